@@ -1,0 +1,148 @@
+// Package node is a time-aware system: the whole protocol as a deterministic
+// state machine that reads no clock and does no I/O.
+//
+// A driver calls one method per event, with the monotonic time now, which must
+// never go back. It then takes actions from Next until there are none, and
+// calls Tick when Deadline comes. It hands in waiting frames and timestamps
+// before it calls Tick. A Node is not safe for concurrent use.
+package node
+
+import (
+	"time"
+
+	"gptpd/ptp"
+	"gptpd/slot"
+	"gptpd/status"
+)
+
+// PortID is a port's index in Config.Ports.
+type PortID int
+
+// ClockID names a clock between AttachClock and DetachClock. IDs are small, and are reused.
+type ClockID int
+
+// NoPort marks a Notice about the node as a whole.
+const NoPort PortID = -1
+
+// Reading pairs a clock's time with the monotonic clock's.
+type Reading struct {
+	At   ptp.Mono
+	Time ptp.Time
+}
+
+// ClockInfo describes a clock that timestamps frames.
+type ClockInfo struct {
+	Name string
+	// Software marks a clock that the driver keeps itself, with the kernel's
+	// software timestamps. It is adjusted like any other, even with Steer off.
+	Software bool
+	Reading  Reading
+	// Frequency is the adjustment already in force, and MaxFrequency the largest possible.
+	Frequency, MaxFrequency ptp.Rate
+}
+
+// Link is the state of a port's interface.
+type Link struct {
+	// Problem says why the interface cannot be used at all, such as that it is
+	// missing. The other fields then mean nothing.
+	Problem string
+	Up      bool
+	Clock   ClockID
+	// Speed is 0 if unknown.
+	Speed slot.BitRate
+}
+
+// Frame is a gPTP frame that arrived.
+type Frame struct {
+	Source ptp.MAC
+	// Payload follows the EtherType. The node does not keep it.
+	Payload []byte
+	// Stamp is the reading of the port's clock at arrival, if Stamped.
+	Stamp   ptp.Time
+	Stamped bool
+}
+
+// ActionKind says what an Action asks for.
+type ActionKind uint8
+
+// The kinds of Action.
+const (
+	// Send asks to send Payload on Port. If Event is set, the driver asks for a
+	// transmit timestamp and hands it to Sent. It reports a failure to SendFailed.
+	Send ActionKind = iota + 1
+	// ReadClock asks for a call to ClockRead, or to ClockFailed.
+	ReadClock
+	// Adjust asks to step Clock by Step, unless that is 0, and then to set its
+	// Frequency. The driver calls Adjusted, or ClockFailed, before anything else.
+	Adjust
+	// Notify asks to tell the user of Notice.
+	Notify
+)
+
+// Action is something that the node needs done. It is valid until the next call to the node.
+type Action struct {
+	Kind ActionKind
+
+	Port    PortID
+	Payload []byte
+	Event   bool
+	// Launch is when the frame should leave, on a port with a LaunchLead; otherwise 0.
+	Launch ptp.Mono
+
+	Clock     ClockID
+	Step      time.Duration
+	Frequency ptp.Rate
+
+	Notice Notice
+}
+
+// NoticeKind sorts notices, for drivers that do more than log them.
+type NoticeKind string
+
+// The kinds of Notice.
+const (
+	StateChanged       NoticeKind = "state"
+	GrandmasterChanged NoticeKind = "grandmaster"
+	PortChanged        NoticeKind = "port"
+	ClockStepped       NoticeKind = "step"
+	ClockJumped        NoticeKind = "clock_jump"
+	ClockBroken        NoticeKind = "clock_failed"
+	TimeJumped         NoticeKind = "time_jump"
+	Stalled            NoticeKind = "stall"
+	RedundancyChanged  NoticeKind = "redundancy"
+	VersionFallback    NoticeKind = "minor_version"
+	// StampsLost comes once when no transmit timestamp comes back any more. The
+	// driver adds the queue discipline and socket priority to it.
+	StampsLost NoticeKind = "tx_timestamps_lost"
+	// CheckStamping has no text. It comes at most once a second per port while
+	// timestamps go missing, for the driver to see that they are still switched on.
+	CheckStamping NoticeKind = "check_stamping"
+)
+
+// Notice reports a change of state.
+type Notice struct {
+	Kind    NoticeKind
+	Port    PortID
+	Warning bool
+	Text    string
+}
+
+// NetworkTime is the time that the node keeps, at one monotonic instant.
+type NetworkTime struct {
+	Time ptp.Time
+	// Rate is that of Time over the monotonic clock.
+	Rate  ptp.Rate
+	Bound ptp.Span
+	State status.State
+	// Own is true if the time comes from nothing but this node's clock or its Reference.
+	Own       bool
+	Timescale status.Timescale
+}
+
+// Saved is what is worth keeping over a restart.
+type Saved struct {
+	// Frequency is the adjustment, by clock name, that matched the network's rate.
+	Frequency map[string]ptp.Rate
+	// LinkDelay is by interface.
+	LinkDelay map[string]ptp.Span
+}

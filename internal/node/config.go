@@ -1,0 +1,215 @@
+package node
+
+import (
+	"time"
+
+	"gptpd/ptp"
+	"gptpd/slot"
+	"gptpd/status"
+)
+
+// Limits that keep a node's memory and work bounded.
+const (
+	MaxPorts   = 256
+	MaxDomains = 32
+	// MaxNeighbours is how many peers one port lists. A shared port answers more.
+	MaxNeighbours = 128
+)
+
+// Config is a node's settings. Start from DefaultConfig and DefaultPort; the
+// node trusts the values, so check them first with Validate.
+type Config struct {
+	Identity ptp.ClockIdentity
+	// Seed starts the sequence numbers.
+	Seed    uint64
+	Profile Profile
+	Clock   ClockConfig
+	// Domains has at least one entry. Without redundancy the clock follows the first.
+	Domains    []DomainConfig
+	Redundancy RedundancyConfig
+	// Guard confines frames to a window of network time once the node is synchronised.
+	Guard slot.Window
+	Ports []PortConfig
+	// Baseline swaps the filters for a paper's simple servo, for comparisons in the simulator.
+	Baseline Baseline
+}
+
+// Profile is a set of defaults and protocol variations.
+type Profile string
+
+// The profiles.
+const (
+	Standard   Profile = "802.1as"
+	Automotive Profile = "automotive"
+	Milan      Profile = "milan"
+)
+
+// Baseline names a servo without filters.
+type Baseline uint8
+
+// The baselines.
+const (
+	NoBaseline  Baseline = iota
+	StepAndRate          // step to each Sync, and take the rate from the last two
+	StepOnly             // step to each Sync
+)
+
+// StepPolicy says what a clock that has been locked does when the time moves by more than StepThreshold.
+type StepPolicy string
+
+// The policies.
+const (
+	Step StepPolicy = "step"
+	Slew StepPolicy = "slew"
+	Hold StepPolicy = "hold"
+)
+
+// ClockConfig describes the node's own clock.
+type ClockConfig struct {
+	Quality ptp.Quality
+	// Timescale is announced when the node leads with a time of its own.
+	Timescale status.Timescale
+	// Steer is false to measure and relay but leave hardware clocks alone.
+	Steer         bool
+	StepPolicy    StepPolicy
+	StepThreshold time.Duration
+	MaxSlew       ptp.Rate
+	// Holdover is how long a lost time is still vouched for.
+	Holdover time.Duration
+	// Watch reads the clocks often enough for TimeAt and Reference to be precise.
+	Watch bool
+}
+
+// Role is the role that a port is given.
+type Role string
+
+// The settings of Role.
+const (
+	Auto        Role = "auto"
+	Transmitter Role = "transmitter"
+	Receiver    Role = "receiver"
+	// Off keeps a port out of one domain.
+	Off Role = "off"
+)
+
+// DomainConfig is one time tree.
+type DomainConfig struct {
+	Number               ptp.Domain
+	Priority1, Priority2 uint8
+	// Roles overrides PortConfig.Role in this domain, by interface.
+	Roles map[string]Role
+}
+
+// RedundancyMode is the rule that makes one time out of several domains. In
+// every mode, a domain that this node leads serves the resulting time.
+type RedundancyMode string
+
+// The modes.
+const (
+	// NoRedundancy follows the first domain.
+	NoRedundancy RedundancyMode = "off"
+	// HotStandby follows the first of Domains (two or more) that has time.
+	HotStandby RedundancyMode = "hot-standby"
+	// Vote follows the fault-tolerant midpoint of Domains, and only reports on any Reference.
+	Vote RedundancyMode = "vote"
+	// SyncMaster follows Reference while that agrees with the node's crystal and
+	// with the vote over Domains, and otherwise keeps together with the vote.
+	SyncMaster RedundancyMode = "sync-master"
+)
+
+// RedundancyConfig chooses among domains.
+type RedundancyConfig struct {
+	Mode    RedundancyMode
+	Domains []ptp.Domain
+	// Reference is the grandmaster's domain, if HasReference.
+	Reference    ptp.Domain
+	HasReference bool
+	// Faults is how many of Domains may lie. It takes 2*Faults+1 domains.
+	Faults int
+	// Threshold is how far two times may differ and still agree.
+	Threshold time.Duration
+	// Recovery is how long an abnormal reference must agree to be taken back.
+	Recovery time.Duration
+}
+
+// Latency is the time between a port's timestamp point and the wire.
+type Latency struct {
+	Ingress, Egress ptp.Span
+}
+
+// PortConfig is one interface.
+type PortConfig struct {
+	Interface string
+	Role      Role
+	Shared    bool
+
+	SyncInterval, AnnounceInterval, PdelayInterval ptp.LogInterval
+	// The automotive profile moves to these once it is locked.
+	OperatingSyncInterval, OperatingPdelayInterval ptp.LogInterval
+	// SyncTimeout and AnnounceTimeout are in intervals.
+	SyncTimeout, AnnounceTimeout uint8
+	AllowedLostResponses         uint8
+	// TxTimeout is how long a transmit timestamp may take, from 1 ms to 1 s.
+	TxTimeout time.Duration
+	// MinorVersion is 1 for 802.1AS-2020, which falls back to 0 by itself, or 0 for 2011.
+	MinorVersion uint8
+
+	// MaxLinkDelay is not applied when 0, nor to shared ports or software timestamps.
+	MaxLinkDelay time.Duration
+	// Asymmetry is how much longer than the mean a frame takes to reach this port.
+	Asymmetry ptp.Span
+	Latency   Latency
+	// LatencyAt overrides Latency at the link speeds that it lists.
+	LatencyAt map[slot.BitRate]Latency
+
+	// Slotted sends Pdelay_Req Slot times SlotLength after a Sync arrives.
+	Slotted bool
+	Slot    uint16
+	// SlotLength of 0 is one full frame over two links of this port's speed.
+	SlotLength time.Duration
+	// LaunchLead, if not 0, hands every frame to the kernel this long before its launch time.
+	LaunchLead time.Duration
+}
+
+// DefaultConfig returns a profile's settings, with no ports.
+func DefaultConfig(profile Profile) Config {
+	return Config{
+		Profile: profile,
+		Clock: ClockConfig{
+			Quality:   ptp.Quality{Class: 248, Accuracy: 0xFE, Variance: 0x436A},
+			Timescale: status.Timescale{TAI: true, UTCOffset: 37, Source: internalOscillator},
+			Steer:     true, StepPolicy: Step, StepThreshold: 100 * time.Microsecond, MaxSlew: 100 * ptp.PPM,
+			Holdover: time.Hour,
+		},
+		Domains:    []DomainConfig{{Priority1: 248, Priority2: 248}},
+		Redundancy: RedundancyConfig{Mode: NoRedundancy, Threshold: time.Microsecond, Recovery: 10 * time.Second},
+	}
+}
+
+// internalOscillator is the timeSource of a clock with no outside reference.
+const internalOscillator = 0xA0
+
+// DefaultPort returns a profile's settings for one interface.
+func DefaultPort(profile Profile, name string) PortConfig {
+	port := PortConfig{
+		Interface: name, Role: Auto,
+		SyncInterval: -3, OperatingSyncInterval: -3,
+		SyncTimeout: 3, AnnounceTimeout: 3, AllowedLostResponses: 9,
+		TxTimeout: 100 * time.Millisecond, MinorVersion: 1, MaxLinkDelay: 800 * time.Nanosecond,
+	}
+	if profile != Standard {
+		port.MinorVersion, port.AllowedLostResponses = 0, 3
+	}
+	if profile == Automotive {
+		port.SyncInterval, port.MaxLinkDelay = -5, 0
+	}
+	return port
+}
+
+// RoleOf returns the role that a port is given in this domain.
+func (d *DomainConfig) RoleOf(port *PortConfig) Role {
+	if role, ok := d.Roles[port.Interface]; ok {
+		return role
+	}
+	return port.Role
+}

@@ -1,0 +1,75 @@
+package status
+
+import "gptpd/ptp"
+
+// Port is one network interface.
+type Port struct {
+	// PortState is that in the domain which Snapshot.Sync describes.
+	PortState
+	Identity ptp.PortIdentity `json:"identity"`
+	Up       bool             `json:"up"`
+	Shared   bool             `json:"shared"`
+	// Clock is the Name of the clock that timestamps this port, or empty if the interface is missing.
+	Clock    string `json:"clock"`
+	Hardware bool   `json:"hardware_timestamps"`
+	// MinorVersion is the PTP minor version now being sent.
+	MinorVersion uint8 `json:"minor_version"`
+	// CMLDS is true when the link is measured with the common mean link delay service.
+	CMLDS bool `json:"cmlds"`
+
+	LinkDelay    ptp.Span `json:"link_delay_ns"`
+	MaxLinkDelay ptp.Span `json:"max_link_delay_ns"`
+	// RateRatio is the neighbour's frequency over that of our crystal; 1 until measured.
+	RateRatio      float64  `json:"rate_ratio"`
+	PdelayInterval ptp.Span `json:"pdelay_interval_ns"`
+	// Exchanges counts the completed peer delay measurements.
+	Exchanges  uint64      `json:"exchanges"`
+	Neighbours []Neighbour `json:"neighbours"`
+
+	// Received and Sent count messages by type, under the standard's names in lower case.
+	Received map[string]uint64 `json:"received"`
+	Sent     map[string]uint64 `json:"sent"`
+	// Dropped counts frames and samples that went unused, by reason.
+	Dropped map[string]uint64 `json:"dropped"`
+
+	// Residence is from a Sync's arrival to its leaving by this port.
+	Residence Histogram `json:"residence"`
+	// Turnaround is from a Pdelay_Req's arrival to the response's leaving.
+	Turnaround Histogram `json:"turnaround"`
+	// SlotLateness is from the start of this port's slot to its Pdelay_Req's leaving.
+	SlotLateness Histogram `json:"slot_lateness"`
+	// GuardMisses counts timestamped frames that left outside the guard window.
+	GuardMisses uint64 `json:"guard_misses"`
+}
+
+// PortState is a port's part in one domain.
+type PortState struct {
+	Interface string `json:"interface"`
+	// Role is "transmitter", "receiver", "passive" or "disabled".
+	Role      string `json:"role"`
+	ASCapable bool   `json:"as_capable"`
+	// Reason says why ASCapable is false, or what else keeps time from crossing
+	// the link, and what to change. It is empty on a healthy port.
+	Reason string `json:"reason"`
+	// ReasonCode is a short fixed word for Reason, fit for a metric's label.
+	ReasonCode string `json:"reason_code"`
+
+	// The intervals at which the port sends; 0 if the neighbour asked it to stop.
+	SyncInterval     ptp.Span `json:"sync_interval_ns"`
+	AnnounceInterval ptp.Span `json:"announce_interval_ns"`
+	// AnnounceTimeout is in intervals.
+	AnnounceTimeout  uint8  `json:"announce_timeout"`
+	SyncTimeouts     uint64 `json:"sync_timeouts"`
+	AnnounceTimeouts uint64 `json:"announce_timeouts"`
+}
+
+// Neighbour is a device heard lately on a port.
+type Neighbour struct {
+	Identity ptp.PortIdentity `json:"identity"`
+	Address  string           `json:"address"`
+	// Requests counts its Pdelay_Req, and Responses its answers to ours.
+	Requests  uint64 `json:"requests"`
+	Responses uint64 `json:"responses"`
+	// Silent is the time since the last of either.
+	Silent ptp.Span `json:"silent_ns"`
+}

@@ -1,0 +1,124 @@
+// Package status describes a running gptpd at one moment. A Snapshot is what
+// `gptpd status --json` prints, so that output decodes into it. Later releases
+// may add fields and values.
+package status
+
+import "gptpd/ptp"
+
+// State says whether a node, or one of its domains, has the network's time.
+type State string
+
+// The states.
+const (
+	Grandmaster State = "grandmaster" // it leads, and has a neighbour to lead
+	Acquiring   State = "acquiring"   // it hears a grandmaster but is not there yet
+	Locked      State = "locked"
+	Holdover    State = "holdover" // it carries on a time that it no longer hears
+	Freerun     State = "freerun"  // it has no time but its own
+)
+
+// Synchronised reports whether s is Locked or Grandmaster.
+func (s State) Synchronised() bool { return s == Locked || s == Grandmaster }
+
+// Snapshot is the whole of a daemon's state.
+type Snapshot struct {
+	// Sync is that of the domain that the clock follows; when there is no one
+	// such domain, as in a vote, that of the first.
+	Sync
+	Identity ptp.ClockIdentity `json:"identity"`
+	Profile  string            `json:"profile"`
+	Version  string            `json:"version"`
+	Uptime   ptp.Span          `json:"uptime_ns"`
+	// Frequency is the adjustment in force on the first clock, in parts per billion.
+	Frequency float64 `json:"frequency_ppb"`
+	// HoldoverFor is how long the time has gone without a source. A backup
+	// grandmaster counts too. It is 0 outside holdover.
+	HoldoverFor ptp.Span `json:"holdover_ns"`
+	// Alarms are faults that stand now and need a person.
+	Alarms []Alarm `json:"alarms"`
+	// Offsets counts the size of every offset measured while locked.
+	Offsets Histogram `json:"offsets"`
+	// Stalls counts the times that the daemon got no CPU for too long.
+	Stalls uint64 `json:"stalls"`
+
+	Ports       []Port       `json:"ports"`
+	Clocks      []Clock      `json:"clocks"`
+	Domains     []Domain     `json:"domains"`
+	Redundancy  *Redundancy  `json:"redundancy,omitempty"`
+	SystemClock *SystemClock `json:"system_clock,omitempty"`
+}
+
+// Sync is how well the clock agrees with one grandmaster.
+type Sync struct {
+	State State `json:"state"`
+	// Reason says why State is neither Locked nor Grandmaster.
+	Reason string `json:"reason"`
+	// Grandmaster is all zeros when there is none.
+	Grandmaster  ptp.ClockIdentity `json:"grandmaster"`
+	StepsRemoved uint16            `json:"steps_removed"`
+	// Offset is the clock minus the grandmaster's time, as the last accepted Sync measured it.
+	Offset ptp.Span `json:"offset_ns"`
+	// ErrorBound limits the clock's true error, unknown asymmetry aside. It
+	// means nothing in Freerun, or in Acquiring before the first Sync, and is then 0.
+	ErrorBound ptp.Span `json:"error_bound_ns"`
+	// Timescale describes the grandmaster's time.
+	Timescale Timescale `json:"time"`
+}
+
+// Timescale says what a grandmaster's time means.
+type Timescale struct {
+	// TAI is false for an arbitrary timescale.
+	TAI bool `json:"tai"`
+	// UTCOffset is TAI minus UTC, in seconds.
+	UTCOffset      int16 `json:"utc_offset"`
+	UTCOffsetValid bool  `json:"utc_offset_valid"`
+	// Leap is 1 or -1 when the current UTC day ends with a second more or less.
+	Leap               int8  `json:"leap"`
+	TimeTraceable      bool  `json:"time_traceable"`
+	FrequencyTraceable bool  `json:"frequency_traceable"`
+	Source             uint8 `json:"source"`
+}
+
+// Alarm is a standing fault.
+type Alarm struct {
+	// Name is a short fixed word, fit for a metric's label.
+	Name string `json:"name"`
+	Text string `json:"text"`
+}
+
+// Clock is a clock that the daemon timestamps with.
+type Clock struct {
+	// Name is a device path, or "software".
+	Name     string `json:"name"`
+	Hardware bool   `json:"hardware"`
+	// Steered is true while the daemon adjusts a hardware clock.
+	Steered   bool    `json:"steered"`
+	Frequency float64 `json:"frequency_ppb"`
+	// Offset is the clock minus the time that it should show, at its last adjustment.
+	Offset ptp.Span `json:"offset_ns"`
+	// Steps counts the daemon's own steps, and Jumps those made by something else.
+	Steps uint64 `json:"steps"`
+	Jumps uint64 `json:"jumps"`
+}
+
+// SystemClock describes the system clock, unless its mode is "off".
+type SystemClock struct {
+	Mode string `json:"mode"`
+	// Active is false when the mode is not taking effect, and Reason then says why.
+	Active bool   `json:"active"`
+	Reason string `json:"reason"`
+	// Offset is the system clock minus network time, the UTC offset aside.
+	Offset    ptp.Span `json:"offset_ns"`
+	Frequency float64  `json:"frequency_ppb"`
+	Steps     uint64   `json:"steps"`
+}
+
+// Histogram counts lengths of time.
+type Histogram struct {
+	// Counts[i] is the number of values above Bounds[i-1], up to Bounds[i].
+	// The last count has no upper bound.
+	Bounds []ptp.Span `json:"bounds_ns"`
+	Counts []uint64   `json:"counts"`
+	Sum    ptp.Span   `json:"sum_ns"`
+	Max    ptp.Span   `json:"max_ns"`
+}
