@@ -1,0 +1,104 @@
+// Package config reads gptpd's TOML file into checked settings.
+package config
+
+import (
+	"log/slog"
+
+	"gptpd/internal/node"
+	"gptpd/ptp"
+)
+
+// Defaults that the commands share.
+const (
+	DefaultControlSocket = "/run/gptpd/status.sock"
+	DefaultMetricsListen = "127.0.0.1:9802"
+)
+
+// Config is everything that a daemon is told. An empty path or address turns its feature off.
+type Config struct {
+	// Node has a zero Identity unless the file gives one. The daemon fills that in, and Seed.
+	Node node.Config
+	// NICs has one entry for each of Node.Ports, in the same order.
+	NICs        []NIC
+	SystemClock SystemClock
+	// MetricsListen is a TCP host and port.
+	MetricsListen  string
+	ControlSocket  string
+	Management     Management
+	StateDirectory string
+	LogLevel       slog.Level
+	Process        Process
+}
+
+// NIC is the part of a port's settings that the core does not see.
+type NIC struct {
+	Destination ptp.MAC
+	// Tagged puts a VLAN tag with priority 7 and the id VLAN, which may be 0, on every frame.
+	Tagged bool
+	VLAN   uint16
+	// Priority is the socket's SO_PRIORITY.
+	Priority     int
+	Timestamping Timestamping
+}
+
+// Timestamping says where a port's timestamps come from.
+type Timestamping string
+
+// The settings of Timestamping.
+const (
+	AutoTimestamps     Timestamping = "auto" // hardware if the NIC has it
+	HardwareTimestamps Timestamping = "hardware"
+	SoftwareTimestamps Timestamping = "software"
+)
+
+// SystemClockMode says how the system clock and network time are tied.
+type SystemClockMode string
+
+// The modes.
+const (
+	SystemClockOff    SystemClockMode = "off"
+	SystemClockFollow SystemClockMode = "follow"
+	SystemClockSource SystemClockMode = "source"
+	SystemClockChrony SystemClockMode = "chrony"
+)
+
+// SystemClock is the [system_clock] table.
+type SystemClock struct {
+	Mode         SystemClockMode
+	ChronySocket string
+	// AllowArbitrary follows even a time that is not the real date.
+	AllowArbitrary bool
+}
+
+// Management lists the paths of linuxptp's management sockets.
+type Management struct {
+	Sockets, ReadOnlySockets []string
+}
+
+// Process is the [process] table.
+type Process struct {
+	// RealtimePriority is a SCHED_FIFO priority, or 0 for ordinary scheduling.
+	RealtimePriority int
+	LockMemory       bool
+}
+
+// Default returns a profile's settings, with no ports.
+func Default(profile node.Profile) *Config {
+	return &Config{
+		Node:          node.DefaultConfig(profile),
+		SystemClock:   SystemClock{Mode: SystemClockOff, ChronySocket: "/run/chrony/gptpd.sock"},
+		MetricsListen: DefaultMetricsListen,
+		ControlSocket: DefaultControlSocket,
+		Management: Management{
+			Sockets:         []string{"/var/run/ptp4l", "/var/run/ptp/ptp4l"},
+			ReadOnlySockets: []string{"/var/run/ptp4lro", "/var/run/ptp/ptp4lro"},
+		},
+		StateDirectory: "/var/lib/gptpd",
+		LogLevel:       slog.LevelInfo,
+	}
+}
+
+// DefaultNIC returns the settings of a port that is given none.
+func DefaultNIC() NIC {
+	return NIC{Destination: ptp.Multicast(), Priority: 7, Timestamping: AutoTimestamps}
+}
