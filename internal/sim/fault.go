@@ -1,0 +1,70 @@
+package sim
+
+import (
+	"encoding/binary"
+	"time"
+
+	"gptpd/internal/node"
+	"gptpd/ptp"
+)
+
+// Crash kills the daemon. Its links stay up and its clocks run on.
+func (h *Host) Crash() { h.core, h.stalledUntil = nil, 0 }
+
+// Save writes the state file.
+func (h *Host) Save() {
+	h.Do(func(core *node.Node, now ptp.Mono) { h.Saved = core.Saved(now) })
+}
+
+// Shutdown saves the daemon's state and stops it in good order.
+func (h *Host) Shutdown() {
+	h.Save()
+	h.Do((*node.Node).Shutdown)
+	h.Crash()
+}
+
+// Reconfigure gives the daemon new settings, which it also starts from next time.
+func (h *Host) Reconfigure(config node.Config) error {
+	err := config.Validate()
+	if err == nil {
+		h.Do(func(core *node.Node, now ptp.Mono) { err = core.Reconfigure(now, config) })
+	}
+	if err == nil {
+		h.config = config
+	}
+	return err
+}
+
+// SetLinks plugs in or pulls out all of the host's cables.
+func (h *Host) SetLinks(up bool) {
+	for _, e := range h.device.ends {
+		e.cable.SetUp(up)
+	}
+}
+
+// Stall keeps the daemon off the CPU for d. Frames and timestamps wait for it.
+func (h *Host) Stall(d time.Duration) {
+	h.stalledUntil = max(h.stalledUntil, h.sim.now+d)
+	h.wakeBy(h.stalledUntil)
+}
+
+// Lie makes the time in a port's Follow_Ups wrong by offset from now on, and by
+// more at the given rate. The host's own clock stays right. Zeros end the lie.
+func (h *Host) Lie(p node.PortID, offset ptp.Span, rate ptp.Rate) {
+	h.ports[p].lie = lie{instant(h.sim.now), offset, rate}
+}
+
+type lie struct {
+	since  ptp.Time
+	offset ptp.Span
+	rate   ptp.Rate
+}
+
+func (l *lie) tell(payload []byte, now ptp.Time) {
+	if l.offset == 0 && l.rate == 0 || typeOf(payload) != ptp.FollowUp {
+		return
+	}
+	correction := payload[8:16]
+	by := ptp.CorrectionOf(l.offset + now.Sub(l.since)*ptp.Span(l.rate))
+	binary.BigEndian.PutUint64(correction, binary.BigEndian.Uint64(correction)+uint64(by))
+}

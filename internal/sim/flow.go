@@ -1,0 +1,65 @@
+package sim
+
+import (
+	"math/rand/v2"
+
+	"gptpd/ptp"
+)
+
+// Stream is a Flow at run time.
+type Stream struct {
+	Flow
+	Sent, Delivered, Overruns uint64
+	// MaxLatency is the longest from a frame's being sent to its last bit's arrival.
+	MaxLatency ptp.Span
+
+	index    int32
+	from, to *Host
+	path     []*end
+	random   *rand.Rand
+	// cycle is the start of the period in which the next frame leaves.
+	cycle ptp.Time
+}
+
+func (t *Stream) emit() {
+	s := t.from.sim
+	if t.Rate > 0 {
+		t.send()
+		gap := t.Rate.Transmit(t.Size+spacing) * ptp.Span(t.random.ExpFloat64())
+		s.push(s.now+gap.Duration(), emit, t.index)
+		return
+	}
+	now, period := t.from.Time(), ptp.SpanOf(t.Period)
+	wait := t.cycle.Add(ptp.SpanOf(t.Offset)).Sub(now)
+	switch {
+	case wait < -period || wait > 2*period: // the first frame, or the clock has stepped
+		ns := now.Nanoseconds() - int64(t.Offset)
+		t.cycle = ptp.TimeOf(ns - ns%int64(t.Period)).Add(period)
+	case wait < 1:
+		t.send()
+		t.cycle = t.cycle.Add(period)
+	}
+	wait = t.cycle.Add(ptp.SpanOf(t.Offset)).Sub(now).Scale(t.from.Clocks[0].Rate().Inverse())
+	s.push(s.now+max(wait.Duration(), 1), emit, t.index)
+}
+
+func (t *Stream) send() {
+	s := t.from.sim
+	f := s.newFrame(nil)
+	f.stream, f.size, f.priority, f.cycle = t, t.Size, t.Priority, t.cycle
+	f.at, f.sent = instant(s.now), instant(s.now)
+	t.Sent++
+	t.path[0].enqueue(f)
+}
+
+func (t *Stream) arrive(f *frame) {
+	t.Delivered++
+	t.MaxLatency = max(t.MaxLatency, f.at.Sub(f.sent))
+	if t.Closes == 0 {
+		return
+	}
+	last := t.to.Clocks[0].at(f.at).Sub(f.cycle)
+	if first := last - f.end.cable.Rate.Transmit(f.size); first < ptp.SpanOf(t.Opens) || last > ptp.SpanOf(t.Closes) {
+		t.Overruns++
+	}
+}

@@ -1,0 +1,280 @@
+package sim
+
+import (
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"slices"
+	"time"
+
+	"gptpd/internal/node"
+	"gptpd/ptp"
+	"gptpd/status"
+)
+
+const (
+	never time.Duration = math.MaxInt64
+	// maxNotices is how many of the latest notices a host keeps.
+	maxNotices = 1024
+	// socketBuffer is how many frames wait for a stalled daemon.
+	socketBuffer = 256
+)
+
+// Host is a machine that runs the protocol core, and plays the daemon's part for it.
+type Host struct {
+	Name   string
+	Clocks []*Clock
+	// Stamps and Timing may be changed at any time, but for Software and MonoOffset.
+	Stamps Stamps
+	Timing Timing
+	// Muted loses every frame that the host sends, and Deaf every one sent to it.
+	Muted, Deaf bool
+	// Notices has the latest last.
+	Notices []Notice
+	// Saved is the state file: Shutdown and Save write it, and Start reads it.
+	Saved node.Saved
+
+	sim    *Sim
+	index  int32
+	device *device
+	random *rand.Rand
+	config node.Config
+	ports  []port
+
+	core     *node.Node // nil while the daemon is down
+	boot     uint32
+	clockIDs []node.ClockID
+
+	monoOrigin ptp.Mono
+	// deadline is the core's, and wakeAt the true time of the one wake event that counts.
+	deadline     ptp.Mono
+	wakeAt       time.Duration
+	stalledUntil time.Duration
+	held         fifo
+}
+
+type port struct {
+	end *end // nil without a cable
+	// Frames keep their order on the way to the NIC, and on the way from it.
+	// Those held for Timing.Residence do not hold up the rest.
+	lastOut, lastIn, lastHeld time.Duration
+	stampReady                time.Duration
+	lie                       lie
+}
+
+func (h *Host) addPort(config node.PortConfig) {
+	h.config.Ports, h.ports = append(h.config.Ports, config), append(h.ports, port{})
+}
+
+func (h *Host) address(p node.PortID) ptp.MAC {
+	n := h.index + 1
+	return ptp.MAC{0x02, byte(p), 0, byte(n >> 16), byte(n >> 8), byte(n)}
+}
+
+// Config returns a copy of the node's settings, with every port.
+func (h *Host) Config() node.Config {
+	c := h.config
+	c.Ports, c.Domains = slices.Clone(c.Ports), slices.Clone(c.Domains)
+	return c
+}
+
+// Identity returns the node's clock identity.
+func (h *Host) Identity() ptp.ClockIdentity { return h.config.Identity }
+
+// Port returns the port with that interface, or node.NoPort.
+func (h *Host) Port(iface string) node.PortID {
+	return node.PortID(slices.IndexFunc(h.config.Ports, func(p node.PortConfig) bool { return p.Interface == iface }))
+}
+
+// Cable returns the cable in a port, or nil.
+func (h *Host) Cable(p node.PortID) *Cable {
+	if e := h.ports[p].end; e != nil {
+		return e.cable
+	}
+	return nil
+}
+
+// Running reports whether the daemon is up.
+func (h *Host) Running() bool { return h.core != nil }
+
+// Time returns the exact reading of the first clock.
+func (h *Host) Time() ptp.Time { return h.Clocks[0].Time() }
+
+// Offset returns the true error of the first clock against that of another host.
+func (h *Host) Offset(from *Host) ptp.Span { return h.Time().Sub(from.Time()) }
+
+// State returns the node's state, or Freerun while the daemon is down.
+func (h *Host) State() status.State {
+	if h.core == nil {
+		return status.Freerun
+	}
+	return h.core.State()
+}
+
+// Snapshot returns the node's status, or nil while the daemon is down.
+func (h *Host) Snapshot() *status.Snapshot {
+	if h.core == nil {
+		return nil
+	}
+	return h.core.Snapshot(h.Mono())
+}
+
+// NetworkTime returns what the node believes the time to be, with its error bound.
+func (h *Host) NetworkTime() (node.NetworkTime, bool) {
+	if h.core == nil {
+		return node.NetworkTime{}, false
+	}
+	return h.core.TimeAt(h.Mono())
+}
+
+// Do calls the core directly, if the daemon is up, and then carries out its actions.
+func (h *Host) Do(f func(core *node.Node, now ptp.Mono)) {
+	if h.core != nil {
+		now := h.Mono()
+		f(h.core, now)
+		h.drain(now)
+	}
+}
+
+// Mono returns the host's monotonic clock.
+func (h *Host) Mono() ptp.Mono {
+	now := h.sim.now
+	if h.Stamps.Software {
+		return h.monoOrigin + ptp.Mono(h.Clocks[0].crystal.count(instant(now)).Nanoseconds())
+	}
+	return h.monoOrigin.Add(now + time.Duration(float64(now)*float64(h.Timing.MonoOffset)))
+}
+
+// until returns the true time from one monotonic reading, taken now, to a later one.
+func (h *Host) until(now, then ptp.Mono) ptp.Span {
+	rate := h.Timing.MonoOffset
+	if h.Stamps.Software {
+		rate = h.Clocks[0].crystal.rate(h.sim.now)
+	}
+	return ptp.SpanOf(then.Sub(now)) / ptp.Span(1+rate)
+}
+
+// Start starts the daemon, if it is down, on the clocks as they are.
+func (h *Host) Start() {
+	if h.core != nil {
+		return
+	}
+	now := h.Mono()
+	config := h.Config()
+	config.Seed += uint64(h.boot)
+	h.boot++
+	h.core, h.clockIDs = node.New(now, config, h.Saved), h.clockIDs[:0]
+	for i, c := range h.Clocks {
+		info := node.ClockInfo{
+			Name: fmt.Sprintf("/dev/ptp%d", i), Software: h.Stamps.Software,
+			Reading: h.read(c, now), Frequency: c.Frequency(), MaxFrequency: maxAdjustment,
+		}
+		if info.Software {
+			info.Name = "software"
+		}
+		h.clockIDs = append(h.clockIDs, h.core.AttachClock(now, info))
+		h.drain(now)
+	}
+	for p := range h.ports {
+		h.linkChanged(node.PortID(p))
+	}
+}
+
+func (h *Host) linkChanged(p node.PortID) {
+	h.Do(func(core *node.Node, now ptp.Mono) {
+		link := node.Link{Clock: h.clockIDs[int(p)%len(h.Clocks)]}
+		if c := h.Cable(p); c != nil && c.up {
+			link.Up, link.Speed = true, c.Rate
+		}
+		core.SetLink(now, p, link)
+	})
+}
+
+func (h *Host) read(c *Clock, now ptp.Mono) node.Reading {
+	t := c.Time()
+	if h.Timing.ReadNoise != 0 && !h.Stamps.Software {
+		t = t.Add(h.Timing.ReadNoise * ptp.Span(h.random.NormFloat64()))
+	}
+	return node.Reading{At: now, Time: t}
+}
+
+// drain carries out the core's actions and sets the alarm for its deadline.
+func (h *Host) drain(now ptp.Mono) {
+	for a := h.core.Next(); a != nil; a = h.core.Next() {
+		switch a.Kind {
+		case node.Send:
+			h.send(now, a)
+		case node.ReadClock, node.Adjust:
+			h.useClock(now, a)
+		case node.Notify:
+			h.notify(Notice{h.sim.now, a.Notice})
+		}
+	}
+	h.deadline = h.core.Deadline()
+	h.arm(now)
+}
+
+func (h *Host) useClock(now ptp.Mono, a *node.Action) {
+	switch c := h.Clocks[slices.Index(h.clockIDs, a.Clock)]; {
+	case c.Failure != nil:
+		h.core.ClockFailed(now, a.Clock, c.Failure)
+	case a.Kind == node.ReadClock:
+		h.core.ClockRead(now, a.Clock, h.read(c, now))
+	default:
+		const unit = ptp.PPM / 65536 // of the kernel's frequency
+		frequency := min(max(a.Frequency, -maxAdjustment), maxAdjustment)
+		frequency = ptp.Rate(math.Round(float64(frequency/unit))) * unit
+		c.adjust(ptp.SpanOf(a.Step), frequency)
+		h.core.Adjusted(now, a.Clock, a.Step, frequency)
+	}
+}
+
+func (h *Host) notify(n Notice) {
+	if h.sim.OnNotice != nil {
+		h.sim.OnNotice(h, n)
+		return
+	}
+	if len(h.Notices) == maxNotices {
+		h.Notices = slices.Delete(h.Notices, 0, maxNotices/2)
+	}
+	h.Notices = append(h.Notices, n)
+}
+
+// arm leaves an earlier wake event in place, as that arms again when it comes.
+func (h *Host) arm(now ptp.Mono) {
+	if h.deadline == ptp.Never {
+		return
+	}
+	h.wakeBy(max(h.sim.now+time.Duration(h.until(now, max(h.deadline, now)))+1, h.stalledUntil))
+}
+
+func (h *Host) wakeBy(at time.Duration) {
+	if at < h.wakeAt {
+		h.wakeAt = at
+		h.sim.push(at, wake, h.index)
+	}
+}
+
+func (h *Host) wake() {
+	if h.wakeAt != h.sim.now {
+		return
+	}
+	h.wakeAt = never
+	if h.sim.now < h.stalledUntil {
+		h.wakeBy(h.stalledUntil)
+		return
+	}
+	for h.held.length > 0 {
+		h.deliver(h.held.pop())
+	}
+	if h.core == nil {
+		return
+	}
+	now := h.Mono()
+	if now < h.deadline {
+		h.arm(now)
+		return
+	}
+	h.core.Tick(now)
+	h.drain(now)
+}

@@ -1,0 +1,138 @@
+// Package sim is a deterministic discrete-event simulator for networks of real
+// protocol cores. Describe a Network, pass it to New, and call RunUntil. Between
+// runs, or from At and Every, inspect the hosts and inflict faults on them.
+//
+// True time starts at 0. Events happen at whole nanoseconds, while frames and
+// clocks keep fractions. The same Network always gives the same run.
+package sim
+
+import (
+	"time"
+
+	"gptpd/internal/node"
+	"gptpd/ptp"
+	"gptpd/slot"
+)
+
+// Network describes what to simulate. Zero values are ideal unless they say otherwise.
+type Network struct {
+	Seed     uint64
+	Nodes    []Node
+	Switches []Switch
+	Links    []Link
+	Flows    []Flow
+}
+
+// Node describes a time-aware system.
+type Node struct {
+	Name string
+	// Config is the standard profile's if it has no domains. A zero Identity or
+	// Seed is filled in, and identities rise in the order of Network.Nodes.
+	Config node.Config
+	// Crystals has one entry per hardware clock, or none for one ideal clock.
+	// Port i uses clock i modulo their number.
+	Crystals []Crystal
+	Stamps   Stamps
+	Timing   Timing
+	// Off keeps the daemon from starting until Host.Start.
+	Off bool
+}
+
+// Crystal describes an oscillator and the clock that counts it.
+type Crystal struct {
+	// Start is the clock's reading at true time 0. The zero value means Epoch.
+	Start ptp.Time
+	// Offset is the frequency error at true time 0, and Drift its change in each second.
+	Offset, Drift ptp.Rate
+	// Swing is the amplitude of a sine in frequency, as from temperature. It
+	// starts at SwingPhase, a fraction of SwingPeriod.
+	Swing       ptp.Rate
+	SwingPeriod time.Duration
+	SwingPhase  float64
+	// Wander is the standard deviation of the frequency's random walk over one second.
+	Wander ptp.Rate
+	// Tick is the resolution of timestamps, and Noise their standard deviation before that.
+	Tick  time.Duration
+	Noise ptp.Span
+}
+
+// Epoch returns the reading at which clocks start unless told otherwise.
+func Epoch() ptp.Time { return ptp.TimeOf(1_800_000_000 * int64(time.Second)) }
+
+// Stamps describes what goes wrong with a node's timestamps.
+type Stamps struct {
+	// Software stamps in the kernel, with the first crystal as the monotonic
+	// clock. Each stamp is then off the wire by a heavy-tailed time whose median
+	// is SoftwareDelay, or 2 us if that is 0.
+	Software      bool
+	SoftwareDelay time.Duration
+	// TxDelay is the mean time before a transmit timestamp is ready.
+	TxDelay time.Duration
+	// TxLate is the chance that it takes TxLateBy longer.
+	TxLate   float64
+	TxLateBy time.Duration
+	// TxLoss and RxLoss are the chances that a frame gets no timestamp.
+	TxLoss, RxLoss float64
+	// OneOutstanding leaves a frame unstamped while the port's last transmit timestamp is not ready.
+	OneOutstanding bool
+	// Outliers is the chance that a timestamp is wrong by up to OutlierSize, either way.
+	Outliers    float64
+	OutlierSize ptp.Span
+	// Latency is the true time between the timestamp point and the wire.
+	Latency node.Latency
+}
+
+// Timing describes how slow a node's host is.
+type Timing struct {
+	// Processing is the mean time to wake for a frame, and again for a frame to
+	// reach the NIC. Each varies by half, either way. It is 20 us if 0.
+	Processing time.Duration
+	// Residence holds each received Sync and Follow_Up for this much longer.
+	Residence time.Duration
+	// MonoOffset is the monotonic clock's frequency error.
+	MonoOffset ptp.Rate
+	// ReadNoise is the standard deviation in pairing a hardware clock with the monotonic one.
+	ReadNoise ptp.Span
+}
+
+// Switch describes a store-and-forward switch that knows no gPTP and floods its frames.
+type Switch struct {
+	Name string
+	// Latency is from a frame's last bit to its joining a queue, plus up to Jitter.
+	Latency, Jitter ptp.Span
+	// FIFO gives each port one queue, instead of eight in strict priority.
+	FIFO bool
+	// Queue is how many frames a queue holds; 256 if 0.
+	Queue int
+}
+
+// Link describes a full-duplex cable.
+type Link struct {
+	// A and B each name a switch, a node, or a node's interface as "node:eth1".
+	// A bare node uses its first free port, and gains a default one if it has none.
+	A, B string
+	// Delay is the mean of both directions. From A to B takes Asymmetry longer, and back as much less.
+	Delay, Asymmetry ptp.Span
+	// Rate is 1 Gb/s if 0.
+	Rate slot.BitRate
+	// Loss is the chance of losing a frame.
+	Loss float64
+}
+
+// Flow describes traffic between two nodes, along a shortest path.
+type Flow struct {
+	Name     string
+	From, To string
+	Size     slot.Bytes
+	// Priority is from 0 to 7. gPTP frames have 7.
+	Priority uint8
+	// Rate, if not 0, makes a background flow with that mean load, at random times.
+	Rate slot.BitRate
+	// Otherwise a frame leaves Offset into every Period of the sender's clock.
+	Period, Offset time.Duration
+	// If Closes is not 0, a frame overruns unless all of it arrives between Opens
+	// and Closes into the same period, by the receiver's clock.
+	Opens, Closes time.Duration
+	// Start is the true time before which nothing is sent.
+	Start time.Duration
+}

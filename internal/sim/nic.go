@@ -1,0 +1,156 @@
+package sim
+
+import (
+	"cmp"
+	"math"
+	"time"
+
+	"gptpd/internal/node"
+	"gptpd/ptp"
+)
+
+func (h *Host) processing() ptp.Span {
+	return about(h.random, cmp.Or(h.Timing.Processing, 20*time.Microsecond))
+}
+
+func (h *Host) send(now ptp.Mono, a *node.Action) {
+	s, p := h.sim, &h.ports[a.Port]
+	if p.end == nil || !p.end.cable.up {
+		h.core.SendFailed(now, a.Port)
+		return
+	}
+	f := s.newFrame(a.Payload)
+	f.end, f.Source, f.event, f.boot = p.end, h.address(a.Port), a.Event, h.boot
+	f.at = later(instant(s.now).Add(h.processing()), instant(p.lastOut))
+	p.lastOut = after(f.at)
+	if a.Launch != 0 {
+		f.at = later(f.at, instant(s.now).Add(h.until(now, a.Launch)))
+	} else if p.end.queues == nil {
+		p.end.transmit(f)
+		return
+	}
+	s.push(after(f.at), enqueue, f.index)
+}
+
+// leave timestamps and taps a frame that meets the wire at start. It returns any extra delay, and false to lose it.
+func (h *Host) leave(f *frame, start ptp.Time) (ptp.Span, bool) {
+	s, id := h.sim, f.end.port
+	if f.event {
+		h.stampTransmit(f, start)
+	}
+	if h.Muted {
+		return 0, false
+	}
+	h.ports[id].lie.tell(f.Payload, start)
+	if s.Tap == nil {
+		return 0, true
+	}
+	s.packet = Packet{At: start, From: h, Port: id, Source: f.Source, Payload: f.Payload}
+	s.Tap(&s.packet)
+	f.Payload, f.Source = s.packet.Payload, s.packet.Source
+	return s.packet.Delay, !s.packet.Drop
+}
+
+func (h *Host) stampTransmit(f *frame, start ptp.Time) {
+	stamps, p := &h.Stamps, &h.ports[f.end.port]
+	if stamps.OneOutstanding && after(start) < p.stampReady || chance(h.random, stamps.TxLoss) {
+		return
+	}
+	p.stampReady = after(start.Add(about(h.random, stamps.TxDelay)))
+	if chance(h.random, stamps.TxLate) {
+		p.stampReady += stamps.TxLateBy
+	}
+	echo := h.sim.newFrame(f.Payload)
+	echo.end, echo.event, echo.echo, echo.boot = f.end, true, true, f.boot
+	echo.at, echo.due = start.Add(-stamps.Latency.Egress), p.stampReady+time.Duration(h.processing())
+	h.await(echo)
+}
+
+// arrive takes a frame whose last bit comes in at whole.
+func (h *Host) arrive(f *frame, whole ptp.Time) {
+	f.at = f.at.Add(h.Stamps.Latency.Ingress)
+	f.due = after(whole.Add(h.processing()))
+	if t := typeOf(f.Payload); h.Timing.Residence > 0 && (t == ptp.Sync || t == ptp.FollowUp) {
+		f.due += h.Timing.Residence
+		f.due = max(f.due, h.ports[f.end.port].lastHeld)
+		h.ports[f.end.port].lastHeld = f.due
+	} else {
+		f.due = max(f.due, h.ports[f.end.port].lastIn)
+		h.ports[f.end.port].lastIn = f.due
+	}
+	h.await(f)
+}
+
+func (h *Host) await(f *frame) { h.sim.push(min(f.due, after(f.at)+lookBack/2), pickUp, f.index) }
+
+func (h *Host) pickUp(f *frame) {
+	s := h.sim
+	if f.event && !f.latched {
+		h.latch(f)
+	}
+	switch {
+	case f.due > s.now:
+		s.push(f.due, pickUp, f.index)
+	case !f.echo && (h.Deaf || f.plugged != f.end.cable.plugged), h.held.length == socketBuffer:
+		s.release(f)
+	case s.now < h.stalledUntil || h.held.length > 0:
+		h.held.push(f)
+	default:
+		h.deliver(f)
+	}
+}
+
+func (h *Host) latch(f *frame) {
+	stamps := &h.Stamps
+	f.latched = true
+	if !f.echo && chance(h.random, stamps.RxLoss) {
+		return
+	}
+	var wrongBy ptp.Span
+	if stamps.Software {
+		// A log-normal body, and now and then an interrupt that came very late.
+		size := math.Exp(0.4 * h.random.NormFloat64())
+		if chance(h.random, 0.02) {
+			size *= 2 / max(h.random.Float64(), 0.002)
+		}
+		wrongBy = ptp.SpanOf(cmp.Or(stamps.SoftwareDelay, 2*time.Microsecond)) * ptp.Span(size)
+		if f.echo {
+			wrongBy = -wrongBy
+		}
+	}
+	if chance(h.random, stamps.Outliers) {
+		wrongBy += stamps.OutlierSize * ptp.Span(2*h.random.Float64()-1)
+	}
+	f.Stamp, f.Stamped = h.Clocks[int(f.end.port)%len(h.Clocks)].stamp(f.at, wrongBy, h.random), true
+}
+
+func (h *Host) deliver(f *frame) {
+	if h.core != nil && (!f.echo || f.boot == h.boot) {
+		now := h.Mono()
+		if f.echo {
+			h.core.Sent(now, f.end.port, f.Payload, f.Stamp)
+		} else {
+			h.core.Receive(now, f.end.port, f.Frame)
+		}
+		h.drain(now)
+	}
+	h.sim.release(f)
+}
+
+// Inject hands the node a frame now, as if from the wire, timestamped by the port's clock.
+func (h *Host) Inject(p node.PortID, source ptp.MAC, payload []byte) {
+	h.Do(func(core *node.Node, now ptp.Mono) {
+		stamp := h.Clocks[int(p)%len(h.Clocks)].stamp(instant(h.sim.now), 0, h.random)
+		core.Receive(now, p, node.Frame{Source: source, Payload: payload, Stamp: stamp, Stamped: true})
+	})
+}
+
+// Type returns the message's type without decoding it.
+func (p *Packet) Type() ptp.Type { return typeOf(p.Payload) }
+
+func typeOf(payload []byte) ptp.Type {
+	if len(payload) == 0 {
+		return 0xF
+	}
+	return ptp.Type(payload[0] & 0xF)
+}

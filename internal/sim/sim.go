@@ -1,0 +1,136 @@
+package sim
+
+import (
+	"math/rand/v2"
+	"time"
+
+	"gptpd/internal/node"
+	"gptpd/ptp"
+)
+
+// Sim is a running network. It is not safe for concurrent use.
+type Sim struct {
+	// Hosts, Cables and Streams are in the order of the Network's Nodes, Links and Flows.
+	Hosts   []*Host
+	Cables  []*Cable
+	Streams []*Stream
+	// Tap, if set, sees each gPTP frame as a host sends it, and may change it.
+	Tap func(*Packet)
+	// OnNotice, if set, is given the notices, and Host.Notices stays empty.
+	OnNotice func(*Host, Notice)
+
+	now     time.Duration
+	seeds   *rand.Rand
+	queue   queue
+	byName  map[string]*Host
+	ends    []*end
+	frames  []*frame
+	spare   []*frame
+	calls   []scheduled
+	packet  Packet
+	handled uint64
+}
+
+// Packet is a gPTP frame on its way out of a host. It is valid only during the call to Tap.
+type Packet struct {
+	// At is the true time at which it meets the wire, which may be a little ahead of Now.
+	At     ptp.Time
+	From   *Host
+	Port   node.PortID
+	Source ptp.MAC
+	// Payload may be changed in place, cut or appended to.
+	Payload []byte
+	// Drop loses the frame on the wire, and Delay holds it there. It is still timestamped.
+	Drop  bool
+	Delay ptp.Span
+}
+
+// Notice is a node's notice and the true time that it came.
+type Notice struct {
+	At time.Duration
+	node.Notice
+}
+
+type scheduled struct {
+	run    func()
+	period time.Duration
+}
+
+// Now returns the true time.
+func (s *Sim) Now() time.Duration { return s.now }
+
+// Events counts the events handled so far.
+func (s *Sim) Events() uint64 { return s.handled }
+
+// Host returns the host of that name, or nil.
+func (s *Sim) Host(name string) *Host { return s.byName[name] }
+
+// Cable returns the first cable between two nodes or switches, or nil.
+func (s *Sim) Cable(a, b string) *Cable {
+	for _, c := range s.Cables {
+		if x, y := c.ends[0].owner.name, c.ends[1].owner.name; x == a && y == b || x == b && y == a {
+			return c
+		}
+	}
+	return nil
+}
+
+// At calls f at true time t, or as soon as the run goes on if that is past.
+func (s *Sim) At(t time.Duration, f func()) { s.schedule(t, scheduled{run: f}) }
+
+// Every calls f after each period from now on.
+func (s *Sim) Every(period time.Duration, f func()) { s.schedule(s.now+period, scheduled{f, period}) }
+
+func (s *Sim) schedule(t time.Duration, c scheduled) {
+	s.calls = append(s.calls, c)
+	s.push(t, call, int32(len(s.calls)-1))
+}
+
+func (s *Sim) push(t time.Duration, kind eventKind, index int32) {
+	s.queue.push(max(t, s.now), kind, index)
+}
+
+// Run carries on for d.
+func (s *Sim) Run(d time.Duration) { s.RunUntil(s.now + d) }
+
+// RunUntil handles every event up to and including true time t.
+func (s *Sim) RunUntil(t time.Duration) {
+	for len(s.queue.events) > 0 && s.queue.events[0].at <= t {
+		e := s.queue.pop()
+		s.now = e.at
+		s.handled++
+		switch e.kind {
+		case wake:
+			s.Hosts[e.index].wake()
+		case pickUp:
+			f := s.frames[e.index]
+			f.end.owner.host.pickUp(f)
+		case enqueue:
+			f := s.frames[e.index]
+			f.end.enqueue(f)
+		case forward:
+			s.forward(s.frames[e.index])
+		case idle:
+			s.ends[e.index].idle()
+		case emit:
+			s.Streams[e.index].emit()
+		case call:
+			c := s.calls[e.index]
+			if c.period > 0 {
+				s.push(s.now+c.period, call, e.index)
+			}
+			c.run()
+		}
+	}
+	s.now = max(s.now, t)
+}
+
+// stream returns a random source of its own, so that what one part draws never shifts another's numbers.
+func (s *Sim) stream() *rand.Rand { return rand.New(rand.NewPCG(s.seeds.Uint64(), s.seeds.Uint64())) }
+
+func chance(random *rand.Rand, p float64) bool { return p > 0 && random.Float64() < p }
+
+// about returns a time within half of the mean, either way.
+func about(random *rand.Rand, mean time.Duration) ptp.Span {
+	return ptp.SpanOf(mean) * ptp.Span(0.5+random.Float64())
+}

@@ -1,0 +1,210 @@
+package sim
+
+import (
+	"math/rand/v2"
+	"time"
+
+	"gptpd/internal/node"
+	"gptpd/ptp"
+	"gptpd/slot"
+)
+
+const (
+	priorities   = 8
+	gptpPriority = 7
+
+	minFrame slot.Bytes = 64
+	framing  slot.Bytes = 18 // addresses, EtherType and checksum
+	spacing  slot.Bytes = 20 // preamble and the gap between frames
+)
+
+// frame is a frame in flight, or the echo that carries its transmit timestamp.
+type frame struct {
+	index int32
+	// end is where it waits to leave, or where it arrives.
+	end *end
+	// at is when it is ready to leave or, once it has, when it passes the timestamp point.
+	at       ptp.Time
+	size     slot.Bytes
+	priority uint8
+	// plugged is the cable's count of changes when the frame entered it.
+	plugged uint32
+	next    *frame
+
+	node.Frame
+	event, echo bool
+	// due is when the host gets it, and latched says that Stamp has been worked out.
+	due     time.Duration
+	latched bool
+	boot    uint32
+
+	stream *Stream
+	hop    int
+	sent   ptp.Time // in true time
+	cycle  ptp.Time // in network time
+}
+
+func (s *Sim) newFrame(payload []byte) *frame {
+	if len(s.spare) == 0 {
+		f := &frame{index: int32(len(s.frames)), Frame: node.Frame{Payload: make([]byte, 0, 128)}}
+		s.frames, s.spare = append(s.frames, f), append(s.spare, f)
+	}
+	f := s.spare[len(s.spare)-1]
+	s.spare = s.spare[:len(s.spare)-1]
+	index, buffer := f.index, append(f.Payload[:0], payload...)
+	*f = frame{}
+	f.index, f.Payload = index, buffer
+	f.size, f.priority = max(slot.Bytes(len(payload))+framing, minFrame), gptpPriority
+	return f
+}
+
+func (s *Sim) release(f *frame) { s.spare = append(s.spare, f) }
+
+// device is a host or a switch.
+type device struct {
+	Switch
+	name string
+	host *Host // nil for a switch
+	ends []*end
+}
+
+// Cable is a Link at run time. Its Delay, Asymmetry and Loss may be changed.
+type Cable struct {
+	Link
+	sim     *Sim
+	ends    [2]end
+	random  *rand.Rand
+	up      bool
+	plugged uint32
+}
+
+// SetUp plugs the cable in or pulls it out. Both ends see that at once.
+func (c *Cable) SetUp(up bool) {
+	if c.up == up {
+		return
+	}
+	c.up = up
+	c.plugged++
+	for i := range c.ends {
+		if e := &c.ends[i]; e.owner.host != nil {
+			e.owner.host.linkChanged(e.port)
+		}
+	}
+}
+
+// end is one end of a cable, with the transmitter there.
+type end struct {
+	index int32
+	cable *Cable
+	peer  *end
+	owner *device
+	port  node.PortID
+	busy  ptp.Time
+	// queues is nil where only gPTP frames leave: they never overtake, so each one's time is known at once.
+	queues  *[priorities]fifo
+	backlog int
+}
+
+type fifo struct {
+	head, tail *frame
+	length     int
+}
+
+func (q *fifo) push(f *frame) {
+	if f.next = nil; q.length == 0 {
+		q.head = f
+	} else {
+		q.tail.next = f
+	}
+	q.tail = f
+	q.length++
+}
+
+func (q *fifo) pop() *frame {
+	f := q.head
+	q.head = f.next
+	q.length--
+	return f
+}
+
+func (e *end) enqueue(f *frame) {
+	if e.queues == nil || e.backlog == 0 && f.at.Sub(e.busy) >= 0 {
+		e.transmit(f)
+		return
+	}
+	q := &e.queues[f.priority]
+	if e.owner.FIFO {
+		q = &e.queues[0]
+	}
+	if q.length >= e.owner.Queue {
+		e.cable.sim.release(f)
+		return
+	}
+	q.push(f)
+	if e.backlog++; e.backlog == 1 {
+		e.cable.sim.push(after(e.busy), idle, e.index)
+	}
+}
+
+func (e *end) idle() {
+	p := priorities - 1
+	for e.queues[p].length == 0 {
+		p--
+	}
+	e.transmit(e.queues[p].pop())
+	if e.backlog--; e.backlog > 0 {
+		e.cable.sim.push(after(e.busy), idle, e.index)
+	}
+}
+
+func (e *end) transmit(f *frame) {
+	c, s := e.cable, e.cable.sim
+	start := later(f.at, e.busy)
+	e.busy = start.Add(c.Rate.Transmit(f.size + spacing))
+	delay, kept := c.Delay-c.Asymmetry, true
+	if e == &c.ends[0] {
+		delay = c.Delay + c.Asymmetry
+	}
+	if h := e.owner.host; h != nil && f.stream == nil && c.up {
+		var extra ptp.Span
+		extra, kept = h.leave(f, start)
+		delay += extra
+	}
+	if !kept || !c.up || chance(c.random, c.Loss) {
+		s.release(f)
+		return
+	}
+	f.end, f.at, f.plugged = e.peer, start.Add(delay), c.plugged
+	whole, to := f.at.Add(c.Rate.Transmit(f.size)), e.peer.owner
+	if to.host != nil && f.stream == nil {
+		to.host.arrive(f, whole)
+		return
+	}
+	f.at = whole.Add(to.Latency)
+	if to.Jitter > 0 {
+		f.at = f.at.Add(to.Jitter * ptp.Span(c.random.Float64()))
+	}
+	s.push(after(f.at), forward, f.index)
+}
+
+func (s *Sim) forward(f *frame) {
+	in := f.end
+	switch {
+	case f.plugged != in.cable.plugged:
+	case f.stream == nil:
+		for _, out := range in.owner.ends {
+			if out != in {
+				copied := s.newFrame(f.Payload)
+				copied.Source, copied.event, copied.at = f.Source, f.event, f.at
+				out.enqueue(copied)
+			}
+		}
+	case f.hop+1 < len(f.stream.path):
+		f.hop++
+		f.stream.path[f.hop].enqueue(f)
+		return
+	default:
+		f.stream.arrive(f)
+	}
+	s.release(f)
+}
