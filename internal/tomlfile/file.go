@@ -36,6 +36,8 @@ type File struct {
 	name   string
 	tables []*Table // the root first
 	errs   []*Error
+	// reported keeps a fault in shared defaults from being listed once for each user of them.
+	reported map[Error]bool
 }
 
 // Load reads the file at path, as far as its syntax.
@@ -62,7 +64,7 @@ func Parse(name string, data []byte) (*File, error) {
 	if _, err := toml.Decode(text, &values); err != nil {
 		return nil, syntaxError(name, text, err)
 	}
-	f := &File{name: name}
+	f := &File{name: name, reported: map[Error]bool{}}
 	f.newTable("", values, places)
 	return f, nil
 }

@@ -70,12 +70,19 @@ func (t *Table) Keys() []string {
 	})
 }
 
+// Ignore keeps the keys of a table that is refused as a whole from being reported as unknown.
+func (t *Table) Ignore() { t.values = nil }
+
 // Line returns the line of key, or of the table itself if it has no such key.
 func (t *Table) Line(key string) int { return t.place.key(key).line }
 
 // Errorf reports an error at Line(key).
 func (t *Table) Errorf(key, format string, args ...any) {
-	t.file.errs = append(t.file.errs, &Error{File: t.file.name, Line: t.Line(key), Message: fmt.Sprintf(format, args...)})
+	err := Error{File: t.file.name, Line: t.Line(key), Message: fmt.Sprintf(format, args...)}
+	if !t.file.reported[err] {
+		t.file.reported[err] = true
+		t.file.errs = append(t.file.errs, &err)
+	}
 }
 
 // Table returns the table under key. It is never nil.

@@ -1,0 +1,232 @@
+package config
+
+import (
+	"maps"
+	"slices"
+	"time"
+
+	"gptpd/internal/node"
+	"gptpd/internal/tomlfile"
+)
+
+// neverLeads is the priority1 of a node that cannot be grandmaster.
+const neverLeads = 255
+
+// Origin lists the tables that a node's settings were read from, in the order of reading.
+type Origin struct {
+	// Node has the tables given to ReadNode: at least one.
+	Node []*tomlfile.Table
+	// Ports has, for each port, the tables given to ReadPort.
+	Ports [][]*tomlfile.Table
+}
+
+// layers are tables that were read one over another.
+type layers []*tomlfile.Table
+
+// giver returns the table whose value of key counts, or the last if none gives one.
+func (l layers) giver(key string) *tomlfile.Table {
+	for _, t := range slices.Backward(l) {
+		if t.Has(key) {
+			return t
+		}
+	}
+	return l[len(l)-1]
+}
+
+func (l layers) has(key string) bool { return l.giver(key).Has(key) }
+
+func (l layers) errorf(key, format string, args ...any) { l.giver(key).Errorf(key, format, args...) }
+
+func (o Origin) table(name string) layers {
+	var l layers
+	for _, t := range o.Node {
+		l = append(l, t.Table(name))
+	}
+	return l
+}
+
+func (o Origin) port(i int) layers {
+	if i < len(o.Ports) && len(o.Ports[i]) > 0 {
+		return o.Ports[i]
+	}
+	return o.Node
+}
+
+// domain returns [clock] and then the domain's own table, if it has one.
+func (o Origin) domain(i int) layers {
+	l := o.table("clock")
+	if tables := layers(o.Node).giver("domain").Tables("domain"); i < len(tables) {
+		l = append(l, tables[i])
+	}
+	return l
+}
+
+// role returns where the role of a port in a domain is set.
+func (o Origin) role(c *node.Config, domain, port int) (*tomlfile.Table, string) {
+	name, l := c.Ports[port].Interface, o.domain(domain)
+	if _, own := c.Domains[domain].Roles[name]; own && l.has("roles") {
+		return l.giver("roles").Table("roles"), name
+	}
+	return o.port(port).giver("role"), "role"
+}
+
+// CheckNode fills in what c's profile implies, and reports to the file of
+// origin whatever in c contradicts the profile or the rest of c.
+func CheckNode(c *node.Config, origin Origin) {
+	applyProfile(c, origin)
+	for i := range c.Ports {
+		checkPort(c, i, origin.port(i))
+	}
+	for i := range c.Domains {
+		checkDomain(c, i, origin)
+	}
+	checkRedundancy(c, origin.table("redundancy"))
+	checkGuard(c, origin.table("guard"))
+	if scale := c.Clock.Timescale; !scale.TAI && scale.UTCOffsetValid {
+		origin.table("clock").errorf("utc_offset_valid", `an arbitrary timescale has no UTC offset; remove utc_offset_valid, or set timescale = "tai"`)
+	}
+}
+
+func checkPort(c *node.Config, i int, at layers) {
+	p := &c.Ports[i]
+	if slices.ContainsFunc(c.Ports[:i], func(q node.PortConfig) bool { return q.Interface == p.Interface }) {
+		at.errorf("interface", "interface %q has a [[port]] already; merge the two", p.Interface)
+	}
+	sync := p.SyncInterval.Duration()
+	if start := time.Duration(p.Slot) * p.SlotLength; p.Slotted && start >= sync {
+		at.errorf("slot", "slot %d starts %s after a Sync, but the next Sync comes after %s; use a lower slot, shorter slots or a longer sync_interval",
+			p.Slot, tomlfile.FormatDuration(start), FormatInterval(p.SyncInterval))
+	}
+	for _, key := range []string{"slot_length", "slot_path"} {
+		if own := at[len(at)-1]; !p.Slotted && own.Has(key) {
+			own.Errorf(key, "%s does nothing without a slot; add one, such as slot = 1", key)
+		}
+	}
+	if p.LaunchLead >= sync {
+		at.errorf("launch_lead", "launch_lead must be shorter than sync_interval, which is %q", FormatInterval(p.SyncInterval))
+	}
+}
+
+func checkDomain(c *node.Config, i int, origin Origin) {
+	d, at := &c.Domains[i], origin.domain(i)
+	if slices.ContainsFunc(c.Domains[:i], func(e node.DomainConfig) bool { return e.Number == d.Number }) {
+		at.errorf("number", "domain %d has a [[domain]] already; merge the two, or change the number", d.Number)
+	}
+	var names []string
+	ports := map[node.Role][]string{}
+	for j := range c.Ports {
+		name, role := c.Ports[j].Interface, d.RoleOf(&c.Ports[j])
+		names, ports[role] = append(names, name), append(ports[role], name)
+		if role == node.Receiver && len(ports[role]) == 2 {
+			t, key := origin.role(c, i, j)
+			t.Errorf(key, `%s and %s are both fixed receivers in domain %d, but time comes in by one port; make one a "transmitter", or give each its own [[domain]]`,
+				ports[role][0], name, d.Number)
+		}
+	}
+	for _, name := range slices.Sorted(maps.Keys(d.Roles)) {
+		if !slices.Contains(names, name) {
+			at.giver("roles").Table("roles").Errorf(name, "no [[port]] has the interface %s; add one, or mend the name", tomlfile.Quote(name))
+		}
+	}
+	switch transmitters, off := len(ports[node.Transmitter]), len(ports[node.Off]); {
+	case len(c.Ports) == 0:
+	case off == len(c.Ports):
+		at.errorf("roles", `every port is "off" in domain %d; remove the domain, or give a port a role in it`, d.Number)
+	case d.Priority1 == neverLeads && transmitters+off == len(c.Ports):
+		at.errorf("priority1", `priority1 = 255 means never lead, but domain %d has only transmitters, so it would have no time; lower priority1, or make a port a "receiver"`, d.Number)
+	}
+}
+
+func checkRedundancy(c *node.Config, at layers) {
+	r := &c.Redundancy
+	if r.Mode == node.NoRedundancy {
+		for _, key := range []string{"domains", "reference", "faults"} {
+			if own := at[len(at)-1]; own.Has(key) {
+				own.Errorf(key, `%s does nothing without a mode; add mode = "hot-standby", "vote" or "sync-master"`, key)
+			}
+		}
+		return
+	}
+	declared := map[int]bool{}
+	for _, d := range c.Domains {
+		declared[int(d.Number)] = true
+	}
+	for i, number := range r.Domains {
+		if !declared[int(number)] {
+			at.errorf("domains", "domain %d is not set up; add a [[domain]] with number = %d", number, number)
+		} else if slices.Contains(r.Domains[:i], number) {
+			at.errorf("domains", "domain %d is listed twice; remove one", number)
+		}
+	}
+	switch n := len(r.Domains); {
+	case r.Mode == node.SyncMaster && n == 0:
+		at.errorf("domains", `mode "sync-master" needs the domain that carries the vote, as in domains = [0]`)
+	case r.Mode != node.SyncMaster && n < 2:
+		at.errorf("domains", "mode %q needs two or more domains to choose from, as in domains = [0, 1]", r.Mode)
+	case r.Mode == node.HotStandby && r.Faults > 0:
+		at.errorf("faults", `hot standby outvotes nobody; remove faults, or set mode = "vote"`)
+	case n < 2*r.Faults+1:
+		at.errorf("faults", "faults = %d takes %d domains, but %d are listed; add domains, or set faults = %d", r.Faults, 2*r.Faults+1, n, (n-1)/2)
+	}
+	switch {
+	case !r.HasReference && r.Mode == node.SyncMaster:
+		at.errorf("mode", `mode "sync-master" needs the grandmaster's domain, as in reference = 10`)
+	case !r.HasReference:
+	case r.Mode == node.HotStandby:
+		at.errorf("reference", "hot standby has no reference; remove it, and put the primary's domain first in domains")
+	case !declared[int(r.Reference)]:
+		at.errorf("reference", "domain %d is not set up; add a [[domain]] with number = %d", r.Reference, r.Reference)
+	case slices.Contains(r.Domains, r.Reference):
+		at.errorf("reference", "the reference is checked against the vote, so it cannot vote; remove %d from domains", r.Reference)
+	}
+}
+
+func checkGuard(c *node.Config, at layers) {
+	switch g := c.Guard; {
+	case g.Cycle == 0 && g.Length == 0:
+	case g.Cycle == 0:
+		at.errorf("window", `a guard window needs its cycle; add one, such as cycle = "1ms"`)
+	case g.Length == 0:
+		at.errorf("cycle", `a guard cycle needs its window; add one, such as window = "200us"`)
+	case g.Length >= g.Cycle:
+		at.errorf("window", "window must be shorter than cycle, which is %q", tomlfile.FormatDuration(g.Cycle))
+	default:
+		for _, p := range c.Ports {
+			if g.Cycle.Seconds() > p.SyncInterval.Duration().Seconds()*(1+intervalTolerance) {
+				at.errorf("cycle", "the window opens less often than %s sends Sync; shorten cycle to %q or less, or lengthen sync_interval", p.Interface, FormatInterval(p.SyncInterval))
+				return
+			}
+		}
+	}
+}
+
+// check covers the settings that the core does not see.
+func (c *Config) check(root *tomlfile.Table, origin Origin) {
+	if len(c.Node.Ports) == 0 {
+		root.Errorf("port", `there is no port; add the two lines [[port]] and interface = "eth0"`)
+	}
+	for i, nic := range c.NICs {
+		checkNICProfile(c.Node.Profile, nic, origin.port(i))
+	}
+	if system := root.Table("system_clock"); c.SystemClock.Mode == SystemClockSource {
+		if !c.Node.Clock.Timescale.TAI {
+			system.Errorf("mode", `mode "source" serves the real date, but timescale is "arbitrary"; remove one of the two`)
+		}
+		if len(c.Node.Ports) > 0 && !canLead(&c.Node) {
+			system.Errorf("mode", `mode "source" is for a grandmaster, but priority1 = 255 or a fixed receiver keeps this node from leading; did you mean "follow"?`)
+		}
+	}
+	seen := map[string]bool{c.ControlSocket: true}
+	for _, path := range slices.Concat(c.Management.Sockets, c.Management.ReadOnlySockets) {
+		if seen[path] {
+			root.Errorf("management", "two sockets have the path %q; give each its own", path)
+		}
+		seen[path] = true
+	}
+}
+
+func canLead(c *node.Config) bool {
+	return slices.ContainsFunc(c.Domains, func(d node.DomainConfig) bool {
+		return d.Priority1 != neverLeads && !slices.ContainsFunc(c.Ports, func(p node.PortConfig) bool { return d.RoleOf(&p) == node.Receiver })
+	})
+}

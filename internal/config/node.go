@@ -1,0 +1,155 @@
+package config
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"time"
+
+	"gptpd/internal/node"
+	"gptpd/internal/tomlfile"
+	"gptpd/ptp"
+)
+
+var (
+	octet        = tomlfile.Int[uint8](0, 255)
+	domainNumber = tomlfile.Int[ptp.Domain](0, 127)
+)
+
+// ReadProfile reads t's profile key.
+func ReadProfile(t *tomlfile.Table) node.Profile {
+	profile := node.Standard
+	tomlfile.Get(t, "profile", &profile, tomlfile.Enum(node.Standard, node.Automotive, node.Milan))
+	return profile
+}
+
+// ReadNode lays the [clock], [[domain]], [redundancy] and [guard] below t over c.
+// It writes through none of c's slices and maps, so c may be a copy of shared defaults.
+func ReadNode(t *tomlfile.Table, c *node.Config) {
+	readClock(t.Table("clock"), c)
+	readDomains(t, c)
+	readRedundancy(t.Table("redundancy"), &c.Redundancy)
+	guard := t.Table("guard")
+	tomlfile.Get(guard, "cycle", &c.Guard.Cycle, tomlfile.Duration(time.Microsecond, time.Second))
+	tomlfile.Get(guard, "window", &c.Guard.Length, tomlfile.Duration(time.Nanosecond, time.Second))
+}
+
+func readClock(t *tomlfile.Table, c *node.Config) {
+	tomlfile.Get(t, "identity", &c.Identity, tomlfile.Parsed(clockIdentity))
+	var priority1, priority2 uint8
+	has1, has2 := tomlfile.Get(t, "priority1", &priority1, octet), tomlfile.Get(t, "priority2", &priority2, octet)
+	c.Domains = slices.Clone(c.Domains)
+	for i := range c.Domains {
+		if has1 {
+			c.Domains[i].Priority1 = priority1
+		}
+		if has2 {
+			c.Domains[i].Priority2 = priority2
+		}
+	}
+
+	clock, scale := &c.Clock, &c.Clock.Timescale
+	tomlfile.Get(t, "class", &clock.Quality.Class, octet)
+	tomlfile.Get(t, "accuracy", &clock.Quality.Accuracy, octet)
+	tomlfile.Get(t, "variance", &clock.Quality.Variance, tomlfile.Int[uint16](0, 0xFFFF))
+	var timescale string
+	if tomlfile.Get(t, "timescale", &timescale, tomlfile.Enum("tai", "arbitrary")) {
+		scale.TAI = timescale == "tai"
+	}
+	tomlfile.Get(t, "utc_offset", &scale.UTCOffset, tomlfile.Int[int16](0, 255))
+	tomlfile.Get(t, "utc_offset_valid", &scale.UTCOffsetValid, tomlfile.Bool)
+	tomlfile.Get(t, "time_source", &scale.Source, timeSource)
+	tomlfile.Get(t, "time_traceable", &scale.TimeTraceable, tomlfile.Bool)
+	tomlfile.Get(t, "frequency_traceable", &scale.FrequencyTraceable, tomlfile.Bool)
+
+	tomlfile.Get(t, "steer", &clock.Steer, tomlfile.Bool)
+	tomlfile.Get(t, "step_policy", &clock.StepPolicy, tomlfile.Enum(node.Step, node.Slew, node.Hold))
+	tomlfile.Get(t, "step_threshold", &clock.StepThreshold, tomlfile.Duration(100*time.Nanosecond, time.Hour))
+	tomlfile.Get(t, "max_slew", &clock.MaxSlew, tomlfile.Rate(ptp.PPB, 10_000*ptp.PPM))
+	tomlfile.Get(t, "holdover", &clock.Holdover, tomlfile.Duration(0, 365*24*time.Hour))
+}
+
+func clockIdentity(text string) (ptp.ClockIdentity, error) {
+	var identity ptp.ClockIdentity
+	if identity.UnmarshalText([]byte(text)) != nil {
+		return identity, fmt.Errorf(`%s is not 16 hexadecimal digits, such as "020000.fffe.000001"`, tomlfile.Quote(text))
+	}
+	if identity == (ptp.ClockIdentity{}) || identity == ptp.AllPorts().Clock {
+		return identity, errors.New("all zeros and all ones are reserved; remove the key to take the identity from the first port's address")
+	}
+	return identity, nil
+}
+
+// timeSources are the values of IEEE 1588's timeSource.
+var timeSources = map[string]uint8{
+	"atomic-clock": 0x10, "gnss": 0x20, "gps": 0x20, "terrestrial-radio": 0x30, "serial-time-code": 0x39,
+	"ptp": 0x40, "ntp": 0x50, "hand-set": 0x60, "other": 0x90, "internal-oscillator": 0xA0,
+}
+
+func timeSource(v tomlfile.Value) (uint8, error) {
+	if _, err := tomlfile.String(v); err != nil {
+		return octet(v)
+	}
+	name, err := tomlfile.Enum(slices.Sorted(maps.Keys(timeSources))...)(v)
+	return timeSources[name], err
+}
+
+func readDomains(parent *tomlfile.Table, c *node.Config) {
+	var domains []node.DomainConfig
+	for _, t := range limited(parent, "domain", node.MaxDomains) {
+		domain := node.DomainConfig{Priority1: c.Domains[0].Priority1, Priority2: c.Domains[0].Priority2}
+		tomlfile.Need(t, "number", &domain.Number, domainNumber)
+		tomlfile.Get(t, "priority1", &domain.Priority1, octet)
+		tomlfile.Get(t, "priority2", &domain.Priority2, octet)
+		roles := t.Table("roles")
+		for _, name := range roles.Keys() {
+			var role node.Role
+			if tomlfile.Get(roles, name, &role, domainRole) {
+				if domain.Roles == nil {
+					domain.Roles = map[string]node.Role{}
+				}
+				domain.Roles[name] = role
+			}
+		}
+		domains = append(domains, domain)
+	}
+	if domains != nil {
+		c.Domains = domains
+	}
+}
+
+func domainRole(v tomlfile.Value) (node.Role, error) {
+	role, err := tomlfile.Enum(node.Auto, node.Transmitter, node.Receiver, node.Off)(v)
+	if err != nil && strings.HasSuffix(v.String(), "table") {
+		err = fmt.Errorf(`%w; a name with a dot needs quotes, as in "eth0.2" = "receiver"`, err)
+	}
+	return role, err
+}
+
+func readRedundancy(t *tomlfile.Table, r *node.RedundancyConfig) {
+	hasMode := tomlfile.Get(t, "mode", &r.Mode, tomlfile.Enum(node.NoRedundancy, node.HotStandby, node.Vote, node.SyncMaster))
+	if tomlfile.Get(t, "domains", &r.Domains, tomlfile.List(domainNumber, node.MaxDomains)) || hasMode {
+		r.Faults = defaultFaults(r)
+	}
+	tomlfile.Get(t, "faults", &r.Faults, tomlfile.Int[int](0, (node.MaxDomains-1)/2))
+	if tomlfile.Get(t, "reference", &r.Reference, domainNumber) {
+		r.HasReference = true
+	}
+	tomlfile.Get(t, "threshold", &r.Threshold, tomlfile.Duration(time.Nanosecond, time.Second))
+	tomlfile.Get(t, "recovery", &r.Recovery, tomlfile.Duration(0, 24*time.Hour))
+}
+
+// defaultFaults allows for masters that tell each hearer a different time,
+// which takes 3f+1 of them, once there are enough for that.
+func defaultFaults(r *node.RedundancyConfig) int {
+	switch n := len(r.Domains); {
+	case r.Mode != node.Vote && r.Mode != node.SyncMaster:
+		return 0
+	case n < 4:
+		return (n - 1) / 2
+	default:
+		return (n - 1) / 3
+	}
+}

@@ -1,0 +1,117 @@
+package config
+
+import (
+	"gptpd/internal/node"
+	"gptpd/ptp"
+)
+
+// applyProfile fills in what a profile implies, and refuses half a profile.
+func applyProfile(c *node.Config, origin Origin) {
+	if c.Profile == node.Automotive && len(c.Ports) == 1 && c.Ports[0].Role == node.Auto && !origin.port(0).has("role") {
+		c.Ports[0].Role = node.Receiver
+	}
+	for i := range c.Ports {
+		p := &c.Ports[i]
+		rules := portRules{c.Profile, origin.port(i)}
+		if c.Profile != node.Standard && p.MinorVersion != 0 {
+			rules.refuse("minor_version", "speaks 802.1AS-2011, which is minor version 0")
+		}
+		if c.Profile == node.Automotive {
+			rules.automotive(p)
+		} else {
+			rules.withoutOperatingIntervals()
+		}
+		if c.Profile == node.Milan {
+			rules.milan(p)
+		}
+		checkProfileRoles(c, i, origin)
+	}
+	for i, d := range c.Domains {
+		if c.Profile == node.Milan && d.Number != 0 {
+			portRules{c.Profile, origin.domain(i)}.refuse("number", "has only domain 0")
+		}
+	}
+}
+
+func checkProfileRoles(c *node.Config, port int, origin Origin) {
+	for i := range c.Domains {
+		t, key := origin.role(c, i, port)
+		switch role := c.Domains[i].RoleOf(&c.Ports[port]); {
+		case c.Profile == node.Automotive && role == node.Auto:
+			t.Errorf(key, `profile "automotive" holds no election, so %s needs a fixed role: "receiver" towards the grandmaster, "transmitter" away from it`, c.Ports[port].Interface)
+			return
+		case c.Profile == node.Milan && role != node.Auto:
+			portRules{c.Profile, layers{t}}.refuse(key, "elects its roles")
+			return
+		}
+	}
+}
+
+// portRules reports a profile's rules at the keys that break them.
+type portRules struct {
+	profile node.Profile
+	at      layers
+}
+
+func (r portRules) refuse(key, why string) {
+	r.at.errorf(key, `profile %q %s; remove %s, or use profile = "802.1as"`, r.profile, why, key)
+}
+
+func (r portRules) within(key string, value, low, high ptp.LogInterval) {
+	switch {
+	case value >= low && value <= high:
+	case low == high:
+		r.refuse(key, `fixes this interval at "`+FormatInterval(low)+`"`)
+	default:
+		r.at.errorf(key, "profile %q takes a %s from %q to %q, not %q", r.profile, key, FormatInterval(low), FormatInterval(high), FormatInterval(value))
+	}
+}
+
+func (r portRules) automotive(p *node.PortConfig) {
+	for _, key := range []string{"announce_interval", "announce_timeout"} {
+		if r.at.has(key) {
+			r.refuse(key, "sends no Announce")
+		}
+	}
+	if p.MaxLinkDelay != 0 {
+		r.refuse("max_link_delay", "uses a link whatever its delay")
+	}
+	r.within("sync_interval", p.SyncInterval, -5, -3)
+	r.within("pdelay_interval", p.PdelayInterval, 0, 0)
+	r.within("operating_sync_interval", p.OperatingSyncInterval, -3, 0)
+	r.within("operating_pdelay_interval", p.OperatingPdelayInterval, 0, 3)
+}
+
+func (r portRules) withoutOperatingIntervals() {
+	for _, key := range []string{"operating_sync_interval", "operating_pdelay_interval"} {
+		if r.at.has(key) {
+			r.at.errorf(key, `only profile = "automotive" has an %s; set that profile, or remove the key`, key)
+		}
+	}
+}
+
+func (r portRules) milan(p *node.PortConfig) {
+	r.within("sync_interval", p.SyncInterval, -3, -3)
+	r.within("announce_interval", p.AnnounceInterval, 0, 0)
+	r.within("pdelay_interval", p.PdelayInterval, 0, 0)
+	if p.SyncTimeout != 3 {
+		r.refuse("sync_timeout", "fixes this timeout at 3")
+	}
+	if p.AnnounceTimeout != 3 {
+		r.refuse("announce_timeout", "fixes this timeout at 3")
+	}
+	if p.Shared {
+		r.refuse("shared", "allows no plain switches")
+	}
+}
+
+func checkNICProfile(profile node.Profile, nic NIC, at layers) {
+	if rules := (portRules{profile, at}); profile == node.Milan {
+		if nic.Tagged {
+			rules.refuse("vlan", "sends gPTP untagged")
+		}
+		if nic.Destination != ptp.Multicast() {
+			rules.refuse("destination", "sends to the standard address")
+		}
+	}
+}
