@@ -1,0 +1,44 @@
+package control
+
+import (
+	"bufio"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"net"
+	"syscall"
+	"time"
+
+	"gptpd/status"
+)
+
+// Status asks the daemon at the socket path for a snapshot.
+func Status(ctx context.Context, path string) (*status.Snapshot, error) {
+	ctx, cancel := context.WithTimeout(ctx, exchangeTime+time.Second)
+	defer cancel()
+	conn, err := new(net.Dialer).DialContext(ctx, "unix", path)
+	if errors.Is(err, fs.ErrNotExist) || errors.Is(err, syscall.ECONNREFUSED) {
+		return nil, fmt.Errorf("no daemon answers at %s; start gptpd, or name its socket with --socket", path)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("cannot reach the daemon: %w", err)
+	}
+	defer conn.Close()
+	defer context.AfterFunc(ctx, func() { _ = conn.Close() })()
+
+	// A refusal may come, and the socket close, before the request is written.
+	sendErr := json.NewEncoder(conn).Encode(request{Version: version, Request: statusRequest})
+	line, err := bufio.NewReader(io.LimitReader(conn, maxReply)).ReadBytes('\n')
+	switch {
+	case err == nil:
+		return decodeReply(line)
+	case ctx.Err() != nil:
+		err = ctx.Err()
+	case sendErr != nil:
+		err = sendErr
+	}
+	return nil, fmt.Errorf("the daemon at %s did not answer: %w", path, err)
+}

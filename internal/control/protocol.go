@@ -1,0 +1,70 @@
+// Package control is the daemon's status socket and its client. Anyone may ask,
+// and no request changes anything. A client sends one line of JSON, such as
+// {"version":1,"request":"status"}, and reads one line back.
+package control
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"time"
+
+	"gptpd/status"
+)
+
+const (
+	version       = 1
+	statusRequest = "status"
+
+	maxRequest = 512
+	// maxReply has room for the most ports, each with the most neighbours and domains.
+	maxReply = 32 << 20
+	// One user cannot take every place, so cannot shut the others out.
+	maxClients, maxClientsPerUser = 32, 8
+	// exchangeTime bounds a whole request and its reply.
+	exchangeTime = 3 * time.Second
+	snapshotGap  = 20 * time.Millisecond
+)
+
+type request struct {
+	Version int    `json:"version"`
+	Request string `json:"request"`
+}
+
+type reply struct {
+	Version int              `json:"version"`
+	Error   string           `json:"error,omitempty"`
+	Status  *status.Snapshot `json:"status,omitempty"`
+}
+
+func checkRequest(line []byte) error {
+	var r request
+	switch err := json.Unmarshal(line, &r); {
+	case err != nil:
+		return errors.New(`the request is not one line such as {"version":1,"request":"status"}`)
+	case r.Version != version:
+		return fmt.Errorf("this daemon speaks version %d of the status protocol, not %d; use the gptpd that it was started from", version, r.Version)
+	case r.Request != statusRequest:
+		return errors.New(`the only request is "status"`)
+	}
+	return nil
+}
+
+func encodeReply(r reply) ([]byte, error) {
+	r.Version = version
+	line, err := json.Marshal(r)
+	return append(line, '\n'), err
+}
+
+func decodeReply(line []byte) (*status.Snapshot, error) {
+	var r reply
+	switch err := json.Unmarshal(line, &r); {
+	case err != nil:
+		return nil, fmt.Errorf("the reply is not gptpd's: %w", err)
+	case r.Error != "":
+		return nil, fmt.Errorf("the daemon refused: %q", r.Error)
+	case r.Version != version || r.Status == nil:
+		return nil, fmt.Errorf("the reply is not a status of version %d", version)
+	}
+	return r.Status, nil
+}
