@@ -72,6 +72,7 @@ func (b *builder) addNode(n Node) error {
 	h := &Host{
 		Name: n.Name, Stamps: n.Stamps, Timing: n.Timing,
 		sim: b.Sim, index: int32(len(b.Hosts)), config: n.Config, random: b.stream(), wakeAt: never,
+		tagged: n.Tagged,
 	}
 	h.device = &device{name: n.Name, host: h}
 	if len(h.config.Domains) == 0 {
@@ -173,7 +174,7 @@ func (b *builder) addFlow(flow Flow) error {
 	if f.path == nil {
 		return errors.New("no path joins them")
 	}
-	f.Size = max(f.Size, minFrame)
+	f.Size = max(f.Size, MinFrame)
 	for _, e := range f.path {
 		if e.queues == nil {
 			e.queues = new([priorities]fifo)

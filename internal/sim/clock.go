@@ -42,7 +42,7 @@ type oscillator struct {
 
 func newOscillator(c Crystal, random *rand.Rand) oscillator {
 	o := oscillator{Crystal: c, random: random, step: time.Minute}
-	if c.Swing != 0 || c.Wander != 0 {
+	if c.Swing != 0 || c.Wander != 0 || c.Jitter != 0 {
 		o.step = 50 * time.Millisecond
 	}
 	o.begin(0, o.frequency(0))
@@ -51,7 +51,10 @@ func newOscillator(c Crystal, random *rand.Rand) oscillator {
 
 func (o *oscillator) frequency(t time.Duration) ptp.Rate {
 	rate := o.Offset + o.Drift*ptp.Rate(t.Seconds()) + o.walk
-	if o.SwingPeriod > 0 {
+	if o.Jitter != 0 {
+		rate += o.Jitter * ptp.Rate(o.random.NormFloat64())
+	}
+	if o.Swing != 0 && o.SwingPeriod > 0 {
 		turn := float64(t%o.SwingPeriod)/float64(o.SwingPeriod) + o.SwingPhase
 		rate += o.Swing * ptp.Rate(math.Sin(2*math.Pi*turn))
 	}

@@ -25,7 +25,7 @@ func (t *Stream) emit() {
 	s := t.from.sim
 	if t.Rate > 0 {
 		t.send()
-		gap := t.Rate.Transmit(t.Size+spacing) * ptp.Span(t.random.ExpFloat64())
+		gap := t.Rate.Transmit(t.Size+Spacing) * ptp.Span(t.random.ExpFloat64())
 		s.push(s.now+gap.Duration(), emit, t.index)
 		return
 	}

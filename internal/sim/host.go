@@ -40,6 +40,7 @@ type Host struct {
 	random *rand.Rand
 	config node.Config
 	ports  []port
+	tagged bool
 
 	core     *node.Node // nil while the daemon is down
 	boot     uint32

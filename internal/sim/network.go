@@ -34,6 +34,8 @@ type Node struct {
 	Crystals []Crystal
 	Stamps   Stamps
 	Timing   Timing
+	// Tagged gives gPTP frames a VLAN tag, and so priority 7 in switches rather than 0.
+	Tagged bool
 	// Off keeps the daemon from starting until Host.Start.
 	Off bool
 }
@@ -51,6 +53,8 @@ type Crystal struct {
 	SwingPhase  float64
 	// Wander is the standard deviation of the frequency's random walk over one second.
 	Wander ptp.Rate
+	// Jitter is the standard deviation of a frequency error that is drawn afresh every 50 ms.
+	Jitter ptp.Rate
 	// Tick is the resolution of timestamps, and Noise their standard deviation before that.
 	Tick  time.Duration
 	Noise ptp.Span
@@ -124,7 +128,7 @@ type Flow struct {
 	Name     string
 	From, To string
 	Size     slot.Bytes
-	// Priority is from 0 to 7. gPTP frames have 7.
+	// Priority is from 0 to 7. On a node's own port, gPTP frames have 7.
 	Priority uint8
 	// Rate, if not 0, makes a background flow with that mean load, at random times.
 	Rate slot.BitRate

@@ -7,6 +7,7 @@ import (
 
 	"gptpd/internal/node"
 	"gptpd/ptp"
+	"gptpd/slot"
 )
 
 func (h *Host) processing() ptp.Span {
@@ -21,6 +22,9 @@ func (h *Host) send(now ptp.Mono, a *node.Action) {
 	}
 	f := s.newFrame(a.Payload)
 	f.end, f.Source, f.event, f.boot = p.end, h.address(a.Port), a.Event, h.boot
+	if f.tagged = h.tagged; f.tagged {
+		f.size = max(slot.Bytes(len(f.Payload))+Framing+Tag, MinFrame)
+	}
 	f.at = later(instant(s.now).Add(h.processing()), instant(p.lastOut))
 	p.lastOut = after(f.at)
 	if a.Launch != 0 {
@@ -130,11 +134,19 @@ func (h *Host) deliver(f *frame) {
 		if f.echo {
 			h.core.Sent(now, f.end.port, f.Payload, f.Stamp)
 		} else {
-			h.core.Receive(now, f.end.port, f.Frame)
+			h.receive(now, f)
 		}
 		h.drain(now)
 	}
 	h.sim.release(f)
+}
+
+func (h *Host) receive(now ptp.Mono, f *frame) {
+	before := h.core.Samples()
+	h.core.Receive(now, f.end.port, f.Frame)
+	if h.sim.OnSample != nil && h.core.Samples() != before {
+		h.sim.OnSample(h)
+	}
 }
 
 // Inject hands the node a frame now, as if from the wire, timestamped by the port's clock.

@@ -18,6 +18,8 @@ type Sim struct {
 	Tap func(*Packet)
 	// OnNotice, if set, is given the notices, and Host.Notices stays empty.
 	OnNotice func(*Host, Notice)
+	// OnSample, if set, is told whenever a node accepts a Sync. It must not call into the node.
+	OnSample func(*Host)
 
 	now     time.Duration
 	seeds   *rand.Rand

@@ -12,10 +12,15 @@ import (
 const (
 	priorities   = 8
 	gptpPriority = 7
+)
 
-	minFrame slot.Bytes = 64
-	framing  slot.Bytes = 18 // addresses, EtherType and checksum
-	spacing  slot.Bytes = 20 // preamble and the gap between frames
+// The parts of an Ethernet frame on the wire.
+const (
+	MinFrame slot.Bytes = 64
+	Framing  slot.Bytes = 18 // addresses, EtherType and checksum
+	Tag      slot.Bytes = 4
+	Preamble slot.Bytes = 8  // ends at the timestamp point
+	Spacing  slot.Bytes = 20 // the preamble, and the gap between frames
 )
 
 // frame is a frame in flight, or the echo that carries its transmit timestamp.
@@ -27,6 +32,7 @@ type frame struct {
 	at       ptp.Time
 	size     slot.Bytes
 	priority uint8
+	tagged   bool
 	// plugged is the cable's count of changes when the frame entered it.
 	plugged uint32
 	next    *frame
@@ -54,7 +60,7 @@ func (s *Sim) newFrame(payload []byte) *frame {
 	index, buffer := f.index, append(f.Payload[:0], payload...)
 	*f = frame{}
 	f.index, f.Payload = index, buffer
-	f.size, f.priority = max(slot.Bytes(len(payload))+framing, minFrame), gptpPriority
+	f.size, f.priority = max(slot.Bytes(len(payload))+Framing, MinFrame), gptpPriority
 	return f
 }
 
@@ -159,8 +165,8 @@ func (e *end) idle() {
 
 func (e *end) transmit(f *frame) {
 	c, s := e.cable, e.cable.sim
-	start := later(f.at, e.busy)
-	e.busy = start.Add(c.Rate.Transmit(f.size + spacing))
+	start := later(f.at, e.busy).Add(c.Rate.Transmit(Preamble))
+	e.busy = start.Add(c.Rate.Transmit(f.size + Spacing - Preamble))
 	delay, kept := c.Delay-c.Asymmetry, true
 	if e == &c.ends[0] {
 		delay = c.Delay + c.Asymmetry
@@ -196,6 +202,9 @@ func (s *Sim) forward(f *frame) {
 			if out != in {
 				copied := s.newFrame(f.Payload)
 				copied.Source, copied.event, copied.at = f.Source, f.event, f.at
+				if copied.size, copied.tagged = f.size, f.tagged; !f.tagged {
+					copied.priority = 0
+				}
 				out.enqueue(copied)
 			}
 		}
