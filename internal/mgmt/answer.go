@@ -1,0 +1,112 @@
+package mgmt
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	"gptpd/internal/node"
+	"gptpd/ptp"
+	"gptpd/status"
+)
+
+// snapshotLife lets a burst of requests share one visit to the protocol loop.
+const snapshotLife = 10 * time.Millisecond
+
+// answer returns the replies to one request. Like ptp4l, it says nothing to a
+// request for another clock or domain.
+func (s *Server) answer(ctx context.Context, r *request, from client) [][]byte {
+	v, ok := s.view(ctx, r.domain)
+	if !ok || r.target.Clock != v.snapshot.Identity && r.target.Clock != ptp.AllPorts().Clock {
+		return nil
+	}
+	set, known := dataSets[r.id]
+	why := accepted
+	switch {
+	case from.via.readOnly && (r.action != actionGet || set.private || r.id == idSubscribe), r.action == actionCommand:
+		why = notSupported
+	case r.id == idSubscribe:
+		return [][]byte{s.subscribe(r, from, v, time.Now())}
+	case !known:
+		why = noSuchID
+	case len(r.views(v, set)) == 0:
+		why = wrongValue
+	case r.action == actionSet:
+		why = s.change(ctx, r, v, set)
+	}
+	if why != accepted {
+		return [][]byte{r.refuse(v.identity(), why)}
+	}
+	return s.read(ctx, r, set)
+}
+
+// views returns one view for each reply that r is due.
+func (r *request) views(v view, set dataSet) []view {
+	if set.perPort {
+		return v.ports(r.target.Port)
+	}
+	return []view{v}
+}
+
+func (s *Server) change(ctx context.Context, r *request, v view, set dataSet) refusal {
+	switch {
+	case set.set == nil:
+		return notSettable
+	case len(r.data) != set.size:
+		return wrongLength
+	}
+	s.snapshot = nil
+	// The daemon may run the change after ctx ends, when the buffer holds another request.
+	data, views := append([]byte(nil), r.data...), r.views(v, set)
+	err := s.options.Update(ctx, func(config *node.Config) {
+		for _, each := range views {
+			set.set(each, config, data)
+		}
+	})
+	id := fmt.Sprintf("%#04x", uint16(r.id))
+	if err != nil {
+		s.options.Log.Warn("refused a setting from the management socket", "id", id, "error", err)
+		return wrongValue
+	}
+	s.options.Log.Info("changed a setting from the management socket", "id", id, "value", fmt.Sprintf("%x", data))
+	return accepted
+}
+
+func (s *Server) read(ctx context.Context, r *request, set dataSet) [][]byte {
+	v, ok := s.view(ctx, r.domain)
+	if !ok {
+		return nil
+	}
+	if set.configured {
+		config, err := s.options.Config(ctx)
+		if err != nil {
+			return [][]byte{r.refuse(v.identity(), generalError)}
+		}
+		v.config = &config
+	}
+	var replies [][]byte
+	for _, each := range r.views(v, set) {
+		replies = append(replies, r.reply(each.identity(), set.get(each)))
+	}
+	return replies
+}
+
+func (s *Server) view(ctx context.Context, domain ptp.Domain) (view, bool) {
+	snapshot := s.recent(ctx)
+	if snapshot == nil {
+		return view{}, false
+	}
+	return viewOf(snapshot, domain)
+}
+
+// recent returns nil if the daemon is stopping.
+func (s *Server) recent(ctx context.Context) *status.Snapshot {
+	if s.snapshot == nil || time.Since(s.taken) > snapshotLife {
+		snapshot, err := s.options.Snapshot(ctx)
+		if err != nil {
+			return nil
+		}
+		s.snapshot, s.taken = snapshot, time.Now()
+	}
+	return s.snapshot
+}

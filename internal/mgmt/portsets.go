@@ -1,0 +1,140 @@
+package mgmt
+
+import (
+	"math"
+	"net"
+	"strconv"
+	"strings"
+	"time"
+
+	"gptpd/bmca"
+	"gptpd/internal/node"
+	"gptpd/ptp"
+	"gptpd/status"
+)
+
+// The port states of IEEE 1588 that gPTP's roles map to.
+const (
+	stateFaulty       = 2
+	stateListening    = 4
+	stateMaster       = 6
+	statePassive      = 7
+	stateUncalibrated = 8
+	stateSlave        = 9
+)
+
+// portState says SLAVE only while the port's clock carries the grandmaster's
+// time, because phc2sys takes that as leave to copy it.
+func (v view) portState() uint8 {
+	switch {
+	case !v.port.Up:
+		return stateFaulty
+	case v.state.Role == bmca.Transmitter.String():
+		return stateMaster
+	case v.state.Role == bmca.Passive.String():
+		return statePassive
+	case v.state.Role != bmca.Receiver.String():
+		return stateListening
+	case v.domain.State == status.Locked && !v.unsteered():
+		return stateSlave
+	}
+	return stateUncalibrated
+}
+
+func (v view) unsteered() bool {
+	for _, clock := range v.snapshot.Clocks {
+		if clock.Name == v.port.Clock {
+			return clock.Hardware && !clock.Steered
+		}
+	}
+	return false
+}
+
+func logInterval(interval ptp.Span) uint8 {
+	if interval <= 0 {
+		return uint8(ptp.IntervalStop)
+	}
+	return uint8(int8(math.Round(math.Log2(interval.Seconds()))))
+}
+
+func (v view) delayMechanism() uint8 {
+	const peerToPeer, common = 2, 3
+	if v.port.CMLDS {
+		return common
+	}
+	return peerToPeer
+}
+
+func (v view) portDataSet() fields {
+	f := fields{}.port(v.port.Identity).u8(v.portState(), 0).interval(v.port.LinkDelay)
+	f = f.u8(logInterval(v.state.AnnounceInterval), v.state.AnnounceTimeout, logInterval(v.state.SyncInterval))
+	return f.u8(v.delayMechanism(), logInterval(v.port.PdelayInterval), ptpVersion)
+}
+
+func (v view) portSettings() fields {
+	var limit time.Duration
+	for i := range v.config.Ports {
+		if v.config.Ports[i].Interface == v.port.Interface {
+			limit = v.config.Ports[i].MaxLinkDelay
+		}
+	}
+	return fields{}.u32(uint32(min(limit, math.MaxUint32))).u32(bit[uint32](v.state.ASCapable, 1))
+}
+
+// setPortSettings leaves asCapable alone: it is measured.
+func (v view) setPortSettings(config *node.Config, data []byte) {
+	for i := range config.Ports {
+		if config.Ports[i].Interface == v.port.Interface {
+			config.Ports[i].MaxLinkDelay = time.Duration(wire.Uint32(data))
+		}
+	}
+}
+
+func (v view) portProperties() fields {
+	return fields{}.port(v.port.Identity).u8(v.portState(), bit[uint8](v.port.Hardware, 1)).text(v.port.Interface)
+}
+
+func (v view) portStats() fields {
+	f := fields{}.port(v.port.Identity)
+	for _, counts := range []map[string]uint64{v.port.Received, v.port.Sent} {
+		for kind := range ptp.Type(16) {
+			f = f.counter(counts[strings.ToLower(kind.String())])
+		}
+	}
+	return f
+}
+
+// portServiceStats leaves at zero the timers that gPTP does not have.
+func (v view) portServiceStats() fields {
+	f := fields{}.port(v.port.Identity).counter(v.state.AnnounceTimeouts).counter(v.state.SyncTimeouts)
+	f = f.counter(0).counter(0).counter(0) // delay, unicast service, unicast request
+	f = f.counter(v.port.Sent["announce"]).counter(v.port.Sent["sync"])
+	return f.counter(0).counter(0).counter(0) // qualification, mismatches
+}
+
+func (v view) portHardwareClock() fields {
+	index, err := strconv.ParseInt(strings.TrimPrefix(v.port.Clock, "/dev/ptp"), 10, 32)
+	if err != nil {
+		index = -1
+	}
+	return fields{}.port(v.port.Identity).u32(uint32(index)).u8(0, 0)
+}
+
+func (v view) linkDelay() fields {
+	return fields{}.interval(v.port.LinkDelay).rate(ratioOffset(v.port.RateRatio)).u32(bit[uint32](v.state.ASCapable, 1))
+}
+
+func (v view) clockDescription() fields {
+	const ordinaryClock, boundaryClock, ethernet = 0x8000, 0x4000, 3
+	kind := uint16(ordinaryClock)
+	if len(v.snapshot.Ports) > 1 {
+		kind = boundaryClock
+	}
+	var mac ptp.MAC
+	if link, err := net.InterfaceByName(v.port.Interface); err == nil {
+		copy(mac[:], link.HardwareAddr)
+	}
+	address := fields{}.u16(uint16(len(mac))).u8(mac[:]...)
+	f := fields{}.u16(kind).text("IEEE 802.3").u8(address...).u16(ethernet).u8(address...).u32(0)
+	return f.text(";gptpd;").text(";;"+v.snapshot.Version).text("").u8(0x00, 0x80, 0xC2, 0x00, 0x01, 0x00)
+}

@@ -1,0 +1,170 @@
+// Package mgmt serves linuxptp's management socket, so that pmc, phc2sys and
+// other clients of ptp4l work unchanged.
+package mgmt
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"slices"
+	"sync"
+	"time"
+
+	"gptpd/internal/node"
+	"gptpd/status"
+)
+
+// Limits on what clients can cost.
+const (
+	MaxSubscribers = 32
+	// MaxRequestRate is per socket and second. Further requests wait in the kernel.
+	MaxRequestRate = 500
+	requestBurst   = 100
+)
+
+// Options tie a Server to the daemon. Its functions are never called concurrently.
+type Options struct {
+	// Sockets and ReadOnlySockets are paths. One may be a symbolic link to another.
+	Sockets, ReadOnlySockets []string
+	Log                      *slog.Logger
+
+	Snapshot func(context.Context) (*status.Snapshot, error)
+	// Config returns the settings in force. The server only reads them.
+	Config func(context.Context) (node.Config, error)
+	// Update changes a copy of the settings, and applies that if it is valid.
+	Update func(context.Context, func(*node.Config)) error
+}
+
+// Server answers on the management sockets. It does nothing at all while no
+// request comes and nobody subscribes.
+type Server struct {
+	options Options
+	sockets []*socket
+	outbox  outbox
+
+	// mu lets one request, or one poll, run at a time.
+	mu          sync.Mutex
+	snapshot    *status.Snapshot
+	taken       time.Time
+	subscribers map[subscriberKey]*subscriber
+	subscribed  chan struct{}
+}
+
+// Listen opens the sockets. If another program answers at any of the paths it
+// touches none of them and returns ErrInUse. Otherwise it fails only if it can
+// open none, and logs the paths that it has to do without.
+func Listen(options Options) (*Server, error) {
+	paths := slices.Concat(options.Sockets, options.ReadOnlySockets)
+	for _, path := range paths {
+		if bound(path) && isSocket(path) {
+			return nil, fmt.Errorf("management socket %s: %w", path, ErrInUse)
+		}
+	}
+	s := &Server{
+		options: options, outbox: outbox{log: options.Log, backlog: map[client][][]byte{}},
+		subscribers: map[subscriberKey]*subscriber{}, subscribed: make(chan struct{}, 1),
+	}
+	var failed []string
+	var cause error
+	// Links come last, when what they lead to is there.
+	for _, links := range []bool{false, true} {
+		for i, path := range paths {
+			if isLink(path) != links || slices.ContainsFunc(s.sockets, func(open *socket) bool { return open.at(path) }) {
+				continue
+			}
+			if opened, err := listen(path, i >= len(options.Sockets)); err != nil {
+				failed, cause = append(failed, path), cmp.Or(cause, err)
+			} else {
+				s.sockets = append(s.sockets, opened)
+			}
+		}
+	}
+	if cause != nil && len(s.sockets) == 0 {
+		return nil, fmt.Errorf("management socket: %w", cause)
+	}
+	if cause != nil {
+		options.Log.Warn("some management sockets are not served", "paths", failed, "error", cause)
+	}
+	return s, nil
+}
+
+func (s *Server) close() {
+	for _, each := range s.sockets {
+		each.close()
+	}
+}
+
+// Serve answers until ctx ends, and then removes the sockets.
+func (s *Server) Serve(ctx context.Context) {
+	s.outbox.stopping = ctx
+	var readers sync.WaitGroup
+	for _, each := range s.sockets {
+		readers.Go(func() { s.receive(ctx, each) })
+	}
+	s.poll(ctx)
+	s.close()
+	readers.Wait()
+	s.outbox.couriers.Wait()
+}
+
+func (s *Server) receive(ctx context.Context, via *socket) {
+	const spacing = time.Second / MaxRequestRate
+	buffer := make([]byte, maxMessage)
+	var due time.Time // when the requests so far will have been paid for
+	for {
+		n, sender, err := via.conn.ReadFromUnix(buffer)
+		if errors.Is(err, net.ErrClosed) {
+			return
+		}
+		if r, ok := parse(buffer[:max(n, 0)]); ok {
+			from := client{via: via}
+			if sender != nil {
+				from.address = sender.Name
+			}
+			s.handle(ctx, &r, from)
+		}
+		now := time.Now()
+		due = now.Add(max(due.Sub(now), 0) + spacing)
+		time.Sleep(due.Sub(now) - requestBurst*spacing)
+	}
+}
+
+func (s *Server) handle(ctx context.Context, r *request, from client) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	before := s.pollInterval()
+	s.outbox.send(from, s.answer(ctx, r, from))
+	if s.pollInterval() != before {
+		select {
+		case s.subscribed <- struct{}{}:
+		default:
+		}
+	}
+}
+
+// poll watches the daemon for as long as there are subscribers, until ctx ends.
+func (s *Server) poll(ctx context.Context) {
+	var next <-chan time.Time
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-s.subscribed:
+		case <-next:
+		}
+		s.mu.Lock()
+		if len(s.subscribers) > 0 {
+			if snapshot := s.recent(ctx); snapshot != nil {
+				s.publish(snapshot, time.Now())
+			}
+		}
+		next = nil
+		if interval := s.pollInterval(); interval > 0 {
+			next = time.After(interval)
+		}
+		s.mu.Unlock()
+	}
+}

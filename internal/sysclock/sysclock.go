@@ -1,0 +1,266 @@
+// Package sysclock ties the system clock to network time: it steers the system
+// clock, serves it as the grandmaster's time, or hands network time to chronyd.
+package sysclock
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"sync"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"gptpd/internal/config"
+	"gptpd/internal/node"
+	"gptpd/internal/rival"
+	"gptpd/ptp"
+	"gptpd/status"
+)
+
+const (
+	period = 250 * time.Millisecond
+	// rivalMemory is how long the alarm outlasts the last interference.
+	rivalMemory = time.Minute
+)
+
+// Options tie a Keeper to the daemon.
+type Options struct {
+	config.SystemClock
+	Log *slog.Logger
+	// Do runs a function on the protocol loop. The node's Clock.Watch must be set.
+	Do func(context.Context, func(now ptp.Mono, n *node.Node)) error
+	// Clock returns the settings in force. It is called only from inside Do.
+	Clock func() node.ClockConfig
+}
+
+// network is what a Keeper needs of the node.
+type network interface {
+	TimeAt(ptp.Mono) (node.NetworkTime, bool)
+	Reference(ptp.Mono, node.Reading, status.Timescale)
+}
+
+// Keeper carries out one mode.
+type Keeper struct {
+	options Options
+	clock   clock
+	visit   func(context.Context, func(ptp.Mono, network)) error
+	rivals  func() []rival.Program
+
+	calendar calendar
+	follower follower
+	server   server
+	refclock refclock
+	// meddled is when another program last touched the clock.
+	meddled ptp.Mono
+
+	// mu guards what Report reads. Only Run's goroutine writes it.
+	mu      sync.Mutex
+	status  status.SystemClock
+	trouble trouble
+	rival   string
+}
+
+// New returns a Keeper that does nothing until Run.
+func New(options Options) *Keeper {
+	return &Keeper{
+		options: options, clock: kernel{}, rivals: rival.Running, refclock: refclock{path: options.ChronySocket},
+		visit: func(ctx context.Context, f func(ptp.Mono, network)) error {
+			return options.Do(ctx, func(now ptp.Mono, n *node.Node) { f(now, n) })
+		},
+		status: status.SystemClock{Mode: string(options.Mode), Reason: "starting"},
+	}
+}
+
+// Report adds the system clock and its alarms to a snapshot. Any goroutine may
+// call it, and it waits for no I/O.
+func (k *Keeper) Report(snapshot *status.Snapshot) {
+	if k.options.Mode == config.SystemClockOff {
+		return
+	}
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	current := k.status
+	snapshot.SystemClock = &current
+	if k.trouble.alarm != "" {
+		snapshot.Alarms = append(snapshot.Alarms, status.Alarm{Name: k.trouble.alarm, Text: k.trouble.reason})
+	}
+	if k.rival != "" {
+		snapshot.Alarms = append(snapshot.Alarms, status.Alarm{Name: alarmRival, Text: k.rival})
+	}
+}
+
+// Run works until ctx ends, and leaves a steered clock running at the network's
+// rate. With the mode off it returns at once.
+func (k *Keeper) Run(ctx context.Context) {
+	if k.options.Mode == config.SystemClockOff {
+		return
+	}
+	defer k.refclock.close()
+	defer k.release(true)
+	if k.options.Mode == config.SystemClockFollow {
+		if names := k.suspects(); names != "" {
+			k.options.Log.Warn("another program may steer the system clock; "+rivalAdvice, "running", names)
+		}
+	}
+	ticker := time.NewTicker(period)
+	defer ticker.Stop()
+	for k.cycle(ctx) == nil {
+		select {
+		case <-ctx.Done():
+			return
+		case <-ticker.C:
+		}
+	}
+}
+
+// cycle fails only when the daemon is stopping.
+func (k *Keeper) cycle(ctx context.Context) error {
+	system, err := k.clock.read()
+	if err != nil {
+		k.publish(0, 0, failure(err))
+		return nil
+	}
+	// Do may return early when ctx ends, so the loop shares nothing with us but this copy.
+	seen := struct {
+		time     node.NetworkTime
+		settings node.ClockConfig
+		server   server
+	}{server: k.server}
+	err = k.visit(ctx, func(now ptp.Mono, n network) {
+		seen.settings = k.options.Clock()
+		if k.options.Mode == config.SystemClockSource {
+			reference, scale := seen.server.reference(system, seen.settings.Timescale)
+			n.Reference(now, reference, scale)
+		}
+		var ok bool
+		if seen.time, ok = n.TimeAt(system.at); !ok {
+			seen.time.State = status.Freerun
+		}
+	})
+	if err != nil {
+		return err
+	}
+	k.server = seen.server
+	t := k.calendar.target(seen.time, seen.settings.Timescale)
+	var offset ptp.Span
+	if seen.time.State != status.Freerun {
+		offset = offsetOf(system, t)
+	}
+	unfit := fitness(seen.time, t, system, k.options.AllowArbitrary)
+
+	switch {
+	case k.options.Mode == config.SystemClockSource:
+		unfit = trouble{}
+		if !seen.time.Own && seen.time.State != status.Grandmaster {
+			unfit.reason = "another clock leads; this node serves the system's time only while it is grandmaster"
+		}
+	case unfit.reason != "":
+		k.release(false)
+	case k.options.Mode == config.SystemClockFollow:
+		unfit = k.follow(system, t, seen.settings)
+	case !t.leaping:
+		unfit = k.refclock.send(system.utc(), offset, t.leap)
+	}
+	if t.leaping && !k.follower.steering {
+		offset = k.status.Offset // the kernel's TAI offset is not ours, so there is no telling
+	}
+	k.publish(offset, system.frequency, unfit)
+	return nil
+}
+
+func (k *Keeper) follow(system reading, t target, settings node.ClockConfig) trouble {
+	if t.leaping && !k.follower.steering {
+		return trouble{reason: "waiting for a leap second to pass"}
+	}
+	deed := k.follower.observe(system)
+	a, held := k.follower.steer(system, t, settings)
+	a.seize = a.seize || deed != ""
+	if err := k.clock.adjust(a); err != nil {
+		k.follower.steering = false
+		return failure(err)
+	}
+	after, err := k.clock.read()
+	if err != nil {
+		k.follower.steering = false
+		return failure(err)
+	}
+	k.follower.left(after)
+	k.watch(system.at, deed)
+	if a.step != 0 {
+		k.mu.Lock()
+		k.status.Steps++
+		k.mu.Unlock()
+		k.options.Log.Info("stepped the system clock", "by", a.step)
+	}
+	return held
+}
+
+func (k *Keeper) release(synchronised bool) {
+	if !k.follower.steering {
+		return
+	}
+	if err := k.clock.adjust(k.follower.release(synchronised && !k.follower.far)); err != nil {
+		k.options.Log.Warn("cannot leave the system clock at the network's rate", "error", err)
+	}
+	k.setRival("")
+}
+
+func failure(err error) trouble {
+	advice := ""
+	switch {
+	case errors.Is(err, unix.EPERM):
+		advice = "; the daemon needs CAP_SYS_TIME, and its unit must not set ProtectClock"
+	case errors.Is(err, unix.EINVAL):
+		advice = "; the kernel takes no time that is less than its uptime"
+	}
+	return trouble{err.Error() + advice, alarmFailed}
+}
+
+const rivalAdvice = `stop it, or let chronyd steer with system_clock.mode = "chrony"`
+
+func (k *Keeper) suspects() string {
+	return rival.Names(k.rivals(), func(p rival.Program) bool { return p.SystemClock })
+}
+
+// watch raises the alarm at another program's first deed, and clears it when they have stopped.
+func (k *Keeper) watch(now ptp.Mono, deed string) {
+	switch {
+	case deed != "" && k.rival == "":
+		text := "something else steers the system clock: it " + deed
+		if names := k.suspects(); names != "" {
+			text += "; the likely rival is " + names + "; " + rivalAdvice
+		}
+		k.setRival(text)
+		k.options.Log.Warn(text)
+		fallthrough
+	case deed != "":
+		k.meddled = now
+	case k.rival != "" && now.Sub(k.meddled) > rivalMemory:
+		k.setRival("")
+		k.options.Log.Info("nothing else steers the system clock any more")
+	}
+}
+
+func (k *Keeper) setRival(text string) {
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	k.rival = text
+}
+
+func (k *Keeper) publish(offset ptp.Span, frequency ptp.Rate, now trouble) {
+	switch {
+	case now.reason == k.status.Reason:
+	case now.reason == "":
+		k.options.Log.Info("system clock mode is active", "mode", k.options.Mode)
+	case now.alarm != "":
+		k.options.Log.Warn("system clock mode is not active", "mode", k.options.Mode, "reason", now.reason)
+	default:
+		k.options.Log.Info("system clock mode is not active", "mode", k.options.Mode, "reason", now.reason)
+	}
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	k.trouble = now
+	k.status.Active, k.status.Reason = now.reason == "", now.reason
+	k.status.Offset, k.status.Frequency = offset, float64(frequency/ptp.PPB)
+}

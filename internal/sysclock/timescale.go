@@ -1,0 +1,166 @@
+package sysclock
+
+import (
+	"fmt"
+	"time"
+
+	"gptpd/internal/node"
+	"gptpd/ptp"
+	"gptpd/status"
+)
+
+const (
+	day = 24 * time.Hour
+	// leapNotice is how long before midnight a leap flag is believed. Earlier
+	// in the day it is more likely one left over from the night before.
+	leapNotice = 12 * time.Hour
+	// leapGuard is how far either side of a leap second the kernel, the
+	// grandmaster and this node may disagree on whether it has happened.
+	leapGuard = ptp.Span(2 * time.Second)
+	// minUTCOffset is TAI minus UTC in 1972. A kernel with less was never told.
+	minUTCOffset = 10
+)
+
+// Plausible reports whether t could be today's date: from 2020, which no clock
+// that counts from boot reaches, to 2100.
+func Plausible(t ptp.Time) bool {
+	year := dateOf(t).Year()
+	return year >= 2020 && year < 2100
+}
+
+func dateOf(t ptp.Time) time.Time { return time.Unix(0, t.Nanoseconds()).UTC() }
+
+// untilMidnight is the rest of the day.
+func untilMidnight(utc ptp.Time) time.Duration {
+	return day - time.Duration((utc.Nanoseconds()%int64(day)+int64(day))%int64(day))
+}
+
+// target is network time, as the system clock should show it.
+type target struct {
+	tai       ptp.Time
+	rate      ptp.Rate // over the monotonic clock
+	bound     ptp.Span
+	taiOffset int16
+	leap      int8
+	// leaping is true within leapGuard of a leap second.
+	leaping bool
+	// own is true if the time is only this node's.
+	own bool
+}
+
+func (t target) utc() ptp.Time { return shift(t.tai, -t.taiOffset) }
+
+// calendar turns network time into TAI and UTC. It remembers a leap second, so
+// that UTC leaps on time even if the grandmaster is late with its new offset, or gone.
+type calendar struct {
+	leap   int8
+	at     ptp.Time // TAI
+	before int16    // the offset until then
+}
+
+func (c *calendar) target(network node.NetworkTime, configured status.Timescale) target {
+	scale := network.Timescale
+	t := target{tai: network.Time, rate: network.Rate, bound: network.Bound, own: network.Own, taiOffset: configured.UTCOffset}
+	if scale.UTCOffsetValid {
+		t.taiOffset = scale.UTCOffset
+	}
+	t.taiOffset = max(t.taiOffset, 0) // the kernel ignores a negative one
+	if !scale.TAI {
+		*c = calendar{}
+		t.tai = shift(network.Time, t.taiOffset)
+		return t
+	}
+
+	since := t.tai.Sub(c.at)
+	switch {
+	case c.leap == 0:
+	case since.Abs() <= leapGuard:
+		t.leaping, t.taiOffset, t.leap = true, c.before, c.leap
+		if since >= 0 {
+			t.taiOffset += int16(c.leap)
+		}
+		return t
+	case since > 0 && t.taiOffset == c.before:
+		t.taiOffset += int16(c.leap)
+		return t
+	}
+	*c = calendar{}
+	if left := untilMidnight(t.utc()); scale.Leap != 0 && left <= leapNotice {
+		if scale.Leap < 0 {
+			left -= time.Second // 23:59:59 is the second that goes
+		}
+		*c = calendar{leap: scale.Leap, at: ptp.TimeOf(t.tai.Nanoseconds() + int64(left)), before: t.taiOffset}
+		t.leap = scale.Leap
+	}
+	return t
+}
+
+// trouble says why a mode is not taking effect. The zero value is no trouble.
+type trouble struct {
+	reason string
+	// alarm names it, if it needs a person.
+	alarm string
+}
+
+// The names of the alarms.
+const (
+	alarmFailed    = "system_clock_failed"
+	alarmArbitrary = "system_clock_arbitrary"
+	alarmHeld      = "system_clock_held"
+	alarmRival     = "system_clock_rival"
+	alarmChrony    = "chrony_unreachable"
+)
+
+// fitness says why network time must not be handed to the system, if so.
+func fitness(network node.NetworkTime, t target, system reading, allowArbitrary bool) trouble {
+	switch {
+	case !network.State.Synchronised() && network.State != status.Holdover:
+		return trouble{reason: "waiting for network time"}
+	case allowArbitrary:
+	case !Plausible(t.utc()) && network.Own:
+		return trouble{reason: fmt.Sprintf("this node leads, and its clock says %d, which is not the date; "+
+			`to serve the system's time, set system_clock.mode = "source"`, dateOf(t.utc()).Year())}
+	case !Plausible(t.utc()):
+		return trouble{fmt.Sprintf("the grandmaster's time is in %d, so it seems to count from boot; "+
+			"to follow it all the same, set system_clock.allow_arbitrary = true", dateOf(t.utc()).Year()), alarmArbitrary}
+	case network.Own && t.taiOffset >= minUTCOffset && t.tai.Sub(system.utc()).Abs() < ptp.Span(time.Second) && network.Timescale.TAI:
+		// Drivers load the hardware clock from the system clock. Following it would lose the offset at every boot.
+		return trouble{reason: fmt.Sprintf("this node leads, and its clock holds UTC where TAI belongs, so it is %d s off; "+
+			`to serve the system's time, set system_clock.mode = "source"`, t.taiOffset)}
+	}
+	return trouble{}
+}
+
+// server turns the system clock into the time that a grandmaster serves.
+type server struct {
+	started bool
+	// first and last are the kernel's TAI offset.
+	first, last int16
+	// leapt is true from a leap second until the kernel's flag for it is cleared.
+	leapt bool
+}
+
+func (s *server) reference(system reading, configured status.Timescale) (node.Reading, status.Timescale) {
+	if !s.started {
+		s.started, s.first, s.last = true, system.taiOffset, system.taiOffset
+	}
+	s.leapt = system.leap != 0 && (s.leapt || system.taiOffset == s.last+int16(system.leap))
+	s.last = system.taiOffset
+
+	scale := configured
+	switch {
+	case system.taiOffset >= minUTCOffset:
+		scale.UTCOffset, scale.UTCOffsetValid = system.taiOffset, true
+	case s.first < minUTCOffset:
+		// A kernel that was never told the offset still counts the leap seconds that it makes.
+		scale.UTCOffset += system.taiOffset - s.first
+	}
+	if system.leap != 0 && !s.leapt && untilMidnight(system.utc()) <= leapNotice {
+		scale.Leap = system.leap
+	}
+	served := system.utc()
+	if scale.TAI {
+		served = shift(served, scale.UTCOffset)
+	}
+	return node.Reading{At: system.at, Time: served}, scale
+}
