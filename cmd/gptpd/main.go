@@ -1,0 +1,54 @@
+// Command gptpd is an IEEE 802.1AS (gPTP) daemon for Linux, with the commands that watch and configure it.
+package main
+
+import (
+	"errors"
+	"fmt"
+	"os"
+
+	"github.com/spf13/cobra"
+
+	"gptpd/internal/version"
+)
+
+func main() {
+	if err := rootCommand().Execute(); err != nil {
+		if err.Error() != "" {
+			fmt.Fprintln(os.Stderr, "gptpd:", err)
+		}
+		os.Exit(exitCodeOf(err))
+	}
+}
+
+func rootCommand() *cobra.Command {
+	root := &cobra.Command{
+		Use:   "gptpd",
+		Short: "Keep time over Ethernet with IEEE 802.1AS (gPTP)",
+		Long: `gptpd keeps a Linux machine's hardware clocks in step with an IEEE 802.1AS (gPTP)
+network, as an end station or as a bridge.`,
+		Example: "  gptpd demo           watch a small network on this machine, without root\n" +
+			"  gptpd run -i eth0    keep time on eth0\n" +
+			"  gptpd status         see how that is going",
+		Version:       version.Get().String(),
+		SilenceUsage:  true,
+		SilenceErrors: true,
+	}
+	root.SetVersionTemplate("gptpd {{.Version}}\n")
+	root.SetFlagErrorFunc(func(command *cobra.Command, err error) error {
+		return fmt.Errorf("%w; see `%s --help`", err, command.CommandPath())
+	})
+	root.AddCommand(
+		runCommand(),
+		versionCommand(),
+	)
+	return root
+}
+
+// exitCodeOf lets a command choose its exit status.
+func exitCodeOf(err error) int {
+	var coded interface{ ExitCode() int }
+	if errors.As(err, &coded) {
+		return coded.ExitCode()
+	}
+	return 1
+}

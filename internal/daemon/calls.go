@@ -1,0 +1,199 @@
+package daemon
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"sync/atomic"
+	"time"
+
+	"gptpd/internal/node"
+	"gptpd/internal/version"
+	"gptpd/phc"
+	"gptpd/ptp"
+	"gptpd/status"
+)
+
+const (
+	maxCalls = 16
+	// snapshotLife is how long one snapshot answers every client.
+	snapshotLife = 50 * time.Millisecond
+	// hangTimeout is how long a client waits for the loop.
+	hangTimeout = 2 * time.Second
+)
+
+// ErrStopped is the answer of a daemon that has shut down.
+var ErrStopped = errors.New("the daemon has stopped")
+
+// call is a job for the loop. Whoever sets taken first decides: the loop to run it, or the caller to give up.
+type call struct {
+	job   func()
+	taken atomic.Bool
+	done  chan struct{}
+}
+
+// call runs job on the loop. After an error, job has not run and never will.
+func (l *loop) call(ctx context.Context, job func()) error {
+	c := &call{job: job, done: make(chan struct{})}
+	select {
+	case l.calls <- c:
+	case <-ctx.Done():
+		return context.Cause(ctx)
+	case <-l.stopped:
+		return ErrStopped
+	}
+	l.ring()
+	err := ErrStopped
+	select {
+	case <-c.done:
+		return nil
+	case <-ctx.Done():
+		err = context.Cause(ctx)
+	case <-l.stopped:
+	}
+	if c.taken.CompareAndSwap(false, true) {
+		return err
+	}
+	<-c.done
+	return nil
+}
+
+func (l *loop) ring() {
+	l.bellLock.RLock()
+	defer l.bellLock.RUnlock()
+	select {
+	case <-l.stopped:
+	default:
+		l.poller.ring()
+	}
+}
+
+// answerCalls takes only those that wait now; a later one rings again.
+func (l *loop) answerCalls() {
+	for range len(l.calls) {
+		if c := <-l.calls; !l.stopping && c.taken.CompareAndSwap(false, true) {
+			c.job()
+			close(c.done)
+			l.act()
+		}
+	}
+	l.now = phc.Monotonic()
+}
+
+// Do runs job on the loop, which waits for it, and then carries out the node's actions.
+func (d *Daemon) Do(ctx context.Context, job func(now ptp.Mono, n *node.Node)) error {
+	return d.loop.call(ctx, func() { job(phc.Monotonic(), d.loop.node) })
+}
+
+// Update changes the node's settings, unless the node refuses the result. change runs on the loop.
+func (d *Daemon) Update(ctx context.Context, change func(*node.Config)) error {
+	var refused error
+	if err := d.loop.call(ctx, func() { refused = d.loop.update(change) }); err != nil {
+		return err
+	}
+	return refused
+}
+
+func (l *loop) update(change func(*node.Config)) error {
+	next := cloneConfig(l.config)
+	change(&next)
+	if err := next.Validate(); err != nil {
+		return err
+	}
+	if err := l.node.Reconfigure(phc.Monotonic(), next); err != nil {
+		return err
+	}
+	l.config = next
+	l.updates.Add(1)
+	for _, c := range l.clocks {
+		c.steered = c.steered && next.Clock.Steer
+	}
+	return nil
+}
+
+func cloneConfig(c node.Config) node.Config {
+	c.Domains, c.Ports = slices.Clone(c.Domains), slices.Clone(c.Ports)
+	c.Redundancy.Domains = slices.Clone(c.Redundancy.Domains)
+	for i := range c.Domains {
+		c.Domains[i].Roles = maps.Clone(c.Domains[i].Roles)
+	}
+	for i := range c.Ports {
+		c.Ports[i].LatencyAt = maps.Clone(c.Ports[i].LatencyAt)
+	}
+	return c
+}
+
+type snapshot struct {
+	*status.Snapshot
+	at      ptp.Mono
+	updates uint64
+}
+
+// Snapshot describes the daemon. Callers share the result, and must not change
+// it: however many they are, the loop makes only 20 a second.
+func (d *Daemon) Snapshot(ctx context.Context) (*status.Snapshot, error) {
+	if s := d.freshSnapshot(); s != nil {
+		return s, nil
+	}
+	ctx, cancel := context.WithTimeoutCause(ctx, hangTimeout, fmt.Errorf("the protocol loop did not answer in %v", hangTimeout))
+	defer cancel()
+	select {
+	case d.snapshotTurn <- struct{}{}:
+		defer func() { <-d.snapshotTurn }()
+	case <-ctx.Done():
+		return nil, context.Cause(ctx)
+	}
+	if s := d.freshSnapshot(); s != nil {
+		return s, nil
+	}
+	var s snapshot
+	err := d.loop.call(ctx, func() {
+		s.at, s.updates = phc.Monotonic(), d.loop.updates.Load()
+		s.Snapshot = d.loop.describe(s.at)
+	})
+	if err != nil {
+		return nil, err
+	}
+	s.Version = version.Release
+	d.services.systemClock.Report(s.Snapshot)
+	d.snapshot.Store(&s)
+	return s.Snapshot, nil
+}
+
+func (d *Daemon) freshSnapshot() *status.Snapshot {
+	if s := d.snapshot.Load(); s != nil && s.updates == d.loop.updates.Load() && phc.Monotonic().Sub(s.at) < snapshotLife {
+		return s.Snapshot
+	}
+	return nil
+}
+
+// describe adds what only the driver knows to the node's snapshot.
+func (l *loop) describe(now ptp.Mono) *status.Snapshot {
+	s := l.node.Snapshot(now)
+	for id := range s.Ports {
+		p, described := &l.ports[id], &s.Ports[id]
+		if described.Dropped == nil {
+			described.Dropped = map[string]uint64{}
+		}
+		described.Dropped["overflow"] = p.overflows
+		if p.wire != nil {
+			described.Dropped["overflow"] += p.wire.Overflows()
+		}
+		if l.config.Ports[id].LaunchLead != 0 {
+			described.Dropped["launch_missed"] = p.missedLaunch
+		}
+	}
+	var contested []string
+	for _, c := range l.clocks {
+		if now < c.contested {
+			contested = append(contested, rivalText(c.hardware.Path(), c.rivals))
+		}
+	}
+	if len(contested) > 0 {
+		s.Alarms = append(s.Alarms, status.Alarm{Name: "rival", Text: strings.Join(contested, ". ")})
+	}
+	return s
+}

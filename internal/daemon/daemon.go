@@ -1,0 +1,200 @@
+// Package daemon ties the protocol core to sockets and clocks.
+//
+// One goroutine, the loop, owns the node and does nothing that can block.
+// Interfaces, the log, the state file, the service manager and every client
+// are served by other goroutines, which reach the loop through a queue of calls.
+package daemon
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"os"
+	"strings"
+	"sync"
+	"sync/atomic"
+
+	systemd "github.com/coreos/go-systemd/v22/daemon"
+
+	"gptpd/internal/config"
+	"gptpd/internal/nic"
+	"gptpd/internal/node"
+	"gptpd/internal/state"
+	"gptpd/internal/version"
+)
+
+// Options are what a daemon needs besides its config.
+type Options struct {
+	Log io.Writer
+	// Supervised reports to the service manager that the environment names, if any.
+	Supervised bool
+	Crystal    Crystal
+	// Pipes, if set, stand in for the interfaces, one for each port. The caller closes them.
+	Pipes []*nic.Pipe
+}
+
+// Daemon is a running time-aware system. Its methods are safe for concurrent use.
+type Daemon struct {
+	// settings are those that it started with.
+	settings *config.Config
+	log      *slog.Logger
+	level    slog.LevelVar
+	flushLog func()
+
+	loop     *loop
+	links    *links
+	saver    *saver
+	notifier *notifier
+	services services
+
+	snapshot     atomic.Pointer[snapshot]
+	snapshotTurn chan struct{}
+	cancel       context.CancelFunc
+	workers      sync.WaitGroup
+	failed       chan error
+	closeOnce    sync.Once
+}
+
+// Start starts a daemon, and returns when it is ready: its sockets are open, though it has no time yet.
+func Start(settings *config.Config, options Options) (*Daemon, error) {
+	if err := settings.Node.Validate(); err != nil {
+		return nil, err
+	}
+	if err := tuneProcess(settings.Process); err != nil {
+		return nil, err
+	}
+	d := &Daemon{
+		settings: settings, notifier: newNotifier(options.Supervised),
+		snapshotTurn: make(chan struct{}, 1), failed: make(chan error, 2),
+	}
+	d.level.Set(settings.LogLevel)
+	file, isFile := options.Log.(*os.File)
+	d.log, d.flushLog = newLog(options.Log, &d.level, isFile && isJournal(file))
+	ctx, cancel := context.WithCancel(context.Background())
+	d.cancel = cancel
+	if err := d.start(ctx, options); err != nil {
+		d.Close()
+		return nil, err
+	}
+	d.notifier.send(systemd.SdNotifyReady)
+	return d, nil
+}
+
+func (d *Daemon) start(ctx context.Context, options Options) (err error) {
+	path := ""
+	if d.settings.StateDirectory != "" {
+		path = state.Path(d.settings.StateDirectory, d.settings.Node.Ports[0].Interface)
+	}
+	var saved node.Saved
+	d.saver, saved = startSaver(path, d.log)
+	d.links = newLinks(d.settings, d.log)
+	d.loop, err = newLoop(cloneConfig(d.settings.Node), saved, options.Crystal, d.log, outlets{
+		inspect: d.links.inspectLater, save: d.saver.pending.put, report: d.notifier.states.put,
+		feed: func() { d.notifier.feeds.put(struct{}{}) }, feedEvery: d.notifier.feedEvery,
+	})
+	if err != nil {
+		return err
+	}
+	d.links.loop, d.services.systemClock = d.loop, d.newSystemClock()
+	d.work(d.loop.run)
+	if options.Pipes != nil {
+		err = d.attachPipes(ctx, options.Pipes)
+	} else if err = d.links.start(ctx); err == nil {
+		d.work(func() error { return d.links.run(ctx) })
+	}
+	if err != nil {
+		return err
+	}
+	d.startServices(ctx)
+	d.workers.Go(func() { d.notifier.relay(ctx, d.Snapshot) })
+	return d.loop.call(ctx, func() {
+		attributes := []slog.Attr{slog.String("version", version.Release), slog.String("profile", string(d.loop.config.Profile))}
+		if !d.loop.anonymous {
+			attributes = append(attributes, slog.String("identity", d.loop.config.Identity.String()))
+		}
+		logAt(d.log, slog.LevelInfo, "started", attributes)
+	})
+}
+
+// work runs a part that the daemon cannot do without.
+func (d *Daemon) work(part func() error) {
+	d.workers.Go(func() {
+		if err := part(); err != nil {
+			d.failed <- err
+		}
+	})
+}
+
+func (d *Daemon) attachPipes(ctx context.Context, pipes []*nic.Pipe) error {
+	if len(pipes) != len(d.settings.Node.Ports) {
+		return fmt.Errorf("%d pipes for %d ports", len(pipes), len(d.settings.Node.Ports))
+	}
+	var refused error
+	err := d.loop.call(ctx, func() {
+		for id, pipe := range pipes {
+			refused = errors.Join(refused, d.loop.attach(node.PortID(id), attachment{link: node.Link{Up: true}, address: pipe.Address, wire: pipe}))
+		}
+	})
+	return errors.Join(err, refused)
+}
+
+// Failed delivers an error that the daemon cannot go on after. The caller should then Close it.
+func (d *Daemon) Failed() <-chan error { return d.failed }
+
+// Close hands over to any backup grandmaster, saves the state and releases everything.
+func (d *Daemon) Close() { d.closeOnce.Do(func() { d.end(d.loop.stop) }) }
+
+// Kill is Close without a word on the wire or to the disk, as in a crash.
+func (d *Daemon) Kill() { d.closeOnce.Do(func() { d.end(func() { d.loop.stopping = true }) }) }
+
+func (d *Daemon) end(stop func()) {
+	d.notifier.send(systemd.SdNotifyStopping)
+	d.services.stop()
+	if d.loop != nil {
+		_ = d.loop.call(context.Background(), stop) // it fails only if the loop has ended already
+	}
+	d.cancel()
+	d.workers.Wait()
+	d.links.close()
+	d.saver.close()
+	d.flushLog()
+}
+
+// Reload applies the config that load gives, as far as it can without a restart. It logs the outcome.
+func (d *Daemon) Reload(ctx context.Context, load func() (*config.Config, error)) {
+	d.notifier.reloading()
+	defer d.notifier.send(systemd.SdNotifyReady)
+	next, err := load()
+	if err != nil {
+		d.log.Error("the config was not reloaded, and the old one stays", "error", err)
+		return
+	}
+	restart := strings.Join(config.RestartKeys(d.settings, next), ", ")
+	err = d.Update(ctx, func(running *node.Config) { *running = reloaded(*running, cloneConfig(next.Node)) })
+	switch {
+	case err != nil && restart != "":
+		d.log.Error("the config was not reloaded, and the old one stays, as some keys need a restart", "keys", restart)
+		return
+	case err != nil:
+		d.log.Error("the config was not reloaded, and the old one stays", "error", err)
+		return
+	case restart != "":
+		d.log.Warn("the config was reloaded, except for keys that need a restart", "keys", restart)
+	default:
+		d.log.Info("the config was reloaded")
+	}
+	d.level.Set(next.LogLevel)
+}
+
+// reloaded returns next with the settings that are tied to the running daemon's sockets and services.
+func reloaded(running, next node.Config) node.Config {
+	next.Identity, next.Seed, next.Clock.Watch = running.Identity, running.Seed, running.Clock.Watch
+	for i := range min(len(running.Ports), len(next.Ports)) {
+		if lead := running.Ports[i].LaunchLead; (lead == 0) != (next.Ports[i].LaunchLead == 0) {
+			next.Ports[i].LaunchLead = lead
+		}
+	}
+	return next
+}

@@ -1,0 +1,223 @@
+package daemon
+
+import (
+	"crypto/rand"
+	"encoding/binary"
+	"log/slog"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"gptpd/internal/nic"
+	"gptpd/internal/node"
+	"gptpd/phc"
+	"gptpd/ptp"
+	"gptpd/status"
+)
+
+// maxRounds bounds how long frames can keep a due deadline waiting. It is enough to empty a socket's queue.
+const maxRounds = 64
+
+// loop owns the node. Other goroutines reach it only through call.
+type loop struct {
+	node   *node.Node
+	config node.Config
+	saved  node.Saved
+	// anonymous is true until an interface has lent the node its address.
+	anonymous bool
+	crystal   Crystal
+	ports     []port
+	clocks    []*clock
+
+	poller *poller
+	batch  nic.Batch
+	// now is a recent time, for the loop's own chores.
+	now      ptp.Mono
+	resumeAt ptp.Mono
+	stopping bool
+
+	log     *slog.Logger
+	notices throttle
+	state   status.State
+	saveAt  ptp.Mono
+	feedAt  ptp.Mono
+	outlets
+
+	calls    chan *call
+	bellLock sync.RWMutex // keeps the poller open while a caller rings it
+	stopped  chan struct{}
+	helpers  sync.WaitGroup
+	// updates counts changes of config, each of which outdates the snapshot.
+	updates atomic.Uint64
+}
+
+// outlets take slow work off the loop. None of them blocks.
+type outlets struct {
+	inspect func(inspection)
+	save    func(node.Saved)
+	report  func(status.State)
+	// feed is called every feedEvery, unless that is 0.
+	feed      func()
+	feedEvery time.Duration
+}
+
+func newLoop(config node.Config, saved node.Saved, crystal Crystal, log *slog.Logger, out outlets) (*loop, error) {
+	poller, err := newPoller()
+	if err != nil {
+		return nil, err
+	}
+	l := &loop{
+		config: config, saved: saved, crystal: crystal, log: log, outlets: out, poller: poller,
+		anonymous: config.Identity == ptp.ClockIdentity{}, ports: make([]port, len(config.Ports)),
+		now: phc.Monotonic(), resumeAt: ptp.Never, saveAt: ptp.Never, feedAt: ptp.Never,
+		calls: make(chan *call, maxCalls), stopped: make(chan struct{}),
+	}
+	if out.feedEvery > 0 {
+		l.feedAt = l.now
+	}
+	var seed [8]byte
+	_, _ = rand.Read(seed[:]) // it never fails
+	l.config.Seed = binary.NativeEndian.Uint64(seed[:])
+	l.node = node.New(l.now, l.config, saved)
+	return l, nil
+}
+
+// identify names an anonymous node after an address. Such a node has never had a link, so a new one loses nothing.
+func (l *loop) identify(address ptp.MAC) {
+	if !l.anonymous {
+		return
+	}
+	l.anonymous, l.config.Identity = false, ptp.IdentityOf(address)
+	now := phc.Monotonic()
+	l.node = node.New(now, l.config, l.saved)
+	for id := range l.ports {
+		if link := l.ports[id].link; link.Problem != "" {
+			l.node.SetLink(now, node.PortID(id), link)
+		}
+	}
+}
+
+// run returns after stop.
+func (l *loop) run() error {
+	err := l.poller.run(l.turn)
+	l.bellLock.Lock()
+	close(l.stopped)
+	l.poller.close()
+	l.bellLock.Unlock()
+	l.helpers.Wait()
+	return err
+}
+
+// stop says goodbye on the wire and ends the loop.
+func (l *loop) stop() {
+	l.stopping = true
+	if l.saveAt != ptp.Never {
+		l.save(l.node.Saved(phc.Monotonic()))
+	}
+	l.node.Shutdown(phc.Monotonic())
+}
+
+// turn deals with everything that is ready: frames first, a batch per port in rotation, then deadlines, then calls.
+func (l *loop) turn() (done bool) {
+	more, rung, expired := true, false, false
+	for round := 0; more && round < maxRounds; round++ {
+		events := l.poller.ready()
+		more = len(events) == len(l.poller.events)
+		for _, event := range events {
+			switch event.Fd {
+			case timerToken:
+				expired = true
+				l.poller.expired()
+			case bellToken:
+				rung = true
+			default:
+				more = l.serve(node.PortID(event.Fd), event.Events) || more
+			}
+		}
+	}
+	if more {
+		l.poller.ring()
+	}
+	if expired {
+		l.now = phc.Monotonic()
+	}
+	deadline := l.node.Deadline()
+	if deadline <= l.now {
+		l.now = phc.Monotonic()
+		l.node.Tick(l.now)
+		l.act()
+		deadline = l.node.Deadline()
+	}
+	if rung {
+		l.answerCalls()
+		deadline = l.node.Deadline()
+	}
+	l.chores()
+	l.poller.arm(min(deadline, l.resumeAt, l.feedAt))
+	return l.stopping
+}
+
+// act carries out the node's actions.
+func (l *loop) act() {
+	for action := l.node.Next(); action != nil; action = l.node.Next() {
+		switch action.Kind {
+		case node.Send:
+			l.send(action)
+		case node.ReadClock:
+			if c := l.clockByID(action.Clock); c != nil {
+				l.readClock(c)
+			}
+		case node.Adjust:
+			if c := l.clockByID(action.Clock); c != nil {
+				l.adjust(c, action.Step, action.Frequency)
+			}
+		case node.Notify:
+			l.notify(action.Notice)
+		}
+	}
+}
+
+func (l *loop) chores() {
+	if l.now >= l.resumeAt {
+		l.resumePorts()
+	}
+	if state := l.node.State(); state != l.state {
+		l.state = state
+		l.report(state)
+		if state.Synchronised() && l.saveAt == ptp.Never {
+			l.saveAt = l.now.Add(firstSave)
+		}
+	}
+	if l.now >= l.saveAt {
+		l.saveAt = l.now.Add(saveEvery)
+		l.save(l.node.Saved(phc.Monotonic()))
+	}
+	if l.now >= l.feedAt {
+		l.feedAt = l.now.Add(l.feedEvery)
+		l.feed()
+	}
+}
+
+func (l *loop) notify(notice node.Notice) {
+	if notice.Kind == node.CheckStamping {
+		l.inspect(inspection{port: notice.Port})
+		return
+	}
+	limit, name := &l.notices, ""
+	if notice.Port != node.NoPort {
+		limit, name = &l.ports[notice.Port].notices, l.config.Ports[notice.Port].Interface
+	}
+	attributes, ok := limit.admit(phc.Monotonic(), name)
+	if !ok {
+		return
+	}
+	attributes = append(attributes, slog.String("event", string(notice.Kind)))
+	switch {
+	case notice.Kind == node.StampsLost:
+		l.inspect(inspection{port: notice.Port, lost: notice.Text, attributes: attributes})
+	case notice.Warning:
+		logAt(l.log, slog.LevelWarn, notice.Text, attributes)
+	default:
+		logAt(l.log, slog.LevelInfo, notice.Text, attributes)
+	}
+}

@@ -1,0 +1,188 @@
+package daemon
+
+import (
+	"errors"
+	"fmt"
+	"log/slog"
+	"os"
+	"slices"
+	"strings"
+
+	"golang.org/x/sys/unix"
+
+	"gptpd/internal/config"
+	"gptpd/internal/nic"
+	"gptpd/phc"
+)
+
+// What to do about a missing privilege.
+const (
+	needRaw   = "run gptpd as root, or grant it CAP_NET_RAW and CAP_NET_ADMIN as its systemd unit does"
+	needAdmin = "run gptpd as root, or grant it CAP_NET_ADMIN"
+	needClock = "run gptpd as root, or give its user write access to the device with the udev rule that comes with it"
+)
+
+var (
+	errDisabled   = errors.New("the interface is down, and its driver offers timestamps only when it is up")
+	errNoHardware = errors.New(`the NIC has no hardware timestamps; use another, or remove timestamping = "hardware"`)
+)
+
+// advise adds the remedy to an error that comes from a missing privilege.
+func advise(err error, remedy string) error {
+	if errors.Is(err, os.ErrPermission) {
+		return fmt.Errorf("%w; %s", err, remedy)
+	}
+	return err
+}
+
+// awaited reports whether a link event will tell when err is over.
+func awaited(err error) bool { return errors.Is(err, nic.ErrMissing) || errors.Is(err, errDisabled) }
+
+// problem words err for a port's status.
+func problem(name string, err error) string {
+	if errors.Is(err, nic.ErrMissing) {
+		return fmt.Sprintf("interface %s does not exist", name)
+	}
+	return err.Error()
+}
+
+// open brings p up to date with its interface. It keeps the socket if that still serves, and never closes it.
+func (k *links) open(p *link) {
+	if p.err = k.tryOpen(p); p.err != nil {
+		p.socket, p.clock = nil, nil
+		if _, err := nic.Probe(p.name); errors.Is(err, nic.ErrMissing) {
+			p.err = err // it went while we were at it
+		}
+	}
+}
+
+func (k *links) tryOpen(p *link) (err error) {
+	was := p.info
+	if p.info, err = nic.Probe(p.name); err != nil {
+		return err
+	}
+	if err := k.chooseTimestamps(p, was); err != nil {
+		return err
+	}
+	p.clock = nil
+	if p.info.Hardware() {
+		if p.clock, err = k.openClock(p.info.PHC); err != nil {
+			return advise(err, needClock)
+		}
+	}
+	if p.socket != nil && p.socket.Serves(p.info) {
+		return nil
+	}
+	s := p.settings
+	p.socket, err = nic.Open(p.info, nic.Options{Destination: s.Destination, Priority: s.Priority, Tagged: s.Tagged, VLAN: s.VLAN, Launch: p.launch})
+	return advise(err, needRaw)
+}
+
+// chooseTimestamps switches hardware timestamps on, or else clears p.info.CanStamp.
+func (k *links) chooseTimestamps(p *link, was nic.Info) error {
+	p.software = "the NIC has no hardware timestamps"
+	switch {
+	case p.settings.Timestamping == config.SoftwareTimestamps:
+		p.software = "the config asks for it"
+	case p.info.Hardware():
+		wasOff, err := nic.EnableStamping(p.name)
+		inUse := p.clock != nil && was.Index == p.info.Index
+		if err == nil {
+			if wasOff && inUse && was.Up && p.info.Up {
+				k.say(p, slog.LevelWarn, "another program or the driver switched hardware timestamps off; they are on again")
+			}
+			return nil
+		}
+		if !p.info.Enabled && !errors.Is(err, os.ErrPermission) {
+			return errDisabled
+		}
+		if inUse || errors.Is(err, os.ErrPermission) || p.settings.Timestamping == config.HardwareTimestamps {
+			return advise(err, needAdmin)
+		}
+		p.software = "the NIC refused to " + err.Error()
+	case !p.info.Enabled && (p.info.CanStamp || p.settings.Timestamping == config.HardwareTimestamps):
+		return errDisabled
+	case p.settings.Timestamping == config.HardwareTimestamps:
+		return errNoHardware
+	}
+	p.info.CanStamp = false
+	return nil
+}
+
+// openClock returns the one handle on a PHC that all of its ports share.
+func (k *links) openClock(index int) (*phc.Clock, error) {
+	if clock := k.clocks[index]; clock != nil {
+		// A new device can take the number of one that was removed.
+		if _, err := clock.Frequency(); !errors.Is(err, unix.ENODEV) {
+			return clock, nil
+		}
+		k.retired = append(k.retired, clock)
+		delete(k.clocks, index)
+	}
+	path := fmt.Sprintf("/dev/ptp%d", index)
+	clock, err := phc.Open(path)
+	if errors.Is(err, os.ErrPermission) && !k.steer {
+		clock, err = phc.OpenReadOnly(path)
+	}
+	if err != nil {
+		return nil, err
+	}
+	k.clocks[index] = clock
+	return clock, nil
+}
+
+func (k *links) closeUnusedClocks() {
+	closeUnused := func(clock *phc.Clock) bool {
+		if slices.ContainsFunc(k.ports, func(p link) bool { return p.clock == clock }) {
+			return false
+		}
+		_ = clock.Close()
+		return true
+	}
+	k.retired = slices.DeleteFunc(k.retired, closeUnused)
+	for index, clock := range k.clocks {
+		if closeUnused(clock) {
+			delete(k.clocks, index)
+		}
+	}
+}
+
+// tell logs how a port gets its timestamps, or why it does not, whenever that changes.
+func (k *links) tell(p *link) {
+	level, text := slog.LevelWarn, ""
+	switch {
+	case errors.Is(p.err, nic.ErrMissing):
+		text = "waiting for the interface, which does not exist"
+	case p.err != nil:
+		text = "cannot use the interface yet: " + p.err.Error()
+	case p.clock != nil:
+		level, text = slog.LevelInfo, "using hardware timestamps from "+p.clock.Path()
+	default:
+		text = "using software timestamps, as " + p.software + "; expect microseconds of error, and no hardware clock is steered"
+	}
+	if text == p.told {
+		return
+	}
+	p.told = text
+	if errors.Is(p.err, nic.ErrMissing) {
+		text += "; " + listInterfaces(nic.Names())
+	}
+	k.say(p, level, text)
+}
+
+func listInterfaces(names []string) string {
+	const most = 20
+	switch {
+	case len(names) == 0:
+		return "there is no Ethernet interface here"
+	case len(names) > most:
+		names = append(names[:most:most], "and more")
+	}
+	return "these do: " + strings.Join(names, ", ")
+}
+
+func (k *links) say(p *link, level slog.Level, text string) {
+	if attributes, ok := p.notices.admit(phc.Monotonic(), p.name); ok {
+		logAt(k.log, level, text, attributes)
+	}
+}

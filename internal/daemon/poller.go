@@ -1,0 +1,116 @@
+package daemon
+
+import (
+	"fmt"
+	"os"
+	"time"
+	"unsafe"
+
+	"golang.org/x/sys/unix"
+
+	"gptpd/phc"
+	"gptpd/ptp"
+)
+
+// Tokens of the poller's own descriptors. Ports use their PortID.
+const (
+	timerToken = -1
+	bellToken  = -2
+)
+
+// poller waits for sockets, one deadline and a bell.
+//
+// A blocking system call or a Go timer wakes the runtime's monitor thread,
+// which costs more than the protocol does. So the poller is an epoll set of its
+// own that waits inside Go's poller, and makes only raw calls that return at once.
+type poller struct {
+	file               *os.File
+	epoll, timer, bell int
+	armed              ptp.Mono
+	events             [64]unix.EpollEvent
+}
+
+func newPoller() (*poller, error) {
+	p := &poller{epoll: -1, timer: -1, bell: -1, armed: ptp.Never}
+	if err := p.open(); err != nil {
+		p.close()
+		return nil, fmt.Errorf("set up the event loop: %w", err)
+	}
+	return p, nil
+}
+
+func (p *poller) open() (err error) {
+	if p.epoll, err = unix.EpollCreate1(unix.EPOLL_CLOEXEC); err != nil {
+		return err
+	}
+	err = unix.SetNonblock(p.epoll, true) // so that NewFile hands it to Go's poller
+	p.file = os.NewFile(uintptr(p.epoll), "epoll")
+	if err != nil {
+		return err
+	}
+	if p.timer, err = unix.TimerfdCreate(unix.CLOCK_MONOTONIC, unix.TFD_NONBLOCK|unix.TFD_CLOEXEC); err != nil {
+		return err
+	}
+	if p.bell, err = unix.Eventfd(0, unix.EFD_NONBLOCK|unix.EFD_CLOEXEC); err != nil {
+		return err
+	}
+	// Edge triggering saves reading either of them.
+	if err = p.control(unix.EPOLL_CTL_ADD, p.timer, timerToken, unix.EPOLLIN|unix.EPOLLET); err != nil {
+		return err
+	}
+	return p.control(unix.EPOLL_CTL_ADD, p.bell, bellToken, unix.EPOLLIN|unix.EPOLLET)
+}
+
+func (p *poller) close() {
+	_, _, _ = p.file.Close(), unix.Close(p.timer), unix.Close(p.bell)
+}
+
+func (p *poller) control(operation, fd int, token int32, events uint32) error {
+	return unix.EpollCtl(p.epoll, operation, fd, &unix.EpollEvent{Events: events, Fd: token})
+}
+
+// run calls turn at once and after every new event, until it returns true.
+func (p *poller) run(turn func() (done bool)) error {
+	conn, err := p.file.SyscallConn()
+	if err != nil {
+		return fmt.Errorf("wait for events: %w", err)
+	}
+	// One Read for the whole life: starting another would forget an event that came in between.
+	if err := conn.Read(func(uintptr) bool { return turn() }); err != nil {
+		return fmt.Errorf("wait for events: %w", err)
+	}
+	return nil
+}
+
+// ready returns the events that stand now.
+func (p *poller) ready() []unix.EpollEvent {
+	count, _, errno := unix.RawSyscall6(unix.SYS_EPOLL_PWAIT, uintptr(p.epoll), uintptr(unsafe.Pointer(&p.events)), uintptr(len(p.events)), 0, 0, 0)
+	if errno != 0 {
+		return nil
+	}
+	return p.events[:count]
+}
+
+// ring causes a turn. Any goroutine may call it.
+func (p *poller) ring() {
+	one := uint64(1)
+	_, _, _ = unix.RawSyscall(unix.SYS_WRITE, uintptr(p.bell), uintptr(unsafe.Pointer(&one)), unsafe.Sizeof(one))
+}
+
+// expired notes the timer's event, so that it is armed again even for the same
+// deadline: it counts on CLOCK_MONOTONIC, which may be slewed to run ahead.
+func (p *poller) expired() { p.armed = ptp.Never }
+
+// arm asks for a turn at deadline.
+func (p *poller) arm(deadline ptp.Mono) {
+	if deadline == p.armed {
+		return
+	}
+	p.armed = deadline
+	var setting unix.ItimerSpec
+	if deadline != ptp.Never {
+		wait := min(max(deadline.Sub(phc.Monotonic()), 1), time.Hour) // 0 would disarm it
+		setting.Value = unix.NsecToTimespec(int64(wait))
+	}
+	_, _, _ = unix.RawSyscall6(unix.SYS_TIMERFD_SETTIME, uintptr(p.timer), 0, uintptr(unsafe.Pointer(&setting)), 0, 0, 0)
+}

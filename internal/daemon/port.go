@@ -1,0 +1,157 @@
+package daemon
+
+import (
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"gptpd/internal/nic"
+	"gptpd/internal/node"
+	"gptpd/phc"
+	"gptpd/ptp"
+)
+
+// A port takes MaxFrameRate frames a second, in bursts of up to frameBurst.
+// Beyond that it is not read for a while, and the kernel drops the excess.
+const (
+	MaxFrameRate = 10_000
+	frameBurst   = 512
+	floodPause   = 10 * time.Millisecond
+)
+
+// wire is a nic.Socket or a nic.Pipe.
+type wire interface {
+	FD() int
+	Send(payload []byte, stamp bool, launch ptp.Mono) error
+	Receive(*nic.Batch) []nic.Packet
+	Stamps(*nic.Batch) []nic.Packet
+	Overflows() uint64
+}
+
+// attachment is what a port has to work with. Without a wire, link.Problem says why.
+type attachment struct {
+	link    node.Link
+	address ptp.MAC
+	wire    wire
+	// device is nil with software timestamps.
+	device hardwareClock
+}
+
+// port is the loop's side of one interface.
+type port struct {
+	attachment
+	clock  *clock
+	budget bucket
+	paused bool
+	// overflows counts those of earlier sockets.
+	overflows    uint64
+	missedLaunch uint64
+	notices      throttle
+}
+
+// bucket allows one event per cost, with a burst of them saved up.
+type bucket struct{ full ptp.Mono }
+
+// take spends count events, and reports whether that stayed within the burst.
+func (b *bucket) take(now ptp.Mono, count int, cost time.Duration, burst int) bool {
+	b.full = max(b.full, now).Add(time.Duration(count) * cost)
+	return b.full.Sub(now) <= time.Duration(burst)*cost
+}
+
+// attach gives a port its new means. The caller may then close the old ones.
+func (l *loop) attach(id node.PortID, next attachment) (err error) {
+	p := &l.ports[id]
+	var c *clock
+	if next.wire != nil {
+		l.identify(next.address)
+		if c, err = l.clockFor(next.device); err == nil && next.wire != p.wire {
+			err = l.poller.control(unix.EPOLL_CTL_ADD, next.wire.FD(), int32(id), unix.EPOLLIN)
+		}
+		if err != nil {
+			c, next = nil, attachment{link: node.Link{Problem: err.Error()}}
+		}
+	}
+	if p.wire != nil && p.wire != next.wire {
+		_ = l.poller.control(unix.EPOLL_CTL_DEL, p.wire.FD(), 0, 0) // it is in the set
+		p.overflows += p.wire.Overflows()
+		p.paused = false
+	}
+	if c != nil {
+		next.link.Clock = c.id
+		if next.link.Up && !p.link.Up {
+			c.restoreFrequency()
+		}
+	}
+	changed := next.link != p.link
+	p.attachment, p.clock = next, c
+	if changed {
+		l.node.SetLink(phc.Monotonic(), id, p.link)
+		l.act()
+	}
+	l.detachUnused()
+	return err
+}
+
+// serve reads one batch from each of a port's queues, and reports whether more may be waiting.
+func (l *loop) serve(id node.PortID, events uint32) (more bool) {
+	p := &l.ports[id]
+	if events&unix.EPOLLERR != 0 {
+		echoes := p.wire.Stamps(&l.batch)
+		l.deliver(id, echoes)
+		more = len(echoes) == nic.BatchSize
+	}
+	if events&unix.EPOLLIN == 0 {
+		return more
+	}
+	frames := p.wire.Receive(&l.batch)
+	l.deliver(id, frames)
+	if !p.budget.take(l.now, len(frames), time.Second/MaxFrameRate, frameBurst) {
+		// Timestamps still come, as EPOLLERR cannot be masked.
+		p.paused = l.poller.control(unix.EPOLL_CTL_MOD, p.wire.FD(), int32(id), 0) == nil
+		l.resumeAt = min(l.resumeAt, l.now.Add(floodPause))
+	}
+	// A pending socket error takes the place of the frames once.
+	return more || len(frames) == nic.BatchSize || len(frames) == 0
+}
+
+func (l *loop) resumePorts() {
+	l.resumeAt = ptp.Never
+	for id := range l.ports {
+		if p := &l.ports[id]; p.paused {
+			p.paused = false
+			_ = l.poller.control(unix.EPOLL_CTL_MOD, p.wire.FD(), int32(id), unix.EPOLLIN) // it is in the set
+		}
+	}
+}
+
+func (l *loop) deliver(id node.PortID, packets []nic.Packet) {
+	p := &l.ports[id]
+	for i := range packets {
+		packet := &packets[i]
+		stamp, stamped := packet.Stamp, packet.Stamped
+		if stamped && p.clock.software != nil {
+			stamp, stamped = p.clock.software.convert(stamp, phc.System())
+		}
+		l.now = phc.Monotonic()
+		switch {
+		case !packet.Echo:
+			l.node.Receive(l.now, id, node.Frame{Source: packet.Source, Payload: packet.Payload, Stamp: stamp, Stamped: stamped})
+		case stamped:
+			l.node.Sent(l.now, id, packet.Payload, stamp)
+		case !packet.Stamped && l.config.Ports[id].LaunchLead != 0:
+			p.missedLaunch++
+		}
+		l.act()
+	}
+}
+
+func (l *loop) send(action *node.Action) {
+	p := &l.ports[action.Port]
+	launch := action.Launch
+	if lead := l.config.Ports[action.Port].LaunchLead; lead != 0 && launch == 0 {
+		launch = phc.Monotonic().Add(lead)
+	}
+	if p.wire == nil || p.wire.Send(action.Payload, action.Event, launch) != nil {
+		l.node.SendFailed(phc.Monotonic(), action.Port)
+	}
+}

@@ -1,0 +1,75 @@
+package daemon
+
+import (
+	"context"
+	"io"
+	"sync"
+
+	"gptpd/internal/control"
+	"gptpd/internal/exporter"
+	"gptpd/internal/mgmt"
+	"gptpd/internal/node"
+	"gptpd/internal/sysclock"
+)
+
+// services are the parts that reach the node from outside. The daemon keeps time without any of them.
+type services struct {
+	systemClock *sysclock.Keeper
+	servers     []io.Closer
+	running     sync.WaitGroup
+	cancel      context.CancelFunc
+}
+
+func (d *Daemon) startServices(ctx context.Context) {
+	s, settings := &d.services, d.settings
+	ctx, s.cancel = context.WithCancel(ctx)
+	s.running.Go(func() { s.systemClock.Run(ctx) })
+	if settings.ControlSocket != "" {
+		if server, err := control.Listen(settings.ControlSocket, d.Snapshot); err != nil {
+			d.log.Warn("keeping time without the status socket", "error", err)
+		} else {
+			s.servers = append(s.servers, server)
+		}
+	}
+	if settings.MetricsListen != "" {
+		if server, err := exporter.Listen(settings.MetricsListen, d.Snapshot); err != nil {
+			d.log.Warn("keeping time without metrics", "error", err)
+		} else {
+			s.servers = append(s.servers, server)
+		}
+	}
+	if paths := settings.Management; len(paths.Sockets)+len(paths.ReadOnlySockets) > 0 {
+		server, err := mgmt.Listen(mgmt.Options{
+			Sockets: paths.Sockets, ReadOnlySockets: paths.ReadOnlySockets, Log: d.log,
+			Snapshot: d.Snapshot, Config: d.nodeConfig, Update: d.Update,
+		})
+		if err != nil {
+			d.log.Warn("keeping time without the management sockets for pmc and phc2sys", "error", err)
+		} else {
+			s.running.Go(func() { server.Serve(ctx) })
+		}
+	}
+}
+
+func (d *Daemon) newSystemClock() *sysclock.Keeper {
+	return sysclock.New(sysclock.Options{
+		SystemClock: d.settings.SystemClock, Log: d.log, Do: d.Do,
+		Clock: func() node.ClockConfig { return d.loop.config.Clock },
+	})
+}
+
+// nodeConfig returns the settings in force. An update replaces them whole, so the caller may read them at leisure.
+func (d *Daemon) nodeConfig(ctx context.Context) (config node.Config, err error) {
+	err = d.loop.call(ctx, func() { config = d.loop.config })
+	return config, err
+}
+
+func (s *services) stop() {
+	if s.cancel != nil {
+		s.cancel()
+	}
+	for _, server := range s.servers {
+		_ = server.Close()
+	}
+	s.running.Wait()
+}

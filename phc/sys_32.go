@@ -1,0 +1,10 @@
+//go:build 386 || arm || mips || mipsle
+
+package phc
+
+import "golang.org/x/sys/unix"
+
+const (
+	sysClockGettime = unix.SYS_CLOCK_GETTIME64
+	sysClockAdjtime = unix.SYS_CLOCK_ADJTIME64
+)
