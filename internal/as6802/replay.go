@@ -133,10 +133,7 @@ func newPlayer(rec *Recording, s *Scenario, opts ReplayOptions) *player {
 		}
 	}
 	for i := range p.voices {
-		v := &p.voices[i]
-		v.closing = s.closing(s.nodes[i].role)
-		v.next = s.span(v.closing)
-		v.now.retune(v.closing+s.cycle, v.next, s.tick, 0)
+		p.voices[i].closing = s.closing(s.nodes[i].role)
 	}
 	return p
 }
@@ -150,15 +147,25 @@ func (p *player) nextPiece() []picos {
 	return p.phases[p.left.first/p.pieceLength*len(p.voices):][:len(p.voices)]
 }
 
-func (p *player) playCycle(k int64) {
-	// Corrections undo the drift that preceded them in the recording, not that
-	// of whichever piece came before. Adding them across a joint would leave a
-	// residue that no later correction removes, so a piece restores its phases.
-	var phases []picos
-	if p.left.cycles == 0 {
-		phases = p.nextPiece()
-	}
+// join moves the clocks to the next piece. A correction undoes the drift that
+// came before it in the recording, not that of whichever piece was played last,
+// and the difference would stay in the clock for good. So each clock is set as
+// it stood in the recording when the piece began.
+func (p *player) join() {
+	phases := p.nextPiece()
+	previous := p.rec.beats[max(0, p.left.first-1)*len(p.voices):]
 	anchor := p.voices[0].next
+	for i := range p.voices {
+		v := &p.voices[i]
+		v.next = anchor + phases[i]
+		v.now.retune(v.closing+p.cycle, v.next, p.tick, Drift(previous[i].drift))
+	}
+}
+
+func (p *player) playCycle(k int64) {
+	if p.left.cycles == 0 {
+		p.join()
+	}
 	beats := p.rec.beats[p.left.first*len(p.voices):]
 	p.left.first++
 	p.left.cycles--
@@ -168,15 +175,9 @@ func (p *player) playCycle(k int64) {
 		v := &p.voices[i]
 		v.before, v.since = v.now, v.next
 		v.before.edge -= p.cycle
-		at := v.since
-		from = min(from, at)
-		if phases != nil {
-			// All clocks cross a joint together: two pieces have no time in common.
-			at, v.since = anchor+phases[i], -never
-		}
-		v.next = v.now.play(beats[i], v.closing, at, p.timing)
+		v.next = v.now.play(beats[i], v.closing, v.since, p.timing)
 		p.tallies[i].corrected(ticks(beats[i].correction))
-		to = min(to, v.next)
+		from, to = min(from, v.since), min(to, v.next)
 	}
 	// Network time may run fast or slow; the series is laid out by nominal time.
 	start := picos(k) * p.span(p.cycle)
