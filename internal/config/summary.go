@@ -1,0 +1,35 @@
+package config
+
+import (
+	"fmt"
+	"strings"
+
+	"gptpd/internal/node"
+)
+
+// Summary says in one line what kind of node c makes.
+func (c *Config) Summary() string {
+	var ports, domains []string
+	for _, p := range c.Node.Ports {
+		if p.Role == node.Auto {
+			ports = append(ports, p.Interface)
+		} else {
+			ports = append(ports, fmt.Sprintf("%s (%s)", p.Interface, p.Role))
+		}
+	}
+	for _, d := range c.Node.Domains {
+		domains = append(domains, fmt.Sprint(d.Number))
+	}
+	parts := []string{"profile " + string(c.Node.Profile), listed("port", ports), listed("domain", domains)}
+	if mode := c.Node.Redundancy.Mode; mode != node.NoRedundancy {
+		parts = append(parts, "redundancy "+string(mode))
+	}
+	return strings.Join(append(parts, "system clock "+string(c.SystemClock.Mode)), "; ")
+}
+
+func listed(noun string, items []string) string {
+	if len(items) > 1 {
+		noun += "s"
+	}
+	return noun + " " + strings.Join(items, ", ")
+}

@@ -1,0 +1,226 @@
+// Package statusview shows a daemon's status to a person.
+package statusview
+
+import (
+	"fmt"
+	"strings"
+	"text/tabwriter"
+	"time"
+
+	"gptpd/internal/tomlfile"
+	"gptpd/ptp"
+	"gptpd/status"
+)
+
+const (
+	reportWidth = 80
+	// shownNeighbours keeps a shared segment from filling the screen; the JSON has them all.
+	shownNeighbours = 8
+)
+
+// A report is lines of text, in which nothing from the daemon can act on the terminal.
+type report struct{ lines []string }
+
+// field adds a labelled paragraph.
+func (r *report) field(indent, label, format string, args ...any) {
+	line := fmt.Sprintf("%s%-*s", indent, 14-len(indent), label)
+	margin := len(line)
+	for word := range strings.FieldsSeq(tomlfile.Printable(fmt.Sprintf(format, args...))) {
+		if len(line) > margin && len(line)+1+len(word) > reportWidth {
+			r.lines, line = append(r.lines, line), strings.Repeat(" ", margin)
+		}
+		line += " " + word
+	}
+	r.lines = append(r.lines, line)
+}
+
+func (r *report) heading(format string, args ...any) {
+	r.lines = append(r.lines, "", tomlfile.Printable(fmt.Sprintf(format, args...)))
+}
+
+func (r *report) table(rows [][]string) {
+	var text strings.Builder
+	w := tabwriter.NewWriter(&text, 0, 0, 2, ' ', 0)
+	for _, row := range rows {
+		for _, cell := range row {
+			fmt.Fprintf(w, "\t%s", tomlfile.Printable(cell))
+		}
+		fmt.Fprintln(w)
+	}
+	_ = w.Flush() // a Builder takes everything
+	for line := range strings.Lines(text.String()) {
+		r.lines = append(r.lines, strings.TrimRight(line, " \n"))
+	}
+}
+
+// Report returns the whole of a snapshot as text.
+func Report(s *status.Snapshot) string {
+	return strings.Join(append(summary(s), details(s)...), "\n") + "\n"
+}
+
+func summary(s *status.Snapshot) []string {
+	var r report
+	state := string(s.State)
+	if s.HoldoverFor > 0 {
+		state += fmt.Sprintf(", with no source for %v", rounded(s.HoldoverFor))
+	}
+	if s.Reason != "" {
+		state += ": " + s.Reason
+	}
+	r.field("", "State", "%s", state)
+	for _, alarm := range s.Alarms {
+		r.field("", "ALARM", "%s (%s)", alarm.Text, alarm.Name)
+	}
+	r.field("", "Grandmaster", "%s", grandmaster(&s.Sync, s.Identity))
+	if s.State != status.Grandmaster && s.ErrorBound > 0 {
+		r.field("", "Offset", "%s, error bound %v", signed(s.Offset), s.ErrorBound)
+	}
+	r.field("", "Timescale", "%s", timescale(s.Timescale))
+	r.field("", "This node", "%v, profile %s, up %v, gptpd %s", s.Identity, s.Profile, rounded(s.Uptime), s.Version)
+	if s.Stalls > 0 {
+		r.field("", "Stalls", "%s with no CPU for too long; see realtime_priority", count(s.Stalls, "time"))
+	}
+	return r.lines
+}
+
+func details(s *status.Snapshot) []string {
+	var r report
+	for i := range s.Ports {
+		r.port(&s.Ports[i])
+	}
+	r.clocks(s)
+	if len(s.Domains) > 1 || (len(s.Domains) == 1 && s.Domains[0].Number != 0) {
+		for i := range s.Domains {
+			r.domain(s, &s.Domains[i])
+		}
+	}
+	if s.Redundancy != nil {
+		r.redundancy(s.Redundancy)
+	}
+	return r.lines
+}
+
+func (r *report) port(p *status.Port) {
+	link := "asCapable"
+	if !p.Up {
+		link = "link down"
+	} else if !p.ASCapable {
+		link = "not asCapable"
+	}
+	r.heading("Port %s: %s, %s", p.Interface, p.Role, link)
+	if p.Reason != "" {
+		r.field("  ", "Problem", "%s", p.Reason)
+	}
+	if p.Exchanges > 0 {
+		limit := ""
+		if p.MaxLinkDelay > 0 {
+			limit = " (limit " + tomlfile.FormatDuration(p.MaxLinkDelay.Duration()) + ")"
+		}
+		r.field("  ", "Link", "delay %v%s, rate ratio %.9f, %s", p.LinkDelay, limit, p.RateRatio, count(p.Exchanges, "exchange"))
+	}
+	if p.Up && len(p.Neighbours) == 0 {
+		r.field("  ", "Neighbour", "none heard")
+	}
+	for _, n := range p.Neighbours[:min(len(p.Neighbours), shownNeighbours)] {
+		r.field("  ", "Neighbour", "%v at %s, heard %v ago", n.Identity, n.Address, rounded(n.Silent))
+		r.field("  ", "", "sent %s and %s", count(n.Requests, "Pdelay request"), count(n.Responses, "response"))
+	}
+	if more := len(p.Neighbours) - shownNeighbours; more > 0 {
+		r.field("  ", "", "and %d more neighbours; --json lists them", more)
+	}
+	if p.Hardware {
+		r.field("  ", "Timestamps", "hardware, from %s", p.Clock)
+	} else if p.Clock != "" {
+		r.field("  ", "Timestamps", "software")
+	}
+	if dropped := counts(p.Dropped); dropped != "" {
+		r.field("  ", "Dropped", "%s", dropped)
+	}
+	if p.SlotLateness.Max > 0 {
+		r.field("  ", "Slot", "requests left up to %v late", p.SlotLateness.Max)
+	}
+	if p.GuardMisses > 0 {
+		r.field("  ", "Guard", "%s left outside the window", count(p.GuardMisses, "frame"))
+	}
+}
+
+func (r *report) clocks(s *status.Snapshot) {
+	r.heading("Clocks")
+	var rows [][]string
+	for _, c := range s.Clocks {
+		use := "not steered"
+		if c.Steered {
+			use = "steered"
+		} else if !c.Hardware {
+			use = "kept inside gptpd"
+		}
+		rows = append(rows, []string{c.Name, use, ppm(c.Frequency), "offset " + signed(c.Offset), count(c.Steps, "step") + ", " + count(c.Jumps, "jump")})
+	}
+	c := s.SystemClock
+	switch {
+	case c == nil:
+		rows = append(rows, []string{"system", "not steered"})
+	case !c.Active:
+		rows = append(rows, []string{"system", c.Mode + ", not active"})
+	default:
+		use := map[string]string{"follow": "steered", "source": "the source", "chrony": "left to chrony"}[c.Mode]
+		rows = append(rows, []string{"system", fmt.Sprintf("%s (%s)", use, c.Mode), ppm(c.Frequency), "offset " + signed(c.Offset), count(c.Steps, "step")})
+	}
+	r.table(rows)
+	if c != nil && c.Reason != "" {
+		r.field("  ", "Problem", "%s", c.Reason)
+	}
+}
+
+func (r *report) domain(s *status.Snapshot, d *status.Domain) {
+	followed := ""
+	if d.Followed {
+		followed = ", followed"
+	}
+	r.heading("Domain %d: %s%s", d.Number, d.State, followed)
+	if d.Reason != "" {
+		r.field("  ", "Problem", "%s", d.Reason)
+	}
+	r.field("  ", "Grandmaster", "%s", grandmaster(&d.Sync, s.Identity))
+	if d.State != status.Grandmaster && d.ErrorBound > 0 {
+		r.field("  ", "Offset", "%s, error bound %v", signed(d.Offset), d.ErrorBound)
+	}
+	var roles []string
+	for _, p := range d.Ports {
+		roles = append(roles, p.Interface+" "+p.Role)
+	}
+	r.field("  ", "Ports", "%s", strings.Join(roles, ", "))
+	for i, p := range d.Ports {
+		if shown := i < len(s.Ports) && s.Ports[i].Reason == p.Reason; p.Reason != "" && !shown {
+			r.field("  ", "", "%s: %s", p.Interface, p.Reason)
+		}
+	}
+}
+
+func (r *report) redundancy(d *status.Redundancy) {
+	verdict := "NOT redundant"
+	if d.Redundant {
+		verdict = "redundant"
+	}
+	r.heading("Redundancy: %s, %s", d.Mode, verdict)
+	var rows [][]string
+	for _, source := range d.Sources {
+		name, deviation := fmt.Sprintf("domain %d", source.Domain), signed(source.Deviation)
+		if source.Reference {
+			name += " (reference)"
+		}
+		if source.Verdict == "silent" {
+			deviation = ""
+		}
+		rows = append(rows, []string{name, identity(source.Grandmaster), source.Verdict, deviation})
+	}
+	r.table(rows)
+}
+
+func rounded(s ptp.Span) time.Duration {
+	d := s.Duration()
+	if d < 10*time.Second {
+		return d.Round(100 * time.Millisecond)
+	}
+	return d.Round(time.Second)
+}
