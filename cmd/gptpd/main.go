@@ -39,6 +39,9 @@ network, as an end station or as a bridge.`,
 	})
 	root.AddCommand(
 		runCommand(),
+		demoCommand(),
+		statusCommand(),
+		configCommand(),
 		versionCommand(),
 	)
 	return root

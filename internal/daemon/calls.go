@@ -1,6 +1,7 @@
 package daemon
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -196,4 +197,18 @@ func (l *loop) describe(now ptp.Mono) *status.Snapshot {
 		s.Alarms = append(s.Alarms, status.Alarm{Name: "rival", Text: strings.Join(contested, ". ")})
 	}
 	return s
+}
+
+// SoftwareTime returns what the software clock read at an instant in the last
+// second or so. Daemons on one machine can be compared exactly by it.
+func (d *Daemon) SoftwareTime(ctx context.Context, at ptp.Mono) (reading ptp.Time, err error) {
+	missing := errors.New("no port uses the software clock")
+	err = d.loop.call(ctx, func() {
+		for _, c := range d.loop.clocks {
+			if c.software != nil {
+				reading, missing = c.software.timeAt(at), nil
+			}
+		}
+	})
+	return reading, cmp.Or(err, missing)
 }
