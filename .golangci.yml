@@ -1,7 +1,7 @@
 version: "2"
 
 run:
-  build-tags: [long]
+  build-tags: [long, man]
   allow-parallel-runners: true
 
 linters:
