@@ -86,10 +86,13 @@ type Stamps struct {
 	Latency node.Latency
 }
 
+// DefaultProcessing is the Timing.Processing of a node that gives none.
+const DefaultProcessing = 20 * time.Microsecond
+
 // Timing describes how slow a node's host is.
 type Timing struct {
 	// Processing is the mean time to wake for a frame, and again for a frame to
-	// reach the NIC. Each varies by half, either way. It is 20 us if 0.
+	// reach the NIC. Each varies by half, either way.
 	Processing time.Duration
 	// Residence holds each received Sync and Follow_Up for this much longer.
 	Residence time.Duration

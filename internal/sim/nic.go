@@ -11,7 +11,7 @@ import (
 )
 
 func (h *Host) processing() ptp.Span {
-	return about(h.random, cmp.Or(h.Timing.Processing, 20*time.Microsecond))
+	return about(h.random, cmp.Or(h.Timing.Processing, DefaultProcessing))
 }
 
 func (h *Host) send(now ptp.Mono, a *node.Action) {
@@ -49,7 +49,7 @@ func (h *Host) leave(f *frame, start ptp.Time) (ptp.Span, bool) {
 	if s.Tap == nil {
 		return 0, true
 	}
-	s.packet = Packet{At: start, From: h, Port: id, Source: f.Source, Payload: f.Payload}
+	s.packet = Packet{At: start, Now: s.now, From: h, Port: id, Source: f.Source, Tagged: f.tagged, Payload: f.Payload}
 	s.Tap(&s.packet)
 	f.Payload, f.Source = s.packet.Payload, s.packet.Source
 	return s.packet.Delay, !s.packet.Drop

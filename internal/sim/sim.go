@@ -37,9 +37,11 @@ type Sim struct {
 type Packet struct {
 	// At is the true time at which it meets the wire, which may be a little ahead of Now.
 	At     ptp.Time
+	Now    time.Duration
 	From   *Host
 	Port   node.PortID
 	Source ptp.MAC
+	Tagged bool
 	// Payload may be changed in place, cut or appended to.
 	Payload []byte
 	// Drop loses the frame on the wire, and Delay holds it there. It is still timestamped.

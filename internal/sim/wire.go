@@ -217,3 +217,6 @@ func (s *Sim) forward(f *frame) {
 	}
 	s.release(f)
 }
+
+// Direct reports whether the cable joins two nodes, with no plain switch.
+func (c *Cable) Direct() bool { return c.ends[0].owner.host != nil && c.ends[1].owner.host != nil }

@@ -1,0 +1,54 @@
+package plan
+
+import (
+	"fmt"
+	"strings"
+	"text/tabwriter"
+
+	"gptpd/internal/tomlfile"
+	"gptpd/ptp"
+)
+
+// String lays the plan out for a terminal, with settings that can be pasted into gptpd's config.
+func (p Plan) String() string {
+	var text strings.Builder
+	duration := tomlfile.FormatDuration
+	w := tabwriter.NewWriter(&text, 0, 0, 3, ' ', 0)
+	fmt.Fprintf(w, "%s: time flows from %s through %d levels\n\n", tomlfile.Printable(p.Scenario), p.Grandmaster, p.Levels)
+	if len(p.Ports) == 0 {
+		fmt.Fprintln(w, "Slot length: none. With no plain switch, slots cannot help.")
+	} else {
+		fmt.Fprintf(w, "Slot length: %s for a whole exchange (%s for one frame, by Zhu's equation 10)\n", duration(p.SlotLength), duration(p.PaperSlotLength))
+	}
+
+	fmt.Fprintf(w, "\nIn a cycle of %s\tgptpd\tAshjaei's clocks\ttrigger message\n", duration(p.Cycle))
+	row := func(name string, cell func(Budget) string) {
+		fmt.Fprintf(w, "%s\t%s\t%s\t%s\n", name, cell(p.Budget), cell(p.Paper), cell(p.Trigger))
+	}
+	micro := func(s ptp.Span) string { return fmt.Sprintf("%.1fus", float64(s)/1e3) }
+	row("guard length", func(b Budget) string { return micro(b.Guard) })
+	row("initialisation", func(b Budget) string { return micro(b.Init) })
+	row("worst-case deviation", func(b Budget) string { return micro(b.Deviation) })
+	row("usable bandwidth", func(b Budget) string { return fmt.Sprintf("%.1f%%", 100*b.Usable) })
+
+	if len(p.Flows) > 0 && p.Usable > 0 {
+		fmt.Fprintln(w, "\nFlow\ttransit\tearliest offset\tlatest offset")
+		for _, f := range p.Flows {
+			fmt.Fprintf(w, "%s\t%s\t%s\t%s\n", f.Name, micro(f.Transit), duration(f.Earliest), duration(f.Latest))
+		}
+	}
+	_ = w.Flush() // a strings.Builder does not fail
+
+	for _, port := range p.Ports {
+		fmt.Fprintf(&text, "\n# %s\n[[port]]\ninterface = %q\nshared = true\nslot = %d\nslot_length = %q\nasymmetry = \"%dns\"\n",
+			port.Node, port.Interface, port.Slot, duration(port.SlotLength), port.Asymmetry)
+	}
+	if p.Usable > 0 {
+		fmt.Fprintf(&text, "\n# On every node, to keep gPTP inside the guard:\n[guard]\ncycle = %q\nwindow = %q\n", duration(p.Cycle), duration(p.Window))
+		fmt.Fprintf(&text, "\n# On each interface, with the system clock following network time:\n%s\n", p.Taprio)
+	}
+	for _, warning := range p.Warnings {
+		fmt.Fprintf(&text, "\nWarning: %s\n", warning)
+	}
+	return text.String()
+}

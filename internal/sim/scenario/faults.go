@@ -1,0 +1,154 @@
+package scenario
+
+import (
+	"errors"
+	"slices"
+	"time"
+
+	"gptpd/internal/node"
+	"gptpd/internal/sim"
+	"gptpd/internal/tomlfile"
+	"gptpd/ptp"
+)
+
+type faultKind string
+
+const (
+	crash        faultKind = "crash"
+	shutdown     faultKind = "shutdown"
+	start        faultKind = "start"
+	stall        faultKind = "stall"
+	mute         faultKind = "mute"
+	linkDown     faultKind = "link-down"
+	linkUp       faultKind = "link-up"
+	step         faultKind = "step"
+	frequency    faultKind = "frequency"
+	clockFailure faultKind = "clock-failure"
+	lie          faultKind = "lie"
+)
+
+type fault struct {
+	kind faultKind
+	// It is undone after lasts, unless that is 0.
+	at, lasts time.Duration
+	node      int
+	// ports are those that it affects, for the kinds that affect ports.
+	ports []node.PortID
+	by    ptp.Span
+	rate  ptp.Rate
+}
+
+func (r *reader) readFaults() {
+	for _, t := range limited(r.root, "fault", maxFaults) {
+		var f fault
+		var name, iface string
+		tomlfile.Need(t, "kind", &f.kind, tomlfile.Enum(crash, shutdown, start, stall, mute, linkDown, linkUp, step, frequency, clockFailure, lie))
+		tomlfile.Need(t, "node", &name, label)
+		if tomlfile.Need(t, "at", &f.at, tomlfile.Duration(time.Millisecond, MaxDuration)) && f.at >= r.duration {
+			t.Errorf("at", "the run ends before this fault, at %s", tomlfile.FormatDuration(r.duration))
+		}
+		tomlfile.Get(t, "for", &f.lasts, tomlfile.Duration(time.Nanosecond, MaxDuration))
+		tomlfile.Get(t, "by", &f.by, tomlfile.Span(-time.Hour, time.Hour))
+		tomlfile.Get(t, "rate", &f.rate, tomlfile.Rate(-1000*ptp.PPM, 1000*ptp.PPM))
+		tomlfile.Get(t, "interface", &iface, tomlfile.Parsed(interfaceName))
+		f.checkKeys(t)
+		d := r.find(t, "node", name)
+		if d == nil {
+			continue
+		}
+		for p, linked := range d.linked {
+			if iface == "" || iface == linked {
+				f.ports = append(f.ports, node.PortID(p))
+			}
+		}
+		if f.ports == nil {
+			t.Errorf("interface", "node %s has no interface %s, only %q", tomlfile.Quote(name), tomlfile.Quote(iface), d.linked)
+		}
+		f.node = d.index
+		r.faults = append(r.faults, f)
+	}
+}
+
+func (f *fault) checkKeys(t *table) {
+	if f.kind == "" {
+		return
+	}
+	for _, key := range []struct {
+		name  string
+		kinds []faultKind
+	}{
+		{"by", []faultKind{step, lie}},
+		{"rate", []faultKind{frequency, lie}},
+		{"interface", []faultKind{linkDown, linkUp, lie}},
+		{"for", []faultKind{crash, shutdown, stall, mute, linkDown, step, frequency, clockFailure, lie}},
+	} {
+		if t.Has(key.name) && !slices.Contains(key.kinds, f.kind) {
+			t.Errorf(key.name, "a %s fault takes no %q", f.kind, key.name)
+		}
+	}
+	needs := map[faultKind]string{stall: "for", step: "by", frequency: "rate", lie: "by"}[f.kind]
+	if needs != "" && !t.Has(needs) && (f.kind != lie || !t.Has("rate")) {
+		t.Errorf("kind", "a %s fault needs %q", f.kind, needs)
+	}
+}
+
+func (f *fault) schedule(s *sim.Sim) {
+	h := s.Hosts[f.node]
+	s.At(f.at, func() { f.inflict(h) })
+	if f.lasts > 0 {
+		s.At(f.at+f.lasts, func() { f.undo(h) })
+	}
+}
+
+func (f *fault) inflict(h *sim.Host) {
+	switch f.kind {
+	case crash:
+		h.Save() // the daemon saves its state now and then
+		h.Crash()
+	case shutdown:
+		h.Shutdown()
+	case start:
+		h.Start()
+	case stall:
+		h.Stall(f.lasts)
+	case mute:
+		h.Muted = true
+	case linkDown, linkUp:
+		for _, p := range f.ports {
+			h.Cable(p).SetUp(f.kind == linkUp)
+		}
+	case step:
+		h.Clocks[0].Step(f.by)
+	case frequency:
+		h.Clocks[0].ShiftCrystal(f.rate)
+	case clockFailure:
+		h.Clocks[0].Failure = errors.New("the clock does not answer")
+	case lie:
+		for _, p := range f.ports {
+			h.Lie(p, f.by, f.rate)
+		}
+	}
+}
+
+func (f *fault) undo(h *sim.Host) {
+	opposite := *f
+	switch f.kind {
+	case crash, shutdown:
+		opposite.kind = start
+	case linkDown:
+		opposite.kind = linkUp
+	case step, frequency:
+		opposite.by, opposite.rate = -f.by, -f.rate
+	case lie:
+		opposite.by, opposite.rate = 0, 0
+	case mute:
+		h.Muted = false
+		return
+	case clockFailure:
+		h.Clocks[0].Failure = nil
+		return
+	default:
+		return
+	}
+	opposite.inflict(h)
+}

@@ -1,0 +1,194 @@
+package scenario
+
+import (
+	"fmt"
+	"slices"
+	"time"
+
+	"gptpd/internal/config"
+	"gptpd/internal/node"
+	"gptpd/internal/sim"
+	"gptpd/internal/tomlfile"
+	"gptpd/ptp"
+)
+
+// draft is a node while it is being read.
+type draft struct {
+	sim.Node
+	index   int
+	crystal crystal
+	table   *table
+	origin  config.Origin
+	// parent is the node of its own group that it hangs from, if any.
+	parent string
+	// linked lists the interfaces that have a link.
+	linked []string
+}
+
+func (r *reader) readNodes() {
+	for _, t := range limited(r.root, "node", maxNodes) {
+		first := r.readNode(t)
+		count, fanout := 0, 1
+		tomlfile.Get(t, "count", &count, tomlfile.Int[int](1, maxNodes))
+		if tomlfile.Get(t, "fanout", &fanout, tomlfile.Int[int](1, node.MaxPorts-1)) && !t.Has("count") {
+			t.Errorf("fanout", "fanout shapes a group of nodes; give count too")
+		}
+		if len(r.nodes)+max(count, 1) > maxNodes {
+			t.Errorf("count", "this makes more than %d nodes, which is the limit", maxNodes)
+			count = 0
+		}
+		for i := range max(count, 1) {
+			d := first
+			d.Config.Domains = slices.Clone(d.Config.Domains)
+			if count > 0 {
+				d.Name = fmt.Sprint(first.Name, i+1)
+			}
+			if i >= fanout {
+				d.parent = fmt.Sprint(first.Name, i/fanout)
+			}
+			if r.byName[d.Name] != nil && d.Name != "" {
+				t.Errorf("name", "the name %s is used twice", tomlfile.Quote(d.Name))
+			}
+			d.index = len(r.nodes)
+			r.nodes, r.byName[d.Name] = append(r.nodes, &d), &d
+		}
+	}
+}
+
+func (r *reader) readNode(own *table) draft {
+	d := draft{table: own, crystal: crystal{
+		Crystal: sim.Crystal{Wander: ptp.PPB, Tick: 8 * time.Nanosecond, SwingPeriod: 2 * time.Minute},
+		clocks:  1, tolerance: 50 * ptp.PPM, spread: time.Second,
+	}}
+	tomlfile.Need(own, "name", &d.Name, deviceName)
+	d.origin.Node = r.layers(own)
+	profile := node.Standard
+	for _, t := range d.origin.Node {
+		if given := config.ReadProfile(t); t.Has("profile") {
+			profile = given
+		}
+	}
+	d.Config = node.DefaultConfig(profile)
+	for _, t := range d.origin.Node {
+		config.ReadNode(t, &d.Config)
+		readServo(t, &d.Config.Baseline)
+		tomlfile.Get(t, "off", &d.Off, tomlfile.Bool)
+		d.crystal.read(t.Table("crystal"))
+		readStamps(t.Table("timestamps"), &d.Stamps)
+		readTiming(t.Table("host"), &d.Timing)
+	}
+	var plain bool
+	if r.variant != nil && tomlfile.Get(r.variant, "single_domain", &plain, tomlfile.Bool) && plain {
+		defaults := node.DefaultConfig(profile)
+		d.Config.Domains, d.Config.Redundancy = defaults.Domains, defaults.Redundancy
+	}
+	return d
+}
+
+func readServo(t *table, into *node.Baseline) {
+	var name string
+	if tomlfile.Get(t, "servo", &name, tomlfile.Enum("gptpd", "step-and-rate", "step-only")) {
+		*into = map[string]node.Baseline{"step-and-rate": node.StepAndRate, "step-only": node.StepOnly}[name]
+	}
+}
+
+func (c *crystal) read(t *table) {
+	const most = 500 * ptp.PPM
+	size := tomlfile.Rate(0, most)
+	if tomlfile.Get(t, "offset", &c.Offset, tomlfile.Rate(-most, most)) {
+		c.tolerance = 0
+	}
+	tomlfile.Get(t, "tolerance", &c.tolerance, size)
+	if tomlfile.Get(t, "start", &c.start, tomlfile.Span(-time.Duration(sim.Epoch().Nanoseconds()), MaxDuration)) {
+		c.spread = 0
+	}
+	tomlfile.Get(t, "start_spread", &c.spread, tomlfile.Duration(0, MaxDuration))
+	tomlfile.Get(t, "drift", &c.Drift, tomlfile.Drift(-most, most))
+	tomlfile.Get(t, "swing", &c.Swing, size)
+	tomlfile.Get(t, "swing_period", &c.SwingPeriod, tomlfile.Duration(time.Second, MaxDuration))
+	tomlfile.Get(t, "wander", &c.Wander, size)
+	tomlfile.Get(t, "jitter", &c.Jitter, size)
+	tomlfile.Get(t, "tick", &c.Tick, tomlfile.Duration(0, time.Millisecond))
+	tomlfile.Get(t, "noise", &c.Noise, tomlfile.Span(0, time.Millisecond))
+	tomlfile.Get(t, "clocks", &c.clocks, tomlfile.Int[int](1, maxClocks))
+}
+
+func readStamps(t *table, s *sim.Stamps) {
+	chance, delay := tomlfile.Float(0, 1), tomlfile.Duration(0, 10*time.Second)
+	tomlfile.Get(t, "software_delay", &s.SoftwareDelay, tomlfile.Duration(time.Nanosecond, time.Millisecond))
+	tomlfile.Get(t, "tx_delay", &s.TxDelay, delay)
+	tomlfile.Get(t, "tx_late", &s.TxLate, chance)
+	tomlfile.Get(t, "tx_late_by", &s.TxLateBy, delay)
+	tomlfile.Get(t, "tx_loss", &s.TxLoss, chance)
+	tomlfile.Get(t, "rx_loss", &s.RxLoss, chance)
+	tomlfile.Get(t, "one_outstanding", &s.OneOutstanding, tomlfile.Bool)
+	tomlfile.Get(t, "outliers", &s.Outliers, chance)
+	tomlfile.Get(t, "outlier_size", &s.OutlierSize, tomlfile.Span(0, time.Second))
+	tomlfile.Get(t, "ingress_latency", &s.Latency.Ingress, tomlfile.Span(0, 100*time.Microsecond))
+	tomlfile.Get(t, "egress_latency", &s.Latency.Egress, tomlfile.Span(0, 100*time.Microsecond))
+}
+
+func readTiming(t *table, timing *sim.Timing) {
+	tomlfile.Get(t, "processing", &timing.Processing, tomlfile.Duration(time.Nanosecond, time.Second))
+	tomlfile.Get(t, "residence", &timing.Residence, tomlfile.Duration(0, time.Second))
+	tomlfile.Get(t, "read_noise", &timing.ReadNoise, tomlfile.Span(0, time.Millisecond))
+}
+
+// readPorts gives the node a port for each of its links.
+func (r *reader) readPorts(d *draft) {
+	own := limited(d.table, "port", node.MaxPorts+1)
+	names := make([]string, len(own))
+	for i, t := range own {
+		if tomlfile.Get(t, "interface", &names[i], tomlfile.Parsed(interfaceName)) && !slices.Contains(d.linked, names[i]) {
+			t.Errorf("interface", "no link ends at %s; the node's interfaces are %q", tomlfile.Quote(d.Name+":"+names[i]), d.linked)
+			t.Ignore()
+		}
+	}
+	if len(d.linked) == 0 && d.Name != "" {
+		d.table.Errorf("name", "node %s has no link; give it a parent, or name it in a [[link]]", tomlfile.Quote(d.Name))
+		d.linked = []string{"eth0"}
+	}
+	for _, iface := range d.linked {
+		tables := []*table{r.defaults.Table("port")}
+		for _, match := range []string{"", iface} {
+			for i, t := range own {
+				if names[i] == match {
+					tables = append(tables, t)
+				}
+			}
+		}
+		if r.variant != nil {
+			tables = append(tables, r.variant.Table("port"))
+		}
+		port, nic := node.DefaultPort(d.Config.Profile, iface), config.DefaultNIC()
+		for _, t := range tables {
+			config.ReadPort(t, &port)
+			config.ReadNIC(t, &nic)
+		}
+		d.Tagged = d.Tagged || nic.Tagged
+		d.Stamps.Software = d.Stamps.Software || nic.Timestamping == config.SoftwareTimestamps
+		d.Config.Ports, d.origin.Ports = append(d.Config.Ports, port), append(d.origin.Ports, tables)
+	}
+}
+
+// leader returns the node that wins the election in its first domain. Identities rise with the index.
+func leader(nodes []sim.Node) int {
+	best := 0
+	for i := range nodes {
+		if slices.Compare(rank(&nodes[i].Config), rank(&nodes[best].Config)) < 0 {
+			best = i
+		}
+	}
+	return best
+}
+
+func rank(c *node.Config) []int {
+	follows := 0
+	for _, d := range c.Domains {
+		if slices.ContainsFunc(c.Ports, func(p node.PortConfig) bool { return d.RoleOf(&p) == node.Receiver }) {
+			follows = 1
+		}
+	}
+	d, q := c.Domains[0], c.Clock.Quality
+	return []int{follows, int(d.Priority1), int(q.Class), int(q.Accuracy), int(q.Variance), int(d.Priority2)}
+}

@@ -1,0 +1,207 @@
+package scenario
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"slices"
+	"time"
+
+	"gptpd/internal/sim"
+	"gptpd/ptp"
+	"gptpd/status"
+)
+
+const (
+	maxEvents = 1000
+	// down is the state of a node whose daemon is not running.
+	down status.State = "down"
+)
+
+// Options says how to run a scenario. The functions may be nil.
+type Options struct {
+	Seed uint64
+	// Progress is called often with the fraction done.
+	Progress func(done float64)
+	// OnSample and OnFrame see the main case only.
+	OnSample func(Sample)
+	OnFrame  func(*sim.Packet)
+}
+
+// Sample is one node's true error at one moment.
+type Sample struct {
+	At    time.Duration
+	Node  string
+	Error ptp.Span
+	State status.State
+}
+
+// SetDuration changes the length of the run. Measuring starts halfway if it would otherwise not start.
+func (s *Scenario) SetDuration(d time.Duration) {
+	s.Duration = d
+	for _, c := range s.cases() {
+		if c.measure.from >= d {
+			c.measure.from = d / 2
+		}
+	}
+}
+
+func (s *Scenario) cases() []*Case {
+	cases := []*Case{&s.Main}
+	for i := range s.Variants {
+		cases = append(cases, &s.Variants[i])
+	}
+	return cases
+}
+
+// Run simulates the scenario and then each of its variants.
+func (s *Scenario) Run(ctx context.Context, opts Options) (*Result, error) {
+	var result *Result
+	cases := s.cases()
+	for i, c := range cases {
+		own := Options{Seed: opts.Seed}
+		if i == 0 {
+			own = opts
+		}
+		own.Progress = func(done float64) {
+			if opts.Progress != nil {
+				opts.Progress((float64(i) + done) / float64(len(cases)))
+			}
+		}
+		r, err := c.run(ctx, s.Duration, own)
+		if err != nil {
+			return nil, fmt.Errorf("running %s: %w", s.Name, err)
+		}
+		if i == 0 {
+			result, r.Scenario = r, s.Name
+		} else {
+			result.Variants = append(result.Variants, Variant{c.Name, r.Figures})
+		}
+	}
+	return result, nil
+}
+
+func (c *Case) run(ctx context.Context, duration time.Duration, opts Options) (*Result, error) {
+	s, err := sim.New(c.Network(opts.Seed))
+	if err != nil {
+		return nil, err
+	}
+	r := &Result{Protocol: Protocol, Seed: opts.Seed, Duration: duration, From: c.measure.from}
+	m := newMeter(s, c.measure, duration)
+	m.every = cmp.Or(m.every, duration/5000)
+	m.every = min(m.every, duration-m.from)
+	m.onSample, s.Tap = opts.OnSample, opts.OnFrame
+	s.Every(m.every, m.sample)
+	const linkSamples = 10
+	for i := range time.Duration(linkSamples) {
+		s.At(duration-(duration-m.from)/linkSamples*i, m.sampleLinks)
+	}
+	c.logEvents(s, r)
+	recovery := c.watchRecovery(s)
+
+	// Short strides keep an interrupt and the progress prompt, however dense the events are.
+	for stride := time.Microsecond; s.Now() < duration; {
+		if err := ctx.Err(); err != nil {
+			return nil, err
+		}
+		before := s.Events()
+		s.RunUntil(min(s.Now()+stride, duration))
+		if s.Events()-before < 50_000 {
+			stride = min(2*stride, time.Second)
+		} else {
+			stride = stride/2 + 1
+		}
+		opts.Progress(float64(s.Now()) / float64(duration))
+	}
+	r.Figures = m.figures()
+	r.Recovery = recovery()
+	r.collect(s, m)
+	return r, nil
+}
+
+// logEvents also schedules the faults.
+func (c *Case) logEvents(s *sim.Sim, r *Result) {
+	notices := 0
+	s.OnNotice = func(h *sim.Host, n sim.Notice) {
+		switch {
+		case n.Text == "":
+		case notices == maxEvents:
+			r.EventsOmitted++
+		default:
+			notices++
+			r.Events = append(r.Events, Event{n.At, h.Name, string(n.Kind), n.Text})
+		}
+	}
+	for i := range c.faults {
+		f := &c.faults[i]
+		log := func(text string) func() {
+			return func() { r.Events = append(r.Events, Event{s.Now(), s.Hosts[f.node].Name, "fault", text}) }
+		}
+		s.At(f.at, log(string(f.kind)))
+		if f.lasts > 0 {
+			s.At(f.at+f.lasts, log(string(f.kind)+" ends"))
+		}
+		f.schedule(s)
+	}
+}
+
+// watchRecovery returns a function that gives Figures.Recovery at the end of the run.
+func (c *Case) watchRecovery(s *sim.Sim) func() *time.Duration {
+	if len(c.faults) == 0 {
+		return func() *time.Duration { return nil }
+	}
+	first := slices.MinFunc(c.faults, func(a, b fault) int { return cmp.Compare(a.at, b.at) }).at
+	// A Sync that was on its way at the fault does not end the gap.
+	inFlight := first + c.network.Nodes[c.Leader].Config.Ports[0].SyncInterval.Duration()
+	last, longest := map[*sim.Host]time.Duration{}, map[*sim.Host]time.Duration{}
+	s.OnSample = func(h *sim.Host) {
+		if since, ok := last[h]; ok && since <= inFlight && s.Now() > first {
+			longest[h] = max(longest[h], s.Now()-since)
+		}
+		last[h] = s.Now()
+	}
+	return func() *time.Duration {
+		if s.Now() <= first {
+			return nil
+		}
+		var worst time.Duration
+		for _, index := range c.measure.nodes {
+			h := s.Hosts[index]
+			if h.State() == status.Grandmaster || !h.Running() {
+				continue
+			}
+			if worst = max(worst, longest[h]); last[h] <= inFlight {
+				worst = max(worst, s.Now()-last[h])
+			}
+		}
+		return &worst
+	}
+}
+
+func stateOf(h *sim.Host) status.State {
+	if !h.Running() {
+		return down
+	}
+	return h.State()
+}
+
+func (r *Result) collect(s *sim.Sim, m *meter) {
+	for i, index := range m.nodes {
+		h := s.Hosts[index]
+		n := NodeResult{Name: h.Name, State: stateOf(h), Errors: m.tallies[i].errors()}
+		if h.Running() && !n.State.Synchronised() {
+			n.Reason = h.Snapshot().Reason
+		}
+		if i < len(m.plots) {
+			n.Series = m.plots[i].points
+		}
+		r.Nodes = append(r.Nodes, n)
+	}
+	var overruns uint64
+	for _, f := range s.Streams {
+		r.Flows = append(r.Flows, FlowResult{f.Name, f.Sent, f.Delivered, f.Overruns, f.MaxLatency})
+		if overruns += f.Overruns; f.Closes != 0 {
+			r.Overruns = &overruns
+		}
+	}
+}
