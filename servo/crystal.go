@@ -1,0 +1,88 @@
+package servo
+
+import (
+	"time"
+
+	"gptpd/ptp"
+)
+
+// history is how many adjustments a timestamp may lag behind and still be converted exactly.
+const history = 32
+
+// stepSlack is how unsure the moment of a step is.
+const stepSlack ptp.Span = 200e3
+
+// Crystal converts between a steered clock's readings and crystal time.
+type Crystal struct {
+	segments     [history]segment // a ring
+	newest, used int
+}
+
+// segment is a stretch of time with one frequency.
+type segment struct {
+	crystal, clock ptp.Time // at its start
+	frequency      ptp.Rate
+	stepped        bool // it does not join the one before
+}
+
+// NewCrystal starts crystal time at a clock's present reading.
+func NewCrystal(reading ptp.Time, frequency ptp.Rate) *Crystal {
+	c := &Crystal{used: 1}
+	c.segments[0] = segment{crystal: reading, clock: reading, frequency: frequency}
+	return c
+}
+
+// Frequency returns the adjustment in force.
+func (c *Crystal) Frequency() ptp.Rate { return c.segments[c.newest].frequency }
+
+// Clock returns what the clock reads at a crystal time since the last adjustment.
+func (c *Crystal) Clock(at ptp.Time) ptp.Time {
+	s := &c.segments[c.newest]
+	elapsed := at.Sub(s.crystal)
+	return s.clock.Add(elapsed).Add(elapsed * ptp.Span(s.frequency))
+}
+
+// Adjust records a step, which may be 0, and a new frequency. To keep
+// sub-nanosecond precision, call it at least once a day, if need be with no change.
+func (c *Crystal) Adjust(at ptp.Time, step time.Duration, frequency ptp.Rate) {
+	// A large step does not fit a Span exactly, so it goes in two parts.
+	rest := step % time.Second
+	clock := c.Clock(at).Add(ptp.SpanOf(rest))
+	clock = ptp.TimeOf(clock.Nanoseconds() + int64(step-rest)).Add(clock.Fraction())
+	c.newest, c.used = (c.newest+1)%history, min(c.used+1, history)
+	c.segments[c.newest] = segment{at, clock, frequency, step != 0}
+}
+
+// Reset records that something else set the clock, which at that crystal time
+// shows reading. Earlier timestamps can no longer be converted.
+func (c *Crystal) Reset(at, reading ptp.Time) {
+	c.segments[c.newest], c.used = segment{at, reading, c.Frequency(), true}, 1
+}
+
+// Convert returns the crystal time at which the clock showed reading, given that
+// it lies between earliest and latest. It fails if no such time exists, or if a
+// step backwards leaves two.
+func (c *Crystal) Convert(reading, earliest, latest ptp.Time) (ptp.Time, bool) {
+	var found ptp.Time
+	matches, end, searching := 0, latest, true
+	for i := range c.used {
+		s := &c.segments[(c.newest-i+history)%history]
+		if searching {
+			elapsed := reading.Sub(s.clock)
+			if elapsed >= 0 || (s.stepped && elapsed >= -stepSlack) || (!s.stepped && i == c.used-1) {
+				searching = false
+				if at := s.crystal.Add(elapsed.Scale(s.frequency.Inverse())); at.Sub(earliest) >= 0 && at.Sub(end) <= 0 {
+					found = at
+					matches++
+				}
+			}
+		}
+		if s.crystal.Sub(earliest) < -stepSlack {
+			break
+		}
+		if s.stepped {
+			end, searching = s.crystal.Add(stepSlack), true
+		}
+	}
+	return found, matches == 1
+}

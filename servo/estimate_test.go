@@ -1,0 +1,211 @@
+package servo
+
+import (
+	"math"
+	"math/rand/v2"
+	"testing"
+
+	"gptpd/ptp"
+)
+
+// world is a pair of crystals and the samples taken between them.
+type world struct {
+	interval float64 // s
+	noise    float64 // ns
+	wander   float64 // ppb after 1 s
+	swing    float64 // ppb, over a cycle of 120 s
+	drift    float64 // ppb/s
+	outliers float64 // share of samples off by up to 20 us
+	queued   float64 // share of samples that wait up to 12 us
+
+	rng            *rand.Rand
+	t, phase, rate float64
+	cycle          float64
+	estimate       *Estimate
+}
+
+func (w world) start(seed uint64) *world {
+	w.rng = rand.New(rand.NewPCG(seed, 1))
+	w.rate, w.cycle = (w.rng.Float64()-0.5)*2e5, w.rng.Float64()*2*math.Pi
+	w.estimate = NewEstimate(Path{Noise: 30, Queued: w.queued > 0})
+	return &w
+}
+
+// advance moves on one interval, and returns crystal time and the other clock's true time.
+func (w *world) advance() (x, y ptp.Time) {
+	const parts = 4
+	dt := w.interval / parts
+	for range parts {
+		w.t += dt
+		w.rate += w.wander*math.Sqrt(dt)*w.rng.NormFloat64() + w.drift*dt
+		w.phase += dt * (w.rate + w.swing*math.Sin(w.cycle+w.t*2*math.Pi/120))
+	}
+	return ptp.TimeOf(1e12).Add(ptp.Span(w.t * 1e9)), ptp.TimeOf(17e17).Add(ptp.Span(w.t * 1e9)).Add(ptp.Span(w.phase))
+}
+
+// sample feeds one sample, and returns the estimate's error and deviation just after it.
+func (w *world) sample() (verdict Verdict, err, deviation float64) {
+	x, y := w.advance()
+	noise := w.noise * w.rng.NormFloat64()
+	if w.rng.Float64() < w.outliers {
+		noise += (w.rng.Float64() - 0.5) * 40e3
+	}
+	if w.rng.Float64() < w.queued {
+		noise -= w.rng.Float64() * 12e3
+	}
+	verdict = w.estimate.Add(x, y.Add(ptp.Span(noise)))
+	m := w.estimate.Mapping()
+	return verdict, float64(m.At(x).Sub(y)), float64(m.Deviation(x))
+}
+
+func (w *world) run(samples int) {
+	for range samples {
+		w.sample()
+	}
+}
+
+// ideal returns the error of a Kalman filter that is told the true noise and wander.
+func (w world) ideal() float64 {
+	m := model{p00: 1, p11: 1e6, noise: 1, wander: w.wander * w.wander / (w.noise * w.noise)}
+	for range 100000 {
+		m.update(w.interval, 0, 0)
+	}
+	return w.noise * math.Sqrt(m.p00)
+}
+
+func TestOneDefaultServesEveryNetwork(t *testing.T) {
+	for name, test := range map[string]struct {
+		world
+		limit float64 // ns rms; 0 means 20% above the ideal filter
+	}{
+		"one hop":         {world: world{interval: 0.125, noise: 5.9, wander: 1.4}},
+		"32 hops":         {world: world{interval: 0.125, noise: 33, wander: 1.4}},
+		"40 ns stamps":    {world: world{interval: 0.125, noise: 16, wander: 1.4}},
+		"stable crystals": {world: world{interval: 0.125, noise: 5.9, wander: 0.014}},
+		"poor crystals":   {world: world{interval: 0.125, noise: 5.9, wander: 14}},
+		"2 s":             {world: world{interval: 2, noise: 5.9, wander: 1.4}},
+		"2 s, poor":       {world: world{interval: 2, noise: 5.9, wander: 14}},
+		"1 ms":            {world: world{interval: 0.001, noise: 5.9, wander: 14}},
+		"software":        {world: world{interval: 0.125, noise: 3000, wander: 14}},
+		"outliers":        {world: world{interval: 0.125, noise: 12, wander: 1.4, outliers: 0.05}},
+		"queue":           {world{interval: 0.125, noise: 5.9, wander: 1.4, queued: 0.3}, 3},
+		"long queue":      {world{interval: 0.125, noise: 5.9, wander: 1.4, queued: 0.7}, 5},
+		"thermal":         {world{interval: 0.125, noise: 15.6, wander: 1.4, swing: 3000}, 10},
+		"thermal, 2 s":    {world{interval: 2, noise: 5.9, wander: 1.4, swing: 3000}, 7},
+		"1 ppm/s":         {world{interval: 0.125, noise: 5.9, wander: 1.4, drift: 1000}, 3},
+		"100 ppm/s, 1 ms": {world{interval: 0.001, noise: 5.9, drift: 1e5}, 1.5},
+	} {
+		t.Run(name, func(t *testing.T) {
+			const seeds, settle, samples = 20, 600, 1200
+			var squares, deviations float64
+			outside := 0
+			for seed := range uint64(seeds) {
+				w := test.start(seed)
+				w.run(settle)
+				for range samples {
+					_, err, deviation := w.sample()
+					squares += err * err
+					deviations += deviation
+					if math.Abs(err) > 4.7*deviation {
+						outside++
+					}
+				}
+			}
+			rms, limit := math.Sqrt(squares/seeds/samples), test.limit
+			if limit == 0 {
+				limit = 1.2 * test.ideal()
+			}
+			t.Logf("%s: rms %.2f ns, limit %.2f; deviation %.2f; %d outside", name, rms, limit, deviations/seeds/samples, outside)
+			if !(rms <= limit) {
+				t.Errorf("rms error %.2f ns, want at most %.2f", rms, limit)
+			}
+			if outside > seeds*samples/1000 {
+				t.Errorf("%d errors beyond the bound, want at most 0.1%%", outside)
+			}
+		})
+	}
+}
+
+func TestJumpsAreFollowed(t *testing.T) {
+	for name, upset := range map[string]func(*world){
+		"100 ns":        func(w *world) { w.phase += 100 },
+		"10 us":         func(w *world) { w.phase -= 10e3 },
+		"an hour":       func(w *world) { w.phase += 3600e9 },
+		"200 ppb":       func(w *world) { w.rate += 200 },
+		"100 ppm":       func(w *world) { w.rate -= 100e3 },
+		"1 ppm/s":       func(w *world) { w.drift = 1000 },
+		"step and turn": func(w *world) { w.phase += 1e9; w.rate += 30e3 },
+	} {
+		for seed := range uint64(20) {
+			w := world{interval: 0.125, noise: 5.9, wander: 1.4}.start(seed)
+			w.run(400)
+			upset(w)
+			w.run(12)
+			for i := range 100 {
+				if _, err, _ := w.sample(); !(math.Abs(err) < 60) {
+					t.Fatalf("%s, seed %d: off by %.0f ns %d samples on", name, seed, err, 13+i)
+				}
+			}
+		}
+	}
+}
+
+func TestTwoBadSamplesMoveNothing(t *testing.T) {
+	w := world{interval: 0.125, noise: 5.9, wander: 1.4}.start(1)
+	w.run(100)
+	before := *w.estimate.Mapping()
+	for _, want := range []Verdict{Rejected, Disputed} {
+		x, y := w.advance()
+		if got := w.estimate.Add(x, y.Add(1e9)); got != want {
+			t.Errorf("verdict %v, want %v", got, want)
+		}
+	}
+	if *w.estimate.Mapping() != before {
+		t.Error("the estimate moved")
+	}
+}
+
+func TestNoiseIsLearnt(t *testing.T) {
+	w := world{interval: 0.125, wander: 1.4}.start(1)
+	for _, noise := range []float64{5, 20, 2000, 5} {
+		w.noise = noise
+		w.run(8000)
+		if got := float64(w.estimate.Noise()); got < 0.8*noise || got > 1.2*noise {
+			t.Errorf("learnt %.1f ns, want %v", got, noise)
+		}
+	}
+}
+
+func TestHoldoverDeviationCoversTheError(t *testing.T) {
+	for _, kind := range []world{{wander: 0.014}, {wander: 1.4}, {wander: 1.4, swing: 3000}} {
+		kind.interval, kind.noise = 0.125, 5.9
+		var squares, deviations float64
+		const seeds = 60
+		outside := 0
+		for seed := range uint64(seeds) {
+			w := kind.start(seed)
+			w.run(960)
+			var err, deviation float64
+			for range 480 {
+				x, y := w.advance()
+				m := w.estimate.Mapping()
+				err, deviation = float64(m.At(x).Sub(y)), float64(m.Deviation(x))
+				if math.Abs(err) > 4.7*deviation {
+					outside++
+				}
+			}
+			squares, deviations = squares+err*err, deviations+deviation
+		}
+		if outside > seeds*480/1000 {
+			t.Errorf("wander %v, swing %v: %d errors beyond the bound, want at most 0.1%%", kind.wander, kind.swing, outside)
+		}
+		t.Logf("wander %v, swing %v: after 60 s, rms %.1f ns, deviation %.1f", kind.wander, kind.swing, math.Sqrt(squares/seeds), deviations/seeds)
+	}
+}
+
+func BenchmarkAdd(b *testing.B) {
+	w := world{interval: 0.125, noise: 5.9, wander: 1.4}.start(1)
+	for b.Loop() {
+		w.sample()
+	}
+}

@@ -1,0 +1,62 @@
+package servo
+
+import (
+	"math"
+
+	"gptpd/ptp"
+)
+
+// driftHorizon is how many seconds a drift is trusted to go on. It comes from
+// a change of temperature, which does not last.
+const driftHorizon = 10
+
+// Mapping turns one clock's time into another's, with the uncertainty of the result.
+type Mapping struct {
+	from, to    ptp.Time
+	rate, drift float64    // in ns/s and ns/s^2
+	variance    [6]float64 // in ns^2: a polynomial in the seconds since from
+}
+
+// Line returns the exact mapping that takes from to to, at a constant rate.
+func Line(from, to ptp.Time, rate ptp.Rate) Mapping {
+	return Mapping{from: from, to: to, rate: float64(rate / ptp.PPB)}
+}
+
+// At returns the other clock's time when this one reads x.
+func (m *Mapping) At(x ptp.Time) ptp.Time {
+	elapsed := x.Sub(m.from)
+	t := elapsed.Seconds()
+	drifting := min(t, driftHorizon)
+	return m.to.Add(elapsed + ptp.Span(m.rate*t+m.drift*drifting*(t-drifting/2)))
+}
+
+// RateAt returns the other clock's rate over this one when this one reads x.
+func (m *Mapping) RateAt(x ptp.Time) ptp.Rate {
+	return ptp.Rate(m.rate+m.drift*min(x.Sub(m.from).Seconds(), driftHorizon)) * ptp.PPB
+}
+
+// Deviation returns the standard deviation of At(x). It grows with the time since the last sample.
+func (m *Mapping) Deviation(x ptp.Time) ptp.Span {
+	t := math.Abs(x.Sub(m.from).Seconds())
+	sum := 0.0
+	for i := len(m.variance) - 1; i >= 0; i-- {
+		sum = sum*t + m.variance[i]
+	}
+	beyond := max(t-driftHorizon, 0)
+	ignored := m.drift * beyond * beyond / 2
+	return ptp.Span(math.Sqrt(max(sum, 0) + ignored*ignored))
+}
+
+// Bound returns a limit that the error of At(x) all but never passes. It is
+// wider than a normal distribution would need, as the deviation is itself an estimate.
+func (m *Mapping) Bound(x ptp.Time) ptp.Span { return 4.7 * m.Deviation(x) }
+
+// Through returns m moved and turned so that it takes x to y at that rate,
+// with its drift and uncertainty as they were.
+func (m *Mapping) Through(x, y ptp.Time, rate ptp.Rate) Mapping {
+	moved := *m
+	moved.rate += float64((rate - m.RateAt(x)) / ptp.PPB)
+	moved.to = y
+	moved.to = y.Add(y.Sub(moved.At(x)))
+	return moved
+}
