@@ -41,6 +41,7 @@ network, as an end station or as a bridge.`,
 		runCommand(),
 		demoCommand(),
 		statusCommand(),
+		doctorCommand(),
 		configCommand(),
 		versionCommand(),
 	)

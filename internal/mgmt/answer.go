@@ -7,11 +7,7 @@ import (
 
 	"gptpd/internal/node"
 	"gptpd/ptp"
-	"gptpd/status"
 )
-
-// snapshotLife lets a burst of requests share one visit to the protocol loop.
-const snapshotLife = 10 * time.Millisecond
 
 // answer returns the replies to one request. Like ptp4l, it says nothing to a
 // request for another clock or domain.
@@ -55,7 +51,6 @@ func (s *Server) change(ctx context.Context, r *request, v view, set dataSet) re
 	case len(r.data) != set.size:
 		return wrongLength
 	}
-	s.snapshot = nil
 	// The daemon may run the change after ctx ends, when the buffer holds another request.
 	data, views := append([]byte(nil), r.data...), r.views(v, set)
 	err := s.options.Update(ctx, func(config *node.Config) {
@@ -91,22 +86,11 @@ func (s *Server) read(ctx context.Context, r *request, set dataSet) [][]byte {
 	return replies
 }
 
+// view reports false for a domain that is not run, and if the daemon is stopping.
 func (s *Server) view(ctx context.Context, domain ptp.Domain) (view, bool) {
-	snapshot := s.recent(ctx)
-	if snapshot == nil {
+	snapshot, err := s.options.Snapshot(ctx)
+	if err != nil {
 		return view{}, false
 	}
 	return viewOf(snapshot, domain)
-}
-
-// recent returns nil if the daemon is stopping.
-func (s *Server) recent(ctx context.Context) *status.Snapshot {
-	if s.snapshot == nil || time.Since(s.taken) > snapshotLife {
-		snapshot, err := s.options.Snapshot(ctx)
-		if err != nil {
-			return nil
-		}
-		s.snapshot, s.taken = snapshot, time.Now()
-	}
-	return s.snapshot
 }

@@ -81,7 +81,7 @@ func (o *outbox) deliver(to client, batch [][]byte) {
 	case errors.Is(err, unix.EACCES):
 		o.denied.Do(func() {
 			o.log.Warn("cannot answer a management client, because its socket is closed to this user; "+
-				"give the daemon CAP_DAC_OVERRIDE, or run the client as the daemon's user", "client", to.address)
+				"the daemon needs CAP_DAC_OVERRIDE (for gptpd.service, the drop-in user-clients.conf)", "client", to.address)
 		})
 		return
 	case err != nil:

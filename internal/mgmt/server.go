@@ -31,6 +31,7 @@ type Options struct {
 	Sockets, ReadOnlySockets []string
 	Log                      *slog.Logger
 
+	// Snapshot may hand out one result for a while, but not across an Update.
 	Snapshot func(context.Context) (*status.Snapshot, error)
 	// Config returns the settings in force. The server only reads them.
 	Config func(context.Context) (node.Config, error)
@@ -47,8 +48,6 @@ type Server struct {
 
 	// mu lets one request, or one poll, run at a time.
 	mu          sync.Mutex
-	snapshot    *status.Snapshot
-	taken       time.Time
 	subscribers map[subscriberKey]*subscriber
 	subscribed  chan struct{}
 }
@@ -157,7 +156,7 @@ func (s *Server) poll(ctx context.Context) {
 		}
 		s.mu.Lock()
 		if len(s.subscribers) > 0 {
-			if snapshot := s.recent(ctx); snapshot != nil {
+			if snapshot, err := s.options.Snapshot(ctx); err == nil {
 				s.publish(snapshot, time.Now())
 			}
 		}

@@ -27,7 +27,7 @@ const (
 
 	// How often the daemon's state is compared with what subscribers were last told.
 	slowPoll = 250 * time.Millisecond
-	fastPoll = 25 * time.Millisecond // while someone wants every clock update
+	fastPoll = 50 * time.Millisecond // while someone wants every clock update
 
 	// probeEvery is how often a subscriber's socket is looked for. Clients
 	// close and bind again, so it has to be missing twice running.

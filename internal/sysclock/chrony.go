@@ -58,7 +58,7 @@ func (r *refclock) send(system ptp.Time, offset ptp.Span, leap int8) trouble {
 	case errors.Is(err, unix.ENOENT), errors.Is(err, unix.ECONNREFUSED):
 		advice = fmt.Sprintf(`; start chronyd with "refclock SOCK %s" in chrony.conf`, r.path)
 	case errors.Is(err, unix.EACCES):
-		advice = "; the daemon's user needs write access to the socket, or CAP_DAC_OVERRIDE"
+		advice = "; the daemon's user needs write access to the socket, or CAP_DAC_OVERRIDE (for gptpd.service, the drop-in chrony.conf)"
 	case errors.Is(err, unix.EAGAIN):
 		advice = "; chronyd has stopped reading"
 	}

@@ -6,6 +6,7 @@ import (
 
 	"gptpd/internal/node"
 	"gptpd/ptp"
+	"gptpd/servo"
 )
 
 const (
@@ -90,7 +91,7 @@ func (f *follower) steer(now reading, t target, policy node.ClockConfig) (adjust
 	if t.leaping {
 		a.taiOffset = now.taiOffset // the kernel changes it
 	}
-	slew := min(max(ptp.Rate(-offset/ptp.Span(settle)), -policy.MaxSlew), policy.MaxSlew)
+	slew := servo.Controller{MaxSlew: policy.MaxSlew, MaxFrequency: maxRate}.Steer(offset, 0, settle).Frequency
 	far := offset.Abs() > ptp.SpanOf(policy.StepThreshold)
 	if far && !f.far {
 		f.farSince = now.at

@@ -210,7 +210,7 @@ func failure(err error) trouble {
 	advice := ""
 	switch {
 	case errors.Is(err, unix.EPERM):
-		advice = "; the daemon needs CAP_SYS_TIME, and its unit must not set ProtectClock"
+		advice = "; the daemon needs CAP_SYS_TIME (for gptpd.service, the drop-in follow.conf)"
 	case errors.Is(err, unix.EINVAL):
 		advice = "; the kernel takes no time that is less than its uptime"
 	}

@@ -1,0 +1,268 @@
+package doctor
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"gptpd/bmca"
+	"gptpd/internal/sysclock"
+	"gptpd/ptp"
+)
+
+// patience is how long a link must be watched before the lack of a message means anything.
+const patience = 2500 * time.Millisecond
+
+// explain says who is on the link, who leads, and what is wrong. Call it once.
+func (t *traffic) explain(out *Section) {
+	t.finish()
+	out.add(Fine, "", "%s from %s in %v", counted(t.messages, "PTP message"), counted(len(t.senders), "port"), t.length().Round(time.Millisecond))
+	for _, s := range t.senders {
+		out.add(Fine, "", "%v sends %s", s, s.sending())
+	}
+	for _, s := range t.senders {
+		s.explainLead(out)
+	}
+	for _, s := range t.senders {
+		s.explainDelay(out)
+	}
+	t.explainProfile(out)
+	t.explainLink(out)
+	for _, s := range t.senders {
+		if s.gptp() {
+			s.explainFraming(out)
+			s.explainSyncs(out)
+			s.explainRequests(out, t.any((*sender).remote))
+		}
+	}
+}
+
+func (t *traffic) length() time.Duration { return t.last - t.first }
+
+func (t *traffic) any(test func(*sender) bool) bool { return slices.ContainsFunc(t.senders, test) }
+
+// anySends reports whether some gPTP port sends that type of message.
+func (t *traffic) anySends(kind ptp.Type) bool {
+	return t.any(func(s *sender) bool { return s.gptp() && s.sends(kind) })
+}
+
+func (s *sender) gptp() bool               { return !s.overUDP && (s.sdo == ptp.SDOGPTP || s.sdo == ptp.SDOCMLDS) }
+func (s *sender) remote() bool             { return !s.local }
+func (s *sender) sends(kind ptp.Type) bool { return s.streams[kind].count > 0 }
+
+// unannounced reports whether the port has sent Sync for a while with no Announce.
+func (s *sender) unannounced() bool {
+	sync := &s.streams[ptp.Sync]
+	return s.gptp() && sync.last-sync.first >= patience && !s.sends(ptp.Announce)
+}
+
+func (s *sender) String() string {
+	about := s.address.String()
+	if s.local {
+		about += ", this machine"
+	}
+	if s.domain != 0 {
+		about += fmt.Sprintf(", domain %d", s.domain)
+	}
+	if s.sdo == ptp.SDOCMLDS {
+		about += ", CMLDS"
+	}
+	return fmt.Sprintf("%v (%s)", s.identity, about)
+}
+
+func (s *sender) sending() string {
+	var parts []string
+	for kind := range ptp.Type(len(s.streams)) {
+		stream := &s.streams[kind]
+		periodic := kind == ptp.Sync || kind == ptp.Announce || kind == ptp.PdelayReq || kind == typeDelayReq
+		switch {
+		case periodic && stream.gaps.count > 0:
+			parts = append(parts, fmt.Sprintf("%d %v every %v", stream.count, kind, rounded(stream.gaps.quantile(0.5))))
+		case stream.count > 0:
+			parts = append(parts, fmt.Sprintf("%d %v", stream.count, kind))
+		}
+	}
+	return strings.Join(parts, ", ")
+}
+
+// rounded keeps three digits.
+func rounded(s ptp.Span) time.Duration {
+	unit := time.Duration(1)
+	for s.Abs() >= 1000*ptp.SpanOf(unit) {
+		unit *= 10
+	}
+	return s.Duration().Round(unit)
+}
+
+func (s *sender) explainLead(out *Section) {
+	a, gm := &s.announce, &s.announce.Grandmaster
+	switch {
+	case s.sends(ptp.Announce) && s.sends(ptp.Sync):
+		out.add(Fine, "", "%v leads, with the time of grandmaster %v, %s away (priority1 %d, class %d, priority2 %d)",
+			s.identity, gm.Identity, counted(int(a.StepsRemoved), "step"), gm.Priority1, gm.Quality.Class, gm.Priority2)
+	case s.sends(ptp.Announce):
+		out.add(Fine, "", "%v offers grandmaster %v (priority1 %d, class %d, priority2 %d), and sends no Sync",
+			s.identity, gm.Identity, gm.Priority1, gm.Quality.Class, gm.Priority2)
+		return
+	case s.sends(ptp.Sync):
+		out.add(Fine, "", "%v leads; with no Announce, its grandmaster is unknown", s.identity)
+	default:
+		return
+	}
+	if s.gptp() {
+		s.explainTime(out)
+	}
+	if s.changes > 0 {
+		out.add(Note, "", "its grandmaster changed %s", counted(s.changes, "time"))
+	}
+}
+
+func (s *sender) explainTime(out *Section) {
+	a := &s.announce
+	if s.dated && !sysclock.Plausible(s.origin) {
+		out.add(Note, "the system clock follows such a time only with system_clock.allow_arbitrary = true",
+			"its time is %v s, which is not the date: the grandmaster seems to count from boot", s.origin)
+	} else if s.dated {
+		out.add(Fine, "", "its time is %s", time.Unix(0, s.origin.Nanoseconds()).UTC().Format(time.DateTime))
+	}
+	switch {
+	case !s.sends(ptp.Announce):
+	case s.flags&ptp.PTPTimescale == 0:
+		out.add(Note, "", "its timescale is arbitrary, not TAI; gptpd takes a plausible date on it for UTC")
+	case s.flags&ptp.UTCOffsetValid == 0:
+		out.add(Note, "", "its timescale is TAI, with a UTC offset of %d s that is not marked valid; gptpd uses its own clock.utc_offset", a.UTCOffset)
+	case a.UTCOffset < 10:
+		out.add(Warning, "correct the grandmaster's UTC offset, which has been 37 s since 2017", "its timescale is TAI, but it vouches for a UTC offset of %d s", a.UTCOffset)
+	default:
+		out.add(Fine, "", "its timescale is TAI, with a valid UTC offset of %d s", a.UTCOffset)
+	}
+	if s.flags&(ptp.Leap61|ptp.Leap59) != 0 {
+		out.add(Note, "", "it announces a leap second at the end of the UTC day")
+	}
+}
+
+// explainDelay has only the capture's timestamps for the requester's own, which never go on the wire.
+func (s *sender) explainDelay(out *Section) {
+	if s.delay.count == 0 {
+		return
+	}
+	responder, delay := s.responders[0], s.delay.quantile(0.5)
+	exchange := fmt.Sprintf("%v answers %v", responder.identity, s.identity)
+	if responder.turnaround.count > 0 {
+		exchange += fmt.Sprintf(" in %v", rounded(responder.turnaround.quantile(0.5)))
+	}
+	spread := s.delay.quantile(0.9) - s.delay.quantile(0.1)
+	const limit, steady = 800, 200
+	switch {
+	case delay > limit && spread < steady && s.delay.count >= 5 && s.gptp():
+		out.add(Warning, "set port.ingress_latency and port.egress_latency to the PHY's, or raise port.max_link_delay; behind a plain switch, set port.shared = true",
+			"%s; the link delay is a steady %v, over the usual limit of 800ns", exchange, rounded(delay))
+	case delay.Abs() <= limit:
+		out.add(Fine, "", "%s; the link delay from the capture point is about %v", exchange, rounded(delay))
+	default:
+		out.add(Fine, "", "%s; the link delay comes to %v, but that includes the capturing host's own latency (gptpd status has the true one)", exchange, rounded(delay))
+	}
+}
+
+func (t *traffic) explainProfile(out *Section) {
+	t.explainForeign(out)
+	if !t.any((*sender).gptp) {
+		return
+	}
+	edition := "802.1AS-2011"
+	if t.any(func(s *sender) bool { return s.gptp() && (s.minorVersion > 0 || s.sdo == ptp.SDOCMLDS) }) {
+		edition = "802.1AS-2020"
+	}
+	switch {
+	case t.any((*sender).unannounced):
+		out.add(Warning, `set profile = "automotive", and role = "receiver" on the port that hears it`,
+			"this is gPTP (%s) with Sync but no Announce, as in the automotive profile; the default profile ignores such a Sync", edition)
+	case t.anySends(ptp.Announce):
+		out.add(Fine, "", `the profile is gPTP (%s) with an elected grandmaster, which fits the default, profile = "802.1as"`, edition)
+	case t.length() < patience, t.anySends(ptp.Sync):
+		out.add(Note, "watch for a few seconds", "this is gPTP (%s), but too little of it to tell the profile", edition)
+	default:
+		out.add(Fine, "", "this is gPTP (%s)", edition)
+	}
+	var domains []ptp.Domain
+	for _, s := range t.senders {
+		if s.gptp() && s.domain != 0 && !slices.Contains(domains, s.domain) {
+			domains = append(domains, s.domain)
+			out.add(Note, fmt.Sprintf("to take part, add a [[domain]] table with number = %d", s.domain), "domain %d is in use", s.domain)
+		}
+	}
+}
+
+// explainForeign names the PTP that is not gPTP.
+func (t *traffic) explainForeign(out *Section) {
+	const fix = "gptpd speaks only gPTP: switch that device to its 802.1AS profile (in ptp4l, gPTP.cfg), or use a 1588 daemon such as ptp4l here"
+	level := Problem
+	if t.any(func(s *sender) bool { return s.gptp() && s.remote() }) {
+		level = Warning
+	}
+	if t.version1 > 0 {
+		out.add(level, fix, "%s of PTP version 1 (IEEE 1588-2002), not gPTP", counted(t.version1, "message"))
+	}
+	for _, s := range t.senders {
+		if s.gptp() {
+			continue
+		}
+		traits := []string{fmt.Sprintf("majorSdoId %d", s.sdo)}
+		for _, trait := range []struct {
+			shown bool
+			text  string
+		}{
+			{s.overUDP, "over UDP"},
+			{s.sends(typeDelayReq) || s.sends(typeDelayResp), "end-to-end delay"},
+			{s.sends(ptp.PdelayReq) || s.sends(ptp.PdelayResp), "peer-to-peer delay"},
+			{s.oneStep > 0, "one-step"},
+			{s.sends(0xD), "management messages"},
+		} {
+			if trait.shown {
+				traits = append(traits, trait.text)
+			}
+		}
+		out.add(level, fix, "%v speaks plain IEEE 1588, not gPTP: %s", s.identity, strings.Join(traits, ", "))
+	}
+}
+
+// explainLink covers what is wrong with the link as a whole.
+func (t *traffic) explainLink(out *Section) {
+	if t.malformed > 0 {
+		out.add(Warning, "if this is a capture, check that its snapshot length was not too short", "%s cut short or malformed", counted(t.malformed, "message"))
+	}
+	if t.crowded > 0 {
+		out.add(Warning, "", "left out %s from ports after the first %d", counted(t.crowded, "message"), maxSenders)
+	}
+	for i, s := range t.senders {
+		if j := slices.IndexFunc(t.senders[:i], s.rivals); j >= 0 {
+			out.add(Problem, "only one end of a link may transmit: check fixed roles, and that each end hears the other's Announce",
+				"%v and %v both send Sync in domain %d at the same time", t.senders[j].identity, s.identity, s.domain)
+		}
+	}
+	if t.length() < patience || t.anySends(ptp.Sync) || !t.any(func(s *sender) bool { return s.gptp() && s.remote() }) {
+		return
+	}
+	leads := func(s *sender) bool {
+		return s.sends(ptp.Announce) && s.announce.Grandmaster.Priority1 != bmca.NeverLeads
+	}
+	switch {
+	case t.anySends(ptp.Announce) && !t.any(leads):
+		out.add(Problem, "give one node a clock.priority1 below 255", "nobody sends Sync, because every clock on offer has priority1 255 and may not lead")
+	case !t.anySends(ptp.PdelayResp):
+		out.add(Note, "start gptpd on this link", "nobody sends Sync, as is right until Pdelay_Req is answered")
+	default:
+		out.add(Problem, "gptpd status gives the reason; most often the link delay is over port.max_link_delay (in ptp4l, neighborPropDelayThresh), or both ends are fixed receivers",
+			"the link is being measured, but nobody sends Sync")
+	}
+}
+
+// rivals reports whether both have gone on sending Sync in one domain for longer than an election takes.
+func (s *sender) rivals(other *sender) bool {
+	a, b := &s.streams[ptp.Sync], &other.streams[ptp.Sync]
+	overlap := min(a.last, b.last) - max(a.first, b.first)
+	// Ports that take turns leave long gaps.
+	busy := func(s *stream) bool { return s.count > 0 && s.longest < overlap/2 }
+	return s.gptp() && other.gptp() && s.domain == other.domain && overlap >= patience && busy(a) && busy(b)
+}

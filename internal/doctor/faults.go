@@ -1,0 +1,115 @@
+package doctor
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"gptpd/ptp"
+)
+
+// maxTurnaround is what 802.1AS allows between a Pdelay_Req and its response.
+const maxTurnaround = ptp.Span(10 * time.Millisecond)
+
+// severity is Problem when a fault is the rule, and Warning when it is the exception.
+func severity(faults, of int) Level {
+	if 2*faults > of {
+		return Problem
+	}
+	return Warning
+}
+
+func (s *sender) explainFraming(out *Section) {
+	if s.destination != ptp.Multicast() && s.destination != (ptp.MAC{}) {
+		out.add(Warning, fmt.Sprintf("set port.destination = %q to match", s.destination.String()),
+			"%v sends to %v, not to gPTP's %v", s.identity, s.destination, ptp.Multicast())
+	}
+	if s.tagged {
+		out.add(Warning, fmt.Sprintf("set port.vlan = %d to match", s.vlan), "%v tags its frames with VLAN %d; standard gPTP has no tag", s.identity, s.vlan)
+	}
+	if s.address[0]&1 != 0 {
+		out.add(Warning, "give that device a unicast address", "%v sends from the group address %v; bridges drop such frames", s.identity, s.address)
+	}
+}
+
+func (s *sender) explainSyncs(out *Section) {
+	const stampFix = "the sender is probably losing transmit timestamps: run gptpd doctor there (in ptp4l, raise tx_timestamp_timeout)"
+	sync := &s.streams[ptp.Sync]
+	if s.unfollowed > 0 {
+		out.add(severity(s.unfollowed, sync.count), stampFix, "%v sent no Follow_Up for %d of %d Syncs", s.identity, s.unfollowed, sync.count)
+	}
+	if s.bare > 0 {
+		out.add(Warning, "switch it on at the sender (in ptp4l, follow_up_info 1)", "%v sent %s without the information TLV, which carries the rate", s.identity, counted(s.bare, "Follow_Up"))
+	}
+	if s.unflagged > 0 {
+		out.add(Note, "", "%v sends two-step Sync with the twoStep flag clear, which gptpd accepts", s.identity)
+	}
+	if s.oneStep > 0 {
+		out.add(Note, "", "%v sends one-step Sync, which gptpd accepts", s.identity)
+	}
+	if s.intervalAsks {
+		out.add(Note, "", "%v asks its neighbour for other message intervals", s.identity)
+	}
+	if s.jumps > 0 {
+		out.add(Warning, "find out what sets the grandmaster's clock; clock.step_policy says what gptpd does then",
+			"the time from %v jumped %s against the capturing host's clock, by up to %v", s.identity, counted(s.jumps, "time"), s.jump)
+	}
+	s.explainPace(out, ptp.Sync, "port.sync_timeout")
+	s.explainPace(out, ptp.Announce, "port.announce_timeout")
+}
+
+func (s *sender) explainPace(out *Section, kind ptp.Type, timeoutKey string) {
+	const tolerance = 0.3
+	stream := &s.streams[kind]
+	if stream.lost > 0 {
+		out.add(Warning, "look for errors on the link, or drops in the capture", "%d of %d %v messages from %v are missing, by their sequence numbers",
+			stream.lost, stream.lost+stream.count, kind, s.identity)
+	}
+	if stream.gaps.count >= 3 {
+		declared, measured := ptp.SpanOf(stream.declared.Duration()), stream.gaps.quantile(0.5)
+		if (measured - declared).Abs() > tolerance*declared {
+			out.add(Warning, "correct the sender, or raise "+timeoutKey+" if the port times out",
+				"%v sends %v every %v, but declares a log interval of %d", s.identity, kind, rounded(measured), stream.declared)
+			return
+		}
+	}
+	if stream.timeouts > 0 {
+		out.add(Warning, "if that is normal for it, raise "+timeoutKey, "%v left %s of over three intervals between %v messages, the longest %v",
+			s.identity, counted(stream.timeouts, "gap"), kind, rounded(ptp.SpanOf(stream.longest)))
+	}
+}
+
+func (s *sender) explainRequests(out *Section, neighbourHeard bool) {
+	asked := s.streams[ptp.PdelayReq].count
+	switch {
+	case s.unanswered == 0:
+	case len(s.responders) > 0:
+		out.add(severity(s.unanswered, asked), "look for errors on the link, or a responder that restarted", "%d of %d Pdelay_Req from %v got no response", s.unanswered, asked, s.identity)
+	case s.sdo == ptp.SDOCMLDS:
+		out.add(Note, "", "nobody answers the CMLDS Pdelay_Req from %v: an 802.1AS-2011 neighbour works in domain 0 only", s.identity)
+	case s.local && !neighbourHeard:
+		out.add(Problem, "switch gPTP on at the other end of the cable; a plain switch in between drops it", "nobody answers the Pdelay_Req from %v", s.identity)
+	default:
+		out.add(Warning, "start gPTP at the other end of its cable, unless the capture holds only one direction", "nobody answers the Pdelay_Req from %v", s.identity)
+	}
+	if s.contested > 0 {
+		var names []string
+		for _, responder := range s.responders {
+			names = append(names, responder.String())
+		}
+		out.add(Problem, "a switch that does not speak gPTP joins them: set port.shared = true on every node there, or replace the switch",
+			"several devices answered %d of %d Pdelay_Req from %v: %s", s.contested, asked, s.identity, strings.Join(names, ", "))
+	}
+	if slices.ContainsFunc(s.responders, func(r *sender) bool { return r.identity.Clock == s.identity.Clock }) {
+		out.add(Problem, "remove the loop, or give each node its own clock.identity", "%v is answered by its own clock identity", s.identity)
+	}
+	if s.unfinished > 0 {
+		out.add(severity(s.unfinished, asked), "the responder is probably losing transmit timestamps: run gptpd doctor there",
+			"%d of %d responses to %v had no Pdelay_Resp_Follow_Up", s.unfinished, asked, s.identity)
+	}
+	if s.turnaround.largest > maxTurnaround {
+		out.add(Warning, "give its daemon more CPU (in gptpd, process.realtime_priority)",
+			"%v took up to %v to answer a Pdelay_Req; the limit is 10ms", s.identity, rounded(s.turnaround.largest))
+	}
+}

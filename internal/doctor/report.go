@@ -1,0 +1,96 @@
+// Package doctor checks a machine, a live link or a capture for what keeps gPTP
+// from working, and says what to change. It changes nothing and sends nothing.
+package doctor
+
+import (
+	"fmt"
+	"io"
+	"strconv"
+	"strings"
+	"unicode"
+)
+
+// Level says how much a finding matters.
+type Level uint8
+
+// The levels.
+const (
+	Fine    Level = iota
+	Note          // worth knowing
+	Warning       // may cost accuracy, or stop gPTP in some set-ups
+	Problem       // stops gPTP
+)
+
+func (l Level) String() string { return [...]string{"ok", "note", "warning", "problem"}[l] }
+
+// Finding is one thing that was seen.
+type Finding struct {
+	Level Level
+	Text  string
+	// Fix says what to change, if anything.
+	Fix string
+}
+
+// Section holds the findings about one subject.
+type Section struct {
+	Title    string
+	Findings []Finding
+}
+
+func (s *Section) add(level Level, fix, format string, arguments ...any) {
+	s.Findings = append(s.Findings, Finding{level, fmt.Sprintf(format, arguments...), fix})
+}
+
+// Report is the outcome of a check.
+type Report []Section
+
+// Count returns the number of findings at one level.
+func (r Report) Count(level Level) int {
+	count := 0
+	for _, section := range r {
+		for _, finding := range section.Findings {
+			if finding.Level == level {
+				count++
+			}
+		}
+	}
+	return count
+}
+
+// Print writes the report for a person, one finding to a line.
+func (r Report) Print(w io.Writer) error {
+	var b strings.Builder
+	for _, section := range r {
+		fmt.Fprintln(&b, printable(section.Title))
+		for _, finding := range section.Findings {
+			fmt.Fprintf(&b, "  %-8v %s\n", finding.Level, printable(finding.Text))
+			if finding.Fix != "" {
+				fmt.Fprintf(&b, "  %-8s -> %s\n", "", printable(finding.Fix))
+			}
+		}
+		b.WriteByte('\n')
+	}
+	fmt.Fprintf(&b, "%s, %s\n", counted(r.Count(Problem), "problem"), counted(r.Count(Warning), "warning"))
+	_, err := io.WriteString(w, b.String())
+	return err
+}
+
+// printable keeps a name from a capture or the system from driving the terminal.
+func printable(text string) string {
+	var b strings.Builder
+	for _, r := range text {
+		if unicode.IsPrint(r) {
+			b.WriteRune(r)
+		} else {
+			b.WriteString(strings.Trim(strconv.QuoteRune(r), "'"))
+		}
+	}
+	return b.String()
+}
+
+func counted(n int, noun string) string {
+	if n == 1 {
+		return "1 " + noun
+	}
+	return fmt.Sprintf("%d %ss", n, noun)
+}
