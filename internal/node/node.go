@@ -1,0 +1,178 @@
+package node
+
+import (
+	"math/rand/v2"
+	"time"
+
+	"gptpd/ptp"
+)
+
+const (
+	// stallLimit is how late a deadline may be served before that counts as a stall.
+	stallLimit = 100 * time.Millisecond
+	// reviewInterval paces the checks that need no exact time.
+	reviewInterval = time.Second
+)
+
+// Node is one time-aware system.
+type Node struct {
+	config       Config
+	saved        Saved
+	started, now ptp.Mono
+	due          ptp.Mono // the deadline that the driver was last given
+	review       ptp.Mono
+	// unsettled is set by whatever may change a role, the source of time or a reason.
+	unsettled bool
+	leaving   bool
+	stalls    uint64
+
+	clocks  []*clock // by ClockID, with gaps
+	primary *clock   // its crystal is the node's
+	ports   []*port
+	domains []*domain
+	keeper  keeper
+
+	actions  actions
+	received ptp.Message // kept for its memory
+}
+
+// New starts a node with every link down. saved may be zero.
+func New(now ptp.Mono, config Config, saved Saved) *Node {
+	n := &Node{config: config.clone(), saved: saved, started: now, now: now, due: ptp.Never, review: now}
+	random := rand.New(rand.NewPCG(config.Seed, 0))
+	for i := range n.config.Ports {
+		n.ports = append(n.ports, newPort(n, PortID(i), random))
+	}
+	for i := range n.config.Domains {
+		n.domains = append(n.domains, newDomain(n, i, random))
+	}
+	n.keeper.init(n)
+	n.unsettled = true
+	n.settle()
+	return n
+}
+
+// advance starts every event.
+func (n *Node) advance(now ptp.Mono) {
+	n.now = max(n.now, now)
+	if late := n.now.Sub(n.due); n.due != ptp.Never && late > stallLimit {
+		n.stalls++
+		n.warn(Stalled, NoPort, "the daemon got no CPU for at least %v; the clocks kept their frequency", late.Round(time.Millisecond))
+		// The neighbours were not silent; we were deaf.
+		for _, p := range n.ports {
+			p.excuse(late)
+		}
+	}
+	n.due = ptp.Never
+}
+
+// settle ends every event.
+func (n *Node) settle() {
+	if !n.unsettled {
+		return
+	}
+	// Losing or gaining time changes what the node stands for election with, so go round again.
+	for round := 0; n.unsettled && round < 4; round++ {
+		n.unsettled = false
+		for _, d := range n.domains {
+			d.elect()
+		}
+		n.keeper.update()
+	}
+	n.unsettled = false
+	for _, p := range n.ports {
+		for _, m := range p.members {
+			m.report()
+			m.transmit()
+		}
+	}
+	n.keeper.report()
+}
+
+// SetLink reports the state of a port's interface. Repeats are harmless.
+func (n *Node) SetLink(now ptp.Mono, port PortID, link Link) {
+	n.advance(now)
+	n.ports[port].setLink(link)
+	n.settle()
+}
+
+// Receive hands in a frame.
+func (n *Node) Receive(now ptp.Mono, port PortID, frame Frame) {
+	n.advance(now)
+	n.ports[port].receive(&frame)
+	n.settle()
+}
+
+// Sent hands in a transmit timestamp with the payload that the kernel echoed.
+func (n *Node) Sent(now ptp.Mono, port PortID, payload []byte, stamp ptp.Time) {
+	n.advance(now)
+	n.ports[port].stamped(payload, stamp)
+	n.settle()
+}
+
+// SendFailed answers a Send that the kernel refused.
+func (n *Node) SendFailed(now ptp.Mono, port PortID) {
+	n.advance(now)
+	n.ports[port].drop(dropSendFailed)
+}
+
+// Tick does whatever is due.
+func (n *Node) Tick(now ptp.Mono) {
+	n.advance(now)
+	if n.now >= n.review {
+		n.review, n.unsettled = n.nextBeat(reviewInterval), true
+	}
+	for _, c := range n.clocks {
+		if c != nil {
+			c.tick()
+		}
+	}
+	for _, d := range n.domains {
+		d.tick()
+	}
+	for _, p := range n.ports {
+		p.expire()
+	}
+	n.settle()
+	for _, p := range n.ports {
+		p.tick()
+	}
+	n.settle()
+}
+
+// Deadline returns when Tick is next due. Ask after draining Next.
+func (n *Node) Deadline() ptp.Mono {
+	due := n.review
+	for _, c := range n.clocks {
+		if c != nil {
+			due = min(due, c.deadline())
+		}
+	}
+	for _, d := range n.domains {
+		due = min(due, d.deadline())
+	}
+	for _, p := range n.ports {
+		due = min(due, p.deadline())
+	}
+	n.due = max(due, n.now)
+	return n.due
+}
+
+// nextBeat returns the next multiple of interval since the start. Periodic
+// work falls on beats so that one wake-up serves it all.
+func (n *Node) nextBeat(interval time.Duration) ptp.Mono {
+	return n.now.Add(interval - n.now.Sub(n.started)%interval)
+}
+
+// Shutdown announces the node as the worst clock, so that a backup takes over at
+// once, and leaves the clocks at the network's rate. Drain Next, then exit.
+func (n *Node) Shutdown(now ptp.Mono) {
+	n.advance(now)
+	n.leaving, n.unsettled = true, true
+	n.settle()
+	for _, c := range n.clocks {
+		if c != nil {
+			c.coast()
+		}
+	}
+}

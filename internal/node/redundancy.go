@@ -1,0 +1,182 @@
+package node
+
+import (
+	"time"
+
+	"gptpd/ptp"
+	"gptpd/servo"
+)
+
+// startupWait is how long a node waits for its preferred source before it makes do with another.
+const startupWait = 3 * time.Second
+
+// verdict is what redundancy makes of one domain.
+type verdict string
+
+const (
+	silent   verdict = "silent"
+	agrees   verdict = "agrees"
+	outvoted verdict = "outvoted"
+	abnormal verdict = "abnormal"
+)
+
+// redundancy makes one time out of the domains.
+type redundancy struct {
+	n         *Node
+	mode      RedundancyMode
+	sources   []source
+	reference source // its domain is nil if there is none
+	guard     guard
+}
+
+type source struct {
+	d       *domain
+	verdict verdict
+}
+
+func (r *redundancy) init(n *Node) {
+	config := &n.config.Redundancy
+	r.n, r.mode = n, config.Mode
+	if r.mode == NoRedundancy {
+		return
+	}
+	sourceOf := func(number ptp.Domain) source {
+		return source{d: n.domains[n.config.domainIndex(number)], verdict: silent}
+	}
+	for _, number := range config.Domains {
+		r.sources = append(r.sources, sourceOf(number))
+	}
+	if config.HasReference && r.mode != HotStandby {
+		r.reference = sourceOf(config.Reference)
+	}
+}
+
+func (r *redundancy) threshold() ptp.Span { return ptp.SpanOf(r.n.config.Redundancy.Threshold) }
+
+// offer works out the time to follow, and returns the domain that stands for it, or nil if there is none.
+func (r *redundancy) offer(offer *servo.Mapping) *domain {
+	var d *domain
+	switch r.mode {
+	case HotStandby:
+		for _, s := range r.sources {
+			if s.d.usable() {
+				d = s.d.offer(offer)
+			}
+			if d != nil || s.d.leading() {
+				break
+			}
+		}
+	case Vote:
+		d = r.vote(offer)
+	case SyncMaster:
+		d = r.guardedOffer(offer)
+	default:
+		if first := r.n.domains[0]; first.usable() {
+			return first.offer(offer)
+		}
+		return nil
+	}
+	if d != nil {
+		r.review(offer)
+	} else {
+		r.review(&r.n.keeper.time)
+	}
+	return d
+}
+
+func (d *domain) offer(offer *servo.Mapping) *domain {
+	*offer = *d.mapping()
+	return d
+}
+
+// mayServe reports whether the node has a time fit to lead d with. A standby or
+// a voter that served its own clock's would only mislead.
+func (k *keeper) mayServe(d *domain) bool {
+	r := &k.redundant
+	switch {
+	case r.mode == NoRedundancy || k.carried.valid:
+		return true
+	case r.mode == HotStandby:
+		return d == r.sources[0].d || k.n.now.Sub(k.n.started) >= startupWait
+	}
+	return false
+}
+
+func (r *redundancy) heard() int {
+	count := 0
+	for _, s := range r.sources {
+		if s.d.usable() {
+			count++
+		}
+	}
+	return count
+}
+
+// review judges each source against the time in use.
+func (r *redundancy) review(used *servo.Mapping) {
+	x := r.n.crystalNow()
+	for i := range r.sources {
+		r.judge(&r.sources[i], used, x, outvoted)
+	}
+	if r.reference.d != nil && r.mode == Vote {
+		r.judge(&r.reference, used, x, abnormal)
+	}
+}
+
+func (r *redundancy) judge(s *source, used *servo.Mapping, x ptp.Time, bad verdict) {
+	limit := r.threshold()
+	if s.verdict == bad {
+		limit *= 0.75
+	}
+	switch {
+	case s.d.leading():
+		r.setVerdict(s, agrees, "this node leads it")
+	case !s.d.usable():
+		r.setVerdict(s, silent, "it gives no time")
+	case s.d.mapping().At(x).Sub(used.At(x)).Abs() > limit:
+		r.setVerdict(s, bad, "it is further than the threshold from the time in use")
+	default:
+		r.setVerdict(s, agrees, "it is within the threshold")
+	}
+}
+
+func (r *redundancy) setVerdict(s *source, v verdict, why string) {
+	if v == s.verdict {
+		return
+	}
+	s.verdict = v
+	tell := r.n.warn
+	if v == agrees {
+		tell = r.n.inform
+	}
+	if s.d.present() {
+		tell(RedundancyChanged, NoPort, "domain %d, from %v: %s, as %s", s.d.config.Number, s.d.best.Grandmaster.Identity, v, why)
+	} else {
+		tell(RedundancyChanged, NoPort, "domain %d: %s, as %s", s.d.config.Number, v, why)
+	}
+}
+
+// redundant reports whether the time would survive one more faulty source.
+func (r *redundancy) redundant() bool {
+	good := 0
+	for _, s := range r.sources {
+		if s.verdict == agrees {
+			good++
+		}
+	}
+	switch r.mode {
+	case HotStandby:
+		return good > 1
+	case SyncMaster:
+		return good > 0 && r.reference.verdict == agrees
+	default:
+		// The next liar must be outvoted along with those who lie already.
+		liars := 0
+		for _, s := range r.sources {
+			if s.verdict == outvoted {
+				liars++
+			}
+		}
+		return liars < r.n.config.Redundancy.Faults && good+liars >= 2*(liars+1)+1
+	}
+}
