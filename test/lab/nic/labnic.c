@@ -16,6 +16,7 @@
  *   port NAME software 0|1               (no hardware timestamps)
  *   port NAME v20only 0|1                (stamps only PTP version 2.0 frames)
  *   port NAME reload 0|1|2               (link-up loads system time; 2: nominal rate too)
+ *   port NAME midstep NS                 (steps its clock once, just after stamping a Pdelay_Req)
  *   port NAME present 0|1                (removes the device and its clock, or adds them)
  *   step CLOCK NS                        freq CLOCK PPB
  *   record                               clear (the counters)
@@ -73,7 +74,7 @@ struct port {
 	struct sk_buff *tx_skb; /* one timestamp outstanding, as on igb or e1000e */
 	s64 tx_stamp;
 	s64 delay, loss, txloss, txdelay, outlier, outlier_ns, busy, mute;
-	s64 rx_latency, tx_latency, speed, software, v20only, reload;
+	s64 rx_latency, tx_latency, speed, software, v20only, reload, midstep;
 	s64 request_at, syncs;
 	struct latency turnaround, residence;
 };
@@ -275,6 +276,8 @@ static void receive(struct port *from, struct port *to, const struct sk_buff *sk
 		if (!to->dev || from->mute || to->mute || chance(from->loss))
 			return;
 		rx = stamp(to, sent + from->tx_latency + transit(from, to, len) + to->rx_latency);
+		if (type == PDELAY_REQ)
+			to->clock->value += (__int128)xchg(&to->midstep, 0) << 48;
 	}
 	if (!netif_running(to->dev) || !accepts(to->dev, skb->data))
 		return;
@@ -571,7 +574,7 @@ static int set_port(const char *args)
 #define SET(field) if (!strcmp(key, #field)) { p->field = value; return 0; }
 #define SET_BOTH(field) if (!strcmp(key, #field)) { p->field = (p->peer ?: p)->field = value; return 0; }
 	SET(loss) SET(txloss) SET(txdelay) SET(outlier) SET(outlier_ns) SET(busy) SET(mute)
-	SET(rx_latency) SET(tx_latency) SET(software) SET(v20only) SET(reload)
+	SET(rx_latency) SET(tx_latency) SET(software) SET(v20only) SET(reload) SET(midstep)
 	SET_BOTH(speed) SET_BOTH(delay)
 	if (!strcmp(key, "carrier"))
 		set_carrier(p, value);
