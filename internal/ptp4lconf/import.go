@@ -46,6 +46,12 @@ func Import(name string, data []byte, interfaces []string) (*Result, error) {
 	if err != nil {
 		return nil, err
 	}
+	if len(options)+len(named) == 0 {
+		return nil, &tomlfile.Error{File: name, Message: "the file has no options; is it the right file?"}
+	}
+	if len(options) > 0 && !slices.ContainsFunc(options, func(o *option) bool { return rules[o.currentName()] != nil }) {
+		return nil, &tomlfile.Error{File: name, Message: "none of its options is one of ptp4l's; is it the right file?"}
+	}
 	m := &importer{name: name, options: options, final: map[[2]string]*option{}}
 	for _, iface := range slices.Concat(named, interfaces) {
 		if !slices.Contains(m.interfaces, iface) {

@@ -3,6 +3,7 @@ package statusview
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"text/tabwriter"
 	"time"
@@ -86,7 +87,7 @@ func summary(s *status.Snapshot) []string {
 func details(s *status.Snapshot) []string {
 	var r report
 	for i := range s.Ports {
-		r.port(&s.Ports[i])
+		r.port(&s.Ports[i], s.Domains)
 	}
 	r.clocks(s)
 	if len(s.Domains) > 1 || (len(s.Domains) == 1 && s.Domains[0].Number != 0) {
@@ -100,16 +101,42 @@ func details(s *status.Snapshot) []string {
 	return r.lines
 }
 
-func (r *report) port(p *status.Port) {
-	link := "asCapable"
-	if !p.Up {
-		link = "link down"
-	} else if !p.ASCapable {
-		link = "not asCapable"
+// keptOut is the reason code of a port that is meant to have no part in a domain, so is no problem.
+const keptOut = "off"
+
+func role(p *status.PortState) string {
+	if p.ASCapable {
+		return p.Role + ", asCapable"
 	}
-	r.heading("Port %s: %s, %s", p.Interface, p.Role, link)
-	if p.Reason != "" {
-		r.field("  ", "Problem", "%s", p.Reason)
+	return p.Role + ", not asCapable"
+}
+
+// roles shows a port's part in each of several domains, and each problem once.
+func (r *report) roles(iface string, domains []status.Domain) {
+	var problems []string
+	for _, d := range domains {
+		for _, p := range d.Ports {
+			if p.Interface != iface || p.ReasonCode == keptOut {
+				continue
+			}
+			r.field("  ", fmt.Sprintf("Domain %d", d.Number), "%s", role(&p))
+			if p.Reason != "" && !slices.Contains(problems, p.Reason) {
+				problems = append(problems, p.Reason)
+				r.field("  ", "Problem", "%s", p.Reason)
+			}
+		}
+	}
+}
+
+func (r *report) port(p *status.Port, domains []status.Domain) {
+	if len(domains) > 1 && p.Up {
+		r.heading("Port %s", p.Interface)
+		r.roles(p.Interface, domains)
+	} else {
+		r.heading("Port %s: %s", p.Interface, role(&p.PortState))
+		if p.Reason != "" {
+			r.field("  ", "Problem", "%s", p.Reason)
+		}
 	}
 	if p.Exchanges > 0 {
 		limit := ""
@@ -184,16 +211,6 @@ func (r *report) domain(s *status.Snapshot, d *status.Domain) {
 	r.field("  ", "Grandmaster", "%s", grandmaster(&d.Sync, s.Identity))
 	if d.State != status.Grandmaster && d.ErrorBound > 0 {
 		r.field("  ", "Offset", "%s, error bound %v", signed(d.Offset), d.ErrorBound)
-	}
-	var roles []string
-	for _, p := range d.Ports {
-		roles = append(roles, p.Interface+" "+p.Role)
-	}
-	r.field("  ", "Ports", "%s", strings.Join(roles, ", "))
-	for i, p := range d.Ports {
-		if shown := i < len(s.Ports) && s.Ports[i].Reason == p.Reason; p.Reason != "" && !shown {
-			r.field("  ", "", "%s: %s", p.Interface, p.Reason)
-		}
 	}
 }
 

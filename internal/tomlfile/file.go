@@ -142,6 +142,8 @@ func syntaxHint(line, message string) string {
 		return `the line has curly quotes; use straight ones: "`
 	case strings.ContainsAny(line, "\u00a0\u202f\u200b\u3000\ufeff"):
 		return "the line has a no-break or invisible space; type it again with plain spaces"
+	case strings.HasPrefix(line, "```"):
+		return "this line is a Markdown fence that came with the text; remove it"
 	case strings.HasPrefix(line, ";"), strings.HasPrefix(line, "//"):
 		return "a comment starts with #"
 	case strings.Contains(message, "already") && strings.HasPrefix(line, "["):

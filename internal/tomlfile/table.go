@@ -171,8 +171,11 @@ func Nearest(word string, known []string) (string, bool) {
 		}
 	}
 	for _, candidate := range known {
-		other := fold(candidate)
-		if best == "" && min(len(plain), len(other)) >= 4 && (strings.Contains(other, plain) || strings.Contains(plain, other)) {
+		short, long := plain, fold(candidate)
+		if len(short) > len(long) {
+			short, long = long, short
+		}
+		if best == "" && len(short) >= max(4, len(long)/3) && strings.Contains(long, short) {
 			best = candidate
 		}
 	}

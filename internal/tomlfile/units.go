@@ -115,8 +115,9 @@ func Drift(low, high ptp.Rate) Type[ptp.Rate] { return ratio(&drifts, "ppm/s", l
 func ratio(q *quantity, unit string, low, high ptp.Rate) Type[ptp.Rate] {
 	return func(v Value) (ptp.Rate, error) {
 		ppb, err := q.read(v)
-		rate := ptp.Rate(ppb / 1e9)
-		if err == nil && (rate < low || rate > high) {
+		rate := ptp.Rate(ppb/1e3) * ptp.PPM
+		const rounding = 1e-12 // a limit, written out, must itself be in range
+		if err == nil && (rate < low-low.Abs()*rounding || rate > high+high.Abs()*rounding) {
 			err = fmt.Errorf(`%v is out of range; use "%.6g%s" to "%.6g%s"`, v, float64(low*1e6), unit, float64(high*1e6), unit)
 		}
 		return rate, err

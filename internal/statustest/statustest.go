@@ -1,0 +1,51 @@
+// Package statustest makes snapshots for tests.
+package statustest
+
+import (
+	"context"
+
+	"gptpd/ptp"
+	"gptpd/status"
+)
+
+// Source returns a source that always gives s.
+func Source(s *status.Snapshot) func(context.Context) (*status.Snapshot, error) {
+	return func(context.Context) (*status.Snapshot, error) { return s, nil }
+}
+
+// Full returns a locked bridge that uses every part of a snapshot: a healthy
+// port and a broken one, two domains, redundancy, the system clock and an alarm.
+func Full() *status.Snapshot {
+	self, leader := ptp.IdentityOf(ptp.MAC{2, 0, 0, 0, 0, 2}), ptp.IdentityOf(ptp.MAC{2, 0, 0, 0, 0, 1})
+	sync := status.Sync{
+		State: status.Locked, Grandmaster: leader, StepsRemoved: 1, Offset: -2.5, ErrorBound: 40,
+		Timescale: status.Timescale{TAI: true, UTCOffset: 37, UTCOffsetValid: true},
+	}
+	histogram := status.Histogram{Bounds: []ptp.Span{10, 1000}, Counts: []uint64{5, 2, 1}, Sum: 3000, Max: 2000}
+	good := status.PortState{Interface: "eth0", Role: "receiver", ASCapable: true, SyncInterval: 125e6}
+	bad := status.PortState{Interface: "eth1", Role: "disabled", Reason: "the link delay is 2.10us; raise max_link_delay", ReasonCode: "delay_over_limit"}
+	return &status.Snapshot{
+		Sync: sync, Identity: self, Profile: "802.1as", Version: "1.0.0", Uptime: 90e9, Frequency: 1500,
+		Alarms:  []status.Alarm{{Name: "rival", Text: "ptp4l steers /dev/ptp0 too"}},
+		Offsets: histogram,
+		Ports: []status.Port{
+			{
+				PortState: good, Identity: ptp.PortIdentity{Clock: self, Port: 1}, Up: true, Clock: "/dev/ptp0", Hardware: true,
+				LinkDelay: 312.5, MaxLinkDelay: 800, RateRatio: 1.0000015, Exchanges: 90,
+				Neighbours: []status.Neighbour{{Identity: ptp.PortIdentity{Clock: leader, Port: 1}, Address: "02:00:00:00:00:01", Requests: 91, Responses: 90, Silent: 3e8}},
+				Received:   map[string]uint64{"sync": 720}, Sent: map[string]uint64{"pdelay_req": 90}, Dropped: map[string]uint64{"sync_outlier": 3},
+				Residence: histogram, Turnaround: histogram, SlotLateness: histogram,
+			},
+			{PortState: bad, Identity: ptp.PortIdentity{Clock: self, Port: 2}, Up: true, Clock: "software", RateRatio: 1},
+		},
+		Clocks: []status.Clock{{Name: "/dev/ptp0", Hardware: true, Steered: true, Frequency: 1500, Steps: 1}, {Name: "software"}},
+		Domains: []status.Domain{
+			{Number: 0, Sync: sync, Followed: true, Path: []ptp.ClockIdentity{leader, self}, Ports: []status.PortState{good, bad}},
+			{Number: 1, Sync: status.Sync{State: status.Freerun, Reason: "no grandmaster is heard"}, Ports: []status.PortState{good, bad}},
+		},
+		Redundancy: &status.Redundancy{Mode: "hot-standby", Sources: []status.Source{
+			{Domain: 0, Grandmaster: leader, Verdict: "agrees"}, {Domain: 1, Verdict: "silent"},
+		}},
+		SystemClock: &status.SystemClock{Mode: "follow", Active: true, Offset: 25, Frequency: -300},
+	}
+}
