@@ -275,7 +275,7 @@ func (p *parser) readFlow(t *tomlfile.Table) {
 	tomlfile.Get(t, "name", &f.name, tomlfile.Parsed(parseName))
 	p.getNode(t, "from", &f.from)
 	p.getNode(t, "to", &f.to)
-	f.offset = p.getTicks(t, "offset", 0, 0, time.Second)
+	f.offset = p.getTicks(t, "offset", 0, 0, time.Second) // checked below, so it cannot be left out
 	size := minFrame
 	tomlfile.Get(t, "size", &size, tomlfile.Int[slot.Bytes](int64(minFrame), int64(slot.FullFrame)))
 	f.window = getTime(t, "window", p.span(p.precision).duration(), 1, time.Second)

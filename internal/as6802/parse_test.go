@@ -1,6 +1,7 @@
 package as6802
 
 import (
+	"os"
 	"strings"
 	"testing"
 	"time"
@@ -18,6 +19,18 @@ func TestBuiltins(t *testing.T) {
 	}
 	_, err := Builtin("../parse.go")
 	wantError(t, err, "no built-in")
+}
+
+func TestManualsScenarioRuns(t *testing.T) {
+	page, err := os.ReadFile("../../docs/as6802.md")
+	if err != nil {
+		t.Fatal(err)
+	}
+	_, text, _ := strings.Cut(string(page), "```toml")
+	text, _, _ = strings.Cut(text, "```")
+	if r := run(t, parse(t, text), 1); !r.Synchronised || r.Flows[0].Sent == 0 || r.Flows[0].Missed > 0 {
+		t.Errorf("loss %+v, flows %+v", r.Loss, r.Flows)
+	}
 }
 
 func TestDriftUnitsAgree(t *testing.T) {

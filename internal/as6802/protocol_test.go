@@ -2,6 +2,7 @@ package as6802
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"math"
 	"reflect"
@@ -192,5 +193,21 @@ func TestProgressAndCancel(t *testing.T) {
 	s.Duration = time.Hour
 	if _, err := Run(ctx, s, Options{Progress: func(float64) { cancel() }}); !errors.Is(err, context.Canceled) {
 		t.Errorf("error = %v after cancelling", err)
+	}
+}
+
+func TestJSONFields(t *testing.T) {
+	data, err := json.Marshal(run(t, builtin(t, "as6802-startup", 0), 1))
+	if err != nil {
+		t.Fatal(err)
+	}
+	var fields map[string]json.RawMessage
+	if err := json.Unmarshal(data, &fields); err != nil {
+		t.Fatal(err)
+	}
+	for _, key := range []string{"mean_ns", "rms_ns", "max_ns", "precision_ns", "startup_ns", "synchronised", "nodes"} {
+		if v := string(fields[key]); v == "" || v == "null" || v == "0" {
+			t.Errorf("%s = %q", key, v)
+		}
 	}
 }

@@ -55,10 +55,10 @@ func (r *Recording) replayed(opts ReplayOptions) (*Scenario, error) {
 	}
 	if t := opts.Traffic; t != nil {
 		switch {
-		case t.timing != s.timing:
-			return nil, fmt.Errorf("%s has other protocol settings than the recording: record it anew", t.Name)
 		case !slices.Equal(t.nodes, s.nodes):
 			return nil, fmt.Errorf("%s has other nodes, crystals or links than the recording: record it anew", t.Name)
+		case t.timing != s.timing:
+			return nil, fmt.Errorf("%s has other protocol settings than the recording: record it anew", t.Name)
 		case len(t.faults) > 0:
 			return nil, fmt.Errorf("%s has faults, and a replay has no protocol to react to them", t.Name)
 		}
