@@ -142,9 +142,13 @@ func (h *Host) deliver(f *frame) {
 }
 
 func (h *Host) receive(now ptp.Mono, f *frame) {
+	if h.sim.OnSample == nil {
+		h.core.Receive(now, f.end.port, f.Frame)
+		return
+	}
 	before := h.core.Samples()
 	h.core.Receive(now, f.end.port, f.Frame)
-	if h.sim.OnSample != nil && h.core.Samples() != before {
+	if h.core.Samples() != before {
 		h.sim.OnSample(h)
 	}
 }

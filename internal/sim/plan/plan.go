@@ -150,9 +150,7 @@ func (p *planner) extremesOf(seg segment) extremes {
 	for _, way := range seg.paths {
 		e.transit = max(e.transit, p.transit(way, p.size(seg.port.from, pdelayPayload)))
 		e.host = max(e.host, host(way.last().to))
-		for _, h := range way {
-			e.slowest = min(e.slowest, h.rate)
-		}
+		e.slowest = min(e.slowest, way.slowest())
 	}
 	return e
 }
@@ -171,18 +169,14 @@ func (p *planner) planSlots(seg segment) time.Duration {
 		}
 		paper = max(paper, slot.Length(cmp.Or(p.given.Frame, frame), rates...))
 	}
-	// A switch floods the request and both responses to every port, so all three must
-	// clear the slowest link before the next request, however late this one left.
-	e := p.extremesOf(seg)
-	exchange := 3*e.slowest.Transmit(frame+sim.Spacing) + 2*e.transit + 4*e.host
-	length := roundUp(max(exchange, ptp.SpanOf(paper)))
+	slices.SortFunc(seg.paths, func(a, b path) int { return p.index[a.last().to] - p.index[b.last().to] })
+	length := roundUp(max(p.exchangeLength(seg, frame), ptp.SpanOf(paper)))
 	p.SlotLength, p.PaperSlotLength = max(p.SlotLength, length), max(p.PaperSlotLength, paper)
 
 	ports := []*hop{seg.port}
 	for _, way := range seg.paths {
 		ports = append(ports, way.last().back)
 	}
-	slices.SortStableFunc(ports[1:], func(a, b *hop) int { return p.index[a.from] - p.index[b.from] })
 	for n, h := range ports {
 		// A switch waits for the whole of a frame on the way in, and adds a preamble on the way out.
 		// Links between switches delay both directions alike, so only the two ends count.
@@ -199,6 +193,20 @@ func (p *planner) planSlots(seg segment) time.Duration {
 			len(ports), seg.port.from, all, config.FormatInterval(sync))
 	}
 	return all
+}
+
+// exchangeLength returns the shortest slot in which no exchange meets an earlier one. A switch
+// floods the request and both responses, so all three must clear each later node's slowest
+// link. A node that is further away hears Sync later, and its request takes longer too.
+func (p *planner) exchangeLength(seg segment, frame slot.Bytes) ptp.Span {
+	var length, furthest ptp.Span
+	for _, way := range seg.paths {
+		transit := p.transit(way, frame)
+		furthest = max(furthest, transit)
+		length = max(length, 3*way.slowest().Transmit(frame+sim.Spacing)+2*(furthest-transit))
+	}
+	// Both hosts wake once and send once.
+	return length + 4*p.extremesOf(seg).host
 }
 
 // planGuard makes room for one segment's frames.
@@ -219,7 +227,7 @@ func (p *planner) planGuard(seg segment, slots time.Duration) {
 	}
 	exchange := 3*e.slowest.Transmit(p.size(from, pdelayPayload)+sim.Spacing) + 2*e.transit + 4*e.host
 	if len(seg.paths) > 1 {
-		exchange = ptp.SpanOf(slots)
+		exchange += ptp.SpanOf(slots)
 	}
 	p.Window = max(p.Window, roundUp(burst+exchange))
 	p.Guard = max(p.Guard, e.transit+e.host)
@@ -290,7 +298,7 @@ func (p *planner) planFlows() {
 		if flow.Latest < flow.Earliest && p.Usable > 0 {
 			p.warn("flow %s takes %v to arrive, which does not fit in the cycle", f.Name, flow.Transit)
 		}
-		p.Plan.Flows = append(p.Plan.Flows, flow)
+		p.Flows = append(p.Flows, flow)
 	}
 	if unaligned > 0 {
 		p.warn("%d of the flows are left out, as their period is not a whole number of %v cycles", unaligned, p.Cycle)

@@ -61,6 +61,14 @@ type path []*hop
 
 func (p path) last() *hop { return p[len(p)-1] }
 
+func (p path) slowest() slot.BitRate {
+	rate := p[0].rate
+	for _, h := range p {
+		rate = min(rate, h.rate)
+	}
+	return rate
+}
+
 // reach returns the path to each node that hears a gPTP frame sent along first.
 func (t *topology) reach(first *hop) []path {
 	var found []path

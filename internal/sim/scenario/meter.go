@@ -175,7 +175,7 @@ func (m *meter) sampleLinks() {
 func (m *meter) figures() Figures {
 	f := Figures{
 		Errors: m.all.errors(), Median: m.sizes.median(m.all.count), Samples: m.all.count,
-		Synchronised: true, LinkDelayError: m.linkError, Worst: m.worst.points,
+		LinkDelayError: m.linkError, Worst: m.worst.points,
 	}
 	if lock := m.unlocked + m.every; lock < m.from {
 		f.Lock = &lock
@@ -185,10 +185,14 @@ func (m *meter) figures() Figures {
 			f.Settling = p.At + m.every
 		}
 	}
+	running, synchronised := 0, 0
 	for _, index := range m.nodes {
-		if h := m.sim.Hosts[index]; h.Running() && !h.State().Synchronised() {
-			f.Synchronised = false
+		if h := m.sim.Hosts[index]; h.Running() {
+			if running++; h.State().Synchronised() {
+				synchronised++
+			}
 		}
 	}
+	f.Synchronised = running > 0 && synchronised == running
 	return f
 }

@@ -37,7 +37,7 @@ type Figures struct {
 	// Median is good to about 1%.
 	Median  ptp.Span `json:"median_ns"`
 	Samples uint64   `json:"samples"`
-	// Synchronised is true if every measured node that runs is locked or leads at the end.
+	// Synchronised is true if some measured nodes run at the end, and each is locked or leads.
 	Synchronised bool `json:"synchronised"`
 	// Lock is when all came within 1 us to stay so until Result.From; nil if they did not.
 	Lock *time.Duration `json:"lock_ns"`

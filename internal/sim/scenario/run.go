@@ -93,8 +93,8 @@ func (c *Case) run(ctx context.Context, duration time.Duration, opts Options) (*
 	m.onSample, s.Tap = opts.OnSample, opts.OnFrame
 	s.Every(m.every, m.sample)
 	const linkSamples = 10
-	for i := range time.Duration(linkSamples) {
-		s.At(duration-(duration-m.from)/linkSamples*i, m.sampleLinks)
+	for i := range linkSamples {
+		s.At(duration-(duration-m.from)/linkSamples*time.Duration(i), m.sampleLinks)
 	}
 	c.logEvents(s, r)
 	recovery := c.watchRecovery(s)

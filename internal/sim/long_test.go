@@ -1,0 +1,16 @@
+//go:build long
+
+package sim
+
+import (
+	"testing"
+	"time"
+
+	"gptpd/ptp"
+)
+
+func TestTenThousandNetworks(t *testing.T) { convergeAll(t, 10_000) }
+
+func TestThirtyDays(t *testing.T) {
+	endure(t, Line(1, 3), 30*24*time.Hour, ptp.Sync, ptp.PdelayReq, ptp.Announce)
+}

@@ -1,0 +1,182 @@
+package plan
+
+import (
+	"encoding/json"
+	"fmt"
+	"math"
+	"strings"
+	"testing"
+	"time"
+
+	"gptpd/internal/config"
+	"gptpd/internal/sim"
+	"gptpd/internal/sim/scenario"
+	"gptpd/ptp"
+)
+
+func parse(t *testing.T, nameOrText string) *scenario.Scenario {
+	t.Helper()
+	data, ok := scenario.BuiltinFile(nameOrText)
+	if !ok {
+		data = []byte(nameOrText)
+	}
+	s, err := scenario.Parse("test", data)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return s
+}
+
+func TestAshjaeisExample(t *testing.T) {
+	p := New(parse(t, "guard-window"))
+	for name, c := range map[string][2]Budget{
+		"clocks":          {p.Paper, {Guard: 62_000, Init: 306_000, Deviation: 8000, Usable: 0.808}},
+		"trigger message": {p.Trigger, {Init: 313_000, Deviation: 24_000, Usable: 0.8195}},
+	} {
+		if c[0].Usable = math.Round(c[0].Usable*1e6) / 1e6; c[0] != c[1] {
+			t.Errorf("%s: got %+v, want %+v", name, c[0], c[1])
+		}
+	}
+	want := fmt.Sprintf("base-time 0 sched-entry S 02 %d sched-entry S 01 %d ", int64(p.Guard), 2_000_000-int64(p.Guard))
+	if !strings.Contains(p.Taprio, want) || len(p.Warnings) > 0 {
+		t.Errorf("taprio is %q, with warnings %q", p.Taprio, p.Warnings)
+	}
+}
+
+func TestClocksBeatTheTriggerMessageOnlyInDeepNetworks(t *testing.T) {
+	for depth, better := range map[int]bool{1: false, 2: false, 4: true, 9: true} {
+		text := "plan = { cycle = '2ms', delay_message = '7us', global_trigger = '7us' }\ndefaults.switch.latency = '5us'\n[[node]]\nname = 'm0'\n"
+		for i := range depth {
+			text += fmt.Sprintf("[[switch]]\nname = 'a%[1]d'\nparent = 'm%[1]d'\n[[switch]]\nname = 'b%[1]d'\nparent = 'a%[1]d'\n[[node]]\nname = 'm%d'\nparent = 'b%[1]d'\n", i, i+1)
+		}
+		if p := New(parse(t, text)); p.Paper.Usable > p.Trigger.Usable != better || p.Levels != depth+1 {
+			t.Errorf("%d levels: %v with clocks, %v with the trigger message", p.Levels, p.Paper.Usable, p.Trigger.Usable)
+		}
+	}
+}
+
+func TestFlowsOverrunOnlyWithoutSynchronisation(t *testing.T) {
+	s := parse(t, "guard-window")
+	p, network := New(s), s.Main.Network(1)
+	for i, f := range network.Flows {
+		planned := p.Flows[i]
+		if f.Opens != planned.Opens || f.Offset != []time.Duration{planned.Earliest, planned.Latest}[i%2] {
+			t.Fatalf("flow %+v is not at the edge of %+v", f, planned)
+		}
+	}
+	for seed := range uint64(3) {
+		r, err := s.Run(t.Context(), scenario.Options{Seed: seed + 1})
+		if err != nil {
+			t.Fatal(err)
+		}
+		if free := *r.Variants[0].Overruns; *r.Overruns > 0 || free == 0 || r.Flows[1].Delivered < 4990 {
+			t.Errorf("seed %d: %d overruns with gPTP, %d without; flows %+v", seed+1, *r.Overruns, free, r.Flows)
+		}
+	}
+}
+
+func TestFramesStayInThePlannedGuard(t *testing.T) {
+	given := parse(t, "guard-window")
+	p, network := New(given), given.Main.Network(1)
+	if guard := network.Nodes[0].Config.Guard; guard.Length != p.Window || guard.Cycle != p.Cycle {
+		t.Fatalf("the scenario has %+v, and the plan a window of %v", guard, p.Window)
+	}
+	s, err := sim.New(network)
+	if err != nil {
+		t.Fatal(err)
+	}
+	s.RunUntil(10 * time.Second)
+	frames := 0
+	s.Tap = func(frame *sim.Packet) {
+		frames++
+		leaves := frame.From.Time().Add(frame.At.Sub(ptp.TimeOf(int64(frame.Now))))
+		if into := time.Duration(leaves.Nanoseconds()) % p.Cycle; ptp.SpanOf(into) > p.Guard {
+			t.Fatalf("%s sends %v %v into the cycle", frame.From.Name, frame.Type(), into)
+		}
+	}
+	if s.Run(5 * time.Second); frames < 400 {
+		t.Errorf("only %d frames left", frames)
+	}
+}
+
+func TestCarScenarioFollowsItsPlan(t *testing.T) {
+	s := parse(t, "car-slots-traffic")
+	p := New(s)
+	for i, n := range s.Main.Network(1).Nodes {
+		port := n.Config.Ports[0]
+		if got := (Port{n.Name, port.Interface, int(port.Slot), port.SlotLength, port.Asymmetry.Duration()}); got != p.Ports[i] {
+			t.Errorf("the scenario has %+v, and the plan %+v", got, p.Ports[i])
+		}
+	}
+}
+
+func TestPlannedAsymmetrySurvivesFailoverToASlowerLink(t *testing.T) {
+	given := parse(t, `
+defaults.port.shared = true
+switch = [{ name = "s" }]
+node = [{ name = "gm", parent = "s" }, { name = "slow", parent = "s", link.rate = "100Mbps" }, { name = "fast", parent = "s" }]`)
+	network := given.Main.Network(1)
+	for i, port := range New(given).Ports {
+		network.Nodes[i].Config.Ports[0].Asymmetry = ptp.SpanOf(port.Asymmetry)
+	}
+	s, err := sim.New(network)
+	if err != nil {
+		t.Fatal(err)
+	}
+	s.At(30*time.Second+1, s.Host("gm").Crash)
+	for _, at := range []time.Duration{30 * time.Second, time.Minute} {
+		s.RunUntil(at)
+		if e := s.Host("fast").Offset(s.Host("slow")); e.Abs() > 30 {
+			t.Errorf("at %v the two are %v apart", at, e)
+		}
+	}
+}
+
+func TestPrintedSettingsAreValidConfig(t *testing.T) {
+	var ports, guard string
+	for block := range strings.SplitSeq(New(parse(t, "car-slots")).String(), "\n\n") {
+		if strings.HasPrefix(block, "# sensor9\n") {
+			ports = block
+		} else if strings.Contains(block, "[guard]") {
+			guard = block
+		}
+	}
+	c, err := config.Parse("plan", []byte(ports+"\n"+guard))
+	if err != nil {
+		t.Fatal(err)
+	}
+	if port := c.Node.Ports[0]; port.Slot != 8 || !port.Shared || port.Asymmetry != -2448 || c.Node.Guard.Cycle != time.Millisecond {
+		t.Errorf("got %+v and %+v", port, c.Node.Guard)
+	}
+}
+
+func TestWarnings(t *testing.T) {
+	const star = "switch = [{name = 's'}]\nnode = [{name = 'n', count = 30, fanout = 30, parent = 's'}]\n"
+	for want, text := range map[string]string{
+		"more than its sync_interval": star + "defaults.port.sync_interval = '1ms'",
+		"leave nothing":               star + "plan.cycle = '10us'",
+		"both have a vlan":            "switch = [{name = 's'}]\nnode = [{name = 'a', parent = 's', port = [{vlan = 0}]}, {name = 'b', parent = 's'}]",
+		"no path leads":               "node = [{name = 'a', count = 2}, {name = 'b', count = 2}]",
+	} {
+		if got := New(parse(t, text)).String(); !strings.Contains(got, want) {
+			t.Errorf("no warning %q in:\n%s", want, got)
+		}
+	}
+}
+
+func FuzzPlan(f *testing.F) {
+	for _, name := range scenario.BuiltinNames() {
+		data, _ := scenario.BuiltinFile(name)
+		f.Add(data)
+	}
+	f.Fuzz(func(t *testing.T, data []byte) {
+		s, err := scenario.Parse("fuzz", data)
+		if err != nil {
+			return
+		}
+		p := New(s)
+		if _, err := json.Marshal(p); err != nil || p.Usable > 1 || p.String() == "" {
+			t.Errorf("%v in %+v", err, p)
+		}
+	})
+}
