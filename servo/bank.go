@@ -25,6 +25,9 @@ const (
 	// Models below this weight may be far off, and are left out of the result.
 	negligible = 1e-3
 
+	// caution widens the forecast: a calm spell can make the wander look a rung lower than it is.
+	caution = 1.7
+
 	// noiseMemory is the number of samples over which noise is learnt.
 	noiseMemory = 400
 	// rateDoubt is the standard deviation of a rate not yet measured, in ns/s.
@@ -130,8 +133,8 @@ func (b *bank) blend(x, y ptp.Time) (Mapping, float64) {
 			// Where wander swamps the noise between samples, the noise is easily underrated.
 			v[0] += w * (m.noise*(m.p00+m.unforeseen/50) + d0*d0)
 			v[1] += w * (m.noise*m.p01 + d0*d1) * 2
-			v[2] += w * (m.noise*(m.p11+m.p02) + d1*d1 + d0*d2)
-			v[3] += w * (m.noise*(m.p12+m.wander/3) + d1*d2)
+			v[2] += w * (m.noise*(m.p11*caution+m.p02) + d1*d1 + d0*d2)
+			v[3] += w * (m.noise*(m.p12+m.wander*caution/3) + d1*d2)
 			v[4] += w * (m.noise*m.p22 + d2*d2) / 4
 			v[5] += w * m.noise * m.swing / 20
 		}

@@ -38,6 +38,7 @@ type clock struct {
 
 	nextRead           ptp.Mono
 	reading, adjusting bool     // an action is waiting for its answer
+	stepping           bool     // and it is a step
 	wary               ptp.Mono // until then, a jump is put down to the driver
 	// judgeJump is when a jump that nothing explains counts as someone setting the time.
 	judgeJump  ptp.Mono
@@ -144,6 +145,12 @@ func (n *Node) readSoon() {
 
 // crystalNow returns the node's crystal time, to within microseconds. There must be a primary clock.
 func (n *Node) crystalNow() ptp.Time { return n.primary.crystalAt(n.now) }
+
+// monoAt is the inverse of crystalNow, for a time near now.
+func (n *Node) monoAt(x ptp.Time) ptp.Mono {
+	rate := n.primary.mono.Mapping().RateAt(monoTime(n.now))
+	return n.now.Add(x.Sub(n.crystalNow()).Scale(rate.Inverse()).Duration())
+}
 
 func monoTime(m ptp.Mono) ptp.Time { return ptp.TimeOf(int64(m)) }
 
@@ -300,7 +307,7 @@ func (n *Node) ClockFailed(now ptp.Mono, id ClockID, err error) {
 			// Good readings say nothing about whether it can be adjusted.
 			c.steering.refused = err.Error()
 		}
-		c.reading, c.adjusting = false, false
+		c.reading, c.adjusting, c.stepping = false, false, false
 		c.nextRead = min(c.nextRead, n.nextBeat(fastRead))
 		c.judge(false, err.Error())
 	}

@@ -90,7 +90,7 @@ func (k *keeper) clockAdjusted() {
 	if c := k.n.primary; k.source == ownClock && !c.steering.displaced && c.judgeJump == ptp.Never {
 		k.readOwnClock()
 	}
-	if k.checkStep() {
+	if k.checkStep() || k.state != status.Locked {
 		k.report()
 	}
 }

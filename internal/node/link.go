@@ -109,7 +109,7 @@ func (l *link) follow(parent ptp.PortIdentity) {
 
 // wake reacts to a request from a neighbour that had gone quiet, or had not started yet.
 func (l *link) wake() {
-	if !l.nudged && l.burst == 0 && l.unanswered > 1 {
+	if !l.nudged && l.burst == 0 && l.unanswered > 1 && l.delay.samples == 0 {
 		l.nudged = true
 		l.hurry()
 	}

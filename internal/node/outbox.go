@@ -144,7 +144,7 @@ func (p *port) guardWait(leaves ptp.Mono, busy time.Duration) time.Duration {
 	}
 	// Keep clear of both edges by what the clocks may be off, and of the end by the host's own delay.
 	edge := min(window.Length/8, time.Microsecond+n.keeper.bound().Duration())
-	tail := min(busy, window.Length/2) + min(p.stamps.handover, window.Length/4)
+	tail := min(busy, window.Length/2) + min(p.stamps.handover*3/2, window.Length/2)
 	window.Length -= 2*edge + min(tail, window.Length*5/8)
 	return window.Wait(n.keeper.time.At(n.primary.crystalAt(leaves.Add(-edge))))
 }

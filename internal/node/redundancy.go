@@ -78,7 +78,7 @@ func (r *redundancy) offer(offer *servo.Mapping) *domain {
 	}
 	if d != nil {
 		r.review(offer)
-	} else {
+	} else if r.n.keeper.carried.valid || r.mode == HotStandby {
 		r.review(&r.n.keeper.time)
 	}
 	return d

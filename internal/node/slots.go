@@ -51,20 +51,17 @@ func (m *member) planSlot(arrival ptp.Time) {
 		length = slot.Length(slot.FullFrame, speed, speed)
 	}
 	start := arrival.Add(ptp.SpanOf(time.Duration(p.config.Slot) * length))
-	at, lead := n.now.Add(start.Sub(n.crystalNow()).Duration()), p.config.LaunchLead
+	lead := p.config.LaunchLead
 	if lead == 0 {
-		l.slot = slotPlan{at: at, start: start}
+		l.slot = slotPlan{at: n.monoAt(start), start: start}
 		return
 	}
-	if at < n.now.Add(lead) {
+	if n.monoAt(start) < n.now.Add(lead) {
 		// There is no time to react to this Sync, so take the same slot after the next.
-		at, start = at.Add(period), start.Add(ptp.SpanOf(period))
-		if m.pace > 0 {
-			shift := m.pace - ptp.SpanOf(period)
-			at, start = at.Add(shift.Duration()), start.Add(shift)
-		}
+		start = start.Add(cmp.Or(m.pace, ptp.SpanOf(period)))
 	}
-	l.slot = slotPlan{at: at.Add(-2 * lead), launch: at, start: start}
+	launch := n.monoAt(start)
+	l.slot = slotPlan{at: launch.Add(-2 * lead), launch: launch, start: start}
 }
 
 // notePace learns the parent's Sync interval as our crystal measures it.

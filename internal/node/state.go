@@ -82,7 +82,8 @@ func (k *keeper) currentState() status.State {
 
 func (k *keeper) report() {
 	state := k.currentState()
-	if state == k.state {
+	// A clock with a step on its way will be locked in a moment.
+	if state == k.state || (state == status.Acquiring && k.source == network && k.n.primary.stepping) {
 		return
 	}
 	k.state = state

@@ -76,7 +76,7 @@ func (c *clock) steer() {
 }
 
 func (c *clock) adjust(a servo.Adjustment) {
-	c.adjusting = true
+	c.adjusting, c.stepping = true, a.Step != 0
 	c.n.actions.add(Action{Kind: Adjust, Clock: c.id, Step: a.Step, Frequency: a.Frequency})
 }
 
@@ -104,7 +104,8 @@ func (n *Node) Adjusted(now ptp.Mono, id ClockID, step time.Duration, frequency 
 	s := &c.steering
 	c.crystal.Adjust(c.crystalAt(n.now), step, frequency)
 	// A step of years is rounded, and leaves a rest for the next adjustment.
-	c.adjusting, s.refused, s.displaced = false, "", s.displaced && step.Abs() > 24*time.Hour
+	c.adjusting, c.stepping = false, false
+	s.refused, s.displaced = "", s.displaced && step.Abs() > 24*time.Hour
 	if step != 0 && n.config.Baseline == NoBaseline {
 		c.steps++
 		n.inform(ClockStepped, NoPort, "stepped %s by %v", c.info.Name, ptp.SpanOf(step))

@@ -103,7 +103,7 @@ func (r *redundancy) objection(vote *servo.Mapping, voted bool) (from *servo.Map
 	} else if n.now.Sub(g.disputed) > disputeIntervals*ref.interval {
 		return vote, "it is further than the threshold from the vote"
 	}
-	if n.now >= g.rotate && ref.estimate.Support() >= mature {
+	if n.now >= g.rotate && (g.remembered > 0 || ref.estimate.Support() >= mature) {
 		g.older, g.newer, g.remembered = g.newer, *ref.mapping(), min(g.remembered+1, 2)
 		g.rotate = n.now.Add(memoryIntervals * ref.interval)
 	}

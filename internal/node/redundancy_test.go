@@ -1,0 +1,214 @@
+package node_test
+
+import (
+	"fmt"
+	"testing"
+	"time"
+
+	"gptpd/internal/node"
+	"gptpd/internal/sim"
+	"gptpd/ptp"
+	"gptpd/status"
+)
+
+func TestEightDomainsShareOneLinkMeasurement(t *testing.T) {
+	network := line(3)
+	for i := range network.Nodes {
+		c := &network.Nodes[i].Config
+		for number := ptp.Domain(1); number < 8; number++ {
+			c.Domains = append(c.Domains, node.DomainConfig{Number: number, Priority1: uint8(100 + (i+int(number))%3)})
+		}
+	}
+	b := start(t, network, 20*second)
+	if requests := b.count(10*second, 0, ptp.PdelayReq); requests != 10 || !b.port(0, 0).CMLDS {
+		t.Errorf("%d requests in 10 s; CMLDS %v", requests, b.port(0, 0).CMLDS)
+	}
+	for _, d := range b.Hosts[1].Snapshot().Domains {
+		if leader := b.Hosts[(3-d.Number%3)%3]; d.Grandmaster != leader.Identity() || !d.State.Synchronised() {
+			t.Errorf("domain %d is %s under %v, want %s", d.Number, d.State, d.Grandmaster, leader.Name)
+		}
+	}
+	b.staysWithin(15, 5*second, 0, 1, 2)
+}
+
+func TestA2011NeighbourWorksInDomain0(t *testing.T) {
+	network := line(2)
+	network.Nodes[0].Config.Domains = append(network.Nodes[0].Config.Domains, node.DomainConfig{Number: 1})
+	port(&network.Nodes[1]).MinorVersion = 0
+	b := start(t, network, 0)
+	b.tap(func(_ *sim.Packet, m *ptp.Message) bool {
+		if m.SDO != ptp.SDOGPTP || (m.Domain != 0 && m.Type != ptp.Signaling) {
+			t.Errorf("a %v went out in domain %d with SDO %d", m.Type, m.Domain, m.SDO)
+		}
+		return false
+	})
+	b.Run(20 * second)
+	b.wantState(status.Locked, 1)
+	if p := b.Hosts[0].Snapshot().Domains[1].Ports[0]; p.ASCapable || p.ReasonCode != "domain_unsupported" {
+		t.Errorf("domain 1 has %+v", p)
+	}
+}
+
+// trees builds a network of fixed roles, one cable at a time.
+type trees struct{ sim.Network }
+
+func newTrees(nodes int) *trees {
+	t := &trees{sim.Line(1, nodes)}
+	t.Links = nil
+	for i := range t.Nodes {
+		t.Nodes[i].Config.Domains = nil
+	}
+	return t
+}
+
+// join lays a cable that carries the domains down from a to b, and those up from b to a.
+func (t *trees) join(a, b int, down, up []ptp.Domain) {
+	end := func(i int, sends, takes []ptp.Domain) string {
+		p, c := port(&t.Nodes[i]), &t.Nodes[i].Config
+		p.Role = node.Off
+		for j, number := range append(sends[:len(sends):len(sends)], takes...) {
+			at := 0
+			for ; at < len(c.Domains) && c.Domains[at].Number != number; at++ {
+			}
+			if at == len(c.Domains) {
+				c.Domains = append(c.Domains, node.DomainConfig{Number: number, Priority1: 248, Roles: map[string]node.Role{}})
+			}
+			c.Domains[at].Roles[p.Interface] = map[bool]node.Role{true: node.Transmitter, false: node.Receiver}[j < len(sends)]
+		}
+		return fmt.Sprintf("n%d:%s", i, p.Interface)
+	}
+	t.Links = append(t.Links, sim.Link{A: end(a, down, up), B: end(b, up, down), Delay: 100})
+}
+
+func (t *trees) combine(i int, mode node.RedundancyMode, faults int, domains ...ptp.Domain) {
+	r := &t.Nodes[i].Config.Redundancy
+	r.Mode, r.Faults, r.Domains = mode, faults, domains
+	r.Reference, r.HasReference = 10, mode == node.SyncMaster
+}
+
+func (b bench) wantVerdicts(host int, redundant bool, want ...string) {
+	b.t.Helper()
+	r := b.Hosts[host].Snapshot().Redundancy
+	for i, s := range r.Sources {
+		if s.Verdict != want[i] || r.Redundant != redundant {
+			b.fail("n%d has %+v, want %v and redundant %v", host, *r, want, redundant)
+		}
+	}
+}
+
+func TestHotStandby(t *testing.T) {
+	const primary, secondary, bridge, client = 0, 1, 2, 3
+	network := newTrees(4)
+	network.join(primary, bridge, []ptp.Domain{0}, nil)
+	network.join(bridge, secondary, []ptp.Domain{0}, []ptp.Domain{1})
+	network.join(bridge, client, []ptp.Domain{0, 1}, nil)
+	for _, i := range []int{secondary, bridge, client} {
+		network.combine(i, node.HotStandby, 0, 0, 1)
+	}
+	b := start(t, network.Network, 30*second)
+	b.wantVerdicts(client, true, "agrees", "agrees")
+	b.Hosts[primary].Crash()
+	b.staysWithin(20, 10*second, secondary, bridge, client)
+	b.wantVerdicts(client, false, "silent", "agrees")
+	b.wantState(status.Locked, client)
+	b.wantNotices(0, client, node.StateChanged, 30*second)
+
+	b.Hosts[primary].Start()
+	b.Run(5 * second)
+	b.wantVerdicts(client, true, "agrees", "agrees")
+	b.staysWithin(25, 5*second, primary, secondary, bridge, client)
+	b.wantNotices(0, client, node.ClockStepped, 30*second)
+}
+
+// In a hierarchy, n0 is the grandmaster and n1 to n4 are the sync masters.
+const compressor, voteClient = 5, 6
+
+func hierarchy() sim.Network {
+	network := newTrees(7)
+	for i := 1; i <= 4; i++ {
+		network.join(0, i, []ptp.Domain{10}, nil)
+		network.join(i, compressor, []ptp.Domain{ptp.Domain(i)}, []ptp.Domain{0})
+		network.combine(i, node.SyncMaster, 0, 0)
+	}
+	network.join(compressor, voteClient, []ptp.Domain{0}, nil)
+	network.combine(compressor, node.Vote, 1, 1, 2, 3, 4)
+	return network.Network
+}
+
+func TestABadGrandmasterIsDroppedAndTakenBack(t *testing.T) {
+	lie := func(offset ptp.Span, rate ptp.Rate) func(*sim.Host) {
+		return func(h *sim.Host) {
+			for p := range node.PortID(4) {
+				h.Lie(p, offset, rate)
+			}
+		}
+	}
+	for name, fault := range map[string]func(*sim.Host){
+		"step": lie(10e3, 0), "runaway": lie(0, 5*ptp.PPM), "silence": func(h *sim.Host) { h.Muted = true },
+	} {
+		t.Run(name, func(t *testing.T) {
+			b := start(t, hierarchy(), 30*second)
+			b.wantVerdicts(1, true, "agrees", "agrees")
+			fault(b.Hosts[0])
+			// The grandmaster's own clock stays right, so it shows how well the time is carried on.
+			b.staysWithin(150, 8*second, 0, 1, 2, 3, 4, voteClient)
+			b.wantVerdicts(1, false, "agrees", "abnormal")
+			b.wantState(status.Locked, 1, compressor, voteClient)
+
+			lie(0, 0)(b.Hosts[0])
+			b.Hosts[0].Muted = false
+			b.Run(9 * second)
+			b.wantVerdicts(1, false, "agrees", "abnormal")
+			b.Run(6 * second)
+			b.wantVerdicts(1, true, "agrees", "agrees")
+			b.staysWithin(30, 5*second, 0, 1, 2, 3, 4, voteClient)
+		})
+	}
+}
+
+func TestMastersStayTogetherWithoutTheGrandmaster(t *testing.T) {
+	network := hierarchy()
+	for i := 1; i <= 4; i++ {
+		c := &network.Nodes[i].Crystals[0]
+		c.Swing, c.SwingPeriod, c.SwingPhase = 500*ptp.PPB, 10*time.Minute, float64(i)/4
+	}
+	b := start(t, network, 30*second)
+	b.Hosts[0].Crash()
+	b.staysWithin(200, 10*time.Minute, voteClient, 1, 2, 3, 4)
+	if apart := b.Hosts[voteClient].Clocks[0].Rate() - b.Hosts[0].Clocks[0].Rate(); apart.Abs() > ptp.PPM {
+		t.Errorf("the common frequency has moved by %v", apart)
+	}
+	// A master that restarts finds the common time again.
+	b.Hosts[2].Crash()
+	b.Hosts[2].Clocks[0].Step(-5e9)
+	b.Hosts[2].Start()
+	b.Run(8 * second)
+	b.staysWithin(200, 10*second, voteClient, 1, 2, 3, 4)
+}
+
+// The manual's figures for how slow a lie must be.
+func TestOnlyASlowLieGoesUnseen(t *testing.T) {
+	for rate, want := range map[ptp.Rate]string{400 * ptp.PPB: "agrees", 1100 * ptp.PPB: "abnormal"} {
+		b := start(t, hierarchy(), 30*second)
+		for p := range node.PortID(4) {
+			b.Hosts[0].Lie(p, 0, rate)
+		}
+		b.Run(10 * second)
+		b.wantVerdicts(1, want == "agrees", "agrees", want)
+	}
+}
+
+func TestAFaultyMasterIsOutvotedAndNamed(t *testing.T) {
+	b := start(t, hierarchy(), 30*second)
+	b.wantVerdicts(compressor, true, "agrees", "agrees", "agrees", "agrees")
+	b.Hosts[3].Lie(1, 50e3, 20*ptp.PPM)
+	b.staysWithin(25, 10*second, 0, compressor, voteClient)
+	b.wantVerdicts(compressor, false, "agrees", "agrees", "outvoted", "agrees")
+	if alarms := b.Hosts[compressor].Snapshot().Alarms; len(alarms) != 1 || alarms[0].Name != "source_outvoted" {
+		t.Errorf("alarms: %v", alarms)
+	}
+	// Even with too few left to outvote it, the voter's own time tells who lies.
+	b.Hosts[1].Crash()
+	b.Hosts[2].Crash()
+	b.staysWithin(25, 10*second, 0, compressor, voteClient)
+}

@@ -1,0 +1,186 @@
+package node_test
+
+import (
+	"math"
+	"slices"
+	"testing"
+	"time"
+
+	"gptpd/internal/node"
+	"gptpd/internal/sim"
+	"gptpd/ptp"
+	"gptpd/status"
+)
+
+func TestAChainLocksQuicklyAndClosely(t *testing.T) {
+	b := start(t, line(8), second)
+	b.wantState(status.Locked, 1, 2, 3, 4, 5, 6, 7)
+	b.staysWithin(100, 30*second, 0, 1, 4, 7)
+	if rms, _ := b.errors(60*second, 0, 7); rms > 4.5 {
+		t.Errorf("%v rms at 7 hops", rms)
+	}
+	b.wantState(status.Grandmaster, 0)
+	if d := b.Hosts[7].Snapshot().Domains[0]; d.StepsRemoved != 7 || len(d.Path) != 8 || d.Path[0] != b.Hosts[0].Identity() {
+		t.Errorf("%d steps by %v", d.StepsRemoved, d.Path)
+	}
+}
+
+// A bridge's own clock may be anywhere: what it forwards does not depend on it.
+func TestABridgeRelays(t *testing.T) {
+	network := line(3)
+	network.Nodes[1].Config.Clock.Steer, network.Nodes[1].Timing.Residence = false, 5*ms
+	b := start(t, network, 20*second)
+	var origin ptp.Time
+	b.tap(func(p *sim.Packet, m *ptp.Message) bool {
+		switch {
+		case m.Type != ptp.FollowUp:
+		case p.From == b.Hosts[0]:
+			origin = m.Timestamp
+		case origin != ptp.Time{}:
+			rate := network.Nodes[0].Crystals[0].Offset.Times(network.Nodes[1].Crystals[0].Offset.Inverse())
+			if m.Timestamp != origin || (m.Correction.Span()-5e6).Abs() > 300e3 || (m.Info.Value.Rate.Rate()-rate).Abs() > 60*ptp.PPB {
+				t.Errorf("relayed %v + %v at %v, want %v + 5 ms at %v", m.Timestamp, m.Correction.Span(), m.Info.Value.Rate.Rate(), origin, rate)
+			}
+		}
+		return false
+	})
+	b.staysWithin(15, 10*second, 0, 2)
+	if f := b.Hosts[1].Clocks[0].Frequency(); f != 0 {
+		t.Errorf("a clock was steered by %v with steer off", f)
+	}
+}
+
+func TestABridgeOverSeveralClocks(t *testing.T) {
+	network := line(3)
+	other := sim.Crystal{Start: ptp.TimeOf(5e9), Offset: -70 * ptp.PPM, Wander: ptp.PPB, Tick: 8}
+	network.Nodes[1].Crystals, network.Nodes[1].Timing.ReadNoise = append(network.Nodes[1].Crystals, other), 5
+	b := start(t, network, 2*second)
+	b.staysWithin(100, 20*second, 0, 1, 2)
+	b.staysWithin(20, 20*second, 0, 1, 2)
+}
+
+func TestOddSendersAreFollowed(t *testing.T) {
+	for name, change := range map[string]func(b bench, p *sim.Packet, m *ptp.Message){
+		"two-step flag clear": func(_ bench, _ *sim.Packet, m *ptp.Message) { m.Flags &^= ptp.TwoStep },
+		"no information TLV":  func(_ bench, _ *sim.Packet, m *ptp.Message) { m.Info.Present = false },
+		"no path trace":       func(_ bench, _ *sim.Packet, m *ptp.Message) { m.Announce.Path = nil },
+		"no intervals":        func(_ bench, _ *sim.Packet, m *ptp.Message) { m.Interval = ptp.IntervalStop },
+		"correction in Sync": func(_ bench, _ *sim.Packet, m *ptp.Message) {
+			m.Correction += map[ptp.Type]ptp.Correction{ptp.Sync: 1 << 40, ptp.FollowUp: -1 << 40}[m.Type]
+		},
+		"one-step": func(b bench, p *sim.Packet, m *ptp.Message) {
+			if p.Drop = m.Type == ptp.FollowUp; m.Type == ptp.Sync {
+				ahead := p.At.Sub(ptp.TimeOf(int64(p.Now))).Scale(b.Hosts[0].Clocks[0].Rate())
+				m.Flags, m.Timestamp, m.Info.Present = 0, b.Hosts[0].Time().Add(ahead-4), true
+			}
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			b := start(t, line(3), 0)
+			b.tap(func(p *sim.Packet, m *ptp.Message) bool {
+				if p.From == b.Hosts[0] {
+					change(b, p, m)
+				}
+				return true
+			})
+			b.Run(10 * second)
+			b.staysWithin(25, 10*second, 0, 1, 2)
+		})
+	}
+}
+
+func TestABridgeReplacesABadSample(t *testing.T) {
+	b := start(t, line(3), 20*second)
+	b.tap(func(p *sim.Packet, m *ptp.Message) bool {
+		if p.From == b.Hosts[0] && m.Type == ptp.FollowUp && m.Sequence%7 == 0 {
+			m.Timestamp = m.Timestamp.Add(ptp.Span(math.Pow(10, float64(3+m.Sequence%11))))
+		}
+		p.Drop = p.From == b.Hosts[0] && m.Type == ptp.Sync && m.Sequence%7 == 3
+		return true
+	})
+	before := b.Hosts[2].Snapshot().Domains[0].Samples
+	b.staysWithin(15, 14*second, 0, 1, 2)
+	bridge, end := b.port(1, 0).Dropped["sync_outlier"], b.port(2, 0).Dropped["sync_outlier"]
+	if samples := b.Hosts[2].Snapshot().Domains[0].Samples - before; bridge < 15 || end != 0 || samples < 110 {
+		t.Errorf("%d outliers at the bridge; %d below it, and %d samples", bridge, end, samples)
+	}
+	b.wantNotices(0, 1, node.ClockStepped, 20*second)
+}
+
+// The bound must hold 99.9% of the time, and typically be within 6 times the rms error.
+func TestTheErrorBoundIsHonestAndTight(t *testing.T) {
+	seeds := uint64(8)
+	if testing.Short() {
+		seeds = 2
+	}
+	for name, test := range map[string]struct {
+		crystal  func(*sim.Crystal)
+		software bool
+		interval ptp.LogInterval
+		rms      ptp.Span
+	}{
+		"typical":         {func(c *sim.Crystal) { c.Noise = 3.5 }, false, -3, 4.5},
+		"40 ns stamps":    {func(c *sim.Crystal) { c.Tick, c.Noise = 40, 3.5 }, false, -3, 10},
+		"0.01 ppb wander": {func(c *sim.Crystal) { c.Wander, c.Noise = 0.01*ptp.PPB, 3.5 }, false, -3, 1.8},
+		"10 ppb wander":   {func(c *sim.Crystal) { c.Wander, c.Noise = 10*ptp.PPB, 3.5 }, false, -3, 8},
+		"temperature": {func(c *sim.Crystal) {
+			c.Swing, c.SwingPeriod, c.SwingPhase, c.Noise = 2*ptp.PPM, 2*time.Minute, float64(c.Offset/ptp.PPM), 3.5
+		}, false, -3, 9},
+		"2 s Sync":            {func(c *sim.Crystal) { c.Noise = 3.5 }, false, 1, 12},
+		"1 ms Sync":           {func(c *sim.Crystal) { c.Noise = 3.5 }, false, -10, 2},
+		"software timestamps": {func(c *sim.Crystal) { c.Tick = 1 }, true, -3, 1500},
+	} {
+		t.Run(name, func(t *testing.T) {
+			var bounds []ptp.Span
+			var squares float64
+			outside := 0
+			for seed := range seeds {
+				network := sim.Line(seed, 4)
+				for i := range network.Nodes {
+					test.crystal(&network.Nodes[i].Crystals[0])
+					network.Nodes[i].Stamps.Software = test.software
+				}
+				warmUp, step := 100*second, 377*ms
+				if test.interval < -3 {
+					warmUp, step = 2*second, 7*ms
+				}
+				eachPort(&network, func(p *node.PortConfig) {
+					p.SyncInterval = test.interval
+					if test.interval < -3 {
+						p.PdelayInterval = -7
+					}
+				})
+				b := start(t, network, warmUp)
+				for range 400 {
+					b.Run(step)
+					e, bound := b.Hosts[3].Offset(b.Hosts[0]), b.Hosts[3].Snapshot().ErrorBound
+					if bounds, squares = append(bounds, bound), squares+float64(e*e); e.Abs() > bound {
+						outside++
+					}
+				}
+			}
+			slices.Sort(bounds)
+			rms, typical := ptp.Span(math.Sqrt(squares/float64(len(bounds)))), bounds[len(bounds)/2]
+			t.Logf("rms %v, median bound %v (%.1f times), %d of %d outside", rms, typical, typical/rms, outside, len(bounds))
+			// Two seeds are too few to know the rms error well.
+			if outside > len(bounds)/1000 || (!testing.Short() && (typical > 6*rms || rms > test.rms)) {
+				t.Errorf("want at most %v rms, a bound within 6 times that, and 0.1%% outside", test.rms)
+			}
+		})
+	}
+}
+
+func TestSteadyStateAllocatesNothing(t *testing.T) {
+	multi := line(3)
+	for i := range multi.Nodes {
+		c := &multi.Nodes[i].Config
+		c.Domains = append(c.Domains, node.DomainConfig{Number: 1, Priority1: uint8(200 - i)})
+	}
+	multi.Nodes[1].Crystals = append(multi.Nodes[1].Crystals, sim.Crystal{Offset: ptp.PPM})
+	for name, network := range map[string]sim.Network{"line": line(4), "segment": segment(4, true), "automotive": automotive(3), "domains": multi} {
+		b := start(t, network, 60*second)
+		if n := testing.AllocsPerRun(5, func() { b.Run(10 * second) }); n != 0 {
+			t.Errorf("%s: %v allocations in 10 s", name, n)
+		}
+	}
+}
