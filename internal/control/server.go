@@ -98,15 +98,7 @@ func (s *Server) Close() error {
 }
 
 func (s *Server) accept(ctx context.Context) {
-	for ctx.Err() == nil {
-		conn, err := s.listener.AcceptUnix()
-		if err != nil {
-			select { // out of file descriptors, most likely
-			case <-ctx.Done():
-			case <-time.After(100 * time.Millisecond):
-			}
-			continue
-		}
+	for conn := range observe.Connections(ctx, s.listener.AcceptUnix) {
 		user := peerUser(conn)
 		if !s.admit(user) {
 			refuse(conn, errors.New("too many clients at once; try again"))

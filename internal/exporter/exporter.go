@@ -1,43 +1,43 @@
 // Package exporter serves a daemon's metrics and health over HTTP.
+//
+// It answers one request on each connection by itself. net/http's server would
+// bring TLS and HTTP/2 into the daemon, and promhttp its compressors, which
+// together cost megabytes of resident memory.
 package exporter
 
 import (
-	"bytes"
+	"bufio"
 	"context"
 	"fmt"
 	"io"
-	"log"
 	"net"
 	"net/http"
-	"sync/atomic"
+	"sync"
 	"time"
 
-	"github.com/prometheus/client_golang/prometheus"
-	"github.com/prometheus/common/expfmt"
-
 	"gptpd/internal/observe"
-	"gptpd/metrics"
 )
 
 const (
-	maxClients     = 16
-	maxHeaderBytes = 8 << 10
+	maxClients = 16
+	maxRequest = 16 << 10
 	// requestTime bounds the reading of a request, and the wait for a snapshot.
 	requestTime = 3 * time.Second
 	replyTime   = 10 * time.Second
-	scrapeGap   = 50 * time.Millisecond
+	lingerTime  = 500 * time.Millisecond
 )
 
 // Server answers GET /metrics and GET /health.
 type Server struct {
-	http     *http.Server
 	listener net.Listener
-	done     chan struct{}
+	pages    *pages
+	stop     context.CancelFunc
+	running  sync.WaitGroup
 }
 
 // Listen serves on a TCP address until Close.
 func Listen(address string, source observe.Source) (*Server, error) {
-	handler, err := newHandler(source)
+	pages, err := newPages(source)
 	if err != nil {
 		return nil, fmt.Errorf("metrics: %w", err)
 	}
@@ -45,18 +45,9 @@ func Listen(address string, source observe.Source) (*Server, error) {
 	if err != nil {
 		return nil, fmt.Errorf(`metrics: %w; change [metrics] listen, or set it to "off"`, err)
 	}
-	limit := &limiter{Listener: listener}
-	s := &Server{listener: listener, done: make(chan struct{}), http: &http.Server{
-		Handler: handler, ConnState: limit.track,
-		ReadTimeout: requestTime, WriteTimeout: replyTime, MaxHeaderBytes: maxHeaderBytes,
-		ErrorLog: log.New(io.Discard, "", 0), // a client must not be able to fill the log
-	}}
-	// An idle connection would hold a place and a timer.
-	s.http.SetKeepAlivesEnabled(false)
-	go func() {
-		defer close(s.done)
-		_ = s.http.Serve(limit) // it rides out passing errors, so ends only on Close
-	}()
+	ctx, stop := context.WithCancel(context.Background())
+	s := &Server{listener: listener, pages: pages, stop: stop}
+	s.running.Go(func() { s.accept(ctx) })
 	return s, nil
 }
 
@@ -65,93 +56,61 @@ func (s *Server) Addr() net.Addr { return s.listener.Addr() }
 
 // Close stops listening and drops every client.
 func (s *Server) Close() error {
-	err := s.http.Close()
-	<-s.done
+	s.stop()
+	err := s.listener.Close()
+	s.running.Wait()
 	return err
 }
 
-// newHandler does without promhttp, whose compressors would cost a megabyte of memory.
-func newHandler(source observe.Source) (http.Handler, error) {
-	registry := prometheus.NewRegistry()
-	if err := registry.Register(metrics.NewCollector(source)); err != nil {
-		return nil, err
-	}
-	if err := registry.Register(newProcessCollector()); err != nil {
-		return nil, err
-	}
-	page := observe.Pace(func(context.Context) ([]byte, error) { return render(registry) }, scrapeGap)
-	snapshot := observe.Pace(source, scrapeGap)
-
-	mux := http.NewServeMux()
-	mux.HandleFunc("GET /metrics", func(w http.ResponseWriter, r *http.Request) {
-		body, err := page(r.Context())
-		if err != nil {
-			http.Error(w, err.Error(), http.StatusServiceUnavailable)
-			return
-		}
-		w.Header().Set("Content-Type", "text/plain; version=0.0.4; charset=utf-8")
-		_, _ = w.Write(body)
-	})
-	mux.HandleFunc("GET /health", func(w http.ResponseWriter, r *http.Request) {
-		switch s, err := snapshot(r.Context()); {
-		case err != nil:
-			http.Error(w, "the protocol loop gave no status: "+err.Error(), http.StatusServiceUnavailable)
-		case !s.State.Synchronised():
-			http.Error(w, fmt.Sprintf("%s: %s", s.State, s.Reason), http.StatusServiceUnavailable)
+func (s *Server) accept(ctx context.Context) {
+	places := make(chan struct{}, maxClients)
+	for conn := range observe.Connections(ctx, s.listener.Accept) {
+		select {
+		case places <- struct{}{}:
+			s.running.Go(func() {
+				defer conn.Close()
+				defer func() { <-places }()
+				s.serve(ctx, conn)
+			})
 		default:
-			fmt.Fprintln(w, s.State)
-		}
-	})
-	mux.HandleFunc("GET /{$}", func(w http.ResponseWriter, _ *http.Request) {
-		fmt.Fprintln(w, "gptpd serves /metrics and /health")
-	})
-	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		ctx, cancel := context.WithTimeout(r.Context(), requestTime)
-		defer cancel()
-		mux.ServeHTTP(w, r.WithContext(ctx))
-	}), nil
-}
-
-func newProcessCollector() prometheus.Collector {
-	return prometheus.NewProcessCollector(prometheus.ProcessCollectorOpts{}) //nolint:staticcheck // its new home imports database/sql
-}
-
-func render(registry *prometheus.Registry) ([]byte, error) {
-	families, err := registry.Gather()
-	if err != nil {
-		return nil, err
-	}
-	var page bytes.Buffer
-	for _, family := range families {
-		if _, err := expfmt.MetricFamilyToText(&page, family); err != nil {
-			return nil, err
+			_ = conn.Close()
 		}
 	}
-	return page.Bytes(), nil
 }
 
-// A limiter closes each connection beyond maxClients at once.
-type limiter struct {
-	net.Listener
-	clients atomic.Int32
-}
+func (s *Server) serve(ctx context.Context, conn net.Conn) {
+	defer context.AfterFunc(ctx, func() { _ = conn.Close() })()
+	_ = conn.SetReadDeadline(time.Now().Add(requestTime))
+	ctx, cancel := context.WithTimeout(ctx, requestTime)
+	defer cancel()
+	head, body := s.answer(ctx, conn)
+	_ = conn.SetWriteDeadline(time.Now().Add(replyTime))
+	reply := net.Buffers{head, body}
+	_, _ = reply.WriteTo(conn) // a client that has gone is its own concern
 
-func (l *limiter) Accept() (net.Conn, error) {
-	for {
-		conn, err := l.Listener.Accept()
-		if err != nil || l.clients.Load() < maxClients {
-			return conn, err
-		}
-		_ = conn.Close()
+	// Closing with input unread would reset the connection, and could lose the reply.
+	if tcp, ok := conn.(*net.TCPConn); ok && tcp.CloseWrite() == nil {
+		_ = conn.SetReadDeadline(time.Now().Add(lingerTime))
+		_, _ = io.CopyN(io.Discard, conn, maxRequest)
 	}
 }
 
-func (l *limiter) track(_ net.Conn, state http.ConnState) {
-	switch state {
-	case http.StateNew:
-		l.clients.Add(1)
-	case http.StateClosed:
-		l.clients.Add(-1)
+func (s *Server) answer(ctx context.Context, client io.Reader) (head, body []byte) {
+	var p page
+	request, err := http.ReadRequest(bufio.NewReader(io.LimitReader(client, maxRequest)))
+	switch {
+	case err != nil:
+		p = textPage(http.StatusBadRequest, "the request is not plain HTTP/1, is too long, or came too slowly")
+	case request.Method != http.MethodGet && request.Method != http.MethodHead:
+		p = textPage(http.StatusMethodNotAllowed, "only GET and HEAD are served")
 	default:
+		p = s.pages.get(ctx, request.URL.Path)
 	}
+	head = fmt.Appendf(nil, "HTTP/1.1 %d %s\r\nContent-Type: %s\r\nContent-Length: %d\r\n"+
+		"Allow: GET, HEAD\r\nX-Content-Type-Options: nosniff\r\nConnection: close\r\n\r\n",
+		p.code, http.StatusText(p.code), p.contentType, len(p.body))
+	if err == nil && request.Method == http.MethodHead {
+		return head, nil
+	}
+	return head, p.body
 }

@@ -1,6 +1,8 @@
 package exporter
 
 import (
+	"bufio"
+	"bytes"
 	"context"
 	"errors"
 	"io"
@@ -92,5 +94,57 @@ func TestSilentClientsAreBoundedAndDropped(t *testing.T) {
 		if time.Now().After(deadline) {
 			t.Fatal(code, err)
 		}
+		time.Sleep(10 * time.Millisecond)
 	}
+}
+
+var requests = map[string]int{
+	"GET /health?x=1 HTTP/1.0\r\n\r\n":                                     200,
+	"HEAD /metrics HTTP/1.1\r\nHost: a\r\n\r\n":                            200,
+	"POST /metrics HTTP/1.1\r\nContent-Length: 1\r\n\r\nx":                 405,
+	"GET / HTTP/1.1\r\nA: " + strings.Repeat("a", maxRequest) + "\r\n\r\n": 400,
+	"\x16\x03\x01": 400,
+}
+
+func fullServer() *Server {
+	source := statustest.Source(statustest.Full())
+	return &Server{pages: &pages{snapshot: source, metrics: func(context.Context) ([]byte, error) { return []byte("a 1\n"), nil }}}
+}
+
+// exchange returns the status of the reply, which must be well-formed HTTP.
+func exchange(t *testing.T, request string) int {
+	t.Helper()
+	head, body := fullServer().answer(t.Context(), strings.NewReader(request))
+	response, err := http.ReadResponse(bufio.NewReader(bytes.NewReader(head)), nil)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer response.Body.Close()
+	want := response.ContentLength
+	if strings.HasPrefix(request, "HEAD ") && response.StatusCode != http.StatusBadRequest {
+		want = 0
+	}
+	if int64(len(body)) != want {
+		t.Errorf("%s came with %d bytes", head, len(body))
+	}
+	return response.StatusCode
+}
+
+func TestOddRequests(t *testing.T) {
+	for request, want := range requests {
+		if got := exchange(t, request); got != want {
+			t.Errorf("%.40q: got %d, want %d", request, got, want)
+		}
+	}
+}
+
+func FuzzRequest(f *testing.F) {
+	for request := range requests {
+		f.Add(request[:min(len(request), 100)])
+	}
+	f.Fuzz(func(t *testing.T, request string) {
+		if code := exchange(t, request); code >= http.StatusInternalServerError {
+			t.Errorf("got %d", code)
+		}
+	})
 }

@@ -3,6 +3,7 @@ package observe
 
 import (
 	"context"
+	"iter"
 	"time"
 
 	"gptpd/status"
@@ -42,5 +43,23 @@ func Pace[T any](take func(context.Context) (T, error), gap time.Duration) func(
 		}
 		last = result{value, at}
 		return value, nil
+	}
+}
+
+// Connections yields what accept returns until ctx ends. It rides out errors,
+// such as having no file descriptor to spare.
+func Connections[C any](ctx context.Context, accept func() (C, error)) iter.Seq[C] {
+	return func(yield func(C) bool) {
+		for ctx.Err() == nil {
+			conn, err := accept()
+			if err != nil {
+				select {
+				case <-ctx.Done():
+				case <-time.After(100 * time.Millisecond):
+				}
+			} else if !yield(conn) {
+				return
+			}
+		}
 	}
 }

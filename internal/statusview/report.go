@@ -73,15 +73,26 @@ func summary(s *status.Snapshot) []string {
 		r.field("", "ALARM", "%s (%s)", alarm.Text, alarm.Name)
 	}
 	r.field("", "Grandmaster", "%s", grandmaster(&s.Sync, s.Identity))
-	if s.State != status.Grandmaster && s.ErrorBound > 0 {
-		r.field("", "Offset", "%s, error bound %v", signed(s.Offset), s.ErrorBound)
-	}
+	r.offset("", &s.Sync)
 	r.field("", "Timescale", "%s", timescale(s.Timescale))
 	r.field("", "This node", "%v, profile %s, up %v, gptpd %s", s.Identity, s.Profile, rounded(s.Uptime), s.Version)
 	if s.Stalls > 0 {
 		r.field("", "Stalls", "%s with no CPU for too long; see realtime_priority", count(s.Stalls, "time"))
 	}
 	return r.lines
+}
+
+func (r *report) offset(indent string, y *status.Sync) {
+	if measuring(y) {
+		r.field(indent, "Offset", "%s, error bound %v", signed(y.Offset), y.ErrorBound)
+	} else if y.State == status.Holdover {
+		r.field(indent, "Error bound", "%v", y.ErrorBound)
+	}
+}
+
+// measuring reports whether the offset means anything.
+func measuring(y *status.Sync) bool {
+	return y.State == status.Locked || (y.State == status.Acquiring && y.ErrorBound > 0)
 }
 
 func details(s *status.Snapshot) []string {
@@ -209,9 +220,7 @@ func (r *report) domain(s *status.Snapshot, d *status.Domain) {
 		r.field("  ", "Problem", "%s", d.Reason)
 	}
 	r.field("  ", "Grandmaster", "%s", grandmaster(&d.Sync, s.Identity))
-	if d.State != status.Grandmaster && d.ErrorBound > 0 {
-		r.field("  ", "Offset", "%s, error bound %v", signed(d.Offset), d.ErrorBound)
-	}
+	r.offset("  ", &d.Sync)
 }
 
 func (r *report) redundancy(d *status.Redundancy) {

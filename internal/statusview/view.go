@@ -125,7 +125,7 @@ type screen struct{ offsets []ptp.Span }
 
 func (v *screen) draw(s *status.Snapshot, err error, width, height int) string {
 	offset := ptp.Span(math.NaN())
-	if err == nil && (s.State == status.Locked || (s.State == status.Acquiring && s.ErrorBound > 0)) {
+	if err == nil && measuring(&s.Sync) {
 		offset = s.Offset
 	}
 	v.offsets = append(v.offsets[max(len(v.offsets)-reportWidth, 0):], offset)

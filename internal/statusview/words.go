@@ -70,7 +70,7 @@ func counts(byName map[string]uint64) string {
 	var parts []string
 	for _, name := range slices.Sorted(maps.Keys(byName)) {
 		if byName[name] > 0 {
-			parts = append(parts, fmt.Sprintf("%s %d", name, byName[name]))
+			parts = append(parts, fmt.Sprintf("%s=%d", name, byName[name]))
 		}
 	}
 	return strings.Join(parts, ", ")
