@@ -51,6 +51,8 @@ and measures every clock's true error. It touches no real clock or network.`,
 		listCommand(),
 		showCommand(),
 		planCommand(),
+		recordCommand(),
+		replayCommand(),
 	)
 	return root
 }

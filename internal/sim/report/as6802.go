@@ -23,7 +23,7 @@ func AS6802(result *as6802.Result, about string) *Report {
 		}
 	}
 	if result.StartupNs != nil {
-		r.figures = append(r.figures, figure{"start-up", ns(*result.StartupNs)})
+		r.figures = append(r.figures, figure{"start-up", fmt.Sprintf("%.0fns", *result.StartupNs)})
 	}
 	r.figures = append(r.figures, figure{"stayed synchronised", yesNo(result.Synchronised)})
 	if l := result.Loss; l != nil {
@@ -38,6 +38,12 @@ func AS6802(result *as6802.Result, about string) *Report {
 			l.points = append(l.points, point{time.Duration(p.AtNs), ptp.Span(p.ErrorNs)})
 		}
 		r.nodes = append(r.nodes, l)
+	}
+	if len(result.Nodes) > 0 && result.Nodes[0].State == "" { // a replay has no states
+		nodes.Head = nodes.Head[:len(nodes.Head)-1]
+		for i, row := range nodes.Rows {
+			nodes.Rows[i] = row[:len(nodes.Head)]
+		}
 	}
 	r.tables = []table{nodes}
 	if len(result.Flows) > 0 {
