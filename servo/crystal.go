@@ -61,7 +61,7 @@ func (c *Crystal) Reset(at, reading ptp.Time) {
 
 // Convert returns the crystal time at which the clock showed reading, given that
 // it lies between earliest and latest. It fails if no such time exists, or if a
-// step backwards leaves two.
+// step backwards leaves two; it then returns the later.
 func (c *Crystal) Convert(reading, earliest, latest ptp.Time) (ptp.Time, bool) {
 	var found ptp.Time
 	matches, end, searching := 0, latest, true
@@ -72,8 +72,9 @@ func (c *Crystal) Convert(reading, earliest, latest ptp.Time) (ptp.Time, bool) {
 			if elapsed >= 0 || (s.stepped && elapsed >= -stepSlack) || (!s.stepped && i == c.used-1) {
 				searching = false
 				if at := s.crystal.Add(elapsed.Scale(s.frequency.Inverse())); at.Sub(earliest) >= 0 && at.Sub(end) <= 0 {
-					found = at
-					matches++
+					if matches++; matches == 1 {
+						found = at
+					}
 				}
 			}
 		}

@@ -26,6 +26,7 @@ type announceState struct {
 	cadence   cadence
 	urgent    bool
 	allowance allowance
+	sent      ptp.Mono
 }
 
 func (a *announceState) forget() { a.heard, a.expires = false, ptp.Never }
@@ -84,6 +85,10 @@ func (m *member) announceDeadline() ptp.Mono {
 	if a.urgent && m.p.n.leaving {
 		return m.p.n.now
 	}
+	if a.urgent && m.p.config.Shared {
+		// Every node hears every other, so answering each at once would fill the switch's queues.
+		return min(a.cadence.next, a.sent.Add(m.sync.period()/8))
+	}
 	if a.urgent {
 		return min(a.cadence.next, a.allowance.next(announceGap))
 	}
@@ -92,7 +97,7 @@ func (m *member) announceDeadline() ptp.Mono {
 
 func (m *member) sendAnnounce() {
 	n, d, a := m.p.n, m.d, &m.announce
-	a.urgent = false
+	a.urgent, a.sent = false, n.now
 	a.allowance.take(announceGap, n.now)
 	msg := ptp.Message{
 		Header: m.p.header(ptp.Announce, d.config.Number, a.cadence.fire(n), a.cadence.interval),

@@ -34,12 +34,14 @@ type clock struct {
 	mono    *servo.Estimate // from monotonic time to crystal time
 	// toPrimary goes from this crystal to the node's. It is nil on the primary clock.
 	toPrimary *servo.Estimate
-	last      Reading // in crystal time
+	last      Reading  // in crystal time
+	learnt    ptp.Mono // when mono last agreed with a reading
 
 	nextRead           ptp.Mono
 	reading, adjusting bool     // an action is waiting for its answer
 	stepping           bool     // and it is a step
 	wary               ptp.Mono // until then, a jump is put down to the driver
+	used               bool     // a link has been up
 	// judgeJump is when a jump that nothing explains counts as someone setting the time.
 	judgeJump  ptp.Mono
 	bad, good  int // readings in a row
@@ -58,7 +60,7 @@ func (n *Node) AttachClock(now ptp.Mono, info ClockInfo) ClockID {
 		id, n.clocks = len(n.clocks), append(n.clocks, nil)
 	}
 	c := &clock{
-		n: n, id: ClockID(id), info: info, last: info.Reading, judgeJump: ptp.Never, lastRebase: now,
+		n: n, id: ClockID(id), info: info, last: info.Reading, learnt: info.Reading.At, judgeJump: ptp.Never, lastRebase: now,
 		crystal:  servo.NewCrystal(info.Reading.Time, info.Frequency),
 		mono:     servo.NewEstimate(servo.Path{Noise: readNoise}),
 		steering: steering{due: ptp.Never},
@@ -168,7 +170,8 @@ func (c *clock) inPrimary(x ptp.Time) (ptp.Time, bool) {
 func (c *clock) convert(stamp ptp.Time, since ptp.Mono) (ptp.Time, bool) {
 	now := c.crystalAt(c.n.now)
 	x, ok := c.crystal.Convert(stamp, now.Add(ptp.SpanOf(since.Sub(c.n.now))), now.Add(stampLead))
-	if !ok {
+	// A Baseline steps at every Sync, and like the servos it copies, takes its chances.
+	if !ok && (c.n.config.Baseline == NoBaseline || x == ptp.Time{}) {
 		c.check()
 		return x, false
 	}
@@ -202,8 +205,9 @@ func (c *clock) linkChanged() {
 	}
 }
 
+// isWary reports whether a jump would be put down to the driver. Until a link has been up, nobody relies on the time.
 func (c *clock) isWary() bool {
-	return c.n.now < c.wary || slices.ContainsFunc(c.n.ports, func(p *port) bool { return p.clock == c && !p.state.Up })
+	return c.n.now < c.wary || (c.used && !slices.ContainsFunc(c.n.ports, func(p *port) bool { return p.clock == c && p.state.Up }))
 }
 
 func (c *clock) deadline() ptp.Mono { return min(c.nextRead, c.judgeJump, c.steering.due) }
@@ -239,7 +243,7 @@ func (n *Node) ClockRead(now ptp.Mono, id ClockID, reading Reading) {
 
 func (c *clock) observe(r Reading) {
 	n, at := c.n, monoTime(r.At)
-	expected, elapsed := c.crystalAt(r.At), ptp.SpanOf(r.At.Sub(c.last.At))
+	expected, elapsed := c.crystalAt(r.At), ptp.SpanOf(r.At.Sub(c.learnt))
 	jump := r.Time.Sub(c.crystal.Clock(expected))
 	x := expected.Add(jump.Scale(c.crystal.Frequency().Inverse()))
 	wild := 20e3 + elapsed*ptp.Span(wildRate)
@@ -252,14 +256,17 @@ func (c *clock) observe(r Reading) {
 	limit += c.mono.Mapping().Bound(at) + 10*c.mono.Noise()
 	switch {
 	case jump.Abs() <= min(limit, wild):
-		c.mono.Add(at, x)
+		if verdict := c.mono.Add(at, x); verdict == servo.Accepted || verdict == servo.Jumped {
+			c.learnt = r.At
+		}
 		c.judge(true, "")
 	case c.bad > 0 && jump.Abs() <= wild:
 		// A second small jump in a row is a change of rate.
 		c.mono.Reset(servo.Path{Noise: readNoise}, 0)
 		c.mono.Add(at, x)
+		c.learnt = r.At
 	default:
-		c.last = Reading{r.At, expected}
+		c.last, c.learnt = Reading{r.At, expected}, r.At
 		c.crystal.Reset(expected, r.Time)
 		c.jumped(jump)
 		return

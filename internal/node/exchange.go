@@ -80,6 +80,8 @@ func (l *link) complete() {
 	roundTrip, turnaround := x.t4.Sub(x.t1), x.t3.Sub(x.t2)
 	if (roundTrip-turnaround).Abs() > 2*maxLinkDelay || turnaround < 0 {
 		p.drop(dropDelayOutlier) // the neighbour stepped its clock
+		l.nonsense = min(l.nonsense+1, 1<<16)
+		l.judge()
 		return
 	}
 	l.exchanges++
@@ -98,6 +100,7 @@ func (l *link) complete() {
 		l.delay.set(delay)
 	case !known:
 		l.delay.guess(delay)
+		l.nonsense = min(l.nonsense+1, 1<<16)
 	case !l.delay.add(delay, l.queueNoise()):
 		p.drop(dropDelayOutlier)
 	case p.config.Shared:

@@ -203,3 +203,26 @@ func TestAGrandmasterSteeredFromOutside(t *testing.T) {
 		}
 	}
 }
+
+func TestAnUnpluggedPortDoesNotUndoSettingTheClock(t *testing.T) {
+	network := line(2)
+	port(&network.Nodes[0])
+	port(&network.Nodes[0])
+	b := start(t, network, 10*second)
+	before := b.Hosts[1].Time()
+	b.Hosts[0].Clocks[0].Step(3600e9)
+	b.Run(2 * second)
+	if moved := b.Hosts[1].Time().Sub(before); (moved - 3602e9).Abs() > 1e6 {
+		b.fail("the receiver moved on by %v", moved)
+	}
+}
+
+func TestBadReceiveStampsHaveAReason(t *testing.T) {
+	for code, stamps := range map[string]sim.Stamps{
+		"rx_timestamps_missing": {RxLoss: 1}, "timestamps_unusable": {Latency: node.Latency{Ingress: 10e9}},
+	} {
+		network := line(2)
+		network.Nodes[1].Stamps = stamps
+		start(t, network, 8*second).wantReason(1, 0, false, code)
+	}
+}

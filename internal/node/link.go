@@ -43,6 +43,7 @@ type link struct {
 
 	verdict    reasonCode
 	unanswered int  // requests in a row
+	nonsense   int  // exchanges in a row that gave no delay
 	unfinished bool // the last had a response but no follow-up
 	looped     bool
 	crowded    int
@@ -73,7 +74,7 @@ func (l *link) path() servo.Path { return servo.Path{Noise: l.p.noise()} }
 // restart follows a change of the link's state.
 func (l *link) restart() {
 	l.cadence.reset(l.p.config.PdelayInterval, l.p.n.now)
-	l.unanswered, l.crowded = 0, 0
+	l.unanswered, l.nonsense, l.crowded = 0, 0, 0
 	l.unfinished, l.looped, l.cmlds, l.noCMLDS, l.nudged = false, false, false, false, false
 	l.meet(ptp.PortIdentity{})
 }
@@ -194,6 +195,9 @@ func (l *link) judge() {
 	p, verdict := l.p, reasonNone
 	limit := l.limit()
 	measured := l.delay.samples > 0 || (p.config.Shared && l.delay.measured)
+	if measured {
+		l.nonsense = 0
+	}
 	switch {
 	case l.looped:
 		verdict = reasonLoop
@@ -203,6 +207,8 @@ func (l *link) judge() {
 		verdict = reasonNoResponseFollowUp
 	case !measured && l.unanswered > 2:
 		verdict = reasonNoResponse
+	case !measured && l.nonsense > burstExchanges/2:
+		verdict = reasonBadResponses
 	case !measured:
 		verdict = reasonMeasuring
 	case limit > 0 && l.delay.value.Abs() > limit:

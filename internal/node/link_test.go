@@ -56,6 +56,7 @@ func TestEveryBrokenLinkHasAReason(t *testing.T) {
 	for code, spoil := range map[string]func(p *sim.Packet, m *ptp.Message){
 		"no_response":           func(p *sim.Packet, _ *ptp.Message) { p.Drop = true },
 		"no_response_follow_up": func(p *sim.Packet, m *ptp.Message) { p.Drop = m.Type == ptp.PdelayRespFollowUp },
+		"bad_responses":         func(_ *sim.Packet, m *ptp.Message) { m.Timestamp = ptp.Time{} },
 		"plain_1588":            func(_ *sim.Packet, m *ptp.Message) { m.SDO = ptp.SDO1588 },
 		"loop":                  func(_ *sim.Packet, m *ptp.Message) { m.Source.Clock = m.Port.Clock },
 		"sync_without_announce": func(p *sim.Packet, m *ptp.Message) { p.Drop = m.Type == ptp.Announce },

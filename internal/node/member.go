@@ -60,7 +60,7 @@ func (m *member) restart() {
 	m.announce.cadence.reset(config.AnnounceInterval, now)
 	m.announce.forget()
 	m.syncHeard.Present, m.syncExpires, m.lastSync = false, ptp.Never, now.Add(-time.Hour)
-	m.strayLast = m.lastSync
+	m.strayLast, m.announce.sent = m.lastSync, m.lastSync
 	m.signal = signalState{presentUntil: now, capableUntil: now, nextRequest: now}
 	m.signal.capable.reset(m.capableInterval(), now)
 }
@@ -159,6 +159,10 @@ func (m *member) transmit() {
 		return
 	}
 	now := m.p.n.now
+	// A new child needs the Announce first, but in a switch it would hold the Sync up.
+	if m.p.config.Shared && now >= m.syncDeadline() {
+		m.sendSync(false)
+	}
 	if now >= m.announceDeadline() {
 		m.sendAnnounce()
 	}

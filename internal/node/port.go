@@ -19,6 +19,7 @@ type port struct {
 	config   *PortConfig
 	state    Link
 	clock    *clock // nil while the interface has a Problem
+	opened   bool   // it has had a clock before
 
 	// links has one measurement, except on a shared port, where each domain may have its own parent.
 	links   []*link
@@ -35,8 +36,8 @@ type port struct {
 // heard remembers signs that explain why a port does not work.
 type heard struct {
 	// Each holds until when the sign counts.
-	plain1588, otherDomain, unstamped, unannounced ptp.Mono
-	domain                                         ptp.Domain
+	plain1588, otherDomain, unstamped, unusable, unannounced ptp.Mono
+	domain                                                   ptp.Domain
 	// version2011 is true if the neighbour's last Pdelay_Req had minor version 0.
 	version2011 bool
 }
@@ -51,7 +52,7 @@ func newPort(n *Node, id PortID, random *rand.Rand) *port {
 		signalSequence: uint16(random.Uint32()),
 	}
 	p.out.wake = ptp.Never
-	p.heard = heard{plain1588: n.now, otherDomain: n.now, unstamped: n.now, unannounced: n.now}
+	p.heard = heard{plain1588: n.now, otherDomain: n.now, unstamped: n.now, unusable: n.now, unannounced: n.now}
 	return p
 }
 
@@ -65,8 +66,11 @@ func (p *port) setLink(state Link) {
 		clock, state.Up = nil, false
 	}
 	changed := state.Up != p.state.Up || clock != p.clock
-	if changed && clock != nil && p.clock == clock {
-		clock.linkChanged()
+	if changed && clock != nil {
+		if clock.used && p.opened {
+			clock.linkChanged()
+		}
+		clock.used, p.opened = clock.used || state.Up, true
 	}
 	p.n.unsettled = p.n.unsettled || state != p.state
 	latency := p.latency()
@@ -208,8 +212,10 @@ func (p *port) arrival(frame *Frame) (ptp.Time, bool) {
 	}
 	p.stamps.rxMissed = 0
 	x, ok := p.clock.convert(frame.Stamp, p.n.now.Add(-maxAge))
-	if !ok {
-		p.drop(dropStaleStamp)
+	if ok {
+		p.stamps.lastUsable = p.n.now
+	} else if p.drop(dropStaleStamp); p.n.now.Sub(p.stamps.lastUsable) > signLife {
+		p.note(&p.heard.unusable)
 	}
 	return x.Add(-p.latency().Ingress), ok
 }

@@ -18,6 +18,8 @@ const (
 	reasonOff                reasonCode = "off"
 	reasonTxStamps           reasonCode = "tx_timestamps_lost"
 	reasonRxStamps           reasonCode = "rx_timestamps_missing"
+	reasonUnusableStamps     reasonCode = "timestamps_unusable"
+	reasonBadResponses       reasonCode = "bad_responses"
 	reasonMeasuring          reasonCode = "measuring"
 	reasonNoResponse         reasonCode = "no_response"
 	reasonNoResponseFollowUp reasonCode = "no_response_follow_up"
@@ -49,6 +51,8 @@ func (m *member) reason() reasonCode {
 		return reasonTxStamps
 	case now < p.heard.unstamped && p.stamps.rxMissed > 0:
 		return reasonRxStamps
+	case now < p.heard.unusable && now.Sub(p.stamps.lastUsable) > signLife:
+		return reasonUnusableStamps
 	case quiet && now < p.heard.plain1588:
 		return reasonPlain1588
 	case quiet && now < p.heard.otherDomain:
@@ -83,6 +87,10 @@ func (m *member) explain(code reasonCode) string {
 		return "no transmit timestamps come back; check the queue discipline and priority, or raise tx_timeout"
 	case reasonRxStamps:
 		return "frames arrive without timestamps; the NIC's receive filter may not cover them"
+	case reasonUnusableStamps:
+		return "received timestamps do not match " + p.clock.info.Name + "; the driver may take them from another clock"
+	case reasonBadResponses:
+		return "the neighbour answers Pdelay_Req with times that make no sense; its timestamping is faulty"
 	case reasonMeasuring:
 		return "the link delay is still being measured"
 	case reasonNoResponse:

@@ -58,13 +58,8 @@ func (r *redundancy) offer(offer *servo.Mapping) *domain {
 	var d *domain
 	switch r.mode {
 	case HotStandby:
-		for _, s := range r.sources {
-			if s.d.usable() {
-				d = s.d.offer(offer)
-			}
-			if d != nil || s.d.leading() {
-				break
-			}
+		if d = r.standby(); d != nil {
+			d.offer(offer)
 		}
 	case Vote:
 		d = r.vote(offer)
@@ -82,6 +77,27 @@ func (r *redundancy) offer(offer *servo.Mapping) *domain {
 		r.review(&r.n.keeper.time)
 	}
 	return d
+}
+
+// standby returns the first source that has time, or nil if this node leads one before that.
+func (r *redundancy) standby() *domain {
+	n, current := r.n, r.n.keeper.domain
+	for _, s := range r.sources {
+		switch {
+		case s.d.leading():
+			return nil
+		case !s.d.usable():
+		case s.d == current || !current.usable():
+			return s.d
+		default:
+			// Going back is never worth a step. If the standby grandmaster follows the primary there, the two soon agree.
+			x := n.crystalNow()
+			if s.d.mapping().At(x).Sub(current.mapping().At(x)).Abs() <= ptp.SpanOf(n.config.Clock.StepThreshold) {
+				return s.d
+			}
+		}
+	}
+	return nil
 }
 
 func (d *domain) offer(offer *servo.Mapping) *domain {

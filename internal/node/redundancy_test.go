@@ -105,6 +105,7 @@ func TestHotStandby(t *testing.T) {
 	for _, i := range []int{secondary, bridge, client} {
 		network.combine(i, node.HotStandby, 0, 0, 1)
 	}
+	network.Nodes[secondary].Config.Clock.StepPolicy = node.Hold
 	b := start(t, network.Network, 30*second)
 	b.wantVerdicts(client, true, "agrees", "agrees")
 	b.Hosts[primary].Crash()
@@ -118,6 +119,14 @@ func TestHotStandby(t *testing.T) {
 	b.wantVerdicts(client, true, "agrees", "agrees")
 	b.staysWithin(25, 5*second, primary, secondary, bridge, client)
 	b.wantNotices(0, client, node.ClockStepped, 30*second)
+
+	// A standby that holds keeps a primary with the wrong time out of the network.
+	b.Hosts[primary].Crash()
+	b.Hosts[primary].Clocks[0].Step(-1e15)
+	b.Run(second)
+	b.Hosts[primary].Start()
+	b.staysWithin(25, 10*second, secondary, bridge, client)
+	b.wantVerdicts(client, false, "outvoted", "agrees")
 }
 
 // In a hierarchy, n0 is the grandmaster and n1 to n4 are the sync masters.

@@ -45,11 +45,12 @@ type stamps struct {
 	// Recent peaks of how long a timestamp takes to come back, and a frame to reach the wire.
 	latency, handover time.Duration
 
-	missed    int // in a row
-	firstMiss ptp.Mono
-	lost      bool
-	rxMissed  int
-	nextCheck ptp.Mono
+	missed     int // in a row
+	firstMiss  ptp.Mono
+	lost       bool
+	rxMissed   int
+	lastUsable ptp.Mono // of a received timestamp
+	nextCheck  ptp.Mono
 
 	// proven is true once a frame was stamped; until then the minor version is in doubt.
 	proven, fallback bool
@@ -58,7 +59,7 @@ type stamps struct {
 func (s *stamps) clear() { s.awaited, s.busyUntil = s.awaited[:0], 0 }
 
 func (s *stamps) restart(now ptp.Mono) {
-	s.missed, s.rxMissed, s.lost, s.nextCheck = 0, 0, false, now
+	s.missed, s.rxMissed, s.lost, s.nextCheck, s.lastUsable = 0, 0, false, now, now
 	s.latency = max(s.latency, time.Millisecond)
 }
 
