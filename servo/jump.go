@@ -30,11 +30,11 @@ type suspect struct {
 
 func (s *suspects) held() []suspect { return s.list[:s.n] }
 
-func (s *suspects) add(new suspect) {
+func (s *suspects) add(newest suspect) {
 	if s.n == maxSuspects {
 		s.n = copy(s.list[:], s.list[1:])
 	}
-	s.list[s.n] = new
+	s.list[s.n] = newest
 	s.n++
 	s.run++
 }

@@ -71,7 +71,7 @@ func (k *keeper) init(n *Node) {
 // forget starts again from the primary clock, which is a new one.
 func (k *keeper) forget() {
 	k.source, k.adopted, k.outside.estimate = ownClock, false, nil
-	k.redundant.guard = guard{}
+	k.redundant.oversight = oversight{}
 	k.readOwnClock()
 }
 

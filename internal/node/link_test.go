@@ -141,7 +141,8 @@ func TestRequestsLeaveInTheirSlots(t *testing.T) {
 		b.tap(func(p *sim.Packet, m *ptp.Message) bool {
 			if m.Type == ptp.Sync {
 				sync = p.At
-			} else if m.Type == ptp.PdelayReq {
+			}
+			if m.Type == ptp.PdelayReq {
 				requests++
 				if late := p.At.Sub(sync) - ptp.SpanOf(time.Duration(p.From.Config().Ports[0].Slot)*length); late < 0 || late > slack {
 					t.Errorf("lead %v: %s asked %v into its slot", lead, p.From.Name, late)

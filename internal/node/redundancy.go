@@ -26,7 +26,7 @@ type redundancy struct {
 	mode      RedundancyMode
 	sources   []source
 	reference source // its domain is nil if there is none
-	guard     guard
+	oversight oversight
 }
 
 type source struct {
@@ -64,7 +64,7 @@ func (r *redundancy) offer(offer *servo.Mapping) *domain {
 	case Vote:
 		d = r.vote(offer)
 	case SyncMaster:
-		d = r.guardedOffer(offer)
+		d = r.checkedOffer(offer)
 	default:
 		if first := r.n.domains[0]; first.usable() {
 			return first.offer(offer)

@@ -2,6 +2,7 @@ package node_test
 
 import (
 	"fmt"
+	"slices"
 	"testing"
 	"time"
 
@@ -66,11 +67,10 @@ func (t *trees) join(a, b int, down, up []ptp.Domain) {
 	end := func(i int, sends, takes []ptp.Domain) string {
 		p, c := port(&t.Nodes[i]), &t.Nodes[i].Config
 		p.Role = node.Off
-		for j, number := range append(sends[:len(sends):len(sends)], takes...) {
-			at := 0
-			for ; at < len(c.Domains) && c.Domains[at].Number != number; at++ {
-			}
-			if at == len(c.Domains) {
+		for j, number := range slices.Concat(sends, takes) {
+			at := slices.IndexFunc(c.Domains, func(d node.DomainConfig) bool { return d.Number == number })
+			if at < 0 {
+				at = len(c.Domains)
 				c.Domains = append(c.Domains, node.DomainConfig{Number: number, Priority1: 248, Roles: map[string]node.Role{}})
 			}
 			c.Domains[at].Roles[p.Interface] = map[bool]node.Role{true: node.Transmitter, false: node.Receiver}[j < len(sends)]

@@ -21,17 +21,15 @@ const (
 	leakShare     = 0.005
 )
 
-// guard is a sync master's check on its grandmaster.
-type guard struct {
+// oversight is a sync master's check on its grandmaster.
+type oversight struct {
 	// older and newer are the grandmaster's time as it was a moment ago: what the node's own crystal says it must be now.
 	older, newer servo.Mapping
 	remembered   int
 	rotate       ptp.Mono
 
-	// Since when the vote has contradicted the grandmaster, or an abnormal one has agreed.
-	disputed, agreed ptp.Mono
-	isDisputed       bool
-	isAgreed         bool
+	// The vote contradicts the grandmaster; an abnormal one agrees.
+	disputed, agreed spell
 
 	// While the grandmaster is abnormal: the common time, with the rate that it had then and what has been added since.
 	carrying bool
@@ -41,14 +39,14 @@ type guard struct {
 	pulled   ptp.Mono
 }
 
-func (r *redundancy) guardedOffer(offer *servo.Mapping) *domain {
-	g, k, ref := &r.guard, &r.n.keeper, r.reference.d
+func (r *redundancy) checkedOffer(offer *servo.Mapping) *domain {
+	g, k, ref := &r.oversight, &r.n.keeper, r.reference.d
 	var vote servo.Mapping
 	voter := r.vote(&vote)
 	if !g.carrying {
 		switch from, why := r.objection(&vote, voter != nil); {
 		case why != "":
-			g.carrying, g.isAgreed, g.isDisputed = true, false, false
+			g.carrying, g.agreed, g.disputed = true, spell{}, spell{}
 			g.common, g.base, g.extra, g.pulled = *from, *from, 0, r.n.now
 			r.setVerdict(&r.reference, abnormal, why)
 			if k.carried.valid {
@@ -65,7 +63,7 @@ func (r *redundancy) guardedOffer(offer *servo.Mapping) *domain {
 		g.pull(r, &vote, voter.interval)
 	}
 	if r.recovered() {
-		*g = guard{}
+		*g = oversight{}
 		r.setVerdict(&r.reference, agrees, "it has kept within the threshold for the recovery time")
 		return ref.offer(offer)
 	}
@@ -75,7 +73,7 @@ func (r *redundancy) guardedOffer(offer *servo.Mapping) *domain {
 
 // objection says why the grandmaster cannot be followed, and which time to carry on from.
 func (r *redundancy) objection(vote *servo.Mapping, voted bool) (from *servo.Mapping, why string) {
-	n, g, k, ref := r.n, &r.guard, &r.n.keeper, r.reference.d
+	n, g, k, ref := r.n, &r.oversight, &r.n.keeper, r.reference.d
 	if !ref.usable() {
 		switch {
 		case k.carried.valid && k.source != ownClock:
@@ -96,11 +94,7 @@ func (r *redundancy) objection(vote *servo.Mapping, voted bool) (from *servo.Map
 			return &g.older, "its time moved in a way that this node's crystal says is impossible"
 		}
 	}
-	if !voted || claim.Sub(vote.At(x)).Abs() <= r.threshold() {
-		g.isDisputed = false
-	} else if !g.isDisputed {
-		g.isDisputed, g.disputed = true, n.now
-	} else if n.now.Sub(g.disputed) > disputeIntervals*ref.interval {
+	if g.disputed.lasts(voted && claim.Sub(vote.At(x)).Abs() > r.threshold(), n.now, disputeIntervals*ref.interval) {
 		return vote, "it is further than the threshold from the vote"
 	}
 	if n.now >= g.rotate && (g.remembered > 0 || ref.estimate.Support() >= mature) {
@@ -113,7 +107,7 @@ func (r *redundancy) objection(vote *servo.Mapping, voted bool) (from *servo.Map
 // pull draws the common time towards the vote. The vote is made of the masters'
 // own times, so following it outright would be a loop with nothing to anchor its
 // frequency. Each master instead keeps the rate that it had, and gives way slowly.
-func (g *guard) pull(r *redundancy, vote *servo.Mapping, interval time.Duration) {
+func (g *oversight) pull(r *redundancy, vote *servo.Mapping, interval time.Duration) {
 	x, now := r.n.crystalNow(), r.n.now
 	own := g.common.At(x)
 	apart := vote.At(x).Sub(own)
@@ -130,12 +124,22 @@ func (g *guard) pull(r *redundancy, vote *servo.Mapping, interval time.Duration)
 
 // recovered reports whether an abnormal grandmaster has agreed for long enough.
 func (r *redundancy) recovered() bool {
-	n, g, ref := r.n, &r.guard, r.reference.d
+	n, g, ref := r.n, &r.oversight, r.reference.d
 	x := n.crystalNow()
-	if !ref.usable() || ref.mapping().At(x).Sub(g.common.At(x)).Abs() > r.threshold() {
-		g.isAgreed = false
-	} else if !g.isAgreed {
-		g.isAgreed, g.agreed = true, n.now
+	agreeing := ref.usable() && ref.mapping().At(x).Sub(g.common.At(x)).Abs() <= r.threshold()
+	return g.agreed.lasts(agreeing, n.now, n.config.Redundancy.Recovery)
+}
+
+// spell times a condition.
+type spell struct {
+	on    bool
+	since ptp.Mono
+}
+
+// lasts reports whether the condition has held at every call for at least d.
+func (s *spell) lasts(holds bool, now ptp.Mono, d time.Duration) bool {
+	if holds != s.on {
+		s.on, s.since = holds, now
 	}
-	return g.isAgreed && n.now.Sub(g.agreed) >= n.config.Redundancy.Recovery
+	return holds && now.Sub(s.since) >= d
 }

@@ -204,7 +204,7 @@ func (d *domain) accept(s *syncSample, y ptp.Time, verdict servo.Verdict, before
 		}
 	}
 	d.live, d.expectJump, d.lastTime = true, false, y
-	d.staleAt = n.now.Add(max(staleAfter, time.Duration(d.parent.p.config.SyncTimeout)+1) * d.interval)
+	d.staleAt = n.now.Add(time.Duration(max(staleAfter, int(d.parent.p.config.SyncTimeout)+1)) * d.interval)
 	d.samples++
 	d.lastSample = n.now
 	d.offset = n.primary.crystal.Clock(s.arrival).Sub(y)
