@@ -1,8 +1,12 @@
 package daemon
 
 import (
+	"errors"
+	"fmt"
 	"slices"
 	"time"
+
+	"golang.org/x/sys/unix"
 
 	"gptpd/internal/node"
 	"gptpd/phc"
@@ -110,7 +114,7 @@ func (l *loop) adjust(c *clock, step time.Duration, frequency ptp.Rate) {
 	l.checkRival(c)
 	if step != 0 {
 		if err := c.hardware.Step(step); err != nil {
-			l.node.ClockFailed(phc.Monotonic(), c.id, err)
+			l.node.ClockFailed(phc.Monotonic(), c.id, explainRefusal(err))
 			return
 		}
 	}
@@ -119,10 +123,17 @@ func (l *loop) adjust(c *clock, step time.Duration, frequency ptp.Rate) {
 	after := phc.Monotonic()
 	c.frequency, c.steered = set, err == nil
 	if err != nil {
-		l.node.ClockFailed(after, c.id, err)
+		l.node.ClockFailed(after, c.id, explainRefusal(err))
 		return
 	}
 	l.node.Adjusted(before.Add(after.Sub(before)/2), c.id, step, set)
+}
+
+func explainRefusal(err error) error {
+	if errors.Is(err, unix.EBUSY) {
+		return fmt.Errorf("%w; a clock cannot be steered while it has virtual clocks, so write 0 to its n_vclocks in /sys/class/ptp", err)
+	}
+	return advise(err, needClock)
 }
 
 // restoreFrequency undoes the reset that some drivers make on link-up, which reading the frequency would not show.

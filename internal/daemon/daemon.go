@@ -110,6 +110,7 @@ func (d *Daemon) start(ctx context.Context, options Options) (err error) {
 	d.startServices(ctx)
 	d.workers.Go(func() { d.notifier.relay(ctx, d.Snapshot) })
 	return d.loop.call(ctx, func() {
+		d.loop.started = true
 		attributes := []slog.Attr{slog.String("version", version.Release), slog.String("profile", string(d.loop.config.Profile))}
 		if !d.loop.anonymous {
 			attributes = append(attributes, slog.String("identity", d.loop.config.Identity.String()))

@@ -192,6 +192,7 @@ func (k *links) refresh(ctx context.Context, id node.PortID) {
 // publish tells the loop how a port stands. When it returns, the loop has let go of anything older, or has stopped.
 func (k *links) publish(ctx context.Context, id node.PortID) {
 	p := &k.ports[id]
+	k.tell(p)
 	var next attachment
 	if p.err != nil {
 		next.link.Problem = problem(p.name, p.err)
@@ -205,8 +206,8 @@ func (k *links) publish(ctx context.Context, id node.PortID) {
 	if k.loop.call(context.WithoutCancel(ctx), func() { refused = k.loop.attach(id, next) }) == nil && refused != nil {
 		k.closeSocket(p.socket)
 		p.socket, p.clock, p.err = nil, nil, refused
+		k.tell(p)
 	}
-	k.tell(p)
 }
 
 func (k *links) inspect(ctx context.Context, request inspection) {

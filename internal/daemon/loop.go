@@ -1,9 +1,8 @@
 package daemon
 
 import (
-	"crypto/rand"
-	"encoding/binary"
 	"log/slog"
+	"math/rand/v2"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -32,9 +31,9 @@ type loop struct {
 	poller *poller
 	batch  nic.Batch
 	// now is a recent time, for the loop's own chores.
-	now      ptp.Mono
-	resumeAt ptp.Mono
-	stopping bool
+	now               ptp.Mono
+	resumeAt          ptp.Mono
+	started, stopping bool
 
 	log     *slog.Logger
 	notices throttle
@@ -75,9 +74,7 @@ func newLoop(config node.Config, saved node.Saved, crystal Crystal, log *slog.Lo
 	if out.feedEvery > 0 {
 		l.feedAt = l.now
 	}
-	var seed [8]byte
-	_, _ = rand.Read(seed[:]) // it never fails
-	l.config.Seed = binary.NativeEndian.Uint64(seed[:])
+	l.config.Seed = rand.Uint64() // crypto/rand can block for seconds early in a boot
 	l.node = node.New(l.now, l.config, saved)
 	return l, nil
 }
@@ -111,6 +108,9 @@ func (l *loop) run() error {
 // stop says goodbye on the wire and ends the loop.
 func (l *loop) stop() {
 	l.stopping = true
+	if l.started {
+		l.log.Info("stopping")
+	}
 	if l.saveAt != ptp.Never {
 		l.save(l.node.Saved(phc.Monotonic()))
 	}
@@ -199,6 +199,9 @@ func (l *loop) chores() {
 }
 
 func (l *loop) notify(notice node.Notice) {
+	if l.stopping {
+		return // the farewell changes roles and state, which is no news
+	}
 	if notice.Kind == node.CheckStamping {
 		l.inspect(inspection{port: notice.Port})
 		return

@@ -75,7 +75,18 @@ func (k *links) tryOpen(p *link) (err error) {
 	}
 	s := p.settings
 	p.socket, err = nic.Open(p.info, nic.Options{Destination: s.Destination, Priority: s.Priority, Tagged: s.Tagged, VLAN: s.VLAN, Launch: p.launch})
+	if err == nil && p.launch {
+		k.checkLaunch(p)
+	}
 	return advise(err, needRaw)
+}
+
+// checkLaunch warns of a queue that would ignore launch times, which the kernel allows in silence.
+func (k *links) checkLaunch(p *link) {
+	kinds, err := nic.Qdiscs(p.info.Index)
+	if err == nil && !slices.Contains(kinds, "etf") {
+		k.say(p, slog.LevelWarn, "launch_lead needs the etf queue discipline, without which frames leave early; add it with tc, or remove launch_lead")
+	}
 }
 
 // chooseTimestamps switches hardware timestamps on, or else clears p.info.CanStamp.
