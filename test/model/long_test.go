@@ -1,0 +1,5 @@
+//go:build long
+
+package model
+
+const long = true
