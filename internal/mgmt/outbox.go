@@ -12,7 +12,8 @@ import (
 )
 
 const (
-	// maxWaiting clients may have replies on the way at once, and maxBacklog each.
+	// maxWaiting clients of one socket may have replies on the way at once, and
+	// maxBacklog each. So users of the read-only socket cannot crowd out root.
 	maxWaiting = 2 * MaxSubscribers
 	maxBacklog = 512
 	// patience is how long a client may leave its socket full before its replies are dropped.
@@ -45,7 +46,7 @@ func (o *outbox) send(to client, messages [][]byte) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	waiting, busy := o.backlog[to]
-	if len(waiting)+len(messages) > maxBacklog || !busy && len(o.backlog) >= maxWaiting {
+	if len(waiting)+len(messages) > maxBacklog || !busy && o.waiting(to.via) >= maxWaiting {
 		return
 	}
 	o.backlog[to] = append(waiting, messages...)
@@ -56,6 +57,16 @@ func (o *outbox) send(to client, messages [][]byte) {
 			}
 		})
 	}
+}
+
+func (o *outbox) waiting(via *socket) int {
+	count := 0
+	for c := range o.backlog {
+		if c.via == via {
+			count++
+		}
+	}
+	return count
 }
 
 // take empties a client's backlog, and forgets the client if that was empty already.

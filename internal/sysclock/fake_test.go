@@ -98,9 +98,7 @@ func (w *world) run(length time.Duration) (worst ptp.Span) {
 		w.system.tai = w.system.tai.Add(ptp.Span(period).Scale(w.system.frequency + w.rounding))
 		w.leap()
 		worst = max(worst, w.offset().Abs())
-		if err := w.keeper.cycle(w.t.Context()); err != nil {
-			w.t.Fatal(err)
-		}
+		w.keeper.cycle(w.t.Context())
 	}
 	return worst
 }

@@ -105,7 +105,8 @@ func (k *Keeper) Run(ctx context.Context) {
 	}
 	ticker := time.NewTicker(period)
 	defer ticker.Stop()
-	for k.cycle(ctx) == nil {
+	for {
+		k.cycle(ctx)
 		select {
 		case <-ctx.Done():
 			return
@@ -114,12 +115,11 @@ func (k *Keeper) Run(ctx context.Context) {
 	}
 }
 
-// cycle fails only when the daemon is stopping.
-func (k *Keeper) cycle(ctx context.Context) error {
+func (k *Keeper) cycle(ctx context.Context) {
 	system, err := k.clock.read()
 	if err != nil {
 		k.publish(0, 0, failure(err))
-		return nil
+		return
 	}
 	// Do may return early when ctx ends, so the loop shares nothing with us but this copy.
 	seen := struct {
@@ -139,7 +139,8 @@ func (k *Keeper) cycle(ctx context.Context) error {
 		}
 	})
 	if err != nil {
-		return err
+		k.release(ctx.Err() != nil) // the loop has stopped or hangs, and a slew must not run on
+		return
 	}
 	k.server = seen.server
 	t := k.calendar.target(seen.time, seen.settings.Timescale)
@@ -166,7 +167,6 @@ func (k *Keeper) cycle(ctx context.Context) error {
 		offset = k.status.Offset // the kernel's TAI offset is not ours, so there is no telling
 	}
 	k.publish(offset, system.frequency, unfit)
-	return nil
 }
 
 func (k *Keeper) follow(system reading, t target, settings node.ClockConfig) trouble {
