@@ -115,6 +115,9 @@ func (e *Estimate) take(s sample) {
 		elapsed := s.x.Sub(e.last.x)
 		e.bank.update(elapsed.Seconds(), float64(s.y.Sub(e.last.y)-elapsed))
 		e.mapping, e.noise = e.bank.blend(s.x, s.y)
+		// A drift is not trusted for longer than it was seen, but it must reach the next sample.
+		seen := e.bank.interval * float64(e.support)
+		e.mapping.horizon = max(min(maxHorizon, seen, maxDrifting/math.Abs(e.mapping.drift)), 2*e.bank.interval)
 	}
 	e.last, e.support = s, min(e.support+1, math.MaxInt32-1)
 }

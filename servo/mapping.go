@@ -6,14 +6,18 @@ import (
 	"gptpd/ptp"
 )
 
-// driftHorizon is how many seconds a drift is trusted to go on. It comes from
-// a change of temperature, which does not last.
-const driftHorizon = 10
+// Drift comes from a change of temperature, which does not last. It is trusted to
+// go on for no more than this many seconds, and to move the rate by no more than this many ns/s.
+const (
+	maxHorizon  = 10
+	maxDrifting = 20e3
+)
 
 // Mapping turns one clock's time into another's, with the uncertainty of the result.
 type Mapping struct {
 	from, to    ptp.Time
 	rate, drift float64    // in ns/s and ns/s^2
+	horizon     float64    // how many seconds the drift goes on for
 	variance    [6]float64 // in ns^2: a polynomial in the seconds since from
 }
 
@@ -26,13 +30,13 @@ func Line(from, to ptp.Time, rate ptp.Rate) Mapping {
 func (m *Mapping) At(x ptp.Time) ptp.Time {
 	elapsed := x.Sub(m.from)
 	t := elapsed.Seconds()
-	drifting := min(t, driftHorizon)
+	drifting := min(t, m.horizon)
 	return m.to.Add(elapsed + ptp.Span(m.rate*t+m.drift*drifting*(t-drifting/2)))
 }
 
 // RateAt returns the other clock's rate over this one when this one reads x.
 func (m *Mapping) RateAt(x ptp.Time) ptp.Rate {
-	return ptp.Rate(m.rate+m.drift*min(x.Sub(m.from).Seconds(), driftHorizon)) * ptp.PPB
+	return ptp.Rate(m.rate+m.drift*min(x.Sub(m.from).Seconds(), m.horizon)) * ptp.PPB
 }
 
 // Deviation returns the standard deviation of At(x). It grows with the time since the last sample.
@@ -42,7 +46,7 @@ func (m *Mapping) Deviation(x ptp.Time) ptp.Span {
 	for i := len(m.variance) - 1; i >= 0; i-- {
 		sum = sum*t + m.variance[i]
 	}
-	beyond := max(t-driftHorizon, 0)
+	beyond := max(t-m.horizon, 0)
 	ignored := m.drift * beyond * beyond / 2
 	return ptp.Span(math.Sqrt(max(sum, 0) + ignored*ignored))
 }

@@ -226,3 +226,25 @@ func TestBadReceiveStampsHaveAReason(t *testing.T) {
 		start(t, network, 8*second).wantReason(1, 0, false, code)
 	}
 }
+
+func TestAClockThatComesBackReloaded(t *testing.T) {
+	for host := range 2 {
+		network := line(2)
+		network.Nodes[host].Config.Clock.StepPolicy = node.Hold
+		b := start(t, network, 20*second)
+		h, clock := b.Hosts[host], b.Hosts[host].Clocks[0]
+		h.SetLinks(false)
+		h.Do(func(core *node.Node, now ptp.Mono) { core.DetachClock(now, 0) })
+		b.wantReason(host, 0, false, "unavailable", "clock is gone")
+		b.Run(3 * second)
+		clock.Step(-37e9)
+		clock.SetFrequency(0)
+		h.Do(func(core *node.Node, now ptp.Mono) {
+			core.AttachClock(now, node.ClockInfo{Name: "again", Reading: node.Reading{At: now, Time: clock.Time()}, MaxFrequency: 1000 * ptp.PPM})
+		})
+		h.SetLinks(true)
+		b.staysWithin(200, 3*second, 0, 1)
+		b.wantState(status.Locked, 1)
+		b.wantNotices(0, 1-host, node.ClockStepped, 20*second)
+	}
+}

@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"gptpd/ptp"
+	"gptpd/servo"
 	"gptpd/status"
 )
 
@@ -42,6 +43,10 @@ func (k *keeper) carryOn() {
 	n, c := k.n, &k.carried
 	if k.following() {
 		k.source, k.adopted, c.since, c.day, n.unsettled = holdover, false, n.now, k.utcDay(), true
+		// A rate that no two crystals could differ by was a fault of the source, and is not worth keeping.
+		if x := n.crystalNow(); k.time.RateAt(x).Abs() > min(wildRate/4, n.primary.info.MaxFrequency) {
+			k.time = servo.Line(x, k.time.At(x), 0)
+		}
 	}
 	if c.timescale.Leap != 0 && k.utcDay() > c.day {
 		c.timescale.UTCOffset += int16(c.timescale.Leap)

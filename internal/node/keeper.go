@@ -46,6 +46,7 @@ type keeper struct {
 	carried   carried
 	outside   outside
 	redundant redundancy
+	legacy    legacy
 
 	state   status.State // as last reported
 	inStep  bool
@@ -66,13 +67,6 @@ func (k *keeper) init(n *Node) {
 	if k.redundant.mode == HotStandby {
 		k.domain = k.redundant.sources[0].d
 	}
-}
-
-// forget starts again from the primary clock, which is a new one.
-func (k *keeper) forget() {
-	k.source, k.adopted, k.outside.estimate = ownClock, false, nil
-	k.redundant.oversight = oversight{}
-	k.readOwnClock()
 }
 
 func (k *keeper) following() bool { return k.source == network || k.source == reference }

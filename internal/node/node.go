@@ -38,7 +38,7 @@ type Node struct {
 
 // New starts a node with every link down. saved may be zero.
 func New(now ptp.Mono, config Config, saved Saved) *Node {
-	n := &Node{config: config.clone(), saved: saved, started: now, now: now, due: ptp.Never, review: now}
+	n := &Node{config: config.Clone(), saved: saved, started: now, now: now, due: ptp.Never, review: now}
 	random := rand.New(rand.NewPCG(config.Seed, 0))
 	for i := range n.config.Ports {
 		n.ports = append(n.ports, newPort(n, PortID(i), random))

@@ -114,7 +114,18 @@ func (n *Node) Adjusted(now ptp.Mono, id ClockID, step time.Duration, frequency 
 		c.steer()
 	}
 	if c == n.primary {
+		if step != 0 {
+			n.remeasure()
+		}
 		n.keeper.clockAdjusted()
 	}
 	n.settle()
+}
+
+// remeasure replaces the offsets that a step has made history.
+func (n *Node) remeasure() {
+	x := n.crystalNow()
+	for _, d := range n.domains {
+		d.offset = n.primary.crystal.Clock(x).Sub(d.mapping().At(x))
+	}
 }

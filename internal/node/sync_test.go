@@ -12,6 +12,17 @@ import (
 	"gptpd/status"
 )
 
+func TestTheOffsetIsSmallAsSoonAsLocked(t *testing.T) {
+	b := start(t, line(2), 0)
+	for b.Now() < second && b.Hosts[1].State() != status.Locked {
+		b.Run(ms)
+	}
+	b.wantState(status.Locked, 1)
+	if offset := b.Hosts[1].Snapshot().Offset; offset.Abs() > 100 {
+		t.Errorf("locked with an offset of %v", offset)
+	}
+}
+
 func TestAChainLocksQuicklyAndClosely(t *testing.T) {
 	b := start(t, line(8), second)
 	b.wantState(status.Locked, 1, 2, 3, 4, 5, 6, 7)

@@ -84,8 +84,8 @@ func (c *Config) domainIndex(number ptp.Domain) int {
 	return slices.IndexFunc(c.Domains, func(d DomainConfig) bool { return d.Number == number })
 }
 
-// clone keeps the caller from changing settings behind the node's back.
-func (c *Config) clone() Config {
+// Clone returns a copy that shares no memory with c.
+func (c *Config) Clone() Config {
 	own := *c
 	own.Ports, own.Domains = slices.Clone(c.Ports), slices.Clone(c.Domains)
 	own.Redundancy.Domains = slices.Clone(c.Redundancy.Domains)
@@ -117,7 +117,7 @@ func (n *Node) Reconfigure(now ptp.Mono, config Config) error {
 		return errors.New("changing the redundancy mode or its domains needs a restart")
 	}
 	n.advance(now)
-	n.config = config.clone()
+	n.config = config.Clone()
 	for i, d := range n.domains {
 		d.config = &n.config.Domains[i]
 	}
