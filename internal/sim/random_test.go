@@ -17,9 +17,10 @@ import (
 var replaySeed = flag.Uint64("network", 0, "run only the random network with this seed, and log its story")
 
 const (
-	faultsEnd = 12 * time.Second
-	// A network has converged once all has been well for calm, which must be by faultsEnd+patience.
-	calm, patience = 3 * time.Second, time.Minute
+	// Faults begin within faultsStart, and those that pass do so within faultLength.
+	faultsStart, faultLength = 8 * time.Second, 3 * time.Second
+	// A network has converged once all has been well for calm, which must be within patience of its last fault.
+	calm, patience = 5 * time.Second, time.Minute
 	convergedError = 1000
 )
 
@@ -58,8 +59,8 @@ func randomNetwork(seed uint64, random *rand.Rand) Network {
 	return network
 }
 
-// scheduleFault adds one fault. A crash or a cut may be for good.
-func scheduleFault(s *Sim, random *rand.Rand, log func(string)) {
+// scheduleFault adds one fault and returns when it is over. A crash or a cut may be for good.
+func scheduleFault(s *Sim, random *rand.Rand, log func(string)) time.Duration {
 	h, c := s.Hosts[random.IntN(len(s.Hosts))], s.Cables[random.IntN(len(s.Cables))]
 	either := 2*random.Float64() - 1
 	step := ptp.Span(either * []float64{1e4, 1e7, 1e10}[random.IntN(3)])
@@ -83,11 +84,13 @@ func scheduleFault(s *Sim, random *rand.Rand, log func(string)) {
 		{"lie of " + h.Name, func() { h.Lie(0, step, 0) }, func() { h.Lie(0, 0, 0) }},
 	}
 	f := faults[random.IntN(len(faults))]
-	at := time.Millisecond + time.Duration(random.Int64N(int64(faultsEnd-4*time.Second)))
+	at := time.Millisecond + time.Duration(random.Int64N(int64(faultsStart)))
 	s.At(at, func() { log(f.name); f.inflict() })
 	if f.undo != nil {
-		s.At(at+time.Duration(random.Int64N(int64(3*time.Second))), func() { log(f.name + " ends"); f.undo() })
+		at += time.Duration(random.Int64N(int64(faultLength)))
+		s.At(at, func() { log(f.name + " ends"); f.undo() })
 	}
+	return at
 }
 
 // islands groups the running hosts that can reach each other, the one that should lead first.
@@ -151,9 +154,10 @@ func misled(island []*Host) string {
 	return ""
 }
 
-func randomSim(t *testing.T, seed uint64) *Sim {
+// randomSim also returns when the last fault is over.
+func randomSim(t *testing.T, seed uint64) (s *Sim, faultsEnd time.Duration) {
 	random := rand.New(rand.NewPCG(seed, 7))
-	s := build(t, randomNetwork(seed, random))
+	s = build(t, randomNetwork(seed, random))
 	log := func(string) {}
 	if *replaySeed != 0 {
 		log = func(text string) { t.Logf("%11.6f %s", s.Now().Seconds(), text) }
@@ -165,16 +169,20 @@ func randomSim(t *testing.T, seed uint64) *Sim {
 				h.Name, h.config.Domains[0].Priority1, len(h.Clocks), h.Clocks[0].crystal.Tick, h.Stamps.Outliers)
 		}
 	}
-	s.OnNotice = func(h *Host, n Notice) { log(h.Name + ": " + n.Text) }
-	for range 1 + random.IntN(6) {
-		scheduleFault(s, random, func(text string) { log("FAULT: " + text) })
+	s.OnNotice = func(h *Host, n Notice) {
+		if n.Text != "" {
+			log(h.Name + ": " + n.Text)
+		}
 	}
-	return s
+	for range 1 + random.IntN(6) {
+		faultsEnd = max(faultsEnd, scheduleFault(s, random, func(text string) { log("FAULT: " + text) }))
+	}
+	return s, faultsEnd
 }
 
-// converge returns how long after faultsEnd the network came to rest.
+// converge returns how long after its last fault the network came to rest.
 func converge(t *testing.T, seed uint64) time.Duration {
-	s := randomSim(t, seed)
+	s, faultsEnd := randomSim(t, seed)
 	s.RunUntil(faultsEnd)
 	all, since, last := islands(s), s.Now(), ""
 	for s.Now() < faultsEnd+patience {
@@ -218,7 +226,7 @@ func TestRandomNetworks(t *testing.T) {
 
 func TestASeedReplaysExactly(t *testing.T) {
 	run := func(seed uint64) uint64 {
-		s := randomSim(t, seed)
+		s, faultsEnd := randomSim(t, seed)
 		sum := fingerprint(s)
 		s.RunUntil(faultsEnd + calm)
 		return sum()

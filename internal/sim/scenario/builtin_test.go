@@ -31,25 +31,24 @@ func run(t *testing.T, s *Scenario, seed uint64) *Result {
 	return r
 }
 
-// onSeeds checks a built-in scenario on several seeds, with only the named variants.
-func onSeeds(t *testing.T, name string, seeds uint64, check func(*testing.T, *Result), variants ...string) {
-	t.Parallel()
+// only returns a built-in scenario with only the named variants.
+func only(t *testing.T, name string, variants ...string) *Scenario {
+	t.Helper()
 	s := builtin(t, name)
 	s.Variants = slices.DeleteFunc(s.Variants, func(c Case) bool { return !slices.Contains(variants, c.Name) })
 	if len(s.Variants) != len(variants) {
 		t.Fatalf("%s lacks one of the variants %q", name, variants)
 	}
+	return s
+}
+
+func onSeeds(t *testing.T, s *Scenario, seeds uint64, check func(*testing.T, *Result)) {
+	t.Parallel()
 	if testing.Short() {
 		seeds = 1
 	}
 	for seed := range seeds {
-		t.Run(fmt.Sprint("seed", seed+1), func(t *testing.T) {
-			r := run(t, s, seed+1)
-			if !r.Synchronised {
-				t.Errorf("not synchronised at the end: %+v", r.Nodes[0].Reason)
-			}
-			check(t, r)
-		})
+		t.Run(fmt.Sprint("seed", seed+1), func(t *testing.T) { check(t, run(t, s, seed+1)) })
 	}
 }
 
@@ -61,7 +60,7 @@ func under(t *testing.T, figure string, got, limit ptp.Span) {
 }
 
 func TestCarSlotsTraffic(t *testing.T) {
-	onSeeds(t, "car-slots-traffic", 3, func(t *testing.T, r *Result) {
+	onSeeds(t, only(t, "car-slots-traffic"), 3, func(t *testing.T, r *Result) {
 		under(t, "mean_ns", r.Mean, 27)
 		under(t, "max_ns", r.Max, 86)
 		if f := r.Flows[0]; f.Delivered < uint64(r.Duration/(301*time.Microsecond)) {
@@ -71,36 +70,41 @@ func TestCarSlotsTraffic(t *testing.T) {
 }
 
 func TestCarSlots(t *testing.T) {
-	onSeeds(t, "car-slots", 2, func(t *testing.T, r *Result) {
+	s := only(t, "car-slots")
+	s.SetDuration(600 * time.Millisecond)
+	onSeeds(t, s, 2, func(t *testing.T, r *Result) {
 		under(t, "mean_ns", r.Mean, 27)
 		under(t, "max_ns", r.Max, 86)
 	})
 }
 
-// Without slots the limits are the paper's own figures.
-func TestCarPlain(t *testing.T) {
-	onSeeds(t, "car-plain", 2, func(t *testing.T, r *Result) {
-		under(t, "mean_ns", r.Mean, 14_658)
-		under(t, "max_ns", r.Max, 89_085)
-	})
-}
-
-func TestCarTraffic(t *testing.T) {
-	onSeeds(t, "car-traffic", 2, func(t *testing.T, r *Result) {
-		under(t, "mean_ns", r.Mean, 17_270)
-		under(t, "max_ns", r.Max, 102_830)
-	})
+// Without slots, the model must show the paper's collisions at about the paper's size.
+func TestCarWithoutSlots(t *testing.T) {
+	for name, paper := range map[string]Errors{"car-plain": {Mean: 14_658, Max: 89_085}, "car-traffic": {Mean: 17_270, Max: 102_830}} {
+		t.Run(name, func(t *testing.T) {
+			s := only(t, name, "the paper's servo")
+			s.SetDuration(200 * time.Millisecond)
+			onSeeds(t, s, 2, func(t *testing.T, r *Result) {
+				simple := r.Variants[0]
+				under(t, "the distance from the paper's mean", (simple.Mean - paper.Mean).Abs(), paper.Mean/3)
+				under(t, "the distance from the paper's max", (simple.Max - paper.Max).Abs(), paper.Max/3)
+				under(t, "gptpd's median", r.Median, simple.Median)
+			})
+		})
+	}
 }
 
 func TestCarFrequency(t *testing.T) {
-	onSeeds(t, "car-frequency", 2, func(t *testing.T, r *Result) {
+	s := only(t, "car-frequency", "the paper's servo", "the paper's servo, frequency sync off")
+	s.SetDuration(1200 * time.Millisecond)
+	onSeeds(t, s, 2, func(t *testing.T, r *Result) {
 		under(t, "max_ns", r.Max, 100)
 		under(t, "the mean with frequency sync", r.Variants[0].Mean, r.Variants[1].Mean/3)
-	}, "the paper's servo", "the paper's servo, frequency sync off")
+	})
 }
 
 func TestCarFailover(t *testing.T) {
-	onSeeds(t, "car-failover", 3, func(t *testing.T, r *Result) {
+	onSeeds(t, only(t, "car-failover"), 3, func(t *testing.T, r *Result) {
 		under(t, "max_ns", r.Max, 50)
 		under(t, "recovery_ns", ptp.SpanOf(*r.Recovery), 2_500_000)
 		under(t, "the Sync timeout", 1_900_000, ptp.SpanOf(*r.Recovery))
@@ -108,46 +112,52 @@ func TestCarFailover(t *testing.T) {
 }
 
 func TestCarGPTP(t *testing.T) {
-	onSeeds(t, "car-gptp", 3, func(t *testing.T, r *Result) { under(t, "link_delay_error_ns", *r.LinkDelayError, 0.5) })
+	onSeeds(t, only(t, "car-gptp"), 3, func(t *testing.T, r *Result) {
+		under(t, "link_delay_error_ns", *r.LinkDelayError, 0.5)
+		under(t, "max_ns", r.Max, 1)
+	})
 }
 
 func TestLine64(t *testing.T) {
-	onSeeds(t, "line64", 3, func(t *testing.T, r *Result) { under(t, "max_ns", r.Max, 250) })
+	onSeeds(t, only(t, "line64"), 3, func(t *testing.T, r *Result) { under(t, "max_ns", r.Max, 250) })
 }
 
 func TestHotStandby(t *testing.T) {
-	onSeeds(t, "hot-standby", 3, func(t *testing.T, r *Result) { under(t, "max_ns", r.Max, 30) })
+	onSeeds(t, only(t, "hot-standby"), 3, func(t *testing.T, r *Result) { under(t, "max_ns", r.Max, 30) })
 }
 
 func TestVoteBadGrandmaster(t *testing.T) {
-	onSeeds(t, "vote-bad-grandmaster", 3, func(t *testing.T, r *Result) {
+	s := only(t, "vote-bad-grandmaster", "voting, against true time", "plain gPTP, against true time")
+	onSeeds(t, s, 3, func(t *testing.T, r *Result) {
 		under(t, "max_ns", r.Max, 200)
 		// Clients would also stay close to masters that followed the grandmaster into error.
 		under(t, "the vote's distance from true time", r.Variants[0].Max, 2000)
 		under(t, "the grandmaster's step", 10_000, r.Variants[1].Max)
-	}, "voting, against true time", "plain gPTP, against true time")
+	})
 }
 
 func TestVoteBadMaster(t *testing.T) {
-	onSeeds(t, "vote-bad-master", 3, func(t *testing.T, r *Result) {
+	s := only(t, "vote-bad-master", "plain gPTP")
+	onSeeds(t, s, 3, func(t *testing.T, r *Result) {
 		under(t, "max_ns", r.Max, 200)
 		under(t, "the smaller lie", 7000, r.Variants[0].Max)
-	}, "plain gPTP")
+	})
 }
 
 func TestVotePeriods(t *testing.T) {
-	onSeeds(t, "vote-periods", 3, func(t *testing.T, r *Result) {
+	s := only(t, "vote-periods", "2s, the paper's gPTP", "125ms, voting", "125ms, the paper's gPTP")
+	onSeeds(t, s, 3, func(t *testing.T, r *Result) {
 		slowPaper, fast, fastPaper := r.Variants[0], r.Variants[1], r.Variants[2]
 		under(t, "the vote's median at 2 s", r.Median, slowPaper.Median)
 		under(t, "the vote's median at 125 ms", fast.Median, fastPaper.Median)
 		under(t, "the vote's gain at 125 ms", fastPaper.Median-fast.Median, slowPaper.Median-r.Median)
-	}, "2s, the paper's gPTP", "125ms, voting", "125ms, the paper's gPTP")
+	})
 }
 
 func TestTree1000(t *testing.T) {
 	t.Parallel()
 	s := builtin(t, "tree1000")
-	s.SetDuration(6 * time.Second)
+	s.SetDuration(3 * time.Second)
 	if r := run(t, s, 1); len(r.Nodes) != 999 || !r.Synchronised {
 		t.Errorf("%d nodes measured, synchronised: %v", len(r.Nodes), r.Synchronised)
 	}

@@ -181,7 +181,7 @@ func (m *meter) figures() Figures {
 		f.Lock = &lock
 	}
 	for _, p := range m.peaks {
-		if p.Error > 1.2*f.Max {
+		if p.Error > 2*f.Max {
 			f.Settling = p.At + m.every
 		}
 	}

@@ -165,6 +165,11 @@ func (r *reader) readPorts(d *draft) {
 			config.ReadPort(t, &port)
 			config.ReadNIC(t, &nic)
 		}
+		if r.variant != nil {
+			slots := true
+			tomlfile.Get(r.variant, "slots", &slots, tomlfile.Bool)
+			port.Slotted = port.Slotted && slots
+		}
 		d.Tagged = d.Tagged || nic.Tagged
 		d.Stamps.Software = d.Stamps.Software || nic.Timestamping == config.SoftwareTimestamps
 		d.Config.Ports, d.origin.Ports = append(d.Config.Ports, port), append(d.origin.Ports, tables)

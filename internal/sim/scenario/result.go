@@ -41,7 +41,7 @@ type Figures struct {
 	Synchronised bool `json:"synchronised"`
 	// Lock is when all came within 1 us to stay so until Result.From; nil if they did not.
 	Lock *time.Duration `json:"lock_ns"`
-	// Settling is when all came within 20% over Max, for good.
+	// Settling is when all came within twice Max, for good.
 	Settling time.Duration `json:"settling_ns"`
 	// Recovery is the longest that a node went without an accepted Sync across the first fault.
 	Recovery *time.Duration `json:"recovery_ns,omitempty"`
