@@ -18,9 +18,10 @@ crash() { signal "$1" KILL; }
 
 # on N COMMAND: runs a program in the namespaces of node N's running daemon.
 on() {
-	node=$1
-	shift
-	nsenter -t "$(pid "$node")" -n -m -- "$@"
+	node=$1 program=$2
+	shift 2
+	[ ! -e "/usr/bin/$program" ] || program=/usr/bin/$program
+	nsenter -t "$(pid "$node")" -n -m -- "$program" "$@"
 }
 
 # debian COMMAND: runs a program on the system that systemd manages.
