@@ -48,7 +48,7 @@ func run(ctx context.Context, load func() (*config.Config, error)) error {
 	signal.Ignore(syscall.SIGPIPE)
 	// The packet path makes no garbage, so a small heap costs next to nothing.
 	if os.Getenv("GOGC") == "" {
-		debug.SetGCPercent(40)
+		debug.SetGCPercent(25)
 	}
 	reload := make(chan os.Signal, 1)
 	signal.Notify(reload, syscall.SIGHUP)

@@ -5,8 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"maps"
-	"slices"
 	"strings"
 	"sync/atomic"
 	"time"
@@ -99,7 +97,7 @@ func (d *Daemon) Update(ctx context.Context, change func(*node.Config)) error {
 }
 
 func (l *loop) update(change func(*node.Config)) error {
-	next := cloneConfig(l.config)
+	next := l.config.Clone()
 	change(&next)
 	if err := next.Validate(); err != nil {
 		return err
@@ -113,18 +111,6 @@ func (l *loop) update(change func(*node.Config)) error {
 		c.steered = c.steered && next.Clock.Steer
 	}
 	return nil
-}
-
-func cloneConfig(c node.Config) node.Config {
-	c.Domains, c.Ports = slices.Clone(c.Domains), slices.Clone(c.Ports)
-	c.Redundancy.Domains = slices.Clone(c.Redundancy.Domains)
-	for i := range c.Domains {
-		c.Domains[i].Roles = maps.Clone(c.Domains[i].Roles)
-	}
-	for i := range c.Ports {
-		c.Ports[i].LatencyAt = maps.Clone(c.Ports[i].LatencyAt)
-	}
-	return c
 }
 
 type snapshot struct {

@@ -90,7 +90,7 @@ func (d *Daemon) start(ctx context.Context, options Options) (err error) {
 	var saved node.Saved
 	d.saver, saved = startSaver(path, d.log)
 	d.links = newLinks(d.settings, d.log)
-	d.loop, err = newLoop(cloneConfig(d.settings.Node), saved, options.Crystal, d.log, outlets{
+	d.loop, err = newLoop(d.settings.Node.Clone(), saved, options.Crystal, d.log, outlets{
 		inspect: d.links.inspectLater, save: d.saver.pending.put, report: d.notifier.states.put,
 		feed: func() { d.notifier.feeds.put(struct{}{}) }, feedEvery: d.notifier.feedEvery,
 	})
@@ -173,7 +173,7 @@ func (d *Daemon) Reload(ctx context.Context, load func() (*config.Config, error)
 		return
 	}
 	restart := strings.Join(config.RestartKeys(d.settings, next), ", ")
-	err = d.Update(ctx, func(running *node.Config) { *running = reloaded(*running, cloneConfig(next.Node)) })
+	err = d.Update(ctx, func(running *node.Config) { *running = reloaded(*running, next.Node.Clone()) })
 	switch {
 	case err != nil && restart != "":
 		d.log.Error("the config was not reloaded, and the old one stays, as some keys need a restart", "keys", restart)

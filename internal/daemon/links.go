@@ -45,6 +45,8 @@ type link struct {
 	clock  *phc.Clock
 	// err is why there is no socket.
 	err error
+	// stampedOn is the index under which hardware timestamps last worked. A failure there is retried, not fallen back from.
+	stampedOn int
 	// software is why the timestamps are not the hardware's.
 	software string
 	// told is the last thing said about the interface's timestamps or absence.

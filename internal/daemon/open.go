@@ -97,8 +97,9 @@ func (k *links) chooseTimestamps(p *link, was nic.Info) error {
 		p.software = "the config asks for it"
 	case p.info.Hardware():
 		wasOff, err := nic.EnableStamping(p.name)
-		inUse := p.clock != nil && was.Index == p.info.Index
+		inUse := p.stampedOn == p.info.Index
 		if err == nil {
+			p.stampedOn = p.info.Index
 			if wasOff && inUse && was.Up && p.info.Up {
 				k.say(p, slog.LevelWarn, "another program or the driver switched hardware timestamps off; they are on again")
 			}
@@ -160,7 +161,8 @@ func (k *links) closeUnusedClocks() {
 
 // tell logs how a port gets its timestamps, or why it does not, whenever that changes.
 func (k *links) tell(p *link) {
-	level, text := slog.LevelWarn, ""
+	var text string
+	level := slog.LevelWarn
 	switch {
 	case errors.Is(p.err, nic.ErrMissing):
 		text = "waiting for the interface, which does not exist"

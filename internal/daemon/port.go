@@ -138,7 +138,7 @@ func (l *loop) deliver(id node.PortID, packets []nic.Packet) {
 			l.node.Receive(l.now, id, node.Frame{Source: packet.Source, Payload: packet.Payload, Stamp: stamp, Stamped: stamped})
 		case stamped:
 			l.node.Sent(l.now, id, packet.Payload, stamp)
-		case !packet.Stamped && l.config.Ports[id].LaunchLead != 0:
+		case packet.Missed:
 			p.missedLaunch++
 		}
 		l.act()

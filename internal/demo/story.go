@@ -126,5 +126,5 @@ func (s *story) verdict() (summary string, err error) {
 	case s.recovered == 0:
 		return summary, errors.New("the network had not recovered from the loss of its grandmaster when the demo ended")
 	}
-	return summary + fmt.Sprintf("The backup took over within %.2f s, and meanwhile no clock was more than %v off.\n", (s.recovered-s.killed).Seconds(), s.worst), nil
+	return summary + fmt.Sprintf("The backup took over within %.2f s, with no clock more than %v off.\n", (s.recovered-s.killed).Seconds(), s.worst), nil
 }

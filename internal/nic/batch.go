@@ -22,6 +22,9 @@ type Packet struct {
 	Stamped bool
 	// Echo marks a frame of our own, with its transmit timestamp.
 	Echo bool
+	// Missed marks the echo of a frame that was dropped for missing its launch time.
+	Missed bool
+	number uint32
 }
 
 // Batch is room for reading, which any number of sockets can share. The zero value is ready.
@@ -59,8 +62,8 @@ func (b *Batch) read(fd int, flags uintptr, hardware bool) []Packet {
 	}
 	for i := range int(count) {
 		header, packet := &b.headers[i], &b.packets[i]
+		*packet = parseControl(unsafe.Slice(header.Control, header.Controllen), hardware)
 		packet.Source, packet.Payload = parseFrame(b.frames[i][:header.received])
-		packet.Stamp, packet.Stamped = parseStamp(unsafe.Slice(header.Control, header.Controllen), hardware)
 		packet.Echo = flags&unix.MSG_ERRQUEUE != 0
 		header.SetControllen(controlSize)
 	}
@@ -77,9 +80,10 @@ func parseFrame(frame []byte) (source ptp.MAC, payload []byte) {
 	return ptp.MAC{}, nil
 }
 
-// parseStamp finds the timestamp among a packet's control messages.
-func parseStamp(control []byte, hardware bool) (ptp.Time, bool) {
-	const timespecSize, originAt = 16, 4
+// parseControl returns what a packet's control messages say of it.
+func parseControl(control []byte, hardware bool) (packet Packet) {
+	const timespecSize = 16
+	const errorSize, originAt, numberAt = 16, 4, 12 // of struct sock_extended_err
 	native := binary.NativeEndian
 	var stamp int64
 	for len(control) >= unix.SizeofCmsghdr {
@@ -96,13 +100,15 @@ func parseStamp(control []byte, hardware bool) (ptp.Time, bool) {
 				data = data[2*timespecSize:]
 			}
 			stamp = int64(native.Uint64(data))*1e9 + int64(native.Uint64(data[8:]))
-		case header.Level == unix.SOL_PACKET && header.Type == unix.PACKET_TX_TIMESTAMP:
+		case header.Level == unix.SOL_PACKET && header.Type == unix.PACKET_TX_TIMESTAMP && len(data) >= errorSize:
 			// The report of a missed launch carries the launch time where a timestamp would be.
-			if len(data) <= originAt || data[originAt] != unix.SO_EE_ORIGIN_TIMESTAMPING {
-				return ptp.Time{}, false
+			if data[originAt] != unix.SO_EE_ORIGIN_TIMESTAMPING {
+				return Packet{Missed: data[originAt] == unix.SO_EE_ORIGIN_TXTIME}
 			}
+			packet.number = native.Uint32(data[numberAt:])
 		}
 		control = control[min(unix.CmsgSpace(size-unix.CmsgLen(0)), len(control)):]
 	}
-	return ptp.TimeOf(stamp), stamp != 0
+	packet.Stamp, packet.Stamped = ptp.TimeOf(stamp), stamp != 0
+	return packet
 }

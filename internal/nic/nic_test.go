@@ -33,7 +33,7 @@ func origin(from byte) []byte {
 	return controlMessage(unix.SOL_PACKET, unix.PACKET_TX_TIMESTAMP, []byte{4: from, 15: 0})
 }
 
-func TestParseStamp(t *testing.T) {
+func TestParseControl(t *testing.T) {
 	const in2100 = 4_102_444_800_000_000_123
 	for name, c := range map[string]struct {
 		control  []byte
@@ -49,8 +49,8 @@ func TestParseStamp(t *testing.T) {
 		"cut short":            {stamps(5, 5)[:40], false, 0},
 		"no message of a kind": {nil, true, 0},
 	} {
-		if got, ok := parseStamp(c.control, c.hardware); got.Nanoseconds() != c.want || ok != (c.want != 0) {
-			t.Errorf("%s: got %v, %v", name, got, ok)
+		if got := parseControl(c.control, c.hardware); got.Stamp.Nanoseconds() != c.want || got.Stamped != (c.want != 0) || got.Missed != (name == "missed launch") {
+			t.Errorf("%s: got %+v", name, got)
 		}
 	}
 }
@@ -95,6 +95,18 @@ func TestLaunchTimeIsOnTAI(t *testing.T) {
 	}
 }
 
+func TestLedgerForgetsOldFrames(t *testing.T) {
+	var l ledger
+	for i := range 40 {
+		l.add([]byte{byte(i)})
+	}
+	for number, want := range map[uint32][]byte{7: nil, 8: {8}, 39: {39}, 40: nil} {
+		if got := l.find(number); !bytes.Equal(got, want) {
+			t.Errorf("number %d gave %v", number, got)
+		}
+	}
+}
+
 func TestAnotherProgramsFilterIsNotNarrowed(t *testing.T) {
 	for current, want := range map[int32]int32{
 		unix.HWTSTAMP_FILTER_NONE:            unix.HWTSTAMP_FILTER_PTP_V2_EVENT,
@@ -123,8 +135,8 @@ func FuzzParse(f *testing.F) {
 		if _, payload := parseFrame(frame); payload != nil && !bytes.HasSuffix(frame, append([]byte{0x88, 0xF7}, payload...)) {
 			t.Errorf("%x is not the payload of %x", payload, frame)
 		}
-		if stamp, ok := parseStamp(control, hardware); ok == (stamp == ptp.Time{}) {
-			t.Errorf("got %v, %v", stamp, ok)
+		if got := parseControl(control, hardware); got.Stamped == (got.Stamp == ptp.Time{}) || got.Stamped && got.Missed {
+			t.Errorf("got %+v", got)
 		}
 	})
 }

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"net"
-	"unsafe"
 
 	"github.com/mdlayher/packet"
 	"golang.org/x/net/bpf"
@@ -120,19 +119,23 @@ func newSocket(fd int, source ptp.MAC, options Options) *Socket {
 	return s
 }
 
+func (s *Socket) askForStamps(options int) error {
+	return unix.SetsockoptInt(s.fd, unix.SOL_SOCKET, unix.SO_TIMESTAMPING_NEW, s.stampFlags|options)
+}
+
 func (s *Socket) setOptions(info Info, options Options) error {
 	// Transmit timestamps are asked for frame by frame.
-	flags := unix.SOF_TIMESTAMPING_RX_SOFTWARE | unix.SOF_TIMESTAMPING_SOFTWARE
+	s.stampFlags = unix.SOF_TIMESTAMPING_RX_SOFTWARE | unix.SOF_TIMESTAMPING_SOFTWARE
 	switch {
 	case info.Hardware():
-		flags = unix.SOF_TIMESTAMPING_RX_HARDWARE | unix.SOF_TIMESTAMPING_RAW_HARDWARE
+		s.stampFlags = unix.SOF_TIMESTAMPING_RX_HARDWARE | unix.SOF_TIMESTAMPING_RAW_HARDWARE
 		s.hardware, s.stampFlag = true, unix.SOF_TIMESTAMPING_TX_HARDWARE
 	case info.driverStamps:
 		s.stampFlag = unix.SOF_TIMESTAMPING_TX_SOFTWARE
 	default:
 		s.stampFlag = unix.SOF_TIMESTAMPING_TX_SCHED
 	}
-	if err := unix.SetsockoptInt(s.fd, unix.SOL_SOCKET, unix.SO_TIMESTAMPING_NEW, flags); err != nil {
+	if err := s.askForStamps(0); err != nil {
 		return fmt.Errorf("ask for timestamps (this needs Linux 5.1): %w", err)
 	}
 	s.priority = options.Priority
@@ -149,13 +152,7 @@ func (s *Socket) setOptions(info Info, options Options) error {
 		_ = unix.SetsockoptInt(s.fd, unix.SOL_PACKET, unix.PACKET_IGNORE_OUTGOING, 1)
 	}
 	if options.Launch {
-		const reportErrors = 2 // SOF_TXTIME_REPORT_ERRORS
-		txtime := [2]uint32{unix.CLOCK_TAI, reportErrors}
-		value := unsafe.String((*byte)(unsafe.Pointer(&txtime)), unsafe.Sizeof(txtime))
-		if err := unix.SetsockoptString(s.fd, unix.SOL_SOCKET, unix.SO_TXTIME, value); err != nil {
-			return fmt.Errorf("ask for launch times: %w", err)
-		}
-		s.launches = true
+		return s.enableLaunch()
 	}
 	return nil
 }

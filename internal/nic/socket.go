@@ -2,12 +2,10 @@ package nic
 
 import (
 	"encoding/binary"
-	"time"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
 
-	"gptpd/phc"
 	"gptpd/ptp"
 )
 
@@ -18,11 +16,14 @@ const (
 
 // Socket carries gPTP frames on one interface. It is not safe for concurrent use.
 type Socket struct {
-	fd        int
-	source    ptp.MAC
-	hardware  bool
-	launches  bool
-	stampFlag uint32
+	fd       int
+	source   ptp.MAC
+	hardware bool
+	// stampFlags are the socket's, and stampFlag asks for one frame's transmit timestamp.
+	stampFlags int
+	stampFlag  uint32
+	// launched is nil without launch times.
+	launched  *ledger
 	priority  int
 	overflows uint64
 
@@ -69,10 +70,15 @@ func (s *Socket) Send(payload []byte, stamp bool, launch ptp.Mono) error {
 		// Older kernels know this request by its old number alone.
 		binary.NativeEndian.PutUint32(s.addControl(unix.SO_TIMESTAMPING_OLD, 4), s.stampFlag)
 	}
-	if s.launches {
+	if s.launched != nil {
 		binary.NativeEndian.PutUint64(s.addControl(unix.SCM_TXTIME, 8), uint64(taiAt(launch)))
 	}
 	_, _, errno := unix.RawSyscall(unix.SYS_SENDMSG, uintptr(s.fd), uintptr(unsafe.Pointer(&s.message)), unix.MSG_DONTWAIT)
+	if stamp && s.launched != nil {
+		if s.launched.add(payload); errno != 0 {
+			_ = s.renumber() // Open has shown that this works
+		}
+	}
 	if errno != 0 {
 		return errno
 	}
@@ -90,28 +96,20 @@ func (s *Socket) addControl(kind int32, size int) []byte {
 	return room[unix.CmsgLen(0):]
 }
 
-// taiAt returns what CLOCK_TAI will read at a monotonic instant.
-func taiAt(at ptp.Mono) int64 {
-	// CLOCK_TAI is the system clock plus whole seconds, so 32 bits of it are enough.
-	var tai unix.Timespec
-	_, _, _ = unix.RawSyscall(unix.SYS_CLOCK_GETTIME, unix.CLOCK_TAI, uintptr(unsafe.Pointer(&tai)), 0)
-	system := phc.System()
-	utc := system.Time.Nanoseconds()
-	seconds, nanoseconds := tai.Unix()
-	offset := time.Duration(int32(seconds-utc/1e9))*time.Second + time.Duration(nanoseconds-utc%1e9)
-	return utc + int64(offset.Round(time.Second)+at.Sub(system.At))
-}
-
 // Receive reads up to BatchSize frames. They are valid until batch is used again.
 func (s *Socket) Receive(batch *Batch) []Packet { return batch.read(s.fd, 0, s.hardware) }
 
-// Stamps reads up to BatchSize echoes of sent frames, each with its timestamp.
-// An echo without one is a frame that missed its launch time.
+// Stamps reads up to BatchSize echoes of sent frames, each with its timestamp or marked as Missed.
 func (s *Socket) Stamps(batch *Batch) []Packet {
 	packets := batch.read(s.fd, unix.MSG_ERRQUEUE, s.hardware)
 	if len(packets) == 0 {
 		// Then EPOLLERR stands for an error such as ENETDOWN, and stays until that is read.
 		_, _ = unix.GetsockoptInt(s.fd, unix.SOL_SOCKET, unix.SO_ERROR)
+	}
+	for i := range packets {
+		if p := &packets[i]; s.launched != nil && p.Stamped && p.Payload == nil {
+			p.Payload = s.launched.find(p.number)
+		}
 	}
 	return packets
 }

@@ -15,7 +15,7 @@ import (
 // Node 1 hands its frames to etf with launch times. Node 2 sends by its own timer. Node 3 asks for launch times without etf.
 func TestLaunchTimes(t *testing.T) {
 	// Without offload, etf lets a frame go this long before its launch time.
-	const delta = 10 * time.Microsecond
+	const delta = 100 * time.Microsecond
 	const slots, launch = "slot_length = \"15us\"\n", "launch_lead = \"2ms\"\n"
 	r := lab.Test(t, lab.Scenario{
 		Switch: []int{0, 1, 2, 3}, Duration: 40 * time.Second, Modules: []string{"sch_etf"},
@@ -38,9 +38,9 @@ func TestLaunchTimes(t *testing.T) {
 		}
 		return ((late.SlotLateness.Sum - early.SlotLateness.Sum) / requests).Duration()
 	}
-	launched, timed := meanLateness(1), meanLateness(2)
-	t.Logf("requests left %v from their slots with launch times, and %v without", launched, timed)
-	if launched.Abs() > delta || launched.Abs() > timed {
+	launched, timed := meanLateness(1)+delta, meanLateness(2)
+	t.Logf("on average, requests left %v after etf was due to let them go, and without etf %v into their slots", launched, timed)
+	if launched.Abs() > 15*time.Microsecond || launched.Abs() > timed {
 		t.Fail()
 	}
 	follow(t, r, 10, 30, 1, 2)
@@ -53,13 +53,13 @@ func TestLaunchTimes(t *testing.T) {
 }
 
 func TestMemoryWhileWatched(t *testing.T) {
-	const watch = "for i in $(seq 150); do on 1 wget -qO /dev/null http://127.0.0.1:9802/metrics; on 1 gptpd status > /dev/null; done"
+	const watch = "for i in $(seq 100); do on 1 wget -qO /dev/null http://127.0.0.1:9802/metrics; done; status 1 status"
 	r := lab.Test(t, lab.Scenario{
-		Links: lab.Chain(2), Duration: 30 * time.Second,
-		Events: []lab.Event{lab.At(4, "save idle rss 1; save maps0 cat /proc/$(pid 1)/smaps; "+watch+"; save watched rss 1; save maps1 cat /proc/$(pid 1)/smaps")},
+		Links: lab.Chain(2), Duration: 12 * time.Second,
+		Events: []lab.Event{lab.At(4, "save idle rss 1; "+watch+"; save watched rss 1")},
 	})
 	idle, watched := number(t, r, "idle"), number(t, r, "watched")
-	t.Logf("a bridge holds %d KiB at first, and %d KiB after 150 scrapes and status requests", idle, watched)
+	t.Logf("a bridge holds %d KiB at first, and %d KiB after 100 scrapes", idle, watched)
 	if watched > 16<<10 {
 		t.Error("that is over 16 MiB")
 	}

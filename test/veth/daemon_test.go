@@ -39,7 +39,7 @@ func (w *world) gptpd(config string) *daemon {
 
 func (w *world) newDaemon() *daemon {
 	// A test's own directory can be too long a path for a socket.
-	directory, err := os.MkdirTemp("", "gptpd") //nolint:usetesting // see above
+	directory, err := os.MkdirTemp("", "gptpd")
 	w.must(err)
 	w.Cleanup(func() { _ = os.RemoveAll(directory) })
 	return &daemon{w: w, directory: directory}

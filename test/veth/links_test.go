@@ -1,11 +1,15 @@
 package veth
 
 import (
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
 	"time"
 
+	"gptpd/internal/nic"
+	"gptpd/phc"
+	"gptpd/ptp"
 	"gptpd/status"
 )
 
@@ -111,4 +115,34 @@ func checkRefusal(p *process, phrase string) {
 	if code := p.wait(); code != 1 || !strings.Contains(p.log(), phrase) || strings.Count(p.log(), "\n") != 1 {
 		p.w.Errorf("exit %d with %q, want 1 and one line with %q", code, p.log(), phrase)
 	}
+}
+
+// Without etf the frames leave at once, but their timestamps still come by number, also after sends have failed.
+func TestLaunchTimeSocket(t *testing.T) {
+	isolated(t, func(w *world) {
+		w.cable("a0", "b0")
+		info, err := nic.Probe("a0")
+		w.must(err)
+		socket, err := nic.Open(info, nic.Options{Destination: ptp.Multicast(), Launch: true})
+		w.must(err)
+		defer socket.Close()
+		var batch nic.Batch
+		for round := range byte(6) {
+			// A send fails before it takes a number if our end is down, and after if the other is.
+			end := []string{"a0", "b0"}[round%2]
+			w.must(w.net.SetUp(end, false))
+			_ = socket.Send([]byte{0xFF}, true, phc.Monotonic())
+			w.must(w.net.SetUp(end, true))
+			w.eventually("a timestamp comes back with its own frame", func() bool {
+				_ = socket.Send([]byte{round}, true, phc.Monotonic())
+				return slices.ContainsFunc(socket.Stamps(&batch), func(p nic.Packet) bool { return p.Stamped && string(p.Payload) == string(rune(round)) })
+			})
+			w.must(socket.Send([]byte{0x80 | round}, true, phc.Monotonic()))
+			var echoes []nic.Packet
+			w.eventually("the next comes back", func() bool { echoes = socket.Stamps(&batch); return len(echoes) > 0 })
+			if got := echoes[len(echoes)-1].Payload; len(got) != 1 || got[0] != 0x80|round {
+				w.Fatalf("round %d: the timestamp came with %x", round, got)
+			}
+		}
+	})
 }
