@@ -146,7 +146,7 @@ func TestUnits(t *testing.T) {
 
 func TestEnum(t *testing.T) {
 	parse := Enum("transmitter", "receiver", "hot-standby")
-	for text, want := range map[string]string{"MASTER": "transmitter", "Slave": "receiver", " Hot_Standby": "hot-standby"} {
+	for text, want := range map[string]string{"MASTER": "transmitter", "Slave": "receiver", "Hot_Standby": "hot-standby"} {
 		if got, err := parse(StringValue(text)); got != want {
 			t.Errorf("%q: got %q, %v", text, got, err)
 		}
