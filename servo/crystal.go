@@ -61,10 +61,10 @@ func (c *Crystal) Reset(at, reading ptp.Time) {
 
 // Convert returns the crystal time at which the clock showed reading, given that
 // it lies between earliest and latest. It fails if no such time exists, or if a
-// step backwards leaves two; it then returns the later.
+// step backwards leaves two; it then returns the likelier.
 func (c *Crystal) Convert(reading, earliest, latest ptp.Time) (ptp.Time, bool) {
 	var found ptp.Time
-	matches, end, searching := 0, latest, true
+	matches, end, searching, likely := 0, latest, true, false
 	for i := range c.used {
 		s := &c.segments[(c.newest-i+history)%history]
 		if searching {
@@ -72,8 +72,8 @@ func (c *Crystal) Convert(reading, earliest, latest ptp.Time) (ptp.Time, bool) {
 			if elapsed >= 0 || (s.stepped && elapsed >= -stepSlack) || (!s.stepped && i == c.used-1) {
 				searching = false
 				if at := s.crystal.Add(elapsed.Scale(s.frequency.Inverse())); at.Sub(earliest) >= 0 && at.Sub(end) <= 0 {
-					if matches++; matches == 1 {
-						found = at
+					if matches++; !likely {
+						found, likely = at, elapsed >= 0
 					}
 				}
 			}

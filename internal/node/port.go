@@ -18,8 +18,9 @@ type port struct {
 	identity ptp.PortIdentity
 	config   *PortConfig
 	state    Link
-	clock    *clock // nil while the interface has a Problem
-	opened   bool   // it has had a clock before
+	clock    *clock   // nil while the interface has a Problem
+	since    ptp.Mono // when the link last changed
+	opened   bool     // it has had a clock before
 
 	// links has one measurement, except on a shared port, where each domain may have its own parent.
 	links   []*link
@@ -79,6 +80,7 @@ func (p *port) setLink(state Link) {
 		p.relatency(latency)
 		return
 	}
+	p.since = p.n.now
 	p.void()
 	p.stamps.restart(p.n.now)
 	p.heard.version2011 = false

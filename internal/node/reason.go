@@ -39,7 +39,9 @@ func (m *member) reason() reasonCode {
 	if !m.link.asking() || (p.n.config.Profile == Automotive && verdict != reasonSeveralResponders && verdict != reasonLoop) {
 		verdict = reasonNone
 	}
-	quiet := verdict == reasonNoResponse || (verdict == reasonNone && m.d.samples == 0 && m.fixed != Transmitter && !m.d.serving())
+	// Foreign traffic explains nothing on a port that works, or has had no time to.
+	idle := m.d.samples == 0 && m.fixed != Transmitter && !m.d.serving() && now.Sub(p.since) > 2*electionGrace
+	quiet := verdict == reasonNoResponse || (verdict == reasonNone && idle)
 	switch {
 	case p.clock == nil:
 		return reasonUnavailable

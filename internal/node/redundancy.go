@@ -10,6 +10,9 @@ import (
 // startupWait is how long a node waits for its preferred source before it makes do with another.
 const startupWait = 3 * time.Second
 
+// softwareThreshold is the closest that honest times can be told to agree through software timestamps.
+const softwareThreshold = 100 * time.Microsecond
+
 // verdict is what redundancy makes of one domain.
 type verdict string
 
@@ -51,7 +54,13 @@ func (r *redundancy) init(n *Node) {
 	}
 }
 
-func (r *redundancy) threshold() ptp.Span { return ptp.SpanOf(r.n.config.Redundancy.Threshold) }
+func (r *redundancy) threshold() ptp.Span {
+	threshold := r.n.config.Redundancy.Threshold
+	if r.n.primary.info.Software {
+		threshold = max(threshold, softwareThreshold)
+	}
+	return ptp.SpanOf(threshold)
+}
 
 // offer works out the time to follow, and returns the domain that stands for it, or nil if there is none.
 func (r *redundancy) offer(offer *servo.Mapping) *domain {

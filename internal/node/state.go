@@ -119,7 +119,7 @@ func (d *domain) reason() string {
 		case code != reasonNone:
 			return m.p.config.Interface + ": " + m.explain(code)
 		case !d.present():
-			return "no grandmaster is left: every clock that is heard has priority1 255"
+			return m.p.config.Interface + ": the neighbour has no grandmaster to pass on, and may not lead itself"
 		}
 		return fmt.Sprintf("waiting for enough Sync from %v on %s", d.best.Grandmaster.Identity, m.p.config.Interface)
 	}

@@ -139,7 +139,7 @@ func TestTheErrorBoundIsHonestAndTight(t *testing.T) {
 		}, false, -3, 9},
 		"2 s Sync":            {func(c *sim.Crystal) { c.Noise = 3.5 }, false, 1, 12},
 		"1 ms Sync":           {func(c *sim.Crystal) { c.Noise = 3.5 }, false, -10, 2},
-		"software timestamps": {func(c *sim.Crystal) { c.Tick = 1 }, true, -3, 1500},
+		"software timestamps": {func(c *sim.Crystal) { c.Tick = 1 }, true, -3, 2000},
 	} {
 		t.Run(name, func(t *testing.T) {
 			var bounds []ptp.Span
@@ -150,6 +150,10 @@ func TestTheErrorBoundIsHonestAndTight(t *testing.T) {
 				for i := range network.Nodes {
 					test.crystal(&network.Nodes[i].Crystals[0])
 					network.Nodes[i].Stamps.Software = test.software
+				}
+				if test.software {
+					// A kernel stamps a frame nearer to the wire on one way than on the other.
+					network.Nodes[3].Stamps.Latency.Ingress = 3e3
 				}
 				warmUp, step := 100*second, 377*ms
 				if test.interval < -3 {
@@ -172,7 +176,7 @@ func TestTheErrorBoundIsHonestAndTight(t *testing.T) {
 			}
 			slices.Sort(bounds)
 			rms, typical := ptp.Span(math.Sqrt(squares/float64(len(bounds)))), bounds[len(bounds)/2]
-			t.Logf("rms %v, median bound %v (%.1f times), %d of %d outside", rms, typical, typical/rms, outside, len(bounds))
+			t.Logf("%s: rms %v, median bound %v (%.1f times), %d of %d outside", name, rms, typical, typical/rms, outside, len(bounds))
 			// Two seeds are too few to know the rms error well.
 			if outside > len(bounds)/1000 || (!testing.Short() && (typical > 6*rms || rms > test.rms)) {
 				t.Errorf("want at most %v rms, a bound within 6 times that, and 0.1%% outside", test.rms)

@@ -56,11 +56,15 @@ func (d *domain) mapping() *servo.Mapping {
 // bias bounds the error that the link delays add. Each link's is as noisy as
 // its share of a Sync, halved by having two directions and thinned by averaging.
 func (d *domain) bias() ptp.Span {
-	exchanges := 1
-	if d.parent != nil {
-		exchanges = max(d.parent.link.delay.support, 1)
+	exchanges, asymmetry := 1, ptp.Span(0)
+	if m := d.parent; m != nil {
+		exchanges = max(m.link.delay.support, 1)
+		if m.p.software() {
+			// Most of such a delay is spent in the two kernels, and all of it may be in one direction.
+			asymmetry = m.link.delay.value.Abs()
+		}
 	}
-	return 4 * d.estimate.Noise() / ptp.Span(math.Sqrt(2*float64(exchanges)))
+	return asymmetry + 4*d.estimate.Noise()/ptp.Span(math.Sqrt(2*float64(exchanges)))
 }
 
 // parentRate returns the parent's rate over our crystal, as Sync implies it.
