@@ -60,6 +60,8 @@ var stories = []story{
 	{"triangle, grandmaster demoted", []uint8{1, 2, 3}, triangle, prioritise('a', 4), 3, 5},
 	{"square, grandmaster shuts down", []uint8{1, 4, 2, 3}, square, shutDown('a'), 2, 4},
 	{"square, better clock appears", []uint8{2, 3, 4, 5}, square, prioritise('c', 1), 2, 4},
+	// Only the Announce timeout frees the passive port that faces d.
+	{"square, spare bridge crashes", []uint8{1, 2, 3, 4}, square, crash('d'), 2, 4},
 	{"lasso, grandmaster crashes", []uint8{1, 248, 248, 248}, lasso, crash('a'), 2, 4},
 	{"lasso, grandmaster unplugged", []uint8{1, 4, 3, 2}, lasso, func(n *network) { unplug(0)(n); crash('a')(n) }, 2, 4},
 }

@@ -7,7 +7,7 @@ import (
 	"gptpd/ptp"
 )
 
-// bug changes or drops what a node sends, and so makes the core act as a faulty one would.
+// A bug changes or drops what a node sends, and so makes the core act as a faulty one would.
 type bug func(w *wire, payload []byte) []byte
 
 // inAnnounce plants a bug in Announce alone; change returns false to drop one.
@@ -52,7 +52,7 @@ func TestPlantedBugsAreFound(t *testing.T) {
 		"a better grandmaster is kept secret": {stories[1], inAnnounce(func(w *wire, msg *ptp.Message) bool {
 			return msg.Announce.Grandmaster.Identity != w.from.config.Identity || w.from.name != 'a'
 		}), errGrandmaster, false},
-		"no path trace and no count of steps": {stories[7], inAnnounce(func(_ *wire, msg *ptp.Message) bool {
+		"no path trace and no count of steps": {stories[8], inAnnounce(func(_ *wire, msg *ptp.Message) bool {
 			msg.Announce.Path, msg.Announce.StepsRemoved = nil, 0
 			return true
 		}), errLoop, false},
