@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"log/slog"
-	"net"
 	"sync"
 	"time"
 
@@ -18,6 +17,8 @@ const (
 	maxBacklog = 512
 	// patience is how long a client may leave its socket full before its replies are dropped.
 	patience = time.Second
+	// clogged is how long the listening socket may be full before it is replaced.
+	clogged = 10 * time.Millisecond
 )
 
 // client is where a request came from.
@@ -33,7 +34,8 @@ type outbox struct {
 	stopping context.Context
 	log      *slog.Logger
 	couriers sync.WaitGroup
-	denied   sync.Once
+	// Each of these is warned of once.
+	denied, stuck sync.Once
 
 	mu      sync.Mutex
 	backlog map[client][][]byte
@@ -81,43 +83,35 @@ func (o *outbox) take(to client) [][]byte {
 	return batch
 }
 
-// deliver sends from a socket of its own where it can. Unread datagrams count
-// against their sender, so one stalled client would fill the listening socket for all.
+// deliver sends from the listening socket, because linuxptp's clients address
+// each request to wherever the last reply came from.
 func (o *outbox) deliver(to client, batch [][]byte) {
-	conn, err := net.DialUnix("unixgram", nil, &net.UnixAddr{Name: to.address})
-	switch {
-	case errors.Is(err, unix.EPERM): // the client is connected, and hears only the listening socket
-		to.sendDirectly(batch)
-		return
-	case errors.Is(err, unix.EACCES):
-		o.denied.Do(func() {
-			o.log.Warn("cannot answer a management client, because its socket is closed to this user; "+
-				"the daemon needs CAP_DAC_OVERRIDE (for gptpd.service, the drop-in user-clients.conf)", "client", to.address)
-		})
-		return
-	case err != nil:
-		return
-	}
-	defer conn.Close()
-	defer context.AfterFunc(o.stopping, func() { _ = conn.Close() })()
-	_ = conn.SetWriteDeadline(time.Now().Add(patience))
-	for _, message := range batch {
-		if _, err := conn.Write(message); err != nil {
+	var waited time.Duration
+	for len(batch) > 0 && waited < patience && o.stopping.Err() == nil {
+		switch err := to.via.sendTo(to.address, batch[0]); {
+		case err == nil:
+			batch, waited = batch[1:], 0
+		case errors.Is(err, unix.EAGAIN):
+			if waited >= clogged {
+				o.unclog(to.via)
+			}
+			pause := waited/2 + time.Millisecond
+			time.Sleep(pause)
+			waited += pause
+		case errors.Is(err, unix.EACCES):
+			o.denied.Do(func() {
+				o.log.Warn("cannot answer a management client, because its socket is closed to this user; "+
+					"the daemon needs CAP_DAC_OVERRIDE (for gptpd.service, the drop-in user-clients.conf)", "client", to.address)
+			})
+			return
+		default:
 			return
 		}
 	}
 }
 
-func (c client) sendDirectly(batch [][]byte) {
-	raw, err := c.via.conn.SyscallConn()
-	if err != nil {
-		return
+func (o *outbox) unclog(via *socket) {
+	if err := via.renewIfFull(); err != nil {
+		o.stuck.Do(func() { o.log.Warn("stalled clients have filled a management socket", "path", via.path, "error", err) })
 	}
-	_ = raw.Control(func(fd uintptr) {
-		for _, message := range batch {
-			if unix.Sendto(int(fd), message, unix.MSG_DONTWAIT, &unix.SockaddrUnix{Name: c.address}) != nil {
-				return
-			}
-		}
-	})
 }

@@ -17,18 +17,21 @@ import (
 const (
 	stateFaulty       = 2
 	stateListening    = 4
+	statePreMaster    = 5
 	stateMaster       = 6
 	statePassive      = 7
 	stateUncalibrated = 8
 	stateSlave        = 9
 )
 
-// portState says SLAVE only while the port's clock carries the grandmaster's
-// time, because phc2sys takes that as leave to copy it.
+// portState holds back SLAVE and MASTER while the port's clock is on its way to
+// the grandmaster's time, because phc2sys takes either as leave to copy it.
 func (v view) portState() uint8 {
 	switch {
 	case !v.port.Up:
 		return stateFaulty
+	case v.state.Role == bmca.Transmitter.String() && v.snapshot.State == status.Acquiring:
+		return statePreMaster
 	case v.state.Role == bmca.Transmitter.String():
 		return stateMaster
 	case v.state.Role == bmca.Passive.String():

@@ -74,7 +74,8 @@ func Listen(options Options) (*Server, error) {
 			if isLink(path) != links || slices.ContainsFunc(s.sockets, func(open *socket) bool { return open.at(path) }) {
 				continue
 			}
-			if opened, err := listen(path, i >= len(options.Sockets)); err != nil {
+			opened := &socket{path: path, readOnly: i >= len(options.Sockets)}
+			if err := opened.bind(); err != nil {
 				failed, cause = append(failed, path), cmp.Or(cause, err)
 			} else {
 				s.sockets = append(s.sockets, opened)
@@ -114,7 +115,7 @@ func (s *Server) receive(ctx context.Context, via *socket) {
 	buffer := make([]byte, maxMessage)
 	var due time.Time // when the requests so far will have been paid for
 	for {
-		n, sender, err := via.conn.ReadFromUnix(buffer)
+		n, sender, err := via.read(buffer)
 		if errors.Is(err, net.ErrClosed) {
 			return
 		}

@@ -49,7 +49,7 @@ func (d *daemon) with(f func()) {
 
 func (d *daemon) snapshot() *status.Snapshot {
 	d.snapshots++
-	s := &status.Snapshot{Identity: self, Clocks: []status.Clock{{Name: "/dev/ptp3", Hardware: true, Steered: true}}}
+	s := &status.Snapshot{Sync: status.Sync{State: d.state}, Identity: self, Clocks: []status.Clock{{Name: "/dev/ptp3", Hardware: true, Steered: true}}}
 	var states []status.PortState
 	for i, port := range d.config.Ports {
 		state := status.PortState{
@@ -146,9 +146,12 @@ func (p peer) send(b []byte) {
 func (p peer) next() []byte {
 	p.t.Helper()
 	b := make([]byte, maxMessage)
-	n, err := p.Read(b)
+	n, from, err := p.ReadFromUnix(b)
 	if err != nil {
 		p.t.Fatal(err)
+	}
+	if from == nil || !isSocket(from.Name) {
+		p.t.Errorf("a reply came from %v, where linuxptp's clients would send their next request", from)
 	}
 	return b[:n]
 }
@@ -185,6 +188,17 @@ func TestDataSets(t *testing.T) {
 	} {
 		p.send(encode(actionGet, id, ""))
 		p.want(fmt.Sprintf("%04x", id) + want)
+	}
+}
+
+func TestNoPortIsReadyWhileAcquiring(t *testing.T) {
+	d := newDaemon(2)
+	for state, want := range map[status.State][2]uint8{status.Acquiring: {stateUncalibrated, statePreMaster}, status.Locked: {stateSlave, stateMaster}} {
+		d.state = state
+		v, _ := viewOf(d.snapshot(), 0)
+		if got := [2]uint8{v.ports(1)[0].portState(), v.ports(2)[0].portState()}; got != want {
+			t.Errorf("%s: states %v, want %v", state, got, want)
+		}
 	}
 }
 
@@ -262,12 +276,17 @@ func TestConnectedClientIsAnswered(t *testing.T) {
 	peer{UnixConn: conn, t: t}.want("2007 0000")
 }
 
-func TestStalledClientsBlockNobody(t *testing.T) {
-	dir := serve(t, newDaemon(48))
-	for i := range 20 {
-		stalled := dial(t, dir+"/rw", fmt.Sprint("s", i))
-		for range 4 {
-			stalled.send(encode(actionGet, 0xC005, ""))
+// A connected client's queue has no limit, so it can fill any send buffer.
+func TestStalledClientBlocksNobody(t *testing.T) {
+	dir := serve(t, newDaemon(node.MaxPorts))
+	stalled, err := net.DialUnix("unixgram", &net.UnixAddr{Name: dir + "/s"}, &net.UnixAddr{Name: dir + "/rw"})
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer stalled.Close()
+	for deadline := time.Now().Add(time.Minute); err == nil; time.Sleep(time.Millisecond) {
+		if _, err = stalled.Write(encode(actionGet, 0xC005, "")); time.Now().After(deadline) {
+			t.Fatal("the stalled client was never cut off")
 		}
 	}
 	p := dial(t, dir+"/rw", "c")

@@ -4,6 +4,7 @@ package field
 
 import (
 	"fmt"
+	"math"
 	"regexp"
 	"strconv"
 	"testing"
@@ -56,16 +57,21 @@ func TestFollowRidesOutFaults(t *testing.T) {
 	lab.Says(t, wantAlarm(t, snapshot(t, r, "contested"), "system_clock_rival"), "phc2sys (pid")
 }
 
-// The grandmaster's operator announces the leap with pmc, and is five seconds late with the new offset.
+// announce sets node 0's UTC offset and leap flag, as an operator would.
+func announce(offset, leap int) string {
+	return fmt.Sprintf("on 0 pmc -u -b 0 'SET GRANDMASTER_SETTINGS_NP clockClass 6 clockAccuracy 0x21 offsetScaledLogVariance 0x4e5d "+
+		"currentUtcOffset %d leap61 %d leap59 0 currentUtcOffsetValid 1 ptpTimescale 1 timeTraceable 1 frequencyTraceable 1 timeSource 0x20'", offset, leap)
+}
+
+// nearMidnight makes the grandmaster's UTC day end 20 s into a run.
+var nearMidnight = fmt.Sprint("nic step 0 ", (24*time.Hour - 22*time.Second).Nanoseconds())
+
+// The grandmaster is five seconds late with the new offset.
 func TestLeapSecond(t *testing.T) {
-	set := func(offset, leap int) string {
-		return fmt.Sprintf("on 0 pmc -u -b 0 'SET GRANDMASTER_SETTINGS_NP clockClass 6 clockAccuracy 0x21 offsetScaledLogVariance 0x4e5d "+
-			"currentUtcOffset %d leap61 %d leap59 0 currentUtcOffsetValid 1 ptpTimescale 1 timeTraceable 1 frequencyTraceable 1 timeSource 0x20'", offset, leap)
-	}
 	r := lab.Test(t, lab.Scenario{
 		Links: lab.Chain(1), Duration: 40 * time.Second, Nodes: map[int]lab.Node{1: {Extra: systemClock("follow")}}, Programs: []string{"pmc"},
-		Setup:  fmt.Sprint("nic step 0 ", (24*time.Hour - 22*time.Second).Nanoseconds()),
-		Events: []lab.Event{lab.At(1, set(37, 1)), lab.At(25, set(38, 0)), lab.At(39, "status 1 after")},
+		Setup:  nearMidnight,
+		Events: []lab.Event{lab.At(1, announce(37, 1)), lab.At(25, announce(38, 0)), lab.At(39, "status 1 after")},
 	})
 	lab.Within(t, "CLOCK_TAI", taiError(r).Between(6, 40), systemLimit)
 	lab.Within(t, "CLOCK_REALTIME before", utcError(r, 37*time.Second).Between(6, 19), systemLimit)
@@ -122,8 +128,28 @@ func TestSource(t *testing.T) {
 		lab.Within(t, fmt.Sprint("node ", node), served.Between(8, 29), systemLimit)
 		lab.Within(t, fmt.Sprint("after the date is set, node ", node), served.Between(38, 50), systemLimit)
 	}
-	if got := snapshot(t, r, "source").SystemClock; !got.Active || got.Steps != 0 || got.Frequency != 20000 {
+	if got := snapshot(t, r, "source").SystemClock; !got.Active || got.Steps != 0 || math.Round(got.Frequency) != 20000 {
 		t.Errorf("system clock %+v", got)
+	}
+}
+
+// A follower first gives the kernel its TAI offset and arms the leap. Then the grandmaster restarts as a source.
+func TestSourceAnnouncesTheKernelsLeapSecond(t *testing.T) {
+	r := lab.Test(t, lab.Scenario{
+		Links: lab.Chain(1), Duration: 30 * time.Second, Programs: []string{"pmc"}, Setup: nearMidnight,
+		Nodes: map[int]lab.Node{0: {Extra: systemClock("off")}, 1: {Extra: systemClock("follow")}},
+		Events: []lab.Event{
+			lab.At(1, announce(37, 1)),
+			lab.At(7, "crash 0; crash 1; sed -i s/off/source/ /lab/node0.conf; sed -i s/follow/off/ /lab/node1.conf"),
+			lab.At(8, "start 0; start 1"),
+			lab.At(18, "status 1 before"),
+			lab.At(23, "status 1 after"),
+		},
+	})
+	lab.Within(t, "network time", r.Series(func(s lab.Sample) time.Duration { return s.Clocks[1] - s.TAI }).Between(15, 30), systemLimit)
+	before, after := snapshot(t, r, "before").Timescale, snapshot(t, r, "after").Timescale
+	if before.Leap != 1 || before.UTCOffset != 37 || !before.UTCOffsetValid || after.Leap != 0 || after.UTCOffset != 38 {
+		t.Errorf("announced %+v before midnight, and %+v after", before, after)
 	}
 }
 

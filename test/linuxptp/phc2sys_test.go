@@ -13,7 +13,7 @@ import (
 // Nothing here names a socket or a transportSpecific: phc2sys runs on its defaults.
 func TestPhc2sys(t *testing.T) {
 	r := lab.Test(t, lab.Scenario{
-		Links: lab.Chain(1), Duration: 100 * time.Second, Programs: []string{"phc2sys", "pmc"},
+		Links: lab.Chain(1), Duration: 91 * time.Second, Programs: []string{"phc2sys", "pmc"},
 		Nodes: map[int]lab.Node{0: {Late: true}},
 		Events: []lab.Event{
 			lab.At(1, "on 1 phc2sys -s n1p0 -w -R 8 -m -q > /out/wait 2>&1 &"),

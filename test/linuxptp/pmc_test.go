@@ -55,6 +55,8 @@ gptpd run --config a.toml & gptpd run --config b.toml &
 gptpd status --socket b.status --wait --timeout 60s
 gptpd status --socket a.status --wait --timeout 60s
 ask read-only b.ro 'GET PARENT_DATA_SET' -t 1 -z
+{ for id in DOMAIN PRIORITY2; do echo "GET $id"; for try in $(seq 600); do grep -qs "MANAGEMENT $id" second && break; sleep 0.02; done; done; } |
+	stdbuf -oL pmc -u -b 0 -s b.rw -i pmc.sock > second
 ask refused b.ro 'SET PRIORITY1 1'
 `
 	for id := range want {
@@ -81,6 +83,7 @@ ask ptp4l c.rw 'GET PRIORITY1'
 	}, "pmc", "ptp4l", "stdbuf")
 
 	want["read-only"] = "grandmasterPriority1 100"
+	want["second"] = "priority2 248"
 	want["refused"] = "MANAGEMENT_ERROR_STATUS"
 	want["settings"] = "clockClass 6 clockAccuracy 0x21 offsetScaledLogVariance 0x4e5d currentUtcOffset 38"
 	want["announced"] = "currentUtcOffset 38 leap61 0 leap59 0 currentUtcOffsetValid 1 ptpTimescale 1 timeTraceable 1"
