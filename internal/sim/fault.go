@@ -9,7 +9,12 @@ import (
 )
 
 // Crash kills the daemon. Its links stay up and its clocks run on.
-func (h *Host) Crash() { h.core, h.stalledUntil = nil, 0 }
+func (h *Host) Crash() {
+	h.core, h.stalledUntil = nil, 0
+	for h.held.length > 0 {
+		h.sim.release(h.held.pop())
+	}
+}
 
 // Save writes the state file.
 func (h *Host) Save() {
@@ -42,7 +47,7 @@ func (h *Host) SetLinks(up bool) {
 	}
 }
 
-// Stall keeps the daemon off the CPU for d. Frames and timestamps wait for it.
+// Stall keeps the daemon off the CPU for d. Frames, timestamps and link changes wait for it.
 func (h *Host) Stall(d time.Duration) {
 	h.stalledUntil = max(h.stalledUntil, h.sim.now+d)
 	h.wakeBy(h.stalledUntil)

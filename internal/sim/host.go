@@ -182,6 +182,10 @@ func (h *Host) Start() {
 }
 
 func (h *Host) linkChanged(p node.PortID) {
+	if h.sim.now < h.stalledUntil {
+		h.sim.At(h.stalledUntil, func() { h.linkChanged(p) })
+		return
+	}
 	h.Do(func(core *node.Node, now ptp.Mono) {
 		link := node.Link{Clock: h.clockIDs[int(p)%len(h.Clocks)]}
 		if c := h.Cable(p); c != nil && c.up {

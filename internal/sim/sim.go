@@ -66,6 +66,9 @@ func (s *Sim) Now() time.Duration { return s.now }
 // Events counts the events handled so far.
 func (s *Sim) Events() uint64 { return s.handled }
 
+// InFlight counts the frames on wires and in queues.
+func (s *Sim) InFlight() int { return len(s.frames) - len(s.spare) }
+
 // Host returns the host of that name, or nil.
 func (s *Sim) Host(name string) *Host { return s.byName[name] }
 

@@ -3,10 +3,12 @@ package sim
 import (
 	"hash/fnv"
 	"math"
+	"slices"
 	"strings"
 	"testing"
 	"time"
 
+	"gptpd/internal/node"
 	"gptpd/ptp"
 	"gptpd/slot"
 	"gptpd/status"
@@ -163,5 +165,50 @@ func clocksOnly(seed uint64, c Crystal) Network {
 		Seed:  seed,
 		Nodes: []Node{{Name: "a", Off: true, Crystals: []Crystal{c}}, {Name: "b", Off: true}},
 		Links: []Link{{A: "a", B: "b"}},
+	}
+}
+
+func TestLaunchTimesRemoveTheHostsJitter(t *testing.T) {
+	jitter := func(lead time.Duration) ptp.Span {
+		network := Line(1, 2)
+		port := node.DefaultPort(node.Standard, "eth0")
+		port.LaunchLead = lead
+		network.Nodes[0].Config.Ports, network.Nodes[0].Timing.MonoOffset = []node.PortConfig{port}, 0
+		s := build(t, network)
+		s.RunUntil(5 * time.Second)
+		var times []ptp.Time
+		s.Tap = func(p *Packet) {
+			if p.Type() == ptp.Sync {
+				times = append(times, p.At)
+			}
+		}
+		s.Run(5 * time.Second)
+		var gaps []ptp.Span
+		for i := 1; i < len(times); i++ {
+			gaps = append(gaps, (times[i].Sub(times[i-1]) - 125e6).Abs())
+		}
+		slices.Sort(gaps)
+		return gaps[len(gaps)/2]
+	}
+	if with, without := jitter(time.Millisecond), jitter(0); with > 10 || without < 1000 {
+		t.Errorf("Sync jitters by %v with launch times, and by %v without", with, without)
+	}
+}
+
+func TestSoftwareTimestampsAreHeavyTailed(t *testing.T) {
+	network := Line(1, 2)
+	network.Nodes[0].Stamps.Software = true
+	s := build(t, network)
+	h := s.Hosts[0]
+	late := make([]ptp.Span, 10_000)
+	for i := range late {
+		f := frame{end: h.ports[0].end}
+		h.latch(&f)
+		late[i] = f.Stamp.Sub(h.Time())
+	}
+	slices.Sort(late)
+	near(t, "the median", late[5000], 2000, 100)
+	if late[0] < 0 || late[9990] < 20*late[5000] {
+		t.Errorf("stamps are from %v late, and one in 1,000 is %v late", late[0], late[9990])
 	}
 }

@@ -57,9 +57,8 @@ func (s *Sim) newFrame(payload []byte) *frame {
 	}
 	f := s.spare[len(s.spare)-1]
 	s.spare = s.spare[:len(s.spare)-1]
-	index, buffer := f.index, f.Payload[:0]
-	*f = frame{}
-	f.index, f.Payload = index, append(buffer, payload...)
+	*f = frame{index: f.index, Frame: node.Frame{Payload: f.Payload[:0]}}
+	f.Payload = append(f.Payload, payload...)
 	f.size, f.priority = max(slot.Bytes(len(payload))+Framing, MinFrame), gptpPriority
 	return f
 }

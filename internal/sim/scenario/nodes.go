@@ -136,12 +136,19 @@ func readTiming(t *table, timing *sim.Timing) {
 
 // readPorts gives the node a port for each of its links.
 func (r *reader) readPorts(d *draft) {
-	own := limited(d.table, "port", node.MaxPorts+1)
-	names := make([]string, len(own))
-	for i, t := range own {
-		if tomlfile.Get(t, "interface", &names[i], tomlfile.Parsed(interfaceName)) && !slices.Contains(d.linked, names[i]) {
-			t.Errorf("interface", "no link ends at %s; the node's interfaces are %q", tomlfile.Quote(d.Name+":"+names[i]), d.linked)
+	own := map[string]*table{} // by interface, or "" for all
+	for _, t := range limited(d.table, "port", node.MaxPorts+1) {
+		var name string
+		named := tomlfile.Get(t, "interface", &name, tomlfile.Parsed(interfaceName))
+		switch {
+		case named && !slices.Contains(d.linked, name):
+			t.Errorf("interface", "no link ends at %s; the node's interfaces are %q", tomlfile.Quote(d.Name+":"+name), d.linked)
 			t.Ignore()
+		case own[name] != nil:
+			t.Errorf("interface", "an earlier port table is for the same ports; merge the two, or give each its interface")
+			t.Ignore()
+		default:
+			own[name] = t
 		}
 	}
 	if len(d.linked) == 0 && d.Name != "" {
@@ -151,10 +158,8 @@ func (r *reader) readPorts(d *draft) {
 	for _, iface := range d.linked {
 		tables := []*table{r.defaults.Table("port")}
 		for _, match := range []string{"", iface} {
-			for i, t := range own {
-				if names[i] == match {
-					tables = append(tables, t)
-				}
+			if t := own[match]; t != nil {
+				tables = append(tables, t)
 			}
 		}
 		if r.variant != nil {

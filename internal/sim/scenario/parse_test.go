@@ -3,6 +3,7 @@ package scenario
 import (
 	"context"
 	"errors"
+	"os"
 	"reflect"
 	"slices"
 	"strings"
@@ -41,6 +42,7 @@ func TestRefusals(t *testing.T) {
 		{pair + "fanout = 2", "give count too"},
 		{pair + "port = [{interface = 'eth7', slot = 1}]", `no link ends at "b:eth7"`},
 		{pair + "port = [{slot = 200, slot_length = '1ms'}]", "the next Sync comes after"},
+		{pair + "port = [{slot = 1}, {slot = 2}]", "the same ports"},
 		{pair + "link.asymmetry = '1us'", "needs a delay"},
 		{pair + "[[node]]\nname = 'a'", "used twice"},
 		{pair + "[[node]]\nname = 'c'", `"c" has no link`},
@@ -153,4 +155,23 @@ func FuzzParse(f *testing.F) {
 			t.Errorf("the figures are %+v", r.Errors)
 		}
 	})
+}
+
+func TestRunawayTrafficIsRefused(t *testing.T) {
+	s := parse(t, pair+"link = { delay = '1s', rate = '100Gbps' }\n[[flow]]\nfrom = 'a'\nto = 'b'\nsize = 64\nrate = '90Gbps'")
+	if _, err := s.Run(t.Context(), Options{}); err == nil || !strings.Contains(err.Error(), "on their way") {
+		t.Errorf("got %v", err)
+	}
+}
+
+func TestTheManualsExampleParses(t *testing.T) {
+	manual, err := os.ReadFile("../../../docs/simulator.md")
+	if err != nil {
+		t.Fatal(err)
+	}
+	_, rest, _ := strings.Cut(string(manual), "```toml\n")
+	example, _, _ := strings.Cut(rest, "```")
+	if s := parse(t, example); len(s.Variants) != 1 {
+		t.Errorf("it has %d variants", len(s.Variants))
+	}
 }

@@ -13,7 +13,8 @@ import (
 )
 
 const (
-	maxEvents = 1000
+	maxEvents   = 1000
+	maxInFlight = 500_000
 	// down is the state of a node whose daemon is not running.
 	down status.State = "down"
 )
@@ -106,6 +107,9 @@ func (c *Case) run(ctx context.Context, duration time.Duration, opts Options) (*
 		}
 		before := s.Events()
 		s.RunUntil(min(s.Now()+stride, duration))
+		if s.InFlight() > maxInFlight {
+			return nil, fmt.Errorf("at %v more than %d frames are on their way; lower the traffic or the delays, or raise the link rates", s.Now(), maxInFlight)
+		}
 		if s.Events()-before < 50_000 {
 			stride = min(2*stride, time.Second)
 		} else {
