@@ -26,7 +26,7 @@ drop_in() {
 }
 until debian systemctl is-active -q multi-user.target; do sleep 0.5; done
 debian dpkg -i /lab/gptpd.deb
-for program in pmc ptp4l; do cp "/usr/bin/$program" /proc/1/root/usr/sbin/; done
+for program in pmc ptp4l chronyd; do cp "/usr/bin/$program" /proc/1/root/usr/sbin/; done
 configure < /dev/null
 `
 
@@ -50,7 +50,7 @@ func withService(t *testing.T, s lab.Scenario) *lab.Result {
 	}
 	s.Nodes = map[int]lab.Node{1: {Systemd: true}}
 	s.Files = map[string]string{"gptpd.deb": string(deb)}
-	s.Programs = []string{"pmc", "ptp4l", "chrt"}
+	s.Programs = []string{"pmc", "ptp4l", "chronyd", "chrt"}
 	s.Setup = serviceVerbs + s.Setup
 	s.Events = append(s.Events, lab.Event{At: s.Duration, Do: "save node1.log debian journalctl -o short-monotonic -u 'gptpd*'"})
 	return lab.Test(t, s)
@@ -66,16 +66,20 @@ func succeeded(t *testing.T, r *lab.Result, names ...string) {
 }
 
 func TestServiceAsShipped(t *testing.T) {
-	const pmc = "debian pmc -u -b 0 'GET PORT_DATA_SET'"
+	const (
+		pmc     = "debian pmc -u -b 0 'GET PORT_DATA_SET'"
+		nobody  = "debian setpriv --reuid=65534 --regid=65534 --clear-groups"
+		userPmc = nobody + " pmc -u -b 0 -s /run/ptp4lro -i /tmp/pmc 'GET PORT_DATA_SET'"
+	)
 	r := withService(t, lab.Scenario{
-		Links: lab.Chain(1), Duration: 75 * time.Second,
+		Links: lab.Chain(1), Duration: 95 * time.Second,
 		Events: []lab.Event{
 			lab.At(0, "save installed show ActiveState; save wait debian systemctl start gptpd-wait; service_status waited1"),
 			lab.At(6, `save line show StatusText; save pid0 show MainPID; save process cat /proc/$(show MainPID)/status
 				save owner debian stat -c %U /proc/$(show MainPID)
 				save security debian systemd-analyze security --threshold=25 gptpd.service
 				save verify debian systemd-analyze verify --man=no gptpd.service gptpd-wait.service
-				save nobody debian setpriv --reuid=65534 --regid=65534 --clear-groups gptpd status
+				save nobody `+nobody+` gptpd status
 				save metrics wget -qO- http://127.0.0.1:9802/metrics
 				save pmc `+pmc),
 			lab.At(10, `echo 'max_link_delay = "2us"' | configure; save reload debian systemctl reload gptpd`),
@@ -92,7 +96,14 @@ func TestServiceAsShipped(t *testing.T) {
 				debian systemctl stop rival`),
 			lab.At(48, `drop_in follow; printf '[system_clock]\nmode = "follow"\n' | configure; debian systemctl restart gptpd`),
 			lab.At(70, `service_status follow1; save pmc3 `+pmc),
-			lab.At(74, `save purge debian dpkg --purge gptpd; save purged show ActiveState; save left debian ls /var/lib/gptpd /etc/gptpd/gptpd.toml`),
+			lab.At(71, `drop_in user-clients
+				save stranger0 `+userPmc+`; debian systemctl restart gptpd; sleep 2; save stranger1 `+userPmc+`
+				debian sh -c 'rm /etc/systemd/system/gptpd.service.d/*'; drop_in chrony
+				printf 'refclock SOCK /run/chrony/gptpd.sock refid PTP poll 0\n' > /lab/chrony.conf
+				debian systemd-run -u chrony chronyd -d -x -u nobody -f /lab/chrony.conf; sleep 1
+				printf '[system_clock]\nmode = "chrony"\n' | configure; debian systemctl restart gptpd`),
+			lab.At(90, "service_status chrony1; save chronyd debian journalctl -u chrony"),
+			lab.At(94, `save purge debian dpkg --purge gptpd; save purged show ActiveState; save left debian ls /var/lib/gptpd /etc/gptpd/gptpd.toml`),
 		},
 	})
 	t.Run("installing starts nothing", func(t *testing.T) { lab.Says(t, r.File("installed"), "inactive") })
@@ -146,7 +157,17 @@ func TestServiceAsShipped(t *testing.T) {
 	t.Run("the drop-in lets it steer the system clock", func(t *testing.T) {
 		inState(t, r, "follow", 1, status.Locked)
 		tai := r.Series(func(s lab.Sample) time.Duration { return s.TAI - s.Clocks[0] })
-		lab.Within(t, "CLOCK_TAI's error", tai.Between(65, 74), 200*time.Nanosecond)
+		lab.Within(t, "CLOCK_TAI's error", tai.Between(60, 71), 200*time.Nanosecond)
+	})
+	t.Run("the drop-in lets it answer other users", func(t *testing.T) {
+		neverMentions(t, r.File("stranger0"), "RESPONSE")
+		lab.Says(t, r.File("stranger1"), "SLAVE")
+	})
+	t.Run("the drop-in lets it feed chrony", func(t *testing.T) {
+		if clock := inState(t, r, "chrony", 1, status.Locked).SystemClock; clock == nil || !clock.Active {
+			t.Errorf("the system clock is %+v", clock)
+		}
+		lab.Says(t, r.File("chronyd"), "Selected source PTP")
 	})
 	t.Run("it stops and is purged cleanly", func(t *testing.T) {
 		lab.Says(t, r.File("result"), "success")
@@ -178,6 +199,7 @@ func TestServiceUnderLoad(t *testing.T) {
 		events = append(events,
 			lab.At(start, fmt.Sprintf(`printf '[process]\n%s\n' | configure; debian systemctl restart gptpd`, c.process)),
 			lab.At(start+settle, fmt.Sprintf("nic clear; for i in $(seq %d); do (nic burn %.0f) & done", c.hogs, 1000*end)),
+			lab.At(end-1, fmt.Sprintf(`save running%d awk '/^procs_running/ {print $2}' /proc/stat`, i)),
 			lab.At(end, fmt.Sprintf(`save counters%[1]d cat /proc/labnic; service_status case%[1]d-1
 				save memory%[1]d awk '/^Locked:/ {print $2}' /proc/$(show MainPID)/smaps_rollup
 				save policies%[1]d sh -c "cat /proc/$(show MainPID)/task/*/stat | cut -d' ' -f41 | sort -u"`, i)))
@@ -192,6 +214,9 @@ func TestServiceUnderLoad(t *testing.T) {
 		from := float64(i*(settle+measure+2) + settle)
 		inState(t, r, fmt.Sprintf("case%d-", i), 1, status.Locked)
 		follow(t, r, from, from+measure, 1, 2)
+		if running := number(t, r, fmt.Sprint("running", i)); running < c.hogs {
+			t.Errorf("%s: only %d processes want the CPU", c.name, running)
+		}
 		port, err := r.Counters(fmt.Sprint("counters", i), "n1p1")
 		if err != nil {
 			t.Fatal(err)
