@@ -16,11 +16,12 @@ type world struct {
 	swing    float64 // ppb, over a cycle of 120 s
 	drift    float64 // ppb/s
 	outliers float64 // share of samples off by up to 20 us
+	tick     float64 // ns
 	queued   float64 // share of samples that wait up to 12 us
 
 	rng            *rand.Rand
 	t, phase, rate float64
-	cycle          float64
+	cycle, beat    float64
 	estimate       *Estimate
 }
 
@@ -52,6 +53,10 @@ func (w *world) sample() (verdict Verdict, err, deviation float64) {
 	}
 	if w.rng.Float64() < w.queued {
 		noise -= w.rng.Float64() * 12e3
+	}
+	if w.tick > 0 {
+		// Two ticks round the sample, as behind a bridge.
+		noise += w.tick - math.Mod(1e12+w.phase, w.tick) - math.Mod(1e12+0.37*(w.phase-w.beat*w.t), w.tick)
 	}
 	verdict = w.estimate.Add(x, y.Add(ptp.Span(noise)))
 	m := w.estimate.Mapping()
@@ -146,6 +151,26 @@ func TestJumpsAreFollowed(t *testing.T) {
 					t.Fatalf("%s, seed %d: off by %.0f ns %d samples on", name, seed, err, 13+i)
 				}
 			}
+		}
+	}
+}
+
+// When the clocks gain a whole number of ticks per sample, the rounding stays the same for minutes and then flips.
+func TestACoarseTickIsNotTakenForWildMotion(t *testing.T) {
+	for _, kind := range []world{{interval: 1, tick: 1000, wander: 1}, {interval: 0.125, tick: 40, wander: 0.1}} {
+		worst := 0.0
+		for seed := range uint64(40) {
+			w := kind.start(seed)
+			w.beat = 20 * w.tick / w.interval
+			w.rate = w.beat
+			w.run(30)
+			for range 1500 {
+				_, err, _ := w.sample()
+				worst = max(worst, math.Abs(err))
+			}
+		}
+		if t.Logf("%v ns tick: %.0f ns at worst", kind.tick, worst); worst > 2.5*kind.tick {
+			t.Error("want no more than 2.5 ticks")
 		}
 	}
 }

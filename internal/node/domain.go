@@ -137,7 +137,7 @@ func (d *domain) elect() {
 		d.changes++
 		if d.parent != nil {
 			n.inform(GrandmasterChanged, d.parent.p.id, "domain %d: grandmaster is %v, %d away", d.config.Number, d.best.Grandmaster.Identity, d.best.StepsRemoved)
-		} else if oldParent != nil {
+		} else if oldParent != nil && d.serving() {
 			n.inform(GrandmasterChanged, NoPort, "domain %d: no better clock is heard, so this node leads", d.config.Number)
 		}
 	}

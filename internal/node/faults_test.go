@@ -115,6 +115,16 @@ func TestEveryoneStepsToALateGrandmaster(t *testing.T) {
 	}
 }
 
+func TestSettingTheGrandmasterCostsOneStep(t *testing.T) {
+	for _, jump := range []ptp.Span{500e3, -500e3, 15e6, -60e9} {
+		b := start(t, line(3), 20*second+60*ms)
+		b.Hosts[0].Clocks[0].Step(jump)
+		b.Run(2 * second)
+		b.staysWithin(40, 3*second, 0, 1, 2)
+		b.wantNotices(1, 1, node.ClockStepped, 20*second)
+	}
+}
+
 func TestStepPolicies(t *testing.T) {
 	const jump = 2e6
 	network := line(4)

@@ -61,6 +61,9 @@ func (m *member) sendSync(relaying bool) {
 	msg := ptp.Message{Header: p.header(ptp.Sync, m.d.config.Number, m.sync.fire(n), m.sync.interval), Padded: p.config.Shared}
 	msg.Flags = ptp.TwoStep
 	m.relaying, m.lastSync = relaying, n.now
+	if n.keeper.source == ownClock && m.d.leading() {
+		n.primary.check() // a jump must be known before its time goes out
+	}
 	var launch ptp.Mono
 	switch period, lead := m.sync.period(), p.config.LaunchLead; {
 	case m.syncLocked() && n.now < due:

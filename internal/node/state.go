@@ -61,7 +61,7 @@ func (k *keeper) currentState() status.State {
 		return status.Freerun
 	}
 	k.checkStep()
-	elected := k.carried.fromNetwork || k.state == status.Grandmaster || n.now.Sub(max(d.leadSince, k.served)) >= electionGrace
+	elected := k.source == holdover || k.state == status.Grandmaster || n.now.Sub(max(d.leadSince, k.served)) >= electionGrace
 	if !d.serving() {
 		k.served = n.now
 	}
@@ -91,7 +91,9 @@ func (k *keeper) report() {
 	if reason := k.reason(); reason != "" {
 		text += ": " + reason
 	}
-	k.n.notify(Notice{Kind: StateChanged, Port: NoPort, Warning: state == status.Holdover, Text: text})
+	// Holdover is routine in the moment before a new grandmaster's first Sync.
+	heir := k.domain.parent != nil && k.domain.present() && k.held == 0
+	k.n.notify(Notice{Kind: StateChanged, Port: NoPort, Warning: state == status.Holdover && !heir, Text: text})
 }
 
 // reason says why the node is not synchronised.
