@@ -29,7 +29,7 @@ func System() Reading {
 	best := Reading{Window: math.MaxInt64}
 	for try := 0; try < tries && best.Window > narrow; try++ {
 		before := Monotonic()
-		now := time.Now().UnixNano()
+		now := gettime(unix.CLOCK_REALTIME) // by the same path, so that it falls in the middle
 		best = narrower(best, int64(before), now, int64(Monotonic()))
 	}
 	return best

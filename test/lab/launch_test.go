@@ -38,7 +38,8 @@ func TestLaunchTimes(t *testing.T) {
 		}
 		return ((late.SlotLateness.Sum - early.SlotLateness.Sum) / requests).Duration()
 	}
-	launched, timed := meanLateness(1)+delta, meanLateness(2)
+	// The histogram counts the size of the miss, and node 1's requests are early.
+	launched, timed := delta-meanLateness(1), meanLateness(2)
 	t.Logf("on average, requests left %v after etf was due to let them go, and without etf %v into their slots", launched, timed)
 	if launched.Abs() > 15*time.Microsecond || launched.Abs() > timed {
 		t.Fail()

@@ -48,16 +48,20 @@ func measureBridge(w *world, ports int) {
 	cpu = bridge.cpu() - cpu
 
 	var residence, turnaround []time.Duration
-	since := func(into *[]time.Duration, causes, effects []frame) {
-		for _, effect := range effects {
-			if cause, ok := before(causes, effect.at); ok {
-				*into = append(*into, effect.at.Sub(cause.at))
+	for n := range ports {
+		own, far := fmt.Sprint("b", n), fmt.Sprint("n", n)
+		for _, followUp := range wire.sent(own, ptp.FollowUp) {
+			// A Sync that stands in for a late one was not relayed, and has no residence time.
+			if stayed := followUp.Correction.Span().Duration(); stayed > time.Nanosecond {
+				residence = append(residence, stayed)
 			}
 		}
-	}
-	for n := range ports {
-		since(&residence, wire.sent("n0", ptp.Sync), wire.sent(fmt.Sprint("b", n), ptp.Sync))
-		since(&turnaround, wire.sent(fmt.Sprint("n", n), ptp.PdelayReq), wire.sent(fmt.Sprint("b", n), ptp.PdelayResp))
+		requests := wire.sent(far, ptp.PdelayReq)
+		for _, response := range wire.sent(own, ptp.PdelayResp) {
+			if request, ok := before(requests, response.at); ok && request.Sequence == response.Sequence {
+				turnaround = append(turnaround, response.at.Sub(request.at))
+			}
+		}
 	}
 	w.Logf("%d ports: CPU %.2f%%", ports, 100*cpu.Seconds()/duration.Seconds())
 	for name, values := range map[string][]time.Duration{"residence": residence, "turnaround": turnaround} {
