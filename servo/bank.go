@@ -156,3 +156,16 @@ func (b *bank) loosen(variance float64) {
 		b.models[i].p00 += variance
 	}
 }
+
+// allowNoise raises each model's noise until it expects a surprise of that
+// variance after dt, and gives them all a fresh chance to explain what follows.
+func (b *bank) allowNoise(dt, variance float64) {
+	for i := range b.active {
+		m := &b.models[i]
+		trial := *m
+		trial.update(dt, 0, 0)
+		m.noise = max(m.noise, variance/(trial.unforeseen+1))
+		m.weight = max(m.weight, 10*negligible)
+	}
+	b.learnt = min(b.learnt, 20)
+}

@@ -46,6 +46,7 @@ type Estimate struct {
 	mapping  Mapping
 	noise    float64 // a variance
 	support  int
+	stepped  int // the support at the last step
 	suspects suspects
 	recent   []sample // on a queued path only
 }
@@ -62,7 +63,7 @@ func NewEstimate(path Path) *Estimate {
 
 // Reset forgets every sample. The rate is a guess, which serves until the second new one.
 func (e *Estimate) Reset(path Path, rate ptp.Rate) {
-	e.path, e.support, e.suspects = path, 0, suspects{}
+	e.path, e.support, e.stepped, e.suspects = path, 0, 0, suspects{}
 	e.recent = e.recent[:0]
 	e.noise = max(float64(path.Noise*path.Noise), minNoise)
 	e.mapping = Line(ptp.Time{}, ptp.Time{}, rate)
@@ -96,6 +97,11 @@ func (e *Estimate) Add(x, y ptp.Time) Verdict {
 	}
 	if !e.Plausible(x, y) {
 		return e.doubt(s)
+	}
+	// The gate widens while samples are rejected. One that gets in only that way
+	// may show a sudden drift, but it may as well show that the noise is underrated.
+	if residual := y.Sub(e.mapping.At(x)); e.suspects.run > 0 && !e.path.Queued && residual.Abs() > e.spread() {
+		e.bank.allowNoise(x.Sub(e.last.x).Seconds(), float64(residual*residual)/4)
 	}
 	// After a long gap almost anything passes, so the sample needs witnesses again.
 	if e.support > 2 && e.mapping.Deviation(x) > 1e3+100*e.Noise() {

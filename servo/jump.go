@@ -11,6 +11,8 @@ const (
 	maxSuspects = 16
 	// maxQueue is the longest wait that is put down to a switch.
 	maxQueue ptp.Span = 2e6
+	// maxTick is the coarsest resolution of timestamps that is allowed for.
+	maxTick ptp.Span = 2500
 	// maxTurn is the largest change of rate that is believed.
 	maxTurn = 2000 * ptp.PPM
 )
@@ -60,8 +62,7 @@ func (e *Estimate) doubt(s sample) Verdict {
 	}
 	residual := s.y.Sub(e.mapping.At(s.x))
 	e.suspects.add(suspect{sample: s, residual: residual})
-	spread := ptp.Span(gate*math.Sqrt(2*e.noise)) + gateSlack
-	trusted := e.support > 3
+	spread, trusted := e.spread(), e.support > 3
 
 	// The smaller the jump, the more it looks like noise, and the less harm waiting does.
 	witnesses, patience := 5, 8
@@ -97,6 +98,9 @@ func (e *Estimate) doubt(s sample) Verdict {
 	return Rejected
 }
 
+// spread is how far two samples may differ by noise alone.
+func (e *Estimate) spread() ptp.Span { return ptp.Span(gate*math.Sqrt(2*e.noise)) + gateSlack }
+
 // apart returns a's residual minus b's, exactly even when both are years.
 func (e *Estimate) apart(a, b sample) ptp.Span {
 	return a.y.Sub(b.y) - e.mapping.At(a.x).Sub(e.mapping.At(b.x))
@@ -126,15 +130,17 @@ func (e *Estimate) step(group []sample, size ptp.Span) {
 	e.Shift(size)
 	e.Shift(newest.y.Sub(e.mapping.At(newest.x)) + sum/ptp.Span(len(group)))
 	e.bank.loosen(1 / float64(len(group)))
-	// A very small step is more likely a coarse tick, which is noise.
-	if size.Abs() < 100 {
+	// A very small step, or a small one that comes again, is more likely a coarse tick, which is noise.
+	again := e.stepped > 0 && e.support-e.stepped < noiseMemory
+	if size.Abs() < 100 || (again && size.Abs() < maxTick) {
 		e.bank.scaleNoise(1 + float64(size*size)/(12*e.noise))
 	}
+	e.stepped = e.support
 	e.take(newest)
 }
 
 func (e *Estimate) restart(group []sample, noise float64) {
-	e.support, e.noise, e.suspects = 0, noise, suspects{}
+	e.support, e.stepped, e.noise, e.suspects = 0, 0, noise, suspects{}
 	for _, s := range group {
 		if e.Plausible(s.x, s.y) {
 			e.take(s)
