@@ -20,7 +20,7 @@ const (
 // node trusts the values, so check them first with Validate.
 type Config struct {
 	Identity ptp.ClockIdentity
-	// Seed starts the sequence numbers.
+	// Seed decides all that is random.
 	Seed    uint64
 	Profile Profile
 	Clock   ClockConfig

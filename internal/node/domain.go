@@ -1,7 +1,6 @@
 package node
 
 import (
-	"math/rand/v2"
 	"slices"
 
 	"gptpd/bmca"
@@ -30,11 +29,11 @@ type domain struct {
 	tracking
 }
 
-func newDomain(n *Node, index int, random *rand.Rand) *domain {
+func newDomain(n *Node, index int) *domain {
 	d := &domain{n: n, config: &n.config.Domains[index]}
 	d.estimate, d.staleAt = servo.NewEstimate(servo.Path{}), ptp.Never
 	for _, p := range n.ports {
-		d.members = append(d.members, newMember(p, d, random))
+		d.members = append(d.members, newMember(p, d))
 	}
 	return d
 }

@@ -23,7 +23,7 @@ func (l *link) sent(sequence uint16, t1 ptp.Time) {
 	if x := &l.exchange; x.open && x.sequence == sequence {
 		x.t1, x.sent = t1, true
 		if x.slot.at != ptp.Never {
-			l.p.counters.slotLateness.add(&delayBounds, t1.Sub(x.slot.start))
+			l.p.counters.slotLateness.add(&delayBounds, max(t1.Sub(x.slot.start), 0))
 		}
 		l.complete()
 	}

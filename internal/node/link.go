@@ -1,7 +1,6 @@
 package node
 
 import (
-	"math/rand/v2"
 	"time"
 
 	"gptpd/ptp"
@@ -52,9 +51,9 @@ type link struct {
 	noCMLDS bool
 }
 
-func newLink(p *port, owner *member, random *rand.Rand) *link {
+func newLink(p *port, owner *member) *link {
 	l := &link{p: p, owner: owner, verdict: reasonMeasuring}
-	l.cadence.sequence = uint16(random.Uint32())
+	l.cadence.sequence = p.n.firstSequence()
 	l.rate = servo.NewEstimate(l.path())
 	if saved, ok := p.n.saved.LinkDelay[p.config.Interface]; ok && saved.Abs() < maxLinkDelay {
 		l.delay.value = saved
@@ -151,6 +150,10 @@ func (l *link) request() {
 		l.burst--
 		period = l.burstPeriod()
 		l.cadence.next = n.now.Add(period)
+	}
+	if p.config.Shared && !p.config.Slotted {
+		// Without slots, two nodes' requests must not meet in the switch every time.
+		l.cadence.next = n.now.Add(period*3/4 + time.Duration(n.random.Int64N(int64(period/2))))
 	}
 	if l.slot.at = ptp.Never; plan.at != ptp.Never {
 		// Sync sets the phase, so keep the mean rate rather than the beat.

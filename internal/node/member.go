@@ -1,7 +1,6 @@
 package node
 
 import (
-	"math/rand/v2"
 	"time"
 
 	"gptpd/bmca"
@@ -37,11 +36,11 @@ type member struct {
 	reportedReason                 reasonCode
 }
 
-func newMember(p *port, d *domain, random *rand.Rand) *member {
+func newMember(p *port, d *domain) *member {
 	m := &member{p: p, d: d, fixed: d.config.RoleOf(p.config), reportedReason: reasonUnavailable}
-	m.sync.sequence, m.announce.cadence.sequence = uint16(random.Uint32()), uint16(random.Uint32())
+	m.sync.sequence, m.announce.cadence.sequence = p.n.firstSequence(), p.n.firstSequence()
 	if p.config.Shared || len(p.links) == 0 {
-		p.links = append(p.links, newLink(p, m, random))
+		p.links = append(p.links, newLink(p, m))
 	}
 	m.link = p.links[len(p.links)-1]
 	// A 2011 neighbour answers only in domain 0.

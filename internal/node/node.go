@@ -18,6 +18,7 @@ const (
 type Node struct {
 	config       Config
 	saved        Saved
+	random       *rand.Rand
 	started, now ptp.Mono
 	due          ptp.Mono // the deadline that the driver was last given
 	review       ptp.Mono
@@ -39,18 +40,20 @@ type Node struct {
 // New starts a node with every link down. saved may be zero.
 func New(now ptp.Mono, config Config, saved Saved) *Node {
 	n := &Node{config: config.Clone(), saved: saved, started: now, now: now, due: ptp.Never, review: now}
-	random := rand.New(rand.NewPCG(config.Seed, 0))
+	n.random = rand.New(rand.NewPCG(config.Seed, 0))
 	for i := range n.config.Ports {
-		n.ports = append(n.ports, newPort(n, PortID(i), random))
+		n.ports = append(n.ports, newPort(n, PortID(i)))
 	}
 	for i := range n.config.Domains {
-		n.domains = append(n.domains, newDomain(n, i, random))
+		n.domains = append(n.domains, newDomain(n, i))
 	}
 	n.keeper.init(n)
 	n.unsettled = true
 	n.settle()
 	return n
 }
+
+func (n *Node) firstSequence() uint16 { return uint16(n.random.Uint32()) }
 
 // advance starts every event.
 func (n *Node) advance(now ptp.Mono) {

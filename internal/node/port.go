@@ -2,7 +2,6 @@ package node
 
 import (
 	"errors"
-	"math/rand/v2"
 	"time"
 
 	"gptpd/ptp"
@@ -46,11 +45,11 @@ type heard struct {
 // signLife is how long a sign in heard counts.
 const signLife = 5 * time.Second
 
-func newPort(n *Node, id PortID, random *rand.Rand) *port {
+func newPort(n *Node, id PortID) *port {
 	p := &port{
 		n: n, id: id, identity: ptp.PortIdentity{Clock: n.config.Identity, Port: uint16(id) + 1},
 		config: &n.config.Ports[id], state: Link{Problem: "it has not been opened yet"},
-		signalSequence: uint16(random.Uint32()),
+		signalSequence: n.firstSequence(),
 	}
 	p.out.wake = ptp.Never
 	p.heard = heard{plain1588: n.now, otherDomain: n.now, unstamped: n.now, unusable: n.now, unannounced: n.now}

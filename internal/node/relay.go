@@ -47,11 +47,16 @@ func (m *member) syncLocked() bool {
 
 // relay forwards a Sync that just came from the parent. If that was not good, our estimate goes instead.
 func (m *member) relay(good bool) {
-	if !m.transmits() || m.sync.stopped() || m.p.n.now.Sub(m.lastSync) < m.sync.period()/4 {
-		return
-	}
-	// Until the estimate is confirmed, a port on its own timer has nothing else to send.
-	if m.syncLocked() || (m.d.served() == nil && m.p.n.now >= m.sync.next) {
+	now, period := m.p.n.now, m.sync.period()
+	switch soon := now.Sub(m.lastSync) < period/4; {
+	case !m.transmits() || m.sync.stopped():
+	case m.syncLocked() && soon:
+		// The timer has just sent one. It must not get in before the next Sync too.
+		m.sync.next = now.Add(period + period/2)
+	case m.syncLocked():
+		m.sendSync(good)
+	case !soon && now >= m.sync.next && m.d.served() == nil:
+		// Until the estimate is confirmed, a port on its own timer has nothing else to send.
 		m.sendSync(good)
 	}
 }

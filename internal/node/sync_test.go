@@ -61,6 +61,24 @@ func TestABridgeRelays(t *testing.T) {
 	}
 }
 
+// A port that comes up just before a Sync is due must not stay on its own timer.
+func TestALatePortRelaysToo(t *testing.T) {
+	for delay := time.Duration(0); delay < 125*ms; delay += 10 * ms {
+		network := line(3)
+		network.Nodes[2].Off = true
+		b := start(t, network, 5*second+delay)
+		b.Hosts[2].Start()
+		b.Run(5 * second)
+		relayed := uint64(0)
+		for _, count := range b.port(1, 1).Residence.Counts {
+			relayed += count
+		}
+		if relayed < 32 {
+			t.Errorf("started %v after a Sync: %d of 40 were relayed", delay, relayed)
+		}
+	}
+}
+
 func TestABridgeOverSeveralClocks(t *testing.T) {
 	network := line(3)
 	other := sim.Crystal{Start: ptp.TimeOf(5e9), Offset: -70 * ptp.PPM, Wander: ptp.PPB, Tick: 8}
