@@ -1,0 +1,2 @@
+// Package imports checks which packages may import which, as docs/architecture.md describes.
+package imports
