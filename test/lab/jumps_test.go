@@ -49,17 +49,18 @@ func TestTimeThatJumps(t *testing.T) {
 		follow(t, r, 14, 20, 1, slewer, holder)
 		follow(t, r, 18, 20, stepper)
 	})
-
-	moves := func(node int) lab.Series {
-		return r.Offset(node, 0).Between(20.1, 36).Changes()
-	}
-	t.Run("the default policy steps", func(t *testing.T) {
-		inState(t, r, "set", stepper, status.Locked)
+	t.Run("the default policy steps once", func(t *testing.T) {
+		for _, node := range []int{1, stepper} {
+			before, after := inState(t, r, "mid", node, status.Locked), inState(t, r, "set", node, status.Locked)
+			if steps := after.Clocks[0].Steps - before.Clocks[0].Steps; steps != 1 {
+				t.Errorf("node %d stepped %d times:\n%s", node, steps, r.LogBetween(node, 20, 35))
+			}
+		}
 		follow(t, r, 22, 36, 1, stepper)
 	})
 	t.Run("slew keeps to its rate", func(t *testing.T) {
 		inState(t, r, "set", slewer, status.Locked)
-		lab.Within(t, "the move in 10 ms", moves(slewer), 1050*time.Nanosecond)
+		lab.Within(t, "the move in 10 ms", r.Offset(slewer, 0).Between(20.1, 36).Changes(), 1050*time.Nanosecond)
 		follow(t, r, 30, 36, slewer)
 	})
 	t.Run("hold stays and alarms", func(t *testing.T) {
