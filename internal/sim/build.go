@@ -71,9 +71,10 @@ func (b *builder) add(d *device) error {
 func (b *builder) addNode(n Node) error {
 	h := &Host{
 		Name: n.Name, Stamps: n.Stamps, Timing: n.Timing,
-		sim: b.Sim, index: int32(len(b.Hosts)), config: n.Config, random: b.stream(), wakeAt: never,
+		sim: b.Sim, index: int32(len(b.Hosts)), config: n.Config, wakeAt: never,
 		tagged: n.Tagged,
 	}
+	h.seed(b.Sim)
 	h.device = &device{name: n.Name, host: h}
 	if len(h.config.Domains) == 0 {
 		h.config = node.DefaultConfig(node.Standard)
@@ -105,7 +106,8 @@ func (b *builder) addLink(link Link) error {
 	if link.Asymmetry.Abs() > link.Delay {
 		return errors.New("the asymmetry is larger than the delay")
 	}
-	c := &Cable{Link: link, sim: b.Sim, random: b.stream(), up: true}
+	c := &Cable{Link: link, sim: b.Sim, up: true}
+	c.seed(b.Sim)
 	for i, name := range []string{link.A, link.B} {
 		e := &c.ends[i]
 		*e = end{cable: c, peer: &c.ends[1-i], index: int32(len(b.ends))}
@@ -137,7 +139,7 @@ func (b *builder) plug(e *end, where string) error {
 	if d == nil {
 		return fmt.Errorf("there is no node or switch %q", name)
 	}
-	e.owner, d.ends = d, append(d.ends, e)
+	e.owner, e.host, d.ends = d, d.host, append(d.ends, e)
 	h := d.host
 	if h == nil {
 		e.queues = new([priorities]fifo)
@@ -170,7 +172,8 @@ func (b *builder) addFlow(flow Flow) error {
 	case flow.Priority >= priorities:
 		return errors.New("the priority must be from 0 to 7")
 	}
-	f := &Stream{Flow: flow, from: from, to: to, index: int32(len(b.Streams)), random: b.stream(), path: route(from.device, to.device)}
+	f := &Stream{Flow: flow, from: from, to: to, index: int32(len(b.Streams)), path: route(from.device, to.device)}
+	f.seed(b.Sim)
 	if f.path == nil {
 		return errors.New("no path joins them")
 	}

@@ -34,19 +34,19 @@ func (s *stretch) at(t ptp.Time) ptp.Time {
 // oscillator counts a Crystal's nanoseconds from 0.
 type oscillator struct {
 	Crystal
-	random        *rand.Rand
+	dice
 	current, last stretch
 	until, step   time.Duration
 	walk          ptp.Rate
 }
 
-func newOscillator(c Crystal, random *rand.Rand) oscillator {
-	o := oscillator{Crystal: c, random: random, step: time.Minute}
+func (o *oscillator) start(s *Sim, c Crystal) {
+	o.Crystal, o.step = c, time.Minute
+	o.seed(s)
 	if c.Swing != 0 || c.Wander != 0 || c.Jitter != 0 {
 		o.step = 50 * time.Millisecond
 	}
 	o.begin(0, o.frequency(0))
-	return o
 }
 
 func (o *oscillator) frequency(t time.Duration) ptp.Rate {
@@ -104,6 +104,7 @@ type Clock struct {
 	crystal oscillator
 	// settings has the newest last, and goes back by lookBack.
 	settings []setting
+	room     [2]setting // for the usual few
 	// Failure, while not nil, is the answer to every reading and adjustment.
 	Failure error
 }
@@ -112,7 +113,10 @@ func newClock(s *Sim, c Crystal) *Clock {
 	if c.Start == (ptp.Time{}) {
 		c.Start = Epoch()
 	}
-	return &Clock{sim: s, crystal: newOscillator(c, s.stream()), settings: []setting{{reading: c.Start}}}
+	clock := &Clock{sim: s}
+	clock.crystal.start(s, c)
+	clock.room[0].reading, clock.settings = c.Start, clock.room[:1]
+	return clock
 }
 
 // Time returns the clock's exact reading now.

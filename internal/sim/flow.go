@@ -1,8 +1,6 @@
 package sim
 
 import (
-	"math/rand/v2"
-
 	"gptpd/ptp"
 )
 
@@ -16,7 +14,7 @@ type Stream struct {
 	index    int32
 	from, to *Host
 	path     []*end
-	random   *rand.Rand
+	dice
 	// cycle is the start of the period in which the next frame leaves.
 	cycle ptp.Time
 }

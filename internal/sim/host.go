@@ -3,7 +3,6 @@ package sim
 import (
 	"fmt"
 	"math"
-	"math/rand/v2"
 	"slices"
 	"time"
 
@@ -37,8 +36,7 @@ type Host struct {
 	sim    *Sim
 	index  int32
 	device *device
-	random *rand.Rand
-	config node.Config
+	dice
 	ports  []port
 	tagged bool
 
@@ -52,6 +50,8 @@ type Host struct {
 	wakeAt       time.Duration
 	stalledUntil time.Duration
 	held         fifo
+
+	config node.Config
 }
 
 type port struct {

@@ -11,7 +11,7 @@ import (
 )
 
 func (h *Host) processing() ptp.Span {
-	return about(h.random, cmp.Or(h.Timing.Processing, DefaultProcessing))
+	return about(&h.random, cmp.Or(h.Timing.Processing, DefaultProcessing))
 }
 
 func (h *Host) send(now ptp.Mono, a *node.Action) {
@@ -57,11 +57,11 @@ func (h *Host) leave(f *frame, start ptp.Time) (ptp.Span, bool) {
 
 func (h *Host) stampTransmit(f *frame, start ptp.Time) {
 	stamps, p := &h.Stamps, &h.ports[f.end.port]
-	if stamps.OneOutstanding && after(start) < p.stampReady || chance(h.random, stamps.TxLoss) {
+	if stamps.OneOutstanding && after(start) < p.stampReady || chance(&h.random, stamps.TxLoss) {
 		return
 	}
-	p.stampReady = after(start.Add(about(h.random, stamps.TxDelay)))
-	if chance(h.random, stamps.TxLate) {
+	p.stampReady = after(start.Add(about(&h.random, stamps.TxDelay)))
+	if chance(&h.random, stamps.TxLate) {
 		p.stampReady += stamps.TxLateBy
 	}
 	echo := h.sim.newFrame(f.Payload)
@@ -85,7 +85,10 @@ func (h *Host) arrive(f *frame, whole ptp.Time) {
 	h.await(f)
 }
 
-func (h *Host) await(f *frame) { h.sim.push(min(f.due, after(f.at)+lookBack/2), pickUp, f.index) }
+func (h *Host) await(f *frame) {
+	f.host = h
+	h.sim.push(min(f.due, after(f.at)+lookBack/2), pickUp, f.index)
+}
 
 func (h *Host) pickUp(f *frame) {
 	s := h.sim
@@ -107,14 +110,14 @@ func (h *Host) pickUp(f *frame) {
 func (h *Host) latch(f *frame) {
 	stamps := &h.Stamps
 	f.latched = true
-	if !f.echo && chance(h.random, stamps.RxLoss) {
+	if !f.echo && chance(&h.random, stamps.RxLoss) {
 		return
 	}
 	var wrongBy ptp.Span
 	if stamps.Software {
 		// A log-normal body, and now and then an interrupt that came very late.
 		size := math.Exp(0.4 * h.random.NormFloat64())
-		if chance(h.random, 0.02) {
+		if chance(&h.random, 0.02) {
 			size *= 2 / max(h.random.Float64(), 0.002)
 		}
 		wrongBy = ptp.SpanOf(cmp.Or(stamps.SoftwareDelay, 2*time.Microsecond)) * ptp.Span(size)
@@ -122,10 +125,10 @@ func (h *Host) latch(f *frame) {
 			wrongBy = -wrongBy
 		}
 	}
-	if chance(h.random, stamps.Outliers) {
+	if chance(&h.random, stamps.Outliers) {
 		wrongBy += stamps.OutlierSize * ptp.Span(2*h.random.Float64()-1)
 	}
-	f.Stamp, f.Stamped = h.Clocks[int(f.end.port)%len(h.Clocks)].stamp(f.at, wrongBy, h.random), true
+	f.Stamp, f.Stamped = h.Clocks[int(f.end.port)%len(h.Clocks)].stamp(f.at, wrongBy, &h.random), true
 }
 
 func (h *Host) deliver(f *frame) {
@@ -156,7 +159,7 @@ func (h *Host) receive(now ptp.Mono, f *frame) {
 // Inject hands the node a frame now, as if from the wire, timestamped by the port's clock.
 func (h *Host) Inject(p node.PortID, source ptp.MAC, payload []byte) {
 	h.Do(func(core *node.Node, now ptp.Mono) {
-		stamp := h.Clocks[int(p)%len(h.Clocks)].stamp(instant(h.sim.now), 0, h.random)
+		stamp := h.Clocks[int(p)%len(h.Clocks)].stamp(instant(h.sim.now), 0, &h.random)
 		core.Receive(now, p, node.Frame{Source: source, Payload: payload, Stamp: stamp, Stamped: true})
 	})
 }

@@ -111,7 +111,7 @@ func (s *Sim) RunUntil(t time.Duration) {
 			s.Hosts[e.index].wake()
 		case pickUp:
 			f := s.frames[e.index]
-			f.end.owner.host.pickUp(f)
+			f.host.pickUp(f)
 		case enqueue:
 			f := s.frames[e.index]
 			f.end.enqueue(f)
@@ -132,8 +132,17 @@ func (s *Sim) RunUntil(t time.Duration) {
 	s.now = max(s.now, t)
 }
 
-// stream returns a random source of its own, so that what one part draws never shifts another's numbers.
-func (s *Sim) stream() *rand.Rand { return rand.New(rand.NewPCG(s.seeds.Uint64(), s.seeds.Uint64())) }
+// dice is a part's own random source, so that what it draws never shifts another's numbers. It
+// lives inside its owner, and must not be copied: a large network's speed is set by cache misses.
+type dice struct {
+	random rand.Rand
+	source rand.PCG
+}
+
+func (d *dice) seed(s *Sim) {
+	d.source.Seed(s.seeds.Uint64(), s.seeds.Uint64())
+	d.random = *rand.New(&d.source)
+}
 
 func chance(random *rand.Rand, p float64) bool { return p > 0 && random.Float64() < p }
 

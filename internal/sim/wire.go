@@ -1,7 +1,6 @@
 package sim
 
 import (
-	"math/rand/v2"
 	"time"
 
 	"gptpd/internal/node"
@@ -28,6 +27,8 @@ type frame struct {
 	index int32
 	// end is where it waits to leave, or where it arrives.
 	end *end
+	// host is where it arrives, once that is known.
+	host *Host
 	// at is when it is ready to leave or, once it has, when it passes the timestamp point.
 	at       ptp.Time
 	size     slot.Bytes
@@ -76,9 +77,9 @@ type device struct {
 // Cable is a Link at run time. Its Delay, Asymmetry and Loss may be changed.
 type Cable struct {
 	Link
-	sim     *Sim
-	ends    [2]end
-	random  *rand.Rand
+	sim  *Sim
+	ends [2]end
+	dice
 	up      bool
 	plugged uint32
 }
@@ -91,8 +92,8 @@ func (c *Cable) SetUp(up bool) {
 	c.up = up
 	c.plugged++
 	for i := range c.ends {
-		if e := &c.ends[i]; e.owner.host != nil {
-			e.owner.host.linkChanged(e.port)
+		if e := &c.ends[i]; e.host != nil {
+			e.host.linkChanged(e.port)
 		}
 	}
 }
@@ -103,6 +104,7 @@ type end struct {
 	cable *Cable
 	peer  *end
 	owner *device
+	host  *Host // the owner's
 	port  node.PortID
 	busy  ptp.Time
 	// queues is nil where only gPTP frames leave: they never overtake, so each one's time is known at once.
@@ -170,19 +172,19 @@ func (e *end) transmit(f *frame) {
 	if e == &c.ends[0] {
 		delay = c.Delay + c.Asymmetry
 	}
-	if h := e.owner.host; h != nil && f.stream == nil && c.up {
+	if h := e.host; h != nil && f.stream == nil && c.up {
 		var extra ptp.Span
 		extra, kept = h.leave(f, start)
 		delay += extra
 	}
-	if !kept || !c.up || chance(c.random, c.Loss) {
+	if !kept || !c.up || chance(&c.random, c.Loss) {
 		s.release(f)
 		return
 	}
 	f.end, f.at, f.plugged = e.peer, start.Add(delay), c.plugged
 	whole, to := f.at.Add(c.Rate.Transmit(f.size)), e.peer.owner
-	if to.host != nil && f.stream == nil {
-		to.host.arrive(f, whole)
+	if h := e.peer.host; h != nil && f.stream == nil {
+		h.arrive(f, whole)
 		return
 	}
 	f.at = whole.Add(to.Latency)
@@ -218,4 +220,4 @@ func (s *Sim) forward(f *frame) {
 }
 
 // Direct reports whether the cable joins two nodes, with no plain switch.
-func (c *Cable) Direct() bool { return c.ends[0].owner.host != nil && c.ends[1].owner.host != nil }
+func (c *Cable) Direct() bool { return c.ends[0].host != nil && c.ends[1].host != nil }

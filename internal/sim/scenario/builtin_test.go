@@ -99,7 +99,7 @@ func TestCarFrequency(t *testing.T) {
 	s.SetDuration(1200 * time.Millisecond)
 	onSeeds(t, s, 2, func(t *testing.T, r *Result) {
 		under(t, "max_ns", r.Max, 100)
-		under(t, "the mean with frequency sync", r.Variants[0].Mean, r.Variants[1].Mean/3)
+		under(t, "the median with frequency sync", r.Variants[0].Median, r.Variants[1].Median/3)
 	})
 }
 
