@@ -8,10 +8,14 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"gptpd/internal/daemon"
 	"gptpd/internal/version"
 )
 
 func main() {
+	if len(os.Args) > 1 && os.Args[1] == "run" {
+		daemon.SaveMemory()
+	}
 	if err := rootCommand().Execute(); err != nil {
 		if err.Error() != "" {
 			fmt.Fprintln(os.Stderr, "gptpd:", err)

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"os"
 	"os/signal"
-	"runtime/debug"
 	"syscall"
 
 	"github.com/spf13/cobra"
@@ -46,10 +45,6 @@ grandmaster and exits.`,
 func run(ctx context.Context, load func() (*config.Config, error)) error {
 	// A log reader that goes away must not end the daemon.
 	signal.Ignore(syscall.SIGPIPE)
-	// The packet path makes no garbage, so a small heap costs next to nothing.
-	if os.Getenv("GOGC") == "" {
-		debug.SetGCPercent(25)
-	}
 	reload := make(chan os.Signal, 1)
 	signal.Notify(reload, syscall.SIGHUP)
 	ctx, stop := signal.NotifyContext(ctx, syscall.SIGTERM, syscall.SIGINT)
