@@ -86,3 +86,17 @@ const allowanceBurst = 8
 func (a *allowance) next(gap time.Duration) ptp.Mono { return a.spent.Add(-allowanceBurst * gap) }
 
 func (a *allowance) take(gap time.Duration, now ptp.Mono) { a.spent = max(a.spent, now).Add(gap) }
+
+// spell times a condition.
+type spell struct {
+	on    bool
+	since ptp.Mono
+}
+
+// lasts reports whether the condition has held at every call for at least d.
+func (s *spell) lasts(holds bool, now ptp.Mono, d time.Duration) bool {
+	if holds != s.on {
+		s.on, s.since = holds, now
+	}
+	return holds && now.Sub(s.since) >= d
+}

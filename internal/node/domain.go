@@ -21,7 +21,6 @@ type domain struct {
 	parent    *member // nil if this node is the best it knows
 	timescale status.Timescale
 	path      []ptp.ClockIdentity
-	leadSince ptp.Mono
 	changes   uint64
 	// sender sends Sync to a fixed receiver, which takes it without an Announce.
 	sender ptp.PortIdentity
@@ -171,7 +170,6 @@ func (d *domain) roleOf(m *member) bmca.Role {
 
 // lead starts serving. The time carries on, so the new time base reports no change.
 func (d *domain) lead() {
-	d.leadSince = d.n.now
 	d.info = ptp.FollowUpInfo{TimeBase: d.info.TimeBase}
 	if d.samples > 0 {
 		d.info.TimeBase++

@@ -115,6 +115,16 @@ func TestEveryoneStepsToALateGrandmaster(t *testing.T) {
 	}
 }
 
+func TestNobodyLocksToABridgeThatHasYetToHearItsGrandmaster(t *testing.T) {
+	network := line(3)
+	network.Nodes[0].Off = true
+	b := start(t, network, 700*ms)
+	b.Hosts[0].Start()
+	b.Run(3 * second)
+	b.wantState(status.Locked, 1, 2)
+	b.wantNotices(1, 2, node.ClockStepped, 0)
+}
+
 func TestSettingTheGrandmasterCostsOneStep(t *testing.T) {
 	for _, jump := range []ptp.Span{500e3, -500e3, 15e6, -60e9} {
 		b := start(t, line(3), 20*second+60*ms)

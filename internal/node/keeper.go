@@ -48,10 +48,10 @@ type keeper struct {
 	redundant redundancy
 	legacy    legacy
 
-	state   status.State // as last reported
-	inStep  bool
-	served  ptp.Mono // when the node last had nobody to lead
-	offsets histogram
+	state     status.State // as last reported
+	inStep    bool
+	unopposed spell // it leads, and has someone to lead
+	offsets   histogram
 }
 
 // outside is the time that Reference is fed.

@@ -40,7 +40,7 @@ func (m *member) reason() reasonCode {
 		verdict = reasonNone
 	}
 	// Foreign traffic explains nothing on a port that works, or has had no time to.
-	idle := m.d.samples == 0 && m.fixed != Transmitter && !m.d.serving() && now.Sub(p.since) > 2*electionGrace
+	idle := m.d.samples == 0 && m.fixed != Transmitter && !m.d.serving() && now.Sub(p.since) > 3*electionGrace
 	quiet := verdict == reasonNoResponse || (verdict == reasonNone && idle)
 	switch {
 	case p.clock == nil:
@@ -167,6 +167,7 @@ func (m *member) report() {
 		text += ": " + m.explain(code)
 	}
 	// StampsLost has already warned.
-	expected := code == reasonNone || code == reasonMeasuring || code == reasonTxStamps || code == reasonDomainUnsupported
+	expected := code == reasonNone || code == reasonMeasuring || code == reasonTxStamps || code == reasonDomainUnsupported ||
+		(code == reasonNoSync && m.d.samples == 0)
 	m.p.n.notify(Notice{Kind: PortChanged, Port: m.p.id, Warning: !expected, Text: text})
 }

@@ -9,7 +9,7 @@ import (
 func (d *domain) served() *servo.Mapping {
 	n := d.n
 	switch {
-	case n.leaving || n.primary == nil:
+	case n.leaving || n.primary == nil || (d.leading() && d.onTrial()):
 		return nil
 	case d.usable() && !d.expectJump:
 		return d.mapping()

@@ -12,8 +12,10 @@ import (
 const (
 	// lockLimit is how close to its time a clock must come to count as locked, unless noise forbids.
 	lockLimit ptp.Span = 1e3
+	// ordinary is the priority1 and the class of a clock that nobody has chosen to lead.
+	ordinary = 248
 	// electionGrace is how long a node that has no network time must lead before it claims to.
-	electionGrace = 1500 * time.Millisecond
+	electionGrace = time.Second
 )
 
 // State returns the node's state. It is cheap.
@@ -55,15 +57,29 @@ func (d *domain) serving() bool {
 	return d.leading() && slices.ContainsFunc(d.members, (*member).transmits)
 }
 
+// contested reports whether a better clock could still turn up.
+func (d *domain) contested() bool {
+	return slices.ContainsFunc(d.members, func(m *member) bool { return m.fixed == Auto })
+}
+
+// onTrial reports whether the node leads only because it has yet to hear of the
+// real grandmaster, for all it knows. Its Sync would lock others to a false time.
+func (d *domain) onTrial() bool {
+	k := &d.n.keeper
+	return k.state != status.Grandmaster && k.source == ownClock && d == k.domain && d.contested() &&
+		d.own.Priority1 >= ordinary && d.own.Quality.Class >= ordinary
+}
+
 func (k *keeper) currentState() status.State {
 	n, d := k.n, k.domain
 	if n.primary == nil {
 		return status.Freerun
 	}
 	k.checkStep()
-	elected := k.source == holdover || k.state == status.Grandmaster || n.now.Sub(max(d.leadSince, k.served)) >= electionGrace
-	if !d.serving() {
-		k.served = n.now
+	elected := k.source == holdover || k.state == status.Grandmaster || !d.contested()
+	elected = k.unopposed.lasts(d.serving(), n.now, electionGrace) || elected
+	if k.unopposed.on && !elected {
+		n.review = min(n.review, k.unopposed.since.Add(electionGrace))
 	}
 	switch {
 	case k.source == network && k.inStep:

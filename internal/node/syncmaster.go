@@ -129,17 +129,3 @@ func (r *redundancy) recovered() bool {
 	agreeing := ref.usable() && ref.mapping().At(x).Sub(g.common.At(x)).Abs() <= r.threshold()
 	return g.agreed.lasts(agreeing, n.now, n.config.Redundancy.Recovery)
 }
-
-// spell times a condition.
-type spell struct {
-	on    bool
-	since ptp.Mono
-}
-
-// lasts reports whether the condition has held at every call for at least d.
-func (s *spell) lasts(holds bool, now ptp.Mono, d time.Duration) bool {
-	if holds != s.on {
-		s.on, s.since = holds, now
-	}
-	return holds && now.Sub(s.since) >= d
-}
