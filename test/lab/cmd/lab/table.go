@@ -18,7 +18,7 @@ import (
 type row struct {
 	scenario string
 	figure   lab.Figure
-	// tuned is the tuning of ptp4l that does best on this figure; --search looks for it again.
+	// tuned is the best tuning known for this figure; --search tries them all.
 	tuned lab.Daemon
 }
 
