@@ -13,6 +13,7 @@ import (
 )
 
 // The bridge shares the guest's one core with a daemon for each of its ports.
+// Those would be on other machines, so it runs ahead of them.
 func TestBridgeScale(t *testing.T) {
 	const from, to, limit = 6, 16, 10 * time.Millisecond
 	for _, ports := range []int{2, 12, 48} {
@@ -23,6 +24,7 @@ func TestBridgeScale(t *testing.T) {
 			}
 			r := lab.Test(t, lab.Scenario{
 				Links: links, Duration: (to + 1) * time.Second,
+				Nodes: map[int]lab.Node{1: {Extra: "[process]\nrealtime_priority = 10\n"}},
 				Events: []lab.Event{
 					lab.At(from, "status 1 first1; nic clear; save cpu0 cpu 1"),
 					lab.At(to, "save cpu1 cpu 1; save counters cat /proc/labnic; save rss rss 1; status 1 last1"),

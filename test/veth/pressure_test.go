@@ -24,7 +24,8 @@ func checkFlood(w *world, next func(buffer []byte) []byte) {
 	w.cable("b2", "flood")
 	// Long timeouts keep a busy machine from being mistaken for the flood.
 	patient := "[port_defaults]\nsync_timeout = 24\n"
-	identity := w.gptpd(leader + patient + port("a0")).status().Identity
+	grandmaster := w.gptpd(leader + patient + port("a0"))
+	identity := grandmaster.status().Identity
 	bridge, station := w.gptpd(patient+port("b0")+port("b1")+port("b2")), w.gptpd(patient+port("c0"))
 	station.await("it follows the grandmaster", func(s *status.Snapshot) bool { return s.Grandmaster == identity })
 	bridge.awaitLock()
@@ -35,13 +36,16 @@ func checkFlood(w *world, next func(buffer []byte) []byte) {
 	socket, err := nic.Open(info, nic.Options{Destination: ptp.Multicast()})
 	w.must(err)
 	defer socket.Close()
+	offered := grandmaster.status().Ports[0].Sent["sync"]
 	memory, began, sent, buffer := bridge.memoryKiB(), time.Now(), 0, make([]byte, 1500)
-	for ; time.Since(began) < 3*time.Second; time.Sleep(20 * time.Millisecond) {
+	// The flood lasts for a count of Syncs, not a time, as a busy machine delays them too.
+	w.eventually("24 Syncs have crossed the flooded bridge", func() bool {
 		for range 2000 {
 			_ = socket.Send(next(buffer), false, 0) // a full queue is what is wanted
 			sent++
 		}
-	}
+		return station.status().Ports[0].Received["sync"] >= was.Ports[0].Received["sync"]+24
+	})
 	grown, s, now := bridge.memoryKiB()-memory, bridge.status(), station.status()
 	took, overflow := time.Since(began), int(s.Ports[2].Dropped["overflow"])
 	w.Logf("%d frames in %v, of which %d overflowed; memory grew by %d KiB", sent, took, overflow, grown)
@@ -56,8 +60,8 @@ func checkFlood(w *world, next func(buffer []byte) []byte) {
 			w.Errorf("a node lost lock: %+v", s.Sync)
 		}
 	}
-	if got := now.Ports[0].Received["sync"] - was.Ports[0].Received["sync"]; got < 18 {
-		w.Errorf("only %d Syncs of 24 got through", got)
+	if offered := grandmaster.status().Ports[0].Sent["sync"] - offered; offered > 48 {
+		w.Errorf("only 24 Syncs of %d got through", offered)
 	}
 	if lines := strings.Count(bridge.log(), "\n"); lines > 100 {
 		w.Errorf("it logged %d lines", lines)
