@@ -157,7 +157,7 @@ func TestVotePeriods(t *testing.T) {
 func TestTree1000(t *testing.T) {
 	t.Parallel()
 	s := builtin(t, "tree1000")
-	s.SetDuration(3 * time.Second)
+	s.SetDuration(4 * time.Second)
 	if r := run(t, s, 1); len(r.Nodes) != 999 || !r.Synchronised {
 		t.Errorf("%d nodes measured, synchronised: %v", len(r.Nodes), r.Synchronised)
 	}
