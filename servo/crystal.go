@@ -14,8 +14,8 @@ const stepSlack ptp.Span = 200e3
 
 // Crystal converts between a steered clock's readings and crystal time.
 type Crystal struct {
-	segments     [history]segment // a ring
 	newest, used int
+	segments     [history]segment // a ring
 }
 
 // segment is a stretch of time with one frequency.

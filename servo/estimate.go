@@ -40,14 +40,15 @@ type Path struct {
 // Estimate learns the phase, rate and drift of another clock against crystal
 // time, along with the noise of the samples and the wander of the clocks.
 type Estimate struct {
-	path     Path
-	bank     bank
-	last     sample
-	mapping  Mapping
-	noise    float64 // a variance
-	support  int
-	stepped  int // the support at the last step
-	suspects suspects
+	mapping Mapping
+	support int
+	noise   float64 // a variance
+	last    sample
+	path    Path
+	stepped int // the support at the last step
+	// These are large and are needed only when a sample comes, so they stay out of the way in the cache.
+	bank     *bank
+	suspects *suspects
 	recent   []sample // on a queued path only
 }
 
@@ -56,14 +57,14 @@ type sample struct{ x, y ptp.Time }
 
 // NewEstimate returns an estimate with no samples.
 func NewEstimate(path Path) *Estimate {
-	e := &Estimate{}
+	e := &Estimate{bank: new(bank), suspects: new(suspects)}
 	e.Reset(path, 0)
 	return e
 }
 
 // Reset forgets every sample. The rate is a guess, which serves until the second new one.
 func (e *Estimate) Reset(path Path, rate ptp.Rate) {
-	e.path, e.support, e.stepped, e.suspects = path, 0, 0, suspects{}
+	e.path, e.support, e.stepped, *e.suspects = path, 0, 0, suspects{}
 	e.recent = e.recent[:0]
 	e.noise = max(float64(path.Noise*path.Noise), minNoise)
 	e.mapping = Line(ptp.Time{}, ptp.Time{}, rate)
@@ -142,7 +143,7 @@ func (e *Estimate) Shift(offset ptp.Span) {
 
 // Reroute says that the samples now come another way, with about factor times the variance.
 func (e *Estimate) Reroute(path Path, factor float64) {
-	e.path, e.suspects, e.recent = path, suspects{}, e.recent[:0]
+	e.path, *e.suspects, e.recent = path, suspects{}, e.recent[:0]
 	e.noise *= factor
 	e.bank.scaleNoise(factor)
 }

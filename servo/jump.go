@@ -19,9 +19,9 @@ const (
 
 // suspects are the recent samples that an Estimate rejected.
 type suspects struct {
-	list [maxSuspects]suspect // oldest first
 	n    int
-	run  int // rejections since the last accepted sample
+	run  int                  // rejections since the last accepted sample
+	list [maxSuspects]suspect // oldest first
 }
 
 type suspect struct {
@@ -125,7 +125,7 @@ func (e *Estimate) step(group []sample, size ptp.Span) {
 	for _, s := range group {
 		sum += e.apart(s, newest)
 	}
-	e.suspects = suspects{}
+	*e.suspects = suspects{}
 	// A second shift takes up what the first loses to rounding when it is years long.
 	e.Shift(size)
 	e.Shift(newest.y.Sub(e.mapping.At(newest.x)) + sum/ptp.Span(len(group)))
@@ -140,7 +140,7 @@ func (e *Estimate) step(group []sample, size ptp.Span) {
 }
 
 func (e *Estimate) restart(group []sample, noise float64) {
-	e.support, e.stepped, e.noise, e.suspects = 0, 0, noise, suspects{}
+	e.support, e.stepped, e.noise, *e.suspects = 0, 0, noise, suspects{}
 	for _, s := range group {
 		if e.Plausible(s.x, s.y) {
 			e.take(s)

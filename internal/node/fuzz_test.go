@@ -5,6 +5,7 @@ import (
 	"testing"
 	"time"
 
+	"gptpd/internal/node"
 	"gptpd/internal/sim"
 	"gptpd/ptp"
 	"gptpd/status"
@@ -39,6 +40,15 @@ func FuzzNode(f *testing.F) {
 			repeats--
 			spoil(b, p, step)
 		}
+		b.Every(7*ms, func() {
+			for _, h := range b.Hosts {
+				h.Do(func(core *node.Node, _ ptp.Mono) {
+					if core.HasStaleDeadline() {
+						t.Fatalf("%s remembers a port's deadline wrongly", h.Name)
+					}
+				})
+			}
+		})
 		events := b.Events()
 		for i := 0; i < 12 && (len(script) > 0 || repeats > 1); i++ {
 			b.Run(250 * ms)

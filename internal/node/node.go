@@ -22,6 +22,10 @@ type Node struct {
 	started, now ptp.Mono
 	due          ptp.Mono // the deadline that the driver was last given
 	review       ptp.Mono
+	// portsDue saves asking every port of a large bridge for its deadline after an event that concerns only one.
+	portsDue    []ptp.Mono
+	changedPort PortID
+	changedAll  bool
 	// unsettled is set by whatever may change a role, the source of time or a reason.
 	unsettled bool
 	leaving   bool
@@ -47,6 +51,7 @@ func New(now ptp.Mono, config Config, saved Saved) *Node {
 	for i := range n.config.Domains {
 		n.domains = append(n.domains, newDomain(n, i))
 	}
+	n.portsDue = make([]ptp.Mono, len(n.ports))
 	n.keeper.init(n)
 	n.unsettled = true
 	n.settle()
@@ -57,9 +62,17 @@ func (n *Node) firstSequence() uint16 { return uint16(n.random.Uint32()) }
 
 // advance starts every event.
 func (n *Node) advance(now ptp.Mono) {
-	n.now = max(n.now, now)
+	n.changedAll = true
+	n.advanceAt(now, NoPort)
+}
+
+// advanceAt starts an event that changes only one port's deadline, unless it sets changedAll or unsettled.
+func (n *Node) advanceAt(now ptp.Mono, port PortID) {
+	n.changedAll = n.changedAll || (n.changedPort != NoPort && n.changedPort != port)
+	n.now, n.changedPort = max(n.now, now), port
 	if late := n.now.Sub(n.due); n.due != ptp.Never && late > stallLimit {
 		n.stalls++
+		n.changedAll = true
 		n.warn(Stalled, NoPort, "the daemon got no CPU for at least %v; the clocks kept their frequency", late.Round(time.Millisecond))
 		// The neighbours were not silent; we were deaf.
 		for _, p := range n.ports {
@@ -74,6 +87,7 @@ func (n *Node) settle() {
 	if !n.unsettled {
 		return
 	}
+	n.changedAll = true
 	// Losing or gaining time changes what the node stands for election with, so go round again.
 	for round := 0; n.unsettled && round < 4; round++ {
 		n.unsettled = false
@@ -101,14 +115,14 @@ func (n *Node) SetLink(now ptp.Mono, port PortID, link Link) {
 
 // Receive hands in a frame.
 func (n *Node) Receive(now ptp.Mono, port PortID, frame Frame) {
-	n.advance(now)
+	n.advanceAt(now, port)
 	n.ports[port].receive(&frame)
 	n.settle()
 }
 
 // Sent hands in a transmit timestamp with the payload that the kernel echoed.
 func (n *Node) Sent(now ptp.Mono, port PortID, payload []byte, stamp ptp.Time) {
-	n.advance(now)
+	n.advanceAt(now, port)
 	n.ports[port].stamped(payload, stamp)
 	n.settle()
 }
@@ -154,9 +168,13 @@ func (n *Node) Deadline() ptp.Mono {
 	for _, d := range n.domains {
 		due = min(due, d.deadline())
 	}
-	for _, p := range n.ports {
-		due = min(due, p.deadline())
+	for i := range n.portsDue {
+		if n.changedAll || n.changedPort == PortID(i) {
+			n.portsDue[i] = n.ports[i].deadline()
+		}
+		due = min(due, n.portsDue[i])
 	}
+	n.changedAll, n.changedPort = false, NoPort
 	n.due = max(due, n.now)
 	return n.due
 }

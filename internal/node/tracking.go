@@ -139,6 +139,7 @@ func (d *domain) delayChanged(by ptp.Span) {
 func (d *domain) measure(s *syncSample) {
 	n, m := d.n, d.parent
 	l := m.link
+	n.changedAll = true
 	s.rate = d.relayRate(s)
 	s.elapsed = s.correction + l.delay.value.Scale(s.info.Rate.Rate()) + m.p.config.Asymmetry
 	y := s.origin.Add(s.elapsed)
