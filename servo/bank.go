@@ -35,10 +35,10 @@ const (
 )
 
 type bank struct {
-	models   [modelCount]model
 	active   int     // faster models than these would only repeat the last sample
 	interval float64 // about the shortest between recent samples
 	learnt   float64 // how many samples the noise rests on
+	models   [modelCount]model
 }
 
 func (b *bank) start(rate ptp.Rate, noise float64) {

@@ -23,6 +23,8 @@ const (
 	// referenceLife is how long a Reference sample holds, and how long a lost
 	// grandmaster is waited for before turning to the Reference.
 	referenceLife = 2 * time.Second
+	// smallChange is too small to report as a change of time base.
+	smallChange ptp.Span = 100
 	// year2000 divides clocks that count from boot from those that tell the date.
 	year2000 = 946684800 * 1_000_000_000
 )
@@ -183,7 +185,9 @@ func (k *keeper) take(source timeSource, offer *servo.Mapping, support int) bool
 		k.time = offer.Through(x, current, old.RateAt(x))
 	}
 	k.settled = k.settled || support >= mature
-	k.noteChange(&old)
+	if k.adopted && apart.Abs() >= smallChange {
+		k.noteChange(&old)
+	}
 	return true
 }
 
@@ -200,7 +204,7 @@ func (k *keeper) unsettle() {
 func (k *keeper) noteChange(old *servo.Mapping) {
 	x := k.n.crystalNow()
 	phase := k.time.At(x).Sub(old.At(x))
-	if phase.Abs() < 100 || phase.Abs() < 2*k.time.Bound(x) {
+	if phase.Abs() < smallChange || phase.Abs() < 2*k.time.Bound(x) {
 		return
 	}
 	for _, d := range k.n.domains {
@@ -215,11 +219,12 @@ func (k *keeper) noteChange(old *servo.Mapping) {
 
 // steer adjusts the primary clock. The others follow when they are next read, unless they are far off.
 func (k *keeper) steer() {
+	k.n.primary.steer()
 	for _, c := range k.n.clocks {
-		if c == nil {
+		if c == nil || c == k.n.primary {
 			continue
 		}
-		if offset, _, _ := c.target(0); c == k.n.primary || offset.Abs() > 1e3 {
+		if offset, _, _ := c.target(0); offset.Abs() > lockLimit {
 			c.steer()
 		}
 	}

@@ -67,7 +67,7 @@ func (c *clock) steer() {
 		controller.StepThreshold = 1
 	case s.aligned && policy.StepPolicy == Slew:
 		controller.StepThreshold = 0
-	case s.aligned:
+	case s.aligned && offset.Abs() > ptp.SpanOf(policy.StepThreshold):
 		controller.StepThreshold = max(controller.StepThreshold, n.keeper.noiseFloor().Duration())
 	}
 	s.offset = offset
