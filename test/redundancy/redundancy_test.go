@@ -45,44 +45,27 @@ func wantVerdicts(t *testing.T, r *lab.Result, name string, state status.State, 
 
 func TestHotStandby(t *testing.T) {
 	const primary, secondary, client, ptp4l = 0, 1, 2, 3
-	// ptp4l knows one domain. So the pair moves to domains 1 and 2, and the client serves it the result in domain 0.
-	renumber := []string{"number = 0", "number = 1", "number = 1", "number = 2", "[0, 1]", "[1, 2]"}
-	asShipped := map[int]lab.Node{
-		primary: example(t, "hot-standby-primary", primary), secondary: example(t, "hot-standby-secondary", secondary), client: example(t, "hot-standby-client", client),
+	nodes := map[int]lab.Node{
+		primary: example(t, "hot-standby-primary", primary), secondary: example(t, "hot-standby-secondary", secondary),
+		client: example(t, "hot-standby-client", client), ptp4l: {Daemon: lab.Ptp4l},
 	}
-	withPtp4l := map[int]lab.Node{
-		primary:   {Config: asShipped[primary].Config + "[[domain]]\nnumber = 1\n"},
-		secondary: example(t, "hot-standby-secondary", secondary, renumber...),
-		client:    example(t, "hot-standby-client", client, append(renumber, "priority1 = 255", "priority1 = 120", " }", `, eth2 = "off" }`)...),
-		ptp4l:     {Daemon: lab.Ptp4l},
+	r := lab.Test(t, lab.Scenario{
+		Links: []lab.Link{{primary, client}, {primary, secondary}, {secondary, client}, {client, ptp4l}},
+		Nodes: nodes, Duration: 90 * time.Second,
+		Events: []lab.Event{lab.At(40, "status 2 before; crash 0"), lab.At(60, "status 2 after; start 0"), lab.At(89, "status 2 back")},
+	})
+	for node := client; node < len(nodes); node++ {
+		within(t, fmt.Sprint("as the primary dies, node ", node), r.Offset(node, secondary).Between(30, 60), 30*time.Nanosecond)
+		within(t, fmt.Sprint("once it is back, node ", node), r.Offset(node, primary).Between(75, 90), 30*time.Nanosecond)
 	}
-	withPtp4l[client] = lab.Node{Config: withPtp4l[client].Config + `[[port]]
-interface = "n2p2"
-[[domain]]
-number = 0
-roles = { n2p0 = "off", n2p1 = "off", n2p2 = "transmitter" }
-`}
-	for name, nodes := range map[string]map[int]lab.Node{"as shipped": asShipped, "with ptp4l": withPtp4l} {
-		t.Run(name, func(t *testing.T) {
-			r := lab.Test(t, lab.Scenario{
-				Links: []lab.Link{{primary, client}, {primary, secondary}, {secondary, client}, {client, ptp4l}}[:len(nodes)],
-				Nodes: nodes, Duration: 90 * time.Second,
-				Events: []lab.Event{lab.At(40, "status 2 before; crash 0"), lab.At(60, "status 2 after; start 0"), lab.At(89, "status 2 back")},
-			})
-			for node := client; node < len(nodes); node++ {
-				within(t, fmt.Sprint("as the primary dies, node ", node), r.Offset(node, secondary).Between(30, 60), 30*time.Nanosecond)
-				within(t, fmt.Sprint("once it is back, node ", node), r.Offset(node, primary).Between(75, 90), 30*time.Nanosecond)
-			}
-			// The dead primary's clock runs on, so it shows whether the time took a step.
-			within(t, "the client's change in 10 ms", r.Offset(client, primary).Between(30, 60).Changes(), 5*time.Nanosecond)
-			t.Logf("the primary's return moves the client by %v in 10 ms at most", r.Offset(client, primary).Between(60, 75).Changes().Max())
-			before := wantVerdicts(t, r, "before", status.Locked, "agrees", "agrees")
-			after := wantVerdicts(t, r, "after", status.Locked, "silent", "agrees")
-			back := wantVerdicts(t, r, "back", status.Locked, "agrees", "agrees")
-			if !before.Redundant || after.Redundant || !back.Redundant {
-				t.Errorf("redundant: %v before, %v after, %v when the primary is back", before.Redundant, after.Redundant, back.Redundant)
-			}
-		})
+	// The dead primary's clock runs on, so it shows whether the time took a step.
+	within(t, "the client's change in 10 ms", r.Offset(client, primary).Between(30, 60).Changes(), 5*time.Nanosecond)
+	t.Logf("the primary's return moves the client by %v in 10 ms at most", r.Offset(client, primary).Between(60, 75).Changes().Max())
+	before := wantVerdicts(t, r, "before", status.Locked, "agrees", "agrees")
+	after := wantVerdicts(t, r, "after", status.Locked, "silent", "agrees")
+	back := wantVerdicts(t, r, "back", status.Locked, "agrees", "agrees")
+	if !before.Redundant || after.Redundant || !back.Redundant {
+		t.Errorf("redundant: %v before, %v after, %v when the primary is back", before.Redundant, after.Redundant, back.Redundant)
 	}
 }
 
