@@ -86,7 +86,7 @@ func (e *Estimate) Plausible(x, y ptp.Time) bool {
 }
 
 func (e *Estimate) tolerance(x ptp.Time) ptp.Span {
-	deviation := float64(e.mapping.Deviation(x))
+	deviation := float64(e.mapping.deviation(x))
 	return ptp.Span(gate*math.Sqrt(deviation*deviation+e.noise)) + gateSlack
 }
 
@@ -105,7 +105,7 @@ func (e *Estimate) Add(x, y ptp.Time) Verdict {
 		e.bank.allowNoise(x.Sub(e.last.x).Seconds(), float64(residual*residual)/4)
 	}
 	// After a long gap almost anything passes, so the sample needs witnesses again.
-	if e.support > 2 && e.mapping.Deviation(x) > 1e3+100*e.Noise() {
+	if e.support > 2 && e.mapping.deviation(x) > 1e3+100*e.Noise() {
 		e.support = 1
 	}
 	e.suspects.acquit(e.path.Queued)

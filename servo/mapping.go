@@ -39,8 +39,8 @@ func (m *Mapping) RateAt(x ptp.Time) ptp.Rate {
 	return ptp.Rate(m.rate+m.drift*min(x.Sub(m.from).Seconds(), m.horizon)) * ptp.PPB
 }
 
-// Deviation returns the standard deviation of At(x). It grows with the time since the last sample.
-func (m *Mapping) Deviation(x ptp.Time) ptp.Span {
+// deviation returns the standard deviation of At(x). It grows with the time since the last sample.
+func (m *Mapping) deviation(x ptp.Time) ptp.Span {
 	t := math.Abs(x.Sub(m.from).Seconds())
 	sum := 0.0
 	for i := len(m.variance) - 1; i >= 0; i-- {
@@ -53,7 +53,7 @@ func (m *Mapping) Deviation(x ptp.Time) ptp.Span {
 
 // Bound returns a limit that the error of At(x) all but never passes. It is
 // wider than a normal distribution would need, as the deviation is itself an estimate.
-func (m *Mapping) Bound(x ptp.Time) ptp.Span { return 4.7 * m.Deviation(x) }
+func (m *Mapping) Bound(x ptp.Time) ptp.Span { return 4.7 * m.deviation(x) }
 
 // Through returns m moved and turned so that it takes x to y at that rate,
 // with its drift and uncertainty as they were.
