@@ -147,11 +147,7 @@ func (l *loop) deliver(id node.PortID, packets []nic.Packet) {
 
 func (l *loop) send(action *node.Action) {
 	p := &l.ports[action.Port]
-	launch := action.Launch
-	if lead := l.config.Ports[action.Port].LaunchLead; lead != 0 && launch == 0 {
-		launch = phc.Monotonic().Add(lead)
-	}
-	if p.wire == nil || p.wire.Send(action.Payload, action.Event, launch) != nil {
+	if p.wire == nil || p.wire.Send(action.Payload, action.Event, action.Launch) != nil {
 		l.node.SendFailed(phc.Monotonic(), action.Port)
 	}
 }

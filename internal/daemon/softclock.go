@@ -19,8 +19,7 @@ const maxStampAge = 10 * time.Second
 // softClock is a clock that exists only in this process, counted from the
 // monotonic clock. It goes with software timestamps, and steers nothing real.
 type softClock struct {
-	crystal   ptp.Rate
-	frequency ptp.Rate
+	crystal ptp.Rate
 	// spans is a ring of the settings lately in force, so that a timestamp
 	// reads as it would have on a NIC, whatever adjustments came after it.
 	spans  [16]softSpan
@@ -59,7 +58,6 @@ func (c *softClock) adjust(at ptp.Mono, step time.Duration, frequency ptp.Rate) 
 	// A Span would round a step of decades.
 	reading := c.timeAt(at)
 	reading = ptp.TimeOf(reading.Nanoseconds() + int64(step)).Add(reading.Fraction())
-	c.frequency = frequency
 	c.newest = (c.newest + 1) % len(c.spans)
 	c.spans[c.newest] = softSpan{at, reading, c.crystal.Times(frequency)}
 }

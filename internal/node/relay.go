@@ -71,14 +71,11 @@ func (m *member) sendSync(relaying bool) {
 	}
 	var launch ptp.Mono
 	switch period, lead := m.sync.period(), p.config.LaunchLead; {
-	case m.syncLocked() && n.now < due:
+	case m.syncLocked() && (relaying || n.now < due):
 		// The timer only stands in for a Sync that is lost, so it gives the next one time to come.
 		m.sync.next = n.now.Add(period + period/2)
 	case m.syncLocked():
 		m.sync.next = n.now.Add(period)
-		if relaying {
-			m.sync.next = m.sync.next.Add(period / 2)
-		}
 	case lead > 0:
 		// An even pace, free of the host's jitter, lets receivers aim at their slots.
 		launch = due.Add(2 * lead)

@@ -73,11 +73,7 @@ func (h *Host) address(p node.PortID) ptp.MAC {
 }
 
 // Config returns a copy of the node's settings, with every port.
-func (h *Host) Config() node.Config {
-	c := h.config
-	c.Ports, c.Domains = slices.Clone(c.Ports), slices.Clone(c.Domains)
-	return c
-}
+func (h *Host) Config() node.Config { return h.config.Clone() }
 
 // Identity returns the node's clock identity.
 func (h *Host) Identity() ptp.ClockIdentity { return h.config.Identity }
