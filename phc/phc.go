@@ -13,17 +13,15 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"gptpd/internal/timex"
 	"gptpd/ptp"
 )
-
-// scaledPPM is the kernel's unit of frequency.
-const scaledPPM = ptp.PPM / 65536
 
 // Clock is an open hardware clock. Read and Close must not run concurrently with other calls of either.
 type Clock struct {
 	path   string
 	fd     int
-	limit  int64 // in scaledPPM
+	limit  int64 // in timex.FreqUnit
 	method method
 	buffer samples
 }
@@ -68,56 +66,49 @@ func (c *Clock) Close() error {
 func (c *Clock) Path() string { return c.path }
 
 // MaxFrequency returns the largest adjustment, either way.
-func (c *Clock) MaxFrequency() ptp.Rate { return ptp.Rate(c.limit) * scaledPPM }
+func (c *Clock) MaxFrequency() ptp.Rate { return ptp.Rate(c.limit) * timex.FreqUnit }
 
 // Frequency returns the adjustment that any program last asked for.
 func (c *Clock) Frequency() (ptp.Rate, error) {
-	var request timex
+	var request timex.Timex
 	err := c.adjust("read the frequency of", &request)
-	return ptp.Rate(request.freq) * scaledPPM, err
+	return ptp.Rate(request.Freq) * timex.FreqUnit, err
 }
 
 // SetFrequency makes the clock run faster than its crystal by rate. It returns
 // what it set: rate rounded to the kernel's unit, and held within MaxFrequency.
 func (c *Clock) SetFrequency(rate ptp.Rate) (ptp.Rate, error) {
 	request := frequencyRequest(rate, c.limit)
-	set := ptp.Rate(request.freq) * scaledPPM
+	set := ptp.Rate(request.Freq) * timex.FreqUnit
 	return set, c.adjust("set the frequency of", &request)
 }
 
 // Step adds by to the clock's time.
 func (c *Clock) Step(by time.Duration) error {
-	request := stepRequest(by)
+	request := timex.Step(by)
 	return c.adjust("step", &request)
 }
 
-func frequencyRequest(rate ptp.Rate, limit int64) timex {
-	scaled := math.Round(float64(rate / scaledPPM))
+func frequencyRequest(rate ptp.Rate, limit int64) timex.Timex {
+	scaled := math.Round(float64(rate / timex.FreqUnit))
 	if math.IsNaN(scaled) {
 		scaled = 0
 	}
-	return timex{modes: unix.ADJ_FREQUENCY, freq: int64(min(max(scaled, -float64(limit)), float64(limit)))}
+	return timex.Timex{Modes: unix.ADJ_FREQUENCY, Freq: int64(min(max(scaled, -float64(limit)), float64(limit)))}
 }
 
-// stepRequest keeps the nanoseconds positive, as the kernel demands.
-func stepRequest(by time.Duration) timex {
-	seconds, rest := int64(by/time.Second), int64(by%time.Second)
-	if rest < 0 {
-		seconds, rest = seconds-1, rest+1e9
-	}
-	return timex{modes: unix.ADJ_SETOFFSET | unix.ADJ_NANO, time: timespec{seconds, rest}}
-}
-
-func (c *Clock) adjust(verb string, request *timex) error {
+func (c *Clock) adjust(verb string, request *timex.Timex) error {
 	// The ID made from descriptor -1 would name a CPU-time clock.
 	if c.fd < 0 {
 		return c.wrap(verb, os.ErrClosed)
 	}
-	id := unix.FdToClockID(c.fd)
-	if _, _, errno := unix.RawSyscall(sysClockAdjtime, uintptr(id), uintptr(unsafe.Pointer(request)), 0); errno != 0 {
-		return c.wrap(verb, errno)
-	}
-	return nil
+	_, err := timex.Adjust(unix.FdToClockID(c.fd), request)
+	return c.wrap(verb, err)
+}
+
+func ioctl(fd int, request uintptr, argument unsafe.Pointer) unix.Errno {
+	_, _, errno := unix.RawSyscall(unix.SYS_IOCTL, uintptr(fd), request, uintptr(argument))
+	return errno
 }
 
 func (c *Clock) wrap(verb string, err error) error {

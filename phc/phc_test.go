@@ -7,47 +7,23 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
-	"time"
-	"unsafe"
 
 	"golang.org/x/sys/unix"
 
 	"gptpd/ptp"
 )
 
-func TestTimexHasTheKernelsLayout(t *testing.T) {
-	var x timex
-	if got := [3]uintptr{unsafe.Sizeof(x), unsafe.Offsetof(x.freq), unsafe.Offsetof(x.time)}; got != [3]uintptr{208, 16, 72} {
-		t.Errorf("size and offsets are %v", got)
-	}
-}
-
-func TestStepRequest(t *testing.T) {
-	const decades = 1_767_225_637
-	for by, want := range map[time.Duration]timespec{
-		1:                            {0, 1},
-		-250 * time.Millisecond:      {-1, 750_000_000},
-		-time.Second:                 {-1, 0},
-		2*decades*time.Second + 5:    {2 * decades, 5},
-		-(2*decades*time.Second + 1): {-2*decades - 1, 999_999_999},
-	} {
-		if got := stepRequest(by); got.time != want || got.modes != unix.ADJ_SETOFFSET|unix.ADJ_NANO {
-			t.Errorf("a step of %v asks for %+v", by, got)
-		}
-	}
-}
-
 func TestFrequencyRequest(t *testing.T) {
 	limit := limitOf(500_000)
 	for rate, want := range map[ptp.Rate]int64{
 		ptp.PPM: 65536, -ptp.PPB: -66, 1: 500 * 65536, ptp.Rate(math.Inf(-1)): -500 * 65536, ptp.Rate(math.NaN()): 0,
 	} {
-		if got := frequencyRequest(rate, limit); got.freq != want || got.modes != unix.ADJ_FREQUENCY {
-			t.Errorf("%v asks for %d, want %d", rate, got.freq, want)
+		if got := frequencyRequest(rate, limit); got.Freq != want || got.Modes != unix.ADJ_FREQUENCY {
+			t.Errorf("%v asks for %d, want %d", rate, got.Freq, want)
 		}
 	}
 	// An i210's limit is beyond a 32-bit long.
-	if got := frequencyRequest(1, limitOf(62_499_999)).freq; got != int64(int(got)) || got < math.MaxInt32 {
+	if got := frequencyRequest(1, limitOf(62_499_999)).Freq; got != int64(int(got)) || got < math.MaxInt32 {
 		t.Errorf("the largest request is %d", got)
 	}
 }

@@ -7,6 +7,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"gptpd/internal/timex"
 	"gptpd/ptp"
 )
 
@@ -20,7 +21,7 @@ type Reading struct {
 }
 
 // Monotonic reads CLOCK_MONOTONIC_RAW, which no program can steer.
-func Monotonic() ptp.Mono { return ptp.Mono(gettime(unix.CLOCK_MONOTONIC_RAW)) }
+func Monotonic() ptp.Mono { return ptp.Mono(timex.Now(unix.CLOCK_MONOTONIC_RAW)) }
 
 // System reads the system clock, CLOCK_REALTIME.
 func System() Reading {
@@ -29,7 +30,7 @@ func System() Reading {
 	best := Reading{Window: math.MaxInt64}
 	for try := 0; try < tries && best.Window > narrow; try++ {
 		before := Monotonic()
-		now := gettime(unix.CLOCK_REALTIME) // by the same path, so that it falls in the middle
+		now := timex.Now(unix.CLOCK_REALTIME) // by the same path, so that it falls in the middle
 		best = narrower(best, int64(before), now, int64(Monotonic()))
 	}
 	return best

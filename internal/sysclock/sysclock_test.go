@@ -10,12 +10,12 @@ import (
 	"strings"
 	"testing"
 	"time"
-	"unsafe"
 
 	"golang.org/x/sys/unix"
 
 	"gptpd/internal/config"
 	"gptpd/internal/node"
+	"gptpd/internal/timex"
 	"gptpd/ptp"
 	"gptpd/status"
 )
@@ -258,15 +258,12 @@ func TestOffDoesNothing(t *testing.T) {
 }
 
 func TestTimex(t *testing.T) {
-	if size, tai := unsafe.Sizeof(timex{}), unsafe.Offsetof(timex{}.tai); size != 208 || tai != 160 {
-		t.Errorf("timex has %d bytes, and tai at %d", size, tai)
-	}
 	got := adjustment{step: -250 * time.Millisecond, frequency: -730 * ptp.PPM, synchronised: true, bound: 2500, leap: 1}.timex()
-	if got.seconds != -1 || got.nanoseconds != 750e6 || got.tick != 9993 || got.freq != -30<<16 || got.status != unix.STA_INS || got.maxerror != 3 {
+	if got.Time.Seconds != -1 || got.Time.Nanoseconds != 750e6 || got.Tick != 9993 || got.Freq != -30<<16 || got.Status != unix.STA_INS || got.MaxError != 3 {
 		t.Errorf("%+v", got)
 	}
 	for rate := -maxRate; rate <= maxRate; rate += 377.7 * ptp.PPM {
-		if tick, freq := splitRate(rate); (joinRate(tick, freq)-rate).Abs() > freqUnit || math.Abs(float64(freq)) > 500<<16 {
+		if tick, freq := splitRate(rate); (joinRate(tick, freq)-rate).Abs() > timex.FreqUnit || math.Abs(float64(freq)) > 500<<16 {
 			t.Errorf("%v became tick %d and freq %d", rate, tick, freq)
 		}
 	}

@@ -18,6 +18,7 @@ var layers = [][]string{
 	{"ptp"},
 	{"bmca", "servo", "slot", "status"},
 	{"internal/node"},
+	{clockCalls},
 	{
 		"phc", "metrics", "internal/config", "internal/control", "internal/exporter", "internal/manpages", "internal/mgmt",
 		"internal/netns", "internal/nic", "internal/observe", "internal/ptp4lconf", "internal/rival", "internal/state",
@@ -29,6 +30,9 @@ var layers = [][]string{
 }
 
 const pureLayers = 3
+
+// clockCalls is the one internal package that a public one may import. No exported name may use its types.
+const clockCalls = "internal/timex"
 
 // pureImports are all that the core may use. None of them does I/O by itself.
 var pureImports = []string{
@@ -91,7 +95,7 @@ func TestImportsPointDown(t *testing.T) {
 				t.Errorf("%s needs cgo", pkg)
 			case isOwn && (layerOf(own) < 0 || layerOf(own) > layer):
 				t.Errorf("%s imports %s, which is above it", pkg, own)
-			case isOwn && isPublic(pkg) && !isPublic(own):
+			case isOwn && isPublic(pkg) && !isPublic(own) && own != clockCalls:
 				t.Errorf("%s is public but imports %s", pkg, own)
 			case !isOwn && layer < pureLayers && !slices.Contains(pureImports, imported):
 				t.Errorf("%s is part of the core but imports %s", pkg, imported)
@@ -130,7 +134,7 @@ func TestTheProgramsStayApart(t *testing.T) {
 	all, _ := sources(t)
 	for program, banned := range map[string][]string{
 		"cmd/gptpd":   {"internal/sim", "internal/as6802"}, // it runs with privileges
-		"cmd/gptpsim": {"phc", "internal/nic", "internal/sysclock"},
+		"cmd/gptpsim": {"phc", clockCalls, "internal/nic", "internal/sysclock"},
 	} {
 		reached := []string{program}
 		for i := 0; i < len(reached); i++ {
