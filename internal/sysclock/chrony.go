@@ -48,7 +48,8 @@ func sample(system ptp.Time, offset ptp.Span, leap int8, wideTime bool) []byte {
 func (r *refclock) send(system ptp.Time, offset ptp.Span, leap int8) trouble {
 	err := r.write(sample(system, offset, leap, true))
 	if err == nil && bits.UintSize == 32 {
-		// Nothing tells which size of time_t chronyd was built with. It drops the wrong one.
+		// Nothing tells which size of time_t chronyd was built with. It drops the wrong one
+		// or, from 4.4, converts it and drops the second sample of the same instant.
 		err = r.write(sample(system, offset, leap, false))
 	}
 	var advice string

@@ -7,6 +7,8 @@ import (
 	"testing"
 	"time"
 
+	"golang.org/x/sys/unix"
+
 	"gptpd/internal/config"
 	"gptpd/internal/node"
 	"gptpd/internal/rival"
@@ -27,6 +29,9 @@ type world struct {
 	synchronised bool
 	adjustments  int
 	refuse       error
+	refuseSteps  bool
+	// lateTick makes a leap fall between the reading of the clock and its adjustment.
+	lateTick bool
 
 	network   node.NetworkTime
 	settings  node.ClockConfig
@@ -58,7 +63,7 @@ func newWorld(t *testing.T, mode config.SystemClockMode, date string) *world {
 			Clock: func() node.ClockConfig { return w.settings },
 		},
 		clock:  w,
-		visit:  func(_ context.Context, f func(ptp.Mono, network)) error { f(w.now, w); return nil },
+		visit:  func(_ context.Context, f func(ptp.Mono, network)) error { w.leap(); f(w.now, w); return nil },
 		rivals: func() []rival.Program { return []rival.Program{{Name: "ntpd", PID: 7, SystemClock: true}} },
 	}
 	return w
@@ -79,12 +84,21 @@ func (w *world) adjust(a adjustment) error {
 	if w.refuse != nil {
 		return w.refuse
 	}
+	if w.refuseSteps && a.step != 0 {
+		return unix.EINVAL
+	}
 	w.adjustments++
+	if a.seize {
+		w.leapAt, w.leapt = ptp.Time{}, false
+	}
 	if a.step != 0 && w.leapAt != (ptp.Time{}) {
 		w.leapt = true // as the kernel does, forget the date until the flag has been cleared
 	}
-	w.system.tai = shift(w.system.utc().Add(ptp.SpanOf(a.step)), a.taiOffset)
-	w.system.taiOffset, w.system.leap, w.synchronised = a.taiOffset, a.leap, a.synchronised
+	w.system.tai = w.system.tai.Add(ptp.SpanOf(a.step))
+	if request := a.timex(); request.Modes&unix.ADJ_TAI != 0 {
+		w.system.tai, w.system.taiOffset = shift(w.system.utc(), int16(request.Constant)), int16(request.Constant)
+	}
+	w.system.leap, w.synchronised = a.leap, a.synchronised
 	w.system.frequency = joinRate(splitRate(a.frequency))
 	w.system.looped = w.system.looped && !a.seize
 	return nil
@@ -96,7 +110,9 @@ func (w *world) run(length time.Duration) (worst ptp.Span) {
 		w.now = w.now.Add(period)
 		w.network.Time = w.network.Time.Add(ptp.Span(period).Scale(w.network.Rate))
 		w.system.tai = w.system.tai.Add(ptp.Span(period).Scale(w.system.frequency + w.rounding))
-		w.leap()
+		if !w.lateTick {
+			w.leap()
+		}
 		worst = max(worst, w.offset().Abs())
 		w.keeper.cycle(w.t.Context())
 	}
@@ -109,7 +125,9 @@ func (w *world) leap() {
 		w.leapAt, w.leapt = ptp.Time{}, false
 	case w.leapt:
 	case w.leapAt == (ptp.Time{}):
-		w.leapAt = shift(s.tai.Add(ptp.SpanOf(untilMidnight(s.utc()))), int16(min(s.leap, 0)))
+		// The kernel sees the flag when the next second begins, and takes the midnight after that.
+		next := shift(s.utc(), 1)
+		w.leapAt = shift(next.Add(ptp.SpanOf(untilMidnight(next))), s.taiOffset+int16(min(s.leap, 0)))
 	case s.tai.Sub(w.leapAt) >= 0:
 		s.taiOffset, w.leapt = s.taiOffset+int16(s.leap), true
 	}

@@ -65,12 +65,13 @@ func (f *follower) observe(now reading) string {
 // left records how the clock stands after an adjustment.
 func (f *follower) left(now reading) { f.steering, f.last = true, now }
 
+// refused records that an adjustment failed. A step is then still due, and needs no new confirming.
+func (f *follower) refused(a adjustment) { f.steering, f.far = false, f.far || a.step != 0 }
+
 // release leaves the clock at the network's rate, and says whether it still has the network's time.
 func (f *follower) release(synchronised bool) adjustment {
 	f.steering, f.far = false, false
-	return adjustment{
-		frequency: f.limit(f.rate), taiOffset: f.last.taiOffset, leap: f.last.leap, synchronised: synchronised, bound: slack,
-	}
+	return adjustment{frequency: f.limit(f.rate), keepOffset: true, leap: f.last.leap, synchronised: synchronised, bound: slack}
 }
 
 func (f *follower) limit(rate ptp.Rate) ptp.Rate { return min(max(rate-f.bias, -maxRate), maxRate) }
@@ -87,10 +88,7 @@ func offsetOf(now reading, t target) ptp.Span {
 // steer returns the adjustment that brings the clock to t.
 func (f *follower) steer(now reading, t target, policy node.ClockConfig) (adjustment, trouble) {
 	offset := offsetOf(now, t)
-	a := adjustment{taiOffset: t.taiOffset, leap: t.leap, bound: t.bound + offset.Abs(), seize: !f.steering}
-	if t.leaping {
-		a.taiOffset = now.taiOffset // the kernel changes it
-	}
+	a := adjustment{taiOffset: t.taiOffset, keepOffset: t.leaping, leap: t.leap, bound: t.bound + offset.Abs(), seize: !f.steering}
 	slew := servo.Controller{MaxSlew: policy.MaxSlew, MaxFrequency: maxRate}.Steer(offset, 0, settle).Frequency
 	far := offset.Abs() > ptp.SpanOf(policy.StepThreshold)
 	if far && !f.far {
@@ -105,7 +103,7 @@ func (f *follower) steer(now reading, t target, policy node.ClockConfig) (adjust
 		f.rate, a.synchronised = t.rate, true
 		f.began, f.locked = true, f.locked || !t.own
 	case !first && now.at.Sub(f.farSince) < confirm:
-		a.taiOffset, slew = now.taiOffset, 0
+		a.keepOffset, slew = true, 0
 	case first || policy.StepPolicy == node.Step:
 		a.step, slew = -offset.Duration(), 0
 		f.rate, f.far, f.unarmedUntil = t.rate, false, now.at.Add(rearm)

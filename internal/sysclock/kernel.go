@@ -22,6 +22,8 @@ type reading struct {
 	taiOffset int16 // CLOCK_TAI minus CLOCK_REALTIME, in seconds
 	frequency ptp.Rate
 	leap      int8
+	// spent is true if the kernel has made that leap, and only the flag is left.
+	spent bool
 	// looped is true while some program has the kernel's own phase-locked loop on.
 	looped bool
 }
@@ -39,7 +41,10 @@ type adjustment struct {
 	step      time.Duration
 	frequency ptp.Rate
 	taiOffset int16
-	leap      int8
+	// keepOffset leaves the TAI offset alone. Writing back the one that was read is
+	// not the same: at a leap second the kernel changes it up to a tick after it says so.
+	keepOffset bool
+	leap       int8
 	// synchronised clears STA_UNSYNC, and vouches for the clock to within bound.
 	synchronised bool
 	bound        ptp.Span
@@ -81,18 +86,11 @@ func joinRate(tick, freq int64) ptp.Rate {
 
 func (kernel) read() (reading, error) {
 	var t timex.Timex
-	if _, err := timex.Adjust(unix.CLOCK_REALTIME, &t); err != nil {
+	state, err := timex.Adjust(unix.CLOCK_REALTIME, &t)
+	if err != nil {
 		return reading{}, fmt.Errorf("read the system clock's state: %w", err)
 	}
-	r := reading{
-		window: math.MaxInt64, taiOffset: int16(t.TAI), frequency: joinRate(t.Tick, t.Freq), looped: t.Status&unix.STA_PLL != 0,
-	}
-	switch {
-	case t.Status&unix.STA_INS != 0:
-		r.leap = 1
-	case t.Status&unix.STA_DEL != 0:
-		r.leap = -1
-	}
+	r := reading{window: math.MaxInt64}
 	before := timex.Now(unix.CLOCK_MONOTONIC_RAW)
 	for range 4 {
 		tai := timex.Now(unix.CLOCK_TAI)
@@ -102,20 +100,30 @@ func (kernel) read() (reading, error) {
 		}
 		before = after
 	}
-	return r, nil
+	return r.with(&t, state), nil
+}
+
+// with adds the kernel's answer to clock_adjtime.
+func (r reading) with(t *timex.Timex, state int) reading {
+	r.frequency, r.looped = joinRate(t.Tick, t.Freq), t.Status&unix.STA_PLL != 0
+	r.spent = state == unix.TIME_OOP || state == unix.TIME_WAIT
+	if t.TAI > math.MaxInt16 {
+		// The kernel takes offsets that no Announce can hold. Count such a one as none.
+		r.tai = r.tai.Add(-ptp.SpanOf(time.Duration(t.TAI) * time.Second))
+	} else {
+		r.taiOffset = int16(t.TAI)
+	}
+	switch {
+	case t.Status&unix.STA_INS != 0:
+		r.leap = 1
+	case t.Status&unix.STA_DEL != 0:
+		r.leap = -1
+	}
+	return r
 }
 
 func (kernel) adjust(a adjustment) error {
-	calls := []timex.Timex{a.timex()}
-	if a.seize {
-		// The loop's offset can be cleared only while the loop is on.
-		calls = []timex.Timex{
-			{Modes: unix.ADJ_OFFSET | unix.ADJ_STATUS, Status: unix.STA_PLL | unix.STA_UNSYNC},
-			{Modes: unix.ADJ_OFFSET_SINGLESHOT},
-			{Modes: unix.ADJ_STATUS, Status: unix.STA_UNSYNC},
-			calls[0],
-		}
-	}
+	calls := a.calls()
 	for i := range calls {
 		if _, err := timex.Adjust(unix.CLOCK_REALTIME, &calls[i]); err != nil {
 			return fmt.Errorf("adjust the system clock: %w", err)
@@ -124,13 +132,26 @@ func (kernel) adjust(a adjustment) error {
 	return nil
 }
 
+func (a adjustment) calls() []timex.Timex {
+	if !a.seize {
+		return []timex.Timex{a.timex()}
+	}
+	// Only a step, here of nothing, also ends the slew of the current second. It makes the kernel
+	// forget a leap's date; switching the loop on, for the next call to switch off, makes it look again.
+	cancel := timex.Timex{Modes: unix.ADJ_SETOFFSET | unix.ADJ_STATUS, Status: unix.STA_PLL | unix.STA_UNSYNC}
+	return []timex.Timex{cancel, a.timex()}
+}
+
 func (a adjustment) timex() timex.Timex {
 	const unknownError = 16 * time.Second // what the kernel counts up to
 	t := timex.Timex{
-		Modes:    unix.ADJ_FREQUENCY | unix.ADJ_TICK | unix.ADJ_TAI | unix.ADJ_STATUS | unix.ADJ_MAXERROR | unix.ADJ_ESTERROR,
+		Modes:    unix.ADJ_FREQUENCY | unix.ADJ_TICK | unix.ADJ_STATUS | unix.ADJ_MAXERROR | unix.ADJ_ESTERROR,
 		Constant: int64(a.taiOffset), Status: unix.STA_UNSYNC, MaxError: unknownError.Microseconds(),
 	}
 	t.Tick, t.Freq = splitRate(a.frequency)
+	if !a.keepOffset {
+		t.Modes |= unix.ADJ_TAI
+	}
 	if a.synchronised {
 		t.Status, t.MaxError = 0, min(a.bound.Duration().Microseconds()+1, t.MaxError)
 	}
@@ -142,8 +163,9 @@ func (a adjustment) timex() timex.Timex {
 		t.Status |= unix.STA_DEL
 	}
 	if a.step != 0 {
+		// ADJ_NANO alone would also change the unit in which every other program reads the kernel's state.
 		step := timex.Step(a.step)
-		t.Modes, t.Time = t.Modes|step.Modes, step.Time
+		t.Modes, t.Time = t.Modes|step.Modes|unix.ADJ_MICRO, step.Time
 	}
 	return t
 }

@@ -175,9 +175,10 @@ func (k *Keeper) follow(system reading, t target, settings node.ClockConfig) tro
 	}
 	deed := k.follower.observe(system)
 	a, held := k.follower.steer(system, t, settings)
-	a.seize = a.seize || deed != ""
+	// Seizing the clock in the day's last second would put the leap off by a day.
+	a.seize = a.seize || deed != "" && !t.leaping
 	if err := k.clock.adjust(a); err != nil {
-		k.follower.steering = false
+		k.follower.refused(a)
 		return failure(err)
 	}
 	after, err := k.clock.read()

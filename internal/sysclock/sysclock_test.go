@@ -187,6 +187,48 @@ func TestLeapSecond(t *testing.T) {
 	}
 }
 
+// beforeMidnight follows a grandmaster that announces a leap second in 10 s.
+func beforeMidnight(t *testing.T) *world {
+	w := newWorld(t, config.SystemClockFollow, "2026-06-30 23:59:40")
+	w.network.Timescale.Leap = 1
+	w.run(10 * time.Second)
+	return w
+}
+
+func TestLeapBetweenReadingAndAdjusting(t *testing.T) {
+	for _, state := range []status.State{status.Locked, status.Freerun} {
+		w := beforeMidnight(t)
+		w.lateTick = true
+		w.run(10*time.Second - period)
+		w.network.State = state
+		if worst := w.run(5 * time.Second); worst > 100 || w.system.taiOffset != 38 {
+			t.Errorf("%s: error %v, TAI offset %d", state, worst, w.system.taiOffset)
+		}
+	}
+}
+
+func TestRivalDoesNotCostTheLeap(t *testing.T) {
+	w := beforeMidnight(t)
+	w.run(9250 * time.Millisecond)
+	w.system.frequency += ptp.PPB
+	if w.run(time.Second); w.system.taiOffset != 38 {
+		t.Errorf("the TAI offset after midnight is %d", w.system.taiOffset)
+	}
+}
+
+func TestRefusedStepKeepsItsAlarm(t *testing.T) {
+	w := following(t)
+	w.refuseSteps, w.network.Time = true, shift(w.network.Time, -500)
+	w.run(confirm)
+	for range 10 {
+		w.run(period)
+		w.wantAlarms(alarmFailed)
+	}
+	w.refuseSteps = false
+	w.run(5 * time.Second)
+	w.wantTracking(2)
+}
+
 func TestLeapFlagIsIgnoredInTheMorningAndCanBeWithdrawn(t *testing.T) {
 	w := newWorld(t, config.SystemClockFollow, "2026-06-30 11:59:50")
 	w.network.Timescale.Leap = 1
@@ -214,6 +256,39 @@ func TestSourceServesAContinuousTimeAcrossALeap(t *testing.T) {
 		if w.adjustments != 0 || !w.report().SystemClock.Active {
 			t.Errorf("%d adjustments, status %+v", w.adjustments, w.report().SystemClock)
 		}
+	}
+}
+
+func TestSourceDoesNotAnnounceASpentLeap(t *testing.T) {
+	for state, want := range map[int]int8{unix.TIME_INS: 1, unix.TIME_WAIT: 0} {
+		w := newWorld(t, config.SystemClockSource, today)
+		w.system = reading{tai: at("2026-07-01 18:00:00")}.with(&timex.Timex{Status: unix.STA_INS, Tick: nominalTick, TAI: 38}, state)
+		if w.run(time.Second); w.announced.Leap != want {
+			t.Errorf("in state %d the leap announced is %d", state, w.announced.Leap)
+		}
+	}
+}
+
+func TestAnyTAIOffsetGivesTheRightUTC(t *testing.T) {
+	for _, offset := range []int32{-1, 37, 100000} {
+		tai := at(today).Add(ptp.Span(offset) * 1e9)
+		if got := (reading{tai: tai}).with(&timex.Timex{TAI: offset}, unix.TIME_OK).utc(); got != at(today) {
+			t.Errorf("with an offset of %d, UTC is %v out", offset, got.Sub(at(today)))
+		}
+	}
+}
+
+func TestChronySampleWithNarrowTime(t *testing.T) {
+	type narrow struct {
+		Seconds, Micros             int32
+		Offset                      float64
+		Pulse, Leap, Padding, Magic int32
+	}
+	var got narrow
+	message := sample(ptp.TimeOf(5_000_007_999), 250e6, -1, false)
+	err := binary.Read(bytes.NewReader(message), binary.NativeEndian, &got)
+	if want := (narrow{5, 7, -0.25, 0, 2, 0, 0x534F434B}); err != nil || len(message) != 32 || got != want {
+		t.Errorf("%d bytes: %+v, %v", len(message), got, err)
 	}
 }
 
@@ -266,5 +341,16 @@ func TestTimex(t *testing.T) {
 		if tick, freq := splitRate(rate); (joinRate(tick, freq)-rate).Abs() > timex.FreqUnit || math.Abs(float64(freq)) > 500<<16 {
 			t.Errorf("%v became tick %d and freq %d", rate, tick, freq)
 		}
+	}
+}
+
+func TestSeizingStepsByNothingAndLeavesNoFlag(t *testing.T) {
+	calls := adjustment{seize: true, step: time.Second, synchronised: true}.calls()
+	first, last := calls[0], calls[len(calls)-1]
+	if first.Modes&unix.ADJ_SETOFFSET == 0 || first.Time != (timex.Timespec{}) || first.Status&unix.STA_PLL == 0 {
+		t.Errorf("the first call is %+v", first)
+	}
+	if last.Time.Seconds != 1 || last.Status != 0 || last.Modes&unix.ADJ_MICRO == 0 {
+		t.Errorf("the last call is %+v", last)
 	}
 }

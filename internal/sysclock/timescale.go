@@ -144,7 +144,7 @@ func (s *server) reference(system reading, configured status.Timescale) (node.Re
 	if !s.started {
 		s.started, s.first, s.last = true, system.taiOffset, system.taiOffset
 	}
-	s.leapt = system.leap != 0 && (s.leapt || system.taiOffset == s.last+int16(system.leap))
+	s.leapt = system.leap != 0 && (s.leapt || system.spent || system.taiOffset == s.last+int16(system.leap))
 	s.last = system.taiOffset
 
 	scale := configured
