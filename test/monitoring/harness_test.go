@@ -1,7 +1,6 @@
 package monitoring
 
 import (
-	"bytes"
 	"encoding/json"
 	"fmt"
 	"net/http"
@@ -10,15 +9,13 @@ import (
 	"os/exec"
 	"path/filepath"
 	"strings"
-	"syscall"
 	"testing"
 	"time"
 
-	"gptpd/internal/netns"
+	"gptpd/test/private"
 )
 
 const (
-	binaryVariable = "GPTPD_MONITORING_BINARY"
 	// prometheusAddress is on the namespace's own loopback.
 	prometheusAddress = "127.0.0.1:9090"
 	// patience is for what takes some seconds on an idle machine.
@@ -32,44 +29,8 @@ func must(t *testing.T, err error) {
 	}
 }
 
-func need(t *testing.T, tool string) {
-	t.Helper()
-	if _, err := exec.LookPath(tool); err != nil {
-		t.Skipf("%s is not installed", tool)
-	}
-}
-
-// runInNamespace builds gptpd, and runs the calling test again in a private namespace.
-func runInNamespace(t *testing.T) {
-	t.Helper()
-	binary := filepath.Join(t.TempDir(), "gptpd")
-	build := exec.Command("go", "build", "-buildvcs=false", "-o", binary, "gptpd/cmd/gptpd")
-	build.Env = append(os.Environ(), "CGO_ENABLED=0")
-	if output, err := build.CombinedOutput(); err != nil {
-		t.Fatalf("build gptpd: %v\n%s", err, output)
-	}
-	t.Setenv(binaryVariable, binary)
-	command, err := netns.Command("-test.v", "-test.timeout=8m", "-test.run=^"+t.Name()+"$")
-	must(t, err)
-	var output bytes.Buffer
-	command.Stdout, command.Stderr, command.SysProcAttr.Pdeathsig = &output, &output, syscall.SIGKILL
-	if err := command.Start(); err != nil {
-		t.Skipf("this machine allows no user namespace: %v", err)
-	}
-	err = command.Wait()
-	// The marks would read as results of this process's own.
-	text := strings.NewReplacer("--- ", "", "=== ", "").Replace(output.String())
-	switch {
-	case err == nil && strings.Contains(output.String(), "--- SKIP"):
-		t.Skip(text)
-	case err != nil || !strings.Contains(output.String(), "--- PASS: "+t.Name()):
-		t.Fatalf("%v\n%s", err, text)
-	}
-	t.Log(text)
-}
-
 // start runs a program until the test ends. In its arguments, CONFIG stands for a file that holds config.
-func start(t *testing.T, config, program string, args ...string) *os.Process {
+func start(t *testing.T, config, program string, args ...string) *private.Process {
 	t.Helper()
 	dir := t.TempDir()
 	path := filepath.Join(dir, "config")
@@ -77,19 +38,9 @@ func start(t *testing.T, config, program string, args ...string) *os.Process {
 	for i := range args {
 		args[i] = strings.Replace(args[i], "CONFIG", path, 1)
 	}
-	var output bytes.Buffer
 	command := exec.Command(program, args...)
-	command.Dir, command.Stdout, command.Stderr = dir, &output, &output
-	command.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
-	must(t, command.Start())
-	t.Cleanup(func() {
-		_ = command.Process.Kill()
-		_ = command.Wait()
-		if t.Failed() {
-			t.Logf("%s printed:\n%s", program, output.Bytes()[max(output.Len()-3000, 0):])
-		}
-	})
-	return command.Process
+	command.Dir = dir
+	return private.Start(t, command)
 }
 
 // eventually waits until check returns nil.

@@ -11,6 +11,7 @@ import (
 	"testing"
 
 	"gptpd/internal/netns"
+	"gptpd/test/private"
 )
 
 const shipped = "../../monitoring/"
@@ -23,9 +24,9 @@ func read(t *testing.T, name string) string {
 }
 
 func TestRulesPassTheirUnitTests(t *testing.T) {
-	need(t, "promtool")
+	promtool := private.Tool(t, "promtool")
 	for _, args := range [][]string{{"check", "rules", shipped + "alerts.yml"}, {"test", "rules", shipped + "alerts_test.yml"}} {
-		if output, err := exec.Command("promtool", args...).CombinedOutput(); err != nil {
+		if output, err := exec.Command(promtool, args...).CombinedOutput(); err != nil {
 			t.Errorf("promtool %v: %v\n%s", args, err, output)
 		}
 	}
@@ -78,22 +79,17 @@ scrape_configs:
 )
 
 func TestRulesAndDashboardOnLiveDaemons(t *testing.T) {
-	need(t, "prometheus")
-	if !netns.Inside() {
-		runInNamespace(t)
-		return
-	}
-	network, err := netns.Open()
-	must(t, err)
-	if err := network.AddCable(netns.End{Name: "gm0"}, netns.End{Name: "br0"}); err != nil {
-		t.Skipf("this machine allows no veth in a user namespace: %v", err)
-	}
+	private.Enter(t, func(network *netns.Network) { watchLiveDaemons(t, network) }, "prometheus")
+}
+
+func watchLiveDaemons(t *testing.T, network *netns.Network) {
+	must(t, network.AddCable(netns.End{Name: "gm0"}, netns.End{Name: "br0"}))
 	must(t, network.AddCable(netns.End{Name: "br1"}, netns.End{Name: "end0"}))
 	must(t, network.SetUp("lo", true))
-	var daemons []*os.Process
+	var daemons []*private.Process
 	for i, config := range []string{grandmaster, bridge, endStation} {
 		config = strings.Replace(config, "TEMP", t.TempDir(), 1) + fmt.Sprintf(service, 9801+i)
-		daemons = append(daemons, start(t, config, os.Getenv(binaryVariable), "run", "--config", "CONFIG"))
+		daemons = append(daemons, start(t, config, private.Gptpd(t), "run", "--config", "CONFIG"))
 	}
 	rules, err := filepath.Abs(shipped + "alerts.yml")
 	must(t, err)
@@ -117,7 +113,7 @@ func TestRulesAndDashboardOnLiveDaemons(t *testing.T) {
 	await(`ALERTS{alertname="GptpLinkUnusable", interface="missing"}`)
 	await(`absent(ALERTS{alertname=~"GptpDown|GptpNotSynchronised|GptpLinkLost|GptpNotRedundant"})`)
 
-	must(t, daemons[0].Kill())
+	daemons[0].Kill()
 	await(`ALERTS{alertname="GptpDown", instance="127.0.0.1:9801"}`)
 	await(`ALERTS{alertname="GptpNotRedundant", instance="127.0.0.1:9802"}`)
 	await(`ALERTS{alertname="GptpNotSynchronised"}`)

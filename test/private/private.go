@@ -1,82 +1,134 @@
-// Package private runs a test's shell script in namespaces of its own, where
-// it can reach no real interface, clock or process.
+// Package private runs a test, or its shell script, in namespaces of its own,
+// where it needs no root and can reach no real interface or clock.
 package private
 
 import (
-	"context"
+	"bytes"
+	"errors"
+	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"strings"
+	"syscall"
 	"testing"
 	"time"
+
+	"gptpd/internal/netns"
 )
 
-// prelude gives a script "pair A B", which makes a veth link, and "save NAME COMMAND",
-// which keeps a command's output and, in NAME.exit, its exit status.
-const prelude = `
-pair() { ip link add "$1" type veth peer name "$2"; ip link set "$1" up; ip link set "$2" up; }
-save() { name=$1; shift; code=0; "$@" > "$name" 2>&1 || code=$?; echo $code > "$name.exit"; }
-`
+const binaryVariable = "GPTPD_TEST_BINARY"
 
-// Folder is where a script ran.
-type Folder string
-
-// File returns what the script left in a file, or "".
-func (f Folder) File(name string) string {
-	text, _ := os.ReadFile(filepath.Join(string(f), name))
-	return string(text)
+// Main is a TestMain that builds gptpd once for all of a package's tests. Without it, each builds its own.
+func Main(m *testing.M) int {
+	if netns.Inside() {
+		return m.Run()
+	}
+	directory, err := os.MkdirTemp("", "gptpd-test")
+	if err != nil {
+		fmt.Println(err)
+		return 1
+	}
+	defer os.RemoveAll(directory) //nolint:errcheck // it is temporary
+	binary := filepath.Join(directory, "gptpd")
+	if err := errors.Join(build(binary), os.Setenv(binaryVariable, binary)); err != nil {
+		fmt.Println(err)
+		return 1
+	}
+	return m.Run()
 }
 
-// Run runs a script with this module's gptpd on the PATH, in a folder that
-// holds files, in which $PWD stands for that folder. It skips the test if a tool
-// is missing or namespaces are forbidden. Whatever the script starts ends with it.
-func Run(t *testing.T, script string, files map[string]string, tools ...string) Folder {
+func build(binary string) error {
+	command := exec.Command("go", "build", "-buildvcs=false", "-o", binary, "gptpd/cmd/gptpd")
+	command.Env = append(os.Environ(), "CGO_ENABLED=0")
+	if output, err := command.CombinedOutput(); err != nil {
+		return fmt.Errorf("build gptpd: %w\n%s", err, output)
+	}
+	return nil
+}
+
+// Gptpd returns the path of this module's gptpd.
+func Gptpd(t *testing.T) string {
 	t.Helper()
-	dir := t.TempDir()
-	t.Setenv("PATH", strings.Join([]string{dir, os.Getenv("PATH"), "/usr/sbin", "/sbin"}, ":"))
-	for _, tool := range append(tools, "unshare", "ip") {
-		if _, err := exec.LookPath(tool); err != nil {
-			t.Skipf("%s is not installed", tool)
-		}
+	binary := os.Getenv(binaryVariable)
+	if binary == "" {
+		binary = filepath.Join(t.TempDir(), "gptpd")
+		must(t, build(binary))
 	}
-	isolate := []string{"--user", "--map-root-user", "--net", "--pid", "--fork", "--kill-child", "--mount-proc"}
-	if output, err := exec.Command("unshare", append(isolate, "true")...).CombinedOutput(); err != nil {
-		t.Skipf("namespaces are not allowed here: %s", output)
-	}
-	if output, err := exec.Command("go", "build", "-o", dir, "gptpd/cmd/gptpd").CombinedOutput(); err != nil {
-		t.Fatalf("build gptpd: %v\n%s", err, output)
-	}
-	for name, text := range files {
-		if err := os.WriteFile(filepath.Join(dir, name), []byte(strings.ReplaceAll(text, "$PWD", dir)), 0o600); err != nil {
-			t.Fatal(err)
-		}
-	}
-	ctx, cancel := context.WithTimeout(t.Context(), 3*time.Minute)
-	defer cancel()
-	shell := exec.CommandContext(ctx, "unshare", append(isolate, "sh", "-ec", prelude+script)...)
-	shell.Dir = dir
-	if output, err := shell.CombinedOutput(); err != nil {
-		t.Fatalf("the script failed: %v\n%s", err, output)
-	}
-	return Folder(dir)
+	return binary
 }
 
-// Config returns the start of a config that keeps a daemon's sockets in the script's folder,
-// as NAME.status, NAME.rw and NAME.ro, and that bears a loaded machine.
-func Config(name string) string {
-	return `
-[metrics]
-listen = "off"
-[state]
-directory = "off"
-[control]
-socket = "$PWD/` + name + `.status"
-[management]
-sockets = ["$PWD/` + name + `.rw"]
-read_only_sockets = ["$PWD/` + name + `.ro"]
-[port_defaults]
-sync_timeout = 40
-announce_timeout = 10
-`
+// Tool returns a program's path, or skips the test. It looks in sbin too, which is not on an ordinary user's PATH.
+func Tool(t *testing.T, name string) string {
+	t.Helper()
+	for _, directory := range []string{"", "/usr/sbin/", "/sbin/"} {
+		if path, err := exec.LookPath(directory + name); err == nil {
+			return path
+		}
+	}
+	t.Skipf("%s is not installed", name)
+	return ""
+}
+
+// Enter runs the calling test again, in a process and a namespace of its own, and calls
+// test there. It skips the test if a tool is missing or namespaces are forbidden.
+func Enter(t *testing.T, test func(*netns.Network), tools ...string) {
+	t.Helper()
+	if netns.Inside() {
+		network, err := netns.Open()
+		must(t, err)
+		if err := network.AddCable(netns.End{Name: "probe0"}, netns.End{Name: "probe1"}); err != nil {
+			t.Skipf("this machine allows no veth in a user namespace: %v", err)
+		}
+		must(t, network.Remove("probe0"))
+		test(network)
+		return
+	}
+	command := isolate(t, tools, "-test.v", "-test.timeout=8m", "-test.run=^"+strings.ReplaceAll(t.Name(), "/", "$/^")+"$")
+	output, err := finish(t, command, 9*time.Minute)
+	// The marks would read as results of this process's own.
+	text := strings.NewReplacer("--- ", "", "=== ", "").Replace(output)
+	switch {
+	case err != nil:
+		t.Fatalf("%v\n%s", err, text)
+	case strings.Contains(output, "--- SKIP"):
+		t.Skip(text)
+	case !strings.Contains(output, "--- PASS: "+t.Name()):
+		t.Fatalf("the test did not run:\n%s", text)
+	}
+	t.Log(text)
+}
+
+// isolate returns a command that runs this program in new namespaces, with gptpd and the tools on its PATH.
+func isolate(t *testing.T, tools []string, arguments ...string) *exec.Cmd {
+	t.Helper()
+	for _, tool := range tools {
+		Tool(t, tool)
+	}
+	command, err := netns.Command(arguments...)
+	must(t, err)
+	binary := Gptpd(t)
+	command.Env = append(command.Env, binaryVariable+"="+binary, "PATH="+filepath.Dir(binary)+":"+os.Getenv("PATH")+":/usr/sbin:/sbin")
+	command.SysProcAttr.Pdeathsig = syscall.SIGKILL
+	return command
+}
+
+// finish runs a command from isolate, for at most limit, and returns what it printed.
+func finish(t *testing.T, command *exec.Cmd, limit time.Duration) (string, error) {
+	t.Helper()
+	var output bytes.Buffer
+	command.Stdout, command.Stderr = &output, &output
+	if err := command.Start(); err != nil {
+		t.Skipf("this machine allows no user namespace: %v", err)
+	}
+	defer time.AfterFunc(limit, func() { _ = command.Process.Kill() }).Stop()
+	err := command.Wait()
+	return output.String(), err
+}
+
+func must(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
 }

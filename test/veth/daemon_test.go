@@ -10,6 +10,7 @@ import (
 
 	"gptpd/internal/control"
 	"gptpd/status"
+	"gptpd/test/private"
 )
 
 // daemon is a gptpd with all of its files in one temporary directory.
@@ -54,7 +55,7 @@ func (d *daemon) configure(config string) {
 }
 
 func (d *daemon) runCommand() *exec.Cmd {
-	command := exec.Command(os.Getenv(binaryVariable), "run", "--config", d.path("config"))
+	command := exec.Command(private.Gptpd(d.w.T), "run", "--config", d.path("config"))
 	command.Env = []string{} // so that it finds no service manager
 	return command
 }
@@ -81,7 +82,7 @@ func (d *daemon) await(what string, holds func(*status.Snapshot) bool) (last *st
 	}()
 	d.w.eventually(what, func() bool {
 		select {
-		case <-d.exited:
+		case <-d.Exited:
 			d.w.Fatalf("the daemon exited before %s", what)
 		default:
 		}

@@ -18,7 +18,7 @@ func TestMissingInterfaceIsWaitedFor(t *testing.T) {
 		w.cable("other0", "other1")
 		d := w.gptpd(port("b0"))
 		d.awaitLog("waiting for the interface")
-		if log := d.log(); !strings.Contains(log, "other0") || !strings.Contains(log, "interface=b0") {
+		if log := d.Log(); !strings.Contains(log, "other0") || !strings.Contains(log, "interface=b0") {
 			w.Error("the log does not name the missing interface and those that exist")
 		}
 		if reason := d.status().Ports[0].Reason; !strings.Contains(reason, "does not exist") {
@@ -56,7 +56,7 @@ func checkNoLeak(w *world, down, up func()) {
 	if len(s.Clocks) != 1 {
 		w.Errorf("the clocks are %+v", s.Clocks)
 	}
-	if lines := strings.Count(d.log(), "\n"); lines > 250 {
+	if lines := strings.Count(d.Log(), "\n"); lines > 250 {
 		w.Errorf("it logged %d lines", lines)
 	}
 }
@@ -112,8 +112,8 @@ func TestRefusalsSayWhatToDo(t *testing.T) {
 
 func checkRefusal(p *process, phrase string) {
 	p.w.Helper()
-	if code := p.wait(); code != 1 || !strings.Contains(p.log(), phrase) || strings.Count(p.log(), "\n") != 1 {
-		p.w.Errorf("exit %d with %q, want 1 and one line with %q", code, p.log(), phrase)
+	if code := p.wait(); code != 1 || !strings.Contains(p.Log(), phrase) || strings.Count(p.Log(), "\n") != 1 {
+		p.w.Errorf("exit %d with %q, want 1 and one line with %q", code, p.Log(), phrase)
 	}
 }
 

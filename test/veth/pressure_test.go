@@ -63,7 +63,7 @@ func checkFlood(w *world, next func(buffer []byte) []byte) {
 	if offered := grandmaster.status().Ports[0].Sent["sync"] - offered; offered > 48 {
 		w.Errorf("only 24 Syncs of %d got through", offered)
 	}
-	if lines := strings.Count(bridge.log(), "\n"); lines > 100 {
+	if lines := strings.Count(bridge.Log(), "\n"); lines > 100 {
 		w.Errorf("it logged %d lines", lines)
 	}
 }

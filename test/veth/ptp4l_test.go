@@ -15,6 +15,7 @@ import (
 
 	"gptpd/ptp"
 	"gptpd/status"
+	"gptpd/test/private"
 )
 
 // ptp4l runs free, so it adjusts no clock even if it could.
@@ -48,7 +49,7 @@ func (w *world) ptp4l(name, settings string) *process {
 	w.must(unix.Mount("tmpfs", "/run", "tmpfs", 0, ""))
 	path := filepath.Join(w.TempDir(), "ptp4l.conf")
 	w.must(os.WriteFile(path, []byte(ptp4lCommon+"uds_address /run/ptp4l\n"+settings), 0o600))
-	return w.spawn(exec.Command(find("ptp4l"), "-f", path, "-i", name, "-m", "-q"))
+	return w.spawn(exec.Command(private.Tool(w.T, "ptp4l"), "-f", path, "-i", name, "-m", "-q"))
 }
 
 // awaitOffsets waits until ptp4l has measured the system clock as close to gptpd's time, which started from it.
@@ -57,14 +58,14 @@ func awaitOffsets(p *process) {
 	offsets := regexp.MustCompile(`master offset +(-?\d+)`)
 	p.w.eventually("ptp4l reports two small offsets", func() bool {
 		small := 0
-		for _, match := range offsets.FindAllStringSubmatch(p.log(), -1) {
+		for _, match := range offsets.FindAllStringSubmatch(p.Log(), -1) {
 			if offset, _ := strconv.ParseInt(match[1], 10, 64); time.Duration(offset).Abs() < 20*time.Millisecond {
 				small++
 			}
 		}
 		return small >= 2
 	})
-	if strings.Contains(p.log(), "bad message") || strings.Contains(p.log(), "FAULTY") {
+	if strings.Contains(p.Log(), "bad message") || strings.Contains(p.Log(), "FAULTY") {
 		p.w.Error("ptp4l objected")
 	}
 }
@@ -73,7 +74,7 @@ func awaitOffsets(p *process) {
 func checkFollows(d *daemon) *status.Snapshot {
 	d.w.Helper()
 	s := d.awaitLock()
-	if behind := time.Since(time.Unix(0, s.Domains[0].LastSync)); behind.Abs() > 10*time.Second {
+	if behind := time.Since(time.Unix(0, s.Domains[0].LastSyncTime)); behind.Abs() > 10*time.Second {
 		d.w.Errorf("the last Sync's time is %v behind the system's", behind)
 	}
 	d.await("the offset is under 100 us", func(s *status.Snapshot) bool { return s.Offset.Abs() < ptp.SpanOf(100*time.Microsecond) })

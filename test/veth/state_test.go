@@ -45,7 +45,7 @@ func TestFullDiskLosesNothing(t *testing.T) {
 		if second, _ := os.ReadFile(path); !bytes.Equal(first, second) {
 			w.Errorf("the file went from %s to %s", first, second)
 		}
-		if strings.Count(d.log(), "no space left") != 1 {
+		if strings.Count(d.Log(), "no space left") != 1 {
 			w.Error("there was not exactly one warning")
 		}
 	})
@@ -68,7 +68,7 @@ func TestDamagedStateAndBusyMetricsPortCostOneWarningEach(t *testing.T) {
 		d.start(d.runCommand())
 		d.awaitLock()
 		d.stop()
-		if log := d.log(); strings.Count(log, "damaged") != 1 || strings.Count(log, "without metrics") != 1 {
+		if log := d.Log(); strings.Count(log, "damaged") != 1 || strings.Count(log, "without metrics") != 1 {
 			w.Error("there was not exactly one warning of each")
 		}
 		if _, err := state.Load(path); err != nil {
