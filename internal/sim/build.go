@@ -17,6 +17,7 @@ import (
 // New builds the network. The daemons start within its first millisecond.
 func New(network Network) (*Sim, error) {
 	s := &Sim{seeds: rand.New(rand.NewPCG(network.Seed, ptp.EtherType)), byName: map[string]*Host{}}
+	s.main.sim = s
 	b := builder{Sim: s, devices: map[string]*device{}, joined: map[*device]*device{}}
 	for _, n := range network.Nodes {
 		if err := b.addNode(n); err != nil {
@@ -37,6 +38,12 @@ func New(network Network) (*Sim, error) {
 		if err := b.addFlow(flow); err != nil {
 			return nil, fmt.Errorf("flow from %q to %q: %w", flow.From, flow.To, err)
 		}
+	}
+	if len(s.Hosts) >= largeNetwork {
+		s.cut()
+	}
+	for _, f := range s.Streams {
+		f.from.region.push(f.Start, emit, f.index)
 	}
 	for i, h := range s.Hosts {
 		if err := h.config.Validate(); err != nil {
@@ -73,7 +80,7 @@ func (b *builder) add(d *device) error {
 func (b *builder) addNode(n Node) error {
 	h := &Host{
 		Name: n.Name, Stamps: n.Stamps, Timing: n.Timing,
-		sim: b.Sim, index: int32(len(b.Hosts)), config: n.Config, wakeAt: never,
+		region: &b.main, index: int32(len(b.Hosts)), config: n.Config, wakeAt: never,
 		tagged: n.Tagged,
 	}
 	h.seed(b.Sim)
@@ -108,11 +115,11 @@ func (b *builder) addLink(link Link) error {
 	if link.Asymmetry.Abs() > link.Delay {
 		return errors.New("the asymmetry is larger than the delay")
 	}
-	c := &Cable{Link: link, sim: b.Sim, up: true}
-	c.seed(b.Sim)
+	c := &Cable{Link: link, up: true}
 	for i, name := range []string{link.A, link.B} {
 		e := &c.ends[i]
-		*e = end{cable: c, peer: &c.ends[1-i], index: int32(len(b.ends))}
+		*e = end{region: &b.main, cable: c, peer: &c.ends[1-i], index: int32(len(b.ends))}
+		e.seed(b.Sim)
 		if err := b.plug(e, name); err != nil {
 			return err
 		}
@@ -186,7 +193,6 @@ func (b *builder) addFlow(flow Flow) error {
 		}
 	}
 	b.Streams = append(b.Streams, f)
-	b.push(flow.Start, emit, f.index)
 	return nil
 }
 

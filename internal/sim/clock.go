@@ -100,7 +100,7 @@ type setting struct {
 
 // Clock is a hardware clock. It keeps running while its host's daemon is down.
 type Clock struct {
-	sim     *Sim
+	region  *region
 	crystal oscillator
 	// settings has the newest last, and goes back by lookBack.
 	settings []setting
@@ -113,22 +113,22 @@ func newClock(s *Sim, c Crystal) *Clock {
 	if c.Start == (ptp.Time{}) {
 		c.Start = Epoch()
 	}
-	clock := &Clock{sim: s}
+	clock := &Clock{region: &s.main}
 	clock.crystal.start(s, c)
 	clock.room[0].reading, clock.settings = c.Start, clock.room[:1]
 	return clock
 }
 
 // Time returns the clock's exact reading now.
-func (c *Clock) Time() ptp.Time { return c.at(instant(c.sim.now)) }
+func (c *Clock) Time() ptp.Time { return c.at(instant(c.region.now)) }
 
 // Frequency returns the adjustment in force.
 func (c *Clock) Frequency() ptp.Rate { return c.settings[len(c.settings)-1].frequency }
 
 // Rate returns how much faster than true time the clock runs now, adjustment included.
 func (c *Clock) Rate() ptp.Rate {
-	c.crystal.count(instant(c.sim.now))
-	return c.crystal.rate(c.sim.now).Times(c.Frequency())
+	c.crystal.count(instant(c.region.now))
+	return c.crystal.rate(c.region.now).Times(c.Frequency())
 }
 
 // Step moves the clock behind the daemon's back.
@@ -138,10 +138,10 @@ func (c *Clock) Step(by ptp.Span) { c.adjust(by, c.Frequency()) }
 func (c *Clock) SetFrequency(frequency ptp.Rate) { c.adjust(0, frequency) }
 
 // ShiftCrystal changes the crystal's own frequency at once.
-func (c *Clock) ShiftCrystal(by ptp.Rate) { c.crystal.shift(c.sim.now, by) }
+func (c *Clock) ShiftCrystal(by ptp.Rate) { c.crystal.shift(c.region.now, by) }
 
 func (c *Clock) adjust(step ptp.Span, frequency ptp.Rate) {
-	now := c.sim.now
+	now := c.region.now
 	count := c.crystal.count(instant(now))
 	next := setting{now, count, c.reading(now, count).Add(step), frequency}
 	old := 0

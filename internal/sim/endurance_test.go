@@ -65,10 +65,11 @@ func TestSequenceNumbersWrap(t *testing.T) {
 
 // BenchmarkTree reports the speed against real time, and the cost of a node, which should not grow with their number.
 func BenchmarkTree(b *testing.B) {
-	for _, nodes := range []int{100, 1000, 4000} {
+	for _, nodes := range []int{100, 250, 500, 1000, 2000, 4000} {
 		b.Run(fmt.Sprint(nodes), func(b *testing.B) {
 			s := build(b, Tree(1, nodes, 9))
 			s.RunUntil(10 * time.Second)
+			before := s.Events()
 			for b.Loop() {
 				s.Run(time.Second)
 			}
@@ -77,6 +78,7 @@ func BenchmarkTree(b *testing.B) {
 			}
 			b.ReportMetric(float64(b.N)/b.Elapsed().Seconds(), "x-real-time")
 			b.ReportMetric(float64(b.Elapsed())/float64(b.N*nodes), "ns/node-second")
+			b.ReportMetric(float64(s.Events()-before)/float64(b.N*nodes), "events/node-second")
 			b.ReportMetric(float64(liveHeap())/(1<<20), "MiB-live")
 			runtime.KeepAlive(s)
 		})

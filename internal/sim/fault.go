@@ -12,7 +12,7 @@ import (
 func (h *Host) Crash() {
 	h.core, h.stalledUntil = nil, 0
 	for h.held.length > 0 {
-		h.sim.release(h.held.pop())
+		h.region.release(h.held.pop())
 	}
 }
 
@@ -49,14 +49,14 @@ func (h *Host) SetLinks(up bool) {
 
 // Stall keeps the daemon off the CPU for d. Frames, timestamps and link changes wait for it.
 func (h *Host) Stall(d time.Duration) {
-	h.stalledUntil = max(h.stalledUntil, h.sim.now+d)
+	h.stalledUntil = max(h.stalledUntil, h.region.now+d)
 	h.wakeBy(h.stalledUntil)
 }
 
 // Lie makes the time in a port's Follow_Ups wrong by offset from now on, and by
 // more at the given rate. The host's own clock stays right. Zeros end the lie.
 func (h *Host) Lie(p node.PortID, offset ptp.Span, rate ptp.Rate) {
-	h.ports[p].lie = lie{instant(h.sim.now), offset, rate}
+	h.ports[p].lie = lie{instant(h.region.now), offset, rate}
 }
 
 type lie struct {

@@ -20,11 +20,11 @@ type Stream struct {
 }
 
 func (t *Stream) emit() {
-	s := t.from.sim
+	r := t.from.region
 	if t.Rate > 0 {
 		t.send()
 		gap := t.Rate.Transmit(t.Size+Spacing) * ptp.Span(t.random.ExpFloat64())
-		s.push(s.now+gap.Duration(), emit, t.index)
+		r.push(r.now+gap.Duration(), emit, t.index)
 		return
 	}
 	now, period := t.from.Time(), ptp.SpanOf(t.Period)
@@ -38,14 +38,14 @@ func (t *Stream) emit() {
 		t.cycle = t.cycle.Add(period)
 	}
 	wait = t.cycle.Add(ptp.SpanOf(t.Offset)).Sub(now).Scale(t.from.Clocks[0].Rate().Inverse())
-	s.push(s.now+max(wait.Duration(), 1), emit, t.index)
+	r.push(r.now+max(wait.Duration(), 1), emit, t.index)
 }
 
 func (t *Stream) send() {
-	s := t.from.sim
-	f := s.newFrame(nil)
+	r := t.from.region
+	f := r.newFrame(nil)
 	f.stream, f.size, f.priority, f.cycle = t, t.Size, t.Priority, t.cycle
-	f.at, f.sent = instant(s.now), instant(s.now)
+	f.at, f.sent = instant(r.now), instant(r.now)
 	t.Sent++
 	t.path[0].enqueue(f)
 }

@@ -23,7 +23,7 @@ const (
 type Host struct {
 	Name   string
 	Clocks []*Clock
-	// Stamps and Timing may be changed at any time, but for Software and MonoOffset.
+	// Stamps and Timing may be changed at any time, but for Software, Processing and MonoOffset.
 	Stamps Stamps
 	Timing Timing
 	// Muted loses every frame that the host sends, and Deaf every one sent to it.
@@ -33,7 +33,7 @@ type Host struct {
 	// Saved is the state file: Shutdown and Save write it, and Start reads it.
 	Saved node.Saved
 
-	sim    *Sim
+	region *region
 	index  int32
 	device *device
 	dice
@@ -135,7 +135,7 @@ func (h *Host) Do(f func(core *node.Node, now ptp.Mono)) {
 
 // Mono returns the host's monotonic clock.
 func (h *Host) Mono() ptp.Mono {
-	now := h.sim.now
+	now := h.region.now
 	if h.Stamps.Software {
 		return h.monoOrigin + ptp.Mono(h.Clocks[0].crystal.count(instant(now)).Nanoseconds())
 	}
@@ -146,7 +146,7 @@ func (h *Host) Mono() ptp.Mono {
 func (h *Host) until(now, then ptp.Mono) ptp.Span {
 	rate := h.Timing.MonoOffset
 	if h.Stamps.Software {
-		rate = h.Clocks[0].crystal.rate(h.sim.now)
+		rate = h.Clocks[0].crystal.rate(h.region.now)
 	}
 	return ptp.SpanOf(then.Sub(now)) / ptp.Span(1+rate)
 }
@@ -178,8 +178,8 @@ func (h *Host) Start() {
 }
 
 func (h *Host) linkChanged(p node.PortID) {
-	if h.sim.now < h.stalledUntil {
-		h.sim.At(h.stalledUntil, func() { h.linkChanged(p) })
+	if h.region.now < h.stalledUntil {
+		h.region.sim.At(h.stalledUntil, func() { h.linkChanged(p) })
 		return
 	}
 	h.Do(func(core *node.Node, now ptp.Mono) {
@@ -208,7 +208,7 @@ func (h *Host) drain(now ptp.Mono) {
 		case node.ReadClock, node.Adjust:
 			h.useClock(now, a)
 		case node.Notify:
-			h.notify(Notice{h.sim.now, a.Notice})
+			h.notify(Notice{h.region.now, a.Notice})
 		}
 	}
 	h.deadline = h.core.Deadline()
@@ -231,14 +231,17 @@ func (h *Host) useClock(now ptp.Mono, a *node.Action) {
 }
 
 func (h *Host) notify(n Notice) {
-	if h.sim.OnNotice != nil {
-		h.sim.OnNotice(h, n)
-		return
+	switch r := h.region; {
+	case r.sim.OnNotice == nil:
+		if len(h.Notices) == maxNotices {
+			h.Notices = slices.Delete(h.Notices, 0, maxNotices/2)
+		}
+		h.Notices = append(h.Notices, n)
+	case r.sim.inRound:
+		r.notices = append(r.notices, heldNotice{h, n})
+	default:
+		r.sim.OnNotice(h, n)
 	}
-	if len(h.Notices) == maxNotices {
-		h.Notices = slices.Delete(h.Notices, 0, maxNotices/2)
-	}
-	h.Notices = append(h.Notices, n)
 }
 
 // arm leaves an earlier wake event in place, as that arms again when it comes.
@@ -246,22 +249,22 @@ func (h *Host) arm(now ptp.Mono) {
 	if h.deadline == ptp.Never {
 		return
 	}
-	h.wakeBy(max(h.sim.now+time.Duration(h.until(now, max(h.deadline, now)))+1, h.stalledUntil))
+	h.wakeBy(max(h.region.now+time.Duration(h.until(now, max(h.deadline, now)))+1, h.stalledUntil))
 }
 
 func (h *Host) wakeBy(at time.Duration) {
 	if at < h.wakeAt {
 		h.wakeAt = at
-		h.sim.push(at, wake, h.index)
+		h.region.push(at, wake, h.index)
 	}
 }
 
 func (h *Host) wake() {
-	if h.wakeAt != h.sim.now {
+	if h.wakeAt != h.region.now {
 		return
 	}
 	h.wakeAt = never
-	if h.sim.now < h.stalledUntil {
+	if h.region.now < h.stalledUntil {
 		h.wakeBy(h.stalledUntil)
 		return
 	}

@@ -9,13 +9,10 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// largeNetwork is the number of nodes from which their memory outgrows the processor's TLB.
-const largeNetwork = 200
-
 const hugePage = 2 << 20
 
 // useHugePages asks the kernel to back the heap round the hosts with huge pages.
-// Events visit the nodes in no order, so with small pages a third of the time
+// Events visit the nodes in no order, so with small pages a tenth of the time
 // goes on address translation. It changes no result, and a refusal costs only speed.
 func useHugePages(hosts []*Host) {
 	if len(hosts) < largeNetwork {

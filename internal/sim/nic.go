@@ -10,35 +10,35 @@ import (
 	"gptpd/slot"
 )
 
-func (h *Host) processing() ptp.Span {
-	return about(&h.random, cmp.Or(h.Timing.Processing, DefaultProcessing))
-}
+func (t *Timing) processing() time.Duration { return cmp.Or(t.Processing, DefaultProcessing) }
+
+func (h *Host) processing() ptp.Span { return about(&h.random, h.Timing.processing()) }
 
 func (h *Host) send(now ptp.Mono, a *node.Action) {
-	s, p := h.sim, &h.ports[a.Port]
+	r, p := h.region, &h.ports[a.Port]
 	if p.end == nil || !p.end.cable.up {
 		h.core.SendFailed(now, a.Port)
 		return
 	}
-	f := s.newFrame(a.Payload)
+	f := r.newFrame(a.Payload)
 	f.end, f.Source, f.event, f.boot = p.end, h.address(a.Port), a.Event, h.boot
 	if f.tagged = h.tagged; f.tagged {
 		f.size = max(slot.Bytes(len(f.Payload))+Framing+Tag, MinFrame)
 	}
-	f.at = later(instant(s.now).Add(h.processing()), instant(p.lastOut))
+	f.at = later(instant(r.now).Add(h.processing()), instant(p.lastOut))
 	p.lastOut = after(f.at)
 	if a.Launch != 0 {
-		f.at = later(f.at, instant(s.now).Add(h.until(now, a.Launch)))
+		f.at = later(f.at, instant(r.now).Add(h.until(now, a.Launch)))
 	} else if p.end.queues == nil {
 		p.end.transmit(f)
 		return
 	}
-	s.push(after(f.at), enqueue, f.index)
+	r.push(after(f.at), enqueue, f.index)
 }
 
 // leave timestamps and taps a frame that meets the wire at start. It returns any extra delay, and false to lose it.
 func (h *Host) leave(f *frame, start ptp.Time) (ptp.Span, bool) {
-	s, id := h.sim, f.end.port
+	r, id := h.region, f.end.port
 	if f.event {
 		h.stampTransmit(f, start)
 	}
@@ -46,13 +46,13 @@ func (h *Host) leave(f *frame, start ptp.Time) (ptp.Span, bool) {
 		return 0, false
 	}
 	h.ports[id].lie.tell(f.Payload, start)
-	if s.Tap == nil {
+	if r.sim.Tap == nil {
 		return 0, true
 	}
-	s.packet = Packet{At: start, Now: s.now, From: h, Port: id, Source: f.Source, Tagged: f.tagged, Payload: f.Payload}
-	s.Tap(&s.packet)
-	f.Payload, f.Source = s.packet.Payload, s.packet.Source
-	return s.packet.Delay, !s.packet.Drop
+	r.packet = Packet{At: start, Now: r.now, From: h, Port: id, Source: f.Source, Tagged: f.tagged, Payload: f.Payload}
+	r.sim.Tap(&r.packet)
+	f.Payload, f.Source = r.packet.Payload, r.packet.Source
+	return r.packet.Delay, !r.packet.Drop
 }
 
 func (h *Host) stampTransmit(f *frame, start ptp.Time) {
@@ -64,14 +64,15 @@ func (h *Host) stampTransmit(f *frame, start ptp.Time) {
 	if chance(&h.random, stamps.TxLate) {
 		p.stampReady += stamps.TxLateBy
 	}
-	echo := h.sim.newFrame(f.Payload)
+	echo := h.region.newFrame(f.Payload)
 	echo.end, echo.event, echo.echo, echo.boot = f.end, true, true, f.boot
 	echo.at, echo.due = start.Add(-stamps.Latency.Egress), p.stampReady+time.Duration(h.processing())
 	h.await(echo)
 }
 
-// arrive takes a frame whose last bit comes in at whole.
-func (h *Host) arrive(f *frame, whole ptp.Time) {
+// arrive takes a frame off the wire.
+func (h *Host) arrive(f *frame) {
+	whole := f.whole()
 	f.at = f.at.Add(h.Stamps.Latency.Ingress)
 	f.due = after(whole.Add(h.processing()))
 	if t := typeOf(f.Payload); h.Timing.Residence > 0 && (t == ptp.Sync || t == ptp.FollowUp) {
@@ -87,20 +88,20 @@ func (h *Host) arrive(f *frame, whole ptp.Time) {
 
 func (h *Host) await(f *frame) {
 	f.host = h
-	h.sim.push(min(f.due, after(f.at)+lookBack/2), pickUp, f.index)
+	h.region.push(min(f.due, after(f.at)+lookBack/2), pickUp, f.index)
 }
 
 func (h *Host) pickUp(f *frame) {
-	s := h.sim
+	r := h.region
 	if f.event && !f.latched {
 		h.latch(f)
 	}
 	switch {
-	case f.due > s.now:
-		s.push(f.due, pickUp, f.index)
+	case f.due > r.now:
+		r.push(f.due, pickUp, f.index)
 	case !f.echo && (h.Deaf || f.plugged != f.end.cable.plugged), h.held.length == socketBuffer:
-		s.release(f)
-	case s.now < h.stalledUntil || h.held.length > 0:
+		r.release(f)
+	case r.now < h.stalledUntil || h.held.length > 0:
 		h.held.push(f)
 	default:
 		h.deliver(f)
@@ -141,25 +142,25 @@ func (h *Host) deliver(f *frame) {
 		}
 		h.drain(now)
 	}
-	h.sim.release(f)
+	h.region.release(f)
 }
 
 func (h *Host) receive(now ptp.Mono, f *frame) {
-	if h.sim.OnSample == nil {
+	if h.region.sim.OnSample == nil {
 		h.core.Receive(now, f.end.port, f.Frame)
 		return
 	}
 	before := h.core.Samples()
 	h.core.Receive(now, f.end.port, f.Frame)
 	if h.core.Samples() != before {
-		h.sim.OnSample(h)
+		h.region.sim.OnSample(h, h.region.now)
 	}
 }
 
 // Inject hands the node a frame now, as if from the wire, timestamped by the port's clock.
 func (h *Host) Inject(p node.PortID, source ptp.MAC, payload []byte) {
 	h.Do(func(core *node.Node, now ptp.Mono) {
-		stamp := h.Clocks[int(p)%len(h.Clocks)].stamp(instant(h.sim.now), 0, &h.random)
+		stamp := h.Clocks[int(p)%len(h.Clocks)].stamp(instant(h.region.now), 0, &h.random)
 		core.Receive(now, p, node.Frame{Source: source, Payload: payload, Stamp: stamp, Stamped: true})
 	})
 }

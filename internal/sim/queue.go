@@ -30,6 +30,14 @@ type queue struct {
 	pushed uint64
 }
 
+// next returns the time of the first event, or never.
+func (q *queue) next() time.Duration {
+	if len(q.events) == 0 {
+		return never
+	}
+	return q.events[0].at
+}
+
 func (q *queue) push(at time.Duration, kind eventKind, index int32) {
 	q.pushed++
 	e := event{at, q.pushed, index, kind}

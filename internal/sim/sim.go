@@ -9,6 +9,10 @@ import (
 )
 
 // Sim is a running network. It is not safe for concurrent use.
+//
+// Its callbacks never run at the same time. In a large network, Tap and OnSample
+// may touch only the host that they are given, and see different hosts out of
+// order by up to half of Timing.Processing. Setting either keeps the run to one core.
 type Sim struct {
 	// Hosts, Cables and Streams are in the order of the Network's Nodes, Links and Flows.
 	Hosts   []*Host
@@ -18,19 +22,16 @@ type Sim struct {
 	Tap func(*Packet)
 	// OnNotice, if set, is given the notices, and Host.Notices stays empty.
 	OnNotice func(*Host, Notice)
-	// OnSample, if set, is told whenever a node accepts a Sync. It must not call into the node.
-	OnSample func(*Host)
+	// OnSample, if set, is told whenever a node accepts a Sync, and the true time. It must not call into the node.
+	OnSample func(*Host, time.Duration)
 
-	now     time.Duration
-	seeds   *rand.Rand
-	queue   queue
-	byName  map[string]*Host
-	ends    []*end
-	frames  []*frame
-	spare   []*frame
-	calls   []scheduled
-	packet  Packet
-	handled uint64
+	// main has the calls and, unless the network is split, everything else.
+	main region
+	split
+	seeds  *rand.Rand
+	byName map[string]*Host
+	ends   []*end
+	calls  []scheduled
 }
 
 // Packet is a gPTP frame on its way out of a host. It is valid only during the call to Tap.
@@ -61,13 +62,25 @@ type scheduled struct {
 }
 
 // Now returns the true time.
-func (s *Sim) Now() time.Duration { return s.now }
+func (s *Sim) Now() time.Duration { return s.main.now }
 
 // Events counts the events handled so far.
-func (s *Sim) Events() uint64 { return s.handled }
+func (s *Sim) Events() uint64 {
+	sum := s.main.handled
+	for _, r := range s.parts {
+		sum += r.handled
+	}
+	return sum
+}
 
 // InFlight counts the frames on wires and in queues.
-func (s *Sim) InFlight() int { return len(s.frames) - len(s.spare) }
+func (s *Sim) InFlight() int {
+	sum := len(s.main.frames) - len(s.main.spare)
+	for _, r := range s.parts {
+		sum += len(r.frames) - len(r.spare)
+	}
+	return sum
+}
 
 // Host returns the host of that name, or nil.
 func (s *Sim) Host(name string) *Host { return s.byName[name] }
@@ -86,50 +99,23 @@ func (s *Sim) Cable(a, b string) *Cable {
 func (s *Sim) At(t time.Duration, f func()) { s.schedule(t, scheduled{run: f}) }
 
 // Every calls f after each period from now on.
-func (s *Sim) Every(period time.Duration, f func()) { s.schedule(s.now+period, scheduled{f, period}) }
+func (s *Sim) Every(period time.Duration, f func()) { s.schedule(s.Now()+period, scheduled{f, period}) }
 
 func (s *Sim) schedule(t time.Duration, c scheduled) {
 	s.calls = append(s.calls, c)
-	s.push(t, call, int32(len(s.calls)-1))
-}
-
-func (s *Sim) push(t time.Duration, kind eventKind, index int32) {
-	s.queue.push(max(t, s.now), kind, index)
+	s.main.push(t, call, int32(len(s.calls)-1))
 }
 
 // Run carries on for d.
-func (s *Sim) Run(d time.Duration) { s.RunUntil(s.now + d) }
+func (s *Sim) Run(d time.Duration) { s.RunUntil(s.Now() + d) }
 
 // RunUntil handles every event up to and including true time t.
 func (s *Sim) RunUntil(t time.Duration) {
-	for len(s.queue.events) > 0 && s.queue.events[0].at <= t {
-		e := s.queue.pop()
-		s.now = e.at
-		s.handled++
-		switch e.kind {
-		case wake:
-			s.Hosts[e.index].wake()
-		case pickUp:
-			f := s.frames[e.index]
-			f.host.pickUp(f)
-		case enqueue:
-			f := s.frames[e.index]
-			f.end.enqueue(f)
-		case forward:
-			s.forward(s.frames[e.index])
-		case idle:
-			s.ends[e.index].idle()
-		case emit:
-			s.Streams[e.index].emit()
-		case call:
-			c := s.calls[e.index]
-			if c.period > 0 {
-				s.push(s.now+c.period, call, e.index)
-			}
-			c.run()
-		}
+	if s.parts == nil {
+		s.main.run(t)
+	} else {
+		s.runSplit(t)
 	}
-	s.now = max(s.now, t)
 }
 
 // dice is a part's own random source, so that what it draws never shifts another's numbers. It

@@ -51,20 +51,23 @@ type frame struct {
 	cycle  ptp.Time // in network time
 }
 
-func (s *Sim) newFrame(payload []byte) *frame {
-	if len(s.spare) == 0 {
-		f := &frame{index: int32(len(s.frames)), Frame: node.Frame{Payload: make([]byte, 0, 128)}}
-		s.frames, s.spare = append(s.frames, f), append(s.spare, f)
+// whole returns when the last bit of an arriving frame is in.
+func (f *frame) whole() ptp.Time { return f.at.Add(f.end.cable.Rate.Transmit(f.size)) }
+
+func (r *region) newFrame(payload []byte) *frame {
+	if len(r.spare) == 0 {
+		f := &frame{index: int32(len(r.frames)), Frame: node.Frame{Payload: make([]byte, 0, 128)}}
+		r.frames, r.spare = append(r.frames, f), append(r.spare, f)
 	}
-	f := s.spare[len(s.spare)-1]
-	s.spare = s.spare[:len(s.spare)-1]
+	f := r.spare[len(r.spare)-1]
+	r.spare = r.spare[:len(r.spare)-1]
 	*f = frame{index: f.index, Frame: node.Frame{Payload: f.Payload[:0]}}
 	f.Payload = append(f.Payload, payload...)
 	f.size, f.priority = max(slot.Bytes(len(payload))+Framing, MinFrame), gptpPriority
 	return f
 }
 
-func (s *Sim) release(f *frame) { s.spare = append(s.spare, f) }
+func (r *region) release(f *frame) { r.spare = append(r.spare, f) }
 
 // device is a host or a switch.
 type device struct {
@@ -77,9 +80,7 @@ type device struct {
 // Cable is a Link at run time. Its Delay, Asymmetry and Loss may be changed.
 type Cable struct {
 	Link
-	sim  *Sim
-	ends [2]end
-	dice
+	ends    [2]end
 	up      bool
 	plugged uint32
 }
@@ -100,16 +101,18 @@ func (c *Cable) SetUp(up bool) {
 
 // end is one end of a cable, with the transmitter there.
 type end struct {
-	index int32
-	cable *Cable
-	peer  *end
-	owner *device
-	host  *Host // the owner's
-	port  node.PortID
-	busy  ptp.Time
+	index  int32
+	region *region
+	cable  *Cable
+	peer   *end
+	owner  *device
+	host   *Host // the owner's
+	port   node.PortID
+	busy   ptp.Time
 	// queues is nil where only gPTP frames leave: they never overtake, so each one's time is known at once.
 	queues  *[priorities]fifo
 	backlog int
+	dice
 }
 
 type fifo struct {
@@ -144,12 +147,12 @@ func (e *end) enqueue(f *frame) {
 		q = &e.queues[0]
 	}
 	if q.length >= e.owner.Queue {
-		e.cable.sim.release(f)
+		e.region.release(f)
 		return
 	}
 	q.push(f)
 	if e.backlog++; e.backlog == 1 {
-		e.cable.sim.push(after(e.busy), idle, e.index)
+		e.region.push(after(e.busy), idle, e.index)
 	}
 }
 
@@ -160,12 +163,12 @@ func (e *end) idle() {
 	}
 	e.transmit(e.queues[p].pop())
 	if e.backlog--; e.backlog > 0 {
-		e.cable.sim.push(after(e.busy), idle, e.index)
+		e.region.push(after(e.busy), idle, e.index)
 	}
 }
 
 func (e *end) transmit(f *frame) {
-	c, s := e.cable, e.cable.sim
+	c, r := e.cable, e.region
 	start := later(f.at, e.busy).Add(c.Rate.Transmit(Preamble))
 	e.busy = start.Add(c.Rate.Transmit(f.size + Spacing - Preamble))
 	delay, kept := c.Delay-c.Asymmetry, true
@@ -177,31 +180,33 @@ func (e *end) transmit(f *frame) {
 		extra, kept = h.leave(f, start)
 		delay += extra
 	}
-	if !kept || !c.up || chance(&c.random, c.Loss) {
-		s.release(f)
+	if !kept || !c.up || chance(&e.random, c.Loss) {
+		r.release(f)
 		return
 	}
 	f.end, f.at, f.plugged = e.peer, start.Add(delay), c.plugged
-	whole, to := f.at.Add(c.Rate.Transmit(f.size)), e.peer.owner
-	if h := e.peer.host; h != nil && f.stream == nil {
-		h.arrive(f, whole)
-		return
+	switch to := e.peer; {
+	case to.region != r:
+		r.leaving = append(r.leaving, f)
+	case to.host != nil && f.stream == nil:
+		to.host.arrive(f)
+	default:
+		f.at = f.whole().Add(to.owner.Latency)
+		if to.owner.Jitter > 0 {
+			f.at = f.at.Add(to.owner.Jitter * ptp.Span(e.random.Float64()))
+		}
+		r.push(after(f.at), forward, f.index)
 	}
-	f.at = whole.Add(to.Latency)
-	if to.Jitter > 0 {
-		f.at = f.at.Add(to.Jitter * ptp.Span(c.random.Float64()))
-	}
-	s.push(after(f.at), forward, f.index)
 }
 
-func (s *Sim) forward(f *frame) {
+func (r *region) forward(f *frame) {
 	in := f.end
 	switch {
 	case f.plugged != in.cable.plugged:
 	case f.stream == nil:
 		for _, out := range in.owner.ends {
 			if out != in {
-				copied := s.newFrame(f.Payload)
+				copied := r.newFrame(f.Payload)
 				copied.Source, copied.event, copied.at = f.Source, f.event, f.at
 				if copied.size, copied.tagged = f.size, f.tagged; !f.tagged {
 					copied.priority = 0
@@ -216,7 +221,7 @@ func (s *Sim) forward(f *frame) {
 	default:
 		f.stream.arrive(f)
 	}
-	s.release(f)
+	r.release(f)
 }
 
 // Direct reports whether the cable joins two nodes, with no plain switch.

@@ -158,11 +158,11 @@ func (c *Case) watchRecovery(s *sim.Sim) func() *time.Duration {
 	// A Sync that was on its way at the fault does not end the gap.
 	inFlight := first + c.network.Nodes[c.Leader].Config.Ports[0].SyncInterval.Duration()
 	last, longest := map[*sim.Host]time.Duration{}, map[*sim.Host]time.Duration{}
-	s.OnSample = func(h *sim.Host) {
-		if since, ok := last[h]; ok && since <= inFlight && s.Now() > first {
-			longest[h] = max(longest[h], s.Now()-since)
+	s.OnSample = func(h *sim.Host, now time.Duration) {
+		if since, ok := last[h]; ok && since <= inFlight && now > first {
+			longest[h] = max(longest[h], now-since)
 		}
-		last[h] = s.Now()
+		last[h] = now
 	}
 	return func() *time.Duration {
 		if s.Now() <= first {

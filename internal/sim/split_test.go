@@ -1,0 +1,95 @@
+package sim
+
+import (
+	"runtime"
+	"slices"
+	"testing"
+	"time"
+
+	"gptpd/internal/node"
+	"gptpd/ptp"
+	"gptpd/slot"
+	"gptpd/status"
+)
+
+// largeMixed is just large enough to split, and has lossy links, a slow host, and a busy switch far from the first node.
+func largeMixed() Network {
+	network := Tree(1, largeNetwork, 3)
+	for i := range network.Links {
+		network.Links[i].Loss = 0.002
+	}
+	network.Nodes[7].Timing = Timing{Processing: 300 * time.Microsecond, Residence: time.Millisecond}
+	shared := node.DefaultPort(node.Standard, "lan")
+	shared.Shared = true
+	config := node.DefaultConfig(node.Standard)
+	config.Ports = []node.PortConfig{shared}
+	network.Nodes = append(network.Nodes, Node{Name: "camera", Config: config})
+	network.Nodes[120].Config.Ports = []node.PortConfig{shared, node.DefaultPort(node.Standard, "up")}
+	network.Links[119].B = "n120:up"
+	network.Switches = []Switch{{Name: "s", Latency: 1000}}
+	network.Links = append(network.Links, Link{A: "n120:lan", B: "s", Delay: 100}, Link{A: "camera:lan", B: "s", Delay: 100})
+	network.Flows = []Flow{{From: "camera", To: "n150", Size: 1500, Rate: 10 * slot.Mbps}}
+	return network
+}
+
+type outcome struct {
+	times   []ptp.Time
+	notices []Notice
+	events  uint64
+}
+
+// runLarge kills the grandmaster of largeMixed, and expects one time everywhere after it is back.
+func runLarge(t *testing.T, cores int, tap func(*Packet)) (o outcome) {
+	t.Helper()
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(cores))
+	s := build(t, largeMixed())
+	s.Tap, s.OnNotice = tap, func(_ *Host, n Notice) { o.notices = append(o.notices, n) }
+	s.At(4*time.Second, s.Hosts[0].Crash)
+	s.At(5*time.Second, s.Hosts[0].Start)
+	s.RunUntil(12 * time.Second)
+	for _, h := range s.Hosts[1:] {
+		if off := h.Offset(s.Hosts[0]); h.State() != status.Locked || off.Abs() > 100 {
+			t.Errorf("%s is in %s, %v off", h.Name, h.State(), off)
+		}
+		o.times = append(o.times, h.Time())
+	}
+	if flow := s.Streams[0]; len(s.parts) < 2 || flow.Delivered < flow.Sent*9/10 || flow.Sent == 0 || s.InFlight() > 100 {
+		t.Errorf("%d parts; %d of %d frames arrived, and %d are on their way", len(s.parts), flow.Delivered, flow.Sent, s.InFlight())
+	}
+	if !slices.IsSortedFunc(o.notices, func(a, b Notice) int { return int(min(max(a.At-b.At, -1), 1)) }) {
+		t.Error("notices are out of order")
+	}
+	o.events = s.Events()
+	return o
+}
+
+func TestASplitNetworkRunsTheSameOnAnyCores(t *testing.T) {
+	want := runLarge(t, 1, nil)
+	for name, got := range map[string]outcome{"4 cores": runLarge(t, 4, nil), "a tap": runLarge(t, 4, func(*Packet) {})} {
+		if !slices.Equal(got.times, want.times) || !slices.Equal(got.notices, want.notices) || got.events != want.events {
+			t.Errorf("with %s the run differs: %d events, want %d", name, got.events, want.events)
+		}
+	}
+}
+
+// A round that was too long would hand frames over after they were due, and so make them late.
+func TestFramesCrossPartsOnTime(t *testing.T) {
+	s := build(t, Tree(1, largeNetwork, 3))
+	var helpers crew
+	defer helpers.dismiss()
+	s.RunUntil(time.Millisecond)
+	crossed := 0
+	for s.Now() < 1500*time.Millisecond {
+		s.runRound(&helpers, s.firstEvent()+s.round-1)
+		for _, r := range s.parts {
+			for _, f := range r.leaving {
+				if crossed++; after(f.at)+DefaultProcessing/2 <= f.end.region.now {
+					t.Fatalf("a frame that arrives at %v is handed over at %v", f.at, f.end.region.now)
+				}
+			}
+		}
+	}
+	if crossed == 0 {
+		t.Error("no frame crossed")
+	}
+}
