@@ -7,7 +7,6 @@ type actions struct {
 	queue    []Action
 	taken    int
 	payloads []byte
-	current  Action
 }
 
 // Next returns the next action, or nil. An action may be answered from inside the loop that drains them.
@@ -17,9 +16,8 @@ func (n *Node) Next() *Action {
 		a.queue, a.payloads, a.taken = a.queue[:0], a.payloads[:0], 0
 		return nil
 	}
-	a.current = a.queue[a.taken]
 	a.taken++
-	return &a.current
+	return &a.queue[a.taken-1]
 }
 
 func (a *actions) add(action Action) {

@@ -37,8 +37,10 @@ type Node struct {
 	domains []*domain
 	keeper  keeper
 
-	actions  actions
-	received ptp.Message // kept for its memory
+	actions actions
+	// These are kept for their memory.
+	received ptp.Message
+	encoded  []byte
 }
 
 // New starts a node with every link down. saved may be zero.

@@ -50,7 +50,14 @@ func (p *port) send(msg *ptp.Message) { p.sendEvent(msg, ticket{}, 0) }
 
 // sendEvent queues a message with what is needed when its timestamp comes back.
 func (p *port) sendEvent(msg *ptp.Message, t ticket, launch ptp.Mono) {
-	o := &p.out
+	n, o := p.n, &p.out
+	n.encoded, _ = msg.AppendBinary(n.encoded[:0]) // only a foreign type fails
+	t.key = keyOf(msg)
+	l := letter{n.encoded, t, n.now, launch}
+	// Most frames need not wait, and then the queues' memory stays untouched.
+	if len(o.general)+len(o.events) == 0 && n.now >= p.stamps.busyUntil && p.post(&l, msg.Type.Event()) {
+		return
+	}
 	queue, limit := &o.general, maxQueued
 	if msg.Type.Event() {
 		queue = &o.events
@@ -72,9 +79,8 @@ func (p *port) sendEvent(msg *ptp.Message, t ticket, launch ptp.Mono) {
 	if last := len(o.spare) - 1; last >= 0 {
 		buffer, o.spare = o.spare[last], o.spare[:last]
 	}
-	buffer, _ = msg.AppendBinary(buffer) // only a foreign type fails
-	t.key = keyOf(msg)
-	*queue = slices.Insert(*queue, at, letter{buffer, t, p.n.now, launch})
+	l.payload = append(buffer, n.encoded...)
+	*queue = slices.Insert(*queue, at, l)
 	p.flush()
 }
 
