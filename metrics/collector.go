@@ -109,11 +109,11 @@ func (s scope) counters(name, label string, values map[string]uint64, help strin
 }
 
 // oneOf writes 1 for the current value and 0 for the others, so that no series ends at a change.
-func (s scope) oneOf(name, current string, others []string, help string) {
-	s.with(name, current).flag(name, true, help)
+func oneOf[T ~string](s scope, name string, current T, others []T, help string) {
+	s.with(name, string(current)).flag(name, true, help)
 	for _, other := range others {
 		if other != current {
-			s.with(name, other).flag(name, false, help)
+			s.with(name, string(other)).flag(name, false, help)
 		}
 	}
 }

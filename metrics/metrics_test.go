@@ -40,7 +40,7 @@ func TestValuesAreInBaseUnits(t *testing.T) {
 	for _, want := range []string{
 		`gptp_offset_seconds -2.5e-09`,
 		`gptp_error_bound_seconds 4e-08`,
-		`gptp_frequency_ratio 1.5e-06`,
+		`gptp_frequency_adjustment_ratio 1.5e-06`,
 		`gptp_state{state="locked"} 1`,
 		`gptp_state{state="holdover"} 0`,
 		`gptp_alarm{name="rival"} 1`,

@@ -8,11 +8,9 @@ import (
 )
 
 var (
-	states = []string{
-		string(status.Grandmaster), string(status.Acquiring), string(status.Locked), string(status.Holdover), string(status.Freerun),
-	}
-	roles    = []string{"transmitter", "receiver", "passive", "disabled"}
-	verdicts = []string{"agrees", "silent", "outvoted", "abnormal"}
+	states   = []status.State{status.Grandmaster, status.Acquiring, status.Locked, status.Holdover, status.Freerun}
+	roles    = []status.Role{status.Transmitter, status.Receiver, status.Passive, status.Disabled}
+	verdicts = []status.Verdict{status.Agrees, status.Silent, status.Outvoted, status.Abnormal}
 )
 
 const partsPerBillion = 1e9
@@ -22,9 +20,9 @@ func writeNode(s scope, n *status.Snapshot) {
 		gauge("info", 1, "The daemon's version, clock identity and profile.")
 	s.gauge("uptime_seconds", n.Uptime.Seconds(), "Time since the daemon started.")
 	writeSync(s, &n.Sync)
-	s.gauge("frequency_ratio", n.Frequency/partsPerBillion, "Frequency adjustment of the first clock; 1e-6 is 1 ppm.")
+	s.gauge("frequency_adjustment_ratio", n.Frequency/partsPerBillion, "Frequency adjustment of the first clock; 1e-6 is 1 ppm.")
 	s.gauge("holdover_seconds", n.HoldoverFor.Seconds(), "How long the time has gone without a source; 0 outside holdover.")
-	s.histogram("absolute_offset_seconds", &n.Offsets, "Size of every offset measured while locked.")
+	s.histogram("absolute_offset_seconds", &n.AbsoluteOffset, "Size of every offset measured while locked.")
 	s.counter("stalls_total", n.Stalls, "Times that the daemon got no CPU for too long.")
 	s.gauge("alarms", float64(len(n.Alarms)), "Number of standing alarms.")
 	for _, alarm := range n.Alarms {
@@ -54,7 +52,7 @@ func writeNode(s scope, n *status.Snapshot) {
 func number(domain ptp.Domain) string { return strconv.Itoa(int(domain)) }
 
 func writeSync(s scope, y *status.Sync) {
-	s.oneOf("state", string(y.State), states, "1 for the current state.")
+	oneOf(s, "state", y.State, states, "1 for the current state.")
 	s.flag("synchronised", y.State.Synchronised(), "1 when locked or grandmaster.")
 	s.gauge("offset_seconds", y.Offset.Seconds(), "The clock minus the grandmaster's time, at the last accepted Sync.")
 	// A bound that means nothing is 0 in the snapshot, which would read as perfect.
@@ -74,7 +72,7 @@ func writeSync(s scope, y *status.Sync) {
 }
 
 func writePortState(s scope, p *status.PortState) {
-	s.oneOf("role", p.Role, roles, "1 for the port's current role.")
+	oneOf(s, "role", p.Role, roles, "1 for the port's current role.")
 	s.flag("as_capable", p.ASCapable, "1 if the link can carry time.")
 	if p.ReasonCode != "" {
 		s.with("reason", p.ReasonCode).gauge("reason", 1, "Why time does not cross the link; absent on a healthy port.")
@@ -106,7 +104,7 @@ func writePort(s scope, p *status.Port) {
 func writeClock(s scope, c *status.Clock) {
 	s.flag("hardware", c.Hardware, "1 for a hardware clock.")
 	s.flag("steered", c.Steered, "1 while the daemon adjusts this hardware clock.")
-	s.gauge("frequency_ratio", c.Frequency/partsPerBillion, "Frequency adjustment in force; 1e-6 is 1 ppm.")
+	s.gauge("frequency_adjustment_ratio", c.Frequency/partsPerBillion, "Frequency adjustment in force; 1e-6 is 1 ppm.")
 	s.gauge("offset_seconds", c.Offset.Seconds(), "The clock minus the time that it should show, at its last adjustment.")
 	s.counter("steps_total", c.Steps, "Steps made by the daemon.")
 	s.counter("jumps_total", c.Jumps, "Jumps made by something else.")
@@ -130,7 +128,7 @@ func writeRedundancy(s scope, r *status.Redundancy) {
 	s.with("mode", r.Mode).flag("redundant", r.Redundant, "1 if the time would survive one more faulty source.")
 	for _, source := range r.Sources {
 		s := s.named("source_").with("domain", number(source.Domain))
-		s.oneOf("verdict", source.Verdict, verdicts, "1 for the current verdict on this domain.")
+		oneOf(s, "verdict", source.Verdict, verdicts, "1 for the current verdict on this domain.")
 		s.flag("reference", source.Reference, "1 for the grandmaster's domain, which is checked against the vote.")
 		s.gauge("deviation_seconds", source.Deviation.Seconds(), "This domain's time minus the time in use.")
 	}
@@ -139,6 +137,6 @@ func writeRedundancy(s scope, r *status.Redundancy) {
 func writeSystemClock(s scope, c *status.SystemClock) {
 	s.with("mode", c.Mode).flag("active", c.Active, "1 while the system clock mode is taking effect.")
 	s.gauge("offset_seconds", c.Offset.Seconds(), "The system clock minus network time, the UTC offset aside.")
-	s.gauge("frequency_ratio", c.Frequency/partsPerBillion, "Frequency adjustment of the system clock; 1e-6 is 1 ppm.")
+	s.gauge("frequency_adjustment_ratio", c.Frequency/partsPerBillion, "Frequency adjustment of the system clock; 1e-6 is 1 ppm.")
 	s.counter("steps_total", c.Steps, "Steps of the system clock made by the daemon.")
 }

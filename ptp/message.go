@@ -106,14 +106,6 @@ type FollowUpInfo struct {
 	FrequencyChange ScaledRate
 }
 
-// DriftTracking is the drift tracking TLV of 802.1ASdm.
-type DriftTracking struct {
-	Egress       Time // of the Sync, in the sender's own clock
-	Grandmaster  ClockIdentity
-	StepsRemoved uint16
-	Drift        ScaledRate // per second
-}
-
 // IntervalRequest is the message interval request TLV.
 type IntervalRequest struct {
 	Pdelay, Sync, Announce LogInterval
@@ -122,13 +114,13 @@ type IntervalRequest struct {
 }
 
 // Optional holds a TLV that a message may lack.
-type Optional[T FollowUpInfo | DriftTracking | IntervalRequest | LogInterval] struct {
+type Optional[T FollowUpInfo | IntervalRequest | LogInterval] struct {
 	Value   T
 	Present bool
 }
 
 // Some returns a TLV that is present.
-func Some[T FollowUpInfo | DriftTracking | IntervalRequest | LogInterval](value T) Optional[T] {
+func Some[T FollowUpInfo | IntervalRequest | LogInterval](value T) Optional[T] {
 	return Optional[T]{value, true}
 }
 
@@ -143,8 +135,7 @@ type Message struct {
 	Port     PortIdentity
 	Announce AnnounceBody
 
-	Info  Optional[FollowUpInfo]  // in a Follow_Up or one-step Sync
-	Drift Optional[DriftTracking] // likewise
+	Info Optional[FollowUpInfo] // in a Follow_Up or one-step Sync
 	// Padded makes a two-step Sync as long as the Pdelay messages, with a PAD
 	// TLV, so that a store-and-forward switch delays them alike.
 	Padded bool

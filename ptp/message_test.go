@@ -136,9 +136,6 @@ func anyMessage(t *rapid.T) Message {
 			break
 		}
 		m.Timestamp, m.Info = when, Some(rapid.Make[FollowUpInfo]().Draw(t, "info"))
-		if rapid.Bool().Draw(t, "drift") {
-			m.Drift = Some(DriftTracking{when.Add(Span(m.Sequence) / 0x1p16), m.Source.Clock, m.Sequence, m.Info.Value.Rate})
-		}
 	case PdelayResp, PdelayRespFollowUp:
 		m.Timestamp, m.Port = when, rapid.Make[PortIdentity]().Draw(t, "port")
 	case Announce:

@@ -15,7 +15,6 @@ const (
 	subtypeRequest        = 2
 	subtypeCapable        = 4
 	subtypeCapableRequest = 5
-	subtypeDrift          = 6
 )
 
 // The lengths of their data.
@@ -24,7 +23,6 @@ const (
 	requestSize        = 6
 	capableSize        = 6
 	capableRequestSize = 4
-	driftSize          = 26
 )
 
 // The flags of an interval request.
@@ -66,11 +64,6 @@ func (m *Message) decodeOrganization(subtype byte, b []byte) {
 		m.Info = Some(FollowUpInfo{
 			ScaledRate(wire.Uint32(b)), wire.Uint16(b[4:]), ScaledSpan(b[6:]), ScaledRate(wire.Uint32(b[18:])),
 		})
-	case timing && subtype == subtypeDrift && len(b) >= driftSize:
-		if egress, err := timeAt(b); err == nil {
-			egress.fraction = float64(wire.Uint16(b[10:])) / 0x1p16
-			m.Drift = Some(DriftTracking{egress, ClockIdentity(b[12:]), wire.Uint16(b[20:]), ScaledRate(wire.Uint32(b[22:]))})
-		}
 	case signaling && subtype == subtypeRequest && len(b) >= 4:
 		m.Request = Some(IntervalRequest{
 			LogInterval(b[0]), LogInterval(b[1]), LogInterval(b[2]),
@@ -88,11 +81,6 @@ func (m *Message) appendTLVs(b []byte) []byte {
 		b = appendOrganization(b, tlvOrganization, subtypeInfo, infoSize)
 		b = wire.AppendUint16(wire.AppendUint32(b, uint32(info.Rate)), info.TimeBase)
 		b = wire.AppendUint32(append(b, info.PhaseChange[:]...), uint32(info.FrequencyChange))
-	}
-	if drift := &m.Drift.Value; m.Drift.Present {
-		b = appendTime(appendOrganization(b, tlvOrganization, subtypeDrift, driftSize), drift.Egress)
-		b = append(wire.AppendUint16(b, uint16(drift.Egress.fraction*0x1p16)), drift.Grandmaster[:]...)
-		b = wire.AppendUint32(wire.AppendUint16(b, drift.StepsRemoved), uint32(drift.Drift))
 	}
 	if r := &m.Request.Value; m.Request.Present {
 		flags := flag(r.ComputeRate, flagComputeRate) | flag(r.ComputeDelay, flagComputeDelay) | flag(r.OneStep, flagOneStep)

@@ -70,7 +70,8 @@ func (e *Estimate) Reset(path Path, rate ptp.Rate) {
 	e.mapping = Line(ptp.Time{}, ptp.Time{}, rate)
 }
 
-// Mapping returns the present estimate. It changes with each accepted sample.
+// Mapping returns the present estimate. It changes with each accepted sample,
+// so copy it to keep it, and do not write to it.
 func (e *Estimate) Mapping() *Mapping { return &e.mapping }
 
 // Support returns how many samples have agreed since the estimate last started

@@ -19,9 +19,9 @@ type Domain struct {
 	RateRatio float64 `json:"rate_ratio"`
 	// Noise is the standard deviation of one Sync's measurement, as learnt so far.
 	Noise ptp.Span `json:"noise_ns"`
-	// Samples counts the accepted Syncs, and LastSync is the grandmaster's time at the last.
+	// Samples counts the accepted Syncs, and LastSyncTime is the grandmaster's time at the last.
 	Samples            uint64   `json:"samples"`
-	LastSync           int64    `json:"last_sync_ns"`
+	LastSyncTime       int64    `json:"last_sync_time_ns"`
 	GrandmasterChanges uint64   `json:"grandmaster_changes"`
 	TimeBase           TimeBase `json:"time_base"`
 
@@ -59,9 +59,19 @@ type Source struct {
 	Domain      ptp.Domain        `json:"domain"`
 	Grandmaster ptp.ClockIdentity `json:"grandmaster"`
 	// Reference marks the grandmaster's domain, which is checked against the vote.
-	Reference bool `json:"reference"`
-	// Verdict is "agrees", "silent", "outvoted" or, for the reference, "abnormal".
-	Verdict string `json:"verdict"`
+	Reference bool    `json:"reference"`
+	Verdict   Verdict `json:"verdict"`
 	// Deviation is this domain's time minus the time in use.
 	Deviation ptp.Span `json:"deviation_ns"`
 }
+
+// Verdict is what Redundancy makes of one Source.
+type Verdict string
+
+// The verdicts.
+const (
+	Agrees   Verdict = "agrees"
+	Silent   Verdict = "silent"
+	Outvoted Verdict = "outvoted"
+	Abnormal Verdict = "abnormal" // only for the reference
+)

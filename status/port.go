@@ -42,11 +42,21 @@ type Port struct {
 	GuardMisses uint64 `json:"guard_misses"`
 }
 
+// Role is what a port does with a domain's time.
+type Role string
+
+// The roles.
+const (
+	Transmitter Role = "transmitter"
+	Receiver    Role = "receiver"
+	Passive     Role = "passive"  // it would close a loop
+	Disabled    Role = "disabled" // the link cannot carry time
+)
+
 // PortState is a port's part in one domain.
 type PortState struct {
 	Interface string `json:"interface"`
-	// Role is "transmitter", "receiver", "passive" or "disabled".
-	Role      string `json:"role"`
+	Role      Role   `json:"role"`
 	ASCapable bool   `json:"as_capable"`
 	// Reason says why ASCapable is false, or what else keeps time from crossing
 	// the link, and what to change. It is empty on a healthy port.

@@ -11,7 +11,7 @@ type State string
 // The states.
 const (
 	Grandmaster State = "grandmaster" // it leads, and has a neighbour to lead
-	Acquiring   State = "acquiring"   // it hears a grandmaster but is not there yet
+	Acquiring   State = "acquiring"   // it is on its way to being Locked or Grandmaster
 	Locked      State = "locked"
 	Holdover    State = "holdover" // it carries on a time that it no longer hears
 	Freerun     State = "freerun"  // it has no time but its own
@@ -36,8 +36,8 @@ type Snapshot struct {
 	HoldoverFor ptp.Span `json:"holdover_ns"`
 	// Alarms are faults that stand now and need a person.
 	Alarms []Alarm `json:"alarms"`
-	// Offsets counts the size of every offset measured while locked.
-	Offsets Histogram `json:"offsets"`
+	// AbsoluteOffset counts the size of every offset measured while locked.
+	AbsoluteOffset Histogram `json:"absolute_offset"`
 	// Stalls counts the times that the daemon got no CPU for too long.
 	Stalls uint64 `json:"stalls"`
 
@@ -62,7 +62,7 @@ type Sync struct {
 	// means nothing in Freerun, or in Acquiring before the first Sync, and is then 0.
 	ErrorBound ptp.Span `json:"error_bound_ns"`
 	// Timescale describes the grandmaster's time.
-	Timescale Timescale `json:"time"`
+	Timescale Timescale `json:"timescale"`
 }
 
 // Timescale says what a grandmaster's time means.
@@ -73,10 +73,11 @@ type Timescale struct {
 	UTCOffset      int16 `json:"utc_offset"`
 	UTCOffsetValid bool  `json:"utc_offset_valid"`
 	// Leap is 1 or -1 when the current UTC day ends with a second more or less.
-	Leap               int8  `json:"leap"`
-	TimeTraceable      bool  `json:"time_traceable"`
-	FrequencyTraceable bool  `json:"frequency_traceable"`
-	Source             uint8 `json:"source"`
+	Leap               int8 `json:"leap_seconds"`
+	TimeTraceable      bool `json:"time_traceable"`
+	FrequencyTraceable bool `json:"frequency_traceable"`
+	// Source is the timeSource of IEEE 1588, such as 0x20 for GNSS.
+	Source uint8 `json:"time_source"`
 }
 
 // Alarm is a standing fault.

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"errors"
 	"fmt"
 
 	"github.com/spf13/cobra"
@@ -28,7 +29,12 @@ func configCheckCommand() *cobra.Command {
 		Short: "Check a config file without starting anything",
 		Long: `Check a config file, and list each fault with its line and the likely fix.
 The interfaces need not exist on this machine.`,
-		Args: cobra.ExactArgs(1),
+		Args: func(_ *cobra.Command, args []string) error {
+			if len(args) != 1 {
+				return errors.New("name one config file to check")
+			}
+			return nil
+		},
 		RunE: func(command *cobra.Command, args []string) error {
 			settings, err := config.Load(args[0])
 			if err != nil {
@@ -48,12 +54,13 @@ func configImportCommand() *cobra.Command {
 		Long: `Print the TOML that stands for a ptp4l config file. Each option is carried over,
 or named in a comment as needless or unsupported. Unsupported ones are also
 listed on standard error.`,
-		Example: "  gptpd config import /etc/linuxptp/gPTP.cfg -i eth0 > gptpd.toml",
-		Args: func(command *cobra.Command, args []string) error {
-			if len(interfaces) > 0 { // further interfaces may follow one -i
-				return cobra.MinimumNArgs(1)(command, args)
+		Example: "  gptpd config import gPTP.cfg -i eth0 > gptpd.toml",
+		Args: func(_ *cobra.Command, args []string) error {
+			// Further interfaces may follow one -i.
+			if len(args) == 0 || (len(args) > 1 && len(interfaces) == 0) {
+				return errors.New("name one ptp4l file to convert, and any interfaces after -i")
 			}
-			return cobra.ExactArgs(1)(command, args)
+			return nil
 		},
 		RunE: func(command *cobra.Command, args []string) error {
 			data, err := tomlfile.ReadFile(args[0])

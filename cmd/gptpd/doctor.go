@@ -11,14 +11,6 @@ import (
 	"gptpd/internal/doctor"
 )
 
-// doctorError carries doctor's exit status.
-type doctorError struct {
-	error
-	code int
-}
-
-func (e doctorError) ExitCode() int { return e.code }
-
 func doctorCommand() *cobra.Command {
 	var capture string
 	var listen time.Duration
@@ -41,11 +33,11 @@ cannot check.`,
 			var err error
 			switch fromFile := command.Flags().Changed("pcap"); {
 			case fromFile && (len(interfaces) > 0 || command.Flags().Changed("listen")):
-				err = errors.New("--pcap reads one file, and takes neither interfaces nor --listen")
+				return usageError(command, errors.New("--pcap reads one file, and takes neither interfaces nor --listen"))
 			case fromFile:
 				report, err = examineCapture(capture, command.InOrStdin())
 			case listen < 0:
-				err = errors.New("--listen cannot be negative")
+				return usageError(command, errors.New("--listen cannot be negative"))
 			default:
 				report = doctor.Machine(command.Context(), interfaces, listen)
 			}
@@ -54,9 +46,9 @@ cannot check.`,
 			}
 			switch {
 			case err != nil:
-				return doctorError{err, 2}
+				return exitError{2, err.Error()}
 			case report.Count(doctor.Problem) > 0:
-				return doctorError{errors.New("gPTP will not work until the problems above are mended"), 1}
+				return errors.New("gPTP will not work until the problems above are mended")
 			}
 			return nil
 		},

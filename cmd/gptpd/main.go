@@ -2,7 +2,6 @@
 package main
 
 import (
-	"errors"
 	"fmt"
 	"os"
 
@@ -38,25 +37,15 @@ network, as an end station or as a bridge.`,
 		SilenceErrors: true,
 	}
 	root.SetVersionTemplate("gptpd {{.Version}}\n")
-	root.SetFlagErrorFunc(func(command *cobra.Command, err error) error {
-		return fmt.Errorf("%w; see `%s --help`", err, command.CommandPath())
-	})
+	root.SetFlagErrorFunc(usageError)
 	root.AddCommand(
 		runCommand(),
 		demoCommand(),
 		statusCommand(),
 		doctorCommand(),
 		configCommand(),
-		versionCommand(),
+		version.Command("gptpd"),
 	)
+	markUsageErrors(root)
 	return root
-}
-
-// exitCodeOf lets a command choose its exit status.
-func exitCodeOf(err error) int {
-	var coded interface{ ExitCode() int }
-	if errors.As(err, &coded) {
-		return coded.ExitCode()
-	}
-	return 1
 }

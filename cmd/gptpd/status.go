@@ -16,15 +16,6 @@ import (
 	"gptpd/status"
 )
 
-// statusError is an exit code of the status command, with any message.
-type statusError struct {
-	code    int
-	message string
-}
-
-func (e statusError) Error() string { return e.message }
-func (e statusError) ExitCode() int { return e.code }
-
 func statusCommand() *cobra.Command {
 	var (
 		asJSON, wait, watch bool
@@ -43,7 +34,7 @@ and 2 when no daemon answers.`,
 		Args:    cobra.NoArgs,
 		RunE: func(command *cobra.Command, _ []string) error {
 			if timeout < 0 || (timeout > 0 && !wait && !watch) {
-				return errors.New("--timeout takes a positive duration, and goes with --wait or --watch")
+				return usageError(command, errors.New("--timeout takes a positive duration, and goes with --wait or --watch"))
 			}
 			ctx, stop := signal.NotifyContext(command.Context(), os.Interrupt, syscall.SIGTERM)
 			defer stop()
@@ -63,13 +54,13 @@ and 2 when no daemon answers.`,
 				snapshot, err = source(ctx)
 			}
 			if err != nil {
-				return statusError{2, err.Error()}
+				return exitError{2, err.Error()}
 			}
 			if !watch {
 				err = statusview.Print(command.OutOrStdout(), snapshot, asJSON)
 			}
 			if err == nil && !snapshot.State.Synchronised() {
-				return statusError{code: 1}
+				return exitError{code: 1}
 			}
 			return err
 		},

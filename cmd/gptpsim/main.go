@@ -53,6 +53,7 @@ and measures every clock's true error. It touches no real clock or network.`,
 		planCommand(),
 		recordCommand(),
 		replayCommand(),
+		version.Command("gptpsim"),
 	)
 	return root
 }

@@ -52,7 +52,7 @@ func TestRecordThenReplay(t *testing.T) {
 		"would overwrite":      {replayCommand(), []string{path, "--csv", path}},
 		"other nodes":          {replayCommand(), []string{path, "--traffic=as6802-example1"}},
 		"--piece":              {replayCommand(), []string{path, "--piece=0"}},
-		"above zero":           {replayCommand(), []string{path, "--duration=0"}},
+		"must be from":         {replayCommand(), []string{path, "--duration=0"}},
 		"not an AS6802":        {replayCommand(), []string{"replay.go"}},
 	} {
 		if _, err := useReplayTool(t, c.command, c.args...); err == nil || !strings.Contains(err.Error(), want) {

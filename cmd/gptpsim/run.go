@@ -48,8 +48,8 @@ It exits with 0 once the run is done, whether or not the network kept time.`,
 }
 
 func (r *run) do(name string) (err error) {
-	if r.command.Flags().Changed("duration") && (r.duration < time.Millisecond || r.duration > scenario.MaxDuration) {
-		return fmt.Errorf("--duration must be from 1ms to %v", scenario.MaxDuration)
+	if err := r.checkDuration(); err != nil {
+		return err
 	}
 	s, err := load(name)
 	if err != nil {
@@ -76,6 +76,19 @@ func (r *run) do(name string) (err error) {
 	return r.as6802(s.as6802)
 }
 
+func (r *run) checkDuration() error {
+	if r.command.Flags().Changed("duration") && (r.duration < time.Millisecond || r.duration > scenario.MaxDuration) {
+		return fmt.Errorf("--duration must be from 1ms to %v", scenario.MaxDuration)
+	}
+	return nil
+}
+
+func (r *run) warnOfLate(faults int) {
+	if faults > 0 {
+		fmt.Fprintf(r.command.ErrOrStderr(), "gptpsim: with --duration %v, the run ends before %d of its faults\n", r.duration, faults)
+	}
+}
+
 func (r *run) seedOr(own uint64) uint64 {
 	if r.command.Flags().Changed("seed") {
 		return r.seed
@@ -84,7 +97,7 @@ func (r *run) seedOr(own uint64) uint64 {
 }
 
 func (r *run) gptp(s *scenario.Scenario) error {
-	s.SetDuration(cmp.Or(r.duration, s.Duration))
+	r.warnOfLate(s.SetDuration(cmp.Or(r.duration, s.Duration)))
 	if r.noVariants {
 		s.Variants = nil
 	}
@@ -106,7 +119,7 @@ func (r *run) gptp(s *scenario.Scenario) error {
 }
 
 func (r *run) as6802(s *as6802.Scenario) error {
-	s.Duration = cmp.Or(r.duration, s.Duration)
+	r.warnOfLate(s.SetDuration(cmp.Or(r.duration, s.Duration)))
 	bar := newProgress(r.command.ErrOrStderr())
 	opts := as6802.Options{Seed: r.seedOr(s.Seed), Progress: bar.show}
 	if r.pcap.path != "" {

@@ -167,3 +167,23 @@ func TestProgressShowsOnlyOnLongRuns(t *testing.T) {
 		t.Errorf("got %q", got)
 	}
 }
+
+func TestDurationFlagIsLikeTheKey(t *testing.T) {
+	const nodes = "node = [{ name = 'n', count = 2 }]\n"
+	path := filepath.Join(t.TempDir(), "s.toml")
+	write(t, path, nodes+"duration = '20s'")
+	byKey := succeed(t, "run", path, "--json")
+	write(t, path, nodes+"duration = '8s'")
+	if byFlag := succeed(t, "run", path, "--json", "--duration=20s"); byFlag != byKey {
+		t.Errorf("with the flag:\n%s\nwith the key:\n%s", byFlag, byKey)
+	}
+
+	var warnings bytes.Buffer
+	root := rootCommand()
+	root.SetArgs([]string{"run", "hot-standby", "--duration=1s"})
+	root.SetOut(new(bytes.Buffer))
+	root.SetErr(&warnings)
+	if err := root.ExecuteContext(t.Context()); err != nil || !strings.Contains(warnings.String(), "the run ends before") {
+		t.Errorf("error %v, warnings %q", err, &warnings)
+	}
+}

@@ -2,7 +2,6 @@ package as6802
 
 import (
 	"embed"
-	"fmt"
 	"strings"
 )
 
@@ -23,13 +22,4 @@ func BuiltinNames() []string {
 func BuiltinFile(name string) ([]byte, bool) {
 	data, err := builtins.ReadFile("scenarios/" + name + ".toml")
 	return data, err == nil
-}
-
-// Builtin parses a built-in scenario.
-func Builtin(name string) (*Scenario, error) {
-	data, ok := BuiltinFile(name)
-	if !ok {
-		return nil, fmt.Errorf("no built-in AS6802 scenario is called %q", name)
-	}
-	return Parse(name, data)
 }

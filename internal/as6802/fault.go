@@ -41,9 +41,9 @@ func (n *node) silent() bool { return n.suffers(faultMute) }
 func (n *node) lie(channel int) ticks {
 	switch {
 	case n.suffers(faultTwoFaced) && channel%2 == 1:
-		return -n.fault.amount
+		return -n.fault.by
 	case n.suffers(faultTwoFaced), n.suffers(faultLie):
-		return n.fault.amount
+		return n.fault.by
 	}
 	return 0
 }
@@ -69,7 +69,7 @@ func (n *node) beginFault(now ticks, f *fault) {
 		n.collections = nil
 	case faultStep:
 		n.fault = nil
-		n.stepClock(now, f.amount)
+		n.stepClock(now, f.by)
 	case faultDrift:
 		n.retune(now)
 	case faultBabble:
@@ -89,13 +89,13 @@ func (n *node) endFault(now ticks) {
 }
 
 // stepClock makes the clock jump. What it jumps over happens at once.
-func (n *node) stepClock(now, amount ticks) {
-	n.offset += amount
+func (n *node) stepClock(now, by ticks) {
+	n.offset += by
 	old := slices.Clone(n.agenda)
 	n.agenda = n.agenda[:0]
 	for _, t := range slices.Backward(old) {
 		if t.action.onSchedule() {
-			t.due = max(now, t.due-amount)
+			t.due = max(now, t.due-by)
 		}
 		n.plan(t)
 	}

@@ -9,7 +9,8 @@ import (
 
 func builtin(tb testing.TB, name string, duration time.Duration) *Scenario {
 	tb.Helper()
-	s, err := Builtin(name)
+	data, _ := BuiltinFile(name)
+	s, err := Parse(name, data)
 	if err != nil {
 		tb.Fatal(err)
 	}

@@ -224,7 +224,7 @@ func (p *parser) readNode(t *tomlfile.Table) {
 	p.getDrift(t, "drift_change", &n.driftChange, 0)
 	n.powerOn = getTime(t, "power_on", 0, 0, maxDuration)
 	rate := 100 * slot.Mbps
-	tomlfile.Get(t, "link_rate", &rate, tomlfile.BitRate)
+	tomlfile.Get(t, "link_speed", &rate, tomlfile.BitRate)
 	wire := getTime(t, "link_delay", 100, 0, time.Second)
 	n.latency = wire + transmit(rate, minFrame)
 	n.queueing = getTime(t, "queueing", 0, 0, time.Second)
@@ -239,7 +239,7 @@ func (p *parser) readNode(t *tomlfile.Table) {
 			t.Errorf("drift_change", "drift_change needs a max_drift to wander within")
 		}
 		if n.role == CompressionMaster {
-			for _, key := range []string{"link_rate", "link_delay", "queueing"} {
+			for _, key := range []string{"link_speed", "link_delay", "queueing"} {
 				if t.Has(key) {
 					t.Errorf(key, "%s belongs to the sync master or client at the other end of the link", key)
 				}
@@ -313,8 +313,8 @@ func (p *parser) readFault(t *tomlfile.Table) {
 	var at time.Duration
 	tomlfile.Need(t, "at", &at, tomlfile.Duration(0, maxDuration))
 	f.at = toPicos(at)
-	f.until = getTime(t, "until", 2*maxDuration, 0, maxDuration)
-	f.amount = p.getTicks(t, "amount", 0, -10*time.Second, 10*time.Second)
+	f.until = f.at + getTime(t, "for", 2*maxDuration, 0, maxDuration)
+	f.by = p.getTicks(t, "by", 0, -10*time.Second, 10*time.Second)
 	p.getDrift(t, "drift", &f.drift, -maxDrift)
 	p.later(func() { p.addFault(t, f) })
 }
@@ -324,7 +324,7 @@ func (p *parser) addFault(t *tomlfile.Table, f fault) {
 	for _, k := range []struct {
 		key    string
 		wanted bool
-	}{{"amount", lies || f.kind == faultStep}, {"drift", f.kind == faultDrift}} {
+	}{{"by", lies || f.kind == faultStep}, {"drift", f.kind == faultDrift}} {
 		if k.wanted && !t.Has(k.key) {
 			t.Errorf(k.key, "a fault of kind %q needs %s", f.kind, k.key)
 		} else if !k.wanted && t.Has(k.key) {
@@ -333,18 +333,18 @@ func (p *parser) addFault(t *tomlfile.Table, f fault) {
 	}
 	n := &p.nodes[f.node]
 	switch {
-	case f.kind == faultStep && t.Has("until"):
-		t.Errorf("until", "a step happens once, and takes no until")
+	case f.kind == faultStep && t.Has("for"):
+		t.Errorf("for", `a step happens once, and takes no "for"`)
 	case f.until <= f.at:
-		t.Errorf("until", "until must come after at")
+		t.Errorf("for", "for must be above zero")
 	case f.at < n.powerOn:
 		t.Errorf("at", "%s is not powered on until %s", n.name, show(n.powerOn))
 	case f.at >= toPicos(p.Duration):
 		t.Errorf("at", "the run ends at %s, before this fault", show(toPicos(p.Duration)))
 	case (lies || f.kind == faultBabble) && n.role != SyncMaster:
 		t.Errorf("node", "a fault of kind %q needs a sync master, and %s is a %s", f.kind, n.name, n.role)
-	case lies && max(f.amount, -f.amount) > p.cycle/4:
-		t.Errorf("amount", "a master can lie by at most a quarter of a cycle, %s", p.show(p.cycle/4))
+	case lies && max(f.by, -f.by) > p.cycle/4:
+		t.Errorf("by", "a master can lie by at most a quarter of a cycle, %s", p.show(p.cycle/4))
 	case f.kind == faultTwoFaced && p.count(CompressionMaster) < 2:
 		t.Errorf("kind", "a two-faced master needs two compression masters to tell different times")
 	}

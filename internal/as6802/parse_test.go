@@ -17,8 +17,9 @@ func TestBuiltins(t *testing.T) {
 			t.Errorf("%s is called %q and about %q", name, s.Name, s.About)
 		}
 	}
-	_, err := Builtin("../parse.go")
-	wantError(t, err, "no built-in")
+	if _, ok := BuiltinFile("../parse.go"); ok {
+		t.Error("a source file passes for a scenario")
+	}
 }
 
 func TestManualsScenarioRuns(t *testing.T) {
@@ -59,16 +60,16 @@ func badScenarios() map[string]string {
 		"a name has":                     strings.Replace(good, "'m2'", "'=1+1'", 1),
 		"is not a drift":                 good + "drift = 5",
 		"beyond max_drift":               good + "drift = '200ppm'",
-		"more than max_transmission":     good + "link_rate = '10Mbps'",
+		"more than max_transmission":     good + "link_speed = '10Mbps'",
 		"offset must be from 46.4us":     good + flow + "offset = '10us'",
 		"arrives within the cycle":       good + flow + "offset = '900us'\nsize = 1500",
 		`did you mean "client"`:          good + inject("clinet", "off", ""),
-		"needs amount":                   good + inject("m1", "step", ""),
+		"needs by":                       good + inject("m1", "step", ""),
 		"takes no drift":                 good + inject("m1", "off", "drift = '1ppm'"),
-		"until must come after at":       good + inject("m1", "off", "until = '1ms'"),
+		"for must be above zero":         good + inject("m1", "off", "for = '0ms'"),
 		"needs a sync master":            good + inject("c1", "babble", ""),
-		"needs two compression masters":  good + inject("m1", "two-faced", "amount = '1us'"),
-		"at most a quarter of a cycle":   good + inject("m1", "lie", "amount = '1ms'"),
+		"needs two compression masters":  good + inject("m1", "two-faced", "by = '1us'"),
+		"at most a quarter of a cycle":   good + inject("m1", "lie", "by = '1ms'"),
 		"already has a fault":            good + inject("m1", "off", "") + inject("m1", "mute", ""),
 		"the run ends at 10ms":           strings.Replace(good, "100ms", "10ms", 1) + inject("m1", "off", ""),
 	}
@@ -99,8 +100,8 @@ func FuzzParse(f *testing.F) {
 	for _, text := range badScenarios() {
 		f.Add([]byte(text))
 	}
-	f.Add([]byte(cluster(4, 2, "faulty_masters = 1") + inject("m1", "two-faced", "amount = '9us'") +
-		inject("c1", "step", "amount = '2ms'") + inject("m2", "off", "until = '22ms'")))
+	f.Add([]byte(cluster(4, 2, "faulty_masters = 1") + inject("m1", "two-faced", "by = '9us'") +
+		inject("c1", "step", "by = '2ms'") + inject("m2", "off", "for = '2ms'")))
 	f.Fuzz(func(t *testing.T, data []byte) {
 		s, err := Parse("fuzz.toml", data)
 		if err != nil {

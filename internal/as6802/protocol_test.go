@@ -33,7 +33,7 @@ func TestCompress(t *testing.T) {
 }
 
 func TestSeedDecidesTheResult(t *testing.T) {
-	s := parse(t, cluster(4, 2, "")+"queueing = '1us'\n"+inject("m1", "off", "until = '30ms'"))
+	s := parse(t, cluster(4, 2, "")+"queueing = '1us'\n"+inject("m1", "off", "for = '10ms'"))
 	a, b, c := run(t, s, 7), run(t, s, 7), run(t, s, 8)
 	if !reflect.DeepEqual(a, b) || a.MeanNs == c.MeanNs {
 		t.Errorf("means %v and %v with one seed, %v with another", a.MeanNs, b.MeanNs, c.MeanNs)
@@ -70,19 +70,19 @@ func TestPermanenceHidesLatencyAndQueueing(t *testing.T) {
 func TestOneFaultIsMasked(t *testing.T) {
 	for name, fault := range map[string]string{
 		"master off":          inject("m1", "off", ""),
-		"master restarts":     inject("m1", "off", "until = '40ms'"),
+		"master restarts":     inject("m1", "off", "for = '20ms'"),
 		"master mute":         inject("m1", "mute", ""),
-		"master steps":        inject("m1", "step", "amount = '50us'"),
-		"master steps far":    inject("m1", "step", "amount = '3s'"),
-		"master runs away":    inject("m1", "drift", "drift = '20000ppm'\nuntil = '60ms'"),
-		"master early":        inject("m1", "lie", "amount = '-6us'"),
-		"master far too late": inject("m1", "lie", "amount = '200us'"),
-		"master two-faced":    inject("m1", "two-faced", "amount = '5us'"),
+		"master steps":        inject("m1", "step", "by = '50us'"),
+		"master steps far":    inject("m1", "step", "by = '3s'"),
+		"master runs away":    inject("m1", "drift", "drift = '20000ppm'\nfor = '40ms'"),
+		"master early":        inject("m1", "lie", "by = '-6us'"),
+		"master far too late": inject("m1", "lie", "by = '200us'"),
+		"master two-faced":    inject("m1", "two-faced", "by = '5us'"),
 		"master babbles":      inject("m1", "babble", ""),
 		"channel off":         inject("c1", "off", ""),
-		"channel restarts":    inject("c2", "off", "until = '40ms'"),
-		"channel steps":       inject("c1", "step", "amount = '-100us'"),
-		"client steps":        inject("client", "step", "amount = '10us'"),
+		"channel restarts":    inject("c2", "off", "for = '20ms'"),
+		"channel steps":       inject("c1", "step", "by = '-100us'"),
+		"client steps":        inject("client", "step", "by = '10us'"),
 	} {
 		s := parse(t, cluster(4, 2, "faulty_masters = 1")+fault)
 		for seed := range uint64(5) {
@@ -95,7 +95,7 @@ func TestOneFaultIsMasked(t *testing.T) {
 }
 
 func TestTwoLiarsAreOutvotedOnlyIfPlannedFor(t *testing.T) {
-	liars := inject("m1", "lie", "amount = '-5us'") + inject("m2", "lie", "amount = '-4us'")
+	liars := inject("m1", "lie", "by = '-5us'") + inject("m2", "lie", "by = '-4us'")
 	correction := func(sync string) float64 {
 		return nodeResult(t, run(t, parse(t, cluster(7, 1, sync)+liars), 1), "client").MaxCorrectionNs
 	}
@@ -146,10 +146,10 @@ func TestStaggeredPowerOn(t *testing.T) {
 }
 
 func TestCliques(t *testing.T) {
-	step := func(node string) string { return inject(node, "step", "amount = '-300us'") }
+	step := func(node string) string { return inject(node, "step", "by = '-300us'") }
 	for name, c := range map[string]struct{ text, reason string }{
-		"majority mute": {cluster(3, 1, "") + inject("m1", "mute", "until = '40ms'") + inject("m2", "mute", "until = '40ms'"), "synchronous"},
-		"only channel":  {cluster(3, 1, "") + inject("c1", "off", "until = '40ms'"), "synchronous"},
+		"majority mute": {cluster(3, 1, "") + inject("m1", "mute", "for = '20ms'") + inject("m2", "mute", "for = '20ms'"), "synchronous"},
+		"only channel":  {cluster(3, 1, "") + inject("c1", "off", "for = '20ms'"), "synchronous"},
 		"even split":    {cluster(4, 1, "sync_threshold = 2\nasync_threshold = 2") + step("m1") + step("m2"), "asynchronous"},
 		"outnumbered":   {cluster(4, 1, "sync_threshold = 2\nasync_threshold = 4") + step("m1") + step("m2"), "relative"},
 	} {
@@ -166,10 +166,10 @@ func TestCliques(t *testing.T) {
 }
 
 func TestStableNodesRideOutShortSilence(t *testing.T) {
-	for until, want := range map[string]bool{"22ms": true, "23ms": false} {
-		r := run(t, parse(t, cluster(3, 1, "unstable_cycles = 2")+inject("c1", "mute", "until = '"+until+"'")), 1)
+	for length, want := range map[string]bool{"2ms": true, "3ms": false} {
+		r := run(t, parse(t, cluster(3, 1, "unstable_cycles = 2")+inject("c1", "mute", "for = '"+length+"'")), 1)
 		if r.Synchronised != want {
-			t.Errorf("silence from 20ms to %s: synchronised = %v", until, r.Synchronised)
+			t.Errorf("silence for %s: synchronised = %v", length, r.Synchronised)
 		}
 	}
 }

@@ -23,13 +23,13 @@ func TestNetworkRecoversFromAnyFaults(t *testing.T) {
 			at, size := rapid.IntRange(0, 20_000).Draw(rt, "at"), rapid.IntRange(-250, 250).Draw(rt, "size")
 			text += fmt.Sprintf("[[fault]]\nnode = '%s'\nkind = '%s'\nat = '%dus'\n", node, kind, at)
 			if kind != faultStep {
-				text += fmt.Sprintf("until = '%dus'\n", at+rapid.IntRange(1, 20_000).Draw(rt, "length"))
+				text += fmt.Sprintf("for = '%dus'\n", rapid.IntRange(1, 20_000).Draw(rt, "length"))
 			}
 			switch kind {
 			case faultStep:
-				text += fmt.Sprintf("amount = '%dus'\n", size*size*size/1000)
+				text += fmt.Sprintf("by = '%dus'\n", size*size*size/1000)
 			case faultLie, faultTwoFaced:
-				text += fmt.Sprintf("amount = '%dus'\n", size)
+				text += fmt.Sprintf("by = '%dus'\n", size)
 			case faultDrift:
 				text += fmt.Sprintf("drift = '%dppm'\n", size*200)
 			default:

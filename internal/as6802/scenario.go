@@ -136,6 +136,17 @@ type fault struct {
 	kind      faultKind
 	node      int
 	at, until picos
-	amount    ticks
+	by        ticks
 	drift     Drift
+}
+
+// SetDuration changes the length of the run, and returns how many faults now come after its end.
+func (s *Scenario) SetDuration(d time.Duration) (lateFaults int) {
+	s.Duration = d
+	for _, f := range s.faults {
+		if f.at/toPicos(time.Nanosecond) >= picos(d) {
+			lateFaults++
+		}
+	}
+	return lateFaults
 }

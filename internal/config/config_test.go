@@ -72,7 +72,7 @@ slot_path = ["100Mbps", "1Gbps"]
 slot_frame = 1000
 launch_lead = "200us"
 destination = "01-1B-19-00-00-00"
-priority = 3
+socket_priority = 3
 timestamping = "software"
 [[port]]
 interface = "eth1"

@@ -36,7 +36,7 @@ func ReadPort(t *tomlfile.Table, p *node.PortConfig) {
 	tomlfile.Get(t, "tx_timeout", &p.TxTimeout, tomlfile.Duration(time.Millisecond, time.Second))
 	tomlfile.Get(t, "minor_version", &p.MinorVersion, tomlfile.Int[uint8](0, 1))
 
-	tomlfile.Get(t, "max_link_delay", &p.MaxLinkDelay, orOff(tomlfile.Duration(0, time.Second)))
+	tomlfile.Get(t, "max_link_delay", &p.MaxLinkDelay, orOff(tomlfile.Duration(time.Nanosecond, time.Second)))
 	tomlfile.Get(t, "asymmetry", &p.Asymmetry, latency)
 	readLatency(t, &p.Latency)
 	readSpeeds(t, p)
@@ -87,10 +87,10 @@ func readSlot(t *tomlfile.Table, p *node.PortConfig) {
 	}
 }
 
-// ReadNIC lays t's destination, vlan, priority and timestamping over n.
+// ReadNIC lays t's destination, vlan, socket_priority and timestamping over n.
 func ReadNIC(t *tomlfile.Table, n *NIC) {
 	tomlfile.Get(t, "destination", &n.Destination, tomlfile.Parsed(macAddress))
-	tomlfile.Get(t, "priority", &n.Priority, tomlfile.Int[int](0, 15))
+	tomlfile.Get(t, "socket_priority", &n.Priority, tomlfile.Int[int](0, 15))
 	tomlfile.Get(t, "timestamping", &n.Timestamping, tomlfile.Enum(AutoTimestamps, HardwareTimestamps, SoftwareTimestamps))
 	var tagged bool
 	if tomlfile.Get(t, "vlan", &n.VLAN, orOff(func(v tomlfile.Value) (uint16, error) {

@@ -25,7 +25,7 @@ func RestartKeys(running, next *Config) []string {
 		check("port.launch_lead", (a.Ports[i].LaunchLead == 0) == (b.Ports[i].LaunchLead == 0))
 		check("port.destination", p.Destination == q.Destination)
 		check("port.vlan", p.Tagged == q.Tagged && p.VLAN == q.VLAN)
-		check("port.priority", p.Priority == q.Priority)
+		check("port.socket_priority", p.Priority == q.Priority)
 		check("port.timestamping", p.Timestamping == q.Timestamping)
 	}
 	check("domain.number", slices.EqualFunc(a.Domains, b.Domains, func(d, e node.DomainConfig) bool { return d.Number == e.Number }))

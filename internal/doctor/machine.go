@@ -184,13 +184,13 @@ func (l *link) checkQueues(out *Section) {
 	for _, kind := range slices.Compact(slices.Sorted(slices.Values(l.qdiscs))) {
 		switch kind {
 		case "etf":
-			out.add(Warning, "set port.priority to one that maps to another queue, or set port.launch_lead",
+			out.add(Warning, "set port.socket_priority to one that maps to another queue, or set port.launch_lead",
 				"an etf queue discipline drops every frame that has no launch time")
 		case "taprio":
-			out.add(Warning, "check that the gate for port.priority opens in every cycle, and that port.tx_timeout is longer than the cycle",
+			out.add(Warning, "check that the gate for port.socket_priority opens in every cycle, and that port.tx_timeout is longer than the cycle",
 				"a taprio queue discipline holds frames, and their timestamps, while their gate is closed")
 		case "netem", "tbf", "htb", "cbs":
-			out.add(Note, "keep port.priority out of its queue if timestamps come late", "a %s queue discipline may delay or drop frames", kind)
+			out.add(Note, "keep port.socket_priority out of its queue if timestamps come late", "a %s queue discipline may delay or drop frames", kind)
 		}
 	}
 	if len(out.Findings) == before {

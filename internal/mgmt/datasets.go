@@ -1,8 +1,8 @@
 package mgmt
 
 import (
-	"gptpd/bmca"
 	"gptpd/internal/node"
+	"gptpd/bmca"
 	"gptpd/ptp"
 	"gptpd/status"
 )
@@ -138,7 +138,7 @@ func (v view) defaultDataSet() fields {
 func (v view) currentDataSet() fields {
 	var delay ptp.Span
 	for _, p := range v.ports(ptp.AllPorts().Port) {
-		if p.state.Role == bmca.Receiver.String() {
+		if p.state.Role == status.Receiver {
 			delay = p.port.LinkDelay
 		}
 	}
@@ -179,7 +179,7 @@ func (v view) pathTrace() fields {
 
 func (v view) timeStatus() fields {
 	d := v.domain
-	f := fields{}.u64(uint64(d.Offset.Duration())).u64(uint64(d.LastSync)).rate(ratioOffset(d.RateRatio))
+	f := fields{}.u64(uint64(d.Offset.Duration())).u64(uint64(d.LastSyncTime)).rate(ratioOffset(d.RateRatio))
 	phase := ptp.ScaledSpanOf(d.TimeBase.PhaseChange)
 	f = f.rate(ptp.Rate(d.TimeBase.FrequencyChange) * ptp.PPB).u16(d.TimeBase.Indicator).u8(phase[:]...)
 	// To linuxptp, gmPresent means that some other clock leads.

@@ -7,7 +7,6 @@ import (
 	"strings"
 	"time"
 
-	"gptpd/bmca"
 	"gptpd/internal/node"
 	"gptpd/ptp"
 	"gptpd/status"
@@ -30,13 +29,13 @@ func (v view) portState() uint8 {
 	switch {
 	case !v.port.Up:
 		return stateFaulty
-	case v.state.Role == bmca.Transmitter.String() && v.snapshot.State == status.Acquiring:
+	case v.state.Role == status.Transmitter && v.snapshot.State == status.Acquiring:
 		return statePreMaster
-	case v.state.Role == bmca.Transmitter.String():
+	case v.state.Role == status.Transmitter:
 		return stateMaster
-	case v.state.Role == bmca.Passive.String():
+	case v.state.Role == status.Passive:
 		return statePassive
-	case v.state.Role != bmca.Receiver.String():
+	case v.state.Role != status.Receiver:
 		return stateListening
 	case v.domain.State == status.Locked && !v.unsteered():
 		return stateSlave

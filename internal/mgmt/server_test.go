@@ -53,7 +53,7 @@ func (d *daemon) snapshot() *status.Snapshot {
 	var states []status.PortState
 	for i, port := range d.config.Ports {
 		state := status.PortState{
-			Interface: port.Interface, Role: []string{"receiver", "transmitter"}[min(i, 1)], ASCapable: true,
+			Interface: port.Interface, Role: []status.Role{"receiver", "transmitter"}[min(i, 1)], ASCapable: true,
 			SyncInterval: 125e6, AnnounceInterval: 1e9, AnnounceTimeout: 3,
 		}
 		states = append(states, state)

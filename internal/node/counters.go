@@ -14,7 +14,7 @@ const (
 	dropMalformed dropReason = iota
 	dropNotGPTP
 	dropOtherDomain
-	dropPortDown
+	dropLinkDown
 	dropNotCapable
 	dropNotParent
 	dropLoop
@@ -33,7 +33,7 @@ const (
 )
 
 var dropNames = [dropReasons]string{
-	dropMalformed: "malformed", dropNotGPTP: "not_gptp", dropOtherDomain: "other_domain", dropPortDown: "port_down",
+	dropMalformed: "malformed", dropNotGPTP: "not_gptp", dropOtherDomain: "other_domain", dropLinkDown: "link_down",
 	dropNotCapable: "not_as_capable", dropNotParent: "not_from_parent", dropLoop: "loop", dropUnmatched: "unmatched",
 	dropSeveralResponders: "several_responders", dropResponseLost: "response_lost",
 	dropRxStampMissing: "rx_timestamp_missing", dropTxStampLost: "tx_timestamp_lost",

@@ -24,8 +24,12 @@ type port struct {
 	// links has one measurement, except on a shared port, where each domain may have its own parent.
 	links   []*link
 	members []*member // by domain
-	out     outbox
-	stamps  stamps
+	// With one domain both lists fit in here, which spares a large simulation many cache misses.
+	oneLink   [1]*link
+	oneMember [1]*member
+
+	out    outbox
+	stamps stamps
 
 	signalSequence uint16
 	neighbours     neighbours
@@ -51,7 +55,7 @@ func newPort(n *Node, id PortID) *port {
 		config: &n.config.Ports[id], state: Link{Problem: "it has not been opened yet"},
 		signalSequence: n.firstSequence(),
 	}
-	p.out.wake = ptp.Never
+	p.links, p.members, p.out.wake = p.oneLink[:0], p.oneMember[:0], ptp.Never
 	p.heard = heard{plain1588: n.now, otherDomain: n.now, unstamped: n.now, unusable: n.now, unannounced: n.now}
 	return p
 }
@@ -150,7 +154,7 @@ func (p *port) drop(reason dropReason) { p.counters.dropped[reason]++ }
 func (p *port) receive(frame *Frame) {
 	n, msg := p.n, &p.n.received
 	if !p.up() || n.leaving {
-		p.drop(dropPortDown)
+		p.drop(dropLinkDown)
 		return
 	}
 	err := msg.UnmarshalBinary(frame.Payload)

@@ -5,6 +5,7 @@ import (
 
 	"gptpd/ptp"
 	"gptpd/servo"
+	"gptpd/status"
 )
 
 // startupWait is how long a node waits for its preferred source before it makes do with another.
@@ -12,16 +13,6 @@ const startupWait = 3 * time.Second
 
 // softwareThreshold is the closest that honest times can be told to agree through software timestamps.
 const softwareThreshold = 100 * time.Microsecond
-
-// verdict is what redundancy makes of one domain.
-type verdict string
-
-const (
-	silent   verdict = "silent"
-	agrees   verdict = "agrees"
-	outvoted verdict = "outvoted"
-	abnormal verdict = "abnormal"
-)
 
 // redundancy makes one time out of the domains.
 type redundancy struct {
@@ -34,7 +25,7 @@ type redundancy struct {
 
 type source struct {
 	d       *domain
-	verdict verdict
+	verdict status.Verdict
 }
 
 func (r *redundancy) init(n *Node) {
@@ -44,7 +35,7 @@ func (r *redundancy) init(n *Node) {
 		return
 	}
 	sourceOf := func(number ptp.Domain) source {
-		return source{d: n.domains[n.config.domainIndex(number)], verdict: silent}
+		return source{d: n.domains[n.config.domainIndex(number)], verdict: status.Silent}
 	}
 	for _, number := range config.Domains {
 		r.sources = append(r.sources, sourceOf(number))
@@ -141,37 +132,37 @@ func (r *redundancy) heard() int {
 func (r *redundancy) review(used *servo.Mapping) {
 	x := r.n.crystalNow()
 	for i := range r.sources {
-		r.judge(&r.sources[i], used, x, outvoted)
+		r.judge(&r.sources[i], used, x, status.Outvoted)
 	}
 	if r.reference.d != nil && r.mode == Vote {
-		r.judge(&r.reference, used, x, abnormal)
+		r.judge(&r.reference, used, x, status.Abnormal)
 	}
 }
 
-func (r *redundancy) judge(s *source, used *servo.Mapping, x ptp.Time, bad verdict) {
+func (r *redundancy) judge(s *source, used *servo.Mapping, x ptp.Time, bad status.Verdict) {
 	limit := r.threshold()
 	if s.verdict == bad {
 		limit *= 0.75
 	}
 	switch {
 	case s.d.leading():
-		r.setVerdict(s, agrees, "this node leads it")
+		r.setVerdict(s, status.Agrees, "this node leads it")
 	case !s.d.usable():
-		r.setVerdict(s, silent, "it gives no time")
+		r.setVerdict(s, status.Silent, "it gives no time")
 	case s.d.mapping().At(x).Sub(used.At(x)).Abs() > limit:
 		r.setVerdict(s, bad, "it is further than the threshold from the time in use")
 	default:
-		r.setVerdict(s, agrees, "it is within the threshold")
+		r.setVerdict(s, status.Agrees, "it is within the threshold")
 	}
 }
 
-func (r *redundancy) setVerdict(s *source, v verdict, why string) {
+func (r *redundancy) setVerdict(s *source, v status.Verdict, why string) {
 	if v == s.verdict {
 		return
 	}
 	s.verdict = v
 	tell := r.n.warn
-	if v == agrees {
+	if v == status.Agrees {
 		tell = r.n.inform
 	}
 	if s.d.present() {
@@ -185,7 +176,7 @@ func (r *redundancy) setVerdict(s *source, v verdict, why string) {
 func (r *redundancy) redundant() bool {
 	good := 0
 	for _, s := range r.sources {
-		if s.verdict == agrees {
+		if s.verdict == status.Agrees {
 			good++
 		}
 	}
@@ -193,12 +184,12 @@ func (r *redundancy) redundant() bool {
 	case HotStandby:
 		return good > 1
 	case SyncMaster:
-		return good > 0 && r.reference.verdict == agrees
+		return good > 0 && r.reference.verdict == status.Agrees
 	default:
 		// The next liar must be outvoted along with those who lie already.
 		liars := 0
 		for _, s := range r.sources {
-			if s.verdict == outvoted {
+			if s.verdict == status.Outvoted {
 				liars++
 			}
 		}

@@ -86,7 +86,7 @@ func (t *trees) combine(i int, mode node.RedundancyMode, faults int, domains ...
 	r.Reference, r.HasReference = 10, mode == node.SyncMaster
 }
 
-func (b bench) wantVerdicts(host int, redundant bool, want ...string) {
+func (b bench) wantVerdicts(host int, redundant bool, want ...status.Verdict) {
 	b.t.Helper()
 	r := b.Hosts[host].Snapshot().Redundancy
 	for i, s := range r.Sources {
@@ -197,7 +197,7 @@ func TestMastersStayTogetherWithoutTheGrandmaster(t *testing.T) {
 
 // The manual's figures for how slow a lie must be.
 func TestOnlyASlowLieGoesUnseen(t *testing.T) {
-	for rate, want := range map[ptp.Rate]string{400 * ptp.PPB: "agrees", 1100 * ptp.PPB: "abnormal"} {
+	for rate, want := range map[ptp.Rate]status.Verdict{400 * ptp.PPB: "agrees", 1100 * ptp.PPB: "abnormal"} {
 		b := start(t, hierarchy(), 30*second)
 		for p := range node.PortID(4) {
 			b.Hosts[0].Lie(p, 0, rate)

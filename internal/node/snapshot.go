@@ -16,7 +16,7 @@ func (n *Node) Snapshot(now ptp.Mono) *status.Snapshot {
 	k := &n.keeper
 	s := &status.Snapshot{
 		Sync: k.sync(), Identity: n.config.Identity, Profile: string(n.config.Profile), Uptime: ptp.SpanOf(n.now.Sub(n.started)),
-		Alarms: n.alarms(), Offsets: k.offsets.snapshot(&offsetBounds), Stalls: n.stalls, Clocks: []status.Clock{},
+		Alarms: n.alarms(), AbsoluteOffset: k.offsets.snapshot(&offsetBounds), Stalls: n.stalls, Clocks: []status.Clock{},
 	}
 	if k.source == holdover {
 		s.HoldoverFor = ptp.SpanOf(n.now.Sub(k.carried.since))
@@ -89,13 +89,13 @@ func (d *domain) snapshot(whole *status.Snapshot) status.Domain {
 	s := status.Domain{
 		Number: d.config.Number, Sync: d.sync(), Followed: d == k.domain,
 		Own: candidateOf(d.own), Best: candidateOf(d.best.Grandmaster), Parent: d.best.Sender, Path: slices.Clone(d.path),
-		RateRatio: 1, Samples: d.samples, LastSync: d.lastTime.Nanoseconds(), GrandmasterChanges: d.changes,
+		RateRatio: 1, Samples: d.samples, LastSyncTime: d.lastTime.Nanoseconds(), GrandmasterChanges: d.changes,
 		TimeBase: status.TimeBase{Indicator: d.info.TimeBase, PhaseChange: d.info.PhaseChange.Span(), FrequencyChange: ppb(d.info.FrequencyChange.Rate())},
 	}
 	if k.redundant.mode == NoRedundancy && s.Followed {
 		s.Sync = whole.Sync
 	} else if k.redundant.mode == Vote && k.source == network {
-		s.Followed = slices.Contains(k.redundant.sources, source{d, agrees})
+		s.Followed = slices.Contains(k.redundant.sources, source{d, status.Agrees})
 	}
 	if served := d.served(); served != nil {
 		s.RateRatio += float64(served.RateAt(n.crystalNow()))
@@ -112,7 +112,7 @@ func (d *domain) snapshot(whole *status.Snapshot) status.Domain {
 func (m *member) snapshot() status.PortState {
 	code := m.reason()
 	return status.PortState{
-		Interface: m.p.config.Interface, Role: m.role.String(), ASCapable: m.capable(), Reason: m.explain(code), ReasonCode: string(code),
+		Interface: m.p.config.Interface, Role: status.Role(m.role.String()), ASCapable: m.capable(), Reason: m.explain(code), ReasonCode: string(code),
 		SyncInterval: m.sync.span(), AnnounceInterval: m.announce.cadence.span(), AnnounceTimeout: m.p.config.AnnounceTimeout,
 		SyncTimeouts: m.syncTimeouts, AnnounceTimeouts: m.announceTimeouts,
 	}
@@ -151,7 +151,7 @@ func (r *redundancy) snapshot() *status.Redundancy {
 		if d == nil {
 			continue
 		}
-		entry := status.Source{Domain: d.config.Number, Reference: d == r.reference.d, Verdict: string(from.verdict)}
+		entry := status.Source{Domain: d.config.Number, Reference: d == r.reference.d, Verdict: from.verdict}
 		if d.present() {
 			entry.Grandmaster = d.best.Grandmaster.Identity
 		}
@@ -183,11 +183,11 @@ func (n *Node) alarms() []status.Alarm {
 		}
 	}
 	r := &k.redundant
-	if r.reference.verdict == abnormal {
+	if r.reference.verdict == status.Abnormal {
 		raise("grandmaster_abnormal", fmt.Sprintf("the grandmaster of domain %d is not being followed", r.reference.d.config.Number))
 	}
 	for _, s := range r.sources {
-		if s.verdict == outvoted {
+		if s.verdict == status.Outvoted {
 			raise("source_outvoted", fmt.Sprintf("domain %d, from %v, disagrees with the time in use", s.d.config.Number, s.d.best.Grandmaster.Identity))
 		}
 	}

@@ -5,6 +5,7 @@ import (
 
 	"gptpd/ptp"
 	"gptpd/servo"
+	"gptpd/status"
 )
 
 const (
@@ -48,12 +49,12 @@ func (r *redundancy) checkedOffer(offer *servo.Mapping) *domain {
 		case why != "":
 			g.carrying, g.agreed, g.disputed = true, spell{}, spell{}
 			g.common, g.base, g.extra, g.pulled = *from, *from, 0, r.n.now
-			r.setVerdict(&r.reference, abnormal, why)
+			r.setVerdict(&r.reference, status.Abnormal, why)
 			if k.carried.valid {
 				k.time = *from
 			}
 		case ref.usable():
-			r.setVerdict(&r.reference, agrees, "nothing contradicts it")
+			r.setVerdict(&r.reference, status.Agrees, "nothing contradicts it")
 			return ref.offer(offer)
 		default:
 			return nil
@@ -64,7 +65,7 @@ func (r *redundancy) checkedOffer(offer *servo.Mapping) *domain {
 	}
 	if r.recovered() {
 		*g = oversight{}
-		r.setVerdict(&r.reference, agrees, "it has kept within the threshold for the recovery time")
+		r.setVerdict(&r.reference, status.Agrees, "it has kept within the threshold for the recovery time")
 		return ref.offer(offer)
 	}
 	*offer = g.common

@@ -155,7 +155,8 @@ func (m *importer) finish() (*Result, error) {
 		for _, fault := range faults {
 			if at, ok := errors.AsType[*tomlfile.Error](fault); ok && byLine[at.Line] != nil {
 				s := byLine[at.Line]
-				if s.key == "role" { // to go on without it would change who gives time to whom
+				// To go on without one of these would change who gives time to whom.
+				if s.from != nil && slices.Contains([]string{"role", "priority1", "priority2", "class", "number"}, s.key) {
 					return nil, m.errorAt(s.from, at.Message)
 				}
 				m.settings = slices.DeleteFunc(m.settings, func(t *setting) bool { return t == s })

@@ -34,7 +34,7 @@ var conversions = []struct{ name, ptp4l, toml, unsupported string }{
 	{"never steps", usual + "step_threshold 0.0\n", "clock.step_policy='slew'" + eth0, ""},
 	{
 		"ports", usual + "ingressLatency 3600\n[eth1]\nmasterOnly 1\ndelayAsymmetry -12\ningressLatency 5\nsocket_priority 2\n",
-		"[[port]]\ninterface='eth1'\nrole='master'\nasymmetry='-12ns'\ningress_latency='5ns'\npriority=2" + eth0 + "ingress_latency='3.6us'", "",
+		"[[port]]\ninterface='eth1'\nrole='master'\nasymmetry='-12ns'\ningress_latency='5ns'\nsocket_priority=2" + eth0 + "ingress_latency='3.6us'", "",
 	},
 	{
 		"automotive bridge", car + "slaveOnly 1\nmsg_interval_request 1\noperLogSyncInterval 0\n[eth1]\nmasterOnly 1\n",
@@ -72,6 +72,7 @@ func TestRefusals(t *testing.T) {
 	for text, want := range map[string]string{
 		usual:                                "-i eth0",
 		"[eth0]\npriority1 high":             "f:2: [eth0] priority1 high: the value is not a whole number",
+		"[global]\npriority1 300\n[eth0]":    "f:2: priority1 300: priority1: 300 is out of range",
 		"[eth0]\npriority1":                  "f:2: \"priority1\" has no value",
 		"[clock]\npriority1 = 1":             "config check",
 		"# nothing\n":                        "has no options",

@@ -48,7 +48,7 @@ func buildRules() map[string]rule {
 		"delayAsymmetry":           number(portDefaults, "asymmetry", nanoseconds),
 		"ingressLatency":           number(portDefaults, "ingress_latency", nanoseconds),
 		"egressLatency":            number(portDefaults, "egress_latency", nanoseconds),
-		"socket_priority":          number(portDefaults, "priority", decimal),
+		"socket_priority":          number(portDefaults, "socket_priority", decimal),
 		"ptp_minor_version":        number(portDefaults, "minor_version", decimal),
 		"ptp_dst_mac":              text(portDefaults, "destination"),
 		"p2p_dst_mac":              pdelayDestination,

@@ -8,7 +8,6 @@ import (
 	"testing"
 	"time"
 
-	"gptpd/internal/node"
 	"gptpd/ptp"
 	"gptpd/slot"
 	"gptpd/status"
@@ -143,7 +142,7 @@ func misled(island []*Host) string {
 	for _, h := range island[1:] {
 		snapshot, receivers := h.Snapshot(), 0
 		for _, p := range snapshot.Ports {
-			if p.Role == string(node.Receiver) {
+			if p.Role == status.Receiver {
 				receivers++
 			}
 		}

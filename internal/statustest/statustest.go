@@ -27,7 +27,7 @@ func Full() *status.Snapshot {
 	return &status.Snapshot{
 		Sync: sync, Identity: self, Profile: "802.1as", Version: "1.0.0", Uptime: 90e9, Frequency: 1500,
 		Alarms:  []status.Alarm{{Name: "rival", Text: "ptp4l steers /dev/ptp0 too"}},
-		Offsets: histogram,
+		AbsoluteOffset: histogram,
 		Ports: []status.Port{
 			{
 				PortState: good, Identity: ptp.PortIdentity{Clock: self, Port: 1}, Up: true, Clock: "/dev/ptp0", Hardware: true,

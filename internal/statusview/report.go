@@ -117,9 +117,9 @@ const keptOut = "off"
 
 func role(p *status.PortState) string {
 	if p.ASCapable {
-		return p.Role + ", asCapable"
+		return string(p.Role) + ", asCapable"
 	}
-	return p.Role + ", not asCapable"
+	return string(p.Role) + ", not asCapable"
 }
 
 // roles shows a port's part in each of several domains, and each problem once.
@@ -235,10 +235,10 @@ func (r *report) redundancy(d *status.Redundancy) {
 		if source.Reference {
 			name += " (reference)"
 		}
-		if source.Verdict == "silent" {
+		if source.Verdict == status.Silent {
 			deviation = ""
 		}
-		rows = append(rows, []string{name, identity(source.Grandmaster), source.Verdict, deviation})
+		rows = append(rows, []string{name, identity(source.Grandmaster), string(source.Verdict), deviation})
 	}
 	r.table(rows)
 }

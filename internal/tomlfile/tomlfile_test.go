@@ -120,12 +120,12 @@ func TestSizeLimit(t *testing.T) {
 func expect[T ~float64 | ~int64](t *testing.T, parse Type[T], good map[string]T, bad ...string) {
 	t.Helper()
 	for text, want := range good {
-		if got, err := parse(StringValue(text)); err != nil || math.Abs(float64(got-want)) > 1e-12*math.Abs(float64(want)) {
+		if got, err := parse(Value{text}); err != nil || math.Abs(float64(got-want)) > 1e-12*math.Abs(float64(want)) {
 			t.Errorf("%q: got %v, %v; want %v", text, got, err, want)
 		}
 	}
 	for _, text := range bad {
-		if got, err := parse(StringValue(text)); err == nil {
+		if got, err := parse(Value{text}); err == nil {
 			t.Errorf("%q: got %v, want an error", text, got)
 		}
 	}
@@ -137,8 +137,13 @@ func TestUnits(t *testing.T) {
 	expect(t, Duration(0, time.Hour), map[string]time.Duration{"31.25ms": 31250 * time.Microsecond}, "-1ns", "0.1ns")
 	expect(t, Rate(-ptp.PPM, 100*ptp.PPM), map[string]ptp.Rate{"100ppm": 1e-4, "-5 PPB": -5e-9}, "101ppm", "1", "1ppm/s", "1ppm1ppb")
 	expect(t, Drift(0, ptp.PPM), map[string]ptp.Rate{"1ppm/s": 1e-6}, "1ppm")
+	for _, bytes := range []string{"100MB/s", "1GBps"} {
+		if got, err := BitRate(Value{bytes}); err == nil {
+			t.Errorf("%q is taken for %v", bytes, got)
+		}
+	}
 	for text, want := range map[string]int64{"100Mbps": 1e8, "2.5 Gbit/s": 25e8, "1G": 1e9} {
-		if got, err := BitRate(StringValue(text)); err != nil || int64(got) != want {
+		if got, err := BitRate(Value{text}); err != nil || int64(got) != want {
 			t.Errorf("%q: got %v, %v", text, got, err)
 		}
 	}
@@ -147,11 +152,11 @@ func TestUnits(t *testing.T) {
 func TestEnum(t *testing.T) {
 	parse := Enum("transmitter", "receiver", "hot-standby")
 	for text, want := range map[string]string{"MASTER": "transmitter", "Slave": "receiver", "Hot_Standby": "hot-standby"} {
-		if got, err := parse(StringValue(text)); got != want {
+		if got, err := parse(Value{text}); got != want {
 			t.Errorf("%q: got %q, %v", text, got, err)
 		}
 	}
-	if _, err := parse(StringValue("reciever")); err == nil || !strings.Contains(err.Error(), `did you mean "receiver"`) {
+	if _, err := parse(Value{"reciever"}); err == nil || !strings.Contains(err.Error(), `did you mean "receiver"`) {
 		t.Errorf("got %v", err)
 	}
 }

@@ -9,9 +9,6 @@ import (
 // Value is a value as the file gives it.
 type Value struct{ raw any }
 
-// StringValue wraps text from elsewhere, such as a key or a flag, for a Type to read.
-func StringValue(text string) Value { return Value{text} }
-
 // Is reports whether v is the given word, in any letter case.
 func (v Value) Is(word string) bool {
 	text, ok := v.raw.(string)
@@ -75,10 +72,13 @@ func Float(low, high float64) Type[float64] {
 		if n, whole := v.raw.(int64); whole {
 			x, ok = float64(n), true
 		}
-		if ok && x >= low && x <= high {
+		switch {
+		case !ok:
+			return 0, fmt.Errorf("write a number from %g to %g, without quotes, not %v", low, high, v)
+		case x >= low && x <= high:
 			return x, nil
 		}
-		return 0, fmt.Errorf("write a number from %g to %g, without quotes, not %v", low, high, v)
+		return 0, fmt.Errorf("%v is out of range; use %g to %g", v, low, high)
 	}
 }
 

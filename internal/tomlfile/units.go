@@ -130,6 +130,9 @@ func BitRate(v Value) (slot.BitRate, error) {
 	if err != nil {
 		return 0, err
 	}
+	if text, _ := v.raw.(string); strings.Contains(text, "B/s") || strings.Contains(text, "Bps") {
+		return 0, fmt.Errorf(`%v has a capital B, which means bytes; give bits, as in "100Mbps"`, v)
+	}
 	if bits < 1 || bits > 1e13 {
 		return 0, fmt.Errorf(`%v is out of range; use "1bps" to "10000Gbps"`, v)
 	}

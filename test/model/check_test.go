@@ -27,7 +27,7 @@ var (
 // view is the live nodes' status.
 type view map[*host]*status.Snapshot
 
-func (v view) role(w *wire) string { return v[w.to].Ports[w.port].Role }
+func (v view) role(w *wire) status.Role { return v[w.to].Ports[w.port].Role }
 
 // check stops interfering, waits for quiet and judges the network.
 func (n *network) check() error {

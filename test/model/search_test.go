@@ -2,6 +2,7 @@ package model
 
 import (
 	"fmt"
+	"gptpd/status"
 	"slices"
 	"time"
 )
@@ -59,7 +60,7 @@ func (n *network) apply(m move) {
 
 // silence drops a wire's Sync and Announce until the port behind it gives up its role.
 func (n *network) silence(w *wire) {
-	role := func() string { return w.to.core.Snapshot(n.now).Ports[w.port].Role }
+	role := func() status.Role { return w.to.core.Snapshot(n.now).Ports[w.port].Role }
 	w.silenced = true
 	for start, held := n.now, role(); n.now.Sub(start) < quietFor; {
 		before := n.now

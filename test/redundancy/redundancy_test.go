@@ -34,10 +34,10 @@ func within(t *testing.T, what string, series lab.Series, limit time.Duration) {
 	lab.Within(t, what, series, limit)
 }
 
-func wantVerdicts(t *testing.T, r *lab.Result, name string, state status.State, verdicts ...string) *status.Redundancy {
+func wantVerdicts(t *testing.T, r *lab.Result, name string, state status.State, verdicts ...status.Verdict) *status.Redundancy {
 	t.Helper()
 	s := lab.JSON[status.Snapshot](t, r, name)
-	if s.State != state || !slices.EqualFunc(s.Redundancy.Sources, verdicts, func(s status.Source, v string) bool { return s.Verdict == v }) {
+	if s.State != state || !slices.EqualFunc(s.Redundancy.Sources, verdicts, func(s status.Source, v status.Verdict) bool { return s.Verdict == v }) {
 		t.Errorf("%s: %s with sources %+v, want %s with %v", name, s.State, s.Redundancy.Sources, state, verdicts)
 	}
 	return s.Redundancy

@@ -48,7 +48,7 @@ type Plan struct {
 	Trigger Budget `json:"trigger_message"`
 
 	Flows []Flow `json:"flows"`
-	// Taprio reserves the guard on eth0.
+	// Taprio reserves the guard on eth0. It is empty if the guard cannot be used.
 	Taprio   string   `json:"taprio"`
 	Warnings []string `json:"warnings"`
 }
@@ -67,9 +67,9 @@ type Budget struct {
 	Guard ptp.Span `json:"guard_ns"`
 	Init  ptp.Span `json:"init_ns"`
 	// Deviation is the furthest that two nodes' cycles may be apart.
-	Deviation ptp.Span `json:"deviation_ns"`
+	Deviation ptp.Span `json:"worst_deviation_ns"`
 	// Usable is the fraction of the cycle that is left for data.
-	Usable float64 `json:"usable"`
+	Usable float64 `json:"usable_ratio"`
 }
 
 // Flow says when in the cycle a time-triggered frame may leave, so that it
@@ -272,8 +272,9 @@ func (p *planner) planBudgets(levels [][]int) {
 	for _, seg := range p.segments {
 		// An interval of "1ms" is really 2^-10 s.
 		if sync := p.port(seg.port).SyncInterval; p.Cycle > sync.Duration()*41/40 {
-			p.warn("%s sends Sync every %s, more often than the guard window opens", seg.port.from, config.FormatInterval(sync))
-			break
+			p.warn("%s sends Sync every %s, more often than the guard window opens, which gptpd refuses; shorten the cycle or lengthen sync_interval",
+				seg.port.from, config.FormatInterval(sync))
+			return
 		}
 	}
 	// Socket priority 7, gptpd's default, is the only one in traffic class 1.

@@ -114,7 +114,7 @@ func TestPlannedAsymmetrySurvivesFailoverToASlowerLink(t *testing.T) {
 	given := parse(t, `
 defaults.port.shared = true
 switch = [{ name = "s" }]
-node = [{ name = "gm", parent = "s" }, { name = "slow", parent = "s", link.rate = "100Mbps" }, { name = "fast", parent = "s" }]`)
+node = [{ name = "gm", parent = "s" }, { name = "slow", parent = "s", link.speed = "100Mbps" }, { name = "fast", parent = "s" }]`)
 	network := given.Main.Network(1)
 	for i, port := range New(given).Ports {
 		network.Nodes[i].Config.Ports[0].Asymmetry = ptp.SpanOf(port.Asymmetry)
@@ -161,6 +161,13 @@ func TestWarnings(t *testing.T) {
 		if got := New(parse(t, text)).String(); !strings.Contains(got, want) {
 			t.Errorf("no warning %q in:\n%s", want, got)
 		}
+	}
+}
+
+func TestAGuardThatGptpdRefusesIsNotPrinted(t *testing.T) {
+	got := New(parse(t, "node = [{name = 'a', count = 2}]\nplan.cycle = '1s'")).String()
+	if strings.Contains(got, "[guard]") || !strings.Contains(got, "gptpd refuses") {
+		t.Error(got)
 	}
 }
 

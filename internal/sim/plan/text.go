@@ -43,7 +43,7 @@ func (p Plan) String() string {
 		fmt.Fprintf(&text, "\n# %s\n[[port]]\ninterface = %q\nshared = true\nslot = %d\nslot_length = %q\nasymmetry = \"%dns\"\n",
 			port.Node, port.Interface, port.Slot, duration(port.SlotLength), port.Asymmetry)
 	}
-	if p.Usable > 0 {
+	if p.Taprio != "" {
 		fmt.Fprintf(&text, "\n# On every node, to keep gPTP inside the guard:\n[guard]\ncycle = %q\nwindow = %q\n", duration(p.Cycle), duration(p.Window))
 		fmt.Fprintf(&text, "\n# On each interface, with the system clock following network time:\n%s\n", p.Taprio)
 	}

@@ -81,8 +81,8 @@ func (r *reader) readLink(own *table) sim.Link {
 		tomlfile.Get(t, "delay", &link.Delay, tomlfile.Span(0, time.Second))
 		tomlfile.Get(t, "asymmetry", &link.Asymmetry, tomlfile.Span(-time.Second, time.Second))
 		tomlfile.Get(t, "loss", &link.Loss, tomlfile.Float(0, 1))
-		if tomlfile.Get(t, "rate", &link.Rate, tomlfile.BitRate) && link.Rate < slot.Mbps {
-			t.Errorf("rate", "a link's rate must be 1Mbps or more")
+		if tomlfile.Get(t, "speed", &link.Rate, tomlfile.BitRate) && link.Rate < slot.Mbps {
+			t.Errorf("speed", "a link's speed must be 1Mbps or more")
 		}
 	}
 	if link.Asymmetry.Abs() > link.Delay {

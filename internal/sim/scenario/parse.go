@@ -193,6 +193,7 @@ func (r *reader) readMeasure() {
 	}
 	var ignored []int
 	for _, t := range tables {
+		m.fromGiven = m.fromGiven || t.Has("from")
 		if tomlfile.Get(t, "from", &m.from, tomlfile.Duration(0, MaxDuration)) && m.from >= r.duration {
 			t.Errorf("from", "measuring must start before the run ends, at %s", tomlfile.FormatDuration(r.duration))
 		}

@@ -158,7 +158,7 @@ func FuzzParse(f *testing.F) {
 }
 
 func TestRunawayTrafficIsRefused(t *testing.T) {
-	s := parse(t, pair+"link = { delay = '1s', rate = '100Gbps' }\n[[flow]]\nfrom = 'a'\nto = 'b'\nsize = 64\nrate = '90Gbps'")
+	s := parse(t, pair+"link = { delay = '1s', speed = '100Gbps' }\n[[flow]]\nfrom = 'a'\nto = 'b'\nsize = 64\nrate = '90Gbps'")
 	if _, err := s.Run(t.Context(), Options{}); err == nil || !strings.Contains(err.Error(), "on their way") {
 		t.Errorf("got %v", err)
 	}

@@ -37,14 +37,21 @@ type Sample struct {
 	State status.State
 }
 
-// SetDuration changes the length of the run. Measuring starts halfway if it would otherwise not start.
-func (s *Scenario) SetDuration(d time.Duration) {
+// SetDuration changes the length of the run, and returns how many faults now come after its end.
+// Measuring starts halfway, unless the scenario gives a time that is still inside the run.
+func (s *Scenario) SetDuration(d time.Duration) (lateFaults int) {
 	s.Duration = d
 	for _, c := range s.cases() {
-		if c.measure.from >= d {
+		if !c.measure.fromGiven || c.measure.from >= d {
 			c.measure.from = d / 2
 		}
 	}
+	for _, f := range s.Main.faults {
+		if f.at >= d {
+			lateFaults++
+		}
+	}
+	return lateFaults
 }
 
 func (s *Scenario) cases() []*Case {
@@ -108,7 +115,7 @@ func (c *Case) run(ctx context.Context, duration time.Duration, opts Options) (*
 		before := s.Events()
 		s.RunUntil(min(s.Now()+stride, duration))
 		if s.InFlight() > maxInFlight {
-			return nil, fmt.Errorf("at %v more than %d frames are on their way; lower the traffic or the delays, or raise the link rates", s.Now(), maxInFlight)
+			return nil, fmt.Errorf("at %v more than %d frames are on their way; lower the traffic or the delays, or raise the link speeds", s.Now(), maxInFlight)
 		}
 		if s.Events()-before < 50_000 {
 			stride = min(2*stride, time.Second)

@@ -82,6 +82,7 @@ type crystal struct {
 
 type measure struct {
 	from, every time.Duration
+	fromGiven   bool
 	// Each is a node's index; a reference of -1 is true time.
 	references, nodes []int
 }

@@ -1,15 +1,14 @@
-package main
+package version
 
 import (
 	"encoding/json"
 	"fmt"
 
 	"github.com/spf13/cobra"
-
-	"gptpd/internal/version"
 )
 
-func versionCommand() *cobra.Command {
+// Command returns the version command of the named program.
+func Command(program string) *cobra.Command {
 	var asJSON bool
 	command := &cobra.Command{
 		Use:   "version",
@@ -17,9 +16,9 @@ func versionCommand() *cobra.Command {
 		Args:  cobra.NoArgs,
 		RunE: func(command *cobra.Command, _ []string) error {
 			if asJSON {
-				return json.NewEncoder(command.OutOrStdout()).Encode(version.Get())
+				return json.NewEncoder(command.OutOrStdout()).Encode(Get())
 			}
-			_, err := fmt.Fprintln(command.OutOrStdout(), "gptpd", version.Get())
+			_, err := fmt.Fprintln(command.OutOrStdout(), program, Get())
 			return err
 		},
 	}
