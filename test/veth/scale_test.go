@@ -6,8 +6,12 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"strconv"
+	"strings"
 	"testing"
 	"time"
+
+	"golang.org/x/sys/unix"
 
 	"gptpd/ptp"
 	"gptpd/status"
@@ -24,6 +28,39 @@ func (p *process) cpu() (total time.Duration) {
 	return total
 }
 
+// pin keeps all of a process's threads, and those that they start, on the given cores.
+func (w *world) pin(pid int, cores *unix.CPUSet) {
+	threads, err := os.ReadDir(fmt.Sprintf("/proc/%d/task", pid))
+	w.must(err)
+	for _, thread := range threads {
+		id, err := strconv.Atoi(thread.Name())
+		w.must(err)
+		w.must(unix.SchedSetaffinity(id, cores))
+	}
+}
+
+// splitCores returns the last of the test's cores, and the rest.
+func (w *world) splitCores() (last, rest unix.CPUSet) {
+	w.must(unix.SchedGetaffinity(0, &rest))
+	if rest.Count() < 2 {
+		w.Fatal("this needs two cores")
+	}
+	core := 1023
+	for !rest.IsSet(core) {
+		core--
+	}
+	last.Set(core)
+	rest.Clear(core)
+	return last, rest
+}
+
+// stolen returns how long a hypervisor has kept this machine's cores waiting.
+func stolen() time.Duration {
+	text, _ := os.ReadFile("/proc/stat")
+	ticks, _ := strconv.Atoi(strings.Fields(string(text))[8])
+	return time.Duration(ticks) * 10 * time.Millisecond
+}
+
 func TestScale(t *testing.T) {
 	for _, ports := range []int{2, 12, 48} {
 		t.Run(fmt.Sprint(ports), func(t *testing.T) { alone(t, func(w *world) { measureBridge(w, ports) }) })
@@ -33,6 +70,9 @@ func TestScale(t *testing.T) {
 // measureBridge puts a daemon on each port of a bridge, and times the bridge from a capture.
 func measureBridge(w *world, ports int) {
 	const duration, limit = 30 * time.Second, 10 * time.Millisecond
+	// The neighbours stand for other machines, so they must not compete with the bridge for its core.
+	own, others := w.splitCores()
+	w.pin(os.Getpid(), &others)
 	config := ""
 	for n := range ports {
 		w.cable(fmt.Sprint("b", n), fmt.Sprint("n", n))
@@ -40,33 +80,35 @@ func measureBridge(w *world, ports int) {
 	}
 	identity := w.gptpd(leader + port("n0")).status().Identity
 	bridge := w.gptpd(config)
+	bridge.status()
+	w.pin(bridge.Command.Process.Pid, &own)
 	for n := 1; n < ports; n++ {
 		w.gptpd(port(fmt.Sprint("n", n))).await("it is locked", func(s *status.Snapshot) bool { return s.State == status.Locked && s.Grandmaster == identity })
 	}
-	wire, cpu := w.sniff(), bridge.cpu()
+	wire, cpu, steal := w.sniff(), bridge.cpu(), stolen()
 	time.Sleep(duration)
-	cpu = bridge.cpu() - cpu
+	cpu, steal = bridge.cpu()-cpu, stolen()-steal
 
 	var residence, turnaround []time.Duration
 	for n := range ports {
-		own, far := fmt.Sprint("b", n), fmt.Sprint("n", n)
-		for _, followUp := range wire.sent(own, ptp.FollowUp) {
+		near, far := fmt.Sprint("b", n), fmt.Sprint("n", n)
+		for _, followUp := range wire.sent(near, ptp.FollowUp) {
 			// A Sync that stands in for a late one was not relayed, and has no residence time.
 			if stayed := followUp.Correction.Span().Duration(); stayed > time.Nanosecond {
 				residence = append(residence, stayed)
 			}
 		}
 		requests := wire.sent(far, ptp.PdelayReq)
-		for _, response := range wire.sent(own, ptp.PdelayResp) {
+		for _, response := range wire.sent(near, ptp.PdelayResp) {
 			if request, ok := before(requests, response.at); ok && request.Sequence == response.Sequence {
 				turnaround = append(turnaround, response.at.Sub(request.at))
 			}
 		}
 	}
-	w.Logf("%d ports: CPU %.2f%%", ports, 100*cpu.Seconds()/duration.Seconds())
+	w.Logf("%d ports: CPU %.2f%%; the hypervisor took %v", ports, 100*cpu.Seconds()/duration.Seconds(), steal)
 	for name, values := range map[string][]time.Duration{"residence": residence, "turnaround": turnaround} {
 		w.Logf("%s of %d: median %v, 99%% %v, max %v", name, len(values), percentile(values, 50), percentile(values, 99), percentile(values, 100))
-		if percentile(values, 99) > limit {
+		if percentile(values, 100) > limit {
 			w.Errorf("%s is over %v", name, limit)
 		}
 	}
