@@ -246,7 +246,7 @@ func TestFraming(t *testing.T) {
 
 func TestInterfacesAreKeptApartAndTheirNamesStayText(t *testing.T) {
 	_, text := examine(t, pcapng(binary.LittleEndian, healthy(), "eth0", "\x1b[2J"))
-	says(t, text, "PTP on 2 interfaces", "\neth0\n", `\x1b[2J`, "0 problems, 0 warnings")
+	says(t, text, "PTP on 2 interfaces", "\neth0\n", `\u001b[2J`, "0 problems, 0 warnings")
 }
 
 func TestDamagedFiles(t *testing.T) {

@@ -5,7 +5,6 @@ import (
 	"os"
 	"strconv"
 	"strings"
-	"unsafe"
 
 	"github.com/mdlayher/netlink"
 	"github.com/mdlayher/netlink/nlenc"
@@ -47,7 +46,7 @@ func probe(name string) (*link, error) {
 	}
 	l := &link{Info: info}
 	l.qdiscs, _ = nic.Qdiscs(l.Index)
-	l.askDriver()
+	_ = nic.WithControl(l.askDriver)
 	self := describe(uint32(l.Index))
 	l.kind, l.portMask = self.kind, self.portMask
 	if self.master != 0 {
@@ -66,40 +65,38 @@ func probe(name string) (*link, error) {
 	return l, nil
 }
 
-func (l *link) askDriver() {
-	fd, err := unix.Socket(unix.AF_UNIX, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0)
-	if err != nil {
-		return
-	}
-	defer unix.Close(fd)
+func (l *link) askDriver(fd int) error {
 	if driver, err := unix.IoctlGetEthtoolDrvinfo(fd, l.Name); err == nil {
 		l.driver = unix.ByteSliceToString(driver.Driver[:])
 	}
 	if stamping, err := unix.IoctlGetEthtoolTsInfo(fd, l.Name); err == nil {
 		l.softwareTx, l.filters = stamping.So_timestamping&unix.SOF_TIMESTAMPING_TX_SOFTWARE != 0, stamping.Rx_filters
 	}
-	// The words of struct ethtool_eee, and of struct ethtool_cmd, whose duplex is 0 for half.
-	const eeeActive, eeeEnabled, duplexOffset = 4, 5, 14
-	if words, ok := ethtool(fd, l.Name, unix.ETHTOOL_GEEE); ok {
-		l.eee, l.eeeActive = words[eeeEnabled] != 0, words[eeeActive] != 0
+	eee := ethtoolEEE{command: unix.ETHTOOL_GEEE}
+	if nic.Ethtool(fd, l.Name, &eee) == nil {
+		l.eee, l.eeeActive = eee.enabled != 0, eee.active != 0
 	}
-	if words, ok := ethtool(fd, l.Name, unix.ETHTOOL_GSET); ok {
-		l.halfDuplex = l.Up && l.Speed != 0 && (*[44]byte)(unsafe.Pointer(words))[duplexOffset] == 0
-	}
+	settings := ethtoolCmd{command: unix.ETHTOOL_GSET}
+	err := nic.Ethtool(fd, l.Name, &settings)
+	l.halfDuplex = err == nil && l.Up && l.Speed != 0 && settings.fullDuplex == 0
+	return err
 }
 
-// ethtool makes a query whose answer fits 44 bytes.
-func ethtool(fd int, name string, command uint32) (*[11]uint32, bool) {
-	words := &[11]uint32{command}
-	request := struct {
-		name [unix.IFNAMSIZ]byte
-		data *[11]uint32
-		_    [20]byte
-	}{data: words}
-	copy(request.name[:], name)
-	_, _, errno := unix.Syscall(unix.SYS_IOCTL, uintptr(fd), unix.SIOCETHTOOL, uintptr(unsafe.Pointer(&request)))
-	return words, errno == 0
-}
+// The kernel's structs of these names.
+type (
+	ethtoolEEE struct {
+		command         uint32
+		_               [3]uint32
+		active, enabled uint32
+		_               [4]uint32
+	}
+	ethtoolCmd struct {
+		command    uint32
+		_          [10]byte
+		fullDuplex uint8
+		_          [29]byte
+	}
+)
 
 // description comes from netlink, as /sys may show another network namespace.
 type description struct {
@@ -149,5 +146,9 @@ func attribute(attributes []byte, kind uint16) []byte {
 func capabilities() uint32 {
 	var sets [2]unix.CapUserData
 	_ = unix.Capget(&unix.CapUserHeader{Version: unix.LINUX_CAPABILITY_VERSION_3}, &sets[0])
+	// The clock belongs to the first user namespace, the only one that maps every user.
+	if users, err := os.ReadFile("/proc/self/uid_map"); err == nil && !strings.Contains(string(users), " 4294967295") {
+		sets[0].Effective &^= 1 << unix.CAP_SYS_TIME
+	}
 	return sets[0].Effective
 }

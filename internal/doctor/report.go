@@ -5,9 +5,9 @@ package doctor
 import (
 	"fmt"
 	"io"
-	"strconv"
 	"strings"
-	"unicode"
+
+	"gptpd/internal/tomlfile"
 )
 
 // Level says how much a finding matters.
@@ -61,11 +61,11 @@ func (r Report) Count(level Level) int {
 func (r Report) Print(w io.Writer) error {
 	var b strings.Builder
 	for _, section := range r {
-		fmt.Fprintln(&b, printable(section.Title))
+		fmt.Fprintln(&b, tomlfile.Printable(section.Title))
 		for _, finding := range section.Findings {
-			fmt.Fprintf(&b, "  %-8v %s\n", finding.Level, printable(finding.Text))
+			fmt.Fprintf(&b, "  %-8v %s\n", finding.Level, tomlfile.Printable(finding.Text))
 			if finding.Fix != "" {
-				fmt.Fprintf(&b, "  %-8s -> %s\n", "", printable(finding.Fix))
+				fmt.Fprintf(&b, "  %-8s -> %s\n", "", tomlfile.Printable(finding.Fix))
 			}
 		}
 		b.WriteByte('\n')
@@ -73,19 +73,6 @@ func (r Report) Print(w io.Writer) error {
 	fmt.Fprintf(&b, "%s, %s\n", counted(r.Count(Problem), "problem"), counted(r.Count(Warning), "warning"))
 	_, err := io.WriteString(w, b.String())
 	return err
-}
-
-// printable keeps a name from a capture or the system from driving the terminal.
-func printable(text string) string {
-	var b strings.Builder
-	for _, r := range text {
-		if unicode.IsPrint(r) {
-			b.WriteRune(r)
-		} else {
-			b.WriteString(strings.Trim(strconv.QuoteRune(r), "'"))
-		}
-	}
-	return b.String()
 }
 
 func counted(n int, noun string) string {

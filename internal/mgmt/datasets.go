@@ -1,8 +1,8 @@
 package mgmt
 
 import (
-	"gptpd/internal/node"
 	"gptpd/bmca"
+	"gptpd/internal/node"
 	"gptpd/ptp"
 	"gptpd/status"
 )

@@ -51,7 +51,7 @@ func (i Info) Hardware() bool { return i.CanStamp && i.PHC != NoPHC }
 // Probe describes the named interface. It needs no privilege.
 func Probe(name string) (Info, error) {
 	info := Info{Name: name, PHC: NoPHC}
-	err := withControl(func(fd int) error {
+	err := WithControl(func(fd int) error {
 		if err := info.readLink(fd); err != nil {
 			return err
 		}
@@ -76,8 +76,8 @@ func Names() []string {
 	return names
 }
 
-// withControl lends a socket for interface ioctls, which work on any family.
-func withControl(use func(fd int) error) error {
+// WithControl lends a socket for interface ioctls, which work on any family.
+func WithControl(use func(fd int) error) error {
 	fd, err := unix.Socket(unix.AF_UNIX, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0)
 	if err != nil {
 		return fmt.Errorf("open a control socket: %w", err)
@@ -152,6 +152,13 @@ func (i *Info) readStamping(fd int) error {
 	return nil
 }
 
+// Ethtool makes a query. T is the kernel's struct for it, which starts with the command.
+func Ethtool[T any](fd int, name string, query *T) error {
+	request := dataRequest{data: unsafe.Pointer(query)}
+	copy(request.name[:], name)
+	return ioctl(fd, unix.SIOCETHTOOL, unsafe.Pointer(&request))
+}
+
 func speed(fd int, name string) slot.BitRate {
 	// struct ethtool_cmd, which the kernel fills from the newer link settings.
 	settings := struct {
@@ -162,9 +169,7 @@ func speed(fd int, name string) slot.BitRate {
 		high    uint16
 		_       [7]uint16
 	}{command: unix.ETHTOOL_GSET}
-	request := dataRequest{data: unsafe.Pointer(&settings)}
-	copy(request.name[:], name)
-	if ioctl(fd, unix.SIOCETHTOOL, unsafe.Pointer(&request)) != nil {
+	if Ethtool(fd, name, &settings) != nil {
 		return 0
 	}
 	megabits := uint32(settings.high)<<16 | uint32(settings.low)

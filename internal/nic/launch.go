@@ -7,6 +7,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"gptpd/internal/timex"
 	"gptpd/phc"
 	"gptpd/ptp"
 )
@@ -69,12 +70,8 @@ func (s *Socket) renumber() error {
 
 // taiAt returns what CLOCK_TAI will read at a monotonic instant.
 func taiAt(at ptp.Mono) int64 {
-	// CLOCK_TAI is the system clock plus whole seconds, so 32 bits of it are enough.
-	var tai unix.Timespec
-	_, _, _ = unix.RawSyscall(unix.SYS_CLOCK_GETTIME, unix.CLOCK_TAI, uintptr(unsafe.Pointer(&tai)), 0)
-	system := phc.System()
+	// CLOCK_TAI is the system clock plus whole seconds.
+	tai, system := timex.Now(unix.CLOCK_TAI), phc.System()
 	utc := system.Time.Nanoseconds()
-	seconds, nanoseconds := tai.Unix()
-	offset := time.Duration(int32(seconds-utc/1e9))*time.Second + time.Duration(nanoseconds-utc%1e9)
-	return utc + int64(offset.Round(time.Second)+at.Sub(system.At))
+	return utc + int64(time.Duration(tai-utc).Round(time.Second)+at.Sub(system.At))
 }

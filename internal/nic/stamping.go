@@ -11,7 +11,7 @@ import (
 // it found that switched off. The setting is the whole device's, so one that
 // already serves is left alone, and no other program's is narrowed.
 func EnableStamping(name string) (wasOff bool, err error) {
-	err = withControl(func(fd int) error {
+	err = WithControl(func(fd int) error {
 		current, err := unix.IoctlGetHwTstamp(fd, name)
 		if err != nil {
 			current = &unix.HwTstampConfig{} // not every driver can tell

@@ -75,11 +75,11 @@ func (p *port) sendEvent(msg *ptp.Message, t ticket, launch ptp.Mono) {
 		p.drop(dropQueueFull)
 		return
 	}
-	var buffer []byte
+	// The letter keeps the node's buffer, and the node takes a spare.
+	n.encoded = nil
 	if last := len(o.spare) - 1; last >= 0 {
-		buffer, o.spare = o.spare[last], o.spare[:last]
+		n.encoded, o.spare = o.spare[last], o.spare[:last]
 	}
-	l.payload = append(buffer, n.encoded...)
 	*queue = slices.Insert(*queue, at, l)
 	p.flush()
 }

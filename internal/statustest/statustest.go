@@ -26,7 +26,7 @@ func Full() *status.Snapshot {
 	bad := status.PortState{Interface: "eth1", Role: "disabled", Reason: "the link delay is 2.10us; raise max_link_delay", ReasonCode: "delay_over_limit"}
 	return &status.Snapshot{
 		Sync: sync, Identity: self, Profile: "802.1as", Version: "1.0.0", Uptime: 90e9, Frequency: 1500,
-		Alarms:  []status.Alarm{{Name: "rival", Text: "ptp4l steers /dev/ptp0 too"}},
+		Alarms:         []status.Alarm{{Name: "rival", Text: "ptp4l steers /dev/ptp0 too"}},
 		AbsoluteOffset: histogram,
 		Ports: []status.Port{
 			{

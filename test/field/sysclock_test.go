@@ -182,3 +182,27 @@ func TestChrony(t *testing.T) {
 		t.Errorf("chronyd has the clock %v s slow, which is %v out", behind, miss)
 	}
 }
+
+// Three times, a daemon takes over without a step while the kernel is slewing for adjtime(3).
+func TestSlewLeftBehindIsNoRival(t *testing.T) {
+	const again = "crash 1; busybox adjtimex -q -o 400000"
+	r := lab.Test(t, lab.Scenario{
+		Links: lab.Chain(1), Duration: 45 * time.Second,
+		Setup: `date -s 2001-02-03; sed -i '/^priority1/a step_threshold = "100ms"' /lab/node1.conf`,
+		Nodes: map[int]lab.Node{1: {Extra: systemClock("follow")}},
+		Events: []lab.Event{
+			lab.At(8, "save kernel busybox adjtimex"),
+			lab.At(9, again), lab.At(11, "start 1"), lab.At(20, "status 1 first"),
+			lab.At(21, again), lab.At(23.3, "start 1"), lab.At(32, "status 1 second"),
+			lab.At(33, again), lab.At(35.6, "start 1"), lab.At(44, "status 1 third"),
+		},
+	})
+	if kernel := r.File("kernel"); !regexp.MustCompile(`status: +0 `).MatchString(kernel) {
+		t.Errorf("the first step left a flag set:\n%s", kernel)
+	}
+	for _, name := range []string{"first", "second", "third"} {
+		if s := lab.JSON[status.Snapshot](t, r, name); len(s.Alarms) != 0 || !s.SystemClock.Active || s.SystemClock.Steps != 0 {
+			t.Errorf("%s: alarms %v, system clock %+v", name, s.Alarms, s.SystemClock)
+		}
+	}
+}

@@ -2,9 +2,10 @@ package model
 
 import (
 	"fmt"
-	"gptpd/status"
 	"slices"
 	"time"
+
+	"gptpd/status"
 )
 
 type moveKind uint8
