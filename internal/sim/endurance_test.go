@@ -65,7 +65,7 @@ func TestSequenceNumbersWrap(t *testing.T) {
 
 // BenchmarkTree reports the speed against real time, and the cost of a node, which should not grow with their number.
 func BenchmarkTree(b *testing.B) {
-	for _, nodes := range []int{100, 250, 500, 1000, 2000, 4000} {
+	for _, nodes := range []int{100, 250, 500, 1000, 2000, 4000, 8000} {
 		b.Run(fmt.Sprint(nodes), func(b *testing.B) {
 			s := build(b, Tree(1, nodes, 9))
 			s.RunUntil(10 * time.Second)
