@@ -231,17 +231,14 @@ func (h *Host) useClock(now ptp.Mono, a *node.Action) {
 }
 
 func (h *Host) notify(n Notice) {
-	switch r := h.region; {
-	case r.sim.OnNotice == nil:
-		if len(h.Notices) == maxNotices {
-			h.Notices = slices.Delete(h.Notices, 0, maxNotices/2)
-		}
-		h.Notices = append(h.Notices, n)
-	case r.sim.inRound:
-		r.notices = append(r.notices, heldNotice{h, n})
-	default:
-		r.sim.OnNotice(h, n)
+	if h.region.sim.OnNotice != nil {
+		h.region.tell(report{host: h, Notice: n})
+		return
 	}
+	if len(h.Notices) == maxNotices {
+		h.Notices = slices.Delete(h.Notices, 0, maxNotices/2)
+	}
+	h.Notices = append(h.Notices, n)
 }
 
 // arm leaves an earlier wake event in place, as that arms again when it comes.

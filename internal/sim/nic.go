@@ -153,7 +153,7 @@ func (h *Host) receive(now ptp.Mono, f *frame) {
 	before := h.core.Samples()
 	h.core.Receive(now, f.end.port, f.Frame)
 	if h.core.Samples() != before {
-		h.region.sim.OnSample(h, h.region.now)
+		h.region.tell(report{host: h, sample: true, Notice: Notice{At: h.region.now}})
 	}
 }
 

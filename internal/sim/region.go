@@ -14,7 +14,7 @@ type region struct {
 
 	// These wait for the end of the round, as they reach outside the region.
 	leaving []*frame
-	notices []heldNotice
+	reports []report
 }
 
 func (r *region) push(t time.Duration, kind eventKind, index int32) {

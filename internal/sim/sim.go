@@ -10,9 +10,9 @@ import (
 
 // Sim is a running network. It is not safe for concurrent use.
 //
-// Its callbacks never run at the same time. In a large network, Tap and OnSample
-// may touch only the host that they are given, and see different hosts out of
-// order by up to half of Timing.Processing. Setting either keeps the run to one core.
+// Its callbacks never run at the same time. In a large network, notices and
+// samples come up to half of Timing.Processing late. Tap sees different hosts out
+// of order by as much, may touch only its packet, and keeps the run to one core.
 type Sim struct {
 	// Hosts, Cables and Streams are in the order of the Network's Nodes, Links and Flows.
 	Hosts   []*Host

@@ -23,12 +23,26 @@ type split struct {
 	round time.Duration
 	// inRound is true while the parts run.
 	inRound bool
-	notices []heldNotice
+	reports []report
 }
 
-type heldNotice struct {
-	host *Host
+// report is a call to OnNotice or, if sample is set, to OnSample.
+type report struct {
+	host   *Host
+	sample bool
 	Notice
+}
+
+// tell makes the call, or keeps it for the end of the round.
+func (r *region) tell(what report) {
+	switch s := r.sim; {
+	case s.inRound:
+		r.reports = append(r.reports, what)
+	case what.sample:
+		s.OnSample(what.host, what.At)
+	default:
+		s.OnNotice(what.host, what.Notice)
+	}
 }
 
 // cut deals the hosts out among the parts. Switches, flows and their hosts all go in the
@@ -118,7 +132,7 @@ func (s *Sim) firstEvent() time.Duration {
 
 func (s *Sim) runRound(helpers *crew, until time.Duration) {
 	s.inRound = true
-	if s.Tap == nil && s.OnSample == nil {
+	if s.Tap == nil {
 		helpers.run(s.parts, until)
 	} else {
 		for _, r := range s.parts {
@@ -127,13 +141,13 @@ func (s *Sim) runRound(helpers *crew, until time.Duration) {
 	}
 	s.inRound, s.main.now = false, until
 	for _, r := range s.parts {
-		s.notices, r.notices = append(s.notices, r.notices...), r.notices[:0]
+		s.reports, r.reports = append(s.reports, r.reports...), r.reports[:0]
 	}
-	slices.SortStableFunc(s.notices, func(a, b heldNotice) int { return cmp.Compare(a.At, b.At) })
-	for _, n := range s.notices {
-		s.OnNotice(n.host, n.Notice)
+	slices.SortStableFunc(s.reports, func(a, b report) int { return cmp.Compare(a.At, b.At) })
+	for _, what := range s.reports {
+		s.main.tell(what)
 	}
-	s.notices = s.notices[:0]
+	s.reports = s.reports[:0]
 }
 
 // handOver passes on the frames that have crossed to other regions.

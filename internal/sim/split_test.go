@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"cmp"
 	"runtime"
 	"slices"
 	"testing"
@@ -35,6 +36,7 @@ func largeMixed() Network {
 type outcome struct {
 	times   []ptp.Time
 	notices []Notice
+	samples []time.Duration
 	events  uint64
 }
 
@@ -44,6 +46,7 @@ func runLarge(t *testing.T, cores int, tap func(*Packet)) (o outcome) {
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(cores))
 	s := build(t, largeMixed())
 	s.Tap, s.OnNotice = tap, func(_ *Host, n Notice) { o.notices = append(o.notices, n) }
+	s.OnSample = func(_ *Host, at time.Duration) { o.samples = append(o.samples, at) }
 	s.At(4*time.Second, s.Hosts[0].Crash)
 	s.At(5*time.Second, s.Hosts[0].Start)
 	s.RunUntil(12 * time.Second)
@@ -56,8 +59,8 @@ func runLarge(t *testing.T, cores int, tap func(*Packet)) (o outcome) {
 	if flow := s.Streams[0]; len(s.parts) < 2 || flow.Delivered < flow.Sent*9/10 || flow.Sent == 0 || s.InFlight() > 100 {
 		t.Errorf("%d parts; %d of %d frames arrived, and %d are on their way", len(s.parts), flow.Delivered, flow.Sent, s.InFlight())
 	}
-	if !slices.IsSortedFunc(o.notices, func(a, b Notice) int { return int(min(max(a.At-b.At, -1), 1)) }) {
-		t.Error("notices are out of order")
+	if !slices.IsSortedFunc(o.notices, func(a, b Notice) int { return cmp.Compare(a.At, b.At) }) || !slices.IsSorted(o.samples) || len(o.samples) == 0 {
+		t.Error("notices or samples are missing or out of order")
 	}
 	o.events = s.Events()
 	return o
@@ -66,7 +69,7 @@ func runLarge(t *testing.T, cores int, tap func(*Packet)) (o outcome) {
 func TestASplitNetworkRunsTheSameOnAnyCores(t *testing.T) {
 	want := runLarge(t, 1, nil)
 	for name, got := range map[string]outcome{"4 cores": runLarge(t, 4, nil), "a tap": runLarge(t, 4, func(*Packet) {})} {
-		if !slices.Equal(got.times, want.times) || !slices.Equal(got.notices, want.notices) || got.events != want.events {
+		if !slices.Equal(got.times, want.times) || !slices.Equal(got.notices, want.notices) || !slices.Equal(got.samples, want.samples) || got.events != want.events {
 			t.Errorf("with %s the run differs: %d events, want %d", name, got.events, want.events)
 		}
 	}
