@@ -40,16 +40,7 @@ type File struct {
 	reported map[Error]bool
 }
 
-// Load reads the file at path, as far as its syntax.
-func Load(path string) (*File, error) {
-	data, err := ReadFile(path)
-	if err != nil {
-		return nil, err
-	}
-	return Parse(path, data)
-}
-
-// Parse is Load for a file's contents. Errors call the file name.
+// Parse reads a file's contents, as far as its syntax. Errors call the file name.
 func Parse(name string, data []byte) (*File, error) {
 	text, err := Text(name, data)
 	if err != nil {

@@ -111,7 +111,11 @@ func TestSizeLimit(t *testing.T) {
 		if err := os.WriteFile(path, []byte(strings.Repeat("#", size)), 0o600); err != nil {
 			t.Fatal(err)
 		}
-		if _, err := Load(path); (err != nil) != refused || (refused && !strings.Contains(err.Error(), "1 MiB")) {
+		data, err := ReadFile(path)
+		if err == nil {
+			_, err = Parse(path, data)
+		}
+		if (err != nil) != refused || (refused && !strings.Contains(err.Error(), "1 MiB")) {
 			t.Errorf("%d bytes: %v", size, err)
 		}
 	}
