@@ -14,12 +14,13 @@ import (
 
 // Node 1 hands its frames to etf with launch times. Node 2 sends by its own timer. Node 3 asks for launch times without etf.
 func TestLaunchTimes(t *testing.T) {
-	// Without offload, etf lets a frame go this long before its launch time.
+	// Without offload, etf lets a frame go this long before its launch time. Node 1 counts
+	// that as egress latency, so that its lateness is not hidden, and takes it out of its time as asymmetry.
 	const delta = 100 * time.Microsecond
 	const slots, launch = "slot_length = \"15us\"\n", "launch_lead = \"2ms\"\n"
 	r := lab.Test(t, lab.Scenario{
 		Switch: []int{0, 1, 2, 3}, Duration: 40 * time.Second, Modules: []string{"sch_etf"},
-		Nodes: map[int]lab.Node{1: {Extra: slots + launch}, 2: {Extra: slots}, 3: {Extra: slots + launch}},
+		Nodes: map[int]lab.Node{1: {Extra: slots + launch + fmt.Sprintf("egress_latency = %q\nasymmetry = %q\n", delta, delta/2)}, 2: {Extra: slots}, 3: {Extra: slots + launch}},
 		Setup: fmt.Sprintf("tc -n n1 qdisc add dev n1p0 root etf clockid CLOCK_TAI delta %d", delta),
 		Events: []lab.Event{
 			lab.At(10, statuses("early", 1, 2)),
@@ -38,10 +39,10 @@ func TestLaunchTimes(t *testing.T) {
 		}
 		return ((late.SlotLateness.Sum - early.SlotLateness.Sum) / requests).Duration()
 	}
-	// The histogram counts the size of the miss, and node 1's requests are early.
-	launched, timed := delta-meanLateness(1), meanLateness(2)
-	t.Logf("on average, requests left %v after etf was due to let them go, and without etf %v into their slots", launched, timed)
-	if launched.Abs() > 15*time.Microsecond || launched.Abs() > timed {
+	launched, timed := meanLateness(1), meanLateness(2)
+	t.Logf("on average, requests left %v into their slots with launch times, and %v without", launched, timed)
+	// An early request counts as 0.
+	if launched == 0 || launched > 15*time.Microsecond || launched > timed {
 		t.Fail()
 	}
 	follow(t, r, 10, 30, 1, 2)
