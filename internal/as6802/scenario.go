@@ -144,7 +144,7 @@ type fault struct {
 func (s *Scenario) SetDuration(d time.Duration) (lateFaults int) {
 	s.Duration = d
 	for _, f := range s.faults {
-		if f.at/toPicos(time.Nanosecond) >= picos(d) {
+		if f.at.duration() >= d {
 			lateFaults++
 		}
 	}

@@ -8,7 +8,6 @@ import (
 	"log/slog"
 	"runtime"
 	"strings"
-	"sync"
 	"testing"
 	"time"
 
@@ -18,27 +17,10 @@ import (
 	"gptpd/phc"
 	"gptpd/ptp"
 	"gptpd/status"
+	"gptpd/test/private"
 )
 
 const patience = 30 * time.Second
-
-// transcript is a log that tests can read while it is written.
-type transcript struct {
-	lock sync.Mutex
-	text strings.Builder
-}
-
-func (t *transcript) Write(line []byte) (int, error) {
-	t.lock.Lock()
-	defer t.lock.Unlock()
-	return t.text.Write(line)
-}
-
-func (t *transcript) String() string {
-	t.lock.Lock()
-	defer t.lock.Unlock()
-	return t.text.String()
-}
 
 func eventually(t *testing.T, what string, holds func() bool) {
 	t.Helper()
@@ -186,7 +168,7 @@ func (f *fakePHC) SetFrequency(rate ptp.Rate) (ptp.Rate, error) {
 }
 
 func TestHardwareClock(t *testing.T) {
-	log := &transcript{}
+	log := &private.Transcript{}
 	d, first, second := chain(t, 3, log)[1], &fakePHC{}, &fakePHC{}
 	l := d.loop
 	on := func(job func()) {
@@ -258,7 +240,7 @@ func TestStalledLogDropsLinesAndSaysSo(t *testing.T) {
 	for range 3 * logQueueLines {
 		log.Warn("two\nlines")
 	}
-	text := &transcript{}
+	text := &private.Transcript{}
 	go io.Copy(text, reader) //nolint:errcheck // it ends with the pipe
 	eventually(t, "the loss is reported", func() bool { return strings.Contains(text.String(), "log lines were dropped") })
 	flush()

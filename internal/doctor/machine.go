@@ -125,7 +125,7 @@ func (l *link) checkLink(out *Section) {
 		out.add(Problem, fmt.Sprintf("ip link set %s up", l.Name), "the interface is down")
 	case !l.Up:
 		out.add(Problem, "check the cable and the other end", "the link has no carrier")
-	case l.halfDuplex:
+	case l.HalfDuplex:
 		out.add(Warning, "check autonegotiation at both ends; on a multidrop bus, set port.shared = true", "the link is half duplex, and gPTP expects full")
 	case l.Speed != 0:
 		out.add(Fine, "", "the link is up at %v", l.Speed)

@@ -18,7 +18,7 @@ func TestLinkFindings(t *testing.T) {
 		"hardware timestamps, from /dev/ptp2": {func(*link) {}, 0, 0},
 		"ip link set eth0 up":                 {func(l *link) { l.Enabled, l.Up = false, false }, 1, 0},
 		"no carrier":                          {func(l *link) { l.Up = false }, 1, 0},
-		"half duplex":                         {func(l *link) { l.halfDuplex = true }, 0, 1},
+		"half duplex":                         {func(l *link) { l.HalfDuplex = true }, 0, 1},
 		"this is a bond":                      {func(l *link) { l.kind = "bond" }, 1, 0},
 		"ethtool --set-eee eth0 eee off":      {func(l *link) { l.eee, l.eeeActive = true, true }, 0, 1},
 		"only software timestamps":            {func(l *link) { l.CanStamp, l.PHC, l.softwareTx = false, nic.NoPHC, true }, 0, 1},

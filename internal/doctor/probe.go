@@ -19,7 +19,6 @@ type link struct {
 	nic.Info
 	// kind is empty for a physical NIC.
 	kind, driver string
-	halfDuplex   bool
 	// softwareTx is true if the driver takes software transmit timestamps, and
 	// filters has a bit for each receive filter that the NIC offers.
 	softwareTx bool
@@ -72,31 +71,17 @@ func (l *link) askDriver(fd int) error {
 	if stamping, err := unix.IoctlGetEthtoolTsInfo(fd, l.Name); err == nil {
 		l.softwareTx, l.filters = stamping.So_timestamping&unix.SOF_TIMESTAMPING_TX_SOFTWARE != 0, stamping.Rx_filters
 	}
-	eee := ethtoolEEE{command: unix.ETHTOOL_GEEE}
-	if nic.Ethtool(fd, l.Name, &eee) == nil {
-		l.eee, l.eeeActive = eee.enabled != 0, eee.active != 0
-	}
-	settings := ethtoolCmd{command: unix.ETHTOOL_GSET}
-	err := nic.Ethtool(fd, l.Name, &settings)
-	l.halfDuplex = err == nil && l.Up && l.Speed != 0 && settings.fullDuplex == 0
-	return err
-}
-
-// The kernel's structs of these names.
-type (
-	ethtoolEEE struct {
+	// struct ethtool_eee.
+	eee := struct {
 		command         uint32
 		_               [3]uint32
 		active, enabled uint32
 		_               [4]uint32
-	}
-	ethtoolCmd struct {
-		command    uint32
-		_          [10]byte
-		fullDuplex uint8
-		_          [29]byte
-	}
-)
+	}{command: unix.ETHTOOL_GEEE}
+	err := nic.Ethtool(fd, l.Name, &eee)
+	l.eee, l.eeeActive = eee.enabled != 0, eee.active != 0
+	return err
+}
 
 // description comes from netlink, as /sys may show another network namespace.
 type description struct {

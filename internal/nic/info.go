@@ -37,6 +37,8 @@ type Info struct {
 	Enabled, Up bool
 	// Speed is 0 if unknown.
 	Speed slot.BitRate
+	// HalfDuplex is false unless the link is up at a known speed.
+	HalfDuplex bool
 	// PHC is the N of /dev/ptpN, or NoPHC.
 	PHC int
 	// CanStamp is true if the NIC timestamps frames both ways. Some drivers have no PHC until they are enabled.
@@ -55,7 +57,7 @@ func Probe(name string) (Info, error) {
 		if err := info.readLink(fd); err != nil {
 			return err
 		}
-		info.Speed = speed(fd, name)
+		info.readSpeed(fd)
 		return info.readStamping(fd)
 	})
 	if errors.Is(err, unix.ENODEV) {
@@ -159,22 +161,24 @@ func Ethtool[T any](fd int, name string, query *T) error {
 	return ioctl(fd, unix.SIOCETHTOOL, unsafe.Pointer(&request))
 }
 
-func speed(fd int, name string) slot.BitRate {
+func (i *Info) readSpeed(fd int) {
 	// struct ethtool_cmd, which the kernel fills from the newer link settings.
 	settings := struct {
-		command uint32
-		_       [2]uint32
-		low     uint16
-		_       [7]uint16
-		high    uint16
-		_       [7]uint16
+		command    uint32
+		_          [2]uint32
+		low        uint16
+		fullDuplex uint8
+		_          [13]uint8
+		high       uint16
+		_          [7]uint16
 	}{command: unix.ETHTOOL_GSET}
-	if Ethtool(fd, name, &settings) != nil {
-		return 0
+	if Ethtool(fd, i.Name, &settings) != nil {
+		return
 	}
 	megabits := uint32(settings.high)<<16 | uint32(settings.low)
 	if megabits == math.MaxUint32 || megabits == math.MaxUint16 {
-		return 0
+		return
 	}
-	return slot.BitRate(megabits) * slot.Mbps
+	i.Speed = slot.BitRate(megabits) * slot.Mbps
+	i.HalfDuplex = i.Up && i.Speed != 0 && settings.fullDuplex == 0
 }

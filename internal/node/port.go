@@ -24,7 +24,7 @@ type port struct {
 	// links has one measurement, except on a shared port, where each domain may have its own parent.
 	links   []*link
 	members []*member // by domain
-	// With one domain both lists fit in here, which spares a large simulation many cache misses.
+	// With one domain both lists fit in here, beside the fields that every event reads anyway.
 	oneLink   [1]*link
 	oneMember [1]*member
 

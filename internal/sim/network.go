@@ -7,6 +7,7 @@
 package sim
 
 import (
+	"cmp"
 	"time"
 
 	"gptpd/internal/node"
@@ -101,6 +102,9 @@ type Timing struct {
 	// ReadNoise is the standard deviation in pairing a hardware clock with the monotonic one.
 	ReadNoise ptp.Span
 }
+
+// MeanProcessing returns Processing, or its default.
+func (t *Timing) MeanProcessing() time.Duration { return cmp.Or(t.Processing, DefaultProcessing) }
 
 // Switch describes a store-and-forward switch that knows no gPTP and floods its frames.
 type Switch struct {

@@ -10,9 +10,7 @@ import (
 	"gptpd/slot"
 )
 
-func (t *Timing) processing() time.Duration { return cmp.Or(t.Processing, DefaultProcessing) }
-
-func (h *Host) processing() ptp.Span { return about(&h.random, h.Timing.processing()) }
+func (h *Host) processing() ptp.Span { return about(&h.random, h.Timing.MeanProcessing()) }
 
 func (h *Host) send(now ptp.Mono, a *node.Action) {
 	r, p := h.region, &h.ports[a.Port]

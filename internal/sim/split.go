@@ -56,7 +56,7 @@ func (s *Sim) cut() {
 	for i, d := range depthFirst(s.Hosts) {
 		d.place(s.parts[i/patch%count])
 		if d.host != nil {
-			s.round = min(s.round, max(d.host.Timing.processing()/2, 1))
+			s.round = min(s.round, max(d.host.Timing.MeanProcessing()/2, 1))
 		}
 	}
 	for _, e := range s.ends {

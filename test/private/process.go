@@ -1,10 +1,8 @@
 package private
 
 import (
-	"bytes"
 	"cmp"
 	"os/exec"
-	"sync"
 	"syscall"
 	"testing"
 )
@@ -15,8 +13,7 @@ type Process struct {
 	// Exited is closed once Command.ProcessState is set.
 	Exited chan struct{}
 
-	lock   sync.Mutex
-	output bytes.Buffer
+	output Transcript
 }
 
 // Start starts a program from inside Enter. The end of its output is shown if the test fails.
@@ -24,7 +21,7 @@ func Start(t *testing.T, command *exec.Cmd) *Process {
 	t.Helper()
 	p := &Process{Command: command, Exited: make(chan struct{})}
 	if command.Stderr == nil {
-		command.Stdout, command.Stderr = p, p
+		command.Stdout, command.Stderr = &p.output, &p.output
 	}
 	command.SysProcAttr = cmp.Or(command.SysProcAttr, &syscall.SysProcAttr{})
 	command.SysProcAttr.Pdeathsig = syscall.SIGKILL
@@ -42,19 +39,8 @@ func Start(t *testing.T, command *exec.Cmd) *Process {
 	return p
 }
 
-// Write adds to the log.
-func (p *Process) Write(text []byte) (int, error) {
-	p.lock.Lock()
-	defer p.lock.Unlock()
-	return p.output.Write(text)
-}
-
 // Log returns what the program has printed so far.
-func (p *Process) Log() string {
-	p.lock.Lock()
-	defer p.lock.Unlock()
-	return p.output.String()
-}
+func (p *Process) Log() string { return p.output.String() }
 
 // Kill returns once the program has gone.
 func (p *Process) Kill() {

@@ -132,7 +132,7 @@ type extremes struct {
 func (p *planner) extremesOf(seg segment) extremes {
 	// The simulator's hosts take up to half as long again as their mean.
 	host := func(name string) ptp.Span {
-		return 1.5 * ptp.SpanOf(cmp.Or(p.Nodes[p.index[name]].Timing.Processing, sim.DefaultProcessing))
+		return 1.5 * ptp.SpanOf(p.Nodes[p.index[name]].Timing.MeanProcessing())
 	}
 	e := extremes{host: host(seg.port.from), slowest: seg.port.rate}
 	for _, way := range seg.paths {
