@@ -30,7 +30,7 @@ network synchronised.`,
 				return nil
 			}
 			if options.Duration <= 0 {
-				return errors.New("--duration must be more than 0, such as 20s")
+				return usageError(command, errors.New("--duration must be more than 0, such as 20s"))
 			}
 			options.Out = command.OutOrStdout()
 			if file, ok := options.Out.(*os.File); ok && term.IsTerminal(int(file.Fd())) && os.Getenv("TERM") != "dumb" {

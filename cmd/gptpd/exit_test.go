@@ -8,6 +8,7 @@ import (
 func TestTypingMistakesHaveTheirOwnExitCode(t *testing.T) {
 	for _, line := range []string{
 		"stauts", "status --jsn", "status --timeout 5s", "status eth0", "doctor --bogus", "doctor --listen -1s", "config check", "config import",
+		"run", "run -i nowhere0 --config nowhere.toml", "demo --duration 0s",
 	} {
 		root := rootCommand()
 		root.SetArgs(strings.Fields(line))

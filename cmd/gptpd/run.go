@@ -28,11 +28,11 @@ grandmaster and exits.`,
 		RunE: func(command *cobra.Command, more []string) error {
 			switch {
 			case path != "" && len(interfaces)+len(more) > 0:
-				return errors.New("give --config or -i, not both; a config file names its interfaces in [[port]] tables")
+				return usageError(command, errors.New("give --config or -i, not both; a config file names its interfaces in [[port]] tables"))
 			case path != "":
 				return run(command.Context(), func() (*config.Config, error) { return config.Load(path) })
 			case len(interfaces) == 0:
-				return errors.New("name an interface, as in `gptpd run -i eth0`, or a file with --config")
+				return usageError(command, errors.New("name an interface, as in `gptpd run -i eth0`, or a file with --config"))
 			}
 			return run(command.Context(), func() (*config.Config, error) { return config.ForInterfaces(append(interfaces, more...)) })
 		},
