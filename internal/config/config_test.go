@@ -161,6 +161,7 @@ var refusals = []struct {
 	{automotive + eth0 + "role='auto'", 4, "needs a fixed role"},
 	{automotive + "port_defaults.announce_interval='1s'\nport_defaults.role='master'\n" + eth0 + eth1, 2, "sends no Announce"},
 	{automotive + eth0 + "sync_interval='1s'", 4, `from "31.25ms" to "125ms"`},
+	{eth0 + "max_link_delay='0ns'", 3, `write "off"`},
 	{automotive + eth0 + "max_link_delay='800ns'", 4, "whatever its delay"},
 	{milan + eth0 + "role='receiver'", 4, "elects its roles"},
 	{milan + eth0 + "sync_interval='250ms'", 4, `fixes this interval at "125ms"`},

@@ -24,7 +24,7 @@ save unprivileged setpriv --bounding-set -all gptpd doctor b0
 		"a.toml": private.Config("a") + "vlan = 5\n[clock]\npriority1 = 100\nidentity = \"020000.fffe.000001\"\n[[port]]\ninterface = \"a0\"\n",
 		"b.toml": private.Config("b") + "vlan = 5\n[[port]]\ninterface = \"b0\"\n",
 	}, "setpriv")
-	lab.Says(t, out.File("nothing"), "no Ethernet interface is up")
+	lab.Says(t, out.File("nothing"), "no Ethernet interface is up", "lacks CAP_SYS_TIME")
 	lab.Says(t, out.File("quiet"), "only software timestamps", "heard no PTP message", "no such interface", "1 problem,")
 	lab.Says(t, out.File("live"), "gptpd (pid", "020000.fffe.000001-1 leads", "this machine) sends", "Sync every", "port.vlan = 5", "0 problems")
 	lab.Says(t, out.File("unprivileged"), "CAP_NET_RAW, to send", "cannot listen")
