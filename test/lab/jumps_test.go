@@ -35,9 +35,8 @@ func TestTimeThatJumps(t *testing.T) {
 		}
 	})
 	t.Run("a neighbour's step mid-exchange faults nothing", func(t *testing.T) {
-		if r.Offset(stepper, 0).Between(14, 16).Max() < time.Millisecond {
-			t.Error("the neighbour's clock was not stepped")
-		}
+		// The neighbour can undo the step between two samples of true time, so its log is the proof that there was one.
+		lab.Says(t, r.LogBetween(stepper, 14, 20), "jumped by 5.00ms")
 		before, after := inState(t, r, "late", 1, status.Locked).Ports[1], inState(t, r, "mid", 1, status.Locked).Ports[1]
 		if change := float64(after.LinkDelay - before.LinkDelay); !after.ASCapable || change < -20 || change > 20 {
 			t.Errorf("the link delay went from %v to %v; the port says %q", before.LinkDelay, after.LinkDelay, after.Reason)
