@@ -100,6 +100,28 @@ type Clock struct {
 	// Steps counts the daemon's own steps, and Jumps those made by something else.
 	Steps uint64 `json:"steps"`
 	Jumps uint64 `json:"jumps"`
+	// Model is what the daemon has learnt about a hardware clock.
+	Model ClockModel `json:"model,omitzero"`
+}
+
+// ClockModel is a hardware clock's behaviour, as measured since the daemon opened it.
+type ClockModel struct {
+	// Readings counts the readings, and Discarded those that were too slow or that the next contradicted.
+	Readings  uint64 `json:"readings"`
+	Discarded uint64 `json:"readings_discarded"`
+	// ReadTime is how long a reading usually takes, and ReadWindow how closely the driver brackets it.
+	ReadTime   ptp.Span `json:"read_time_ns"`
+	ReadWindow ptp.Span `json:"read_window_ns"`
+	// ReadSpread is the standard deviation of the readings.
+	ReadSpread ptp.Span `json:"read_spread_ns"`
+	// StepLoss is how far a step falls short. It is 0 until a step has been seen to.
+	StepLoss ptp.Span `json:"step_loss_ns"`
+	// RateGrain is the smallest change of frequency that the clock makes, in
+	// parts per billion. It is 0 while no coarseness has shown.
+	RateGrain float64 `json:"rate_grain_ppb"`
+	// NominalOffset is how fast the unadjusted clock runs, in parts per billion,
+	// where that is more than a crystal's tolerance. Otherwise it is 0.
+	NominalOffset float64 `json:"nominal_offset_ppb"`
 }
 
 // SystemClock describes the system clock, unless its mode is "off".

@@ -93,7 +93,7 @@ func (c *clock) read() (node.Reading, error) {
 		return node.Reading{At: now, Time: c.software.timeAt(now)}, nil
 	}
 	reading, err := c.hardware.Read()
-	return node.Reading{At: reading.At, Time: reading.Time}, err
+	return node.Reading{At: reading.At, Time: reading.Time, Window: reading.Window}, err
 }
 
 func (l *loop) readClock(c *clock) {
@@ -108,13 +108,13 @@ func (l *loop) adjust(c *clock, step time.Duration, frequency ptp.Rate) {
 	if c.software != nil {
 		now := phc.Monotonic()
 		c.software.adjust(now, step, frequency)
-		l.node.Adjusted(now, c.id, step, frequency)
+		l.node.Adjusted(now, c.id, node.Outcome{Step: step, Frequency: frequency, Began: now, Ended: now})
 		return
 	}
 	l.checkRival(c)
 	if step != 0 {
 		if err := c.hardware.Step(step); err != nil {
-			l.node.ClockFailed(phc.Monotonic(), c.id, explainRefusal(err))
+			l.node.Adjusted(phc.Monotonic(), c.id, node.Outcome{Err: explainRefusal(err)})
 			return
 		}
 	}
@@ -123,10 +123,9 @@ func (l *loop) adjust(c *clock, step time.Duration, frequency ptp.Rate) {
 	after := phc.Monotonic()
 	c.frequency, c.steered = set, err == nil
 	if err != nil {
-		l.node.ClockFailed(after, c.id, explainRefusal(err))
-		return
+		err = explainRefusal(err)
 	}
-	l.node.Adjusted(before.Add(after.Sub(before)/2), c.id, step, set)
+	l.node.Adjusted(after, c.id, node.Outcome{Step: step, Frequency: set, Began: before, Ended: after, Err: err})
 }
 
 func explainRefusal(err error) error {

@@ -28,7 +28,30 @@ const NoPort PortID = -1
 type Reading struct {
 	At   ptp.Mono
 	Time ptp.Time
+	// Window is the length of the interval, centred on At, in which the clock was read.
+	Window time.Duration
 }
+
+// Outcome is what became of an Adjust.
+type Outcome struct {
+	// Step is the step that the clock accepted, even if setting the frequency then failed.
+	Step time.Duration
+	// Frequency is what the kernel accepted, in a call that ran from Began to Ended.
+	Frequency    ptp.Rate
+	Began, Ended ptp.Mono
+	// Err is why the step or the frequency was refused.
+	Err error
+}
+
+// TxType says which messages a NIC completes by itself as they leave, so that no transmit timestamp comes back for them.
+type TxType uint8
+
+// The values of TxType, named as the kernel's tx_type.
+const (
+	TwoStep     TxType = iota // none
+	OneStepSync               // Sync
+	OneStepP2P                // Sync and Pdelay_Resp
+)
 
 // ClockInfo describes a clock that timestamps frames.
 type ClockInfo struct {
@@ -50,6 +73,8 @@ type Link struct {
 	Clock   ClockID
 	// Speed is 0 if unknown.
 	Speed slot.BitRate
+	// TxType is the mode that the NIC has been put in.
+	TxType TxType
 }
 
 // Frame is a gPTP frame that arrived.
@@ -70,10 +95,11 @@ const (
 	// Send asks to send Payload on Port. If Event is set, the driver asks for a
 	// transmit timestamp and hands it to Sent. It reports a failure to SendFailed.
 	Send ActionKind = iota + 1
-	// ReadClock asks for a call to ClockRead, or to ClockFailed.
+	// ReadClock asks for a call to ClockRead, or to ClockFailed. The driver may
+	// answer this and Adjust after other events, but keeps each clock's in order.
 	ReadClock
 	// Adjust asks to step Clock by Step, unless that is 0, and then to set its
-	// Frequency. The driver calls Adjusted, or ClockFailed, before anything else.
+	// Frequency. The driver answers with Adjusted.
 	Adjust
 	// Notify asks to tell the user of Notice.
 	Notify

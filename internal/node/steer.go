@@ -94,15 +94,20 @@ func (c *clock) coast() {
 	}
 }
 
-// Adjusted answers Adjust. now is when it took effect, and frequency what was really set.
-func (n *Node) Adjusted(now ptp.Mono, id ClockID, step time.Duration, frequency ptp.Rate) {
+// Adjusted answers Adjust.
+func (n *Node) Adjusted(now ptp.Mono, id ClockID, outcome Outcome) {
+	if outcome.Err != nil {
+		n.ClockFailed(now, id, outcome.Err)
+		return
+	}
 	n.advance(now)
+	step, frequency := outcome.Step, outcome.Frequency
 	c := n.clock(id)
 	if c == nil {
 		return
 	}
 	s := &c.steering
-	c.crystal.Adjust(c.crystalAt(n.now), step, frequency)
+	c.crystal.Adjust(c.crystalAt(outcome.Began.Add(outcome.Ended.Sub(outcome.Began)/2)), step, frequency)
 	// A step of years is rounded, and leaves a rest for the next adjustment.
 	c.adjusting, c.stepping = false, false
 	s.refused, s.displaced = "", s.displaced && step.Abs() > 24*time.Hour

@@ -44,12 +44,12 @@ func (c *clock) observe(r Reading) {
 		c.mono.Add(at, x)
 		c.learnt = r.At
 	default:
-		c.last, c.learnt = Reading{r.At, expected}, r.At
+		c.last, c.learnt = Reading{At: r.At, Time: expected}, r.At
 		c.crystal.Reset(expected, r.Time)
 		c.jumped(jump)
 		return
 	}
-	c.last = Reading{r.At, x}
+	c.last = Reading{At: r.At, Time: x}
 	if n.now.Sub(c.lastRebase) > time.Hour {
 		c.lastRebase = n.now
 		c.crystal.Adjust(x, 0, c.crystal.Frequency())

@@ -217,6 +217,8 @@ func (h *Host) drain(now ptp.Mono) {
 
 func (h *Host) useClock(now ptp.Mono, a *node.Action) {
 	switch c := h.Clocks[slices.Index(h.clockIDs, a.Clock)]; {
+	case c.Failure != nil && a.Kind == node.Adjust:
+		h.core.Adjusted(now, a.Clock, node.Outcome{Err: c.Failure})
 	case c.Failure != nil:
 		h.core.ClockFailed(now, a.Clock, c.Failure)
 	case a.Kind == node.ReadClock:
@@ -226,7 +228,7 @@ func (h *Host) useClock(now ptp.Mono, a *node.Action) {
 		frequency := min(max(a.Frequency, -maxAdjustment), maxAdjustment)
 		frequency = ptp.Rate(math.Round(float64(frequency/unit))) * unit
 		c.adjust(ptp.SpanOf(a.Step), frequency)
-		h.core.Adjusted(now, a.Clock, a.Step, frequency)
+		h.core.Adjusted(now, a.Clock, node.Outcome{Step: a.Step, Frequency: frequency, Began: now, Ended: now})
 	}
 }
 

@@ -143,7 +143,7 @@ func (n *network) act(h *host, a *node.Action) {
 		h.core.ClockRead(n.now, h.clock, node.Reading{At: n.now, Time: h.read(n.now)})
 	case node.Adjust:
 		h.setAt, h.setTo, h.frequency = n.now, h.read(n.now).Add(ptp.SpanOf(a.Step)), a.Frequency
-		h.core.Adjusted(n.now, h.clock, a.Step, a.Frequency)
+		h.core.Adjusted(n.now, h.clock, node.Outcome{Step: a.Step, Frequency: a.Frequency, Began: n.now, Ended: n.now})
 	case node.Notify:
 		n.changed = n.now
 	}
