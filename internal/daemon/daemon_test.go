@@ -17,7 +17,7 @@ import (
 	"gptpd/phc"
 	"gptpd/ptp"
 	"gptpd/status"
-	"gptpd/test/private"
+	"gptpd/test/harness"
 )
 
 const patience = 30 * time.Second
@@ -168,7 +168,7 @@ func (f *fakePHC) SetFrequency(rate ptp.Rate) (ptp.Rate, error) {
 }
 
 func TestHardwareClock(t *testing.T) {
-	log := &private.Transcript{}
+	log := &harness.Transcript{}
 	d, first, second := chain(t, 3, log)[1], &fakePHC{}, &fakePHC{}
 	l := d.loop
 	on := func(job func()) {
@@ -240,7 +240,7 @@ func TestStalledLogDropsLinesAndSaysSo(t *testing.T) {
 	for range 3 * logQueueLines {
 		log.Warn("two\nlines")
 	}
-	text := &private.Transcript{}
+	text := &harness.Transcript{}
 	go io.Copy(text, reader) //nolint:errcheck // it ends with the pipe
 	eventually(t, "the loss is reported", func() bool { return strings.Contains(text.String(), "log lines were dropped") })
 	flush()

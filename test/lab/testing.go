@@ -68,13 +68,3 @@ func Within(t *testing.T, what string, series Series, limit time.Duration) {
 		t.Errorf("%s reaches %v, want at most %v (inside it from %.2f s)", what, worst, limit, series.Settled(limit))
 	}
 }
-
-// Says fails the test unless the text holds every phrase, in any letter case.
-func Says(t *testing.T, text string, phrases ...string) {
-	t.Helper()
-	for _, phrase := range phrases {
-		if !strings.Contains(strings.ToLower(text), strings.ToLower(phrase)) {
-			t.Errorf("no %q in:\n%s", phrase, text)
-		}
-	}
-}

@@ -15,7 +15,7 @@ import (
 
 	"gptpd/ptp"
 	"gptpd/status"
-	"gptpd/test/private"
+	"gptpd/test/harness"
 )
 
 // ptp4l runs free, so it adjusts no clock even if it could.
@@ -44,19 +44,19 @@ const (
 	automotive      = "profile = \"automotive\"\n"
 )
 
-func (w *world) ptp4l(name, settings string) *process {
+func startPtp4l(w *harness.World, name, settings string) *harness.Process {
 	// Some versions make sockets in /run whatever they are told.
-	w.must(unix.Mount("tmpfs", "/run", "tmpfs", 0, ""))
+	w.Must(unix.Mount("tmpfs", "/run", "tmpfs", 0, ""))
 	path := filepath.Join(w.TempDir(), "ptp4l.conf")
-	w.must(os.WriteFile(path, []byte(ptp4lCommon+"uds_address /run/ptp4l\n"+settings), 0o600))
-	return w.spawn(exec.Command(private.Tool(w.T, "ptp4l"), "-f", path, "-i", name, "-m", "-q"))
+	w.Must(os.WriteFile(path, []byte(ptp4lCommon+"uds_address /run/ptp4l\n"+settings), 0o600))
+	return w.Spawn(exec.Command(harness.Tool(w.T, "ptp4l"), "-f", path, "-i", name, "-m", "-q"))
 }
 
 // awaitOffsets waits until ptp4l has measured the system clock as close to gptpd's time, which started from it.
-func awaitOffsets(p *process) {
-	p.w.Helper()
+func awaitOffsets(p *harness.Process) {
+	p.World.Helper()
 	offsets := regexp.MustCompile(`master offset +(-?\d+)`)
-	p.w.eventually("ptp4l reports two small offsets", func() bool {
+	p.World.Eventually("ptp4l reports two small offsets", func() bool {
 		small := 0
 		for _, match := range offsets.FindAllStringSubmatch(p.Log(), -1) {
 			if offset, _ := strconv.ParseInt(match[1], 10, 64); time.Duration(offset).Abs() < 20*time.Millisecond {
@@ -66,57 +66,57 @@ func awaitOffsets(p *process) {
 		return small >= 2
 	})
 	if strings.Contains(p.Log(), "bad message") || strings.Contains(p.Log(), "FAULTY") {
-		p.w.Error("ptp4l objected")
+		p.World.Error("ptp4l objected")
 	}
 }
 
 // checkFollows checks that d has the time that ptp4l serves, which is the system's.
-func checkFollows(d *daemon) *status.Snapshot {
-	d.w.Helper()
-	s := d.awaitLock()
+func checkFollows(d *harness.Daemon) *status.Snapshot {
+	d.World.Helper()
+	s := d.AwaitLock()
 	if behind := time.Since(time.Unix(0, s.Domains[0].LastSyncTime)); behind.Abs() > 10*time.Second {
-		d.w.Errorf("the last Sync's time is %v behind the system's", behind)
+		d.World.Errorf("the last Sync's time is %v behind the system's", behind)
 	}
-	d.await("the offset is under 100 us", func(s *status.Snapshot) bool { return s.Offset.Abs() < ptp.SpanOf(100*time.Microsecond) })
+	d.Await("the offset is under 100 us", func(s *status.Snapshot) bool { return s.Offset.Abs() < ptp.SpanOf(100*time.Microsecond) })
 	return s
 }
 
 func TestPtp4lFollows(t *testing.T) {
-	isolated(t, func(w *world) {
-		w.cable("a0", "b0")
-		d, p := w.gptpd(leader+port("a0")), w.ptp4l("b0", "priority1 248\n")
-		p.awaitLog(fmt.Sprint("selected best master clock ", d.status().Identity))
+	harness.Isolated(t, func(w *harness.World) {
+		w.Cable("a0", "b0")
+		d, p := w.Gptpd(harness.Leader+harness.Port("a0")), startPtp4l(w, "b0", "priority1 248\n")
+		p.AwaitLog(fmt.Sprint("selected best master clock ", d.Status().Identity))
 		awaitOffsets(p)
-		d.await("it leads", func(s *status.Snapshot) bool { return s.State == status.Grandmaster && s.Ports[0].ASCapable })
+		d.Await("it leads", func(s *status.Snapshot) bool { return s.State == status.Grandmaster && s.Ports[0].ASCapable })
 	}, "ptp4l")
 }
 
 func TestPtp4lLeads(t *testing.T) {
-	isolated(t, func(w *world) {
-		w.cable("a0", "b0")
-		w.ptp4l("a0", "priority1 100\nclockIdentity 020000.fffe.0000aa\n")
-		if s := checkFollows(w.gptpd(port("b0"))); s.Grandmaster.String() != "020000.fffe.0000aa" {
+	harness.Isolated(t, func(w *harness.World) {
+		w.Cable("a0", "b0")
+		startPtp4l(w, "a0", "priority1 100\nclockIdentity 020000.fffe.0000aa\n")
+		if s := checkFollows(w.Gptpd(harness.Port("b0"))); s.Grandmaster.String() != "020000.fffe.0000aa" {
 			w.Errorf("the grandmaster is %v", s.Grandmaster)
 		}
 	}, "ptp4l")
 }
 
 func TestAutomotivePtp4lFollows(t *testing.T) {
-	isolated(t, func(w *world) {
-		w.cable("a0", "b0")
-		wire := w.sniff()
-		w.gptpd(automotive + "[clock]\ntimescale = \"arbitrary\"\n" + port("a0", `role = "transmitter"`))
-		awaitOffsets(w.ptp4l("b0", ptp4lAutomotive+"slaveOnly 1\n"))
-		if count := len(wire.sent("a0", ptp.Announce)); count > 0 {
+	harness.Isolated(t, func(w *harness.World) {
+		w.Cable("a0", "b0")
+		wire := w.Sniff()
+		w.Gptpd(automotive + "[clock]\ntimescale = \"arbitrary\"\n" + harness.Port("a0", `role = "transmitter"`))
+		awaitOffsets(startPtp4l(w, "b0", ptp4lAutomotive+"slaveOnly 1\n"))
+		if count := len(wire.Sent("a0", ptp.Announce)); count > 0 {
 			w.Errorf("gptpd sent %d Announce messages", count)
 		}
 	}, "ptp4l")
 }
 
 func TestAutomotivePtp4lLeads(t *testing.T) {
-	isolated(t, func(w *world) {
-		w.cable("a0", "b0")
-		w.ptp4l("a0", ptp4lAutomotive+"masterOnly 1\ninhibit_delay_req 1\n")
-		checkFollows(w.gptpd(automotive + port("b0", `role = "receiver"`)))
+	harness.Isolated(t, func(w *harness.World) {
+		w.Cable("a0", "b0")
+		startPtp4l(w, "a0", ptp4lAutomotive+"masterOnly 1\ninhibit_delay_req 1\n")
+		checkFollows(w.Gptpd(automotive + harness.Port("b0", `role = "receiver"`)))
 	}, "ptp4l")
 }

@@ -15,10 +15,11 @@ import (
 
 	"gptpd/ptp"
 	"gptpd/status"
+	"gptpd/test/harness"
 )
 
-func (p *process) cpu() (total time.Duration) {
-	paths, _ := filepath.Glob(p.proc("task/*/schedstat"))
+func cpuTime(p *harness.Process) (total time.Duration) {
+	paths, _ := filepath.Glob(p.Proc("task/*/schedstat"))
 	for _, path := range paths {
 		var ran time.Duration
 		text, _ := os.ReadFile(path)
@@ -29,19 +30,19 @@ func (p *process) cpu() (total time.Duration) {
 }
 
 // pin keeps all of a process's threads, and those that they start, on the given cores.
-func (w *world) pin(pid int, cores *unix.CPUSet) {
+func pin(w *harness.World, pid int, cores *unix.CPUSet) {
 	threads, err := os.ReadDir(fmt.Sprintf("/proc/%d/task", pid))
-	w.must(err)
+	w.Must(err)
 	for _, thread := range threads {
 		id, err := strconv.Atoi(thread.Name())
-		w.must(err)
-		w.must(unix.SchedSetaffinity(id, cores))
+		w.Must(err)
+		w.Must(unix.SchedSetaffinity(id, cores))
 	}
 }
 
 // splitCores returns the last of the test's cores, and the rest.
-func (w *world) splitCores() (last, rest unix.CPUSet) {
-	w.must(unix.SchedGetaffinity(0, &rest))
+func splitCores(w *harness.World) (last, rest unix.CPUSet) {
+	w.Must(unix.SchedGetaffinity(0, &rest))
 	if rest.Count() < 2 {
 		w.Fatal("this needs two cores")
 	}
@@ -63,45 +64,45 @@ func stolen() time.Duration {
 
 func TestScale(t *testing.T) {
 	for _, ports := range []int{2, 12, 48} {
-		t.Run(fmt.Sprint(ports), func(t *testing.T) { alone(t, func(w *world) { measureBridge(w, ports) }) })
+		t.Run(fmt.Sprint(ports), func(t *testing.T) { harness.Alone(t, func(w *harness.World) { measureBridge(w, ports) }) })
 	}
 }
 
 // measureBridge puts a daemon on each port of a bridge, and times the bridge from a capture.
-func measureBridge(w *world, ports int) {
+func measureBridge(w *harness.World, ports int) {
 	const duration, limit = 30 * time.Second, 10 * time.Millisecond
 	// The neighbours stand for other machines, so they must not compete with the bridge for its core.
-	own, others := w.splitCores()
-	w.pin(os.Getpid(), &others)
+	own, others := splitCores(w)
+	pin(w, os.Getpid(), &others)
 	config := ""
 	for n := range ports {
-		w.cable(fmt.Sprint("b", n), fmt.Sprint("n", n))
-		config += port(fmt.Sprint("b", n))
+		w.Cable(fmt.Sprint("b", n), fmt.Sprint("n", n))
+		config += harness.Port(fmt.Sprint("b", n))
 	}
-	identity := w.gptpd(leader + port("n0")).status().Identity
-	bridge := w.gptpd(config)
-	bridge.status()
-	w.pin(bridge.Command.Process.Pid, &own)
+	identity := w.Gptpd(harness.Leader + harness.Port("n0")).Status().Identity
+	bridge := w.Gptpd(config)
+	bridge.Status()
+	pin(w, bridge.Command.Process.Pid, &own)
 	for n := 1; n < ports; n++ {
-		w.gptpd(port(fmt.Sprint("n", n))).await("it is locked", func(s *status.Snapshot) bool { return s.State == status.Locked && s.Grandmaster == identity })
+		w.Gptpd(harness.Port(fmt.Sprint("n", n))).Await("it is locked", func(s *status.Snapshot) bool { return s.State == status.Locked && s.Grandmaster == identity })
 	}
-	wire, cpu, steal := w.sniff(), bridge.cpu(), stolen()
+	wire, cpu, steal := w.Sniff(), cpuTime(bridge.Process), stolen()
 	time.Sleep(duration)
-	cpu, steal = bridge.cpu()-cpu, stolen()-steal
+	cpu, steal = cpuTime(bridge.Process)-cpu, stolen()-steal
 
 	var residence, turnaround []time.Duration
 	for n := range ports {
 		near, far := fmt.Sprint("b", n), fmt.Sprint("n", n)
-		for _, followUp := range wire.sent(near, ptp.FollowUp) {
+		for _, followUp := range wire.Sent(near, ptp.FollowUp) {
 			// A Sync that stands in for a late one was not relayed, and has no residence time.
 			if stayed := followUp.Correction.Span().Duration(); stayed > time.Nanosecond {
 				residence = append(residence, stayed)
 			}
 		}
-		requests := wire.sent(far, ptp.PdelayReq)
-		for _, response := range wire.sent(near, ptp.PdelayResp) {
-			if request, ok := before(requests, response.at); ok && request.Sequence == response.Sequence {
-				turnaround = append(turnaround, response.at.Sub(request.at))
+		requests := wire.Sent(far, ptp.PdelayReq)
+		for _, response := range wire.Sent(near, ptp.PdelayResp) {
+			if request, ok := before(requests, response.At); ok && request.Sequence == response.Sequence {
+				turnaround = append(turnaround, response.At.Sub(request.At))
 			}
 		}
 	}

@@ -18,27 +18,28 @@ import (
 	"github.com/gopacket/gopacket/pcapgo"
 
 	"gptpd/ptp"
+	"gptpd/test/harness"
 )
 
 // fields is tshark's reading of one frame.
 type fields map[string]string
 
-func (w *world) dissect(frames []frame) []fields {
+func dissect(w *harness.World, frames []harness.Frame) []fields {
 	directory := w.TempDir()
 	file, err := os.Create(filepath.Join(directory, "gptp.pcap"))
-	w.must(err)
+	w.Must(err)
 	writer := pcapgo.NewWriterNanos(file)
-	w.must(writer.WriteFileHeader(2000, layers.LinkTypeEthernet))
+	w.Must(writer.WriteFileHeader(2000, layers.LinkTypeEthernet))
 	for _, f := range frames {
-		w.must(writer.WritePacket(gopacket.CaptureInfo{Timestamp: f.at, CaptureLength: len(f.data), Length: len(f.data)}, f.data))
+		w.Must(writer.WritePacket(gopacket.CaptureInfo{Timestamp: f.At, CaptureLength: len(f.Data), Length: len(f.Data)}, f.Data))
 	}
-	w.must(file.Close())
+	w.Must(file.Close())
 	command := exec.Command("tshark", "-r", file.Name(), "-T", "json")
 	command.Env = append(os.Environ(), "HOME="+directory)
 	output, err := command.Output()
-	w.must(err)
+	w.Must(err)
 	var packets []json.RawMessage
-	w.must(json.Unmarshal(output, &packets))
+	w.Must(json.Unmarshal(output, &packets))
 	if len(packets) != len(frames) {
 		w.Fatalf("tshark read %d frames of %d", len(packets), len(frames))
 	}
@@ -77,7 +78,7 @@ func (f fields) time(prefix string) time.Time {
 }
 
 // expected returns what a frame from the grandmaster must hold, and the name of any timestamp in it.
-func expected(f frame, own, peer ptp.ClockIdentity) (want fields, timestamp string) {
+func expected(f harness.Frame, own, peer ptp.ClockIdentity) (want fields, timestamp string) {
 	identity := func(c ptp.ClockIdentity) string { return "0x" + hex.EncodeToString(c[:]) }
 	want = fields{
 		"ptp.v2.versionptp": "2", "ptp.v2.minorversionptp": "1", "ptp.v2.majorsdoid": "1", "ptp.v2.domainnumber": "0",
@@ -115,22 +116,22 @@ func expected(f frame, own, peer ptp.ClockIdentity) (want fields, timestamp stri
 	return want, timestamp
 }
 
-func checkDissection(w *world, overrides func(frame) fields, keys ...string) {
-	wire := w.sniff()
-	grandmaster, receiver := w.pair(keys...)
+func checkDissection(w *harness.World, overrides func(harness.Frame) fields, keys ...string) {
+	wire := w.Sniff()
+	grandmaster, receiver := w.Pair(keys...)
 	for _, kind := range []ptp.Type{ptp.Sync, ptp.FollowUp, ptp.PdelayResp, ptp.PdelayRespFollowUp, ptp.Announce} {
-		w.eventually(fmt.Sprint("the grandmaster has sent ", kind), func() bool { return len(wire.sent("a0", kind)) > 0 })
+		w.Eventually(fmt.Sprint("the grandmaster has sent ", kind), func() bool { return len(wire.Sent("a0", kind)) > 0 })
 	}
-	own, peer, frames := grandmaster.status().Identity, receiver.status().Identity, wire.all()
-	for i, got := range w.dissect(frames) {
+	own, peer, frames := grandmaster.Status().Identity, receiver.Status().Identity, wire.All()
+	for i, got := range dissect(w, frames) {
 		f := frames[i]
 		for name := range got {
 			if strings.HasPrefix(name, "_ws.malformed") {
-				w.Errorf("tshark finds %v malformed: %x", f.Type, f.data)
+				w.Errorf("tshark finds %v malformed: %x", f.Type, f.Data)
 			}
 		}
 		want, timestamp := expected(f, own, peer)
-		if f.port == "b0" {
+		if f.Port == "b0" {
 			// Until it hears of a better one, the receiver is a grandmaster too.
 			if f.Type != ptp.PdelayReq {
 				continue
@@ -140,24 +141,24 @@ func checkDissection(w *world, overrides func(frame) fields, keys ...string) {
 		maps.Copy(want, overrides(f))
 		for name, value := range want {
 			if !got.is(name, value) {
-				w.Fatalf("%v has %s = %q, want %q: %x", f.Type, name, got[name], value, f.data)
+				w.Fatalf("%v has %s = %q, want %q: %x", f.Type, name, got[name], value, f.Data)
 			}
 		}
-		if timestamp != "" && f.at.Sub(got.time(timestamp)).Abs() > 5*time.Second {
-			w.Fatalf("%v sent at %v says %v", f.Type, f.at, got.time(timestamp))
+		if timestamp != "" && f.At.Sub(got.time(timestamp)).Abs() > 5*time.Second {
+			w.Fatalf("%v sent at %v says %v", f.Type, f.At, got.time(timestamp))
 		}
 	}
 }
 
 func TestTsharkReadsEveryMessage(t *testing.T) {
-	isolated(t, func(w *world) {
-		checkDissection(w, func(frame) fields { return fields{"eth.dst": "01:80:c2:00:00:0e", "eth.type": "0x88f7"} })
+	harness.Isolated(t, func(w *harness.World) {
+		checkDissection(w, func(harness.Frame) fields { return fields{"eth.dst": "01:80:c2:00:00:0e", "eth.type": "0x88f7"} })
 	}, "tshark")
 }
 
 func TestTsharkReadsTaggedAndPaddedFrames(t *testing.T) {
-	isolated(t, func(w *world) {
-		checkDissection(w, func(f frame) fields {
+	harness.Isolated(t, func(w *harness.World) {
+		checkDissection(w, func(f harness.Frame) fields {
 			want := fields{"eth.dst": "01:00:5e:00:01:81", "vlan.id": "42", "vlan.priority": "7", "vlan.etype": "0x88f7"}
 			if f.Type.Event() {
 				want["ptp.v2.messagelength"], want["frame.len"] = "54", "72"
@@ -168,13 +169,13 @@ func TestTsharkReadsTaggedAndPaddedFrames(t *testing.T) {
 }
 
 func TestTsharkReadsIntervalRequest(t *testing.T) {
-	isolated(t, func(w *world) {
-		w.cable("a0", "b0")
-		wire := w.sniff()
-		w.gptpd(automotive + port("a0", `role = "transmitter"`))
-		w.gptpd(automotive + port("b0", `role = "receiver"`, `operating_sync_interval = "250ms"`))
-		w.eventually("the receiver asks for its operating interval", func() bool { return len(wire.sent("b0", ptp.Signaling)) > 0 })
-		got := w.dissect(wire.sent("b0", ptp.Signaling))[0]
+	harness.Isolated(t, func(w *harness.World) {
+		w.Cable("a0", "b0")
+		wire := w.Sniff()
+		w.Gptpd(automotive + harness.Port("a0", `role = "transmitter"`))
+		w.Gptpd(automotive + harness.Port("b0", `role = "receiver"`, `operating_sync_interval = "250ms"`))
+		w.Eventually("the receiver asks for its operating interval", func() bool { return len(wire.Sent("b0", ptp.Signaling)) > 0 })
+		got := dissect(w, wire.Sent("b0", ptp.Signaling))[0]
 		for name, value := range (fields{"ptp.v2.minorversionptp": "0", "ptp.as.sig.tlvType": "3", "ptp.as.sig.lengthField": "12",
 			"ptp.as.sig.tlv.organizationSubType": "2", "ptp.as.sig.tlv.timesyncinterval": "-2"}) {
 			if !got.is(name, value) {

@@ -9,6 +9,7 @@ import (
 	"testing"
 	"time"
 
+	"gptpd/test/harness"
 	"gptpd/test/lab"
 )
 
@@ -40,7 +41,7 @@ func TestTableAndPlotShowTheBestTuning(t *testing.T) {
 	c.pickBest()
 	var table strings.Builder
 	c.writeTable(&table)
-	lab.Says(t, table.String(), "| chain7 | rms_ns | 5.0 | 123 | 7.1 (`tc`) | 6.5 |", "| chain7 | lock_s | 0.75 | 21 | 21 | 3 |")
+	harness.Says(t, table.String(), "| chain7 | rms_ns | 5.0 | 123 | 7.1 (`tc`) | 6.5 |", "| chain7 | lock_s | 0.75 | 21 | 21 | 3 |")
 
 	var plot struct {
 		Lines []struct{} `xml:"polyline"`

@@ -1,2 +1,0 @@
-// Package imports checks which packages may import which, as docs/architecture.md describes.
-package imports

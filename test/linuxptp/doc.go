@@ -1,2 +1,0 @@
-// Package linuxptp tests gptpd's management socket with Debian's own pmc and phc2sys.
-package linuxptp

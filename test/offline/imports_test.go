@@ -1,0 +1,162 @@
+package offline
+
+import (
+	"go/ast"
+	"go/parser"
+	"go/token"
+	"io/fs"
+	"os"
+	"path"
+	"slices"
+	"strconv"
+	"strings"
+	"testing"
+)
+
+// layers lists every package, lowest first. One may import only from its own layer and those before it.
+var layers = [][]string{
+	{"ptp"},
+	{"bmca", "servo", "slot", "status"},
+	{"internal/node"},
+	{clockCalls},
+	{
+		"phc", "metrics", "internal/config", "internal/control", "internal/exporter", "internal/manpages", "internal/mgmt",
+		"internal/netns", "internal/nic", "internal/observe", "internal/ptp4lconf", "internal/rival", "internal/state",
+		"internal/statustest", "internal/statusview", "internal/sysclock", "internal/tomlfile", "internal/version",
+	},
+	{"internal/daemon", "internal/doctor", "internal/as6802", "internal/sim", "internal/sim/plan", "internal/sim/report", "internal/sim/scenario"},
+	{"internal/demo"},
+	{"cmd/gptpd", "cmd/gptpsim"},
+}
+
+const pureLayers = 3
+
+// clockCalls is the one internal package that a public one may import. No exported name may use its types.
+const clockCalls = "internal/timex"
+
+// pureImports are all that the core may use. None of them does I/O by itself.
+var pureImports = []string{
+	"bytes", "cmp", "encoding/binary", "encoding/hex", "errors", "fmt", "maps", "math", "math/rand/v2", "slices", "strconv", "strings", "time",
+}
+
+func layerOf(pkg string) int {
+	return slices.IndexFunc(layers, func(layer []string) bool { return slices.Contains(layer, pkg) })
+}
+
+// sources returns the product's files by package, and the packages that have an example.
+func sources(t *testing.T) (files map[string][]*ast.File, examples map[string]bool) {
+	t.Helper()
+	root := os.DirFS("../..")
+	files, examples = map[string][]*ast.File{}, map[string]bool{}
+	err := fs.WalkDir(root, ".", func(name string, entry fs.DirEntry, err error) error {
+		if err == nil && entry.IsDir() && (name == "test" || name == ".git") {
+			return fs.SkipDir
+		}
+		if err != nil || !strings.HasSuffix(name, ".go") {
+			return err
+		}
+		text, err := fs.ReadFile(root, name)
+		if pkg := path.Dir(name); err != nil || strings.HasSuffix(name, "_test.go") {
+			examples[pkg] = examples[pkg] || strings.Contains(string(text), "\nfunc Example")
+			return err
+		}
+		file, err := parser.ParseFile(token.NewFileSet(), name, text, 0)
+		files[path.Dir(name)] = append(files[path.Dir(name)], file)
+		return err
+	})
+	if err != nil {
+		t.Fatal(err)
+	}
+	return files, examples
+}
+
+func importsOf(files []*ast.File) (paths []string) {
+	for _, file := range files {
+		for _, spec := range file.Imports {
+			imported, _ := strconv.Unquote(spec.Path.Value)
+			paths = append(paths, imported)
+		}
+	}
+	return paths
+}
+
+func TestImportsPointDown(t *testing.T) {
+	all, _ := sources(t)
+	for pkg, files := range all {
+		layer := layerOf(pkg)
+		if layer < 0 {
+			t.Errorf("%s is in no layer", pkg)
+			continue
+		}
+		for _, imported := range importsOf(files) {
+			own, isOwn := strings.CutPrefix(imported, "gptpd/")
+			switch {
+			case imported == "C":
+				t.Errorf("%s needs cgo", pkg)
+			case isOwn && (layerOf(own) < 0 || layerOf(own) > layer):
+				t.Errorf("%s imports %s, which is above it", pkg, own)
+			case isOwn && isPublic(pkg) && !isPublic(own) && own != clockCalls:
+				t.Errorf("%s is public but imports %s", pkg, own)
+			case !isOwn && layer < pureLayers && !slices.Contains(pureImports, imported):
+				t.Errorf("%s is part of the core but imports %s", pkg, imported)
+			}
+		}
+	}
+}
+
+func isPublic(pkg string) bool { return !strings.Contains(pkg, "/") }
+
+func TestTheCoreReadsNoClockAndStartsNothing(t *testing.T) {
+	all, _ := sources(t)
+	banned := []string{
+		"time.Now", "time.Since", "time.Until", "time.Sleep", "time.After", "time.Tick", "time.NewT", "fmt.Print", "fmt.Scan",
+		"rand.Int", "rand.Uint", "rand.Float", "rand.Norm", "rand.Perm", "rand.Shuffle",
+	}
+	for _, pkg := range slices.Concat(layers[:pureLayers]...) {
+		for _, file := range all[pkg] {
+			for node := range ast.Preorder(file) {
+				if _, isGo := node.(*ast.GoStmt); isGo {
+					t.Errorf("%s starts a goroutine", pkg)
+				}
+				if selector, ok := node.(*ast.SelectorExpr); ok {
+					from, _ := selector.X.(*ast.Ident)
+					name := from.String() + "." + selector.Sel.Name
+					if name == "rand.N" || slices.ContainsFunc(banned, func(prefix string) bool { return strings.HasPrefix(name, prefix) }) {
+						t.Errorf("%s uses %s", pkg, name)
+					}
+				}
+			}
+		}
+	}
+}
+
+func TestTheProgramsStayApart(t *testing.T) {
+	all, _ := sources(t)
+	for program, banned := range map[string][]string{
+		"cmd/gptpd":   {"internal/sim", "internal/as6802"}, // it runs with privileges
+		"cmd/gptpsim": {"phc", clockCalls, "internal/nic", "internal/sysclock"},
+	} {
+		reached := []string{program}
+		for i := 0; i < len(reached); i++ {
+			for _, imported := range importsOf(all[reached[i]]) {
+				if own, ok := strings.CutPrefix(imported, "gptpd/"); ok && !slices.Contains(reached, own) {
+					reached = append(reached, own)
+				}
+			}
+		}
+		for _, pkg := range banned {
+			if slices.Contains(reached, pkg) {
+				t.Errorf("%s contains %s", program, pkg)
+			}
+		}
+	}
+}
+
+func TestPublicPackagesHaveExamples(t *testing.T) {
+	all, examples := sources(t)
+	for pkg := range all {
+		if isPublic(pkg) && !examples[pkg] {
+			t.Errorf("%s has no example", pkg)
+		}
+	}
+}
