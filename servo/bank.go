@@ -7,165 +7,248 @@ import (
 )
 
 // No one bandwidth suits both a quiet crystal and an engine bay, so a bank runs
-// a ladder of them and weighs each by how well it has been predicting. Each rung
-// has one model whose rate wanders and one whose drift does.
+// a pair of filters at each of many. The first of a pair has process noise in its
+// rate, and the second in its drift. All of these constants are tuned.
 const (
-	rungs      = 18
-	slowest    = 0.012 // rad/s, at the nominal interval
-	rungRatio  = 1.8
-	nominal    = 0.125 // s
-	modelCount = 2 * rungs
-	// Faster rungs than this must earn their weight, or they would let in any early outlier.
-	usual = 5 // rad/s
+	bandwidths      = 18
+	pair            = 2
+	filterCount     = pair * bandwidths
+	lowestBandwidth = 0.012 // rad/s, at nominalInterval
+	bandwidthRatio  = 1.8
+	nominalInterval = 0.125 // s
 
-	// Weight leaks to the neighbouring rungs and never falls below a floor, so
-	// that a change of conditions is followed within a few samples.
-	leak        = 3e-4
-	weightFloor = 1e-7
-	// Models below this weight may be far off, and are left out of the result.
-	negligible = 1e-3
-
-	// caution widens the forecast: a calm spell can make the wander look a rung lower than it is.
-	caution = 1.7
-
-	// noiseMemory is the number of samples over which noise is learnt.
-	noiseMemory = 400
-	// rateDoubt is the standard deviation of a rate not yet measured, in ns/s.
-	rateDoubt = 200e3
+	// A filter's process noise over one interval, q₁t³ in units of R, says how closely it follows
+	// the last measurement. It is switched off above the first limit, and on again below the second.
+	switchOffAbove = 1000
+	switchOnBelow  = 50
+	// intervalGrowth limits how much one late measurement lengthens the interval.
+	intervalGrowth = 1.25
 )
 
+// These set the filters' first state. All are tuned.
+const (
+	// initialRateDeviation is the standard deviation of a rate not yet measured, in ns/s.
+	initialRateDeviation = 200e3
+	// initialDriftVariance is in units of ω⁵t, of which the steady state has about 2.
+	initialDriftVariance = 20
+	// ratePrior and driftPrior share out a pair's first weight.
+	ratePrior  = 0.8
+	driftPrior = 0.2
+	// Filters above usualBandwidth start with little weight, or they would let in any early outlier.
+	usualBandwidth = 5 // rad/s
+)
+
+// These govern the filters' weights. All are tuned.
+const (
+	// Weight leaks to the neighbouring bandwidths and never falls below a floor, so
+	// that a change of conditions is followed within a few measurements.
+	weightLeak  = 3e-4
+	weightFloor = 1e-7
+	// Filters below negligibleWeight may be far off, and are left out of the result.
+	negligibleWeight = 1e-3
+	// Such a filter has diverged if it is divergence standard deviations from the best.
+	divergence = 4
+	// revivedWeight is the least that a filter has after the noise was raised.
+	revivedWeight = 10 * negligibleWeight
+	// minTotalWeight keeps the inverse of the weights' sum finite.
+	minTotalWeight = math.SmallestNonzeroFloat64 * 0x1p60
+)
+
+// These govern how R is learnt. All are tuned.
+const (
+	// The gain at the nth measurement is noiseGainScale / (n + noiseGainDelay), so that the
+	// first guess fades faster than in a plain mean. It ends at 1 / noiseMemory.
+	noiseGainScale = 3
+	noiseGainDelay = 5
+	noiseMemory    = 400
+	// When R is scaled or raised from outside, n goes back to these.
+	countAfterScaling = 50
+	countAfterRaising = 20
+)
+
+// These widen the variance of the result. Both are tuned.
+const (
+	// rateInflation allows for a calm spell, which makes the process noise look one bandwidth lower than it is.
+	rateInflation = 1.7
+	// The phase keeps one part in predictedParts of its predicted variance, as R is
+	// easily underrated where process noise swamps it between measurements.
+	predictedParts = 50
+)
+
+// bank is a set of Kalman filters that differ only in their process noise.
 type bank struct {
-	active   int     // faster models than these would only repeat the last sample
-	interval float64 // about the shortest between recent samples
-	learnt   float64 // how many samples the noise rests on
-	models   [modelCount]model
+	// active counts the filters in use. The rest would only repeat the last measurement.
+	active int
+	// interval is about the shortest between recent measurements, in seconds.
+	interval float64
+	// count is how many measurements R rests on.
+	count   float64
+	filters [filterCount]weighted
 }
 
+// weighted is a filter and the probability that its process noise is the right one.
+type weighted struct {
+	kalman
+	weight float64
+}
+
+// start begins at a first measurement, with guesses at the rate and at R.
 func (b *bank) start(rate ptp.Rate, noise float64) {
-	bandwidth := slowest
-	for i := 0; i < modelCount; i += 2 {
-		m := model{rate: float64(rate / ptp.PPB), p00: 1, p11: rateDoubt * rateDoubt / noise, noise: noise}
-		fourth := bandwidth * bandwidth * bandwidth * bandwidth * nominal
-		prior := 1.0 / rungs
-		if bandwidth > usual {
-			prior *= negligible
+	initial := kalman{rate: float64(rate / ptp.PPB), noise: noise}
+	initial.p00 = 1
+	initial.p11 = initialRateDeviation * initialRateDeviation / noise
+
+	omega := lowestBandwidth
+	for i := 0; i < filterCount; i += pair {
+		prior := 1.0 / bandwidths
+		if omega > usualBandwidth {
+			prior *= negligibleWeight
 		}
-		wandering, drifting := m, m
-		wandering.wander, wandering.weight = fourth, 0.8*prior
-		drifting.swing, drifting.weight = fourth*bandwidth*bandwidth, 0.2*prior
-		drifting.p22 = 20 * fourth * bandwidth
-		b.models[i], b.models[i+1] = wandering, drifting
-		bandwidth *= rungRatio
+		// Derived: a filter has the bandwidth ω if q₁ = ω⁴t, or if q₂ = ω⁶t.
+		q1 := omega * omega * omega * omega * nominalInterval
+
+		first := &b.filters[i]
+		*first = weighted{initial, ratePrior * prior}
+		first.process.rate = q1
+
+		second := &b.filters[i+1]
+		*second = weighted{initial, driftPrior * prior}
+		second.process.drift = q1 * omega * omega
+		second.p22 = initialDriftVariance * q1 * omega
+
+		omega *= bandwidthRatio
 	}
-	b.active, b.interval, b.learnt = modelCount, math.Inf(1), 0
+	b.active = filterCount
+	b.interval = math.Inf(1)
+	b.count = 0
 }
 
-// update takes in a phase measured dt after the last one, from that one.
-func (b *bank) update(dt, measured float64) {
-	b.fit(dt)
-	b.learnt++
-	// The first guess at the noise must fade faster than a plain mean would let it.
-	noiseGain := max(3/(b.learnt+5), 1.0/noiseMemory)
-	models := b.models[:b.active]
-	total, best := 0.0, &models[0]
-	for i := range models {
-		m := &models[i]
-		m.weight *= m.update(dt, measured, noiseGain)
-		total += m.weight
-		if m.weight > best.weight {
-			best = m
+// update takes in the phase gained in the t seconds since the last measurement.
+func (b *bank) update(t, measured float64) {
+	b.selectActive(t)
+	b.count++
+	noiseGain := max(noiseGainScale/(b.count+noiseGainDelay), 1.0/noiseMemory)
+
+	filters := b.filters[:b.active]
+	best := &filters[0]
+	total := 0.0
+	var prior prediction
+	for i := range filters {
+		f := &filters[i]
+		f.predict(t, &prior)
+		f.weight *= f.update(&prior, measured, noiseGain)
+		total += f.weight
+		if f.weight > best.weight {
+			best = f
 		}
 	}
-	scale := 1 / max(total, math.SmallestNonzeroFloat64*0x1p60)
-	var below [2]float64
-	for i := range models {
-		m := &models[i]
-		own, near := m.weight*scale, below[i&1]
-		if i+2 < len(models) {
-			near += models[i+2].weight * scale
+	b.reweigh(total, best)
+}
+
+// reweigh normalises the weights and lets them leak. A filter that has diverged
+// starts again from the best, to be of use when things calm down.
+func (b *bank) reweigh(total float64, best *weighted) {
+	scale := 1 / max(total, minTotalWeight)
+	filters := b.filters[:b.active]
+	var below [pair]float64 // the normalised weights of the pair before
+	for i := range filters {
+		f := &filters[i]
+		own := f.weight * scale
+		neighbours := below[i%pair]
+		if i+pair < len(filters) {
+			neighbours += filters[i+pair].weight * scale
 		}
-		below[i&1], m.weight = own, own+leak*near+weightFloor
-		// A model that has lost its way starts again from the best, to be of use when things calm down.
-		if apart := m.phase - best.phase; own < negligible && apart*apart > 16*best.noise*(m.p00+best.p00) {
-			m.adopt(best)
+		below[i%pair] = own
+		f.weight = own + weightLeak*neighbours + weightFloor
+
+		apart := f.phase - best.phase
+		if own < negligibleWeight && apart*apart > divergence*divergence*best.noise*(f.p00+best.p00) {
+			f.copyState(&best.kalman)
 		}
 	}
 }
 
-// fit switches off the rungs that are too fast for the rate at which samples come.
-func (b *bank) fit(dt float64) {
-	b.interval = min(dt, b.interval*1.25)
+// selectActive switches off the filters that are too fast for the rate at which measurements come.
+func (b *bank) selectActive(t float64) {
+	b.interval = min(t, b.interval*intervalGrowth)
 	cube := b.interval * b.interval * b.interval
-	for b.active > 2 && b.models[b.active-2].wander*cube > 1000 {
-		b.active -= 2
+	for b.active > pair && b.filters[b.active-pair].process.rate*cube > switchOffAbove {
+		b.active -= pair
 	}
-	for ; b.active < modelCount && b.models[b.active].wander*cube < 50; b.active += 2 {
-		for i := b.active; i < b.active+2; i++ {
-			b.models[i].adopt(&b.models[i-2])
-			b.models[i].weight = weightFloor
+	for b.active < filterCount && b.filters[b.active].process.rate*cube < switchOnBelow {
+		for i := b.active; i < b.active+pair; i++ {
+			b.filters[i].copyState(&b.filters[i-pair].kalman)
+			b.filters[i].weight = weightFloor
 		}
+		b.active += pair
 	}
 }
 
-// blend returns the weighted mean of the models, anchored at the last sample,
-// and the variance of a measurement. Where they disagree, that adds to the uncertainty.
-func (b *bank) blend(x, y ptp.Time) (Mapping, float64) {
+// combine returns the weighted mean of the filters, anchored at the last measurement, and that of R.
+func (b *bank) combine(last sample) (Mapping, float64) {
 	var total, phase, rate, drift, noise float64
-	models := b.models[:b.active]
-	for i := range models {
-		if m := &models[i]; m.weight >= negligible {
-			total += m.weight
-			phase += m.weight * m.phase
-			rate += m.weight * m.rate
-			drift += m.weight * m.drift
-			noise += m.weight * m.noise
+	filters := b.filters[:b.active]
+	for i := range filters {
+		if f := &filters[i]; f.weight >= negligibleWeight {
+			total += f.weight
+			phase += f.weight * f.phase
+			rate += f.weight * f.rate
+			drift += f.weight * f.drift
+			noise += f.weight * f.noise
 		}
 	}
 	if !(total > 0) {
-		return Line(x, y, 0), b.models[0].noise
+		return Line(last.x, last.y, 0), b.filters[0].noise
 	}
-	phase, rate, drift = phase/total, rate/total, drift/total
-	result := Mapping{from: x, to: y.Add(ptp.Span(phase)), rate: rate, drift: drift}
+	phase /= total
+	rate /= total
+	drift /= total
+	result := Mapping{from: last.x, to: last.y.Add(ptp.Span(phase)), rate: rate, drift: drift}
+
+	// Derived: v is the phase element of F P Fᵀ + Q, by powers of t. A filter's
+	// distance from the mean adds to its covariance, as in any mixture.
 	v := &result.variance
-	for i := range models {
-		if m := &models[i]; m.weight >= negligible {
-			w, d0, d1, d2 := m.weight/total, m.phase-phase, m.rate-rate, m.drift-drift
-			// Where wander swamps the noise between samples, the noise is easily underrated.
-			v[0] += w * (m.noise*(m.p00+m.unforeseen/50) + d0*d0)
-			v[1] += w * (m.noise*m.p01 + d0*d1) * 2
-			v[2] += w * (m.noise*(m.p11*caution+m.p02) + d1*d1 + d0*d2)
-			v[3] += w * (m.noise*(m.p12+m.wander*caution/3) + d1*d2)
-			v[4] += w * (m.noise*m.p22 + d2*d2) / 4
-			v[5] += w * m.noise * m.swing / 20
+	for i := range filters {
+		if f := &filters[i]; f.weight >= negligibleWeight {
+			share := f.weight / total
+			dPhase := f.phase - phase
+			dRate := f.rate - rate
+			dDrift := f.drift - drift
+			v[0] += share * (f.noise*(f.p00+f.predictedVariance/predictedParts) + dPhase*dPhase)
+			v[1] += share * (f.noise*f.p01 + dPhase*dRate) * 2
+			v[2] += share * (f.noise*(f.p11*rateInflation+f.p02) + dRate*dRate + dPhase*dDrift)
+			v[3] += share * (f.noise*(f.p12+f.process.rate*rateInflation/3) + dRate*dDrift)
+			v[4] += share * (f.noise*f.p22 + dDrift*dDrift) / 4
+			v[5] += share * f.noise * f.process.drift / 20
 		}
 	}
 	return result, noise / total
 }
 
-// scaleNoise multiplies the noise variance by factor, and learns it afresh from there.
+// scaleNoise multiplies R by factor, and learns it afresh from there.
 func (b *bank) scaleNoise(factor float64) {
-	for i := range b.models {
-		b.models[i].noise = max(b.models[i].noise*factor, minNoise)
+	for i := range b.filters {
+		b.filters[i].noise = max(b.filters[i].noise*factor, minNoise)
 	}
-	b.learnt = min(b.learnt, 50)
+	b.count = min(b.count, countAfterScaling)
 }
 
-// loosen makes the models forget their phase but for variance, in units of the noise.
-func (b *bank) loosen(variance float64) {
-	for i := range b.models {
-		b.models[i].p00 += variance
+// addPhaseVariance makes the filters less sure of their phase, by a variance in units of R.
+func (b *bank) addPhaseVariance(variance float64) {
+	for i := range b.filters {
+		b.filters[i].p00 += variance
 	}
 }
 
-// allowNoise raises each model's noise until it expects a surprise of that
-// variance after dt, and gives them all a fresh chance to explain what follows.
-func (b *bank) allowNoise(dt, variance float64) {
+// raiseNoise raises each filter's R until it expects an innovation of that variance
+// after t seconds, and gives them all a fresh chance to explain what follows.
+func (b *bank) raiseNoise(t, variance float64) {
+	var prior prediction
 	for i := range b.active {
-		m := &b.models[i]
-		trial := *m
-		trial.update(dt, 0, 0)
-		m.noise = max(m.noise, variance/(trial.unforeseen+1))
-		m.weight = max(m.weight, 10*negligible)
+		f := &b.filters[i]
+		f.predict(t, &prior)
+		f.noise = max(f.noise, variance/(prior.p00+1))
+		f.weight = max(f.weight, revivedWeight)
 	}
-	b.learnt = min(b.learnt, 20)
+	b.count = min(b.count, countAfterRaising)
 }

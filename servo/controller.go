@@ -29,8 +29,11 @@ type Adjustment struct {
 func (c Controller) Steer(offset ptp.Span, rate ptp.Rate, horizon time.Duration) Adjustment {
 	var step time.Duration
 	if c.StepThreshold > 0 && offset.Abs() > ptp.SpanOf(c.StepThreshold) {
-		step, offset = -offset.Duration(), 0
+		step = -offset.Duration()
+		offset = 0
 	}
-	slew := min(max(ptp.Rate(-offset/ptp.SpanOf(horizon)), -c.MaxSlew), c.MaxSlew)
-	return Adjustment{step, min(max(rate+slew, -c.MaxFrequency), c.MaxFrequency)}
+	slew := clamp(ptp.Rate(-offset/ptp.SpanOf(horizon)), c.MaxSlew)
+	return Adjustment{Step: step, Frequency: clamp(rate+slew, c.MaxFrequency)}
 }
+
+func clamp(rate, limit ptp.Rate) ptp.Rate { return min(max(rate, -limit), limit) }

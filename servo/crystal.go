@@ -6,10 +6,10 @@ import (
 	"gptpd/ptp"
 )
 
-// history is how many adjustments a timestamp may lag behind and still be converted exactly.
+// history is how many adjustments a timestamp may lag behind and still be converted exactly. Tuned.
 const history = 32
 
-// stepSlack is how unsure the moment of a step is.
+// stepSlack is how unsure the moment of a step is. Tuned.
 const stepSlack ptp.Span = 200e3
 
 // Crystal converts between a steered clock's readings and crystal time.
@@ -49,14 +49,16 @@ func (c *Crystal) Adjust(at ptp.Time, step time.Duration, frequency ptp.Rate) {
 	rest := step % time.Second
 	clock := c.Clock(at).Add(ptp.SpanOf(rest))
 	clock = ptp.TimeOf(clock.Nanoseconds() + int64(step-rest)).Add(clock.Fraction())
-	c.newest, c.used = (c.newest+1)%history, min(c.used+1, history)
-	c.segments[c.newest] = segment{at, clock, frequency, step != 0}
+	c.newest = (c.newest + 1) % history
+	c.used = min(c.used+1, history)
+	c.segments[c.newest] = segment{crystal: at, clock: clock, frequency: frequency, stepped: step != 0}
 }
 
 // Reset records that something else set the clock, which at that crystal time
 // shows reading. Earlier timestamps can no longer be converted.
 func (c *Crystal) Reset(at, reading ptp.Time) {
-	c.segments[c.newest], c.used = segment{at, reading, c.Frequency(), true}, 1
+	c.segments[c.newest] = segment{crystal: at, clock: reading, frequency: c.Frequency(), stepped: true}
+	c.used = 1
 }
 
 // Convert returns the crystal time at which the clock showed reading, given that
@@ -64,17 +66,24 @@ func (c *Crystal) Reset(at, reading ptp.Time) {
 // step backwards leaves two; it then returns the likelier.
 func (c *Crystal) Convert(reading, earliest, latest ptp.Time) (ptp.Time, bool) {
 	var found ptp.Time
-	matches, end, searching, likely := 0, latest, true, false
-	for i := range c.used {
-		s := &c.segments[(c.newest-i+history)%history]
-		if searching {
-			elapsed := reading.Sub(s.clock)
-			if elapsed >= 0 || (s.stepped && elapsed >= -stepSlack) || (!s.stepped && i == c.used-1) {
-				searching = false
-				if at := s.crystal.Add(elapsed.Scale(s.frequency.Inverse())); at.Sub(earliest) >= 0 && at.Sub(end) <= 0 {
-					if matches++; !likely {
-						found, likely = at, elapsed >= 0
-					}
+	matches := 0
+	likely := false // found lies after its segment's start, and not just within stepSlack of it
+
+	// The search goes back in time. Between two steps the clock shows a reading only
+	// once, so it skips from the segment that holds the reading to the step before.
+	searching := true
+	end := latest
+	for age := range c.used {
+		s := &c.segments[(c.newest-age+history)%history]
+		elapsed := reading.Sub(s.clock)
+		if searching && s.holds(elapsed, age == c.used-1) {
+			searching = false
+			at := s.crystal.Add(elapsed.Scale(s.frequency.Inverse()))
+			if at.Sub(earliest) >= 0 && at.Sub(end) <= 0 {
+				matches++
+				if !likely {
+					found = at
+					likely = elapsed >= 0
 				}
 			}
 		}
@@ -82,8 +91,18 @@ func (c *Crystal) Convert(reading, earliest, latest ptp.Time) (ptp.Time, bool) {
 			break
 		}
 		if s.stepped {
-			end, searching = s.crystal.Add(stepSlack), true
+			searching = true
+			end = s.crystal.Add(stepSlack)
 		}
 	}
 	return found, matches == 1
+}
+
+// holds reports whether a reading that long after the segment's start can belong to
+// it. The oldest segment also stands for the time before it, unless it began with a step.
+func (s *segment) holds(elapsed ptp.Span, oldest bool) bool {
+	if s.stepped {
+		return elapsed >= -stepSlack
+	}
+	return elapsed >= 0 || oldest
 }

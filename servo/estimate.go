@@ -6,11 +6,25 @@ import (
 	"gptpd/ptp"
 )
 
+// All of these constants are tuned.
 const (
-	// gate is how many standard deviations off a sample may be. The slack lets
-	// in a timestamp's tick even when the last few hundred samples showed no noise.
+	// gate is the validation gate: how many standard deviations an innovation may have. The slack
+	// lets in a timestamp's tick even when the last few hundred samples showed no noise.
 	gate               = 4.5
 	gateSlack ptp.Span = 10
+	// lateAcceptance is how many standard deviations an innovation is taken to
+	// have if it got in only because the gate had widened.
+	lateAcceptance = 2
+	// An estimate has lost track when its deviation passes lostDeviation and lostNoises times the noise.
+	lostDeviation ptp.Span = 1e3
+	lostNoises             = 100
+)
+
+const (
+	// lineSupport is how many samples fix a phase and a rate, with none to check them. Derived.
+	lineSupport = 2
+	// maxSupport keeps the count within 32 bits. Derived.
+	maxSupport = math.MaxInt32 - 1
 )
 
 // Verdict is what an Estimate made of a sample.
@@ -38,36 +52,43 @@ type Path struct {
 }
 
 // Estimate learns the phase, rate and drift of another clock against crystal
-// time, along with the noise of the samples and the wander of the clocks.
+// time, along with the measurement noise and the process noise.
 type Estimate struct {
-	mapping Mapping
-	support int
-	noise   float64 // a variance
-	last    sample
-	path    Path
-	stepped int // the support at the last step
-	// These are large and are needed only when a sample comes, so they stay out of the way in the cache.
+	mapping       Mapping
+	support       int
+	supportAtStep int
+	noise         float64 // R, in ns²
+	last          sample  // the last one accepted
+	path          Path
+
 	bank     *bank
-	suspects *suspects
+	outliers *outliers
 	recent   []sample // on a queued path only
 }
 
-// sample says that the other clock read y at crystal time x.
+// sample is a measurement: the other clock read y at crystal time x.
 type sample struct{ x, y ptp.Time }
 
 // NewEstimate returns an estimate with no samples.
 func NewEstimate(path Path) *Estimate {
-	e := &Estimate{bank: new(bank), suspects: new(suspects)}
+	e := &Estimate{bank: new(bank), outliers: new(outliers)}
 	e.Reset(path, 0)
 	return e
 }
 
 // Reset forgets every sample. The rate is a guess, which serves until the second new one.
 func (e *Estimate) Reset(path Path, rate ptp.Rate) {
-	e.path, e.support, e.stepped, *e.suspects = path, 0, 0, suspects{}
-	e.recent = e.recent[:0]
+	e.setPath(path)
+	e.support = 0
+	e.supportAtStep = 0
 	e.noise = max(float64(path.Noise*path.Noise), minNoise)
 	e.mapping = Line(ptp.Time{}, ptp.Time{}, rate)
+}
+
+func (e *Estimate) setPath(path Path) {
+	e.path = path
+	e.outliers.clear()
+	e.recent = e.recent[:0]
 }
 
 // Mapping returns the present estimate. It changes with each accepted sample,
@@ -83,10 +104,17 @@ func (e *Estimate) Noise() ptp.Span { return ptp.Span(math.Sqrt(e.noise)) }
 
 // Plausible reports whether Add would accept the sample.
 func (e *Estimate) Plausible(x, y ptp.Time) bool {
-	return e.support == 0 || (x.Sub(e.last.x) > 0 && y.Sub(e.mapping.At(x)).Abs() <= e.tolerance(x))
+	if e.support == 0 {
+		return true
+	}
+	return x.Sub(e.last.x) > 0 && e.innovation(sample{x, y}).Abs() <= e.gateWidth(x)
 }
 
-func (e *Estimate) tolerance(x ptp.Time) ptp.Span {
+// innovation returns how far a sample is ahead of the prediction.
+func (e *Estimate) innovation(s sample) ptp.Span { return s.y.Sub(e.mapping.At(s.x)) }
+
+// gateWidth returns the largest innovation that is accepted at crystal time x.
+func (e *Estimate) gateWidth(x ptp.Time) ptp.Span {
 	deviation := float64(e.mapping.deviation(x))
 	return ptp.Span(gate*math.Sqrt(deviation*deviation+e.noise)) + gateSlack
 }
@@ -94,48 +122,59 @@ func (e *Estimate) tolerance(x ptp.Time) ptp.Span {
 // Add offers a sample: the other clock read y at crystal time x.
 func (e *Estimate) Add(x, y ptp.Time) Verdict {
 	s := sample{x, y}
-	if e.path.Queued && e.findFloor(s) {
-		return Jumped
+	if e.path.Queued {
+		e.remember(s)
+		restarted := e.restartOnEnvelope(s)
+		if restarted {
+			return Jumped
+		}
 	}
 	if !e.Plausible(x, y) {
-		return e.doubt(s)
+		return e.reject(s)
 	}
 	// The gate widens while samples are rejected. One that gets in only that way
 	// may show a sudden drift, but it may as well show that the noise is underrated.
-	if residual := y.Sub(e.mapping.At(x)); e.suspects.run > 0 && !e.path.Queued && residual.Abs() > e.spread() {
-		e.bank.allowNoise(x.Sub(e.last.x).Seconds(), float64(residual*residual)/4)
+	if e.outliers.run > 0 && !e.path.Queued {
+		if innovation := e.innovation(s); innovation.Abs() > e.spread() {
+			variance := float64(innovation*innovation) / (lateAcceptance * lateAcceptance)
+			e.bank.raiseNoise(x.Sub(e.last.x).Seconds(), variance)
+		}
 	}
-	// After a long gap almost anything passes, so the sample needs witnesses again.
-	if e.support > 2 && e.mapping.deviation(x) > 1e3+100*e.Noise() {
+	// After a long gap almost anything passes the gate, so later samples must confirm this one.
+	if e.support > lineSupport && e.mapping.deviation(x) > lostDeviation+lostNoises*e.Noise() {
 		e.support = 1
 	}
-	e.suspects.acquit(e.path.Queued)
-	e.take(s)
+	e.outliers.endRun(e.path.Queued)
+	e.accept(s)
 	return Accepted
 }
 
-func (e *Estimate) take(s sample) {
+// accept gives a sample to the filters, and takes the new mapping from them.
+func (e *Estimate) accept(s sample) {
 	if e.support == 0 {
-		e.bank.start(e.mapping.RateAt(e.mapping.from), e.noise)
-		e.mapping = Line(s.x, s.y, e.mapping.RateAt(e.mapping.from))
-		e.mapping.variance = [6]float64{0: e.noise, 2: rateDoubt * rateDoubt}
+		rate := e.mapping.RateAt(e.mapping.from)
+		e.bank.start(rate, e.noise)
+		e.mapping = Line(s.x, s.y, rate)
+		e.mapping.variance[0] = e.noise
+		e.mapping.variance[2] = initialRateDeviation * initialRateDeviation
 	} else {
 		elapsed := s.x.Sub(e.last.x)
-		e.bank.update(elapsed.Seconds(), float64(s.y.Sub(e.last.y)-elapsed))
-		e.mapping, e.noise = e.bank.blend(s.x, s.y)
-		// A drift is not trusted for longer than it was seen, but it must reach the next sample.
-		seen := e.bank.interval * float64(e.support)
-		e.mapping.horizon = max(min(maxHorizon, seen, maxDrifting/math.Abs(e.mapping.drift)), 2*e.bank.interval)
+		gained := s.y.Sub(e.last.y) - elapsed
+		e.bank.update(elapsed.Seconds(), float64(gained))
+		e.mapping, e.noise = e.bank.combine(s)
+		e.mapping.limitDrift(e.bank.interval, e.support)
 	}
-	e.last, e.support = s, min(e.support+1, math.MaxInt32-1)
+	e.last = s
+	e.support = min(e.support+1, maxSupport)
 }
 
 // Shift moves the estimate as if every sample's y had been larger by offset.
 func (e *Estimate) Shift(offset ptp.Span) {
-	e.last.y, e.mapping.to = e.last.y.Add(offset), e.mapping.to.Add(offset)
-	for i := range e.suspects.held() {
-		s := &e.suspects.list[i]
-		s.y = s.y.Add(offset)
+	e.last.y = e.last.y.Add(offset)
+	e.mapping.to = e.mapping.to.Add(offset)
+	for i := range e.outliers.all() {
+		o := &e.outliers.list[i]
+		o.y = o.y.Add(offset)
 	}
 	for i := range e.recent {
 		e.recent[i].y = e.recent[i].y.Add(offset)
@@ -144,7 +183,7 @@ func (e *Estimate) Shift(offset ptp.Span) {
 
 // Reroute says that the samples now come another way, with about factor times the variance.
 func (e *Estimate) Reroute(path Path, factor float64) {
-	e.path, *e.suspects, e.recent = path, suspects{}, e.recent[:0]
+	e.setPath(path)
 	e.noise *= factor
 	e.bank.scaleNoise(factor)
 }

@@ -71,11 +71,14 @@ func (w *world) run(samples int) {
 
 // ideal returns the error of a Kalman filter that is told the true noise and wander.
 func (w world) ideal() float64 {
-	m := model{p00: 1, p11: 1e6, noise: 1, wander: w.wander * w.wander / (w.noise * w.noise)}
+	f := kalman{covariance: covariance{p00: 1, p11: 1e6}, noise: 1}
+	f.process.rate = w.wander * w.wander / (w.noise * w.noise)
+	var prior prediction
 	for range 100000 {
-		m.update(w.interval, 0, 0)
+		f.predict(w.interval, &prior)
+		f.update(&prior, 0, 0)
 	}
-	return w.noise * math.Sqrt(m.p00)
+	return w.noise * math.Sqrt(f.p00)
 }
 
 func TestOneDefaultServesEveryNetwork(t *testing.T) {
@@ -111,7 +114,7 @@ func TestOneDefaultServesEveryNetwork(t *testing.T) {
 					_, err, deviation := w.sample()
 					squares += err * err
 					deviations += deviation
-					if math.Abs(err) > 4.7*deviation {
+					if math.Abs(err) > boundDeviations*deviation {
 						outside++
 					}
 				}
@@ -215,7 +218,7 @@ func TestHoldoverDeviationCoversTheError(t *testing.T) {
 				x, y := w.advance()
 				m := w.estimate.Mapping()
 				err, deviation = float64(m.At(x).Sub(y)), float64(m.deviation(x))
-				if math.Abs(err) > 4.7*deviation {
+				if math.Abs(err) > boundDeviations*deviation {
 					outside++
 				}
 			}

@@ -6,24 +6,39 @@ import (
 	"gptpd/ptp"
 )
 
-// Drift comes from a change of temperature, which does not last. It is trusted to
-// go on for no more than this many seconds, and to move the rate by no more than this many ns/s.
+// Drift comes from a change of temperature, which does not last, so it is
+// extrapolated only as far as a horizon. These limits on it are tuned.
 const (
-	maxHorizon  = 10
-	maxDrifting = 20e3
+	maxHorizon = 10 // s
+	// maxDriftEffect is how far the drift may move the rate, in ns/s.
+	maxDriftEffect = 20e3
+	// minHorizonIntervals makes the horizon reach the next sample.
+	minHorizonIntervals = 2
 )
+
+// boundDeviations is a bound in standard deviations. It is more than a normal
+// distribution would need, as the deviation is itself an estimate. Tuned.
+const boundDeviations = 4.7
 
 // Mapping turns one clock's time into another's, with the uncertainty of the result.
 type Mapping struct {
 	from, to    ptp.Time
-	rate, drift float64    // in ns/s and ns/s^2
+	rate, drift float64    // in ns/s and ns/s²
 	horizon     float64    // how many seconds the drift goes on for
-	variance    [6]float64 // in ns^2: a polynomial in the seconds since from
+	variance    [6]float64 // in ns²: a polynomial in the seconds since from
 }
 
 // Line returns the exact mapping that takes from to to, at a constant rate.
 func Line(from, to ptp.Time, rate ptp.Rate) Mapping {
 	return Mapping{from: from, to: to, rate: float64(rate / ptp.PPB)}
+}
+
+// limitDrift sets the horizon. A drift is not trusted for longer than it was
+// seen, which is for that many samples at that interval in seconds.
+func (m *Mapping) limitDrift(interval float64, samples int) {
+	seen := interval * float64(samples)
+	horizon := min(maxHorizon, seen, maxDriftEffect/math.Abs(m.drift))
+	m.horizon = max(horizon, minHorizonIntervals*interval)
 }
 
 // At returns the other clock's time when this one reads x.
@@ -42,24 +57,25 @@ func (m *Mapping) RateAt(x ptp.Time) ptp.Rate {
 // deviation returns the standard deviation of At(x). It grows with the time since the last sample.
 func (m *Mapping) deviation(x ptp.Time) ptp.Span {
 	t := math.Abs(x.Sub(m.from).Seconds())
-	sum := 0.0
+	variance := 0.0
 	for i := len(m.variance) - 1; i >= 0; i-- {
-		sum = sum*t + m.variance[i]
+		variance = variance*t + m.variance[i]
 	}
+	// The drift may well go on beyond the horizon, where At ignores it.
 	beyond := max(t-m.horizon, 0)
 	ignored := m.drift * beyond * beyond / 2
-	return ptp.Span(math.Sqrt(max(sum, 0) + ignored*ignored))
+	return ptp.Span(math.Sqrt(max(variance, 0) + ignored*ignored))
 }
 
-// Bound returns a limit that the error of At(x) all but never passes. It is
-// wider than a normal distribution would need, as the deviation is itself an estimate.
-func (m *Mapping) Bound(x ptp.Time) ptp.Span { return 4.7 * m.deviation(x) }
+// Bound returns a limit that the error of At(x) all but never passes.
+func (m *Mapping) Bound(x ptp.Time) ptp.Span { return boundDeviations * m.deviation(x) }
 
 // Through returns m moved and turned so that it takes x to y at that rate,
 // with its drift and uncertainty as they were.
 func (m *Mapping) Through(x, y ptp.Time, rate ptp.Rate) Mapping {
 	moved := *m
 	moved.rate += float64((rate - m.RateAt(x)) / ptp.PPB)
+	// Anchoring at y first keeps the difference small, and so exact.
 	moved.to = y
 	moved.to = y.Add(y.Sub(moved.At(x)))
 	return moved
