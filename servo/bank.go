@@ -27,8 +27,6 @@ const (
 
 // These set the filters' first state. All are tuned.
 const (
-	// initialRateDeviation is the standard deviation of a rate not yet measured, in ns/s.
-	initialRateDeviation = 200e3
 	// initialDriftVariance is in units of ω⁵t, of which the steady state has about 2.
 	initialDriftVariance = 20
 	// ratePrior and driftPrior share out a pair's first weight.
@@ -95,8 +93,7 @@ type weighted struct {
 // start begins at a first measurement, with guesses at the rate and at R.
 func (b *bank) start(rate ptp.Rate, noise float64) {
 	initial := kalman{rate: float64(rate / ptp.PPB), noise: noise}
-	initial.p00 = 1
-	initial.p11 = initialRateDeviation * initialRateDeviation / noise
+	initial.resetCovariance()
 
 	omega := lowestBandwidth
 	for i := 0; i < filterCount; i += pair {

@@ -25,13 +25,14 @@ type Adjustment struct {
 
 // Steer returns the adjustment for a clock that is ahead by offset of a time
 // that runs at rate over its crystal. It takes out the offset within horizon,
-// if MaxSlew allows; call it again by then.
+// if MaxSlew allows; call it again by then. A horizon of zero or less means at once.
 func (c Controller) Steer(offset ptp.Span, rate ptp.Rate, horizon time.Duration) Adjustment {
 	var step time.Duration
 	if c.StepThreshold > 0 && offset.Abs() > ptp.SpanOf(c.StepThreshold) {
 		step = -offset.Duration()
 		offset = 0
 	}
+	horizon = max(horizon, time.Nanosecond)
 	slew := clamp(ptp.Rate(-offset/ptp.SpanOf(horizon)), c.MaxSlew)
 	return Adjustment{Step: step, Frequency: clamp(rate+slew, c.MaxFrequency)}
 }

@@ -237,3 +237,29 @@ func BenchmarkAdd(b *testing.B) {
 		w.sample()
 	}
 }
+
+func TestALongGapLeavesTheFiltersSound(t *testing.T) {
+	for _, interval := range []float64{0.001, 0.0078125, 0.125, 2} {
+		for _, gap := range []float64{10, 300, 3600, 6 * 3600, 30 * 24 * 3600} {
+			for _, before := range []int{1, 2, 400} {
+				for seed := range uint64(4) {
+					w := world{interval: interval, noise: 5.9, wander: 0.14}.start(seed)
+					w.run(before)
+					w.interval = gap
+					w.run(1)
+					w.interval = interval
+					w.run(40)
+					_, err, deviation := w.sample()
+					sound := math.Abs(err) < 30 && deviation < 30
+					for _, f := range w.estimate.bank.filters {
+						sound = sound && f.weight > 0 && f.p00 > 0
+					}
+					if !sound {
+						t.Errorf("%d samples every %v s, a gap of %v s, seed %d: off by %.1f ns, deviation %.1f, or a filter is broken",
+							before, interval, gap, seed, err, deviation)
+					}
+				}
+			}
+		}
+	}
+}

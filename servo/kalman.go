@@ -9,6 +9,11 @@ const (
 	// degreesOfFreedom shapes the Student's t distribution that innovations are taken to
 	// have. Its heavy tails keep one measurement from deciding between filters. Tuned.
 	degreesOfFreedom = 15
+	// maxPredictedVariance is the largest variance of the phase, in units of R, that an update
+	// can take. Derived: it subtracts numbers of that size, and a float64 has 16 digits.
+	maxPredictedVariance = 1e13
+	// initialRateDeviation is the standard deviation of a rate not yet measured, in ns/s. Tuned.
+	initialRateDeviation = 200e3
 )
 
 // covariance is the upper triangle of P, in units of R. Index 0 is the phase, 1 the rate and 2 the drift.
@@ -37,6 +42,11 @@ type kalman struct {
 type prediction struct {
 	phase, rateChange float64
 	covariance
+}
+
+// resetCovariance leaves the filter knowing its phase from one measurement, and next to nothing of its rate.
+func (f *kalman) resetCovariance() {
+	f.covariance = covariance{p00: 1, p11: initialRateDeviation * initialRateDeviation / f.noise}
 }
 
 // predict sets next to x⁻ = F x and P⁻ = F P Fᵀ + Q, for t seconds after the last update.
@@ -85,6 +95,12 @@ func (f *kalman) update(prior *prediction, measured, noiseGain float64) float64 
 	f.p12 = prior.p12 - rateGain*prior.p02
 	f.p22 = prior.p22 - driftGain*prior.p02
 	f.predictedVariance = prior.p00
+	if prior.p00 > maxPredictedVariance {
+		// After so long a gap, rounding would soon make P negative and the likelihood NaN.
+		f.resetCovariance()
+		f.drift = 0
+		f.predictedVariance = 0
+	}
 
 	precision := inverseS / f.noise
 	normalised := innovation * innovation * precision
