@@ -53,8 +53,6 @@ func New(network Network) (*Sim, error) {
 			s.At(time.Duration(h.random.Int64N(int64(time.Millisecond))), h.Start)
 		}
 	}
-	// By then every daemon has started, and has its memory.
-	s.At(10*time.Millisecond, func() { useHugePages(s.Hosts) })
 	return s, nil
 }
 

@@ -104,7 +104,6 @@ type Clock struct {
 	crystal oscillator
 	// settings has the newest last, and goes back by lookBack.
 	settings []setting
-	room     [2]setting // for the usual few
 	// Failure, while not nil, is the answer to every reading and adjustment.
 	Failure error
 }
@@ -113,9 +112,8 @@ func newClock(s *Sim, c Crystal) *Clock {
 	if c.Start == (ptp.Time{}) {
 		c.Start = Epoch()
 	}
-	clock := &Clock{region: &s.main}
+	clock := &Clock{region: &s.main, settings: []setting{{reading: c.Start}}}
 	clock.crystal.start(s, c)
-	clock.room[0].reading, clock.settings = c.Start, clock.room[:1]
 	return clock
 }
 
