@@ -16,7 +16,7 @@ func TestDriverFaultsAreReal(t *testing.T) {
 		Links: lab.Chain(1), Daemon: "ptp4l-fast", Duration: 60 * time.Second,
 		Events: []lab.Event{
 			lab.At(15, "save counters cat /proc/labnic; nic port n1p0 rx_latency 400"),
-			lab.At(30, "nic port n1p0 reload 1; nic port n1p0 carrier 0"),
+			lab.At(30, "nic port n1p0 link_reload 1; nic port n1p0 carrier 0"),
 			lab.At(31, "nic port n1p0 carrier 1"),
 			lab.At(40, "unplug n1p0; save removed ls /sys/class/ptp; nic burn 42000"),
 			lab.At(42, "crash 1; nic port n1p0 software 1; replug n1p0; save soft ip netns exec n1 ptp4l -2 -m -i n1p0"),

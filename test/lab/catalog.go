@@ -6,16 +6,64 @@ import (
 )
 
 // Catalog returns the scenarios behind the manual's figures.
-func Catalog() []Scenario {
+func Catalog() []Scenario { return append(Networks(), NICs()...) }
+
+// NICs returns the scenarios on NICs that behave as real drivers do.
+func NICs() []Scenario {
+	// Each NIC is the grandmaster, a bridge and the end station. The first bridge is an i226.
+	chain := func(name, about string, nic NIC, limits Figures) Scenario {
+		return onNICs(name, "3 hops; "+about, limits, nic, I226, nic, nic)
+	}
+	stmmac := chain("stmmac", "after down and up, timestamping is off but reads as on", Stmmac, nicLimits(1.5, 8))
+	stmmac.Events = []Event{At(20, "ip -n n2 link set n2p0 down"), At(21, "ip -n n2 link set n2p0 up")}
+	cards := onNICs("cards", "3 hops; each bridge is a PC with two i210 cards", nicLimits(2, 16), I210, I210, I210, I210)
+	cards.ClockPerPort = true
+	return []Scenario{
+		chain("i210", "a step loses 4 us", I210, nicLimits(1.5, 7)),
+		chain("i226", "readings are biased", I226, nicLimits(1.5, 7)),
+		chain("i219", "one receive latch; rates in steps of 488 ppb", I219, nicLimits(2, 55)),
+		chain("i219-38", "one receive latch; 1,600 ppm slow", I219At38MHz, nicLimits(3, 13)),
+		stmmac,
+		chain("rcar", "rates in steps of 127 ppb", RCar, nicLimits(2, 9)),
+		chain("lan966x", "a port that is off reads as on", LAN966x, nicLimits(1.5, 7)),
+		chain("marvell", "slow, uneven readings; one latch for Sync and Pdelay_Req", Marvell, nicLimits(3, 7)),
+		chain("cm4", "a step loses 1.5 ms", CM4, nicLimits(4, 7.5)),
+		onNICs("ksz", "2 hops; one-step only", nicLimits(3, 6), KSZ, KSZ, KSZ),
+		onNICs("fleet", "7 hops, each a different NIC", nicLimits(5, 16), I210, Marvell, Stmmac, CM4, LAN966x, RCar, I226, I219At38MHz),
+		cards,
+	}
+}
+
+// onNICs returns a chain of the given NICs, whose crystals wander as an i225's was reported to.
+func onNICs(name, about string, limits Figures, nics ...NIC) Scenario {
+	hops := len(nics) - 1
+	s := Scenario{
+		Name: name, About: about, Limits: limits,
+		Links: Chain(hops), Window: 35 * time.Second, Duration: 80 * time.Second,
+		Crystal: Crystal{WalkPPB: 3}, Nodes: map[int]Node{}, Watch: []int{hops},
+	}
+	for node, nic := range nics {
+		s.Nodes[node] = Node{NIC: nic}
+	}
+	return s
+}
+
+// nicLimits allows one false claim, as a bound that holds 99.9% of the time will sometimes just miss.
+func nicLimits(lockSeconds, rmsNanoseconds float64) Figures {
+	return Figures{Lock: lockSeconds, RMS: rmsNanoseconds, Max: 4 * rmsNanoseconds, RoleChanges: 0, FalseClaims: 1, WorstClaim: 2}
+}
+
+// Networks returns the scenarios on an ideal NIC, where reading, stepping and tuning a clock are exact.
+func Networks() []Scenario {
 	const s = time.Second
 	return []Scenario{{
 		Name: "pair", About: "a grandmaster and one end station",
 		Links: Chain(1), Window: 60 * s, Duration: 150 * s,
-		Limits: Figures{Lock: 2.5, RMS: 2.9, CPU: 0.095, RSS: 16},
+		Limits: Figures{Lock: 1, RMS: 2.9, CPU: 0.07, RSS: 14},
 	}, {
 		Name: "chain7", About: "7 hops",
 		Links: Chain(7), Window: 60 * s, Duration: 150 * s,
-		Limits: Figures{Lock: 3, RMS: 6.5, CPU: 0.21, RSS: 16},
+		Limits: Figures{Lock: 1.5, RMS: 6.5, CPU: 0.12, RSS: 14},
 	}, {
 		Name: "thermal7", About: "7 hops, crystals swinging up to 0.1 ppm/s",
 		Links: Chain(7), Window: 60 * s, Duration: 150 * s, Crystal: Crystal{SwingPPB: 2000},

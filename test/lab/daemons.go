@@ -110,6 +110,7 @@ func (s Scenario) ptp4lConfig(n wiredNode, tuning Daemon) (config, command strin
 		global["boundary_clock_jbod"] = "1"
 		command = "(sleep 1; exec phc2sys -a -R 8 -S 0.00002 -q --transportSpecific 1) & " + command
 	}
+	maps.Copy(global, s.Nodes[n.index].NIC.Ptp4l)
 	if slices.Contains(s.Switch, n.index) {
 		maps.Copy(global, options{
 			"delay_mechanism": "E2E", "logMinDelayReqInterval": "-3", "follow_up_info": "0", "path_trace_enabled": "0",

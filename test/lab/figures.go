@@ -22,6 +22,12 @@ const (
 	CPU Figure = "cpu_pct"
 	// RSS is the resident memory of the largest daemon.
 	RSS Figure = "rss_mib"
+	// RoleChanges counts the changes of port role that were logged in the window. A flapping link need not show in the error.
+	RoleChanges Figure = "role_changes"
+	// FalseClaims counts the seconds in which a watched node said "locked" while its clock was outside the bound that it gave.
+	FalseClaims Figure = "false_claims"
+	// WorstClaim is the largest ratio of true error to bound while it said "locked"; infinite if it never did.
+	WorstClaim Figure = "worst_claim"
 )
 
 // Figures holds measured values, or limits.
@@ -30,7 +36,7 @@ type Figures map[Figure]float64
 // String gives the figures on one line.
 func (f Figures) String() string {
 	var line strings.Builder
-	for _, figure := range []Figure{Lock, RMS, Max, CPU, RSS} {
+	for _, figure := range []Figure{Lock, RMS, Max, CPU, RSS, RoleChanges, FalseClaims, WorstClaim} {
 		if value, found := f[figure]; found {
 			fmt.Fprintf(&line, "%s %-9.4g ", figure, value)
 		}
@@ -85,6 +91,19 @@ func (r *Result) Figures() (Figures, error) {
 		}
 		f[CPU] = max(f[CPU], 100*(stop-start).Seconds()/(end-window))
 		f[RSS] = max(f[RSS], kib/1024)
+		f[RoleChanges] += float64(r.RoleChanges(node))
+	}
+	for _, node := range r.plan.Watch {
+		if r.plan.daemon(node) != Gptpd {
+			continue
+		}
+		claims, err := r.Claims(node, 0)
+		if err != nil {
+			return nil, err
+		}
+		for figure, value := range claims {
+			f[figure] = max(f[figure], value)
+		}
 	}
 	return f, nil
 }

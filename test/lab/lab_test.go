@@ -45,6 +45,28 @@ func TestOverNamesEachMissedLimit(t *testing.T) {
 	}
 }
 
+func TestClaimsAreHeldAgainstTheTruth(t *testing.T) {
+	p, err := newPlan(Scenario{Links: Chain(1), Duration: time.Second})
+	if err != nil {
+		t.Fatal(err)
+	}
+	const locked = `{"state": "locked", "grandmaster": "020000.fffe.000001", "error_bound_ns": 10}`
+	claims := strings.Join([]string{
+		`0 100 900||0 100 900`,
+		`0 100 900|{"state": "acquiring", "grandmaster": "020000.fffe.000001"}|0 100 900`,
+		`0 100 900|{"state": "locked", "grandmaster": "020000.fffe.000002"}|0 100 900`,
+		`0 100 900|` + locked + `|0 200 205`,
+		`0 100 70|` + locked + `|0 200 160`,
+	}, "\n")
+	r := Result{plan: p, files: map[string][]byte{"claims1": []byte(claims)}}
+	if got, err := r.Claims(1, 0); err != nil || got[FalseClaims] != 1 || got[WorstClaim] != 3 {
+		t.Errorf("got %v, %v; want one false claim, three times its bound", got, err)
+	}
+	if got, _ := r.Claims(0, 1); !math.IsInf(got[WorstClaim], 1) {
+		t.Errorf("a node that never said locked has %v", got)
+	}
+}
+
 func TestSeedDecidesTheScript(t *testing.T) {
 	for _, s := range Catalog() {
 		script := func(seed uint64) string {

@@ -32,6 +32,8 @@ type Scenario struct {
 	Automotive bool
 
 	Crystal Crystal
+	// GNSS wires the pulses of a perfect clock to node 0's pulse input. That clock can be the Reference.
+	GNSS bool
 	// ClockPerPort gives each port a clock of its own instead of one per node.
 	ClockPerPort bool
 	// Faults are "nic port" settings for every port, such as "loss 20000".
@@ -48,17 +50,23 @@ type Scenario struct {
 	Reference int
 	// Ignore lists the nodes that are left out of the figures, and may be dead at the end.
 	Ignore []int
+	// Watch lists gptpd nodes whose status is saved every second, for [Result.Claims].
+	// Asking costs them CPU time.
+	Watch []int
 	// Limits are what gptpd must reach with its default settings, on any seed.
 	Limits Figures
 
 	// Programs are copied from the host, with their libraries, to the guest's
 	// PATH. The daemons, busybox, ip and tc are there already.
 	Programs []string
-	// Modules are kernel modules to load, such as "sch_etf" or "bridge".
+	// Modules are kernel modules to load, such as "bridge", "bonding" or "macvlan".
 	Modules []string
 	// Files are written to the guest's /lab, by name.
 	Files map[string]string
 }
+
+// GNSS stands for the perfect clock of [Scenario.GNSS] wherever a node is named.
+const GNSS = -1
 
 // Link is a cable between two nodes, the one nearer to node 0 first.
 type Link [2]int
@@ -76,6 +84,9 @@ func Chain(hops int) []Link {
 type Node struct {
 	Daemon    Daemon
 	Priority1 uint8
+	NIC       NIC
+	// NewClockAt lists the ports, by number, at which another card with its own clock begins.
+	NewClockAt []int
 	// Extra is added to the end of the generated config, which for gptpd is
 	// the last [[port]] table. Config replaces the generated config.
 	Extra, Config string

@@ -9,6 +9,8 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	"gptpd/ptp"
 )
 
 // tai2026 is the guest's boot time, 2026-01-01T00:00:00Z, on the PTP timescale.
@@ -21,6 +23,8 @@ type wiredNode struct {
 	ports    []string
 	upstream string // the port towards node 0, for fixed roles
 	clock    int    // the newest of its clocks
+	// identity is the clock identity that a daemon derives from the address of its first port.
+	identity ptp.ClockIdentity
 }
 
 // plan is a scenario turned into the files of the guest's /lab.
@@ -29,9 +33,10 @@ type plan struct {
 	files  map[string]string
 	owners []int // the node of each clock
 
-	nodes  []wiredNode
-	random *rand.Rand
-	script strings.Builder
+	nodes     []wiredNode
+	portCount int
+	random    *rand.Rand
+	script    strings.Builder
 }
 
 func newPlan(s Scenario) (*plan, error) {
@@ -54,7 +59,7 @@ func newPlan(s Scenario) (*plan, error) {
 		if len(node.ports) == 0 {
 			return nil, fmt.Errorf("node %d has no link", node.index)
 		}
-		p.house(node)
+		p.setUpNode(node)
 	}
 	p.line("%s", s.Setup)
 	p.line("sleep 2")
@@ -64,6 +69,12 @@ func newPlan(s Scenario) (*plan, error) {
 }
 
 func (p *plan) line(format string, args ...any) { fmt.Fprintf(&p.script, format+"\n", args...) }
+
+func (p *plan) lines(lines []string) {
+	for _, line := range lines {
+		p.line("%s", line)
+	}
+}
 
 func (p *plan) between(low, high int64) int64 { return low + p.random.Int64N(high-low+1) }
 
@@ -80,30 +91,51 @@ func (p *plan) wire() {
 		port := p.addPort(&p.nodes[index])
 		p.line("nic plug %s %d %d", port, p.nodes[index].clock, p.between(50, 500))
 	}
+	if p.GNSS {
+		receiver := len(p.owners)
+		p.owners = append(p.owners, GNSS)
+		p.line("nic clock 0 -1 0 0 0 1 0 0")
+		p.line("nic set %[1]d pulse 1; nic set %[1]d sawtooth_ns 10", receiver)
+		p.line("nic set %d pps_from %d", slices.Index(p.owners, 0), receiver)
+	}
 }
 
 func (p *plan) addPort(node *wiredNode) string {
-	if p.ClockPerPort || len(node.ports) == 0 {
-		start := p.between(1e9, 1e12)
-		if node.index == 0 {
-			start = tai2026.Nanoseconds()
-		}
-		c := p.Crystal
-		sin, cos := math.Sincos(2 * math.Pi * p.random.Float64())
-		p.line("nic clock %d %d %.0f %d %d %d %d %d", p.between(-50000, 50000), start, c.WalkPPB*1000,
-			int(c.SwingPPB*sin), int(c.SwingPPB*cos), swingPeriodSeconds, c.Tick.Nanoseconds(), c.Noise.Nanoseconds())
-		node.clock = len(p.owners)
-		p.owners = append(p.owners, node.index)
+	p.portCount++
+	number := len(node.ports)
+	if number == 0 {
+		// The driver numbers its addresses in the order in which ports are added.
+		node.identity = ptp.ClockIdentity{2, 0, 0, 0xFF, 0xFE, 0, byte(p.portCount >> 8), byte(p.portCount)}
 	}
-	port := fmt.Sprintf("n%dp%d", node.index, len(node.ports))
+	if number == 0 || p.ClockPerPort || slices.Contains(p.Nodes[node.index].NewClockAt, number) {
+		p.addClock(node)
+	}
+	port := fmt.Sprintf("n%dp%d", node.index, number)
 	node.ports = append(node.ports, port)
 	return port
 }
 
-// house gives a node its network namespace, its own /run and /var/lib, and its config.
-func (p *plan) house(node wiredNode) {
+func (p *plan) addClock(node *wiredNode) {
+	start := p.between(1e9, 1e12)
+	if node.index == 0 {
+		start = tai2026.Nanoseconds()
+	}
+	crystal := p.Crystal
+	nic := p.Nodes[node.index].NIC
+	sin, cos := math.Sincos(2 * math.Pi * p.random.Float64())
+	p.line("nic clock %d %d %.0f %d %d %d %d %d", p.between(-50000, 50000)+nic.OffsetPPB, start, crystal.WalkPPB*1000,
+		int(crystal.SwingPPB*sin), int(crystal.SwingPPB*cos), swingPeriodSeconds,
+		cmp.Or(nic.Tick, crystal.Tick).Nanoseconds(), crystal.Noise.Nanoseconds())
+	node.clock = len(p.owners)
+	p.owners = append(p.owners, node.index)
+	p.lines(nic.Clock.commands(fmt.Sprint("set ", node.clock)))
+}
+
+// setUpNode gives a node its network namespace, its own /run and /var/lib, and its config.
+func (p *plan) setUpNode(node wiredNode) {
 	p.line("ip netns add n%[1]d; ip -n n%[1]d link set lo up; : > /out/node%[1]d.log", node.index)
 	for _, port := range node.ports {
+		p.lines(p.Nodes[node.index].NIC.Port.commands("port " + port))
 		for _, fault := range p.Faults {
 			p.line("nic port %s %s", port, fault)
 		}
@@ -127,6 +159,11 @@ func (p *plan) schedule() {
 		all = append(all, fmt.Sprint(node.index))
 		if custom := p.Nodes[node.index]; !custom.Late && !custom.Systemd {
 			p.line("start %d", node.index)
+		}
+	}
+	for _, node := range p.Watch {
+		if p.daemon(node) == Gptpd {
+			p.line("watch %d &", node)
 		}
 	}
 	usage := fmt.Sprintf("for n in %s; do echo $(cpu $n) $(rss $n); done 2> /dev/null > /out/usage", strings.Join(all, " "))

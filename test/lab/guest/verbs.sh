@@ -39,6 +39,13 @@ save() {
 # status N NAME: saves node N's "gptpd status --json".
 status() { save "$2" on "$1" gptpd status --json; }
 
+# watch N: saves node N's status every second, between two readings of every clock.
+watch() {
+	while sleep 1; do
+		echo "$(cat /proc/labnic_now)|$(on "$1" gptpd status --json | tr -d '\n')|$(cat /proc/labnic_now)"
+	done > "/out/claims$1"
+}
+
 # unplug PORT, replug PORT: the device goes and comes back, as on reloading its driver.
 unplug() { nic port "$1" present 0; }
 replug() {

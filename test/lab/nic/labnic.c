@@ -6,17 +6,14 @@
  *
  * Commands, one per write to /proc/labnic:
  *   clock PPB START_NS WALK_PPT SIN_PPB COS_PPB PERIOD_S TICK_NS NOISE_NS
+ *                                        (START_NS -1: TAI by the system clock, plus 23 ms)
  *   link NAME_A CLOCK_A NAME_B CLOCK_B DELAY_NS
  *   plug NAME CLOCK DELAY_NS             (into the one plain 1 Gb/s switch)
- *   port NAME loss|txloss|outlier|busy PPM
- *   port NAME txdelay|outlier_ns|delay NS
- *   port NAME rx_latency|tx_latency NS   (the PHY, between the stamp and the wire)
- *   port NAME carrier|mute 0|1
- *   port NAME speed MBPS                 (both ends)
- *   port NAME software 0|1               (no hardware timestamps)
- *   port NAME v20only 0|1                (stamps only PTP version 2.0 frames)
- *   port NAME reload 0|1|2               (link-up loads system time; 2: nominal rate too)
- *   port NAME midstep NS                 (steps its clock once, just after stamping a Pdelay_Req)
+ *   set CLOCK FIELD VALUE                (any setting in struct clock)
+ *   set CLOCK max_ppb PPB                (the largest rate that it takes)
+ *   set CLOCK cross|no_bracket 1         (offers cross timestamps; has no gettimex64)
+ *   port NAME FIELD VALUE                (any setting in struct port)
+ *   port NAME carrier 0|1                (both ends)
  *   port NAME present 0|1                (removes the device and its clock, or adds them)
  *   step CLOCK NS                        freq CLOCK PPB
  *   record                               clear (the counters)
@@ -26,6 +23,7 @@
  * and worst Pdelay turnaround, and mean and worst Sync residence, in ns.
  * /proc/labnic_truth: rows of s64, every 10 ms after "record": true time,
  * CLOCK_TAI, CLOCK_REALTIME, then each clock.
+ * /proc/labnic_now: one line with CLOCK_REALTIME, then each clock.
  */
 #include <linux/delay.h>
 #include <linux/etherdevice.h>
@@ -37,6 +35,7 @@
 #include <linux/ptp_clock_kernel.h>
 #include <linux/rtnetlink.h>
 #include <linux/seq_file.h>
+#include <linux/unaligned.h>
 #include <linux/vmalloc.h>
 
 #define MAX_PHCS 140
@@ -46,7 +45,12 @@
 /* Rates are fractions in units of 2^-48. */
 #define FROM_PPB(ppb) ((s64)(ppb) * 281475)
 
-enum { SYNC, PDELAY_REQ = 2, PDELAY_RESP };
+enum { SYNC = 0, PDELAY_REQ = 2, PDELAY_RESP = 3, NOT_PTP = 16 };
+/* Offsets in a PTP message. */
+enum { VERSION = 1, CORRECTION = 8, ORIGIN = 34, SHORTEST = 44 };
+enum { RELOAD_TIME = 1, RELOAD_RATE = 2 };
+/* Stale: bringing the interface up switches stamping off, yet it reads as on. Shared: one copy for the whole switch. */
+enum { READ_BACK_TRUE, READ_BACK_NONE, READ_BACK_STALE, READ_BACK_SHARED };
 
 /* How long a daemon took to answer a frame. */
 struct latency {
@@ -62,6 +66,26 @@ struct clock {
 	s64 crystal, steer, walk, sin, cos, omega;
 	s64 tick, noise;
 	s64 sync_at; /* true time of the last Sync received on any of its ports */
+	struct ptp_pin_desc pins[2];
+	bool listening;			    /* for pulses */
+	struct kernel_hwtstamp_config told; /* the last setting on any of its ports */
+
+	/* Settings. */
+	s64 grain_ppt;	  /* a frequency is cut down to a multiple of this */
+	s64 gain_ppm;	  /* and is then out by this share of itself */
+	s64 bus_ns;	  /* every call takes this long, */
+	s64 jitter_ns;	  /* and up to this much more */
+	s64 bracket_pct;  /* the share of a read that the driver brackets */
+	s64 latch_pct;	  /* how far into the bracket the time is taken */
+	s64 step_loss_ns; /* a step reads, adds and writes, and so loses this, plus jitter */
+	s64 wait_ppm;	  /* the share of reads that first wait for the bus, */
+	s64 wait_ns;	  /* for this long */
+	s64 misread_ppm;  /* the share of reads that are 2^32 ns high */
+	s64 cross_fails;  /* cross timestamps are refused as busy */
+	s64 pps_from;	  /* the clock whose whole seconds are wired to this one's input, or -1 */
+	s64 pulse;	  /* this clock's output is on */
+	s64 sawtooth_ns;  /* and is off by up to this either way */
+	s64 both_edges;	  /* the input also stamps the end of the 100 ms pulse */
 };
 
 struct port {
@@ -73,10 +97,34 @@ struct port {
 	struct hrtimer tx_timer;
 	struct sk_buff *tx_skb; /* one timestamp outstanding, as on igb or e1000e */
 	s64 tx_stamp;
-	s64 delay, loss, txloss, txdelay, outlier, outlier_ns, busy, mute;
-	s64 rx_latency, tx_latency, speed, software, v20only, reload, midstep;
+	s64 hung_until, latched_until[2];
+	struct kernel_hwtstamp_config told; /* the last setting */
 	s64 request_at, syncs;
 	struct latency turnaround, residence;
+
+	/* Settings. Times are in ns, and shares in ppm. */
+	s64 delay, speed;	    /* of the cable, and in Mb/s; set at both ends */
+	s64 loss, txloss;	    /* the shares of frames and of transmit timestamps that are lost */
+	s64 outlier, outlier_ns;    /* the share of timestamps that are wrong, and by up to how much */
+	s64 busy;		    /* the share of frames that wait in the switch */
+	s64 mute;		    /* passes no frame, though the link is up */
+	s64 software;		    /* has no hardware timestamps */
+	s64 v20only;		    /* stamps only PTP version 2.0 frames */
+	s64 midstep;		    /* steps its clock once, just after stamping a Pdelay_Req */
+	s64 txdelay;		    /* a transmit timestamp comes this late */
+	s64 txjitter;		    /* a transmit timestamp comes up to this much after txdelay */
+	s64 txhang;		    /* after a lost one there is no other for this long */
+	s64 rx_latency, tx_latency; /* between the stamp and the wire */
+	s64 link_reload;	    /* link-up: RELOAD_* */
+	s64 stamping_reload;	    /* SIOCSHWTSTAMP: RELOAD_* */
+	s64 open_reload;	    /* bringing the interface up: RELOAD_* */
+	s64 read_back;		    /* SIOCGHWTSTAMP: READ_BACK_* */
+	s64 rx_hold;		    /* one receive latch, busy for this long after each event frame */
+	s64 rx_latches;		    /* 2: Pdelay_Resp has its own */
+	s64 lose_next;		    /* loses one transmit timestamp */
+	s64 tx_error;		    /* added to each transmit timestamp */
+	s64 one_step;		    /* 1: one-step modes too; 2: only HWTSTAMP_TX_ONESTEP_P2P */
+	s64 trace;		    /* logs the true time of each frame to the kernel log */
 };
 
 static ulong seed = 1;
@@ -123,14 +171,43 @@ static void advance(struct clock *c, s64 t)
 }
 
 /* A timestamp is latched on an edge of the crystal, so it falls early by up to a tick. */
-static s64 stamp(struct port *p, s64 t)
+static s64 latch(struct clock *c, s64 t)
 {
-	struct clock *c = p->clock;
 	s64 error = uniform(&wire_rng, c->noise << 16) + uniform(&wire_rng, c->tick << 15) - (c->tick << 15);
 
-	if (chance(p->outlier))
-		error += uniform(&wire_rng, p->outlier_ns << 16);
 	return ((value_at(c, t) >> 32) + error + (1 << 15)) >> 16;
+}
+
+static s64 stamp(struct port *p, s64 t)
+{
+	s64 time = latch(p->clock, t);
+
+	return chance(p->outlier) ? time + uniform(&wire_rng, p->outlier_ns) : time;
+}
+
+/* Stamps the edge that lies this far into the source's second, if it fell since the last tick. */
+static void take_edge(struct clock *c, s64 edge, s64 last, s64 now)
+{
+	struct clock *from = &clocks[c->pps_from];
+	s64 time = value_at(from, now) >> 48, passed = time - (s64)(value_at(from, last) >> 48);
+	s64 since = (time - edge) % NSEC_PER_SEC;
+	struct ptp_clock_event event = { .type = PTP_CLOCK_EXTTS };
+
+	if (since >= passed)
+		return;
+	event.timestamp = latch(c, now - since * (now - last) / passed + uniform(&from->rng, from->sawtooth_ns));
+	ptp_clock_event(c->ptp, &event);
+}
+
+static void take_pulses(s64 last, s64 now)
+{
+	for (struct clock *c = clocks; c < clocks + nclocks; c++) {
+		if (!c->ptp || !c->listening || c->pps_from < 0 || !clocks[c->pps_from].pulse)
+			continue;
+		take_edge(c, 0, last, now);
+		if (c->both_edges)
+			take_edge(c, 100 * NSEC_PER_MSEC, last, now);
+	}
 }
 
 static enum hrtimer_restart step_clocks(struct hrtimer *timer)
@@ -138,10 +215,13 @@ static enum hrtimer_restart step_clocks(struct hrtimer *timer)
 	guard(spinlock_irqsave)(&lock);
 	bool record = recording && truth_len + nclocks + 3 <= TRUTH_WORDS;
 	struct system_time_snapshot system; /* every clock from one reading of the counter */
+	static s64 last;
 	s64 now;
 
 	ktime_get_snapshot(&system);
 	now = system.raw;
+	take_pulses(last, now);
+	last = now;
 	if (record) {
 		truth[truth_len++] = now - epoch;
 		truth[truth_len++] = system.real + ktime_mono_to_any(0, TK_OFFS_TAI) - ktime_mono_to_real(0);
@@ -161,22 +241,77 @@ static enum hrtimer_restart step_clocks(struct hrtimer *timer)
 
 #define to_clock(i) container_of(i, struct clock, info)
 
+static s64 jitter(struct clock *c)
+{
+	return c->jitter_ns ? get_random_u32_below(c->jitter_ns) : 0;
+}
+
+/* A long wait sleeps, as on MDIO and SPI. */
+static void spend(s64 ns)
+{
+	s64 end = ktime_get_raw_ns() + ns;
+
+	if (ns > 20 * NSEC_PER_USEC) {
+		ktime_t pause = ns;
+
+		set_current_state(TASK_UNINTERRUPTIBLE);
+		schedule_hrtimeout(&pause, HRTIMER_MODE_REL);
+	}
+	while (ns && ktime_get_raw_ns() < end)
+		;
+}
+
+/* Spends a share of one call's time. */
+static void bus(struct clock *c, int per_10000)
+{
+	spend((c->bus_ns + jitter(c)) * per_10000 / 10000);
+}
+
 static int phc_adjfine(struct ptp_clock_info *info, long scaled_ppm)
 {
+	struct clock *c = to_clock(info);
+	s64 rate = ((__int128)scaled_ppm * 4503599627LL) >> 20, grain = FROM_PPB(c->grain_ppt) / 1000;
+
+	if (grain)
+		rate -= rate % grain;
+	bus(c, 10000);
 	guard(spinlock_irqsave)(&lock);
-	advance(to_clock(info), ktime_get_raw_ns());
-	to_clock(info)->steer = ((__int128)scaled_ppm * 4503599627LL) >> 20;
+	advance(c, ktime_get_raw_ns());
+	c->steer = rate + rate / 1000 * c->gain_ppm / 1000;
 	return 0;
 }
 
 static int phc_adjtime(struct ptp_clock_info *info, s64 delta)
 {
+	struct clock *c = to_clock(info);
+
+	if (c->step_loss_ns)
+		delta -= c->step_loss_ns + jitter(c);
+	bus(c, 10000);
 	guard(spinlock_irqsave)(&lock);
-	to_clock(info)->value += (__int128)delta << 48;
+	c->value += (__int128)delta << 48;
 	return 0;
 }
 
 static int phc_gettimex(struct ptp_clock_info *info, struct timespec64 *ts, struct ptp_system_timestamp *sts)
+{
+	struct clock *c = to_clock(info);
+
+	if (get_random_u32_below(1000000) < c->wait_ppm)
+		spend(c->wait_ns);
+	bus(c, (100 - c->bracket_pct) * 50);
+	ptp_read_system_prets(sts);
+	bus(c, c->bracket_pct * c->latch_pct);
+	scoped_guard(spinlock_irqsave, &lock)
+		*ts = ns_to_timespec64((value_at(c, ktime_get_raw_ns()) >> 48) + ((s64)chance(c->misread_ppm) << 32));
+	bus(c, c->bracket_pct * (100 - c->latch_pct));
+	ptp_read_system_postts(sts);
+	bus(c, (100 - c->bracket_pct) * 50);
+	return 0;
+}
+
+/* For a clock whose reads take no time: nothing lies between the brackets but the read. */
+static int phc_gettimex_exact(struct ptp_clock_info *info, struct timespec64 *ts, struct ptp_system_timestamp *sts)
 {
 	guard(spinlock_irqsave)(&lock);
 	ptp_read_system_prets(sts);
@@ -187,8 +322,26 @@ static int phc_gettimex(struct ptp_clock_info *info, struct timespec64 *ts, stru
 	return 0;
 }
 
+static int phc_gettime(struct ptp_clock_info *info, struct timespec64 *ts)
+{
+	return phc_gettimex(info, ts, NULL);
+}
+
+static int phc_cross(struct ptp_clock_info *info, struct system_device_crosststamp *both)
+{
+	struct system_time_snapshot now;
+
+	if (to_clock(info)->cross_fails)
+		return -EBUSY;
+	guard(spinlock_irqsave)(&lock);
+	ktime_get_snapshot(&now);
+	*both = (struct system_device_crosststamp){ value_at(to_clock(info), now.raw) >> 48, now.real, now.raw };
+	return 0;
+}
+
 static int phc_settime(struct ptp_clock_info *info, const struct timespec64 *ts)
 {
+	bus(to_clock(info), 10000);
 	guard(spinlock_irqsave)(&lock);
 	to_clock(info)->at = ktime_get_raw_ns();
 	to_clock(info)->value = (__int128)timespec64_to_ns(ts) << 48;
@@ -197,29 +350,85 @@ static int phc_settime(struct ptp_clock_info *info, const struct timespec64 *ts)
 
 static int phc_enable(struct ptp_clock_info *info, struct ptp_clock_request *request, int on)
 {
-	return -EOPNOTSUPP;
+	struct ptp_clock *ptp = to_clock(info)->ptp;
+
+	if (request->type == PTP_CLK_REQ_PPS)
+		return -EOPNOTSUPP;
+	if (on && ptp_find_pin(ptp, request->type == PTP_CLK_REQ_EXTTS ? PTP_PF_EXTTS : PTP_PF_PEROUT, 0) < 0)
+		return -EBUSY;
+	if (request->type == PTP_CLK_REQ_EXTTS)
+		to_clock(info)->listening = on;
+	else if (on && (request->perout.period.sec != 1 || request->perout.period.nsec || request->perout.start.nsec))
+		return -EINVAL;
+	else
+		to_clock(info)->pulse = on;
+	return 0;
 }
 
-/* Returns a PTP message's type and its version byte, or -1 for another frame. */
-static int ptp_type(const struct sk_buff *skb, u8 *version)
+static int phc_verify(struct ptp_clock_info *info, unsigned int pin, enum ptp_pin_function function, unsigned int channel)
 {
-	u8 buffer[20];
-	const u8 *head = skb_header_pointer(skb, 0, sizeof(buffer), buffer);
-	int type = 12;
+	return function == PTP_PF_PHYSYNC;
+}
 
-	if (!head)
-		return -1;
-	if (head[type] == 0x81 && head[type + 1] == 0)
+/* What some drivers do to their clock behind the daemon's back. */
+static void reload(struct clock *c, s64 what)
+{
+	guard(spinlock_irqsave)(&lock);
+	advance(c, ktime_get_raw_ns());
+	if (what & RELOAD_TIME)
+		c->value = (__int128)ktime_get_real_ns() << 48;
+	if (what & RELOAD_RATE)
+		c->steer = 0;
+}
+
+/* Returns the PTP message in a linear frame, or NULL. */
+static u8 *message_in(const struct sk_buff *skb)
+{
+	u8 *type = skb->data + 12;
+
+	if (skb_headlen(skb) < ETH_HLEN + SHORTEST)
+		return NULL;
+	if (type[0] == 0x81 && type[1] == 0)
 		type += 4;
-	if (head[type] != 0x88 || head[type + 1] != 0xf7)
-		return -1;
-	*version = head[type + 3];
-	return head[type + 2] & 0xf;
+	/* UDP over IPv4 with no options, to port 319 or 320. */
+	if (get_unaligned_be16(type) == ETH_P_IP && type[2] == 0x45 && type[11] == IPPROTO_UDP &&
+	    get_unaligned_be16(type + 24) - 319u < 2 && type + 30 + SHORTEST <= skb_tail_pointer(skb))
+		return type + 30;
+	return type[0] == 0x88 && type[1] == 0xf7 && type + 2 + SHORTEST <= skb_tail_pointer(skb) ? type + 2 : NULL;
 }
 
-static bool can_stamp(const struct port *p, u8 version)
+static int kind_of(const struct sk_buff *skb)
 {
-	return !p->software && (!p->v20only || version == 2);
+	const u8 *message = message_in(skb);
+
+	return message ? message[0] & 0xf : NOT_PTP;
+}
+
+/* Writes the time of leaving into the frame, if the port's mode asks for that. No timestamp then goes back. */
+static bool stamp_in_flight(struct port *p, struct sk_buff *skb, s64 tx)
+{
+	u8 *message = message_in(skb);
+	int kind = kind_of(skb);
+
+	if (kind == SYNC && p->stamping.tx_type >= HWTSTAMP_TX_ONESTEP_SYNC) {
+		put_unaligned_be48(tx / NSEC_PER_SEC, message + ORIGIN);
+		put_unaligned_be32(tx % NSEC_PER_SEC, message + ORIGIN + 6);
+		return true;
+	}
+	if (kind == PDELAY_RESP && p->stamping.tx_type == HWTSTAMP_TX_ONESTEP_P2P) {
+		u32 turnaround = tx + (get_unaligned_be64(message + CORRECTION) >> 16);
+
+		put_unaligned_be64((u64)turnaround << 16, message + CORRECTION);
+		return true;
+	}
+	return false;
+}
+
+static bool can_stamp(const struct port *p, const struct sk_buff *skb)
+{
+	const u8 *message = message_in(skb);
+
+	return !p->software && (!p->v20only || (message && message[VERSION] == 2));
 }
 
 static void note(struct latency *l, s64 since, s64 now)
@@ -264,18 +473,37 @@ static s64 transit(const struct port *from, const struct port *to, int len)
 	       (chance(to->busy) ? 6152 + uniform(&wire_rng, 6152) : 0);
 }
 
+/* Gives a frame its receive timestamp, if the filter picks it and a latch is free. */
+static void stamp_arrival(struct port *p, struct sk_buff *frame, s64 rx, s64 now)
+{
+	int kind = kind_of(frame), filter = p->stamping.rx_filter;
+	s64 *busy_until = &p->latched_until[p->rx_latches == 2 && kind == PDELAY_RESP];
+
+	if (kind == PDELAY_REQ && p->stamping.tx_type == HWTSTAMP_TX_ONESTEP_P2P) {
+		u8 *correction = message_in(frame) + CORRECTION; /* the daemon copies it into the response */
+
+		put_unaligned_be64(get_unaligned_be64(correction) - ((u64)(u32)rx << 16), correction);
+	}
+	if (!can_stamp(p, frame) || filter == HWTSTAMP_FILTER_NONE || (filter != HWTSTAMP_FILTER_ALL && kind > PDELAY_RESP))
+		return;
+	if (p->rx_hold && now < *busy_until)
+		return;
+	skb_hwtstamps(frame)->hwtstamp = rx;
+	*busy_until = now + p->rx_hold;
+}
+
 static void receive(struct port *from, struct port *to, const struct sk_buff *skb, s64 sent)
 {
 	int len = max_t(int, skb->len, ETH_ZLEN);
 	struct sk_buff *frame;
-	u8 version = 0;
-	int type = ptp_type(skb, &version);
-	s64 rx;
+	int type = kind_of(skb);
+	s64 arrival, rx;
 
 	scoped_guard(spinlock_irqsave, &lock) {
 		if (!to->dev || from->mute || to->mute || chance(from->loss))
 			return;
-		rx = stamp(to, sent + from->tx_latency + transit(from, to, len) + to->rx_latency);
+		arrival = sent + from->tx_latency + transit(from, to, len);
+		rx = stamp(to, arrival + to->rx_latency);
 		if (type == PDELAY_REQ)
 			to->clock->value += (__int128)xchg(&to->midstep, 0) << 48;
 	}
@@ -285,9 +513,9 @@ static void receive(struct port *from, struct port *to, const struct sk_buff *sk
 	if (!frame)
 		return;
 	skb_copy_bits(skb, 0, skb_put_zero(frame, len), skb->len);
-	if (can_stamp(to, version) && (to->stamping.rx_filter == HWTSTAMP_FILTER_ALL ||
-				       (to->stamping.rx_filter != HWTSTAMP_FILTER_NONE && type >= 0 && type <= PDELAY_RESP)))
-		skb_hwtstamps(frame)->hwtstamp = rx;
+	if (to->trace && type != NOT_PTP)
+		pr_info("trace %s rx %d %lld\n", to->name, type, arrival);
+	stamp_arrival(to, frame, rx, sent);
 	if (type == SYNC)
 		to->clock->sync_at = sent;
 	if (type == PDELAY_REQ)
@@ -299,22 +527,28 @@ static void receive(struct port *from, struct port *to, const struct sk_buff *sk
 static netdev_tx_t nic_xmit(struct sk_buff *skb, struct net_device *dev)
 {
 	struct port *p = port_of(dev);
-	u8 version = 0;
-	int type = ptp_type(skb, &version);
+	int type = kind_of(skb);
 	s64 now, tx;
 	bool stamp_lost;
 
 	scoped_guard(spinlock_irqsave, &lock) {
 		now = ktime_get_raw_ns();
-		tx = stamp(p, now);
+		tx = stamp(p, now) + p->tx_error;
 		stamp_lost = chance(p->txloss);
 	}
-	if (skb_shinfo(skb)->tx_flags & SKBTX_HW_TSTAMP && p->stamping.tx_type == HWTSTAMP_TX_ON &&
-	    !p->tx_skb && !stamp_lost && can_stamp(p, version)) {
-		skb_shinfo(skb)->tx_flags |= SKBTX_IN_PROGRESS;
-		p->tx_skb = skb_get(skb);
-		p->tx_stamp = tx;
-		hrtimer_start(&p->tx_timer, p->txdelay, HRTIMER_MODE_REL_SOFT);
+	if (p->trace && type != NOT_PTP)
+		pr_info("trace %s tx %d %lld\n", p->name, type, now);
+	if (skb_shinfo(skb)->tx_flags & SKBTX_HW_TSTAMP && p->stamping.tx_type != HWTSTAMP_TX_OFF && can_stamp(p, skb) &&
+	    !stamp_in_flight(p, skb, tx) && !p->tx_skb && now >= p->hung_until) {
+		if (stamp_lost || xchg(&p->lose_next, 0)) {
+			p->hung_until = now + p->txhang;
+		} else {
+			skb_shinfo(skb)->tx_flags |= SKBTX_IN_PROGRESS;
+			p->tx_skb = skb_get(skb);
+			p->tx_stamp = tx;
+			hrtimer_start(&p->tx_timer, p->txdelay + (p->txjitter ? get_random_u32_below(p->txjitter) : 0),
+				      HRTIMER_MODE_REL_SOFT);
+		}
 	}
 	skb_tx_timestamp(skb);
 	if (type == SYNC) {
@@ -338,23 +572,35 @@ static netdev_tx_t nic_xmit(struct sk_buff *skb, struct net_device *dev)
 static int nic_hwtstamp_get(struct net_device *dev, struct kernel_hwtstamp_config *config)
 {
 	struct port *p = port_of(dev);
+	const struct kernel_hwtstamp_config *told = p->read_back == READ_BACK_SHARED ? &p->clock->told : &p->told;
 
-	config->tx_type = p->stamping.tx_type;
-	config->rx_filter = p->stamping.rx_filter;
+	if (p->read_back == READ_BACK_NONE)
+		return -EOPNOTSUPP;
+	config->tx_type = told->tx_type;
+	config->rx_filter = told->rx_filter;
 	return 0;
+}
+
+static u32 tx_types(const struct port *p)
+{
+	return BIT(HWTSTAMP_TX_OFF) | (p->one_step ? BIT(HWTSTAMP_TX_ONESTEP_P2P) : 0) |
+	       (p->one_step == 1 ? BIT(HWTSTAMP_TX_ONESTEP_SYNC) : 0) | (p->one_step < 2 ? BIT(HWTSTAMP_TX_ON) : 0);
 }
 
 static int nic_hwtstamp_set(struct net_device *dev, struct kernel_hwtstamp_config *config, struct netlink_ext_ack *ack)
 {
-	if (port_of(dev)->software)
+	struct port *p = port_of(dev);
+
+	if (p->software)
 		return -EOPNOTSUPP;
-	if (config->tx_type > HWTSTAMP_TX_ON)
+	if (!(tx_types(p) & BIT(config->tx_type)))
 		return -ERANGE;
 	if (config->rx_filter >= HWTSTAMP_FILTER_PTP_V2_L4_EVENT && config->rx_filter <= HWTSTAMP_FILTER_PTP_V2_DELAY_REQ)
 		config->rx_filter = HWTSTAMP_FILTER_PTP_V2_EVENT;
 	else if (config->rx_filter != HWTSTAMP_FILTER_NONE)
 		config->rx_filter = HWTSTAMP_FILTER_ALL;
-	port_of(dev)->stamping = *config;
+	p->stamping = p->told = p->clock->told = *config;
+	reload(p->clock, p->stamping_reload);
 	return 0;
 }
 
@@ -365,7 +611,7 @@ static int nic_ts_info(struct net_device *dev, struct kernel_ethtool_ts_info *in
 	info->so_timestamping = SOF_TIMESTAMPING_TX_HARDWARE | SOF_TIMESTAMPING_RX_HARDWARE |
 				SOF_TIMESTAMPING_RAW_HARDWARE | SOF_TIMESTAMPING_TX_SOFTWARE;
 	info->phc_index = ptp_clock_index(port_of(dev)->clock->ptp);
-	info->tx_types = BIT(HWTSTAMP_TX_OFF) | BIT(HWTSTAMP_TX_ON);
+	info->tx_types = tx_types(port_of(dev));
 	info->rx_filters = BIT(HWTSTAMP_FILTER_NONE) | BIT(HWTSTAMP_FILTER_ALL) | BIT(HWTSTAMP_FILTER_PTP_V2_EVENT);
 	return 0;
 }
@@ -381,26 +627,13 @@ static void nic_set_rx_mode(struct net_device *dev)
 {
 }
 
-static void load_system_time(struct clock *c, bool nominal_rate)
-{
-	struct timespec64 now;
-
-	ktime_get_real_ts64(&now);
-	phc_settime(&c->info, &now);
-	if (nominal_rate)
-		phc_adjfine(&c->info, 0);
-}
-
-/* igb and e1000e do this on an adapter reset; stmmac resets the rate as well. */
-static void link_came_up(struct port *p)
-{
-	if (p->reload)
-		load_system_time(p->clock, p->reload == 2);
-}
-
 static int nic_open(struct net_device *dev)
 {
-	link_came_up(port_of(dev));
+	struct port *p = port_of(dev);
+
+	if (p->read_back == READ_BACK_STALE)
+		p->stamping = (struct kernel_hwtstamp_config){};
+	reload(p->clock, p->open_reload);
 	return 0;
 }
 
@@ -439,8 +672,18 @@ static int add_clock(const char *args)
 		return -EINVAL;
 	c->info = (struct ptp_clock_info){
 		.owner = THIS_MODULE, .name = "labnic", .max_adj = 62499999, .adjfine = phc_adjfine,
-		.adjtime = phc_adjtime, .gettimex64 = phc_gettimex, .settime64 = phc_settime, .enable = phc_enable,
+		.adjtime = phc_adjtime, .gettimex64 = phc_gettimex_exact, .settime64 = phc_settime, .enable = phc_enable,
+		.n_ext_ts = 1, .n_per_out = 1, .n_pins = ARRAY_SIZE(c->pins), .pin_config = c->pins, .verify = phc_verify,
 	};
+	for (int i = 0; i < ARRAY_SIZE(c->pins); i++) {
+		c->pins[i].index = i;
+		snprintf(c->pins[i].name, sizeof(c->pins[i].name), "SDP%d", i);
+	}
+	c->bracket_pct = 100;
+	c->latch_pct = 50;
+	c->pps_from = -1;
+	if (start < 0)
+		start = ktime_get_real_ns() + 37023 * NSEC_PER_MSEC;
 	prandom_seed_state(&c->rng, seed * 1000 + nclocks);
 	c->at = ktime_get_raw_ns();
 	c->value = (__int128)start << 48;
@@ -467,7 +710,7 @@ static int register_port(struct port *p)
 	dev->netdev_ops = &nic_ops;
 	dev->ethtool_ops = &nic_ethtool_ops;
 	eth_hw_addr_set(dev, mac);
-	p->stamping = (struct kernel_hwtstamp_config){};
+	p->stamping = p->told = (struct kernel_hwtstamp_config){};
 	p->dev = dev;
 	return register_clock(p->clock) ?: register_netdev(dev);
 }
@@ -516,7 +759,7 @@ static void set_end(struct port *p, bool up)
 	if (!p || !p->dev)
 		return;
 	if (up && !netif_carrier_ok(p->dev))
-		link_came_up(p);
+		reload(p->clock, p->link_reload);
 	(up ? netif_carrier_on : netif_carrier_off)(p->dev);
 }
 
@@ -541,6 +784,7 @@ static void remove_port(struct port *p)
 	for (int i = 0; i < nports; i++)
 		if (ports[i].dev && ports[i].clock == p->clock)
 			return;
+	p->clock->listening = false;
 	ptp_clock_unregister(p->clock->ptp);
 	p->clock->ptp = NULL;
 }
@@ -551,7 +795,7 @@ static int restore_port(struct port *p)
 	int err;
 
 	if (!p->clock->ptp)
-		load_system_time(p->clock, true);
+		reload(p->clock, RELOAD_TIME | RELOAD_RATE);
 	err = register_port(p);
 	if (!err)
 		set_carrier(p, true);
@@ -560,11 +804,11 @@ static int restore_port(struct port *p)
 
 static int set_port(const char *args)
 {
-	char name[IFNAMSIZ], key[16];
+	char name[IFNAMSIZ], key[24];
 	struct port *p = NULL;
 	s64 value;
 
-	if (sscanf(args, "%15s %15s %lld", name, key, &value) != 3)
+	if (sscanf(args, "%15s %23s %lld", name, key, &value) != 3)
 		return -EINVAL;
 	for (int i = 0; i < nports; i++)
 		if (!strcmp(ports[i].name, name))
@@ -574,7 +818,9 @@ static int set_port(const char *args)
 #define SET(field) if (!strcmp(key, #field)) { p->field = value; return 0; }
 #define SET_BOTH(field) if (!strcmp(key, #field)) { p->field = (p->peer ?: p)->field = value; return 0; }
 	SET(loss) SET(txloss) SET(txdelay) SET(outlier) SET(outlier_ns) SET(busy) SET(mute)
-	SET(rx_latency) SET(tx_latency) SET(software) SET(v20only) SET(reload) SET(midstep)
+	SET(rx_latency) SET(tx_latency) SET(software) SET(v20only) SET(midstep)
+	SET(txjitter) SET(txhang) SET(link_reload) SET(stamping_reload) SET(open_reload) SET(read_back)
+	SET(rx_hold) SET(rx_latches) SET(lose_next) SET(tx_error) SET(one_step) SET(trace)
 	SET_BOTH(speed) SET_BOTH(delay)
 	if (!strcmp(key, "carrier"))
 		set_carrier(p, value);
@@ -584,6 +830,34 @@ static int set_port(const char *args)
 		remove_port(p);
 	else
 		return -EINVAL;
+	return 0;
+}
+
+static int set_clock(const char *args)
+{
+	unsigned int clock;
+	struct clock *p;
+	char key[24];
+	s64 value;
+
+	if (sscanf(args, "%u %23s %lld", &clock, key, &value) != 3 || clock >= nclocks)
+		return -EINVAL;
+	p = &clocks[clock];
+	if (!strcmp(key, "bus_ns") && p->info.gettimex64)
+		p->info.gettimex64 = p->info.getcyclesx64 = phc_gettimex;
+	SET(grain_ppt) SET(gain_ppm) SET(bus_ns) SET(jitter_ns) SET(latch_pct) SET(step_loss_ns)
+	SET(wait_ppm) SET(wait_ns) SET(misread_ppm) SET(cross_fails)
+	SET(bracket_pct) SET(pps_from) SET(pulse) SET(sawtooth_ns) SET(both_edges)
+	if (!strcmp(key, "max_ppb")) {
+		p->info.max_adj = value;
+	} else if (!strcmp(key, "cross")) {
+		p->info.getcrosststamp = phc_cross;
+	} else if (!strcmp(key, "no_bracket")) { /* no gettimex64 */
+		p->info.gettime64 = phc_gettime;
+		p->info.gettimex64 = p->info.getcyclesx64 = NULL;
+	} else {
+		return -EINVAL;
+	}
 	return 0;
 }
 
@@ -667,6 +941,8 @@ static ssize_t command(struct file *file, const char __user *text, size_t len, l
 		err = add_plug(line + 5);
 	else if (str_has_prefix(line, "port "))
 		err = set_port(line + 5);
+	else if (str_has_prefix(line, "set "))
+		err = set_clock(line + 4);
 	else if (str_has_prefix(line, "step ") || str_has_prefix(line, "freq "))
 		err = upset_clock(line + 5, line[0] == 's');
 	else if (str_has_prefix(line, "record"))
@@ -684,6 +960,18 @@ static ssize_t read_truth(struct file *file, char __user *to, size_t len, loff_t
 	return simple_read_from_buffer(to, len, pos, truth, truth_len * sizeof(*truth));
 }
 
+static int show_now(struct seq_file *out, void *unused)
+{
+	guard(spinlock_irqsave)(&lock);
+	s64 real = ktime_get_real_ns(), now = ktime_get_raw_ns();
+
+	seq_printf(out, "%lld", real);
+	for (struct clock *c = clocks; c < clocks + nclocks; c++)
+		seq_printf(out, " %lld", (s64)(value_at(c, now) >> 48));
+	seq_putc(out, '\n');
+	return 0;
+}
+
 static const struct proc_ops command_ops = {
 	.proc_open = open_counters, .proc_read = seq_read, .proc_release = single_release, .proc_write = command,
 };
@@ -696,6 +984,7 @@ static int __init labnic_init(void)
 		return -ENOMEM;
 	prandom_seed_state(&wire_rng, seed);
 	proc_create("labnic", 0600, NULL, &command_ops);
+	proc_create_single("labnic_now", 0400, NULL, show_now);
 	proc_create("labnic_truth", 0400, NULL, &truth_ops);
 	hrtimer_init(&step_timer, CLOCK_MONOTONIC, HRTIMER_MODE_REL);
 	step_timer.function = step_clocks;

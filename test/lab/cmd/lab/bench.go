@@ -20,7 +20,7 @@ import (
 
 const (
 	// runFile holds a run in its folder. The number rises when the way of measuring changes.
-	runFile = "figures-v1.gob"
+	runFile = "figures-v2.gob"
 	// traceStep is the resolution of a run's trace.
 	traceStep = 500 * time.Millisecond
 )
@@ -80,7 +80,7 @@ func (b *bench) runAll(ctx context.Context, jobs []job, progress io.Writer) (map
 			mutex.Lock()
 			defer mutex.Unlock()
 			runs[j] = r
-			fmt.Fprintf(progress, "%-11s%-16s %-88s %s\n", j.scenario, j.daemon, r.Figures, folder)
+			fmt.Fprintf(progress, "%-11s%-16s %s  %s\n", j.scenario, j.daemon, r.Figures, folder)
 			return nil
 		})
 	}

@@ -42,9 +42,10 @@ func tableRows() []row {
 	}
 }
 
-// comparison is the table's rows and the runs that fill them.
+// comparison is the rows of the two tables, and the runs that fill them.
 type comparison struct {
 	rows []row
+	nics []lab.Scenario
 	runs map[job]run
 }
 
@@ -72,7 +73,7 @@ func tableCommand() *cobra.Command {
 	var search bool
 	command := &cobra.Command{
 		Use:   "table [SCENARIO...]",
-		Short: "Print the table of gptpd beside ptp4l, default and tuned, as Markdown",
+		Short: "Print the tables of gptpd beside ptp4l as Markdown",
 		RunE: func(command *cobra.Command, names []string) error {
 			if _, err := choose(names); err != nil {
 				return err
@@ -81,6 +82,12 @@ func tableCommand() *cobra.Command {
 				return len(names) > 0 && !slices.Contains(names, r.scenario)
 			})}
 			var jobs []job
+			for _, s := range lab.NICs() {
+				if len(names) == 0 || slices.Contains(names, s.Name) {
+					c.nics = append(c.nics, s)
+					jobs = append(jobs, job{s.Name, lab.Gptpd}, job{s.Name, lab.Ptp4l})
+				}
+			}
 			for _, r := range c.rows {
 				three := r.daemons()
 				daemons := three[:]
@@ -96,6 +103,7 @@ func tableCommand() *cobra.Command {
 				return err
 			}
 			c.pickBest()
+			c.writeNICTable(os.Stdout)
 			c.writeTable(os.Stdout)
 			if plot == "" {
 				return nil
@@ -109,7 +117,25 @@ func tableCommand() *cobra.Command {
 	return command
 }
 
+func (c comparison) writeNICTable(out io.Writer) {
+	if len(c.nics) == 0 {
+		return
+	}
+	fmt.Fprintln(out, "| Scenario | gptpd, rms_ns (lock_s) | ptp4l | gptpd's limit |\n|---|--:|--:|--:|")
+	for _, s := range c.nics {
+		cell := func(daemon lab.Daemon) string {
+			figures := c.runs[job{s.Name, daemon}].Figures
+			return fmt.Sprintf("%s (%s)", number(figures[lab.RMS]), number(figures[lab.Lock]))
+		}
+		fmt.Fprintf(out, "| %s | %s | %s | %g (%g) |\n", s.Name, cell(lab.Gptpd), cell(lab.Ptp4l), s.Limits[lab.RMS], s.Limits[lab.Lock])
+	}
+	fmt.Fprintln(out)
+}
+
 func (c comparison) writeTable(out io.Writer) {
+	if len(c.rows) == 0 {
+		return
+	}
 	fmt.Fprintln(out, "| Scenario | Figure | gptpd | ptp4l | ptp4l, tuned | gptpd's limit |\n|---|---|--:|--:|--:|--:|")
 	for _, r := range c.rows {
 		s, _ := lab.Named(r.scenario) // a test checks the names

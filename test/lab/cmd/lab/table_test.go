@@ -20,11 +20,22 @@ func TestEveryScenarioHasARowWithALimit(t *testing.T) {
 			t.Errorf("%+v names no limit or no tuning", r)
 		}
 	}
-	for _, s := range lab.Catalog() {
+	for _, s := range lab.Networks() {
 		if !slices.ContainsFunc(rows, func(r row) bool { return r.scenario == s.Name }) {
 			t.Errorf("%s has no row", s.Name)
 		}
 	}
+}
+
+func TestNICTable(t *testing.T) {
+	cm4, _ := lab.Named("cm4")
+	c := comparison{nics: []lab.Scenario{cm4}, runs: map[job]run{
+		{"cm4", lab.Gptpd}: {Figures: lab.Figures{lab.RMS: 5.04, lab.Lock: 0.75}},
+		{"cm4", lab.Ptp4l}: {Figures: lab.Figures{lab.RMS: 8.5, lab.Lock: math.Inf(1)}},
+	}}
+	var table strings.Builder
+	c.writeNICTable(&table)
+	harness.Says(t, table.String(), "| cm4 | 5.0 (0.75) | 8.5 (never) | 7.5 (4) |")
 }
 
 func TestTableAndPlotShowTheBestTuning(t *testing.T) {
@@ -41,7 +52,7 @@ func TestTableAndPlotShowTheBestTuning(t *testing.T) {
 	c.pickBest()
 	var table strings.Builder
 	c.writeTable(&table)
-	harness.Says(t, table.String(), "| chain7 | rms_ns | 5.0 | 123 | 7.1 (`tc`) | 6.5 |", "| chain7 | lock_s | 0.75 | 21 | 21 | 3 |")
+	harness.Says(t, table.String(), "| chain7 | rms_ns | 5.0 | 123 | 7.1 (`tc`) | 6.5 |", "| chain7 | lock_s | 0.75 | 21 | 21 | 1.5 |")
 
 	var plot struct {
 		Lines []struct{} `xml:"polyline"`
