@@ -1,13 +1,17 @@
 // Package phc reads and steers Linux PTP hardware clocks (/dev/ptpN).
 //
 // Reading and adjusting allocate nothing and bypass the Go scheduler, so they
-// suit a packet loop. They need Linux 5.1 or later, on 32-bit machines too.
+// suit a packet loop, unless the clock turns out to be Slow.
+// They need Linux 5.1 or later, on 32-bit machines too.
 package phc
 
 import (
 	"fmt"
 	"math"
 	"os"
+	"strconv"
+	"strings"
+	"sync"
 	"time"
 	"unsafe"
 
@@ -17,13 +21,15 @@ import (
 	"gptpd/ptp"
 )
 
-// Clock is an open hardware clock. Read and Close must not run concurrently with other calls of either.
+// Clock is an open hardware clock. It is safe for concurrent use, and makes one call at a time.
 type Clock struct {
-	path   string
+	path  string
+	limit int64 // in timex.FreqUnit
+
+	mu     sync.Mutex
 	fd     int
-	limit  int64 // in timex.FreqUnit
-	method method
-	buffer samples
+	pace   pace
+	reader reader
 }
 
 // Open opens a clock for reading and steering. That takes write access to the
@@ -45,11 +51,26 @@ func open(path string, mode int) (*Clock, error) {
 		return nil, fmt.Errorf("%s is not a PTP hardware clock: %w", path, errno)
 	}
 	c.limit = limitOf(caps.Max_adj)
-	if err := c.chooseMethod(); err != nil {
+	c.reader.ioctl = c.readIoctl
+	if err := c.tryOut(); err != nil {
 		_ = c.Close()
 		return nil, err
 	}
 	return c, nil
+}
+
+// tryOut finds a way to read the clock, and takes it for slow until it has been timed.
+func (c *Clock) tryOut() error {
+	c.pace.slow.Store(true)
+	for range 2 {
+		began := Monotonic()
+		if _, errno := c.reader.read(began, true); errno != 0 {
+			return c.wrap("read", errno)
+		}
+		c.pace.load += min(Monotonic().Sub(began), longCall)
+	}
+	c.pace.slow.Store(c.pace.load > slowLoad)
+	return nil
 }
 
 // limitOf converts a driver's largest adjustment. Drivers take it as a C long.
@@ -57,6 +78,8 @@ func limitOf(ppb int32) int64 { return min(int64(ppb)*65536/1000, math.MaxInt) }
 
 // Close releases the device. The clock keeps its time and frequency.
 func (c *Clock) Close() error {
+	c.mu.Lock()
+	defer c.mu.Unlock()
 	fd := c.fd
 	c.fd = -1
 	return c.wrap("close", unix.Close(fd))
@@ -68,7 +91,19 @@ func (c *Clock) Path() string { return c.path }
 // MaxFrequency returns the largest adjustment, either way.
 func (c *Clock) MaxFrequency() ptp.Rate { return ptp.Rate(c.limit) * timex.FreqUnit }
 
-// Frequency returns the adjustment that any program last asked for.
+// VirtualClocks counts the virtual clocks on top of this one. While there are any, most drivers refuse to have it steered.
+func (c *Clock) VirtualClocks() int {
+	var device unix.Stat_t
+	if unix.Stat(c.path, &device) != nil {
+		return 0
+	}
+	number := uint64(device.Rdev) //nolint:unconvert // its type differs by architecture
+	text, _ := os.ReadFile(fmt.Sprintf("/sys/dev/char/%d:%d/n_vclocks", unix.Major(number), unix.Minor(number)))
+	count, _ := strconv.Atoi(strings.TrimSpace(string(text))) // kernels before 5.14 have none
+	return count
+}
+
+// Frequency returns the adjustment that any program last asked for. The kernel answers without asking the hardware.
 func (c *Clock) Frequency() (ptp.Rate, error) {
 	var request timex.Timex
 	err := c.adjust("read the frequency of", &request)
@@ -98,16 +133,34 @@ func frequencyRequest(rate ptp.Rate, limit int64) timex.Timex {
 }
 
 func (c *Clock) adjust(verb string, request *timex.Timex) error {
+	c.mu.Lock()
+	defer c.mu.Unlock()
 	// The ID made from descriptor -1 would name a CPU-time clock.
 	if c.fd < 0 {
 		return c.wrap(verb, os.ErrClosed)
 	}
-	_, err := timex.Adjust(unix.FdToClockID(c.fd), request)
+	if request.Modes != 0 {
+		defer c.pace.recordSince(Monotonic())
+	}
+	var err error
+	if c.Slow() {
+		err = timex.AdjustSlow(unix.FdToClockID(c.fd), request)
+	} else {
+		_, err = timex.Adjust(unix.FdToClockID(c.fd), request)
+	}
 	return c.wrap(verb, err)
 }
 
 func ioctl(fd int, request uintptr, argument unsafe.Pointer) unix.Errno {
 	_, _, errno := unix.RawSyscall(unix.SYS_IOCTL, uintptr(fd), request, uintptr(argument))
+	return errno
+}
+
+func (c *Clock) readIoctl(request uintptr, argument unsafe.Pointer) unix.Errno {
+	if !c.Slow() {
+		return ioctl(c.fd, request, argument)
+	}
+	_, _, errno := unix.Syscall(unix.SYS_IOCTL, uintptr(c.fd), request, uintptr(argument))
 	return errno
 }
 

@@ -3,7 +3,6 @@ package phc
 import (
 	"math"
 	"time"
-	"unsafe"
 
 	"golang.org/x/sys/unix"
 
@@ -23,6 +22,9 @@ type Reading struct {
 // Monotonic reads CLOCK_MONOTONIC_RAW, which no program can steer.
 func Monotonic() ptp.Mono { return ptp.Mono(timex.Now(unix.CLOCK_MONOTONIC_RAW)) }
 
+// tries is how many samples a reading takes at most, and how often a failed one is repeated.
+const tries = 3
+
 // System reads the system clock, CLOCK_REALTIME.
 func System() Reading {
 	// A wider window means that something interrupted the reading.
@@ -36,84 +38,23 @@ func System() Reading {
 	return best
 }
 
-// method is a way to ask the kernel for a Reading, best first.
-type method uint8
-
-const (
-	precise     method = iota // the hardware latches both clocks
-	extendedRaw               // the driver brackets its register read; Linux 6.12
-	extended                  // likewise, with the system clock
-	basic                     // the kernel brackets the whole driver call, with the system clock
-)
-
-const tries = 3
-
-// samples holds the arguments of the ioctls, which are too large to clear for every call.
-type samples struct {
-	precise  unix.PtpSysOffsetPrecise
-	extended unix.PtpSysOffsetExtended
-	basic    unix.PtpSysOffset
-}
-
-// chooseMethod settles on one method, as each has a bias of its own.
-func (c *Clock) chooseMethod() (err error) {
-	for method := range basic + 1 {
-		c.method = method
-		if _, err = c.Read(); err == nil {
-			return nil
-		}
-	}
-	return err
-}
-
-// Read reads the clock as tightly as the driver and kernel allow.
+// Read reads the clock as tightly as the driver and kernel allow. When the best
+// way to do that fails, it uses the next, and tries the better one again later.
 func (c *Clock) Read() (Reading, error) {
-	var errno unix.Errno
-	for range tries {
-		var reading Reading
-		if reading, errno = c.read(); errno == 0 {
-			return reading, nil
-		}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	began := Monotonic()
+	reading, errno := c.reader.read(began, c.Slow())
+	c.pace.recordSince(began)
+	if errno != 0 {
+		return Reading{}, c.wrap("read", errno)
 	}
-	return Reading{}, c.wrap("read", errno)
+	return reading, nil
 }
 
-func (c *Clock) read() (Reading, unix.Errno) {
-	best := Reading{Window: math.MaxInt64}
-	var errno unix.Errno
-	switch c.method {
-	case precise:
-		p := &c.buffer.precise
-		errno = ioctl(c.fd, unix.PTP_SYS_OFFSET_PRECISE, unsafe.Pointer(p))
-		best = Reading{At: ptp.Mono(nanoseconds(p.Monoraw)), Time: ptp.TimeOf(nanoseconds(p.Device))}
-	case extendedRaw, extended:
-		e := &c.buffer.extended
-		e.Samples, e.Clockid = tries, unix.CLOCK_REALTIME
-		if c.method == extendedRaw {
-			e.Clockid = unix.CLOCK_MONOTONIC_RAW
-		}
-		errno = ioctl(c.fd, unix.PTP_SYS_OFFSET_EXTENDED, unsafe.Pointer(e))
-		for _, t := range e.Ts[:tries] {
-			best = narrower(best, nanoseconds(t[0]), nanoseconds(t[1]), nanoseconds(t[2]))
-		}
-	case basic:
-		b := &c.buffer.basic
-		b.Samples = tries
-		errno = ioctl(c.fd, unix.PTP_SYS_OFFSET, unsafe.Pointer(b))
-		for i := 0; i < 2*tries; i += 2 {
-			best = narrower(best, nanoseconds(b.Ts[i]), nanoseconds(b.Ts[i+1]), nanoseconds(b.Ts[i+2]))
-		}
-	}
-	switch {
-	case errno != 0:
-		return Reading{}, errno
-	case best.Window == math.MaxInt64 || best.At == 0:
-		return Reading{}, unix.ENODATA // the driver left the brackets empty
-	case c.method >= extended:
-		return throughSystem(best, System())
-	}
-	return best, 0
-}
+// Method names the ioctl that gave the last reading: "precise" for a cross timestamp,
+// "extended" for one that the driver brackets, or "basic". It never waits.
+func (c *Clock) Method() string { return c.reader.current().String() }
 
 // throughSystem moves a reading whose At is system time onto the monotonic clock.
 func throughSystem(reading, system Reading) (Reading, unix.Errno) {

@@ -1,6 +1,6 @@
 // Package timex makes the system calls that read and adjust a clock. Their times
 // have 64 bits on every architecture, unlike those of x/sys. They allocate
-// nothing and bypass the Go scheduler.
+// nothing, and all but AdjustSlow bypass the Go scheduler.
 package timex
 
 import (
@@ -48,6 +48,14 @@ func Adjust(clock int32, t *Timex) (state int, err error) {
 		return 0, errno
 	}
 	return int(result), nil
+}
+
+// AdjustSlow is Adjust for a clock that may keep its caller waiting. Other goroutines run meanwhile.
+func AdjustSlow(clock int32, t *Timex) error {
+	if _, _, errno := unix.Syscall(sysClockAdjtime, uintptr(clock), uintptr(unsafe.Pointer(t)), 0); errno != 0 {
+		return errno
+	}
+	return nil
 }
 
 // Now reads one of the kernel's own clocks, which cannot fail, in nanoseconds.
