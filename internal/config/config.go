@@ -39,7 +39,18 @@ type NIC struct {
 	// Priority is the socket's SO_PRIORITY.
 	Priority     int
 	Timestamping Timestamping
+	OneStep      OneStep
 }
+
+// OneStep says which messages a port's NIC completes by itself as they leave.
+type OneStep string
+
+// The settings of OneStep.
+const (
+	OneStepAuto OneStep = "auto" // none, unless the NIC offers nothing else
+	OneStepSync OneStep = "sync"
+	OneStepP2P  OneStep = "p2p" // Sync and Pdelay_Resp
+)
 
 // Timestamping says where a port's timestamps come from.
 type Timestamping string
@@ -100,5 +111,5 @@ func Default(profile node.Profile) *Config {
 
 // DefaultNIC returns the settings of a port that is given none.
 func DefaultNIC() NIC {
-	return NIC{Destination: ptp.Multicast(), Priority: 7, Timestamping: AutoTimestamps}
+	return NIC{Destination: ptp.Multicast(), Priority: 7, Timestamping: AutoTimestamps, OneStep: OneStepAuto}
 }

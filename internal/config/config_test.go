@@ -108,7 +108,7 @@ func TestEveryKeyReachesItsField(t *testing.T) {
 				Slotted:   true, Slot: 2, SlotLength: 88 * time.Microsecond, LaunchLead: 200 * time.Microsecond,
 			}, second},
 		},
-		NICs:          []NIC{{Destination: ptp.MAC{1, 0x1B, 0x19}, Tagged: true, VLAN: 5, Priority: 3, Timestamping: SoftwareTimestamps}, DefaultNIC()},
+		NICs:          []NIC{{Destination: ptp.MAC{1, 0x1B, 0x19}, Tagged: true, VLAN: 5, Priority: 3, Timestamping: SoftwareTimestamps, OneStep: OneStepAuto}, DefaultNIC()},
 		SystemClock:   SystemClock{Mode: SystemClockChrony, ChronySocket: "/c", AllowArbitrary: true},
 		MetricsListen: "[::1]:1", Management: Management{Sockets: []string{"/m"}}, StateDirectory: "/s",
 		LogLevel: slog.LevelWarn, Process: Process{RealtimePriority: 40, LockMemory: true},

@@ -144,7 +144,7 @@ func orOff[T any](parse tomlfile.Type[T]) tomlfile.Type[T] {
 const (
 	maxManagementSockets = 4
 	maxSocketPath        = 107 // sun_path, less its NUL
-	maxInterfaceName     = 15  // IFNAMSIZ, less its NUL
+	maxInterfaceName     = 127 // ALTIFNAMSIZ, less its NUL
 )
 
 func interfaceName(name string) (string, error) {

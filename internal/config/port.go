@@ -87,11 +87,20 @@ func readSlot(t *tomlfile.Table, p *node.PortConfig) {
 	}
 }
 
-// ReadNIC lays t's destination, vlan, socket_priority and timestamping over n.
+// ReadNIC lays t's destination, vlan, socket_priority, timestamping and one_step over n.
 func ReadNIC(t *tomlfile.Table, n *NIC) {
 	tomlfile.Get(t, "destination", &n.Destination, tomlfile.Parsed(macAddress))
 	tomlfile.Get(t, "socket_priority", &n.Priority, tomlfile.Int[int](0, 15))
 	tomlfile.Get(t, "timestamping", &n.Timestamping, tomlfile.Enum(AutoTimestamps, HardwareTimestamps, SoftwareTimestamps))
+	tomlfile.Get(t, "one_step", &n.OneStep, tomlfile.Enum(OneStepAuto, OneStepSync, OneStepP2P))
+	if n.OneStep != OneStepAuto && n.Timestamping == SoftwareTimestamps {
+		for _, key := range []string{"one_step", "timestamping"} {
+			if t.Has(key) {
+				t.Errorf(key, `one_step = %q needs hardware timestamps; remove it, or timestamping = "software"`, n.OneStep)
+				break
+			}
+		}
+	}
 	var tagged bool
 	if tomlfile.Get(t, "vlan", &n.VLAN, orOff(func(v tomlfile.Value) (uint16, error) {
 		tagged = true

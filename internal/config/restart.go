@@ -27,6 +27,7 @@ func RestartKeys(running, next *Config) []string {
 		check("port.vlan", p.Tagged == q.Tagged && p.VLAN == q.VLAN)
 		check("port.socket_priority", p.Priority == q.Priority)
 		check("port.timestamping", p.Timestamping == q.Timestamping)
+		check("port.one_step", p.OneStep == q.OneStep)
 	}
 	check("domain.number", slices.EqualFunc(a.Domains, b.Domains, func(d, e node.DomainConfig) bool { return d.Number == e.Number }))
 	check("redundancy.mode", a.Redundancy.Mode == b.Redundancy.Mode)

@@ -107,8 +107,8 @@ func (l *loop) update(change func(*node.Config)) error {
 	}
 	l.config = next
 	l.updates.Add(1)
-	for _, c := range l.clocks {
-		c.steered = c.steered && next.Clock.Steer
+	if !next.Clock.Steer {
+		l.releaseClocks()
 	}
 	return nil
 }

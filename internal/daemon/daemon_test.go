@@ -153,6 +153,9 @@ type fakePHC struct {
 
 func (*fakePHC) Path() string                   { return "/dev/ptp9" }
 func (*fakePHC) MaxFrequency() ptp.Rate         { return 100 * ptp.PPM }
+func (*fakePHC) Method() string                 { return "basic" }
+func (*fakePHC) Slow() bool                     { return false }
+func (*fakePHC) VirtualClocks() int             { return 0 }
 func (*fakePHC) Step(time.Duration) error       { return nil }
 func (f *fakePHC) Frequency() (ptp.Rate, error) { return f.frequency, nil }
 

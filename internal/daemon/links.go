@@ -16,8 +16,12 @@ import (
 	"gptpd/phc"
 )
 
-// retryEvery paces attempts on an interface that exists but cannot be used, as until udev has seen to its clock.
-const retryEvery = time.Second
+const (
+	// retryEvery paces attempts on an interface that exists but cannot be used, as until udev has seen to its clock.
+	retryEvery = time.Second
+	// A port that makes do with software timestamps asks for the hardware's ever more rarely, down to once in hopeEvery.
+	hopeEvery = time.Minute
+)
 
 // links keeps every port supplied with a socket and a clock as interfaces come
 // and go. That takes calls that can wait for the kernel, so it has its own goroutine.
@@ -45,10 +49,12 @@ type link struct {
 	clock  *phc.Clock
 	// err is why there is no socket.
 	err error
-	// stampedOn is the index under which hardware timestamps last worked. A failure there is retried, not fallen back from.
-	stampedOn int
-	// software is why the timestamps are not the hardware's.
+	// published is the clock that the loop has for the port.
+	published *phc.Clock
+	stamping  stamping
+	// software is why the timestamps are not the hardware's, and hopeful is true if that may change with no event.
 	software string
+	hopeful  bool
 	// told is the last thing said about the interface's timestamps or absence.
 	told    string
 	notices throttle
@@ -90,7 +96,8 @@ func (k *links) start(ctx context.Context) (err error) {
 	}
 	for id := range k.ports {
 		p := &k.ports[id]
-		if k.open(p); p.err != nil && !awaited(p.err) {
+		k.open(p)
+		if lasting(p.err) {
 			return fmt.Errorf("%s: %w", p.name, p.err)
 		}
 	}
@@ -114,8 +121,12 @@ func (k *links) start(ctx context.Context) (err error) {
 func (k *links) run(ctx context.Context) error {
 	events, failed := make(chan []nic.Event), make(chan error, 1)
 	go func() { failed <- k.forward(ctx, events) }()
-	var retry <-chan time.Time
+	var retry, hope <-chan time.Time
+	patience := retryEvery
 	for {
+		if hope == nil && slices.ContainsFunc(k.ports, link.hoping) {
+			hope = time.After(patience)
+		}
 		if retry == nil && slices.ContainsFunc(k.ports, link.failing) {
 			retry = time.After(retryEvery)
 		}
@@ -133,6 +144,10 @@ func (k *links) run(ctx context.Context) error {
 		case <-retry:
 			retry = nil
 			k.refreshWhere(ctx, link.failing)
+		case <-hope:
+			hope = nil
+			patience = min(patience+patience/4, hopeEvery)
+			k.refreshWhere(ctx, link.hoping)
 		}
 	}
 }
@@ -153,15 +168,20 @@ func (k *links) forward(ctx context.Context, events chan<- []nic.Event) error {
 
 func (p link) failing() bool { return p.err != nil && !awaited(p.err) }
 
+func (p link) hoping() bool { return p.err == nil && p.hopeful }
+
 func (k *links) handle(ctx context.Context, event nic.Event) {
 	for id := range k.ports {
 		// The link may be up again by now, but it may lead somewhere else.
-		if p := &k.ports[id]; event.Down && p.info.Up && p.info.Index == event.Index {
+		if p := &k.ports[id]; event.Down && p.info.Up && slices.Contains(p.info.Stack, event.Index) {
+			p.stamping.linkDropped(phc.Monotonic())
 			p.info.Up = false
 			k.publish(ctx, node.PortID(id))
 		}
 	}
-	k.refreshWhere(ctx, func(p link) bool { return event.Index == 0 || event.Index == p.info.Index || p.socket == nil })
+	k.refreshWhere(ctx, func(p link) bool {
+		return event.Index == 0 || slices.Contains(p.info.Stack, event.Index) || p.socket == nil
+	})
 }
 
 func (k *links) refreshWhere(ctx context.Context, chosen func(link) bool) {
@@ -195,27 +215,39 @@ func (k *links) refresh(ctx context.Context, id node.PortID) {
 func (k *links) publish(ctx context.Context, id node.PortID) {
 	p := &k.ports[id]
 	k.tell(p)
-	var next attachment
-	if p.err != nil {
-		next.link.Problem = problem(p.name, p.err)
-	} else {
-		next = attachment{link: node.Link{Up: p.info.Up, Speed: p.info.Speed}, address: p.info.Address, wire: p.socket}
-		if p.clock != nil {
-			next.device = p.clock
-		}
-	}
+	next := p.attachment()
 	var refused error
 	if k.loop.call(context.WithoutCancel(ctx), func() { refused = k.loop.attach(id, next) }) == nil && refused != nil {
 		k.closeSocket(p.socket)
 		p.socket, p.clock, p.err = nil, nil, refused
 		k.tell(p)
 	}
+	p.published = p.clock
+	p.stamping.fresh = false
+}
+
+func (p *link) attachment() attachment {
+	if p.err != nil {
+		return attachment{link: node.Link{Problem: problem(p.name, p.err)}}
+	}
+	next := attachment{link: node.Link{Up: p.info.Up, Speed: p.info.Speed}, address: p.info.Address, wire: p.socket, nic: nicIndex(p.info)}
+	if p.clock == nil {
+		return next
+	}
+	next.device = p.clock
+	next.link.TxType = p.stamping.txType()
+	next.reloaded = p.stamping.fresh
+	if p.clock != p.published && p.clock.Slow() {
+		next.reading, _ = readHardware(p.clock) // without one, the loop tries and reports the error
+	}
+	return next
 }
 
 func (k *links) inspect(ctx context.Context, request inspection) {
 	p := &k.ports[request.port]
 	if request.lost == "" {
-		// Opening again checks the NIC's timestamping, and everything else.
+		// Opening again makes the setting, and checks everything else.
+		p.stamping.missed(phc.Monotonic())
 		k.refreshWhere(ctx, func(other link) bool { return other.name == p.name })
 		return
 	}

@@ -101,6 +101,9 @@ func (l *loop) run() error {
 	close(l.stopped)
 	l.poller.close()
 	l.bellLock.Unlock()
+	for _, c := range l.clocks {
+		c.worker.stop()
+	}
 	l.helpers.Wait()
 	return err
 }
@@ -117,8 +120,10 @@ func (l *loop) stop() {
 	l.node.Shutdown(phc.Monotonic())
 }
 
-// turn deals with everything that is ready: frames first, a batch per port in rotation, then deadlines, then calls.
+// turn deals with everything that is ready: the answers of slow clocks first,
+// then frames, a batch per port in rotation, then deadlines, then calls.
 func (l *loop) turn() (done bool) {
+	l.collect()
 	more, rung, expired := true, false, false
 	for round := 0; more && round < maxRounds; round++ {
 		events := l.poller.ready()
@@ -130,6 +135,7 @@ func (l *loop) turn() (done bool) {
 				l.poller.expired()
 			case bellToken:
 				rung = true
+				l.collect()
 			default:
 				more = l.serve(node.PortID(event.Fd), event.Events) || more
 			}

@@ -22,10 +22,10 @@ const (
 	needClock = "run gptpd as root, or give its user write access to the device with the udev rule that comes with it"
 )
 
-var (
-	errDisabled   = errors.New("the interface is down, and its driver offers timestamps only when it is up")
-	errNoHardware = errors.New(`the NIC has no hardware timestamps; use another, or remove timestamping = "hardware"`)
-)
+// passing marks an error that may end by itself, with no event to tell of it. It does not stop the daemon from starting.
+type passing struct{ error }
+
+func (p passing) Unwrap() error { return p.error }
 
 // advise adds the remedy to an error that comes from a missing privilege.
 func advise(err error, remedy string) error {
@@ -36,7 +36,15 @@ func advise(err error, remedy string) error {
 }
 
 // awaited reports whether a link event will tell when err is over.
-func awaited(err error) bool { return errors.Is(err, nic.ErrMissing) || errors.Is(err, errDisabled) }
+func awaited(err error) bool {
+	return errors.Is(err, nic.ErrMissing) || errors.Is(err, nic.ErrNoActivePort) || errors.Is(err, errDisabled)
+}
+
+// lasting reports whether only a person can end err.
+func lasting(err error) bool {
+	_, mayPass := errors.AsType[passing](err)
+	return err != nil && !mayPass && !awaited(err)
+}
 
 // problem words err for a port's status.
 func problem(name string, err error) string {
@@ -58,7 +66,14 @@ func (k *links) open(p *link) {
 
 func (k *links) tryOpen(p *link) (err error) {
 	was := p.info
-	if p.info, err = nic.Probe(p.name); err != nil {
+	p.info, err = nic.Probe(p.name)
+	switch {
+	case errors.Is(err, nic.ErrNoActivePort) && p.socket != nil && p.info.Index == was.Index:
+		// The last port's clock holds the time over until the bond has another.
+		p.info = was
+		p.info.Up = false
+		return nil
+	case err != nil:
 		return err
 	}
 	if err := k.chooseTimestamps(p, was); err != nil {
@@ -67,7 +82,7 @@ func (k *links) tryOpen(p *link) (err error) {
 	p.clock = nil
 	if p.info.Hardware() {
 		if p.clock, err = k.openClock(p.info.PHC); err != nil {
-			return advise(err, needClock)
+			return explainClock(err)
 		}
 	}
 	if p.socket != nil && p.socket.Serves(p.info) {
@@ -81,44 +96,20 @@ func (k *links) tryOpen(p *link) (err error) {
 	return advise(err, needRaw)
 }
 
+// explainClock adds the remedy to a failure to open a clock. At boot, udev may only be late with the device.
+func explainClock(err error) error {
+	if errors.Is(err, os.ErrNotExist) {
+		err = fmt.Errorf(`%w; give a container the clock with --device, do not set PrivateDevices in a systemd unit, or set timestamping = "software"`, err)
+	}
+	return passing{advise(err, needClock)}
+}
+
 // checkLaunch warns of a queue that would ignore launch times, which the kernel allows in silence.
 func (k *links) checkLaunch(p *link) {
 	kinds, err := nic.Qdiscs(p.info.Index)
 	if err == nil && !slices.Contains(kinds, "etf") {
 		k.say(p, slog.LevelWarn, "launch_lead needs the etf queue discipline, without which frames leave early; add it with tc, or remove launch_lead")
 	}
-}
-
-// chooseTimestamps switches hardware timestamps on, or else clears p.info.CanStamp.
-func (k *links) chooseTimestamps(p *link, was nic.Info) error {
-	p.software = "the NIC has no hardware timestamps"
-	switch {
-	case p.settings.Timestamping == config.SoftwareTimestamps:
-		p.software = "the config asks for it"
-	case p.info.Hardware():
-		wasOff, err := nic.EnableStamping(p.name)
-		inUse := p.stampedOn == p.info.Index
-		if err == nil {
-			p.stampedOn = p.info.Index
-			if wasOff && inUse && was.Up && p.info.Up {
-				k.say(p, slog.LevelWarn, "another program or the driver switched hardware timestamps off; they are on again")
-			}
-			return nil
-		}
-		if !p.info.Enabled && !errors.Is(err, os.ErrPermission) {
-			return errDisabled
-		}
-		if inUse || errors.Is(err, os.ErrPermission) || p.settings.Timestamping == config.HardwareTimestamps {
-			return advise(err, needAdmin)
-		}
-		p.software = "the NIC refused to " + err.Error()
-	case !p.info.Enabled && (p.info.CanStamp || p.settings.Timestamping == config.HardwareTimestamps):
-		return errDisabled
-	case p.settings.Timestamping == config.HardwareTimestamps:
-		return errNoHardware
-	}
-	p.info.CanStamp = false
-	return nil
 }
 
 // openClock returns the one handle on a PHC that all of its ports share.
@@ -169,7 +160,7 @@ func (k *links) tell(p *link) {
 	case p.err != nil:
 		text = "cannot use the interface yet: " + p.err.Error()
 	case p.clock != nil:
-		level, text = slog.LevelInfo, "using hardware timestamps from "+p.clock.Path()
+		level, text = slog.LevelInfo, p.hardwareText()
 	default:
 		text = "using software timestamps, as " + p.software + "; expect microseconds of error, and no hardware clock is steered"
 	}
@@ -181,6 +172,21 @@ func (k *links) tell(p *link) {
 		text += "; " + listInterfaces(nic.Names())
 	}
 	k.say(p, level, text)
+}
+
+func (p *link) hardwareText() string {
+	text := "using hardware timestamps from " + p.clock.Path()
+	if p.info.NIC != p.info.Name {
+		text += fmt.Sprintf(", the clock of %s beneath this %s", p.info.NIC, p.info.Kind)
+	}
+	if mode := p.stamping.mode; mode != nic.TwoStep {
+		text += fmt.Sprintf(", with %v", mode)
+		if p.settings.OneStep == config.OneStepAuto {
+			text += ", as the NIC does not do two-step"
+		}
+		text += "; " + mode.Neighbours()
+	}
+	return text
 }
 
 func listInterfaces(names []string) string {

@@ -35,6 +35,12 @@ type attachment struct {
 	wire    wire
 	// device is nil with software timestamps.
 	device hardwareClock
+	// reading is a fresh one of a device that is too slow for the loop to read, if the node may not know it yet.
+	reading node.Reading
+	// nic is the index of the interface that has the cable, which in a bond can change.
+	nic int
+	// reloaded is true if the timestamping setting has just been made, on which some drivers reload the clock.
+	reloaded bool
 }
 
 // port is the loop's side of one interface.
@@ -64,7 +70,7 @@ func (l *loop) attach(id node.PortID, next attachment) (err error) {
 	var c *clock
 	if next.wire != nil {
 		l.identify(next.address)
-		if c, err = l.clockFor(next.device); err == nil && next.wire != p.wire {
+		if c, err = l.clockFor(next); err == nil && next.wire != p.wire {
 			err = l.poller.control(unix.EPOLL_CTL_ADD, next.wire.FD(), int32(id), unix.EPOLLIN)
 		}
 		if err != nil {
@@ -78,9 +84,14 @@ func (l *loop) attach(id node.PortID, next attachment) (err error) {
 	}
 	if c != nil {
 		next.link.Clock = c.id
-		if next.link.Up && !p.link.Up {
-			c.restoreFrequency()
+		if next.reloaded || next.link.Up && !p.link.Up {
+			l.disturbed(c)
 		}
+	}
+	if p.link.Up && next.link.Up && next.nic != p.nic {
+		// What was measured on the old cable does not hold for the new one.
+		p.link.Up = false
+		l.node.SetLink(phc.Monotonic(), id, p.link)
 	}
 	changed := next.link != p.link
 	p.attachment, p.clock = next, c

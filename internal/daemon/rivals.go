@@ -12,14 +12,8 @@ import (
 // rivalMemory is how long the alarm stands after another program last set a clock's frequency.
 const rivalMemory = time.Minute
 
-// checkRival notices a frequency that is not the one we last wrote.
-func (l *loop) checkRival(c *clock) {
-	if !c.steered {
-		return
-	}
-	if found, err := c.hardware.Frequency(); err != nil || found == c.frequency {
-		return
-	}
+// noteRival raises the alarm about a program that has set c's frequency.
+func (l *loop) noteRival(c *clock) {
 	now := phc.Monotonic()
 	if now >= c.contested {
 		l.helpers.Go(func() { l.nameRivals(c) })

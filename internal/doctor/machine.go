@@ -104,7 +104,7 @@ func checkRivals(out *Section, programs []rival.Program, interfaces []string) {
 
 // stacked reports whether the interface is built on others, and has no cable of its own.
 func (l *link) stacked() bool {
-	return slices.Contains([]string{"bridge", "bond", "team", "vlan", "macvlan", "ipvlan", "openvswitch"}, l.kind)
+	return slices.Contains([]string{"bridge", "bond", "team", "vlan", "macvlan", "ipvlan", "openvswitch"}, l.Kind)
 }
 
 func (l *link) check() Section {
@@ -133,10 +133,10 @@ func (l *link) checkLink(out *Section) {
 		out.add(Fine, "", "the link is up")
 	}
 	switch {
-	case l.kind == "vlan":
+	case l.Kind == "vlan":
 		out.add(Warning, "use the interface beneath, with port.vlan if the network wants a tag", "this is a VLAN interface")
 	case l.stacked():
-		out.add(Problem, "give gptpd the interfaces beneath it, one [[port]] for each", "this is a %s, but link delay belongs to a cable", l.kind)
+		out.add(Problem, "give gptpd the interfaces beneath it, one [[port]] for each", "this is a %s, but link delay belongs to a cable", l.Kind)
 	}
 	switch fix := fmt.Sprintf("ethtool --set-eee %s eee off", l.Name); {
 	case l.eeeActive:
@@ -154,11 +154,11 @@ func (l *link) checkTimestamps(out *Section) {
 	switch {
 	case l.CanStamp && !l.Hardware() && !l.Enabled:
 		out.add(Note, "", "the NIC has hardware timestamps, and may show its clock once it is up")
-	case !l.Hardware() && l.softwareTx:
+	case !l.Hardware() && l.DriverStamps:
 		out.add(Warning, betterNIC, "only software timestamps: gptpd works, to within microseconds, and steers no hardware clock")
 	case !l.Hardware():
 		out.add(Warning, betterNIC, "no hardware timestamps, and the driver takes no software timestamps on sending, so time will be coarse")
-	case l.filters&usable == 0:
+	case l.Filters&usable == 0:
 		out.add(Problem, `set port.timestamping = "software"`, "the NIC has hardware timestamps, but not for PTP over Ethernet")
 	default:
 		out.add(Fine, "", "hardware timestamps, from %s", l.clock())
@@ -202,16 +202,16 @@ func (l *link) checkBridge(out *Section) {
 	// The bit for 01:80:C2:00:00:0E, which people set to pass LLDP.
 	const forward = 0x4000
 	const text = "%s forwards gPTP's address instead of delivering it, as its group_fwd_mask is %#x"
-	if l.masterKind != "bridge" {
+	if l.Bridge.Name == "" {
 		return
 	}
-	if l.bridgeMask&forward != 0 {
-		out.add(Problem, fmt.Sprintf("ip link set %s type bridge group_fwd_mask %#x", l.master, l.bridgeMask&^forward), text, "bridge "+l.master, l.bridgeMask)
+	if l.Bridge.Mask&forward != 0 {
+		out.add(Problem, fmt.Sprintf("ip link set %s type bridge group_fwd_mask %#x", l.Bridge.Name, l.Bridge.Mask&^forward), text, "bridge "+l.Bridge.Name, l.Bridge.Mask)
 	}
-	if l.portMask&forward != 0 {
-		out.add(Problem, fmt.Sprintf("ip link set %s type bridge_slave group_fwd_mask %#x", l.Name, l.portMask&^forward), text, "this port of bridge "+l.master, l.portMask)
+	if l.Bridge.PortMask&forward != 0 {
+		out.add(Problem, fmt.Sprintf("ip link set %s type bridge_slave group_fwd_mask %#x", l.Name, l.Bridge.PortMask&^forward), text, "this port of bridge "+l.Bridge.Name, l.Bridge.PortMask)
 	}
-	if (l.bridgeMask|l.portMask)&forward == 0 {
-		out.add(Fine, "", "bridge %s delivers gPTP to this port, and does not forward it", l.master)
+	if (l.Bridge.Mask|l.Bridge.PortMask)&forward == 0 {
+		out.add(Fine, "", "bridge %s delivers gPTP to this port, and does not forward it", l.Bridge.Name)
 	}
 }

@@ -13,6 +13,7 @@ import (
 	"net"
 	"unsafe"
 
+	"github.com/mdlayher/netlink"
 	"golang.org/x/sys/unix"
 
 	"gptpd/ptp"
@@ -23,6 +24,8 @@ import (
 var (
 	ErrMissing     = errors.New("no such interface")
 	ErrNotEthernet = errors.New("not an Ethernet interface")
+	// ErrNoActivePort comes with an Info that is complete but for the NIC's timestamping.
+	ErrNoActivePort = errors.New("the bond has no active port")
 )
 
 // NoPHC is Info.PHC for an interface without a hardware clock.
@@ -30,9 +33,20 @@ const NoPHC = -1
 
 // Info describes an interface at one moment.
 type Info struct {
+	// Name is the kernel's own, whichever name it was probed by.
 	Name    string
 	Index   int
 	Address ptp.MAC
+	// Kind is that of a virtual interface, such as "bond" or "bridge", and empty for most NICs.
+	Kind string
+	// NIC names the interface that takes the timestamps: this one, or that beneath a bond, VLAN or macvlan.
+	NIC string
+	// Stack holds the index of each interface from this one down to NIC.
+	Stack []int
+	// Virtual is true if NIC is itself virtual, so that no driver will bring it a clock later.
+	Virtual bool
+	// Bridge describes the Linux bridge that the interface is a port of, if any.
+	Bridge Bridge
 	// Enabled is the administrator's switch. Up also needs a carrier.
 	Enabled, Up bool
 	// Speed is 0 if unknown.
@@ -43,8 +57,19 @@ type Info struct {
 	PHC int
 	// CanStamp is true if the NIC timestamps frames both ways. Some drivers have no PHC until they are enabled.
 	CanStamp bool
-	// driverStamps is true if the driver takes software transmit timestamps.
-	driverStamps bool
+	// TxTypes lists the modes that the NIC offers, TwoStep first.
+	TxTypes []TxType
+	// Filters has a bit for each receive filter that the NIC offers.
+	Filters uint32
+	// DriverStamps is true if the driver takes software transmit timestamps.
+	DriverStamps bool
+}
+
+// Bridge is a Linux bridge, as it bears on one of its ports.
+type Bridge struct {
+	Name string
+	// Mask is the bridge's group_fwd_mask, and PortMask the port's.
+	Mask, PortMask uint16
 }
 
 // Hardware reports whether hardware timestamps can be used now.
@@ -54,7 +79,7 @@ func (i Info) Hardware() bool { return i.CanStamp && i.PHC != NoPHC }
 func Probe(name string) (Info, error) {
 	info := Info{Name: name, PHC: NoPHC}
 	err := WithControl(func(fd int) error {
-		if err := info.readLink(fd); err != nil {
+		if err := info.readLink(); err != nil {
 			return err
 		}
 		info.readSpeed(fd)
@@ -88,20 +113,12 @@ func WithControl(use func(fd int) error) error {
 	return use(fd)
 }
 
-// The shapes of struct ifreq that x/sys does not offer, padded past its size.
-type (
-	addressRequest struct {
-		name    [unix.IFNAMSIZ]byte
-		family  uint16
-		address ptp.MAC
-		_       [16]byte
-	}
-	dataRequest struct {
-		name [unix.IFNAMSIZ]byte
-		data unsafe.Pointer
-		_    [20]byte
-	}
-)
+// dataRequest is a shape of struct ifreq that x/sys does not offer, padded past its size.
+type dataRequest struct {
+	name [unix.IFNAMSIZ]byte
+	data unsafe.Pointer
+	_    [20]byte
+}
 
 func ioctl(fd int, request uintptr, argument unsafe.Pointer) error {
 	if _, _, errno := unix.Syscall(unix.SYS_IOCTL, uintptr(fd), request, uintptr(argument)); errno != 0 {
@@ -110,28 +127,50 @@ func ioctl(fd int, request uintptr, argument unsafe.Pointer) error {
 	return nil
 }
 
-func (i *Info) readLink(fd int) error {
-	request, err := unix.NewIfreq(i.Name)
+func (i *Info) readLink() error {
+	conn, err := netlink.Dial(unix.NETLINK_ROUTE, nil)
 	if err != nil {
-		return ErrMissing
+		return fmt.Errorf("open a netlink socket: %w", err)
 	}
-	if err := unix.IoctlIfreq(fd, unix.SIOCGIFINDEX, request); err != nil {
-		return fmt.Errorf("read the index: %w", err)
+	defer conn.Close()
+	d, err := deviceNamed(conn, i.Name)
+	if err != nil {
+		return err
 	}
-	i.Index = int(request.Uint32())
-	if err := unix.IoctlIfreq(fd, unix.SIOCGIFFLAGS, request); err != nil {
-		return fmt.Errorf("read the flags: %w", err)
-	}
-	i.Enabled, i.Up = request.Uint16()&unix.IFF_UP != 0, running(uint32(request.Uint16()))
-	var address addressRequest
-	copy(address.name[:], i.Name)
-	if err := ioctl(fd, unix.SIOCGIFHWADDR, unsafe.Pointer(&address)); err != nil {
-		return fmt.Errorf("read the address: %w", err)
-	}
-	if address.family != unix.ARPHRD_ETHER {
+	i.Name = d.name
+	i.Index = d.index
+	i.Kind = d.kind
+	i.Enabled = d.flags&unix.IFF_UP != 0
+	i.Up = running(d.flags)
+	if !d.ethernet || len(d.address) != len(i.Address) {
 		return ErrNotEthernet
 	}
-	i.Address = address.address
+	i.Address = ptp.MAC(d.address)
+	if d.master != 0 {
+		if master, _ := deviceAt(conn, d.master); master.kind == "bridge" {
+			i.Bridge = Bridge{Name: master.name, Mask: master.bridgeMask, PortMask: d.portMask}
+		}
+	}
+	return i.findNIC(conn, d)
+}
+
+// findNIC goes down from d to the interface that takes its timestamps.
+func (i *Info) findNIC(conn *netlink.Conn, d device) error {
+	i.Stack = []int{d.index}
+	for d.lower != 0 && len(i.Stack) <= maxStack {
+		lower, err := deviceAt(conn, d.lower)
+		if err != nil {
+			break // it has just gone, and an event will tell
+		}
+		d = lower
+		i.Stack = append(i.Stack, d.index)
+		i.Up = i.Up && running(d.flags) // a bond is late to notice
+	}
+	i.NIC = d.name
+	i.Virtual = d.kind != "" && d.kind != "dsa"
+	if d.failsOver {
+		return ErrNoActivePort
+	}
 	return nil
 }
 
@@ -141,7 +180,7 @@ func running(flags uint32) bool {
 }
 
 func (i *Info) readStamping(fd int) error {
-	stamping, err := unix.IoctlGetEthtoolTsInfo(fd, i.Name)
+	stamping, err := unix.IoctlGetEthtoolTsInfo(fd, i.NIC)
 	if errors.Is(err, unix.EOPNOTSUPP) {
 		return nil
 	} else if err != nil {
@@ -149,9 +188,24 @@ func (i *Info) readStamping(fd int) error {
 	}
 	const hardware = unix.SOF_TIMESTAMPING_TX_HARDWARE | unix.SOF_TIMESTAMPING_RX_HARDWARE | unix.SOF_TIMESTAMPING_RAW_HARDWARE
 	i.CanStamp = stamping.So_timestamping&hardware == hardware
-	i.driverStamps = stamping.So_timestamping&unix.SOF_TIMESTAMPING_TX_SOFTWARE != 0
+	i.DriverStamps = stamping.So_timestamping&unix.SOF_TIMESTAMPING_TX_SOFTWARE != 0
 	i.PHC = max(int(stamping.Phc_index), NoPHC)
+	i.Filters = stamping.Rx_filters
+	i.TxTypes = txTypesIn(stamping.Tx_types)
 	return nil
+}
+
+func txTypesIn(mask uint32) []TxType {
+	var offered []TxType
+	for _, mode := range []TxType{TwoStep, OneStepSync, OneStepP2P} {
+		if mask&(1<<mode) != 0 {
+			offered = append(offered, mode)
+		}
+	}
+	if offered == nil {
+		return []TxType{TwoStep} // a few drivers leave the mask empty
+	}
+	return offered
 }
 
 // Ethtool makes a query. T is the kernel's struct for it, which starts with the command.

@@ -130,7 +130,7 @@ func (s *Socket) setOptions(info Info, options Options) error {
 	case info.Hardware():
 		s.stampFlags = unix.SOF_TIMESTAMPING_RX_HARDWARE | unix.SOF_TIMESTAMPING_RAW_HARDWARE
 		s.hardware, s.stampFlag = true, unix.SOF_TIMESTAMPING_TX_HARDWARE
-	case info.driverStamps:
+	case info.DriverStamps:
 		s.stampFlag = unix.SOF_TIMESTAMPING_TX_SOFTWARE
 	default:
 		s.stampFlag = unix.SOF_TIMESTAMPING_TX_SCHED

@@ -7,38 +7,126 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// EnableStamping makes a NIC timestamp gPTP's event frames, and reports whether
-// it found that switched off. The setting is the whole device's, so one that
-// already serves is left alone, and no other program's is narrowed.
-func EnableStamping(name string) (wasOff bool, err error) {
-	err = WithControl(func(fd int) error {
-		current, err := unix.IoctlGetHwTstamp(fd, name)
-		if err != nil {
-			current = &unix.HwTstampConfig{} // not every driver can tell
-		} else if serves(current) {
-			return nil
-		}
-		wasOff = err == nil
-		for _, filter := range filtersAfter(current.Rx_filter) {
-			wanted := unix.HwTstampConfig{Tx_type: unix.HWTSTAMP_TX_ON, Rx_filter: filter}
-			if err = unix.IoctlSetHwTstamp(fd, name, &wanted); err == nil && !serves(&wanted) {
-				err = unix.ERANGE
-			}
-			if !errors.Is(err, unix.ERANGE) && !errors.Is(err, unix.EINVAL) {
-				break
-			}
-		}
+// TxType is the kernel's tx_type: what a NIC does with the event messages that it sends.
+type TxType int32
+
+// The values of TxType.
+const (
+	TwoStep     TxType = 1 // each gets a transmit timestamp
+	OneStepSync TxType = 2 // the NIC writes the time into Sync
+	OneStepP2P  TxType = 3 // and the turnaround into Pdelay_Resp
+)
+
+func (t TxType) String() string {
+	switch t {
+	case TwoStep:
+		return "two-step"
+	case OneStepSync:
+		return "one-step Sync"
+	case OneStepP2P:
+		return "one-step Sync and Pdelay_Resp"
+	}
+	return "off"
+}
+
+// Neighbours says which neighbours a one-step mode cannot work with.
+func (t TxType) Neighbours() string {
+	if t == OneStepP2P {
+		return "the neighbour must be gptpd, as 802.1AS has no one-step Pdelay_Resp: ptp4l with its gPTP settings, and other gPTP stacks, never become asCapable"
+	}
+	return "the neighbour must take one-step Sync: gptpd does, and ptp4l with assume_two_step 0, but no 802.1AS-2011 device"
+}
+
+// bondedPHCIndex is HWTSTAMP_FLAG_BONDED_PHC_INDEX, without which a bond refuses the setting.
+const bondedPHCIndex = 1
+
+// setting reads and writes one interface's timestamping setting.
+type setting struct {
+	get func() (*unix.HwTstampConfig, error)
+	set func(*unix.HwTstampConfig) error
+}
+
+func (i Info) withSetting(use func(setting) error) error {
+	return WithControl(func(fd int) error {
+		return use(setting{
+			get: func() (*unix.HwTstampConfig, error) { return unix.IoctlGetHwTstamp(fd, i.NIC) },
+			set: func(config *unix.HwTstampConfig) error { return unix.IoctlSetHwTstamp(fd, i.NIC, config) },
+		})
+	})
+}
+
+// StampingOff reports whether the driver says that it does not timestamp gPTP in
+// this mode. False proves nothing: PHYs cannot tell, and some drivers answer from a stale copy.
+func (i Info) StampingOff(mode TxType) (off bool) {
+	_ = i.withSetting(func(s setting) error {
+		current, err := s.get()
+		off = err == nil && !serves(current, mode)
+		return err
+	})
+	return off
+}
+
+// EnableStamping makes the NIC timestamp gPTP's event frames, in the first of the
+// modes that it takes, whatever the setting reads as now. The setting is the whole
+// device's, so no other program's receive filter is narrowed.
+//
+// A PHY then drops the transmit timestamps that are waiting, and some drivers reload their clock.
+func (i Info) EnableStamping(modes []TxType) (mode TxType, err error) {
+	err = i.withSetting(func(s setting) (err error) {
+		mode, err = s.enable(modes)
 		return err
 	})
 	if err != nil {
-		return wasOff, fmt.Errorf("switch on hardware timestamps: %w", err)
+		return 0, fmt.Errorf("switch on hardware timestamps: %w", err)
 	}
-	return wasOff, nil
+	return mode, nil
 }
 
-// serves rules out one-step modes too, in which the NIC keeps a Sync's timestamp to itself.
-func serves(config *unix.HwTstampConfig) bool {
-	return config.Tx_type == unix.HWTSTAMP_TX_ON && covers(config.Rx_filter)
+func (s setting) enable(modes []TxType) (TxType, error) {
+	current, err := s.get()
+	if err != nil {
+		current = &unix.HwTstampConfig{} // not every driver can tell
+	}
+	for _, mode := range modes {
+		err = s.enableMode(mode, current.Rx_filter)
+		// A container or a user without CAP_NET_ADMIN may not make the setting, but can use one made for it.
+		if err == nil || serves(current, mode) {
+			return mode, nil
+		}
+		if !wrongRequest(err) {
+			break
+		}
+	}
+	return 0, err
+}
+
+func (s setting) enableMode(mode TxType, currentFilter int32) (err error) {
+	for _, filter := range filtersAfter(currentFilter) {
+		wanted := unix.HwTstampConfig{Tx_type: int32(mode), Rx_filter: filter}
+		if err = s.set(&wanted); errors.Is(err, unix.EOPNOTSUPP) {
+			// The NIC may be in a bond that cannot be seen from here. Kernels before 5.17 refuse the flag.
+			wanted.Flags = bondedPHCIndex
+			if s.set(&wanted) == nil {
+				err = nil
+			}
+		}
+		if err == nil && !serves(&wanted, mode) {
+			err = unix.ERANGE
+		}
+		if !wrongRequest(err) {
+			break
+		}
+	}
+	return err
+}
+
+// wrongRequest reports whether a driver that gave err might take another mode or filter.
+func wrongRequest(err error) bool {
+	return errors.Is(err, unix.ERANGE) || errors.Is(err, unix.EINVAL) || errors.Is(err, unix.EOPNOTSUPP)
+}
+
+func serves(config *unix.HwTstampConfig, mode TxType) bool {
+	return TxType(config.Tx_type) == mode && covers(config.Rx_filter)
 }
 
 func covers(filter int32) bool {
@@ -54,7 +142,10 @@ func covers(filter int32) bool {
 func filtersAfter(current int32) []int32 {
 	const all, events, ethernetEvents = unix.HWTSTAMP_FILTER_ALL, unix.HWTSTAMP_FILTER_PTP_V2_EVENT, unix.HWTSTAMP_FILTER_PTP_V2_L2_EVENT
 	version2 := current >= unix.HWTSTAMP_FILTER_PTP_V2_L4_EVENT && current <= unix.HWTSTAMP_FILTER_PTP_V2_EVENT+2
-	if current == unix.HWTSTAMP_FILTER_NONE || version2 {
+	switch {
+	case current == all:
+		return []int32{all}
+	case current == unix.HWTSTAMP_FILTER_NONE || version2:
 		return []int32{events, ethernetEvents, all}
 	}
 	return []int32{all, events, ethernetEvents}
