@@ -36,6 +36,8 @@ type Snapshot struct {
 	HoldoverFor ptp.Span `json:"holdover_ns"`
 	// Alarms are faults that stand now and need a person.
 	Alarms []Alarm `json:"alarms"`
+	// TimescaleWarning says why network time does not seem to be on the timescale that it claims, and what cures that.
+	TimescaleWarning string `json:"timescale_warning,omitempty"`
 	// AbsoluteOffset counts the size of every offset measured while locked.
 	AbsoluteOffset Histogram `json:"absolute_offset"`
 	// Stalls counts the times that the daemon got no CPU for too long.
@@ -130,6 +132,10 @@ type SystemClock struct {
 	// Active is false when the mode is not taking effect, and Reason then says why.
 	Active bool   `json:"active"`
 	Reason string `json:"reason"`
+	// Waiting is true while the mode waits for network time, or the clock is still on its way there.
+	Waiting bool `json:"waiting"`
+	// Synchronised is true while the daemon tells the kernel that the system clock is.
+	Synchronised bool `json:"synchronised"`
 	// Offset is the system clock minus network time, the UTC offset aside.
 	Offset    ptp.Span `json:"offset_ns"`
 	Frequency float64  `json:"frequency_ppb"`

@@ -83,7 +83,7 @@ func CheckNode(c *node.Config, origin Origin) {
 	checkRedundancy(c, origin.table("redundancy"))
 	checkGuard(c, origin.table("guard"))
 	if scale := c.Clock.Timescale; !scale.TAI && scale.UTCOffsetValid {
-		origin.table("clock").errorf("utc_offset_valid", `an arbitrary timescale has no UTC offset; remove utc_offset_valid, or set timescale = "tai"`)
+		origin.table("clock").errorf("utc_offset_valid", `a timescale other than TAI has no UTC offset; remove utc_offset_valid, or set timescale = "tai"`)
 	}
 }
 
@@ -208,13 +208,12 @@ func (c *Config) check(root *tomlfile.Table, origin Origin) {
 	for i, nic := range c.NICs {
 		checkNICProfile(c.Node.Profile, nic, origin.port(i))
 	}
-	if system := root.Table("system_clock"); c.SystemClock.Mode == SystemClockSource {
-		if !c.Node.Clock.Timescale.TAI {
-			system.Errorf("mode", `mode "source" serves the real date, but timescale is "arbitrary"; remove one of the two`)
-		}
-		if len(c.Node.Ports) > 0 && !canLead(&c.Node) {
-			system.Errorf("mode", `mode "source" is for a grandmaster, but priority1 = 255 or a fixed receiver keeps this node from leading; did you mean "follow"?`)
-		}
+	system := root.Table("system_clock")
+	if c.SystemClock.Mode == SystemClockSource && len(c.Node.Ports) > 0 && !canLead(&c.Node) {
+		system.Errorf("mode", `mode "source" is for a grandmaster, but priority1 = 255 or a fixed receiver keeps this node from leading; did you mean "follow"?`)
+	}
+	if c.SystemClock.Mode == SystemClockOff && c.SystemClock.FixedOffset {
+		system.Errorf("utc_offset", `utc_offset does nothing without a mode; add mode = "follow", "source" or "chrony"`)
 	}
 	seen := map[string]bool{c.ControlSocket: true}
 	for _, path := range slices.Concat(c.Management.Sockets, c.Management.ReadOnlySockets) {

@@ -79,6 +79,9 @@ type SystemClock struct {
 	ChronySocket string
 	// AllowArbitrary follows even a time that is not the real date.
 	AllowArbitrary bool
+	// UTCOffset is network time minus the system clock in seconds, whatever is announced, if FixedOffset.
+	FixedOffset bool
+	UTCOffset   int16
 }
 
 // Management lists the paths of linuxptp's management sockets.

@@ -41,7 +41,7 @@ clock = {priority1=1, priority2=2, class=6, accuracy=0x21, variance=4, identity=
 guard = {cycle="500us", window="100us"}
 domain = [{number=3, priority1=7, roles={eth1="off"}}, {number=4, priority2=8}, {number=5}]
 redundancy = {mode="sync-master", domains=[3, 4], reference=5, threshold="2us", recovery="3s"}
-system_clock = {mode="chrony", chrony_socket="/c", allow_arbitrary=true}
+system_clock = {mode="chrony", chrony_socket="/c", allow_arbitrary=true, utc_offset=37}
 metrics.listen = "[::1]:1"
 control.socket = "OFF"
 management.sockets = ["/m"]
@@ -109,7 +109,7 @@ func TestEveryKeyReachesItsField(t *testing.T) {
 			}, second},
 		},
 		NICs:          []NIC{{Destination: ptp.MAC{1, 0x1B, 0x19}, Tagged: true, VLAN: 5, Priority: 3, Timestamping: SoftwareTimestamps, OneStep: OneStepAuto}, DefaultNIC()},
-		SystemClock:   SystemClock{Mode: SystemClockChrony, ChronySocket: "/c", AllowArbitrary: true},
+		SystemClock:   SystemClock{Mode: SystemClockChrony, ChronySocket: "/c", AllowArbitrary: true, FixedOffset: true, UTCOffset: 37},
 		MetricsListen: "[::1]:1", Management: Management{Sockets: []string{"/m"}}, StateDirectory: "/s",
 		LogLevel: slog.LevelWarn, Process: Process{RealtimePriority: 40, LockMemory: true},
 	}
@@ -152,6 +152,8 @@ var refusals = []struct {
 	{eth0 + "[guard]\ncycle='1ms'\nwindow='1ms'", 5, "shorter than cycle"},
 	{eth0 + "[guard]\ncycle='1s'\nwindow='1ms'", 4, "less often than eth0 sends Sync"},
 	{eth0 + "[clock]\ntimescale='arbitrary'\nutc_offset_valid=true", 5, "no UTC offset"},
+	{eth0 + "[system_clock]\nutc_offset=0", 4, "does nothing without a mode"},
+	{eth0 + "[system_clock]\nmode='follow'\nutc_offset=-37", 5, "network time minus the system clock"},
 	{eth0 + "role='receiver'\n[system_clock]\nmode='source'", 5, `did you mean "follow"`},
 	{eth0 + "[metrics]\nlisten='9802'", 4, `or write "off"`},
 	{eth0 + "[control]\nsocket='status.sock'", 4, "absolute"},

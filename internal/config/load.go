@@ -99,11 +99,30 @@ func limited(t *tomlfile.Table, key string, limit int) []*tomlfile.Table {
 	return nil
 }
 
+// autoOffset stands for "auto" among UTC offsets.
+const autoOffset = -1
+
+func offsetOrAuto(v tomlfile.Value) (int16, error) {
+	if v.Is("auto") {
+		return autoOffset, nil
+	}
+	offset, err := utcOffset(v)
+	if err != nil {
+		return 0, fmt.Errorf(`%w, or write "auto"; it is network time minus the system clock, in seconds`, err)
+	}
+	return offset, nil
+}
+
 func (c *Config) readService(root *tomlfile.Table) {
 	system := root.Table("system_clock")
 	tomlfile.Get(system, "mode", &c.SystemClock.Mode, tomlfile.Enum(SystemClockOff, SystemClockFollow, SystemClockSource, SystemClockChrony))
 	tomlfile.Get(system, "chrony_socket", &c.SystemClock.ChronySocket, tomlfile.Parsed(socketPath))
 	tomlfile.Get(system, "allow_arbitrary", &c.SystemClock.AllowArbitrary, tomlfile.Bool)
+	var offset int16
+	if tomlfile.Get(system, "utc_offset", &offset, offsetOrAuto) && offset != autoOffset {
+		c.SystemClock.FixedOffset = true
+		c.SystemClock.UTCOffset = offset
+	}
 	c.Node.Clock.Watch = c.SystemClock.Mode != SystemClockOff
 
 	tomlfile.Get(root.Table("metrics"), "listen", &c.MetricsListen, orOff(tomlfile.Parsed(listenAddress)))

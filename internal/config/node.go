@@ -15,6 +15,7 @@ import (
 
 var (
 	octet        = tomlfile.Int[uint8](0, 255)
+	utcOffset    = tomlfile.Int[int16](0, 255)
 	domainNumber = tomlfile.Int[ptp.Domain](0, 127)
 )
 
@@ -55,10 +56,10 @@ func readClock(t *tomlfile.Table, c *node.Config) {
 	tomlfile.Get(t, "accuracy", &clock.Quality.Accuracy, octet)
 	tomlfile.Get(t, "variance", &clock.Quality.Variance, tomlfile.Int[uint16](0, 0xFFFF))
 	var timescale string
-	if tomlfile.Get(t, "timescale", &timescale, tomlfile.Enum("tai", "arbitrary")) {
+	if tomlfile.Get(t, "timescale", &timescale, tomlfile.Enum("tai", "utc", "arbitrary")) {
 		scale.TAI = timescale == "tai"
 	}
-	tomlfile.Get(t, "utc_offset", &scale.UTCOffset, tomlfile.Int[int16](0, 255))
+	tomlfile.Get(t, "utc_offset", &scale.UTCOffset, utcOffset)
 	tomlfile.Get(t, "utc_offset_valid", &scale.UTCOffsetValid, tomlfile.Bool)
 	tomlfile.Get(t, "time_source", &scale.Source, timeSource)
 	tomlfile.Get(t, "time_traceable", &scale.TimeTraceable, tomlfile.Bool)

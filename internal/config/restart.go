@@ -36,6 +36,7 @@ func RestartKeys(running, next *Config) []string {
 	check("system_clock.mode", running.SystemClock.Mode == next.SystemClock.Mode)
 	check("system_clock.chrony_socket", running.SystemClock.ChronySocket == next.SystemClock.ChronySocket)
 	check("system_clock.allow_arbitrary", running.SystemClock.AllowArbitrary == next.SystemClock.AllowArbitrary)
+	check("system_clock.utc_offset", running.SystemClock.FixedOffset == next.SystemClock.FixedOffset && running.SystemClock.UTCOffset == next.SystemClock.UTCOffset)
 	check("metrics.listen", running.MetricsListen == next.MetricsListen)
 	check("control.socket", running.ControlSocket == next.ControlSocket)
 	check("management.sockets", slices.Equal(running.Management.Sockets, next.Management.Sockets))

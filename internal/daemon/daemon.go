@@ -23,6 +23,7 @@ import (
 	"gptpd/internal/node"
 	"gptpd/internal/state"
 	"gptpd/internal/version"
+	"gptpd/status"
 )
 
 // Options are what a daemon needs besides its config.
@@ -90,14 +91,15 @@ func (d *Daemon) start(ctx context.Context, options Options) (err error) {
 	var saved node.Saved
 	d.saver, saved = startSaver(path, d.log)
 	d.links = newLinks(d.settings, d.log)
+	d.services.systemClock = d.newSystemClock()
 	d.loop, err = newLoop(d.settings.Node.Clone(), saved, options.Crystal, d.log, outlets{
-		inspect: d.links.inspectLater, save: d.saver.pending.put, report: d.notifier.states.put,
+		inspect: d.links.inspectLater, save: d.saver.pending.put, report: d.stateChanged,
 		feed: func() { d.notifier.feeds.put(struct{}{}) }, feedEvery: d.notifier.feedEvery,
 	})
 	if err != nil {
 		return err
 	}
-	d.links.loop, d.services.systemClock = d.loop, d.newSystemClock()
+	d.links.loop = d.loop
 	d.work(d.loop.run)
 	if options.Pipes != nil {
 		err = d.attachPipes(ctx, options.Pipes)
@@ -117,6 +119,12 @@ func (d *Daemon) start(ctx context.Context, options Options) (err error) {
 		}
 		logAt(d.log, slog.LevelInfo, "started", attributes)
 	})
+}
+
+// stateChanged runs on the loop.
+func (d *Daemon) stateChanged(state status.State) {
+	d.notifier.states.put(state)
+	d.services.systemClock.StateChanged()
 }
 
 // work runs a part that the daemon cannot do without.

@@ -131,7 +131,7 @@ func (s *sender) explainTime(out *Section) {
 	case s.flags&ptp.PTPTimescale == 0:
 		out.add(Note, "", "its timescale is arbitrary, not TAI; gptpd takes a plausible date on it for UTC")
 	case s.flags&ptp.UTCOffsetValid == 0:
-		out.add(Note, "", "its timescale is TAI, with a UTC offset of %d s that is not marked valid; gptpd uses its own clock.utc_offset", a.UTCOffset)
+		out.add(Note, "", "its timescale is TAI, with a UTC offset of %d s that is not marked valid; gptpd and phc2sys use it all the same", a.UTCOffset)
 	case a.UTCOffset < 10:
 		out.add(Warning, "correct the grandmaster's UTC offset, which has been 37 s since 2017", "its timescale is TAI, but it vouches for a UTC offset of %d s", a.UTCOffset)
 	default:

@@ -75,6 +75,9 @@ func summary(s *status.Snapshot) []string {
 	r.field("", "Grandmaster", "%s", grandmaster(&s.Sync, s.Identity))
 	r.offset("", &s.Sync)
 	r.field("", "Timescale", "%s", timescale(s.Timescale))
+	if s.TimescaleWarning != "" {
+		r.field("", "WARNING", "%s", s.TimescaleWarning)
+	}
 	r.field("", "This node", "%v, profile %s, up %v, gptpd %s", s.Identity, s.Profile, rounded(s.Uptime), s.Version)
 	if s.Stalls > 0 {
 		r.field("", "Stalls", "%s with no CPU for too long; see realtime_priority", count(s.Stalls, "time"))

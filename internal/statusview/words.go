@@ -30,7 +30,7 @@ func grandmaster(y *status.Sync, self ptp.ClockIdentity) string {
 }
 
 func timescale(t status.Timescale) string {
-	text := "arbitrary (not the date)"
+	text := "arbitrary (UTC, or not the date)"
 	if t.TAI {
 		text = fmt.Sprintf("TAI, UTC offset %d s (not vouched for)", t.UTCOffset)
 		if t.UTCOffsetValid {

@@ -27,6 +27,7 @@ type world struct {
 	leapAt       ptp.Time // in TAI; zero unless a leap is scheduled
 	leapt        bool
 	synchronised bool
+	bound        ptp.Span
 	adjustments  int
 	refuse       error
 	refuseSteps  bool
@@ -99,6 +100,7 @@ func (w *world) adjust(a adjustment) error {
 		w.system.tai, w.system.taiOffset = shift(w.system.utc(), int16(request.Constant)), int16(request.Constant)
 	}
 	w.system.leap, w.synchronised = a.leap, a.synchronised
+	w.bound = a.bound
 	w.system.frequency = joinRate(splitRate(a.frequency))
 	w.system.looped = w.system.looped && !a.seize
 	return nil

@@ -33,6 +33,9 @@ type follower struct {
 	bias ptp.Rate
 	// rate is that of network time when it last agreed with the clock.
 	rate ptp.Rate
+	// synchronised and bound are what the kernel was last told.
+	synchronised bool
+	bound        ptp.Span
 
 	// began is true once the clock has been put on any time, and locked once on
 	// another node's. Until then a step needs no leave from the policy.
@@ -63,15 +66,23 @@ func (f *follower) observe(now reading) string {
 }
 
 // left records how the clock stands after an adjustment.
-func (f *follower) left(now reading) { f.steering, f.last = true, now }
+func (f *follower) left(now reading, a adjustment) {
+	f.steering = true
+	f.last = now
+	f.synchronised = a.synchronised
+	f.bound = a.bound
+}
 
 // refused records that an adjustment failed. A step is then still due, and needs no new confirming.
 func (f *follower) refused(a adjustment) { f.steering, f.far = false, f.far || a.step != 0 }
 
 // release leaves the clock at the network's rate, and says whether it still has the network's time.
-func (f *follower) release(synchronised bool) adjustment {
+func (f *follower) release(hasTime bool) adjustment {
 	f.steering, f.far = false, false
-	return adjustment{frequency: f.limit(f.rate), keepOffset: true, leap: f.last.leap, synchronised: synchronised, bound: slack}
+	return adjustment{
+		frequency: f.limit(f.rate), keepOffset: true, leap: f.last.leap,
+		synchronised: hasTime && f.synchronised, bound: f.bound + slack,
+	}
 }
 
 func (f *follower) limit(rate ptp.Rate) ptp.Rate { return min(max(rate-f.bias, -maxRate), maxRate) }
@@ -100,7 +111,8 @@ func (f *follower) steer(now reading, t target, policy node.ClockConfig) (adjust
 	var held trouble
 	switch {
 	case !far:
-		f.rate, a.synchronised = t.rate, true
+		f.rate = t.rate
+		a.synchronised = t.vouched
 		f.began, f.locked = true, f.locked || !t.own
 	case !first && now.at.Sub(f.farSince) < confirm:
 		a.keepOffset, slew = true, 0

@@ -1,5 +1,6 @@
 // Package sysclock ties the system clock to network time: it steers the system
 // clock, serves it as the grandmaster's time, or hands network time to chronyd.
+// In every mode it warns if network time is not on the timescale that it claims.
 package sysclock
 
 import (
@@ -20,6 +21,8 @@ import (
 
 const (
 	period = 250 * time.Millisecond
+	// idlePeriod is how often the timescale is judged with the mode off, besides at each change of state.
+	idlePeriod = 30 * time.Second
 	// rivalMemory is how long the alarm outlasts the last interference.
 	rivalMemory = time.Minute
 )
@@ -47,7 +50,10 @@ type Keeper struct {
 	visit   func(context.Context, func(ptp.Mono, network)) error
 	rivals  func() []rival.Program
 
+	changed chan struct{}
+
 	calendar calendar
+	move     dateMove
 	follower follower
 	server   server
 	refclock refclock
@@ -59,6 +65,8 @@ type Keeper struct {
 	status  status.SystemClock
 	trouble trouble
 	rival   string
+	// timescaleWarning is the standing result of warning.
+	timescaleWarning string
 }
 
 // New returns a Keeper that does nothing until Run.
@@ -68,18 +76,28 @@ func New(options Options) *Keeper {
 		visit: func(ctx context.Context, f func(ptp.Mono, network)) error {
 			return options.Do(ctx, func(now ptp.Mono, n *node.Node) { f(now, n) })
 		},
-		status: status.SystemClock{Mode: string(options.Mode), Reason: "starting"},
+		status:  status.SystemClock{Mode: string(options.Mode), Reason: reasonStarting, Waiting: true},
+		changed: make(chan struct{}, 1),
+	}
+}
+
+// StateChanged tells the Keeper that the node's state has changed. It never waits.
+func (k *Keeper) StateChanged() {
+	select {
+	case k.changed <- struct{}{}:
+	default:
 	}
 }
 
 // Report adds the system clock and its alarms to a snapshot. Any goroutine may
 // call it, and it waits for no I/O.
 func (k *Keeper) Report(snapshot *status.Snapshot) {
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	snapshot.TimescaleWarning = k.timescaleWarning
 	if k.options.Mode == config.SystemClockOff {
 		return
 	}
-	k.mu.Lock()
-	defer k.mu.Unlock()
 	current := k.status
 	snapshot.SystemClock = &current
 	if k.trouble.alarm != "" {
@@ -90,12 +108,8 @@ func (k *Keeper) Report(snapshot *status.Snapshot) {
 	}
 }
 
-// Run works until ctx ends, and leaves a steered clock running at the network's
-// rate. With the mode off it returns at once.
+// Run works until ctx ends, and leaves a steered clock running at the network's rate.
 func (k *Keeper) Run(ctx context.Context) {
-	if k.options.Mode == config.SystemClockOff {
-		return
-	}
 	defer k.refclock.close()
 	defer k.release(true)
 	if k.options.Mode == config.SystemClockFollow {
@@ -103,7 +117,13 @@ func (k *Keeper) Run(ctx context.Context) {
 			k.options.Log.Warn("another program may steer the system clock; "+rivalAdvice, "running", names)
 		}
 	}
-	ticker := time.NewTicker(period)
+	interval := period
+	var changed <-chan struct{}
+	if k.options.Mode == config.SystemClockOff {
+		interval = idlePeriod
+		changed = k.changed
+	}
+	ticker := time.NewTicker(interval)
 	defer ticker.Stop()
 	for {
 		k.cycle(ctx)
@@ -111,6 +131,7 @@ func (k *Keeper) Run(ctx context.Context) {
 		case <-ctx.Done():
 			return
 		case <-ticker.C:
+		case <-changed:
 		}
 	}
 }
@@ -118,7 +139,9 @@ func (k *Keeper) Run(ctx context.Context) {
 func (k *Keeper) cycle(ctx context.Context) {
 	system, err := k.clock.read()
 	if err != nil {
-		k.publish(0, 0, failure(err))
+		if k.options.Mode != config.SystemClockOff {
+			k.publish(0, 0, failure(err))
+		}
 		return
 	}
 	// Do may return early when ctx ends, so the loop shares nothing with us but this copy.
@@ -130,7 +153,7 @@ func (k *Keeper) cycle(ctx context.Context) {
 	err = k.visit(ctx, func(now ptp.Mono, n network) {
 		seen.settings = k.options.Clock()
 		if k.options.Mode == config.SystemClockSource {
-			reference, scale := seen.server.reference(system, seen.settings.Timescale)
+			reference, scale := seen.server.reference(system, seen.settings.Timescale, k.options.SystemClock)
 			n.Reference(now, reference, scale)
 		}
 		var ok bool
@@ -143,7 +166,11 @@ func (k *Keeper) cycle(ctx context.Context) {
 		return
 	}
 	k.server = seen.server
-	t := k.calendar.target(seen.time, seen.settings.Timescale)
+	t := k.target(seen.time, system, seen.settings)
+	k.setWarning(k.warning(seen.time, system, seen.settings.Timescale))
+	if k.options.Mode == config.SystemClockOff {
+		return
+	}
 	var offset ptp.Span
 	if seen.time.State != status.Freerun {
 		offset = offsetOf(system, t)
@@ -160,6 +187,8 @@ func (k *Keeper) cycle(ctx context.Context) {
 		k.release(false)
 	case k.options.Mode == config.SystemClockFollow:
 		unfit = k.follow(system, t, seen.settings)
+	case !referenced(seen.time, seen.settings):
+		unfit.reason = "this node leads with nothing but its own crystal, which is no reference for chronyd"
 	case !t.leaping:
 		unfit = k.refclock.send(system.utc(), offset, t.leap)
 	}
@@ -167,6 +196,31 @@ func (k *Keeper) cycle(ctx context.Context) {
 		offset = k.status.Offset // the kernel's TAI offset is not ours, so there is no telling
 	}
 	k.publish(offset, system.frequency, unfit)
+}
+
+// target works out what the system clock should show, and whether that can be vouched for.
+func (k *Keeper) target(network node.NetworkTime, system reading, settings node.ClockConfig) target {
+	scale := effectiveScale(network.Timescale, settings.Timescale, k.options.SystemClock)
+	t := k.calendar.target(network, scale)
+	if hasTime(network.State) && !network.Own {
+		k.move.observe(network.Time, t, system, settings.Timescale.UTCOffset)
+	}
+	// A kernel that is synchronised writes its date to the RTC, where a wrong one would outlast a reboot.
+	doubted := k.move.by != 0 && !scale.UTCOffsetValid
+	t.vouched = referenced(network, settings) && Plausible(t.utc()) && !doubted
+	return t
+}
+
+func (k *Keeper) setWarning(text string) {
+	if text == k.timescaleWarning {
+		return
+	}
+	if text != "" {
+		k.options.Log.Warn(text)
+	}
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	k.timescaleWarning = text
 }
 
 func (k *Keeper) follow(system reading, t target, settings node.ClockConfig) trouble {
@@ -186,7 +240,7 @@ func (k *Keeper) follow(system reading, t target, settings node.ClockConfig) tro
 		k.follower.steering = false
 		return failure(err)
 	}
-	k.follower.left(after)
+	k.follower.left(after, a)
 	k.watch(system.at, deed)
 	if a.step != 0 {
 		k.mu.Lock()
@@ -197,11 +251,11 @@ func (k *Keeper) follow(system reading, t target, settings node.ClockConfig) tro
 	return held
 }
 
-func (k *Keeper) release(synchronised bool) {
+func (k *Keeper) release(hasTime bool) {
 	if !k.follower.steering {
 		return
 	}
-	if err := k.clock.adjust(k.follower.release(synchronised && !k.follower.far)); err != nil {
+	if err := k.clock.adjust(k.follower.release(hasTime)); err != nil {
 		k.options.Log.Warn("cannot leave the system clock at the network's rate", "error", err)
 	}
 	k.setRival("")
@@ -263,5 +317,7 @@ func (k *Keeper) publish(offset ptp.Span, frequency ptp.Rate, now trouble) {
 	defer k.mu.Unlock()
 	k.trouble = now
 	k.status.Active, k.status.Reason = now.reason == "", now.reason
+	k.status.Waiting = now.reason == reasonWaiting || k.status.Active && k.follower.steering && k.follower.far
+	k.status.Synchronised = k.follower.steering && k.follower.synchronised
 	k.status.Offset, k.status.Frequency = offset, float64(frequency/ptp.PPB)
 }

@@ -75,7 +75,8 @@ func TestUTCOffset(t *testing.T) {
 		behind, offset int16
 	}{
 		"valid":     {status.Timescale{TAI: true, UTCOffset: 38, UTCOffsetValid: true}, 38, 38},
-		"not valid": {status.Timescale{TAI: true, UTCOffset: 0}, 37, 37},
+		"not valid": {status.Timescale{TAI: true, UTCOffset: 0}, 0, 0},
+		"absurd":    {status.Timescale{TAI: true, UTCOffset: -9}, 37, 37},
 		"arbitrary": {status.Timescale{UTCOffset: 12}, 0, 37},
 	} {
 		w := newWorld(t, config.SystemClockFollow, today)
@@ -326,7 +327,7 @@ func TestChronyComesAndGoes(t *testing.T) {
 
 func TestOffDoesNothing(t *testing.T) {
 	w := newWorld(t, config.SystemClockOff, today)
-	w.keeper.Run(t.Context())
+	w.run(time.Second)
 	if w.adjustments != 0 || w.report().SystemClock != nil {
 		t.Errorf("%d adjustments, status %+v", w.adjustments, w.report().SystemClock)
 	}

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"time"
 
+	"gptpd/internal/config"
 	"gptpd/internal/node"
 	"gptpd/ptp"
 	"gptpd/status"
@@ -19,6 +20,10 @@ const (
 	leapGuard = ptp.Span(2 * time.Second)
 	// minUTCOffset is TAI minus UTC in 1972. A kernel with less was never told.
 	minUTCOffset = 10
+	// maxUTCOffset is the most that the config takes. No leap seconds will add up to more.
+	maxUTCOffset = 255
+	// classPrimary is the clockClass of a clock that follows a primary reference, such as GNSS.
+	classPrimary = 6
 )
 
 // Plausible reports whether t could be today's date: from 2020, which no clock
@@ -46,9 +51,34 @@ type target struct {
 	leaping bool
 	// own is true if the time is only this node's.
 	own bool
+	// vouched is true if a system clock that shows this time may be called synchronised.
+	vouched bool
 }
 
 func (t target) utc() ptp.Time { return shift(t.tai, -t.taiOffset) }
+
+// effectiveScale decides how network time relates to UTC. Its UTCOffset is what CLOCK_TAI is to be ahead of CLOCK_REALTIME.
+func effectiveScale(announced, configured status.Timescale, options config.SystemClock) status.Timescale {
+	if options.FixedOffset {
+		return status.Timescale{TAI: true, UTCOffset: options.UTCOffset, UTCOffsetValid: true}
+	}
+	scale := announced
+	// An offset that is not marked valid is used as phc2sys uses it, so that all machines of a network agree on the date.
+	usable := scale.TAI && scale.UTCOffset >= 0 && scale.UTCOffset <= maxUTCOffset
+	if !scale.UTCOffsetValid && !usable {
+		scale.UTCOffset = configured.UTCOffset
+	}
+	scale.UTCOffset = max(scale.UTCOffset, 0) // The kernel ignores a negative one.
+	return scale
+}
+
+// hasTime reports whether a node in this state has a time to give.
+func hasTime(state status.State) bool { return state.Synchronised() || state == status.Holdover }
+
+// referenced reports whether network time comes from more than this node's own crystal.
+func referenced(network node.NetworkTime, settings node.ClockConfig) bool {
+	return !network.Own || network.Timescale.TimeTraceable || settings.Quality.Class == classPrimary
+}
 
 // calendar turns network time into TAI and UTC. It remembers a leap second, so
 // that UTC leaps on time even if the grandmaster is late with its new offset, or gone.
@@ -58,13 +88,8 @@ type calendar struct {
 	before int16    // the offset until then
 }
 
-func (c *calendar) target(network node.NetworkTime, configured status.Timescale) target {
-	scale := network.Timescale
-	t := target{tai: network.Time, rate: network.Rate, bound: network.Bound, own: network.Own, taiOffset: configured.UTCOffset}
-	if scale.UTCOffsetValid {
-		t.taiOffset = scale.UTCOffset
-	}
-	t.taiOffset = max(t.taiOffset, 0) // the kernel ignores a negative one
+func (c *calendar) target(network node.NetworkTime, scale status.Timescale) target {
+	t := target{tai: network.Time, rate: network.Rate, bound: network.Bound, own: network.Own, taiOffset: scale.UTCOffset}
 	if !scale.TAI {
 		*c = calendar{}
 		t.tai = shift(network.Time, t.taiOffset)
@@ -111,11 +136,17 @@ const (
 	alarmChrony    = "chrony_unreachable"
 )
 
+// The reasons that pass by themselves.
+const (
+	reasonStarting = "starting"
+	reasonWaiting  = "waiting for network time"
+)
+
 // fitness says why network time must not be handed to the system, if so.
 func fitness(network node.NetworkTime, t target, system reading, allowArbitrary bool) trouble {
 	switch {
-	case !network.State.Synchronised() && network.State != status.Holdover:
-		return trouble{reason: "waiting for network time"}
+	case !hasTime(network.State):
+		return trouble{reason: reasonWaiting}
 	case allowArbitrary:
 	case !Plausible(t.utc()) && network.Own:
 		return trouble{reason: fmt.Sprintf("this node leads, and its clock says %d, which is not the date; "+
@@ -140,7 +171,7 @@ type server struct {
 	leapt bool
 }
 
-func (s *server) reference(system reading, configured status.Timescale) (node.Reading, status.Timescale) {
+func (s *server) reference(system reading, configured status.Timescale, options config.SystemClock) (node.Reading, status.Timescale) {
 	if !s.started {
 		s.started, s.first, s.last = true, system.taiOffset, system.taiOffset
 	}
@@ -150,7 +181,8 @@ func (s *server) reference(system reading, configured status.Timescale) (node.Re
 	scale := configured
 	switch {
 	case system.taiOffset >= minUTCOffset:
-		scale.UTCOffset, scale.UTCOffsetValid = system.taiOffset, true
+		scale.UTCOffset = system.taiOffset
+		scale.UTCOffsetValid = scale.TAI
 	case s.first < minUTCOffset:
 		// A kernel that was never told the offset still counts the leap seconds that it makes.
 		scale.UTCOffset += system.taiOffset - s.first
@@ -159,7 +191,10 @@ func (s *server) reference(system reading, configured status.Timescale) (node.Re
 		scale.Leap = system.leap
 	}
 	served := system.utc()
-	if scale.TAI {
+	switch {
+	case options.FixedOffset:
+		served = shift(served, options.UTCOffset)
+	case scale.TAI:
 		served = shift(served, scale.UTCOffset)
 	}
 	return node.Reading{At: system.at, Time: served}, scale
