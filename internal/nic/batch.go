@@ -2,6 +2,7 @@ package nic
 
 import (
 	"encoding/binary"
+	"net/netip"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
@@ -15,7 +16,9 @@ const BatchSize = 8
 // Packet is a frame that arrived, or the echo of one that left.
 type Packet struct {
 	Source ptp.MAC
-	// Payload follows the EtherType. It is empty if the frame is not gPTP.
+	// SourceIP is the zero value unless the message came by UDP.
+	SourceIP netip.Addr
+	// Payload follows the EtherType, or the UDP header. It is empty if the frame is not PTP.
 	Payload []byte
 	// Stamp is a reading of the NIC's clock, or with software timestamps of the system clock, if Stamped.
 	Stamp   ptp.Time
@@ -51,19 +54,25 @@ func (b *Batch) prepare() {
 }
 
 // read returns nothing on an error. The only lasting one is a link that is gone, which Watch reports.
-func (b *Batch) read(fd int, flags uintptr, hardware bool) []Packet {
+func (b *Batch) read(s *Socket, flags uintptr) []Packet {
 	if b.headers[0].Iov == nil {
 		b.prepare()
 	}
-	count, _, errno := unix.RawSyscall6(unix.SYS_RECVMMSG, uintptr(fd), uintptr(unsafe.Pointer(&b.headers)), BatchSize,
+	count, _, errno := unix.RawSyscall6(unix.SYS_RECVMMSG, uintptr(s.fd), uintptr(unsafe.Pointer(&b.headers)), BatchSize,
 		flags|unix.MSG_DONTWAIT, 0, 0)
 	if errno != 0 {
 		return nil
 	}
 	for i := range int(count) {
 		header, packet := &b.headers[i], &b.packets[i]
-		*packet = parseControl(unsafe.Slice(header.Control, header.Controllen), hardware)
-		packet.Source, packet.Payload = parseFrame(b.frames[i][:header.received])
+		*packet = parseControl(unsafe.Slice(header.Control, header.Controllen), s.hardware)
+		frame := b.frames[i][:header.received]
+		if s.ipv4.IsValid() {
+			packet.Source, packet.Payload = parseFrame(frame, unix.ETH_P_IP)
+			packet.SourceIP, packet.Payload = parseUDP4(packet.Payload)
+		} else {
+			packet.Source, packet.Payload = parseFrame(frame, ptp.EtherType)
+		}
 		packet.Echo = flags&unix.MSG_ERRQUEUE != 0
 		header.SetControllen(controlSize)
 	}
@@ -71,9 +80,9 @@ func (b *Batch) read(fd int, flags uintptr, hardware bool) []Packet {
 }
 
 // parseFrame looks past up to 8 bytes of tags. Only echoes have them: our VLAN tag, or a switch chip's.
-func parseFrame(frame []byte) (source ptp.MAC, payload []byte) {
+func parseFrame(frame []byte, etherType uint16) (source ptp.MAC, payload []byte) {
 	for at := 12; at <= 20 && at+2 <= len(frame); at += 4 {
-		if binary.BigEndian.Uint16(frame[at:]) == ptp.EtherType {
+		if binary.BigEndian.Uint16(frame[at:]) == etherType {
 			return ptp.MAC(frame[6:]), frame[at+2:]
 		}
 	}

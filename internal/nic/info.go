@@ -11,6 +11,7 @@ import (
 	"fmt"
 	"math"
 	"net"
+	"net/netip"
 	"unsafe"
 
 	"github.com/mdlayher/netlink"
@@ -63,6 +64,8 @@ type Info struct {
 	Filters uint32
 	// DriverStamps is true if the driver takes software transmit timestamps.
 	DriverStamps bool
+	// ipv4 is the zero value until UseUDP4.
+	ipv4 netip.Addr
 }
 
 // Bridge is a Linux bridge, as it bears on one of its ports.

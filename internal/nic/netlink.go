@@ -43,6 +43,11 @@ func (w *Watcher) Next() ([]Event, error) {
 	}
 	var events []Event
 	for _, m := range messages {
+		isAddress := m.Header.Type == unix.RTM_NEWADDR || m.Header.Type == unix.RTM_DELADDR
+		if isAddress && len(m.Data) >= unix.SizeofIfAddrmsg {
+			events = append(events, Event{Index: int(binary.NativeEndian.Uint32(m.Data[4:]))})
+			continue
+		}
 		// A bridge reports on its members in a family of its own, and "deletes" one that merely leaves.
 		if len(m.Data) < unix.SizeofIfInfomsg || m.Data[0] != unix.AF_UNSPEC {
 			continue

@@ -64,7 +64,7 @@ func TestFramesRoundTrip(t *testing.T) {
 			t.Fatal(err)
 		}
 		options.Destination = ptp.Multicast()
-		sender, receiver, batch := newSocket(pair[0], source, options), newSocket(pair[1], source, options), &Batch{}
+		sender, receiver, batch := newSocket(pair[0], Info{Address: source}, options), newSocket(pair[1], Info{Address: source}, options), &Batch{}
 		var packets []Packet
 		allocations := testing.AllocsPerRun(10, func() {
 			err = errors.Join(err, sender.Send(payload, false, 0))
@@ -114,7 +114,7 @@ func TestAnotherProgramsFilterIsNotNarrowed(t *testing.T) {
 		unix.HWTSTAMP_FILTER_PTP_V1_L4_EVENT: unix.HWTSTAMP_FILTER_ALL,
 		unix.HWTSTAMP_FILTER_ALL:             unix.HWTSTAMP_FILTER_ALL,
 	} {
-		if got := filtersAfter(current)[0]; got != want {
+		if got := filtersAfter(current, unix.HWTSTAMP_FILTER_PTP_V2_L2_EVENT)[0]; got != want {
 			t.Errorf("after %d it asks for %d, want %d", current, got, want)
 		}
 	}
@@ -132,7 +132,7 @@ func FuzzParse(f *testing.F) {
 	f.Add([]byte("\x01\x80\xc2\x00\x00\x0e\x02\x00\x00\x00\x00\x01\x81\x00\xe0\x01\x88\xf7\x10\x02"), stamps(1, 2), true)
 	f.Add([]byte{}, origin(unix.SO_EE_ORIGIN_TXTIME), false)
 	f.Fuzz(func(t *testing.T, frame, control []byte, hardware bool) {
-		if _, payload := parseFrame(frame); payload != nil && !bytes.HasSuffix(frame, append([]byte{0x88, 0xF7}, payload...)) {
+		if _, payload := parseFrame(frame, ptp.EtherType); payload != nil && !bytes.HasSuffix(frame, append([]byte{0x88, 0xF7}, payload...)) {
 			t.Errorf("%x is not the payload of %x", payload, frame)
 		}
 		if got := parseControl(control, hardware); got.Stamped == (got.Stamp == ptp.Time{}) || got.Stamped && got.Missed {

@@ -34,11 +34,14 @@ const (
 
 // Open opens a packet socket on an interface, with hardware timestamps if info.Hardware.
 func Open(info Info, options Options) (*Socket, error) {
+	if info.ipv4.IsValid() {
+		options.Destination = udp4Destination()
+	}
 	fd, err := listen(info, options)
 	if err != nil {
 		return nil, fmt.Errorf("open a packet socket: %w", err)
 	}
-	s := newSocket(fd, info.Address, options)
+	s := newSocket(fd, info, options)
 	if err := s.setOptions(info, options); err != nil {
 		_ = s.Close()
 		return nil, err
@@ -59,11 +62,11 @@ func CheckPrivilege() error {
 // listen returns a descriptor that Go's poller does not know, which would
 // otherwise wake a thread for every frame received and every frame sent.
 func listen(info Info, options Options) (fd int, err error) {
-	filter, err := bpf.Assemble(filterFor(options))
+	filter, err := bpf.Assemble(filterFor(info, options))
 	if err != nil {
 		return -1, err
 	}
-	protocol := ptp.EtherType
+	protocol := int(info.etherType())
 	if options.VLAN != 0 {
 		protocol = unix.ETH_P_ALL // the kernel hides the tag from any other socket
 	}
@@ -90,11 +93,23 @@ func listen(info Info, options Options) (fd int, err error) {
 	return fd, errors.Join(controlErr, err)
 }
 
-// filterFor passes gPTP frames that come in for this host, untagged or on the port's VLAN.
-func filterFor(options Options) []bpf.Instruction {
-	return []bpf.Instruction{
+// etherType returns that of the frames that a socket on this interface carries.
+func (i Info) etherType() uint16 {
+	if i.ipv4.IsValid() {
+		return unix.ETH_P_IP
+	}
+	return ptp.EtherType
+}
+
+// filterFor passes PTP frames that come in for this host, untagged or on the port's VLAN.
+func filterFor(info Info, options Options) []bpf.Instruction {
+	var transport []bpf.Instruction
+	if info.ipv4.IsValid() {
+		transport = udp4Filter()
+	}
+	return append(transport,
 		bpf.LoadAbsolute{Off: 12, Size: 2},
-		bpf.JumpIf{Cond: bpf.JumpNotEqual, Val: ptp.EtherType, SkipTrue: 9},
+		bpf.JumpIf{Cond: bpf.JumpNotEqual, Val: uint32(info.etherType()), SkipTrue: 9},
 		bpf.LoadExtension{Num: bpf.ExtType},
 		bpf.JumpIf{Cond: bpf.JumpGreaterThan, Val: unix.PACKET_MULTICAST, SkipTrue: 7},
 		bpf.LoadExtension{Num: bpf.ExtVLANTagPresent},
@@ -105,17 +120,17 @@ func filterFor(options Options) []bpf.Instruction {
 		bpf.JumpIf{Cond: bpf.JumpNotEqual, Val: uint32(options.VLAN), SkipTrue: 1},
 		bpf.RetConstant{Val: maxFrame},
 		bpf.RetConstant{Val: 0},
-	}
+	)
 }
 
-func newSocket(fd int, source ptp.MAC, options Options) *Socket {
-	s := &Socket{fd: fd, source: source}
-	header := append(append(s.frame[:0], options.Destination[:]...), source[:]...)
+func newSocket(fd int, info Info, options Options) *Socket {
+	s := &Socket{fd: fd, source: info.Address, ipv4: info.ipv4, membership: -1}
+	header := append(append(s.frame[:0], options.Destination[:]...), s.source[:]...)
 	if options.Tagged {
 		header = binary.BigEndian.AppendUint16(header, etherTypeVLAN)
 		header = binary.BigEndian.AppendUint16(header, topPriority|options.VLAN)
 	}
-	s.headerSize = len(binary.BigEndian.AppendUint16(header, ptp.EtherType))
+	s.headerSize = len(binary.BigEndian.AppendUint16(header, info.etherType()))
 	return s
 }
 
@@ -150,6 +165,12 @@ func (s *Socket) setOptions(info Info, options Options) error {
 	if options.VLAN != 0 {
 		// This only spares the kernel a copy of each frame sent; the filter drops them too.
 		_ = unix.SetsockoptInt(s.fd, unix.SOL_PACKET, unix.PACKET_IGNORE_OUTGOING, 1)
+	}
+	if info.ipv4.IsValid() {
+		s.membership, err = joinIPv4(info.Index)
+		if err != nil {
+			return err
+		}
 	}
 	if options.Launch {
 		return s.enableLaunch()

@@ -2,6 +2,7 @@ package nic
 
 import (
 	"encoding/binary"
+	"net/netip"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
@@ -19,6 +20,9 @@ type Socket struct {
 	fd       int
 	source   ptp.MAC
 	hardware bool
+	// ipv4 is the source of UDP, and membership holds its groups. Without UDP they are the zero value and -1.
+	ipv4       netip.Addr
+	membership int
 	// stampFlags are the socket's, and stampFlag asks for one frame's transmit timestamp.
 	stampFlags int
 	stampFlag  uint32
@@ -45,20 +49,29 @@ func (s *Socket) Priority() int { return s.priority }
 func (s *Socket) Serves(info Info) bool {
 	address, _ := unix.Getsockname(s.fd)
 	bound, ok := address.(*unix.SockaddrLinklayer)
-	return ok && bound.Ifindex == info.Index && s.hardware == info.Hardware() && s.source == info.Address
+	return ok && bound.Ifindex == info.Index && s.hardware == info.Hardware() && s.source == info.Address && s.ipv4 == info.ipv4
 }
 
 // Close releases the socket. The kernel may take tens of milliseconds over it.
-func (s *Socket) Close() error { return unix.Close(s.fd) }
+func (s *Socket) Close() error {
+	if s.membership >= 0 {
+		_ = unix.Close(s.membership) // Nothing was written to it.
+	}
+	return unix.Close(s.fd)
+}
 
 // Send queues one frame. With stamp set, its timestamp comes to Stamps later, or never.
 // The frame should leave at launch, which counts only with Options.Launch.
 func (s *Socket) Send(payload []byte, stamp bool, launch ptp.Mono) error {
-	size := s.headerSize + len(payload)
+	headers := s.frame[:s.headerSize]
+	if s.ipv4.IsValid() {
+		headers = appendUDP4(headers, s.ipv4, payload)
+	}
+	size := len(headers) + len(payload)
 	if size > maxFrame {
 		return unix.EMSGSIZE
 	}
-	copy(s.frame[s.headerSize:], payload)
+	copy(s.frame[len(headers):], payload)
 	if size < minFrame {
 		clear(s.frame[size:minFrame])
 		size = minFrame
@@ -97,11 +110,11 @@ func (s *Socket) addControl(kind int32, size int) []byte {
 }
 
 // Receive reads up to BatchSize frames. They are valid until batch is used again.
-func (s *Socket) Receive(batch *Batch) []Packet { return batch.read(s.fd, 0, s.hardware) }
+func (s *Socket) Receive(batch *Batch) []Packet { return batch.read(s, 0) }
 
 // Stamps reads up to BatchSize echoes of sent frames, each with its timestamp or marked as Missed.
 func (s *Socket) Stamps(batch *Batch) []Packet {
-	packets := batch.read(s.fd, unix.MSG_ERRQUEUE, s.hardware)
+	packets := batch.read(s, unix.MSG_ERRQUEUE)
 	if len(packets) == 0 {
 		// Then EPOLLERR stands for an error such as ENETDOWN, and stays until that is read.
 		_, _ = unix.GetsockoptInt(s.fd, unix.SOL_SOCKET, unix.SO_ERROR)

@@ -44,13 +44,20 @@ const bondedPHCIndex = 1
 type setting struct {
 	get func() (*unix.HwTstampConfig, error)
 	set func(*unix.HwTstampConfig) error
+	// narrowest is the receive filter that covers the port's transport and no other.
+	narrowest int32
 }
 
 func (i Info) withSetting(use func(setting) error) error {
+	narrowest := int32(unix.HWTSTAMP_FILTER_PTP_V2_L2_EVENT)
+	if i.ipv4.IsValid() {
+		narrowest = unix.HWTSTAMP_FILTER_PTP_V2_L4_EVENT
+	}
 	return WithControl(func(fd int) error {
 		return use(setting{
-			get: func() (*unix.HwTstampConfig, error) { return unix.IoctlGetHwTstamp(fd, i.NIC) },
-			set: func(config *unix.HwTstampConfig) error { return unix.IoctlSetHwTstamp(fd, i.NIC, config) },
+			narrowest: narrowest,
+			get:       func() (*unix.HwTstampConfig, error) { return unix.IoctlGetHwTstamp(fd, i.NIC) },
+			set:       func(config *unix.HwTstampConfig) error { return unix.IoctlSetHwTstamp(fd, i.NIC, config) },
 		})
 	})
 }
@@ -60,7 +67,7 @@ func (i Info) withSetting(use func(setting) error) error {
 func (i Info) StampingOff(mode TxType) (off bool) {
 	_ = i.withSetting(func(s setting) error {
 		current, err := s.get()
-		off = err == nil && !serves(current, mode)
+		off = err == nil && !s.serves(current, mode)
 		return err
 	})
 	return off
@@ -90,7 +97,7 @@ func (s setting) enable(modes []TxType) (TxType, error) {
 	for _, mode := range modes {
 		err = s.enableMode(mode, current.Rx_filter)
 		// A container or a user without CAP_NET_ADMIN may not make the setting, but can use one made for it.
-		if err == nil || serves(current, mode) {
+		if err == nil || s.serves(current, mode) {
 			return mode, nil
 		}
 		if !wrongRequest(err) {
@@ -101,7 +108,7 @@ func (s setting) enable(modes []TxType) (TxType, error) {
 }
 
 func (s setting) enableMode(mode TxType, currentFilter int32) (err error) {
-	for _, filter := range filtersAfter(currentFilter) {
+	for _, filter := range filtersAfter(currentFilter, s.narrowest) {
 		wanted := unix.HwTstampConfig{Tx_type: int32(mode), Rx_filter: filter}
 		if err = s.set(&wanted); errors.Is(err, unix.EOPNOTSUPP) {
 			// The NIC may be in a bond that cannot be seen from here. Kernels before 5.17 refuse the flag.
@@ -110,7 +117,7 @@ func (s setting) enableMode(mode TxType, currentFilter int32) (err error) {
 				err = nil
 			}
 		}
-		if err == nil && !serves(&wanted, mode) {
+		if err == nil && !s.serves(&wanted, mode) {
 			err = unix.ERANGE
 		}
 		if !wrongRequest(err) {
@@ -125,28 +132,27 @@ func wrongRequest(err error) bool {
 	return errors.Is(err, unix.ERANGE) || errors.Is(err, unix.EINVAL) || errors.Is(err, unix.EOPNOTSUPP)
 }
 
-func serves(config *unix.HwTstampConfig, mode TxType) bool {
-	return TxType(config.Tx_type) == mode && covers(config.Rx_filter)
+func (s setting) serves(config *unix.HwTstampConfig, mode TxType) bool {
+	return TxType(config.Tx_type) == mode && s.covers(config.Rx_filter)
 }
 
-func covers(filter int32) bool {
+func (s setting) covers(filter int32) bool {
 	switch filter {
-	case unix.HWTSTAMP_FILTER_ALL, unix.HWTSTAMP_FILTER_SOME,
-		unix.HWTSTAMP_FILTER_PTP_V2_EVENT, unix.HWTSTAMP_FILTER_PTP_V2_L2_EVENT:
+	case unix.HWTSTAMP_FILTER_ALL, unix.HWTSTAMP_FILTER_SOME, unix.HWTSTAMP_FILTER_PTP_V2_EVENT, s.narrowest:
 		return true
 	}
 	return false
 }
 
 // filtersAfter lists the receive filters to try, those that keep the current one's frames first.
-func filtersAfter(current int32) []int32 {
-	const all, events, ethernetEvents = unix.HWTSTAMP_FILTER_ALL, unix.HWTSTAMP_FILTER_PTP_V2_EVENT, unix.HWTSTAMP_FILTER_PTP_V2_L2_EVENT
+func filtersAfter(current, narrowest int32) []int32 {
+	const all, events = unix.HWTSTAMP_FILTER_ALL, unix.HWTSTAMP_FILTER_PTP_V2_EVENT
 	version2 := current >= unix.HWTSTAMP_FILTER_PTP_V2_L4_EVENT && current <= unix.HWTSTAMP_FILTER_PTP_V2_EVENT+2
 	switch {
 	case current == all:
 		return []int32{all}
 	case current == unix.HWTSTAMP_FILTER_NONE || version2:
-		return []int32{events, ethernetEvents, all}
+		return []int32{events, narrowest, all}
 	}
-	return []int32{all, events, ethernetEvents}
+	return []int32{all, events, narrowest}
 }
