@@ -66,6 +66,9 @@ func (m *Message) decodeBody(b []byte) (err error) {
 	case Sync:
 		if m.OneStep() {
 			m.Timestamp, err = timeAt(b)
+		} else if m.Flags&TwoStep == 0 {
+			// A two-step sender that leaves the flag clear may put anything here.
+			m.Timestamp, _ = timeAt(b)
 		}
 	case FollowUp:
 		m.Timestamp, err = timeAt(b)

@@ -150,3 +150,9 @@ type Message struct {
 func (m *Message) OneStep() bool {
 	return m.Type == Sync && m.Flags&TwoStep == 0 && m.Info.Present
 }
+
+// BareOneStep reports whether m looks like linuxptp's one-step Sync, which has an origin time but no
+// information TLV. Only the lack of a Follow_Up tells it from the Sync of a careless two-step sender.
+func (m *Message) BareOneStep() bool {
+	return m.Type == Sync && m.Flags&TwoStep == 0 && !m.Info.Present && m.Timestamp != Time{}
+}
