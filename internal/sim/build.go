@@ -98,7 +98,11 @@ func (b *builder) addNode(n Node) error {
 		n.Crystals = []Crystal{{}}
 	}
 	if n.Stamps.Software {
-		n.Crystals = n.Crystals[:1]
+		crystal := n.Crystals[0]
+		crystal.Driver = Driver{}
+		n.Crystals = []Crystal{crystal}
+		h.Stamps.TxType = node.TwoStep
+		h.Stamps.RxHold = 0
 	}
 	for _, c := range n.Crystals {
 		h.Clocks = append(h.Clocks, newClock(b.Sim, c))

@@ -13,7 +13,8 @@ import (
 const lookBack = 20 * time.Millisecond
 
 const (
-	maxAdjustment = 1000 * ptp.PPM
+	// utcOffset is how far the system's time is behind true time.
+	utcOffset = 37 * time.Second
 	// maxError keeps a crystal that drifts for ever running forwards.
 	maxError = 10_000 * ptp.PPM
 )
@@ -38,13 +39,17 @@ type oscillator struct {
 	current, last stretch
 	until, step   time.Duration
 	walk          ptp.Rate
+	flicker       *flicker // nil without any
 }
 
 func (o *oscillator) start(s *Sim, c Crystal) {
 	o.Crystal, o.step = c, time.Minute
 	o.seed(s)
-	if c.Swing != 0 || c.Wander != 0 || c.Jitter != 0 {
+	if c.Swing != 0 || c.Wander != 0 || c.Jitter != 0 || c.Flicker != 0 {
 		o.step = 50 * time.Millisecond
+	}
+	if c.Flicker != 0 {
+		o.flicker = newFlicker(o.step, &o.random)
 	}
 	o.begin(0, o.frequency(0))
 }
@@ -53,6 +58,9 @@ func (o *oscillator) frequency(t time.Duration) ptp.Rate {
 	rate := o.Offset + o.Drift*ptp.Rate(t.Seconds()) + o.walk
 	if o.Jitter != 0 {
 		rate += o.Jitter * ptp.Rate(o.random.NormFloat64())
+	}
+	if o.flicker != nil {
+		rate += o.Flicker * o.flicker.next(&o.random)
 	}
 	if o.Swing != 0 && o.SwingPeriod > 0 {
 		turn := float64(t%o.SwingPeriod)/float64(o.SwingPeriod) + o.SwingPhase
@@ -106,13 +114,19 @@ type Clock struct {
 	settings []setting
 	// Failure, while not nil, is the answer to every reading and adjustment.
 	Failure error
+	// Driver may be changed at any time, but for Offset and MaxRate.
+	Driver Driver
+	// reported is the adjustment that the kernel says is in force.
+	reported ptp.Rate
+	calls    calls
 }
 
 func newClock(s *Sim, c Crystal) *Clock {
 	if c.Start == (ptp.Time{}) {
 		c.Start = Epoch()
 	}
-	clock := &Clock{region: &s.main, settings: []setting{{reading: c.Start}}}
+	c.Offset += c.Driver.Offset
+	clock := &Clock{region: &s.main, Driver: c.Driver, settings: []setting{{reading: c.Start}}}
 	clock.crystal.start(s, c)
 	return clock
 }
@@ -120,7 +134,7 @@ func newClock(s *Sim, c Crystal) *Clock {
 // Time returns the clock's exact reading now.
 func (c *Clock) Time() ptp.Time { return c.at(instant(c.region.now)) }
 
-// Frequency returns the adjustment in force.
+// Frequency returns the adjustment that is truly in force.
 func (c *Clock) Frequency() ptp.Rate { return c.settings[len(c.settings)-1].frequency }
 
 // Rate returns how much faster than true time the clock runs now, adjustment included.
@@ -133,7 +147,21 @@ func (c *Clock) Rate() ptp.Rate {
 func (c *Clock) Step(by ptp.Span) { c.adjust(by, c.Frequency()) }
 
 // SetFrequency changes the adjustment behind the daemon's back.
-func (c *Clock) SetFrequency(frequency ptp.Rate) { c.adjust(0, frequency) }
+func (c *Clock) SetFrequency(frequency ptp.Rate) {
+	c.reported = frequency
+	c.adjust(0, c.Driver.applied(frequency, c.Frequency()))
+}
+
+// Reset resets the chip behind the daemon's back.
+func (c *Clock) Reset(loss Loss) {
+	if loss&LosesTime != 0 {
+		system := ptp.TimeOf(Epoch().Nanoseconds() + int64(c.region.now-utcOffset))
+		c.Step(system.Sub(c.Time()))
+	}
+	if loss&LosesRate != 0 {
+		c.adjust(0, 0)
+	}
+}
 
 // ShiftCrystal changes the crystal's own frequency at once.
 func (c *Clock) ShiftCrystal(by ptp.Rate) { c.crystal.shift(c.region.now, by) }

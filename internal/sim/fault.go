@@ -14,6 +14,9 @@ func (h *Host) Crash() {
 	for h.held.length > 0 {
 		h.region.release(h.held.pop())
 	}
+	for _, c := range h.Clocks {
+		c.calls = calls{}
+	}
 }
 
 // Save writes the state file.
@@ -53,7 +56,13 @@ func (h *Host) Stall(d time.Duration) {
 	h.wakeBy(h.stalledUntil)
 }
 
-// Lie makes the time in a port's Follow_Ups wrong by offset from now on, and by
+// LoseTxStamp loses a port's next transmit timestamp, and so starts any Stamps.TxHang.
+func (h *Host) LoseTxStamp(p node.PortID) { h.ports[p].stamper.loseNext = true }
+
+// StopStamping switches a port's timestamps off, until its link comes up or the node asks for CheckStamping.
+func (h *Host) StopStamping(p node.PortID) { h.ports[p].stamper.off = true }
+
+// Lie makes the time in a port's Follow_Ups, or one-step Syncs, wrong by offset from now on, and by
 // more at the given rate. The host's own clock stays right. Zeros end the lie.
 func (h *Host) Lie(p node.PortID, offset ptp.Span, rate ptp.Rate) {
 	h.ports[p].lie = lie{instant(h.region.now), offset, rate}
@@ -65,11 +74,15 @@ type lie struct {
 	rate   ptp.Rate
 }
 
-func (l *lie) tell(payload []byte, now ptp.Time) {
-	if l.offset == 0 && l.rate == 0 || typeOf(payload) != ptp.FollowUp {
+func (l *lie) tell(payload []byte, now ptp.Time, mode node.TxType) {
+	carrier := ptp.FollowUp
+	if mode != node.TwoStep {
+		carrier = ptp.Sync
+	}
+	if l.offset == 0 && l.rate == 0 || typeOf(payload) != carrier {
 		return
 	}
-	correction := payload[8:16]
+	correction := payload[correctionAt:]
 	by := ptp.CorrectionOf(l.offset + now.Sub(l.since)*ptp.Span(l.rate))
 	binary.BigEndian.PutUint64(correction, binary.BigEndian.Uint64(correction)+uint64(by))
 }

@@ -23,11 +23,13 @@ const (
 type Host struct {
 	Name   string
 	Clocks []*Clock
-	// Stamps and Timing may be changed at any time, but for Software, Processing and MonoOffset.
+	// Stamps and Timing may be changed at any time, but for Software, TxType, Processing and MonoOffset.
 	Stamps Stamps
 	Timing Timing
 	// Muted loses every frame that the host sends, and Deaf every one sent to it.
 	Muted, Deaf bool
+	// LatchMisses counts the event messages that found their receive latch busy.
+	LatchMisses int
 	// Notices has the latest last.
 	Notices []Notice
 	// Saved is the state file: Shutdown and Save write it, and Start reads it.
@@ -59,7 +61,7 @@ type port struct {
 	// Frames keep their order on the way to the NIC, and on the way from it.
 	// Those held for Timing.Residence do not hold up the rest.
 	lastOut, lastIn, lastHeld time.Duration
-	stampReady                time.Duration
+	stamper                   stamper
 	lie                       lie
 }
 
@@ -71,6 +73,8 @@ func (h *Host) address(p node.PortID) ptp.MAC {
 	n := h.index + 1
 	return ptp.MAC{0x02, byte(p), 0, byte(n >> 16), byte(n >> 8), byte(n)}
 }
+
+func (h *Host) clockOf(p node.PortID) *Clock { return h.Clocks[int(p)%len(h.Clocks)] }
 
 // Config returns a copy of the node's settings, with every port.
 func (h *Host) Config() node.Config { return h.config.Clone() }
@@ -164,7 +168,7 @@ func (h *Host) Start() {
 	for i, c := range h.Clocks {
 		info := node.ClockInfo{
 			Name: fmt.Sprintf("/dev/ptp%d", i), Software: h.Stamps.Software,
-			Reading: h.read(c, now), Frequency: c.Frequency(), MaxFrequency: maxAdjustment,
+			Reading: h.firstReading(c), Frequency: c.reported, MaxFrequency: c.Driver.maxRate(),
 		}
 		if info.Software {
 			info.Name = "software"
@@ -183,20 +187,14 @@ func (h *Host) linkChanged(p node.PortID) {
 		return
 	}
 	h.Do(func(core *node.Node, now ptp.Mono) {
-		link := node.Link{Clock: h.clockIDs[int(p)%len(h.Clocks)]}
+		link := node.Link{Clock: h.clockIDs[int(p)%len(h.Clocks)], TxType: h.Stamps.TxType}
 		if c := h.Cable(p); c != nil && c.up {
-			link.Up, link.Speed = true, c.Rate
+			link.Up = true
+			link.Speed = c.Rate
+			h.ports[p].stamper.off = false // the daemon makes the setting on link-up
 		}
 		core.SetLink(now, p, link)
 	})
-}
-
-func (h *Host) read(c *Clock, now ptp.Mono) node.Reading {
-	t := c.Time()
-	if h.Timing.ReadNoise != 0 && !h.Stamps.Software {
-		t = t.Add(h.Timing.ReadNoise * ptp.Span(h.random.NormFloat64()))
-	}
-	return node.Reading{At: now, Time: t}
 }
 
 // drain carries out the core's actions and sets the alarm for its deadline.
@@ -206,7 +204,7 @@ func (h *Host) drain(now ptp.Mono) {
 		case node.Send:
 			h.send(now, a)
 		case node.ReadClock, node.Adjust:
-			h.useClock(now, a)
+			h.useClock(a)
 		case node.Notify:
 			h.notify(Notice{h.region.now, a.Notice})
 		}
@@ -215,24 +213,10 @@ func (h *Host) drain(now ptp.Mono) {
 	h.arm(now)
 }
 
-func (h *Host) useClock(now ptp.Mono, a *node.Action) {
-	switch c := h.Clocks[slices.Index(h.clockIDs, a.Clock)]; {
-	case c.Failure != nil && a.Kind == node.Adjust:
-		h.core.Adjusted(now, a.Clock, node.Outcome{Err: c.Failure})
-	case c.Failure != nil:
-		h.core.ClockFailed(now, a.Clock, c.Failure)
-	case a.Kind == node.ReadClock:
-		h.core.ClockRead(now, a.Clock, h.read(c, now))
-	default:
-		const unit = ptp.PPM / 65536 // of the kernel's frequency
-		frequency := min(max(a.Frequency, -maxAdjustment), maxAdjustment)
-		frequency = ptp.Rate(math.Round(float64(frequency/unit))) * unit
-		c.adjust(ptp.SpanOf(a.Step), frequency)
-		h.core.Adjusted(now, a.Clock, node.Outcome{Step: a.Step, Frequency: frequency, Began: now, Ended: now})
-	}
-}
-
 func (h *Host) notify(n Notice) {
+	if n.Kind == node.CheckStamping {
+		h.ports[n.Port].stamper.off = false
+	}
 	if h.region.sim.OnNotice != nil {
 		h.region.tell(report{host: h, Notice: n})
 		return

@@ -56,9 +56,13 @@ type Crystal struct {
 	Wander ptp.Rate
 	// Jitter is the standard deviation of a frequency error that is drawn afresh every 50 ms.
 	Jitter ptp.Rate
+	// Flicker is the Allan deviation of noise in frequency that is the same from a second to ten minutes.
+	Flicker ptp.Rate
 	// Tick is the resolution of timestamps, and Noise their standard deviation before that.
 	Tick  time.Duration
 	Noise ptp.Span
+	// Driver is how the clock is read and adjusted.
+	Driver Driver
 }
 
 // Epoch returns the reading at which clocks start unless told otherwise.
@@ -73,13 +77,24 @@ type Stamps struct {
 	SoftwareDelay time.Duration
 	// TxDelay is the mean time before a transmit timestamp is ready.
 	TxDelay time.Duration
+	// TxJitter adds up to that much more.
+	TxJitter time.Duration
 	// TxLate is the chance that it takes TxLateBy longer.
 	TxLate   float64
 	TxLateBy time.Duration
 	// TxLoss and RxLoss are the chances that a frame gets no timestamp.
 	TxLoss, RxLoss float64
+	// TxHang is how long a port takes no transmit timestamp after it has lost one.
+	TxHang time.Duration
 	// OneOutstanding leaves a frame unstamped while the port's last transmit timestamp is not ready.
 	OneOutstanding bool
+	// RxHold, if not 0, gives a port one receive latch, which is busy for that long after each event
+	// message. ResponseLatch gives Pdelay_Resp a second one. HoldsEvents keeps a message
+	// back until its latch is read, so that a Follow_Up overtakes its Sync.
+	RxHold                     time.Duration
+	ResponseLatch, HoldsEvents bool
+	// TxType is the one-step mode that every port is in.
+	TxType node.TxType
 	// Outliers is the chance that a timestamp is wrong by up to OutlierSize, either way.
 	Outliers    float64
 	OutlierSize ptp.Span

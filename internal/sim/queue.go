@@ -5,13 +5,14 @@ import "time"
 type eventKind uint8
 
 const (
-	wake    eventKind = iota // a host's deadline
-	pickUp                   // a received frame or transmit timestamp reaches a host
-	enqueue                  // a frame joins an egress queue
-	forward                  // a switch, or a host on a flow's path, has a whole frame
-	idle                     // an egress with a backlog finishes a frame
-	emit                     // a flow sends
-	call                     // a function given to At or Every
+	wake      eventKind = iota // a host's deadline
+	pickUp                     // a received frame or transmit timestamp reaches a host
+	enqueue                    // a frame joins an egress queue
+	forward                    // a switch, or a host on a flow's path, has a whole frame
+	idle                       // an egress with a backlog finishes a frame
+	emit                       // a flow sends
+	clockCall                  // a stage of a reading or an adjustment is due
+	call                       // a function given to At or Every
 )
 
 // event holds no pointer, so that the collector never scans the queue.

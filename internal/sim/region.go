@@ -43,6 +43,8 @@ func (r *region) run(t time.Duration) {
 			s.ends[e.index].idle()
 		case emit:
 			s.Streams[e.index].emit()
+		case clockCall:
+			s.Hosts[e.index].continueCalls()
 		case call:
 			c := s.calls[e.index]
 			if c.period > 0 {

@@ -94,6 +94,9 @@ func (c *Cable) SetUp(up bool) {
 	c.plugged++
 	for i := range c.ends {
 		if e := &c.ends[i]; e.host != nil {
+			if clock := e.host.clockOf(e.port); up {
+				clock.Reset(clock.Driver.OnLinkUp)
+			}
 			e.host.linkChanged(e.port)
 		}
 	}

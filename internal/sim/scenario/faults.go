@@ -24,6 +24,8 @@ const (
 	step         faultKind = "step"
 	frequency    faultKind = "frequency"
 	clockFailure faultKind = "clock-failure"
+	rateReset    faultKind = "rate-reset"
+	lostStamp    faultKind = "lost-timestamp"
 	lie          faultKind = "lie"
 )
 
@@ -42,7 +44,8 @@ func (r *reader) readFaults() {
 	for _, t := range limited(r.root, "fault", maxFaults) {
 		var f fault
 		var name, iface string
-		tomlfile.Need(t, "kind", &f.kind, tomlfile.Enum(crash, shutdown, start, stall, mute, linkDown, linkUp, step, frequency, clockFailure, lie))
+		tomlfile.Need(t, "kind", &f.kind, tomlfile.Enum(
+			crash, shutdown, start, stall, mute, linkDown, linkUp, step, frequency, clockFailure, rateReset, lostStamp, lie))
 		tomlfile.Need(t, "node", &name, label)
 		if tomlfile.Need(t, "at", &f.at, tomlfile.Duration(time.Millisecond, MaxDuration)) && f.at >= r.duration {
 			t.Errorf("at", "the run ends before this fault, at %s", tomlfile.FormatDuration(r.duration))
@@ -79,7 +82,7 @@ func (f *fault) checkKeys(t *table) {
 	}{
 		{"by", []faultKind{step, lie}},
 		{"rate", []faultKind{frequency, lie}},
-		{"interface", []faultKind{linkDown, linkUp, lie}},
+		{"interface", []faultKind{linkDown, linkUp, lostStamp, lie}},
 		{"for", []faultKind{crash, shutdown, stall, mute, linkDown, step, frequency, clockFailure, lie}},
 	} {
 		if t.Has(key.name) && !slices.Contains(key.kinds, f.kind) {
@@ -123,6 +126,12 @@ func (f *fault) inflict(h *sim.Host) {
 		h.Clocks[0].ShiftCrystal(f.rate)
 	case clockFailure:
 		h.Clocks[0].Failure = errors.New("the clock does not answer")
+	case rateReset:
+		h.Clocks[0].Reset(sim.LosesRate)
+	case lostStamp:
+		for _, p := range f.ports {
+			h.LoseTxStamp(p)
+		}
 	case lie:
 		for _, p := range f.ports {
 			h.Lie(p, f.by, f.rate)

@@ -69,6 +69,7 @@ func (r *reader) readNode(own *table) draft {
 		}
 	}
 	d.Config = node.DefaultConfig(profile)
+	d.readNIC()
 	for _, t := range d.origin.Node {
 		config.ReadNode(t, &d.Config)
 		readServo(t, &d.Config.Baseline)
@@ -83,6 +84,21 @@ func (r *reader) readNode(own *table) draft {
 		d.Config.Domains, d.Config.Redundancy = defaults.Domains, defaults.Redundancy
 	}
 	return d
+}
+
+// readNIC fits the NIC that the strongest layer names. The crystal and timestamps tables then apply on top.
+func (d *draft) readNIC() {
+	const ideal = "ideal"
+	name := ideal
+	for _, t := range d.origin.Node {
+		tomlfile.Get(t, "nic", &name, tomlfile.Enum(append(sim.NICNames(), ideal)...))
+	}
+	if name != ideal {
+		nic := sim.NICNamed(name)
+		d.Stamps = nic.Stamps
+		d.crystal.Tick = nic.Tick
+		d.crystal.Driver = nic.Driver
+	}
 }
 
 func readServo(t *table, into *node.Baseline) {
@@ -108,6 +124,7 @@ func (c *crystal) read(t *table) {
 	tomlfile.Get(t, "swing_period", &c.SwingPeriod, tomlfile.Duration(time.Second, MaxDuration))
 	tomlfile.Get(t, "wander", &c.Wander, size)
 	tomlfile.Get(t, "jitter", &c.Jitter, size)
+	tomlfile.Get(t, "flicker", &c.Flicker, size)
 	tomlfile.Get(t, "tick", &c.Tick, tomlfile.Duration(0, time.Millisecond))
 	tomlfile.Get(t, "noise", &c.Noise, tomlfile.Span(0, time.Millisecond))
 	tomlfile.Get(t, "clocks", &c.clocks, tomlfile.Int[int](1, maxClocks))
@@ -117,6 +134,9 @@ func readStamps(t *table, s *sim.Stamps) {
 	chance, delay := tomlfile.Float(0, 1), tomlfile.Duration(0, 10*time.Second)
 	tomlfile.Get(t, "software_delay", &s.SoftwareDelay, tomlfile.Duration(time.Nanosecond, time.Millisecond))
 	tomlfile.Get(t, "tx_delay", &s.TxDelay, delay)
+	tomlfile.Get(t, "tx_jitter", &s.TxJitter, delay)
+	tomlfile.Get(t, "tx_hang", &s.TxHang, tomlfile.Duration(0, time.Minute))
+	tomlfile.Get(t, "rx_hold", &s.RxHold, tomlfile.Duration(0, time.Second))
 	tomlfile.Get(t, "tx_late", &s.TxLate, chance)
 	tomlfile.Get(t, "tx_late_by", &s.TxLateBy, delay)
 	tomlfile.Get(t, "tx_loss", &s.TxLoss, chance)
@@ -177,6 +197,13 @@ func (r *reader) readPorts(d *draft) {
 		}
 		d.Tagged = d.Tagged || nic.Tagged
 		d.Stamps.Software = d.Stamps.Software || nic.Timestamping == config.SoftwareTimestamps
+		switch nic.OneStep {
+		case config.OneStepSync:
+			d.Stamps.TxType = max(d.Stamps.TxType, node.OneStepSync)
+		case config.OneStepP2P:
+			d.Stamps.TxType = node.OneStepP2P
+		case config.OneStepAuto:
+		}
 		d.Config.Ports, d.origin.Ports = append(d.Config.Ports, port), append(d.origin.Ports, tables)
 	}
 }

@@ -1,10 +1,6 @@
 package sim
 
 import (
-	"cmp"
-	"math"
-	"time"
-
 	"gptpd/internal/node"
 	"gptpd/ptp"
 	"gptpd/slot"
@@ -27,7 +23,8 @@ func (h *Host) send(now ptp.Mono, a *node.Action) {
 	p.lastOut = after(f.at)
 	if a.Launch != 0 {
 		f.at = later(f.at, instant(r.now).Add(h.until(now, a.Launch)))
-	} else if p.end.queues == nil {
+	} else if p.end.queues == nil && h.Stamps.TxType == node.TwoStep {
+		// This saves an event. A one-step NIC needs it, to read its clock as the frame leaves.
 		p.end.transmit(f)
 		return
 	}
@@ -43,7 +40,7 @@ func (h *Host) leave(f *frame, start ptp.Time) (ptp.Span, bool) {
 	if h.Muted {
 		return 0, false
 	}
-	h.ports[id].lie.tell(f.Payload, start)
+	h.ports[id].lie.tell(f.Payload, start, h.Stamps.TxType)
 	if r.sim.Tap == nil {
 		return 0, true
 	}
@@ -53,33 +50,24 @@ func (h *Host) leave(f *frame, start ptp.Time) (ptp.Span, bool) {
 	return r.packet.Delay, !r.packet.Drop
 }
 
-func (h *Host) stampTransmit(f *frame, start ptp.Time) {
-	stamps, p := &h.Stamps, &h.ports[f.end.port]
-	if stamps.OneOutstanding && after(start) < p.stampReady || chance(&h.random, stamps.TxLoss) {
-		return
-	}
-	p.stampReady = after(start.Add(about(&h.random, stamps.TxDelay)))
-	if chance(&h.random, stamps.TxLate) {
-		p.stampReady += stamps.TxLateBy
-	}
-	echo := h.region.newFrame(f.Payload)
-	echo.end, echo.event, echo.echo, echo.boot = f.end, true, true, f.boot
-	echo.at, echo.due = start.Add(-stamps.Latency.Egress), p.stampReady+time.Duration(h.processing())
-	h.await(echo)
-}
-
 // arrive takes a frame off the wire.
 func (h *Host) arrive(f *frame) {
 	whole := f.whole()
 	f.at = f.at.Add(h.Stamps.Latency.Ingress)
 	f.due = after(whole.Add(h.processing()))
-	if t := typeOf(f.Payload); h.Timing.Residence > 0 && (t == ptp.Sync || t == ptp.FollowUp) {
+	p, t := &h.ports[f.end.port], typeOf(f.Payload)
+	last := &p.lastIn
+	if h.Timing.Residence > 0 && (t == ptp.Sync || t == ptp.FollowUp) {
 		f.due += h.Timing.Residence
-		f.due = max(f.due, h.ports[f.end.port].lastHeld)
-		h.ports[f.end.port].lastHeld = f.due
-	} else {
-		f.due = max(f.due, h.ports[f.end.port].lastIn)
-		h.ports[f.end.port].lastIn = f.due
+		last = &p.lastHeld
+	}
+	f.due = max(f.due, *last)
+	*last = f.due
+	if f.event && h.Stamps.RxHold > 0 {
+		read := h.takeLatch(f)
+		if h.Stamps.HoldsEvents {
+			f.due = max(f.due, read)
+		}
 	}
 	h.await(f)
 }
@@ -104,30 +92,6 @@ func (h *Host) pickUp(f *frame) {
 	default:
 		h.deliver(f)
 	}
-}
-
-func (h *Host) latch(f *frame) {
-	stamps := &h.Stamps
-	f.latched = true
-	if !f.echo && chance(&h.random, stamps.RxLoss) {
-		return
-	}
-	var wrongBy ptp.Span
-	if stamps.Software {
-		// A log-normal body, and now and then an interrupt that came very late.
-		size := math.Exp(0.4 * h.random.NormFloat64())
-		if chance(&h.random, 0.02) {
-			size *= 2 / max(h.random.Float64(), 0.002)
-		}
-		wrongBy = ptp.SpanOf(cmp.Or(stamps.SoftwareDelay, 2*time.Microsecond)) * ptp.Span(size)
-		if f.echo {
-			wrongBy = -wrongBy
-		}
-	}
-	if chance(&h.random, stamps.Outliers) {
-		wrongBy += stamps.OutlierSize * ptp.Span(2*h.random.Float64()-1)
-	}
-	f.Stamp, f.Stamped = h.Clocks[int(f.end.port)%len(h.Clocks)].stamp(f.at, wrongBy, &h.random), true
 }
 
 func (h *Host) deliver(f *frame) {
@@ -158,7 +122,7 @@ func (h *Host) receive(now ptp.Mono, f *frame) {
 // Inject hands the node a frame now, as if from the wire, timestamped by the port's clock.
 func (h *Host) Inject(p node.PortID, source ptp.MAC, payload []byte) {
 	h.Do(func(core *node.Node, now ptp.Mono) {
-		stamp := h.Clocks[int(p)%len(h.Clocks)].stamp(instant(h.region.now), 0, &h.random)
+		stamp := h.clockOf(p).stamp(instant(h.region.now), 0, &h.random)
 		core.Receive(now, p, node.Frame{Source: source, Payload: payload, Stamp: stamp, Stamped: true})
 	})
 }
