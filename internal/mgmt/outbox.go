@@ -21,12 +21,6 @@ const (
 	clogged = 10 * time.Millisecond
 )
 
-// client is where a request came from.
-type client struct {
-	via     *socket
-	address string // empty if it bound none
-}
-
 // outbox delivers replies without ever waiting for a client. A socket may hold
 // as few as ten datagrams, fewer than a bridge has ports, so a goroutine feeds
 // each client at the pace that it reads.
@@ -35,7 +29,7 @@ type outbox struct {
 	log      *slog.Logger
 	couriers sync.WaitGroup
 	// Each of these is warned of once.
-	denied, stuck sync.Once
+	denied, foreign, stuck sync.Once
 
 	mu      sync.Mutex
 	backlog map[client][][]byte
@@ -88,7 +82,7 @@ func (o *outbox) take(to client) [][]byte {
 func (o *outbox) deliver(to client, batch [][]byte) {
 	var waited time.Duration
 	for len(batch) > 0 && waited < patience && o.stopping.Err() == nil {
-		switch err := to.via.sendTo(to.address, batch[0]); {
+		switch err := to.send(batch[0]); {
 		case err == nil:
 			batch, waited = batch[1:], 0
 		case errors.Is(err, unix.EAGAIN):
@@ -102,6 +96,11 @@ func (o *outbox) deliver(to client, batch [][]byte) {
 			o.denied.Do(func() {
 				o.log.Warn("cannot answer a management client, because its socket is closed to this user; "+
 					"the daemon needs CAP_DAC_OVERRIDE (for gptpd.service, the drop-in user-clients.conf)", "client", to.address)
+			})
+			return
+		case errors.Is(err, errForeignSocket):
+			o.foreign.Do(func() {
+				o.log.Warn("a management client is not answered", "client", to.address, "uid", to.user, "reason", err)
 			})
 			return
 		default:

@@ -115,15 +115,11 @@ func (s *Server) receive(ctx context.Context, via *socket) {
 	buffer := make([]byte, maxMessage)
 	var due time.Time // when the requests so far will have been paid for
 	for {
-		n, sender, err := via.read(buffer)
+		n, from, err := via.read(buffer)
 		if errors.Is(err, net.ErrClosed) {
 			return
 		}
 		if r, ok := parse(buffer[:max(n, 0)]); ok {
-			from := client{via: via}
-			if sender != nil {
-				from.address = sender.Name
-			}
 			s.handle(ctx, &r, from)
 		}
 		now := time.Now()

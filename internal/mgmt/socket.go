@@ -74,6 +74,9 @@ func (s *socket) bind() error {
 	if unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_SNDBUFFORCE, sendBuffer) != nil {
 		_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_SNDBUF, sendBuffer)
 	}
+	if err := unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_PASSCRED, 1); err != nil {
+		return fmt.Errorf("ask for the credentials of clients at %s: %w", path, err)
+	}
 	// The file takes its mode from the socket, so a loose umask lets nobody in before the chmod.
 	if err := cmp.Or(file.Chmod(0o600), unix.Bind(fd, &unix.SockaddrUnix{Name: path})); err != nil {
 		return fmt.Errorf("bind %s: %w", path, err)
@@ -104,14 +107,20 @@ func (s *socket) at(path string) bool {
 }
 
 // read waits for a datagram. It returns net.ErrClosed after close.
-func (s *socket) read(buffer []byte) (int, *net.UnixAddr, error) {
+func (s *socket) read(buffer []byte) (int, client, error) {
+	// With room for the credentials alone, the kernel drops any descriptors that a client sends.
+	control := make([]byte, unix.CmsgSpace(unix.SizeofUcred))
 	for {
 		s.mu.Lock()
 		conn := s.conns[0]
 		s.mu.Unlock()
-		n, sender, err := conn.ReadFromUnix(buffer)
+		n, controlLength, _, sender, err := conn.ReadMsgUnix(buffer, control)
 		if !errors.Is(err, os.ErrDeadlineExceeded) {
-			return n, sender, err
+			from := client{via: s, user: senderOf(control[:max(controlLength, 0)])}
+			if sender != nil {
+				from.address = sender.Name
+			}
+			return n, from, err
 		}
 		_ = conn.Close()
 		s.mu.Lock()
