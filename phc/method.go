@@ -76,10 +76,7 @@ func (r *reader) read(now ptp.Mono, slow bool) (Reading, unix.Errno) {
 // settle notes that a method worked, after all from first on had failed.
 func (r *reader) settle(now ptp.Mono, first, worked method) {
 	r.proven = true
-	if worked != r.current() {
-		r.inUse.Store(uint32(worked))
-		r.usual = 0
-	}
+	r.inUse.Store(uint32(worked))
 	if worked > max(first, r.offered) {
 		r.wait = min(max(2*r.wait, firstRetry), lastRetry)
 		r.retryAt = now.Add(r.wait)
