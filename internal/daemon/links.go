@@ -45,6 +45,7 @@ type link struct {
 	launch   bool
 
 	info   nic.Info
+	claim  *nic.Claim
 	socket *nic.Socket
 	clock  *phc.Clock
 	// err is why there is no socket.
@@ -270,6 +271,7 @@ func (k *links) close() {
 			k.closeSocket(p.socket)
 		}
 		k.ports[id].clock = nil
+		k.ports[id].claim.Release()
 	}
 	k.closeUnusedClocks()
 	k.closing.Wait()

@@ -12,6 +12,7 @@ import (
 
 	"gptpd/internal/config"
 	"gptpd/internal/nic"
+	"gptpd/internal/rival"
 	"gptpd/phc"
 )
 
@@ -60,6 +61,8 @@ func (k *links) open(p *link) {
 		p.socket, p.clock = nil, nil
 		if _, err := nic.Probe(p.name); errors.Is(err, nic.ErrMissing) {
 			p.err = err // it went while we were at it
+			p.claim.Release()
+			p.claim = nil
 		}
 	}
 }
@@ -76,6 +79,9 @@ func (k *links) tryOpen(p *link) (err error) {
 	case err != nil:
 		return err
 	}
+	if err := p.claimInterface(); err != nil {
+		return err
+	}
 	if err := k.chooseTimestamps(p, was); err != nil {
 		return err
 	}
@@ -88,12 +94,31 @@ func (k *links) tryOpen(p *link) (err error) {
 	if p.socket != nil && p.socket.Serves(p.info) {
 		return nil
 	}
-	s := p.settings
-	p.socket, err = nic.Open(p.info, nic.Options{Destination: s.Destination, Priority: s.Priority, Tagged: s.Tagged, VLAN: s.VLAN, Launch: p.launch})
+	p.socket, err = nic.Open(p.info, p.options())
 	if err == nil && p.launch {
 		k.checkLaunch(p)
 	}
 	return advise(err, needRaw)
+}
+
+func (p *link) options() nic.Options {
+	s := p.settings
+	return nic.Options{Destination: s.Destination, Priority: s.Priority, Tagged: s.Tagged, VLAN: s.VLAN, Launch: p.launch}
+}
+
+// claimInterface keeps a second daemon off the port, where it would answer with the same identity and steer the same clock.
+func (p *link) claimInterface() (err error) {
+	if p.claim != nil && p.claim.Index == p.info.Index {
+		return nil
+	}
+	p.claim.Release()
+	if p.claim, err = nic.NewClaim(p.info, p.options()); !errors.Is(err, nic.ErrTaken) {
+		return err
+	}
+	if others := rival.Names(rival.Running(), func(r rival.Program) bool { return r.Name == "gptpd" }); others != "" {
+		return fmt.Errorf("%w; running now: %s; stop the one that has it", err, others)
+	}
+	return fmt.Errorf("%w; stop or remove one of them", err)
 }
 
 // explainClock adds the remedy to a failure to open a clock. At boot, udev may only be late with the device.

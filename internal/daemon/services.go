@@ -2,7 +2,6 @@ package daemon
 
 import (
 	"context"
-	"io"
 	"sync"
 
 	"gptpd/internal/control"
@@ -15,7 +14,6 @@ import (
 // services are the parts that reach the node from outside. The daemon keeps time without any of them.
 type services struct {
 	systemClock *sysclock.Keeper
-	servers     []io.Closer
 	running     sync.WaitGroup
 	cancel      context.CancelFunc
 }
@@ -25,18 +23,16 @@ func (d *Daemon) startServices(ctx context.Context) {
 	ctx, s.cancel = context.WithCancel(ctx)
 	s.running.Go(func() { s.systemClock.Run(ctx) })
 	if settings.ControlSocket != "" {
-		if server, err := control.Listen(settings.ControlSocket, d.Snapshot); err != nil {
-			d.log.Warn("keeping time without the status socket", "error", err)
-		} else {
-			s.servers = append(s.servers, server)
-		}
+		d.keepServing(ctx, "the status socket", func() (func(context.Context), error) {
+			server, err := control.Listen(settings.ControlSocket, d.Snapshot)
+			return untilDone(server), err
+		})
 	}
 	if settings.MetricsListen != "" {
-		if server, err := exporter.Listen(settings.MetricsListen, d.Snapshot); err != nil {
-			d.log.Warn("keeping time without metrics", "error", err)
-		} else {
-			s.servers = append(s.servers, server)
-		}
+		d.keepServing(ctx, "metrics", func() (func(context.Context), error) {
+			server, err := exporter.Listen(settings.MetricsListen, d.Snapshot)
+			return untilDone(server), err
+		})
 	}
 	if paths := settings.Management; len(paths.Sockets)+len(paths.ReadOnlySockets) > 0 {
 		server, err := mgmt.Listen(mgmt.Options{
@@ -67,9 +63,6 @@ func (d *Daemon) nodeConfig(ctx context.Context) (config node.Config, err error)
 func (s *services) stop() {
 	if s.cancel != nil {
 		s.cancel()
-	}
-	for _, server := range s.servers {
-		_ = server.Close()
 	}
 	s.running.Wait()
 }

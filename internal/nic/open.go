@@ -66,11 +66,7 @@ func listen(info Info, options Options) (fd int, err error) {
 	if err != nil {
 		return -1, err
 	}
-	protocol := int(info.etherType())
-	if options.VLAN != 0 {
-		protocol = unix.ETH_P_ALL // the kernel hides the tag from any other socket
-	}
-	conn, err := packet.Listen(&net.Interface{Index: info.Index}, packet.Raw, protocol, &packet.Config{Filter: filter})
+	conn, err := packet.Listen(&net.Interface{Index: info.Index}, packet.Raw, protocolFor(info, options), &packet.Config{Filter: filter})
 	if err != nil {
 		return -1, err
 	}
@@ -91,6 +87,13 @@ func listen(info Info, options Options) (fd int, err error) {
 	}
 	controlErr := raw.Control(func(own uintptr) { fd, err = unix.FcntlInt(own, unix.F_DUPFD_CLOEXEC, 0) })
 	return fd, errors.Join(controlErr, err)
+}
+
+func protocolFor(info Info, options Options) int {
+	if options.VLAN != 0 {
+		return unix.ETH_P_ALL // the kernel hides the tag from any other socket
+	}
+	return int(info.etherType())
 }
 
 // etherType returns that of the frames that a socket on this interface carries.
