@@ -108,6 +108,23 @@ func writeClock(s scope, c *status.Clock) {
 	s.gauge("offset_seconds", c.Offset.Seconds(), "The clock minus the time that it should show, at its last adjustment.")
 	s.counter("steps_total", c.Steps, "Steps made by the daemon.")
 	s.counter("jumps_total", c.Jumps, "Jumps made by something else.")
+	if c.Hardware {
+		writeClockModel(s, c)
+	}
+}
+
+func writeClockModel(s scope, c *status.Clock) {
+	m := &c.Model
+	s.with("method", c.ReadMethod).gauge("read_method", 1, "How the hardware clock is read: precise, extended or basic.")
+	s.flag("slow", c.Slow, "1 while its calls take so long that the ports do not wait for them.")
+	s.counter("readings_total", m.Readings, "Readings of the hardware clock.")
+	s.counter("readings_discarded_total", m.Discarded, "Readings that were too slow, or that the next contradicted.")
+	s.gauge("read_time_seconds", m.ReadTime.Seconds(), "How long a reading usually takes.")
+	s.gauge("read_window_seconds", m.ReadWindow.Seconds(), "How closely a reading is usually bracketed.")
+	s.gauge("read_spread_seconds", m.ReadSpread.Seconds(), "Standard deviation of the readings.")
+	s.gauge("step_loss_seconds", m.StepLoss.Seconds(), "How far a step falls short; 0 until one has been seen to.")
+	s.gauge("rate_grain_ratio", m.RateGrain/partsPerBillion, "Smallest change of frequency that the clock makes; 0 while none has shown.")
+	s.gauge("nominal_offset_ratio", m.NominalOffset/partsPerBillion, "How fast the unadjusted clock runs; 0 within a crystal's tolerance.")
 }
 
 func writeDomain(s scope, d *status.Domain) {

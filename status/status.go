@@ -29,6 +29,8 @@ type Snapshot struct {
 	Profile  string            `json:"profile"`
 	Version  string            `json:"version"`
 	Uptime   ptp.Span          `json:"uptime_ns"`
+	// Time is network time when the snapshot was taken, in nanoseconds since 1970 on its Timescale. It is 0 without a clock.
+	Time int64 `json:"time_ns"`
 	// Frequency is the adjustment in force on the first clock, in parts per billion.
 	Frequency float64 `json:"frequency_ppb"`
 	// HoldoverFor is how long the time has gone without a source. A backup
@@ -102,6 +104,11 @@ type Clock struct {
 	// Steps counts the daemon's own steps, and Jumps those made by something else.
 	Steps uint64 `json:"steps"`
 	Jumps uint64 `json:"jumps"`
+	// ReadMethod is how a hardware clock is read now: "precise" by cross timestamps,
+	// "extended" within the driver's brackets, or "basic" within the kernel's.
+	ReadMethod string `json:"read_method,omitempty"`
+	// Slow is true while its calls take so long that the ports do not wait for them.
+	Slow bool `json:"slow,omitempty"`
 	// Model is what the daemon has learnt about a hardware clock.
 	Model ClockModel `json:"model,omitzero"`
 }

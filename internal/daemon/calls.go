@@ -173,8 +173,12 @@ func (l *loop) describe(now ptp.Mono) *status.Snapshot {
 			described.Dropped["launch_missed"] = p.missedLaunch
 		}
 	}
+	if current, ok := l.node.TimeAt(now); ok {
+		s.Time = current.Time.Nanoseconds()
+	}
 	var contested []string
 	for _, c := range l.clocks {
+		c.describe(s.Clocks)
 		if now < c.contested {
 			contested = append(contested, rivalText(c.hardware.Path(), c.rivals))
 		}

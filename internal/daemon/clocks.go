@@ -7,6 +7,7 @@ import (
 	"gptpd/internal/node"
 	"gptpd/phc"
 	"gptpd/ptp"
+	"gptpd/status"
 )
 
 const (
@@ -79,6 +80,16 @@ func (l *loop) clockByID(id node.ClockID) *clock {
 		}
 	}
 	return nil
+}
+
+// describe adds to a hardware clock's entry in a snapshot.
+func (c *clock) describe(clocks []status.Clock) {
+	for i := range clocks {
+		if c.hardware != nil && clocks[i].Name == c.hardware.Path() {
+			clocks[i].ReadMethod = c.hardware.Method()
+			clocks[i].Slow = c.hardware.Slow()
+		}
+	}
 }
 
 func (c *softClock) read() node.Reading {

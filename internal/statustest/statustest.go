@@ -25,22 +25,30 @@ func Full() *status.Snapshot {
 	good := status.PortState{Interface: "eth0", Role: "receiver", ASCapable: true, SyncInterval: 125e6}
 	bad := status.PortState{Interface: "eth1", Role: "disabled", Reason: "the link delay is 2.10us; raise max_link_delay", ReasonCode: "delay_over_limit"}
 	return &status.Snapshot{
-		Sync: sync, Identity: self, Profile: "802.1as", Version: "1.0.0", Uptime: 90e9, Frequency: 1500,
+		Sync: sync, Identity: self, Profile: "802.1as", Version: "1.0.0", Uptime: 90e9, Time: 1767225637e9, Frequency: 1500,
 		Alarms:         []status.Alarm{{Name: "rival", Text: "ptp4l steers /dev/ptp0 too"}},
 		AbsoluteOffset: histogram,
 		Ports: []status.Port{
 			{
 				PortState: good, Identity: ptp.PortIdentity{Clock: self, Port: 1}, Up: true, Clock: "/dev/ptp0", Hardware: true,
-				LinkDelay: 312.5, MaxLinkDelay: 800, RateRatio: 1.0000015, Exchanges: 90,
+				LinkDelay: 312.5, MaxLinkDelay: 800, RateRatio: 1.0000015, Exchanges: 90, PdelayInterval: 1e9,
 				Neighbours: []status.Neighbour{{Identity: ptp.PortIdentity{Clock: leader, Port: 1}, Address: "02:00:00:00:00:01", Requests: 91, Responses: 90, Silent: 3e8}},
 				Received:   map[string]uint64{"sync": 720}, Sent: map[string]uint64{"pdelay_req": 90}, Dropped: map[string]uint64{"sync_outlier": 3},
 				Residence: histogram, Turnaround: histogram, SlotLateness: histogram,
 			},
 			{PortState: bad, Identity: ptp.PortIdentity{Clock: self, Port: 2}, Up: true, Clock: "software", RateRatio: 1},
 		},
-		Clocks: []status.Clock{{Name: "/dev/ptp0", Hardware: true, Steered: true, Frequency: 1500, Steps: 1}, {Name: "software"}},
+		Clocks: []status.Clock{
+			{
+				Name: "/dev/ptp0", Hardware: true, Steered: true, Frequency: 1500, Steps: 1, ReadMethod: "extended", Slow: true,
+				Model: status.ClockModel{
+					Readings: 720, Discarded: 3, ReadTime: 1e6, ReadWindow: 70e3, ReadSpread: 4e3, StepLoss: 1.5e6, RateGrain: 488, NominalOffset: -1.6e6,
+				},
+			},
+			{Name: "software"},
+		},
 		Domains: []status.Domain{
-			{Number: 0, Sync: sync, Followed: true, Path: []ptp.ClockIdentity{leader, self}, Ports: []status.PortState{good, bad}},
+			{Number: 0, Sync: sync, Followed: true, Best: status.Candidate{Priority1: 100, Class: 6, Accuracy: 0x21, Priority2: 248}, Path: []ptp.ClockIdentity{leader, self}, Ports: []status.PortState{good, bad}},
 			{Number: 1, Sync: status.Sync{State: status.Freerun, Reason: "no grandmaster is heard"}, Ports: []status.PortState{good, bad}},
 		},
 		Redundancy: &status.Redundancy{Mode: "hot-standby", Sources: []status.Source{

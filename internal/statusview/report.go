@@ -72,7 +72,13 @@ func summary(s *status.Snapshot) []string {
 	for _, alarm := range s.Alarms {
 		r.field("", "ALARM", "%s (%s)", alarm.Text, alarm.Name)
 	}
+	if s.Time != 0 {
+		r.field("", "Time", "%s", date(s.Time, s.Timescale))
+	}
 	r.field("", "Grandmaster", "%s", grandmaster(&s.Sync, s.Identity))
+	if i := slices.IndexFunc(s.Domains, func(d status.Domain) bool { return d.Grandmaster == s.Grandmaster }); i >= 0 {
+		r.rank("", &s.Domains[i])
+	}
 	r.offset("", &s.Sync)
 	r.field("", "Timescale", "%s", timescale(s.Timescale))
 	if s.TimescaleWarning != "" {
@@ -83,6 +89,13 @@ func summary(s *status.Snapshot) []string {
 		r.field("", "Stalls", "%s with no CPU for too long; see realtime_priority", count(s.Stalls, "time"))
 	}
 	return r.lines
+}
+
+// rank shows what a domain's grandmaster won with, which only Announce tells.
+func (r *report) rank(indent string, d *status.Domain) {
+	if best := d.Best; d.Grandmaster != (ptp.ClockIdentity{}) && best != (status.Candidate{}) {
+		r.field(indent, "", "priority1 %d, class %d, accuracy %#02x, priority2 %d", best.Priority1, best.Class, best.Accuracy, best.Priority2)
+	}
 }
 
 func (r *report) offset(indent string, y *status.Sync) {
@@ -117,6 +130,25 @@ func details(s *status.Snapshot) []string {
 
 // keptOut is the reason code of a port that is meant to have no part in a domain, so is no problem.
 const keptOut = "off"
+
+// troubles lists each port's problems, in any domain.
+func troubles(s *status.Snapshot) []string {
+	var lines []string
+	note := func(p *status.PortState) {
+		if line := p.Interface + ": " + p.Reason; p.Reason != "" && p.ReasonCode != keptOut && !slices.Contains(lines, line) {
+			lines = append(lines, line)
+		}
+	}
+	for i := range s.Ports {
+		note(&s.Ports[i].PortState)
+	}
+	for _, d := range s.Domains {
+		for i := range d.Ports {
+			note(&d.Ports[i])
+		}
+	}
+	return lines
+}
 
 func role(p *status.PortState) string {
 	if p.ASCapable {
@@ -159,6 +191,9 @@ func (r *report) port(p *status.Port, domains []status.Domain) {
 		}
 		r.field("  ", "Link", "delay %v%s, rate ratio %.9f, %s", p.LinkDelay, limit, p.RateRatio, count(p.Exchanges, "exchange"))
 	}
+	if sending := intervals(p); p.Up && sending != "" {
+		r.field("  ", "Sends", "%s", sending)
+	}
 	if p.Up && len(p.Neighbours) == 0 {
 		r.field("  ", "Neighbour", "none heard")
 	}
@@ -185,34 +220,6 @@ func (r *report) port(p *status.Port, domains []status.Domain) {
 	}
 }
 
-func (r *report) clocks(s *status.Snapshot) {
-	r.heading("Clocks")
-	var rows [][]string
-	for _, c := range s.Clocks {
-		use := "not steered"
-		if c.Steered {
-			use = "steered"
-		} else if !c.Hardware {
-			use = "kept inside gptpd"
-		}
-		rows = append(rows, []string{c.Name, use, ppm(c.Frequency), "offset " + signed(c.Offset), count(c.Steps, "step") + ", " + count(c.Jumps, "jump")})
-	}
-	c := s.SystemClock
-	switch {
-	case c == nil:
-		rows = append(rows, []string{"system", "not steered"})
-	case !c.Active:
-		rows = append(rows, []string{"system", c.Mode + ", not active"})
-	default:
-		use := map[string]string{"follow": "steered", "source": "the source", "chrony": "left to chrony"}[c.Mode]
-		rows = append(rows, []string{"system", fmt.Sprintf("%s (%s)", use, c.Mode), ppm(c.Frequency), "offset " + signed(c.Offset), count(c.Steps, "step")})
-	}
-	r.table(rows)
-	if c != nil && c.Reason != "" {
-		r.field("  ", "Problem", "%s", c.Reason)
-	}
-}
-
 func (r *report) domain(s *status.Snapshot, d *status.Domain) {
 	followed := ""
 	if d.Followed {
@@ -223,6 +230,7 @@ func (r *report) domain(s *status.Snapshot, d *status.Domain) {
 		r.field("  ", "Problem", "%s", d.Reason)
 	}
 	r.field("  ", "Grandmaster", "%s", grandmaster(&d.Sync, s.Identity))
+	r.rank("  ", d)
 	r.offset("  ", &d.Sync)
 }
 

@@ -101,7 +101,24 @@ func line(now time.Time, s *status.Snapshot, err error) string {
 	default:
 		text += fmt.Sprintf("%s, offset %s, error bound %v, grandmaster %s", s.State, signed(s.Offset), s.ErrorBound, identity(s.Grandmaster))
 	}
+	if err == nil {
+		text += concerns(s)
+	}
 	return tomlfile.Printable(text) + "\n"
+}
+
+// concerns adds to a line whatever needs a person and is not in the state's reason.
+func concerns(s *status.Snapshot) string {
+	var text strings.Builder
+	for _, alarm := range s.Alarms {
+		text.WriteString(" | ALARM " + alarm.Name)
+	}
+	for _, trouble := range troubles(s) {
+		if !strings.Contains(s.Reason, trouble) {
+			text.WriteString(" | " + trouble)
+		}
+	}
+	return text.String()
 }
 
 func jsonLine(s *status.Snapshot, err error) string {
@@ -123,6 +140,17 @@ const (
 
 type screen struct{ offsets []ptp.Span }
 
+// headlines repeats the ports' problems at the top, as a bridge's ports do not all fit on the screen.
+func headlines(s *status.Snapshot) []string {
+	r := report{lines: summary(s)}
+	for _, trouble := range troubles(s) {
+		if !strings.Contains(s.Reason, trouble) {
+			r.field("", "Problem", "%s", trouble)
+		}
+	}
+	return r.lines
+}
+
 func (v *screen) draw(s *status.Snapshot, err error, width, height int) string {
 	offset := ptp.Span(math.NaN())
 	if err == nil && measuring(&s.Sync) {
@@ -136,9 +164,9 @@ func (v *screen) draw(s *status.Snapshot, err error, width, height int) string {
 		r.field("", "State", "%v", err)
 		lines = append(r.lines, lines...)
 	case s.State == status.Grandmaster: // it has no offset
-		lines = append(summary(s), details(s)...)
+		lines = append(headlines(s), details(s)...)
 	default:
-		lines = slices.Concat(summary(s), lines, details(s))
+		lines = slices.Concat(headlines(s), lines, details(s))
 	}
 	footer := "Ctrl-C quits"
 	if hidden := len(lines) - (height - 1); hidden > 0 {

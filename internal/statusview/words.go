@@ -5,6 +5,7 @@ import (
 	"maps"
 	"slices"
 	"strings"
+	"time"
 
 	"gptpd/ptp"
 	"gptpd/status"
@@ -47,6 +48,37 @@ func timescale(t status.Timescale) string {
 		text += ", frequency traceable"
 	}
 	return text
+}
+
+// date writes network time as a date on its own timescale.
+func date(nanoseconds int64, scale status.Timescale) string {
+	const layout = "2006-01-02 15:04:05.000"
+	t := time.Unix(0, nanoseconds).UTC()
+	if !scale.TAI {
+		return t.Format(layout)
+	}
+	utc := t.Add(-time.Duration(scale.UTCOffset) * time.Second)
+	return fmt.Sprintf("%s TAI, %s UTC", t.Format(layout), utc.Format("15:04:05.000"))
+}
+
+// intervals says how often a port sends each message that it sends now.
+func intervals(p *status.Port) string {
+	var parts []string
+	add := func(message string, interval ptp.Span) {
+		if interval > 0 {
+			parts = append(parts, fmt.Sprintf("%s every %v", message, interval.Duration()))
+		}
+	}
+	if p.Role == status.Transmitter {
+		add("Sync", p.SyncInterval)
+		if p.Sent["announce"] > 0 {
+			add("Announce", p.AnnounceInterval)
+		}
+	}
+	if p.Sent["pdelay_req"] > 0 {
+		add("Pdelay_Req", p.PdelayInterval)
+	}
+	return strings.Join(parts, ", ")
 }
 
 func signed(s ptp.Span) string {
