@@ -13,7 +13,9 @@ type actions struct {
 func (n *Node) Next() *Action {
 	a := &n.actions
 	if a.taken == len(a.queue) {
-		a.queue, a.payloads, a.taken = a.queue[:0], a.payloads[:0], 0
+		a.queue = a.queue[:0]
+		a.payloads = a.payloads[:0]
+		a.taken = 0
 		return nil
 	}
 	a.taken++

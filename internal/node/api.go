@@ -5,11 +5,16 @@
 // never go back. It then takes actions from Next until there are none, and
 // calls Tick when Deadline comes. It hands in waiting frames and timestamps
 // before it calls Tick. A Node is not safe for concurrent use.
+//
+// The protocol's state is in five leaf packages, none of which knows another:
+// egress, pdelay, instance, timebase and localclock. Node only routes values
+// among them, and puts what they report into words.
 package node
 
 import (
 	"time"
 
+	"gptpd/internal/node/localclock"
 	"gptpd/ptp"
 	"gptpd/slot"
 	"gptpd/status"
@@ -19,29 +24,19 @@ import (
 type PortID int
 
 // ClockID names a clock between AttachClock and DetachClock. IDs are small, and are reused.
-type ClockID int
+type ClockID = localclock.ID
 
 // NoPort marks a Notice about the node as a whole.
 const NoPort PortID = -1
 
 // Reading pairs a clock's time with the monotonic clock's.
-type Reading struct {
-	At   ptp.Mono
-	Time ptp.Time
-	// Window is the length of the interval, centred on At, in which the clock was read.
-	Window time.Duration
-}
+type Reading = localclock.Reading
+
+// ClockInfo describes a clock that timestamps frames.
+type ClockInfo = localclock.Info
 
 // Outcome is what became of an Adjust.
-type Outcome struct {
-	// Step is the step that the clock accepted, even if setting the frequency then failed.
-	Step time.Duration
-	// Frequency is what the kernel accepted, in a call that ran from Began to Ended.
-	Frequency    ptp.Rate
-	Began, Ended ptp.Mono
-	// Err is why the step or the frequency was refused.
-	Err error
-}
+type Outcome = localclock.Outcome
 
 // TxType says which messages a NIC completes by itself as they leave, so that no transmit timestamp comes back for them.
 type TxType uint8
@@ -52,17 +47,6 @@ const (
 	OneStepSync               // Sync
 	OneStepP2P                // Sync and Pdelay_Resp
 )
-
-// ClockInfo describes a clock that timestamps frames.
-type ClockInfo struct {
-	Name string
-	// Software marks a clock that the driver keeps itself, with the kernel's
-	// software timestamps. It is adjusted like any other, even with Steer off.
-	Software bool
-	Reading  Reading
-	// Frequency is the adjustment already in force, and MaxFrequency the largest possible.
-	Frequency, MaxFrequency ptp.Rate
-}
 
 // Link is the state of a port's interface.
 type Link struct {

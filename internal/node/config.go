@@ -3,6 +3,9 @@ package node
 import (
 	"time"
 
+	"gptpd/internal/node/instance"
+	"gptpd/internal/node/pdelay"
+	"gptpd/internal/node/timebase/selector"
 	"gptpd/ptp"
 	"gptpd/slot"
 	"gptpd/status"
@@ -11,9 +14,9 @@ import (
 // Limits that keep a node's memory and work bounded.
 const (
 	MaxPorts   = 256
-	MaxDomains = 32
+	MaxDomains = selector.MaxOffers
 	// MaxNeighbours is how many peers one port lists. A shared port answers more.
-	MaxNeighbours = 128
+	MaxNeighbours = pdelay.MaxNeighbours
 )
 
 // Config is a node's settings. Start from DefaultConfig and DefaultPort; the
@@ -30,7 +33,7 @@ type Config struct {
 	// Guard confines frames to a window of network time once the node is synchronised.
 	Guard slot.Window
 	Ports []PortConfig
-	// Baseline swaps the filters for a paper's simple servo, for comparisons in the simulator.
+	// Baseline, which only the simulator sets, swaps the filters for a paper's simple servo.
 	Baseline Baseline
 }
 
@@ -44,15 +47,10 @@ const (
 	Milan      Profile = "milan"
 )
 
-// Baseline names a servo without filters.
-type Baseline uint8
-
-// The baselines.
-const (
-	NoBaseline  Baseline = iota
-	StepAndRate          // step to each Sync, and take the rate from the last two
-	StepOnly             // step to each Sync
-)
+// Baseline is a servo without filters. It takes each link delay as it comes, and steps the clock at every Sync.
+type Baseline interface {
+	NewEstimator() instance.Estimator
+}
 
 // StepPolicy says what a clock that has been locked does when the time moves by more than StepThreshold.
 type StepPolicy string
@@ -73,7 +71,9 @@ type ClockConfig struct {
 	Steer         bool
 	StepPolicy    StepPolicy
 	StepThreshold time.Duration
-	MaxSlew       ptp.Rate
+	// FirstStepThreshold applies until the clock has first locked. If it is 0, StepThreshold does.
+	FirstStepThreshold time.Duration
+	MaxSlew            ptp.Rate
 	// Holdover is how long a lost time is still vouched for.
 	Holdover time.Duration
 	// Watch reads the clocks often enough for TimeAt and Reference to be precise.
@@ -81,15 +81,14 @@ type ClockConfig struct {
 }
 
 // Role is the role that a port is given.
-type Role string
+type Role = instance.Role
 
 // The settings of Role.
 const (
-	Auto        Role = "auto"
-	Transmitter Role = "transmitter"
-	Receiver    Role = "receiver"
-	// Off keeps a port out of one domain.
-	Off Role = "off"
+	Auto        = instance.Auto
+	Transmitter = instance.Transmitter
+	Receiver    = instance.Receiver
+	Off         = instance.Off
 )
 
 // DomainConfig is one time tree.
@@ -102,19 +101,14 @@ type DomainConfig struct {
 
 // RedundancyMode is the rule that makes one time out of several domains. In
 // every mode, a domain that this node leads serves the resulting time.
-type RedundancyMode string
+type RedundancyMode = selector.Mode
 
 // The modes.
 const (
-	// NoRedundancy follows the first domain.
-	NoRedundancy RedundancyMode = "off"
-	// HotStandby follows the first of Domains (two or more) that has time.
-	HotStandby RedundancyMode = "hot-standby"
-	// Vote follows the fault-tolerant midpoint of Domains, and only reports on any Reference.
-	Vote RedundancyMode = "vote"
-	// SyncMaster follows Reference while that agrees with the node's crystal and
-	// with the vote over Domains, and otherwise keeps together with the vote.
-	SyncMaster RedundancyMode = "sync-master"
+	NoRedundancy = selector.First
+	HotStandby   = selector.HotStandby
+	Vote         = selector.Vote
+	SyncMaster   = selector.SyncMaster
 )
 
 // RedundancyConfig chooses among domains.
@@ -146,7 +140,7 @@ type PortConfig struct {
 	SyncInterval, AnnounceInterval, PdelayInterval ptp.LogInterval
 	// The automotive profile moves to these once it is locked.
 	OperatingSyncInterval, OperatingPdelayInterval ptp.LogInterval
-	// SyncTimeout and AnnounceTimeout are in intervals.
+	// SyncTimeout and AnnounceTimeout are syncReceiptTimeout and announceReceiptTimeout, in intervals.
 	SyncTimeout, AnnounceTimeout uint8
 	AllowedLostResponses         uint8
 	// TxTimeout is how long a transmit timestamp may take, from 1 ms to 1 s.
@@ -154,9 +148,9 @@ type PortConfig struct {
 	// MinorVersion is 1 for 802.1AS-2020, which falls back to 0 by itself, or 0 for 2011.
 	MinorVersion uint8
 
-	// MaxLinkDelay is not applied when 0, nor to shared ports or software timestamps.
+	// MaxLinkDelay is meanLinkDelayThresh. It is not applied when 0, nor to shared ports or software timestamps.
 	MaxLinkDelay time.Duration
-	// Asymmetry is how much longer than the mean a frame takes to reach this port.
+	// Asymmetry is delayAsymmetry: how much longer than the mean a frame takes to reach this port.
 	Asymmetry ptp.Span
 	Latency   Latency
 	// LatencyAt overrides Latency at the link speeds that it lists.

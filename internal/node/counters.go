@@ -4,65 +4,25 @@ import (
 	"slices"
 	"strings"
 
+	"gptpd/internal/node/drop"
 	"gptpd/ptp"
 	"gptpd/status"
 )
 
-type dropReason uint8
-
-const (
-	dropMalformed dropReason = iota
-	dropNotGPTP
-	dropOtherDomain
-	dropLinkDown
-	dropNotCapable
-	dropNotParent
-	dropLoop
-	dropUnmatched
-	dropSeveralResponders
-	dropResponseLost
-	dropRxStampMissing
-	dropTxStampLost
-	dropUnmatchedStamp
-	dropStaleStamp
-	dropSyncOutlier
-	dropDelayOutlier
-	dropQueueFull
-	dropSendFailed
-	dropReasons
-)
-
-var dropNames = [dropReasons]string{
-	dropMalformed: "malformed", dropNotGPTP: "not_gptp", dropOtherDomain: "other_domain", dropLinkDown: "link_down",
-	dropNotCapable: "not_as_capable", dropNotParent: "not_from_parent", dropLoop: "loop", dropUnmatched: "unmatched",
-	dropSeveralResponders: "several_responders", dropResponseLost: "response_lost",
-	dropRxStampMissing: "rx_timestamp_missing", dropTxStampLost: "tx_timestamp_lost",
-	dropUnmatchedStamp: "tx_timestamp_unmatched", dropStaleStamp: "timestamp_unusable",
-	dropSyncOutlier: "sync_outlier", dropDelayOutlier: "pdelay_outlier",
-	dropQueueFull: "queue_full", dropSendFailed: "send_failed",
-}
-
+// counters are those of a port that no leaf keeps.
 type counters struct {
-	received, sent                      byType
-	dropped                             [dropReasons]uint64
+	received                            byType
+	dropped                             drop.Counts
 	residence, turnaround, slotLateness histogram
-	guardMisses                         uint64
 }
 
+// byType has a counter for each messageType.
 type byType [16]uint64
 
 func (c *byType) named() map[string]uint64 {
 	named := map[string]uint64{}
 	for _, kind := range []ptp.Type{ptp.Sync, ptp.FollowUp, ptp.PdelayReq, ptp.PdelayResp, ptp.PdelayRespFollowUp, ptp.Announce, ptp.Signaling} {
 		named[strings.ToLower(kind.String())] = c[kind]
-	}
-	return named
-}
-
-func (c *counters) namedDrops() map[string]uint64 {
-	named := make(map[string]uint64, dropReasons)
-	for reason, name := range dropNames {
-		named[name] = c.dropped[reason]
 	}
 	return named
 }
@@ -86,7 +46,8 @@ func (h *histogram) add(b *bounds, value ptp.Span) {
 		i++
 	}
 	h.counts[i]++
-	h.sum, h.max = h.sum+value, max(h.max, value)
+	h.sum += value
+	h.max = max(h.max, value)
 }
 
 func (h *histogram) snapshot(b *bounds) status.Histogram {

@@ -1,9 +1,9 @@
 package node
 
-// HasStaleDeadline checks, after a call to Deadline, what that remembers of each port.
+// HasStaleDeadline checks the deadline that the node remembers for each port.
 func (n *Node) HasStaleDeadline() bool {
-	for i, p := range n.ports {
-		if max(n.portsDue[i], n.now) != max(p.deadline(), n.now) {
+	for _, p := range n.ports {
+		if max(n.schedule.ports[p.id], n.now) != max(n.portDeadline(p), n.now) {
 			return true
 		}
 	}

@@ -4,6 +4,11 @@ import (
 	"math/rand/v2"
 	"time"
 
+	"gptpd/internal/node/cadence"
+	"gptpd/internal/node/instance"
+	"gptpd/internal/node/localclock"
+	"gptpd/internal/node/timebase"
+	"gptpd/internal/node/timebase/selector"
 	"gptpd/ptp"
 )
 
@@ -16,186 +21,197 @@ const (
 
 // Node is one time-aware system.
 type Node struct {
-	config       Config
-	saved        Saved
-	random       *rand.Rand
-	started, now ptp.Mono
-	due          ptp.Mono // the deadline that the driver was last given
-	review       ptp.Mono
-	// portsDue saves asking every port of a large bridge for its deadline after an event that concerns only one.
-	portsDue    []ptp.Mono
-	changedPort PortID
-	changedAll  bool
-	// unsettled is set by whatever may change a role, the source of time or a reason.
-	unsettled bool
-	leaving   bool
-	stalls    uint64
+	config Config
+	saved  Saved
+	// now is the time of the event in hand.
+	now      ptp.Mono
+	schedule schedule
 
-	clocks  []*clock // by ClockID, with gaps
-	primary *clock   // its crystal is the node's
-	ports   []*port
-	domains []*domain
-	keeper  keeper
+	ports    []*port
+	domains  []*domain
+	timeBase timebase.TimeBase
+	clocks   localclock.Set
 
-	actions actions
+	reference reference
+	report    report
+	actions   actions
+	// leaving is true once Shutdown has been called.
+	leaving bool
+
 	// These are kept for their memory.
 	received ptp.Message
-	encoded  []byte
+	offers   timebase.Offers
+}
+
+// schedule is when the node needs to be woken.
+type schedule struct {
+	grid cadence.Grid
+	// due is the deadline that the driver was last given, and review that of the checks that need no exact time.
+	due, review ptp.Mono
+	// ports holds each port's deadline, which saves a large bridge from asking them all after every frame.
+	ports  []ptp.Mono
+	stalls uint64
+}
+
+// change is what a step of an event leaves for the end of the event to do.
+type change uint8
+
+const (
+	// reelect means that a role, the source of time or a reason may have changed. It implies retime.
+	reelect change = 1 << iota
+	// retime means that any port's deadline may have changed, and not only that of the event's own.
+	retime
+)
+
+func reelectIf(changed bool) change {
+	if changed {
+		return reelect
+	}
+	return 0
 }
 
 // New starts a node with every link down. saved may be zero.
 func New(now ptp.Mono, config Config, saved Saved) *Node {
-	n := &Node{config: config.Clone(), saved: saved, started: now, now: now, due: ptp.Never, review: now}
-	n.random = rand.New(rand.NewPCG(config.Seed, 0))
-	for i := range n.config.Ports {
-		n.ports = append(n.ports, newPort(n, PortID(i)))
+	n := &Node{config: config.Clone(), saved: saved, now: now}
+	grid := cadence.Grid(now)
+	n.schedule = schedule{grid: grid, due: ptp.Never, review: now, ports: make([]ptp.Mono, len(config.Ports))}
+	n.clocks = localclock.New(n.config.forClocks(), grid)
+	n.timeBase = timebase.New(now, n.config.forTimeBase())
+	n.offers.Domains = make([]selector.Offer, len(config.Domains))
+
+	random := rand.New(rand.NewPCG(config.Seed, 0))
+	for id := range n.config.Ports {
+		n.addPort(PortID(id), random)
 	}
-	for i := range n.config.Domains {
-		n.domains = append(n.domains, newDomain(n, i))
+	for index := range n.config.Domains {
+		n.addDomain(index, random)
 	}
-	n.portsDue = make([]ptp.Mono, len(n.ports))
-	n.keeper.init(n)
-	n.unsettled = true
-	n.settle()
+	n.report = newReport(len(n.ports), len(n.domains), &n.timeBase)
+	n.finish(reelect, NoPort)
 	return n
 }
 
-func (n *Node) firstSequence() uint16 { return uint16(n.random.Uint32()) }
-
-// advance starts every event.
-func (n *Node) advance(now ptp.Mono) {
-	n.changedAll = true
-	n.advanceAt(now, NoPort)
+// domain is one PTP Instance, and what the node's clock makes of it.
+type domain struct {
+	*instance.Instance
+	index int
+	// offset is the primary clock minus the grandmaster's time, at the last accepted Sync.
+	offset ptp.Span
 }
 
-// advanceAt starts an event that changes only one port's deadline, unless it sets changedAll or unsettled.
-func (n *Node) advanceAt(now ptp.Mono, port PortID) {
-	n.changedAll = n.changedAll || (n.changedPort != NoPort && n.changedPort != port)
-	n.now, n.changedPort = max(n.now, now), port
-	if late := n.now.Sub(n.due); n.due != ptp.Never && late > stallLimit {
-		n.stalls++
-		n.changedAll = true
-		n.warn(Stalled, NoPort, "the daemon got no CPU for at least %v; the clocks kept their frequency", late.Round(time.Millisecond))
-		// The neighbours were not silent; we were deaf.
-		for _, p := range n.ports {
-			p.excuse(late)
-		}
+func (n *Node) addDomain(index int, random *rand.Rand) {
+	var estimator instance.Estimator
+	if n.config.Baseline != nil {
+		estimator = n.config.Baseline.NewEstimator()
 	}
-	n.due = ptp.Never
-}
-
-// settle ends every event.
-func (n *Node) settle() {
-	if !n.unsettled {
-		return
-	}
-	n.changedAll = true
-	// Losing or gaining time changes what the node stands for election with, so go round again.
-	for round := 0; n.unsettled && round < 4; round++ {
-		n.unsettled = false
-		for _, d := range n.domains {
-			d.elect()
-		}
-		n.keeper.update()
-	}
-	n.unsettled = false
+	d := &domain{Instance: instance.New(n.config.forInstance(index), n.schedule.grid, estimator), index: index}
+	n.domains = append(n.domains, d)
 	for _, p := range n.ports {
-		for _, m := range p.members {
-			m.report()
-			m.transmit()
+		syncID := uint16(random.Uint32())
+		announceID := uint16(random.Uint32())
+		d.AddPort(n.now, n.config.forInstancePort(index, p), syncID, announceID)
+		if index == 0 || p.config.Shared {
+			n.addLink(p, index, random)
 		}
 	}
-	n.keeper.report()
 }
 
-// SetLink reports the state of a port's interface. Repeats are harmless.
-func (n *Node) SetLink(now ptp.Mono, port PortID, link Link) {
-	n.advance(now)
-	n.ports[port].setLink(link)
-	n.settle()
+// domainNumbered returns the domain with that domainNumber, or nil.
+func (n *Node) domainNumbered(number ptp.Domain) *domain {
+	for _, d := range n.domains {
+		if d.Number() == number {
+			return d
+		}
+	}
+	return nil
 }
 
-// Receive hands in a frame.
-func (n *Node) Receive(now ptp.Mono, port PortID, frame Frame) {
-	n.advanceAt(now, port)
-	n.ports[port].receive(&frame)
-	n.settle()
+func (n *Node) uptime() time.Duration { return n.now.Sub(ptp.Mono(n.schedule.grid)) }
+
+// begin starts every event.
+func (n *Node) begin(now ptp.Mono) change {
+	n.now = max(n.now, now)
+	due := n.schedule.due
+	n.schedule.due = ptp.Never
+	late := n.now.Sub(due)
+	if due == ptp.Never || late <= stallLimit {
+		return 0
+	}
+	n.schedule.stalls++
+	n.warn(Stalled, NoPort, "the daemon got no CPU for at least %v; the clocks kept their frequency", late.Round(time.Millisecond))
+	// The neighbours may have been sending all along, so the stall does not count towards their timeouts.
+	for _, d := range n.domains {
+		d.PostponeTimeouts(late)
+	}
+	return retime
 }
 
-// Sent hands in a transmit timestamp with the payload that the kernel echoed.
-func (n *Node) Sent(now ptp.Mono, port PortID, payload []byte, stamp ptp.Time) {
-	n.advanceAt(now, port)
-	n.ports[port].stamped(payload, stamp)
-	n.settle()
-}
-
-// SendFailed answers a Send that the kernel refused.
-func (n *Node) SendFailed(now ptp.Mono, port PortID) {
-	n.advance(now)
-	n.ports[port].drop(dropSendFailed)
+// finish ends every event. port is the one that it concerned, or NoPort.
+func (n *Node) finish(c change, port PortID) {
+	if c&reelect != 0 {
+		n.elect()
+	}
+	if c != 0 {
+		for _, p := range n.ports {
+			n.schedule.ports[p.id] = n.portDeadline(p)
+		}
+	} else if port != NoPort {
+		n.schedule.ports[port] = n.portDeadline(n.ports[port])
+	}
 }
 
 // Tick does whatever is due.
 func (n *Node) Tick(now ptp.Mono) {
-	n.advance(now)
-	if n.now >= n.review {
-		n.review, n.unsettled = n.nextBeat(reviewInterval), true
+	c := n.begin(now)
+	if n.now >= n.schedule.review {
+		n.schedule.review = n.schedule.grid.Next(n.now, reviewInterval)
+		c |= reelect
 	}
-	for _, c := range n.clocks {
-		if c != nil {
-			c.tick()
+	c |= n.tickClocks()
+	// What was heard ages first, so that nothing is sent in a role that has lapsed.
+	for _, p := range n.ports {
+		if p.up() {
+			c |= n.expireTimestamps(p)
 		}
 	}
 	for _, d := range n.domains {
-		d.tick()
+		c |= reelectIf(d.Expire(n.now))
 	}
+	if c&reelect != 0 {
+		n.elect()
+	}
+
+	c = retime
 	for _, p := range n.ports {
-		p.expire()
+		if p.up() {
+			c |= n.tickPort(p)
+		}
 	}
-	n.settle()
-	for _, p := range n.ports {
-		p.tick()
-	}
-	n.settle()
+	n.finish(c, NoPort)
 }
 
 // Deadline returns when Tick is next due. Ask after draining Next.
 func (n *Node) Deadline() ptp.Mono {
-	due := n.review
-	for _, c := range n.clocks {
-		if c != nil {
-			due = min(due, c.deadline())
-		}
-	}
+	due := min(n.schedule.review, n.clocks.Deadline())
 	for _, d := range n.domains {
-		due = min(due, d.deadline())
+		due = min(due, d.Deadline())
 	}
-	for i := range n.portsDue {
-		if n.changedAll || n.changedPort == PortID(i) {
-			n.portsDue[i] = n.ports[i].deadline()
-		}
-		due = min(due, n.portsDue[i])
+	for _, portDue := range n.schedule.ports {
+		due = min(due, portDue)
 	}
-	n.changedAll, n.changedPort = false, NoPort
-	n.due = max(due, n.now)
-	return n.due
-}
-
-// nextBeat returns the next multiple of interval since the start. Periodic
-// work falls on beats so that one wake-up serves it all.
-func (n *Node) nextBeat(interval time.Duration) ptp.Mono {
-	return n.now.Add(interval - n.now.Sub(n.started)%interval)
+	n.schedule.due = max(due, n.now)
+	return n.schedule.due
 }
 
 // Shutdown announces the node as the worst clock, so that a backup takes over at
 // once, and leaves the clocks at the network's rate. Drain Next, then exit.
 func (n *Node) Shutdown(now ptp.Mono) {
-	n.advance(now)
-	n.leaving, n.unsettled = true, true
-	n.settle()
-	for _, c := range n.clocks {
-		if c != nil {
-			c.coast()
-		}
+	n.begin(now)
+	n.leaving = true
+	for _, d := range n.domains {
+		d.Leave()
 	}
+	target := n.target()
+	n.clocks.Leave(n.now, &target)
+	n.finish(n.serveClocks()|reelect, NoPort)
 }

@@ -2,9 +2,12 @@ package node
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 
-	"gptpd/bmca"
+	"gptpd/internal/node/instance"
+	"gptpd/internal/node/localclock"
+	"gptpd/internal/node/pdelay"
 	"gptpd/ptp"
 )
 
@@ -34,50 +37,76 @@ const (
 	reasonUnusableSync       reasonCode = "unusable_sync"
 )
 
-func (m *member) reason() reasonCode {
-	p, now, verdict := m.p, m.p.n.now, m.link.verdict
-	if !m.link.asking() || (p.n.config.Profile == Automotive && verdict != reasonSeveralResponders && verdict != reasonLoop) {
-		verdict = reasonNone
-	}
+// idleAfter is how long a port may go without time before foreign traffic is taken to explain that.
+const idleAfter = 3 * electionGrace
+
+// portReason says why a domain's time does not cross a port.
+func (n *Node) portReason(p *port, d *domain) reasonCode {
+	facts := d.PortFacts(n.now, p.index())
+	symptoms := &p.symptoms
+	link := n.linkReason(p, d)
 	// Foreign traffic explains nothing on a port that works, or has had no time to.
-	idle := m.d.samples == 0 && m.fixed != Transmitter && !m.d.serving() && now.Sub(p.since) > 3*electionGrace
-	quiet := verdict == reasonNoResponse || (verdict == reasonNone && idle)
+	idle := d.Samples() == 0 && facts.Configured != Transmitter && !d.Serving() && n.now.Sub(symptoms.since) > idleAfter
+	quiet := link == reasonNoResponse || (link == reasonNone && idle)
 	switch {
-	case p.clock == nil:
+	case p.clock == localclock.None:
 		return reasonUnavailable
 	case !p.up():
 		return reasonLinkDown
-	case m.fixed == Off:
+	case facts.Configured == Off:
 		return reasonOff
-	case p.stamps.lost:
+	case p.egress.TimestampsLost():
 		return reasonTxStamps
-	case now < p.heard.unstamped && p.stamps.rxMissed > 0:
+	case symptoms.timestampsMissing(n.now):
 		return reasonRxStamps
-	case now < p.heard.unusable && now.Sub(p.stamps.lastUsable) > signLife:
+	case symptoms.timestampsUnusable(n.now):
 		return reasonUnusableStamps
-	case quiet && now < p.heard.plain1588:
+	case quiet && symptoms.plain1588.counts(n.now):
 		return reasonPlain1588
-	case quiet && now < p.heard.otherDomain:
+	case quiet && symptoms.otherDomain.counts(n.now):
 		return reasonOtherDomain
-	case now < p.heard.unannounced && !m.announce.heard && m.fixed != Receiver:
+	case symptoms.unannounced.counts(n.now) && !facts.HeardAnnounce && facts.Configured != Receiver:
 		return reasonNoAnnounce
-	case verdict != reasonNone:
-		return verdict
-	case !m.supported():
+	case link != reasonNone:
+		return link
+	case !facts.NeighbourHasDomain:
 		return reasonDomainUnsupported
-	case m.role != bmca.Receiver || m.d.live:
-		return reasonNone
-	case m.syncExpires == ptp.Never && !m.announce.heard:
+	case facts.NoSync:
 		return reasonNoSync
-	case m.pair.since.Sub(max(m.d.lastSample, m.d.rerouted)) > staleAfter*m.syncPeriod():
+	case facts.UnusableSync:
 		return reasonUnusableSync
 	}
 	return reasonNone
 }
 
+// linkReason says what the peer delay mechanism has found wrong.
+func (n *Node) linkReason(p *port, d *domain) reasonCode {
+	verdict := p.link(d).Verdict()
+	switch {
+	case !n.asking(p, d):
+		return reasonNone
+	case verdict == pdelay.Loop:
+		return reasonLoop
+	case verdict == pdelay.SeveralResponders:
+		return reasonSeveralResponders
+	case n.config.linksKnownGood():
+		return reasonNone
+	case verdict == pdelay.Measuring:
+		return reasonMeasuring
+	case verdict == pdelay.NoResponse:
+		return reasonNoResponse
+	case verdict == pdelay.NoResponseFollowUp:
+		return reasonNoResponseFollowUp
+	case verdict == pdelay.BadResponses:
+		return reasonBadResponses
+	case verdict == pdelay.OverThreshold:
+		return reasonDelayOverLimit
+	}
+	return reasonNone
+}
+
 // explain says what a reason means here, and what to change.
-func (m *member) explain(code reasonCode) string {
-	p, l := m.p, m.link
+func (n *Node) explain(p *port, d *domain, code reasonCode) string {
 	switch code {
 	case reasonUnavailable:
 		return "the interface cannot be used: " + p.state.Problem
@@ -90,7 +119,7 @@ func (m *member) explain(code reasonCode) string {
 	case reasonRxStamps:
 		return "frames arrive without timestamps; the NIC's receive filter may not cover them"
 	case reasonUnusableStamps:
-		return "received timestamps do not match " + p.clock.info.Name + "; the driver may take them from another clock"
+		return "received timestamps do not match " + n.clocks.Name(p.clock) + "; the driver may take them from another clock"
 	case reasonBadResponses:
 		return "the neighbour answers Pdelay_Req with times that make no sense; its timestamping is faulty"
 	case reasonMeasuring:
@@ -104,15 +133,16 @@ func (m *member) explain(code reasonCode) string {
 	case reasonLoop:
 		return "this node's own frames come back, so the cable or a switch makes a loop"
 	case reasonSeveralResponders:
-		return fmt.Sprintf("several devices answer Pdelay_Req (%s), so a plain switch is in between; set shared = true", p.responders())
+		return fmt.Sprintf("several devices answer Pdelay_Req (%s), so a plain switch is in between; set shared = true", listAddresses(p.neighbours.Responders(n.now)))
 	case reasonDelayOverLimit:
-		return fmt.Sprintf("the link delay is %v and the limit %v; %s", l.delay.value, l.limit(), delayAdvice(l.delay.value))
+		delay := p.link(d).Measurement().MeanLinkDelay
+		return fmt.Sprintf("the link delay is %v and the limit %v; %s", delay, p.link(d).Status().MeanLinkDelayThresh, delayAdvice(delay))
 	case reasonDomainUnsupported:
-		return fmt.Sprintf("the neighbour shows no sign of domain %d; an 802.1AS-2011 device has only domain 0", m.d.config.Number)
+		return fmt.Sprintf("the neighbour shows no sign of domain %d; an 802.1AS-2011 device has only domain 0", d.Number())
 	case reasonOtherDomain:
-		return fmt.Sprintf("the neighbour speaks in domain %d, which this node does not have; add a [[domain]] with that number", p.heard.domain)
+		return fmt.Sprintf("the neighbour speaks in domain %d, which this node does not have; add a [[domain]] with that number", p.symptoms.domain)
 	case reasonNoAnnounce:
-		if m.fixed == Transmitter {
+		if d.PortFacts(n.now, p.index()).Configured == Transmitter {
 			return "the neighbour sends Sync too; only one end of a link may have role = \"transmitter\""
 		}
 		return "the neighbour sends Sync but no Announce; profile = \"automotive\" or role = \"receiver\" would follow it"
@@ -135,39 +165,92 @@ func delayAdvice(delay ptp.Span) string {
 	return "a plain switch or a neighbour with software timestamps is likely, so set shared = true, or raise max_link_delay"
 }
 
-func (p *port) responders() string {
+func listAddresses(addresses []ptp.MAC) string {
 	const most = 8
 	var names []string
-	for _, entry := range p.neighbours {
-		if entry.responses > 0 && p.n.now.Sub(entry.heard) < neighbourLife+milanPause {
-			names = append(names, entry.address.String())
-		}
+	for _, address := range addresses[:min(len(addresses), most)] {
+		names = append(names, address.String())
 	}
-	if len(names) > most {
-		names = append(names[:most], fmt.Sprintf("%d more", len(names)-most))
+	if len(addresses) > most {
+		names = append(names, fmt.Sprintf("%d more", len(addresses)-most))
 	}
 	return strings.Join(names, ", ")
 }
 
-// report tells of a change of role or reason.
-func (m *member) report() {
-	code := m.reason()
-	if code == m.reportedReason && m.role == m.reportedRole {
-		return
+// nodeReason says why the node is not synchronised.
+func (n *Node) nodeReason() string {
+	view := n.timeBase.View()
+	switch {
+	case n.report.state.Synchronised():
+		return ""
+	case view.Refused != 0:
+		return fmt.Sprintf("the grandmaster's time is %v away, and step_policy is \"hold\"", view.Refused)
+	case view.FollowsNetwork():
+		return n.clockReason()
+	case n.config.Redundancy.Mode == Vote && n.usableVoters() > 0:
+		return fmt.Sprintf("only %d of the voting domains can be used", n.usableVoters())
 	}
-	m.reportedRole, m.reportedReason = m.role, code
-	if code == reasonOff {
-		return
+	return n.domainReason(n.domains[view.Domain])
+}
+
+// clockReason says why the primary clock does not show the time that the node has.
+func (n *Node) clockReason() string {
+	primary := n.clocks.Primary()
+	if refusal := n.clocks.Health(primary).Refusal; refusal != "" {
+		return fmt.Sprintf("%s cannot be adjusted: %s", n.clocks.Name(primary), refusal)
 	}
-	text := "role is " + m.role.String()
-	if len(m.p.members) > 1 {
-		text = fmt.Sprintf("domain %d: %s", m.d.config.Number, text)
+	return fmt.Sprintf("the clock is still %v from the grandmaster's time", n.clockOffset())
+}
+
+func (n *Node) usableVoters() int {
+	count := 0
+	for _, source := range n.timeBase.Sources() {
+		if n.domains[source.Offer].Estimate().Usable {
+			count++
+		}
 	}
-	if code != reasonNone {
-		text += ": " + m.explain(code)
+	return count
+}
+
+// domainReason says why a domain gives no time.
+func (n *Node) domainReason(d *domain) string {
+	if d.Parent() != instance.NoPort {
+		p := n.ports[d.Parent()]
+		switch code := n.portReason(p, d); {
+		case code != reasonNone:
+			return p.config.Interface + ": " + n.explain(p, d, code)
+		case !d.GMPresent():
+			return p.config.Interface + ": the neighbour has no grandmaster to pass on, and may not lead itself"
+		}
+		return fmt.Sprintf("waiting for enough Sync from %v on %s", d.Best().Grandmaster.Identity, p.config.Interface)
 	}
-	// StampsLost has already warned.
-	expected := code == reasonNone || code == reasonMeasuring || code == reasonTxStamps || code == reasonDomainUnsupported ||
-		(code == reasonNoSync && m.d.samples == 0)
-	m.p.n.notify(Notice{Kind: PortChanged, Port: m.p.id, Warning: !expected, Text: text})
+	if d.Serving() {
+		return "waiting to hear whether there is a better clock"
+	}
+	if p := n.troubledPort(d); p != nil {
+		return p.config.Interface + ": " + n.explain(p, d, n.portReason(p, d))
+	}
+	if n.unfit() {
+		return "this node's clock or timestamps have failed, and no other grandmaster is heard"
+	}
+	return "no grandmaster is heard, and this node may not lead"
+}
+
+// troubledPort returns the port whose reason explains why a domain has no parent, or nil.
+func (n *Node) troubledPort(d *domain) *port {
+	if receiver := d.FixedReceiver(); receiver != instance.NoPort {
+		return n.ports[receiver]
+	}
+	capable := func(p *port) bool { return d.ASCapable(n.now, p.index()) }
+	for _, p := range n.ports {
+		if d.PortFacts(n.now, p.index()).Configured == Off || n.portReason(p, d) == reasonNone {
+			continue
+		}
+		// A link that is down explains nothing while another works.
+		if capable(p) || !slices.ContainsFunc(n.ports, capable) {
+			return p
+		}
+		return nil
+	}
+	return nil
 }

@@ -1,118 +1,118 @@
 package node
 
 import (
-	"time"
-
-	"gptpd/bmca"
+	"gptpd/internal/node/drop"
+	"gptpd/internal/node/egress"
+	"gptpd/internal/node/instance"
+	"gptpd/internal/node/localclock"
+	"gptpd/internal/node/timebase"
 	"gptpd/ptp"
+	"gptpd/status"
 )
 
-// syncPair joins a Sync and its Follow_Up, which may be read in either order.
-type syncPair struct {
-	sequence             uint16
-	hasSync, hasFollowUp bool
-	since                ptp.Mono
-	sample               syncSample
-}
+// This file routes a Sync: from pdelay into its instance, on to the time base and the clocks, and out by the other ports.
 
-// syncSample is one Sync as the parent sent it.
-type syncSample struct {
-	usable     bool
-	arrival    ptp.Time // in crystal time
-	at         ptp.Mono
-	origin     ptp.Time
-	correction ptp.Span
-	info       ptp.FollowUpInfo
-	// Filled in once the link is allowed for: the grandmaster's time at arrival
-	// is origin plus elapsed, and it runs at rate over our crystal.
-	elapsed ptp.Span
-	rate    ptp.Rate
-}
-
-// syncPeriod is how often Sync is expected from the parent.
-func (m *member) syncPeriod() time.Duration { return m.syncInterval().Duration() }
-
-func (m *member) syncInterval() ptp.LogInterval {
-	if m.syncHeard.Present {
-		return m.syncHeard.Value
+// parentLink returns what is known, at a crystal time, of the link by which a domain gets its time.
+func (n *Node) parentLink(d *domain, at ptp.Time) instance.Link {
+	if d.Parent() == instance.NoPort {
+		return instance.Link{}
 	}
-	return m.p.config.SyncInterval
+	link := n.ports[d.Parent()].link(d)
+	delay := link.Measurement()
+	rate, known := link.NeighborRateRatio(at)
+	return instance.Link{
+		MeanLinkDelay: delay.MeanLinkDelay, DelayMeasured: delay.Measured, DelayConfirmed: delay.Confirmed(), Exchanges: delay.Support,
+		NeighborRateRatio: rate, RateKnown: known,
+	}
 }
 
-// expectSync starts the timeout for a new parent's first Sync. Its interval
-// is not known yet, and it may be waiting for its own parent, so be generous.
-func (m *member) expectSync() {
-	config := m.p.config
-	m.syncExpires = m.p.n.now.Add(max(timeout(m.syncInterval(), config.SyncTimeout), timeout(config.AnnounceInterval, config.AnnounceTimeout)))
+// measureSync takes a whole Sync and Follow_Up from a domain's parent.
+func (n *Node) measureSync(p *port, d *domain) change {
+	link := n.parentLink(d, d.PairedArrival())
+	c := n.useSample(p, d, d.Measure(n.now, &link))
+	request, due := d.IntervalRequest(n.now)
+	if due {
+		n.send(p, &request)
+	}
+	return c
 }
 
-// fromParent reports whether a Sync or Follow_Up is the one to follow.
-func (m *member) fromParent(msg *ptp.Message) bool {
-	p, d := m.p, m.d
+func (n *Node) useSample(from *port, d *domain, sample instance.Sample) change {
+	c := retime
 	switch {
-	case m.announce.heard:
-		return m.role == bmca.Receiver && d.present() && msg.Source == m.announce.vector.Sender
-	case m.fixed != Receiver:
-		// On a shared port this is usual for a moment, when everyone stands for election.
-		if msg.Type == ptp.Sync && !p.config.Shared {
-			m.noteUnannounced()
-		}
-		return false
-	case msg.Source != d.sender || m.syncExpires == ptp.Never:
-		if m.syncExpires != ptp.Never && d.sender != (ptp.PortIdentity{}) {
-			return false
-		}
-		d.sender = msg.Source
-		m.expectSync()
-		p.n.unsettled = true
-		p.n.settle()
+	case sample.Accepted:
+		c |= n.acceptSample(from, d, &sample)
+	case sample.Rejected:
+		from.counters.dropped.Add(drop.SyncOutlier)
+		// It may be our own clock that jumped.
+		n.clocks.Check(n.now, from.clock)
+		c |= n.serveClocks()
+	default:
+		return c
 	}
-	return m == d.parent
+	view := n.timeBase.View()
+	local := n.local(d, &view)
+	for _, p := range n.ports {
+		forward := d.Relay(n.now, p.index(), local)
+		if forward {
+			c |= n.sendSync(p, d, sample.Good)
+		}
+	}
+	return c
 }
 
-// noteUnannounced counts Syncs from a neighbour that is not known to have a grandmaster.
-func (m *member) noteUnannounced() {
-	p := m.p
-	if p.n.now.Sub(m.strayLast) > signLife {
-		m.straySince = p.n.now
+func (n *Node) acceptSample(from *port, d *domain, sample *instance.Sample) change {
+	view := n.timeBase.View()
+	if sample.Jump != 0 && view.Mature {
+		n.warn(TimeJumped, from.id, "domain %d: the grandmaster's time moved by %v", d.Number(), sample.Jump)
 	}
-	// A few are normal while two neighbours sort out which of them leads.
-	if m.strayLast = p.n.now; p.n.now.Sub(m.straySince) > timeout(p.config.AnnounceInterval, p.config.AnnounceTimeout) {
-		p.note(&p.heard.unannounced)
+	d.offset = n.clocks.ReadingAt(sample.Arrival).Sub(sample.Time)
+	followed := d.index == view.Domain
+	if followed && n.report.state == status.Locked && n.config.Clock.Steer {
+		n.report.offsets.add(&offsetBounds, d.offset)
+	}
+	switch {
+	case sample.Changed:
+		return reelect
+	case followed || n.config.Redundancy.Mode != NoRedundancy:
+		return n.updateTime(true)
+	}
+	return 0
+}
+
+// local returns what the node has for a domain to serve.
+func (n *Node) local(d *domain, view *timebase.View) instance.Local {
+	if n.clocks.Primary() == localclock.None {
+		return instance.Local{}
+	}
+	return instance.Local{
+		Time:     &view.Time,
+		Unproven: view.State == timebase.Own && d.index == view.Domain && n.report.state != status.Grandmaster,
+		Holdover: view.InHoldover(),
 	}
 }
 
-func (m *member) receiveTiming(msg *ptp.Message, arrival ptp.Time, stamped bool) {
-	p, n, pair := m.p, m.p.n, &m.pair
-	if !m.fromParent(msg) {
-		p.drop(dropNotParent)
-		return
+// sendSync sends a Sync, which carries the parent's sample if relaying is true.
+func (n *Node) sendSync(p *port, d *domain, relaying bool) change {
+	var c change
+	if d.Leading() && n.timeBase.View().State == timebase.Own {
+		// A jump of the clock must be known before its time goes out.
+		n.clocks.Check(n.now, n.clocks.Primary())
+		c = n.serveClocks()
 	}
-	m.syncHeard = ptp.Some(heardInterval(msg.Interval, m.syncInterval()))
-	// Either message shows that the parent is alive, even if the other is lost.
-	m.syncExpires = n.now.Add(timeout(m.syncHeard.Value, p.config.SyncTimeout))
+	sync, launch := d.Sync(n.now, p.index(), relaying)
+	p.egress.Enqueue(n.now, &sync, launch, egress.Request{})
+	n.flush(p)
+	return c
+}
 
-	isSync := msg.Type == ptp.Sync
-	if pair.sequence != msg.Sequence || (isSync && pair.hasSync) || (!isSync && pair.hasFollowUp) || n.now.Sub(pair.since) > max(m.syncPeriod(), p.guardPatience()) {
-		if pair.hasSync != pair.hasFollowUp {
-			p.drop(dropUnmatched)
-		}
-		*pair = syncPair{sequence: msg.Sequence, since: n.now}
+func (n *Node) sendFollowUp(p *port, d *domain, sequenceID uint16, left ptp.Time) {
+	view := n.timeBase.View()
+	followUp := d.FollowUp(p.index(), sequenceID, left, n.local(d, &view))
+	if followUp.Relayed {
+		p.counters.residence.add(&delayBounds, followUp.Residence)
 	}
-	s := &pair.sample
-	s.correction += msg.Correction.Span()
-	if isSync {
-		pair.hasSync, s.arrival, s.at, s.usable = true, arrival, n.now, stamped
-		if stamped && p.config.Slotted {
-			m.notePace(arrival)
-			m.planSlot(arrival)
-		}
-	}
-	if !isSync || msg.OneStep() {
-		pair.hasFollowUp, s.origin, s.info = true, msg.Timestamp, msg.Info.Value
-	}
-	if pair.hasSync && pair.hasFollowUp && s.usable {
-		m.d.measure(s)
-		m.requestInterval()
+	if followUp.Send {
+		n.send(p, &followUp.Message)
 	}
 }

@@ -97,34 +97,3 @@ func (c *Config) Clone() Config {
 	}
 	return own
 }
-
-// Reconfigure applies new settings without losing lock. It refuses a change of
-// Identity, Profile, the interfaces, Shared, the domain numbers, or which
-// domains Redundancy uses and how.
-func (n *Node) Reconfigure(now ptp.Mono, config Config) error {
-	if err := config.Validate(); err != nil {
-		return err
-	}
-	old, was, is := &n.config, &n.config.Redundancy, &config.Redundancy
-	switch {
-	case config.Identity != old.Identity || config.Profile != old.Profile:
-		return errors.New("changing the identity or the profile needs a restart")
-	case !slices.EqualFunc(config.Ports, old.Ports, func(a, b PortConfig) bool { return a.Interface == b.Interface && a.Shared == b.Shared }):
-		return errors.New("changing the interfaces, or which are shared, needs a restart")
-	case !slices.EqualFunc(config.Domains, old.Domains, func(a, b DomainConfig) bool { return a.Number == b.Number }):
-		return errors.New("changing the domains needs a restart")
-	case is.Mode != was.Mode || is.HasReference != was.HasReference || is.Reference != was.Reference || !slices.Equal(is.Domains, was.Domains):
-		return errors.New("changing the redundancy mode or its domains needs a restart")
-	}
-	n.advance(now)
-	n.config = config.Clone()
-	for i, d := range n.domains {
-		d.config = &n.config.Domains[i]
-	}
-	for i, p := range n.ports {
-		p.reconfigure(&n.config.Ports[i])
-	}
-	n.unsettled = true
-	n.settle()
-	return nil
-}

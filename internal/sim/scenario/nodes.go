@@ -104,7 +104,7 @@ func (d *draft) readNIC() {
 func readServo(t *table, into *node.Baseline) {
 	var name string
 	if tomlfile.Get(t, "servo", &name, tomlfile.Enum("gptpd", "step-and-rate", "step-only")) {
-		*into = map[string]node.Baseline{"step-and-rate": node.StepAndRate, "step-only": node.StepOnly}[name]
+		*into = map[string]node.Baseline{"step-and-rate": sim.StepAndRate, "step-only": sim.StepOnly}[name]
 	}
 }
 

@@ -1,0 +1,184 @@
+package node
+
+import (
+	"gptpd/internal/node/localclock"
+	"gptpd/ptp"
+	"gptpd/status"
+)
+
+// This file routes between the driver and localclock.
+
+// AttachClock adds a clock. The first one is the node's crystal, so attach hardware clocks first.
+func (n *Node) AttachClock(now ptp.Mono, info ClockInfo) ClockID {
+	c := n.begin(now)
+	id := n.clocks.Attach(n.now, info)
+	if n.clocks.Primary() == localclock.None {
+		c |= n.changeCrystal(id)
+	}
+	if saved, ok := n.saved.Frequency[info.Name]; ok {
+		n.clocks.Restore(id, saved)
+	}
+	n.finish(c|n.serveClocks(), NoPort)
+	return id
+}
+
+// DetachClock removes a clock that is gone. Its ports go down until SetLink gives them another.
+func (n *Node) DetachClock(now ptp.Mono, id ClockID) {
+	c := n.begin(now)
+	if n.clocks.Has(id) {
+		n.clocks.Detach(id)
+		for _, p := range n.ports {
+			if p.clock == id {
+				c |= n.setLink(p, Link{Problem: "its clock is gone"})
+			}
+		}
+		if id == n.clocks.Primary() {
+			c |= n.changeCrystal(n.clocks.Best())
+		}
+	}
+	n.finish(c, NoPort)
+}
+
+// changeCrystal makes another clock the primary, or none, which voids all that was measured against the old one.
+func (n *Node) changeCrystal(primary ClockID) change {
+	if n.clocks.Primary() != localclock.None && n.clocks.State(n.now).Used {
+		old := n.primaryClock()
+		n.timeBase.LeaveCrystal(&old, n.clocks.CrystalRate(n.now))
+	}
+	n.clocks.SetPrimary(n.now, primary)
+	n.forgetCrystal()
+	if primary == localclock.None {
+		n.timeBase.ChangeCrystal(nil)
+		return reelect
+	}
+	clock := n.primaryClock()
+	displacedBy := n.timeBase.ChangeCrystal(&clock)
+	if displacedBy != 0 {
+		n.warn(ClockJumped, NoPort, "%s came with a time %v off, and the jump is passed to no one", n.clocks.Name(primary), displacedBy)
+		target := n.target()
+		n.clocks.PutBack(n.now, &target)
+	}
+	return n.serveClocks() | reelect
+}
+
+// forgetCrystal drops every estimate over crystal time.
+func (n *Node) forgetCrystal() {
+	for _, p := range n.ports {
+		n.abandon(p)
+		for _, link := range p.links {
+			link.ChangeCrystal()
+		}
+	}
+	for _, d := range n.domains {
+		d.ChangeCrystal()
+	}
+	n.reference = reference{}
+}
+
+// ClockRead answers ReadClock. The pairing should be as tight as the driver can make it.
+func (n *Node) ClockRead(now ptp.Mono, id ClockID, reading Reading) {
+	c := n.begin(now)
+	if n.clocks.Has(id) {
+		target := n.target()
+		n.clocks.Observe(n.now, id, reading, &target)
+	}
+	n.finish(c|n.serveClocks(), NoPort)
+}
+
+// ClockFailed answers a ReadClock that failed.
+func (n *Node) ClockFailed(now ptp.Mono, id ClockID, err error) {
+	c := n.begin(now)
+	if n.clocks.Has(id) {
+		n.clocks.Fail(n.now, id, err)
+	}
+	n.finish(c|n.serveClocks(), NoPort)
+}
+
+// Adjusted answers Adjust.
+func (n *Node) Adjusted(now ptp.Mono, id ClockID, outcome Outcome) {
+	c := n.begin(now)
+	if n.clocks.Has(id) {
+		target := n.target()
+		n.clocks.Adjusted(n.now, id, outcome, &target)
+		c |= n.serveClocks()
+		if id == n.clocks.Primary() && outcome.Err == nil {
+			c |= n.primaryAdjusted(outcome.Step != 0)
+		}
+	}
+	n.finish(c, NoPort)
+}
+
+func (n *Node) primaryAdjusted(stepped bool) change {
+	clock := n.primaryClock()
+	if stepped {
+		// The offsets that Sync measured are history now.
+		for _, d := range n.domains {
+			d.offset = clock.Reading.Sub(d.Estimate().Time.At(clock.Crystal))
+		}
+	}
+	n.timeBase.ClockAdjusted(&clock)
+	wasInStep := n.report.inStep
+	n.checkInStep()
+	if n.report.inStep == wasInStep && n.report.state == status.Locked {
+		return 0
+	}
+	n.reportState()
+	return retime
+}
+
+func (n *Node) tickClocks() change {
+	var c change
+	target := n.target()
+	wasSet := n.clocks.WasSet(n.now, &target)
+	if wasSet {
+		clock := n.primaryClock()
+		result := n.timeBase.ClockSet(&clock)
+		n.inform(TimeJumped, NoPort, "no link event explains the jump, so it is taken as the new time")
+		c = n.followTime(&result)
+		target = n.target()
+	}
+	n.clocks.Tick(n.now, &target)
+	return c | n.serveClocks()
+}
+
+// serveClocks acts on the events that the last call to localclock has queued.
+func (n *Node) serveClocks() change {
+	var c change
+	for {
+		event, ok := n.clocks.Next()
+		if !ok {
+			return c
+		}
+		c |= n.serveClock(&event)
+	}
+}
+
+func (n *Node) serveClock(event *localclock.Event) change {
+	name := n.clocks.Name(event.Clock)
+	switch event.Kind {
+	case localclock.Read:
+		n.actions.add(Action{Kind: ReadClock, Clock: event.Clock})
+	case localclock.Adjust:
+		n.actions.add(Action{Kind: Adjust, Clock: event.Clock, Step: event.Adjustment.Step, Frequency: event.Adjustment.Frequency})
+	case localclock.Stepped:
+		n.inform(ClockStepped, NoPort, "stepped %s by %v", name, event.By)
+	case localclock.Interrupted:
+		for _, p := range n.ports {
+			if p.clock == event.Clock {
+				n.abandon(p)
+			}
+		}
+		return retime
+	case localclock.Jumped:
+		n.warn(ClockJumped, NoPort, "%s jumped by %v, and the jump is passed to no one", name, event.By)
+	case localclock.MaybeSet:
+		n.warn(ClockJumped, NoPort, "%s jumped by %v", name, event.By)
+	case localclock.Failed:
+		n.warn(ClockBroken, NoPort, "%s has failed: %s", name, event.Why)
+		return reelect
+	case localclock.Recovered:
+		n.inform(ClockBroken, NoPort, "%s works again", name)
+		return reelect
+	}
+	return 0
+}

@@ -1,0 +1,92 @@
+// Package egress decides when a port's messages leave, and matches each
+// transmit timestamp to its message. It does not know what a message means.
+//
+// Invariants:
+//   - General messages leave in the order in which they were queued.
+//   - An event message waits for the timestamp of the one before, as many NICs hold only one.
+//   - The port's own event messages go ahead of its Pdelay_Resp, however many neighbours ask.
+//   - Once network time is known, a frame is handed over only if it fits in the guard window.
+//   - The queues are bounded, and a steady flow of messages allocates nothing.
+package egress
+
+import (
+	"time"
+
+	"gptpd/internal/node/drop"
+	"gptpd/ptp"
+	"gptpd/slot"
+)
+
+// Config is a port's settings, and what is known of its link.
+type Config struct {
+	Identity     ptp.PortIdentity
+	MinorVersion uint8
+	// TxTimeout is how long a transmit timestamp may take.
+	TxTimeout time.Duration
+	// LaunchLead, if not 0, is how long before its launch time a frame is handed to the kernel.
+	LaunchLead time.Duration
+	Guard      slot.Window
+	// Speed is 0 if unknown.
+	Speed slot.BitRate
+	// MaxResponses is how many Pdelay_Resp may wait, and MaxQueued how many messages of either class.
+	MaxResponses, MaxQueued int
+}
+
+// Counters are a port's totals since the start.
+type Counters struct {
+	// Sent is indexed by ptp.Type.
+	Sent        [16]uint64
+	Dropped     drop.Counts
+	GuardMisses uint64
+}
+
+// Port is the sending side of one port.
+type Port struct {
+	config Config
+
+	general, events []queued
+	// spare holds the buffers of messages that have left.
+	spare [][]byte
+	// wake is when a waiting message may be able to leave.
+	wake ptp.Mono
+
+	guard      guard
+	timestamps timestamps
+	version    version
+	// signalingID is the sequenceId of the last Signaling, which all domains count together.
+	signalingID uint16
+	counters    Counters
+}
+
+// New returns a port whose Signaling messages are numbered from the one after signalingID.
+func New(config Config, signalingID uint16) Port {
+	return Port{config: config, wake: ptp.Never, signalingID: signalingID}
+}
+
+// Configure changes the settings. Messages that wait are kept.
+func (p *Port) Configure(config Config) { p.config = config }
+
+// Restart follows a change of the link's state.
+func (p *Port) Restart() {
+	p.Clear()
+	p.timestamps.restart()
+	p.version.neighbourIs2011 = false
+}
+
+// Clear abandons every message that waits to leave or for its timestamp.
+func (p *Port) Clear() {
+	for len(p.general) > 0 {
+		p.pop(&p.general)
+	}
+	for len(p.events) > 0 {
+		p.pop(&p.events)
+	}
+	p.wake = ptp.Never
+	p.timestamps.clear()
+}
+
+// Deadline returns when Next should be called again, though nothing else has happened.
+func (p *Port) Deadline() ptp.Mono { return p.wake }
+
+// Counters returns the port's totals.
+func (p *Port) Counters() Counters { return p.counters }

@@ -1,0 +1,80 @@
+package egress
+
+import (
+	"time"
+
+	"gptpd/ptp"
+	"gptpd/servo"
+	"gptpd/slot"
+)
+
+const (
+	// frameOverhead is the header, tag, checksum, preamble and gap around a payload.
+	frameOverhead slot.Bytes = 42
+	// A frame waits for the guard window for patienceCycles, and at least minPatience.
+	patienceCycles = 8
+	minPatience    = 50 * time.Millisecond
+	// handoverMemory is the number of frames over which a slow handover is forgotten.
+	handoverMemory = 64
+)
+
+// NetworkTime places the guard window on the monotonic clock.
+type NetworkTime struct {
+	// Crystal maps monotonic time to crystal time, and Network that to the network's.
+	Crystal, Network servo.Mapping
+	Bound            ptp.Span
+}
+
+func (t *NetworkTime) crystalAt(at ptp.Mono) ptp.Time { return t.Crystal.At(ptp.TimeOf(int64(at))) }
+
+// guard is what a port knows of its own timing against the guard window.
+type guard struct {
+	// wireFree is when the frames already handed over will have left.
+	wireFree ptp.Mono
+	// handover is a recent peak of how long a frame takes to reach the wire.
+	handover time.Duration
+}
+
+// GuardPatience returns how long a frame waits for a guard window. A host that
+// is too slow ever to hit the window must still keep time.
+func GuardPatience(window slot.Window) time.Duration {
+	if window.Cycle == 0 {
+		return 0
+	}
+	return max(patienceCycles*window.Cycle, minPatience)
+}
+
+// wireFreeAfter returns when the wire will be free again if payload is handed over to leave at leaves.
+func (p *Port) wireFreeAfter(leaves ptp.Mono, payload []byte) ptp.Mono {
+	start := max(leaves, p.guard.wireFree)
+	if p.config.Speed == 0 {
+		return start
+	}
+	size := slot.Bytes(len(payload)) + frameOverhead
+	return start.Add(p.config.Speed.Transmit(size).Duration())
+}
+
+// guardWait returns how long to put off a frame that would occupy the wire for busy from leaves on.
+func (p *Port) guardWait(leaves ptp.Mono, busy time.Duration, network *NetworkTime) time.Duration {
+	if network == nil {
+		return 0
+	}
+	// The frame keeps clear of both edges by what the clocks may be off, and of the end by the host's own delay too.
+	window := p.config.Guard
+	edge := min(window.Length/8, time.Microsecond+network.Bound.Duration())
+	tail := min(busy, window.Length/2) + min(p.guard.handover*3/2, window.Length/2)
+	window.Length -= 2*edge + min(tail, window.Length*5/8)
+	return window.Wait(network.Network.At(network.crystalAt(leaves.Add(-edge))))
+}
+
+// CheckGuard holds the crystal time at which a message really left against the guard window.
+func (p *Port) CheckGuard(sent *Context, left ptp.Time, network *NetworkTime) {
+	if network == nil {
+		return
+	}
+	handover := left.Sub(network.crystalAt(sent.Leaves)).Duration()
+	p.guard.handover = max(handover, p.guard.handover-p.guard.handover/handoverMemory)
+	if p.config.Guard.Wait(network.Network.At(left)) > 0 {
+		p.counters.GuardMisses++
+	}
+}

@@ -1,0 +1,89 @@
+package node
+
+import (
+	"gptpd/bmca"
+	"gptpd/internal/node/instance"
+	"gptpd/internal/node/localclock"
+	"gptpd/ptp"
+)
+
+const (
+	// maxRounds bounds the elections in one event.
+	maxRounds = 4
+	// classNeverLeads is the clockClass of a clock that may not be a grandmaster.
+	classNeverLeads = 255
+)
+
+// elect brings the leaves into line with each other, in the one order: pdelay, instance, timebase, localclock.
+func (n *Node) elect() {
+	// Losing or gaining time changes what the node stands for election with, so it may take another round.
+	again := true
+	for round := 0; again && round < maxRounds; round++ {
+		var c change
+		for _, d := range n.domains {
+			c |= n.electIn(d)
+		}
+		c |= n.updateTime(false)
+		again = c&reelect != 0
+	}
+	for _, p := range n.ports {
+		for _, d := range n.domains {
+			n.reportPort(p, d)
+			n.transmit(p, d)
+		}
+	}
+	n.reportState()
+}
+
+func (n *Node) electIn(d *domain) change {
+	for _, p := range n.ports {
+		d.SetLink(p.index(), p.up(), p.link(d).Capable())
+	}
+	candidacy := n.candidacy(d)
+	election := d.Elect(n.now, &candidacy)
+	c := reelectIf(election.Changed)
+	best := d.Best()
+	if election.NewParent {
+		c |= reelectIf(n.ports[d.Parent()].link(d).Follow(n.now, best.Sender))
+	}
+	if election.NewGrandmaster && d.Parent() != instance.NoPort {
+		n.inform(GrandmasterChanged, PortID(d.Parent()), "domain %d: grandmaster is %v, %d away", d.Number(), best.Grandmaster.Identity, best.StepsRemoved)
+	} else if election.LostParent && d.Serving() {
+		n.inform(GrandmasterChanged, NoPort, "domain %d: no better clock is heard, so this node leads", d.Number())
+	}
+	return c
+}
+
+// candidacy returns what the node stands for election with in a domain.
+func (n *Node) candidacy(d *domain) instance.Candidacy {
+	candidacy := instance.Candidacy{Timescale: n.timeBase.Timescale()}
+	if n.unfit() || !n.timeBase.MayServe(n.now, d.index) {
+		return candidacy
+	}
+	config := &n.config.Domains[d.index]
+	own := ptp.Grandmaster{Priority1: config.Priority1, Quality: n.config.Clock.Quality, Priority2: config.Priority2, Identity: n.config.Identity}
+	if own.Priority1 == bmca.NeverLeads {
+		own.Quality.Class = classNeverLeads
+	} else {
+		own.Quality = n.timeBase.Quality(n.now, n.clocks.CrystalAt(n.now), own)
+	}
+	candidacy.Eligible = true
+	candidacy.Grandmaster = own
+	return candidacy
+}
+
+// unfit reports whether the node's clock has failed, or it can timestamp nothing that it sends.
+func (n *Node) unfit() bool {
+	primary := n.clocks.Primary()
+	if primary == localclock.None || n.clocks.Health(primary).Failure != "" {
+		return true
+	}
+	anyUp := false
+	for _, p := range n.ports {
+		if p.up() && !p.egress.TimestampsLost() {
+			return false
+		}
+		anyUp = anyUp || p.up()
+	}
+	return anyUp
+}

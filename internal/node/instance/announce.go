@@ -1,0 +1,153 @@
+package instance
+
+import (
+	"slices"
+	"time"
+
+	"gptpd/bmca"
+	"gptpd/internal/node/cadence"
+	"gptpd/internal/node/drop"
+	"gptpd/ptp"
+	"gptpd/status"
+)
+
+const (
+	// announceGap spaces the Announces that go out of turn, once a burst is used up.
+	announceGap = 20 * time.Millisecond
+	// maxStepsRemoved is the first distance from the grandmaster that is refused.
+	maxStepsRemoved = 255
+)
+
+// announceReceiver is what a port has heard in Announce.
+type announceReceiver struct {
+	heard     bool
+	vector    bmca.Vector
+	timescale status.Timescale
+	pathTrace []ptp.ClockIdentity
+	// timeoutAt is when announceReceiptTimeout runs out, and timeouts how often it has.
+	timeoutAt ptp.Mono
+	timeouts  uint64
+}
+
+func (a *announceReceiver) forget() {
+	a.heard = false
+	a.timeoutAt = ptp.Never
+}
+
+// announceSender times a port's own Announce.
+type announceSender struct {
+	timer cadence.Timer
+	// newInfo asks for an Announce out of turn.
+	newInfo  bool
+	limit    cadence.RateLimit
+	lastSent ptp.Mono
+}
+
+func (in *Instance) receiveAnnounce(now ptp.Mono, p *port, msg *ptp.Message) Result {
+	if in.config.NoAnnounce {
+		return Result{}
+	}
+	heard := &p.announceIn
+	body := &msg.Announce
+	vector := bmca.Vector{Grandmaster: body.Grandmaster, StepsRemoved: body.StepsRemoved, Sender: msg.Source, Receiver: p.config.Identity.Port}
+	if in.loops(body) {
+		// The sender now follows this node, so what it said before no longer holds.
+		outdated := heard.heard && heard.vector.Sender == msg.Source
+		if outdated {
+			heard.forget()
+		}
+		return Result{Drop: drop.Loop, Changed: outdated}
+	}
+	if p.transmits() && bmca.Compare(in.best.From(p.config.Identity), vector) < 0 {
+		// The sender has just started, or has lost this node. It should not stay astray for a whole interval.
+		p.announceOut.newInfo = true
+		return Result{Reply: true}
+	}
+	if p.config.Role == Transmitter || (heard.heard && !vector.Replaces(heard.vector)) {
+		return Result{}
+	}
+	timescale := timescaleOf(msg)
+	changed := !heard.heard || vector != heard.vector || timescale != heard.timescale || !slices.Equal(body.Path, heard.pathTrace)
+	if changed {
+		heard.heard = true
+		heard.vector = vector
+		heard.timescale = timescale
+		heard.pathTrace = append(heard.pathTrace[:0], body.Path...)
+	}
+	interval := heardInterval(msg.Interval, p.config.AnnounceInterval)
+	heard.timeoutAt = now.Add(receiptTimeout(interval, p.config.AnnounceReceiptTimeout))
+	return Result{Changed: changed}
+}
+
+// loops reports whether an Announce has been through this node already, or through too many others.
+func (in *Instance) loops(body *ptp.AnnounceBody) bool {
+	self := in.config.Identity
+	return body.StepsRemoved >= maxStepsRemoved || body.Grandmaster.Identity == self || slices.Contains(body.Path, self)
+}
+
+func (in *Instance) announceDue(now ptp.Mono, p *port) ptp.Mono {
+	out := &p.announceOut
+	switch {
+	case !p.transmits() || in.config.NoAnnounce || out.timer.Stopped():
+		return ptp.Never
+	case !out.newInfo:
+		return out.timer.Next
+	case in.leaving:
+		return now
+	case p.config.Shared:
+		// Every node hears every other, so answering each at once would fill the switch's queues.
+		return min(out.timer.Next, out.lastSent.Add(p.syncOut.shortestGap()))
+	}
+	return min(out.timer.Next, out.limit.Next(announceGap))
+}
+
+// Announce returns the Announce that is Due on a port. It is valid until the next Elect.
+func (in *Instance) Announce(now ptp.Mono, index int) ptp.Message {
+	out := &in.ports[index].announceOut
+	out.newInfo = false
+	out.lastSent = now
+	out.limit.Take(now, announceGap)
+	sequenceID := out.timer.Fire(now)
+	msg := ptp.Message{
+		Header: in.header(ptp.Announce, sequenceID, out.timer.Interval),
+		Announce: ptp.AnnounceBody{
+			UTCOffset: in.timescale.UTCOffset, TimeSource: in.timescale.Source,
+			Grandmaster: in.best.Grandmaster, StepsRemoved: in.best.StepsRemoved, Path: in.pathTrace,
+		},
+	}
+	msg.Flags = flagsOf(in.timescale)
+	return msg
+}
+
+func timescaleOf(msg *ptp.Message) status.Timescale {
+	scale := status.Timescale{
+		TAI:                msg.Flags&ptp.PTPTimescale != 0,
+		UTCOffset:          msg.Announce.UTCOffset,
+		UTCOffsetValid:     msg.Flags&ptp.UTCOffsetValid != 0,
+		TimeTraceable:      msg.Flags&ptp.TimeTraceable != 0,
+		FrequencyTraceable: msg.Flags&ptp.FrequencyTraceable != 0,
+		Source:             msg.Announce.TimeSource,
+	}
+	if msg.Flags&ptp.Leap61 != 0 {
+		scale.Leap = 1
+	} else if msg.Flags&ptp.Leap59 != 0 {
+		scale.Leap = -1
+	}
+	return scale
+}
+
+func flagsOf(scale status.Timescale) ptp.Flags {
+	var flags ptp.Flags
+	set := func(flag ptp.Flags, on bool) {
+		if on {
+			flags |= flag
+		}
+	}
+	set(ptp.PTPTimescale, scale.TAI)
+	set(ptp.UTCOffsetValid, scale.UTCOffsetValid)
+	set(ptp.Leap61, scale.Leap > 0)
+	set(ptp.Leap59, scale.Leap < 0)
+	set(ptp.TimeTraceable, scale.TimeTraceable)
+	set(ptp.FrequencyTraceable, scale.FrequencyTraceable)
+	return flags
+}

@@ -1,0 +1,123 @@
+// Package instance is one PTP Instance: a node's part in one domain. It runs
+// the best timeTransmitter clock algorithm (BMCA) and the receipt timeouts,
+// estimates the grandmaster's time, and relays or serves Sync. It is given what
+// each link measures and what the node has to serve, and sees no clock and no
+// other domain. Ports are named by their index.
+//
+// Invariants:
+//   - Roles, the parent and the grandmaster change only in Elect. A call whose
+//     result has Changed set must be followed by Elect before anything is sent.
+//   - At most one port is the receiver, and only its Syncs reach the estimate.
+//   - An Announce whose path trace holds this node is never used, so no timing loop forms.
+//   - A Sync that is known to be wrong is not relayed. The estimate goes in its place.
+package instance
+
+import (
+	"time"
+
+	"gptpd/bmca"
+	"gptpd/internal/node/cadence"
+	"gptpd/ptp"
+	"gptpd/status"
+)
+
+// NoPort stands for the lack of a port's index.
+const NoPort = -1
+
+// Config is an instance's settings.
+type Config struct {
+	Identity ptp.ClockIdentity
+	Domain   ptp.Domain
+	// NoAnnounce does without Announce, both ways. The grandmaster is then taken to have DefaultTimescale.
+	NoAnnounce       bool
+	DefaultTimescale status.Timescale
+	// RequestIntervals moves the parent between its initial and operating Sync intervals.
+	RequestIntervals bool
+	// ServeHoldover serves the node's time in holdover even without leading, as nobody else could.
+	ServeHoldover bool
+	// KeepOwnTime carries on the domain's own time when leading, as the node's comes from another domain.
+	KeepOwnTime bool
+	// Holdover is how long a lost time is still vouched for.
+	Holdover time.Duration
+}
+
+// Instance is one domain as this node sees it.
+type Instance struct {
+	config Config
+	grid   cadence.Grid
+	ports  []port
+	// leaving is true once the node has begun to shut down.
+	leaving bool
+
+	// These are the result of the last election.
+	own       ptp.Grandmaster
+	best      bmca.Vector
+	parent    int
+	timescale status.Timescale
+	pathTrace []ptp.ClockIdentity
+	gmChanges uint64
+	// syncSender sends Sync to a fixed receiver, which takes it without an Announce.
+	syncSender ptp.PortIdentity
+
+	tracker tracker
+	// info is the Follow_Up information TLV to send, with the gmTimeBaseIndicator.
+	info ptp.FollowUpInfo
+}
+
+// New returns an instance with no ports. It uses the usual filter if estimator is nil.
+func New(config Config, grid cadence.Grid, estimator Estimator) *Instance {
+	if estimator == nil {
+		estimator = NewFilter()
+	}
+	return &Instance{config: config, grid: grid, parent: NoPort, tracker: tracker{estimator: estimator, staleAt: ptp.Never}}
+}
+
+// Configure changes the settings. Call Elect afterwards.
+func (in *Instance) Configure(config Config) { in.config = config }
+
+// Leave makes the node stand down and stop serving. Call Elect afterwards.
+func (in *Instance) Leave() { in.leaving = true }
+
+// Number returns the domainNumber.
+func (in *Instance) Number() ptp.Domain { return in.config.Domain }
+
+// Parent returns the receiver port, or NoPort if this node is the best that it knows.
+func (in *Instance) Parent() int { return in.parent }
+
+// Best returns the gmPriority vector that won the last election.
+func (in *Instance) Best() bmca.Vector { return in.best }
+
+// Timescale describes the grandmaster's time.
+func (in *Instance) Timescale() status.Timescale { return in.timescale }
+
+// GMPresent reports whether the domain has a grandmaster.
+func (in *Instance) GMPresent() bool { return gmPresent(in.best) }
+
+func gmPresent(best bmca.Vector) bool { return best.Grandmaster.Priority1 != bmca.NeverLeads }
+
+// Leading reports whether this node is the domain's grandmaster.
+func (in *Instance) Leading() bool { return in.parent == NoPort && in.GMPresent() }
+
+// Serving reports whether this node leads the domain and has someone to lead.
+func (in *Instance) Serving() bool {
+	return in.Leading() && in.firstPort((*port).transmits) != NoPort
+}
+
+// Contested reports whether a better clock could still turn up.
+func (in *Instance) Contested() bool {
+	return in.firstPort(func(p *port) bool { return p.config.Role == Auto }) != NoPort
+}
+
+// FixedReceiver returns the port that is configured as the receiver, or NoPort.
+func (in *Instance) FixedReceiver() int {
+	return in.firstPort(func(p *port) bool { return p.config.Role == Receiver })
+}
+
+func (in *Instance) firstPort(matches func(*port) bool) int {
+	for i := range in.ports {
+		if matches(&in.ports[i]) {
+			return i
+		}
+	}
+	return NoPort
+}

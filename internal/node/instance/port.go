@@ -1,0 +1,161 @@
+package instance
+
+import (
+	"time"
+
+	"gptpd/bmca"
+	"gptpd/internal/node/cadence"
+	"gptpd/ptp"
+)
+
+// Role is the role that a port is given.
+type Role string
+
+// The settings of Role.
+const (
+	Auto        Role = "auto"
+	Transmitter Role = "transmitter"
+	Receiver    Role = "receiver"
+	// Off keeps a port out of the domain.
+	Off Role = "off"
+)
+
+// PortConfig is a port's settings in one domain.
+type PortConfig struct {
+	Identity ptp.PortIdentity
+	Role     Role
+
+	SyncInterval, OperatingSyncInterval, AnnounceInterval ptp.LogInterval
+	// The receipt timeouts are in intervals.
+	SyncReceiptTimeout, AnnounceReceiptTimeout uint8
+	// DelayAsymmetry is how much longer than the mean a frame takes to reach this port.
+	DelayAsymmetry ptp.Span
+	// Noise is a first guess at the standard deviation of a timestamp.
+	Noise ptp.Span
+	// LaunchLead, if not 0, is how long before its launch time a frame must reach the kernel.
+	LaunchLead time.Duration
+	// FollowUpPatience is how long a Follow_Up may be held up, if that is more than a Sync interval.
+	FollowUpPatience time.Duration
+
+	// Shared means that a plain switch is in between, so that every node hears every other and frames may be queued.
+	Shared bool
+	// SoftwareTimestamps means that most of meanLinkDelay is spent in the two kernels.
+	SoftwareTimestamps bool
+	// AwaitDelay holds back Sync until the delay to a new parent is known.
+	AwaitDelay bool
+	// SendCapable sends the gPTP-capable TLV, and NeedCapable waits for a sign of this domain from the neighbour.
+	SendCapable, NeedCapable bool
+}
+
+// port is one port's part in the domain.
+type port struct {
+	config PortConfig
+	// up says that the interface works, and linkCapable is the link's part of asCapable.
+	up, linkCapable bool
+	role            bmca.Role
+
+	announceIn  announceReceiver
+	announceOut announceSender
+	syncIn      syncReceiver
+	syncOut     syncSender
+	signaling   signaling
+}
+
+// AddPort adds the next port, whose Sync and Announce are numbered from the ones after these.
+func (in *Instance) AddPort(now ptp.Mono, config PortConfig, syncID, announceID uint16) {
+	p := port{config: config}
+	p.syncOut.timer = cadence.NewTimer(in.grid, syncID)
+	p.announceOut.timer = cadence.NewTimer(in.grid, announceID)
+	p.signaling.capable = cadence.NewTimer(in.grid, 0)
+	in.ports = append(in.ports, p)
+	in.RestartPort(now, len(in.ports)-1)
+}
+
+// ConfigurePort changes a port's settings. Call Elect afterwards.
+func (in *Instance) ConfigurePort(now ptp.Mono, index int, config PortConfig) {
+	p := &in.ports[index]
+	if config.SyncInterval != p.config.SyncInterval {
+		p.syncOut.timer.Request(now, ptp.IntervalInitial, config.SyncInterval, config.SyncReceiptTimeout)
+	}
+	if config.AnnounceInterval != p.config.AnnounceInterval {
+		p.announceOut.timer.Request(now, ptp.IntervalInitial, config.AnnounceInterval, config.AnnounceReceiptTimeout)
+	}
+	p.config = config
+}
+
+// SetLink gives the state of a port's link. Call Elect after a change.
+func (in *Instance) SetLink(index int, up, capable bool) {
+	in.ports[index].up = up
+	in.ports[index].linkCapable = capable
+}
+
+// RestartPort forgets the neighbour, as the link has come or gone. Call Elect afterwards.
+func (in *Instance) RestartPort(now ptp.Mono, index int) {
+	p := &in.ports[index]
+	longAgo := now.Add(-time.Hour)
+
+	p.announceIn.forget()
+	p.announceOut.timer.Reset(now, p.config.AnnounceInterval)
+	p.announceOut.lastSent = longAgo
+
+	p.syncIn.interval.Present = false
+	p.syncIn.timeoutAt = ptp.Never
+	p.syncIn.lastUnannounced = longAgo
+	p.syncOut.timer.Reset(now, p.config.SyncInterval)
+	p.syncOut.lastSent = longAgo
+
+	p.signaling = signaling{capable: p.signaling.capable, domainUntil: now, capableUntil: now, nextRequest: now}
+	p.signaling.capable.Reset(now, in.capableInterval())
+}
+
+// Abandon drops what a port has in flight, as its timestamps cannot be trusted.
+func (in *Instance) Abandon(index int) {
+	in.ports[index].syncIn.pair = syncPair{}
+	if index == in.parent {
+		in.tracker.dropSamples()
+	}
+}
+
+// PostponeTimeouts puts off the receipt timeouts, which ran while the daemon could not listen.
+func (in *Instance) PostponeTimeouts(by time.Duration) {
+	for i := range in.ports {
+		p := &in.ports[i]
+		if p.syncIn.timeoutAt != ptp.Never {
+			p.syncIn.timeoutAt = p.syncIn.timeoutAt.Add(by)
+		}
+		if p.announceIn.timeoutAt != ptp.Never {
+			p.announceIn.timeoutAt = p.announceIn.timeoutAt.Add(by)
+		}
+	}
+}
+
+// ASCapable reports whether a port can carry this domain's time.
+func (in *Instance) ASCapable(now ptp.Mono, index int) bool { return in.ports[index].asCapable(now) }
+
+func (p *port) asCapable(now ptp.Mono) bool {
+	return p.up && p.config.Role != Off && p.linkCapable && p.neighbourHasDomain(now)
+}
+
+// Transmits reports whether a port's role is transmitter.
+func (in *Instance) Transmits(index int) bool { return in.ports[index].transmits() }
+
+func (p *port) transmits() bool { return p.role == bmca.Transmitter }
+
+// setRole acts on the result of an election.
+func (p *port) setRole(now ptp.Mono, role bmca.Role) {
+	if role == p.role {
+		return
+	}
+	p.role = role
+	p.syncIn.pair = syncPair{}
+	if role == bmca.Transmitter || role == bmca.Disabled {
+		p.announceIn.forget()
+	}
+	if role != bmca.Receiver {
+		p.syncIn.timeoutAt = ptp.Never
+	}
+	if role == bmca.Transmitter {
+		p.announceOut.newInfo = true
+		p.startSync(now)
+	}
+}

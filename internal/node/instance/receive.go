@@ -1,0 +1,62 @@
+package instance
+
+import (
+	"gptpd/internal/node/drop"
+	"gptpd/ptp"
+)
+
+// Result says what a received message changed.
+type Result struct {
+	Drop drop.Reason
+	// Changed is true if Elect is needed.
+	Changed bool
+	// Reply is true if the port has something Due at once.
+	Reply bool
+	// Unannounced is true if the neighbour has gone on sending Sync with no Announce.
+	Unannounced bool
+	// FromParent is true for a Sync or Follow_Up that the parent sent, and Paired once both are in. Call Measure then.
+	FromParent, Paired bool
+}
+
+// AdoptSender lets a fixed receiver that hears no Announce take the sender of a Sync or
+// Follow_Up as its parent. If it returns true, call Elect before the message goes to Receive.
+func (in *Instance) AdoptSender(now ptp.Mono, index int, msg *ptp.Message) bool {
+	p := &in.ports[index]
+	timing := msg.Type == ptp.Sync || msg.Type == ptp.FollowUp
+	if !timing || p.config.Role != Receiver || !p.asCapable(now) || p.announceIn.heard || in.hearsSyncSender(p) {
+		return false
+	}
+	in.syncSender = msg.Source
+	p.expectSync(now)
+	return true
+}
+
+// Receive takes an Announce, Sync, Follow_Up or Signaling of this domain. A Sync arrived at that crystal time, if stamped.
+func (in *Instance) Receive(now ptp.Mono, index int, msg *ptp.Message, arrival ptp.Time, stamped bool) Result {
+	if msg.Type == ptp.Signaling {
+		return in.receiveSignaling(now, &in.ports[index], msg)
+	}
+	newDomain := in.HearDomain(now, index)
+	result := in.receiveTime(now, index, msg, arrival, stamped)
+	result.Changed = result.Changed || newDomain
+	return result
+}
+
+// receiveTime takes the messages that carry the grandmaster and its time.
+func (in *Instance) receiveTime(now ptp.Mono, index int, msg *ptp.Message, arrival ptp.Time, stamped bool) Result {
+	p := &in.ports[index]
+	switch {
+	case !p.asCapable(now):
+		return Result{Drop: drop.NotASCapable}
+	case msg.Type == ptp.Announce:
+		return in.receiveAnnounce(now, p, msg)
+	case in.fromParent(index, msg):
+		return p.receiveTiming(now, msg, arrival, stamped)
+	}
+	result := Result{Drop: drop.NotFromParent}
+	// On a shared port such a Sync is usual for a moment, when everyone stands for election.
+	if msg.Type == ptp.Sync && !p.announceIn.heard && p.config.Role != Receiver && !p.config.Shared {
+		result.Unannounced = p.countUnannounced(now)
+	}
+	return result
+}

@@ -1,0 +1,174 @@
+package instance
+
+import (
+	"time"
+
+	"gptpd/internal/node/cadence"
+	"gptpd/ptp"
+	"gptpd/servo"
+)
+
+// maxResidence is the longest that a Sync may stay in this node and still be relayed as measured.
+const maxResidence ptp.Span = 100e6
+
+// Local is what the node as a whole has to serve.
+type Local struct {
+	// Time maps crystal time to the node's. It is nil while the node has no clock.
+	Time *servo.Mapping
+	// Unproven is true if that is only the node's own clock, and the node has not yet led unopposed.
+	Unproven bool
+	// Holdover is true while the node carries on a time that it has lost.
+	Holdover bool
+}
+
+// syncSender is the sending side of Sync on one port.
+type syncSender struct {
+	timer    cadence.Timer
+	lastSent ptp.Mono
+	// relaying is true if the Sync on its way carries the parent's sample, not our estimate.
+	relaying bool
+}
+
+// shortestGap is the least time between two messages that go out of turn.
+func (s *syncSender) shortestGap() time.Duration { return s.timer.Period() / 8 }
+
+// ordinary is the priority1 and the clockClass of a clock that nobody has chosen to lead.
+const ordinary = 248
+
+// onTrial reports whether the node leads only because it has yet to hear of the
+// real grandmaster, for all it knows. Its Sync would lock others to a false time.
+func (in *Instance) onTrial(local Local) bool {
+	return local.Unproven && in.own.Priority1 >= ordinary && in.own.Quality.Class >= ordinary && in.Contested()
+}
+
+// Served returns the time that the domain gives out when it has no fresh sample to relay, or nil.
+func (in *Instance) Served(local Local) *servo.Mapping {
+	t := &in.tracker
+	leading := in.Leading()
+	switch {
+	case in.leaving || local.Time == nil || (leading && in.onTrial(local)):
+		return nil
+	case t.usable() && !t.expectJump:
+		return t.estimator.Mapping()
+	case leading && in.config.KeepOwnTime && t.estimator.Support() >= confirmed:
+		return t.estimator.Mapping()
+	case leading || (in.config.ServeHoldover && local.Holdover):
+		return local.Time
+	}
+	return nil
+}
+
+// startSync has a Sync sent as soon as there is a time to send.
+func (p *port) startSync(now ptp.Mono) {
+	out := &p.syncOut
+	out.timer.Next = max(now, out.lastSent.Add(out.shortestGap()))
+	if p.config.Shared {
+		// After a failover everyone announces at once. The losers should learn of it before they crowd the switch.
+		out.timer.Next = max(out.timer.Next, now.Add(out.shortestGap()))
+	}
+}
+
+func (in *Instance) syncDue(p *port, local Local) ptp.Mono {
+	if !p.transmits() || in.Served(local) == nil {
+		return ptp.Never
+	}
+	return p.syncOut.timer.Due()
+}
+
+// syncLocked reports whether a port sends at its parent's pace, and so forwards each Sync at once.
+func (in *Instance) syncLocked(p *port) bool {
+	timer := &p.syncOut.timer
+	return in.parent != NoPort && timer.Interval == in.ports[in.parent].parentInterval() && !timer.SlowingDown()
+}
+
+// Relay tells a port of a Sync that has just come from the parent, and reports whether it should send one now.
+func (in *Instance) Relay(now ptp.Mono, index int, local Local) bool {
+	p := &in.ports[index]
+	out := &p.syncOut
+	if !p.transmits() || out.timer.Stopped() {
+		return false
+	}
+	period := out.timer.Period()
+	justSent := now.Sub(out.lastSent) < period/4
+	if !in.syncLocked(p) {
+		// Until the estimate is confirmed, a port on its own timer has nothing else to send.
+		return !justSent && now >= out.timer.Next && in.Served(local) == nil
+	}
+	if justSent {
+		// The timer has just sent one. It must not get in before the next Sync too.
+		out.timer.Next = now.Add(period + period/2)
+	}
+	return !justSent
+}
+
+// Sync returns a port's next Sync, and the earliest time for it to leave.
+// If relaying is true it carries the parent's sample, and otherwise the time that is Served.
+func (in *Instance) Sync(now ptp.Mono, index int, relaying bool) (msg ptp.Message, launch ptp.Mono) {
+	p := &in.ports[index]
+	out := &p.syncOut
+	due := out.timer.Next
+	sequenceID := out.timer.Fire(now)
+	out.relaying = relaying
+	out.lastSent = now
+
+	period := out.timer.Period()
+	locked := in.syncLocked(p)
+	switch {
+	case locked && (relaying || now < due):
+		// The timer only stands in for a Sync that is lost, so it gives the next one time to come.
+		out.timer.Next = now.Add(period + period/2)
+	case locked:
+		out.timer.Next = now.Add(period)
+	case p.config.LaunchLead > 0:
+		// An even pace, free of the host's jitter, lets receivers aim at their slots.
+		launch = due.Add(2 * p.config.LaunchLead)
+	}
+	msg = ptp.Message{Header: in.header(ptp.Sync, sequenceID, out.timer.Interval), Padded: p.config.Shared}
+	msg.Flags = ptp.TwoStep
+	return msg, launch
+}
+
+// FollowUp is the Follow_Up to a Sync.
+type FollowUp struct {
+	// Message is to be sent if Send is true.
+	Send    bool
+	Message ptp.Message
+	// Residence is how long the Sync stayed in this node, if it was Relayed.
+	Relayed   bool
+	Residence ptp.Span
+}
+
+// FollowUp tells the grandmaster's time at the crystal time at which a Sync left.
+func (in *Instance) FollowUp(index int, sequenceID uint16, left ptp.Time, local Local) FollowUp {
+	p := &in.ports[index]
+	if !p.transmits() {
+		return FollowUp{}
+	}
+	result := FollowUp{Send: true}
+	msg := &result.Message
+	msg.Header = in.header(ptp.FollowUp, sequenceID, p.syncOut.timer.Interval)
+	msg.Info = ptp.Some(in.info)
+
+	sample := &in.tracker.latest
+	residence := left.Sub(sample.arrival)
+	if p.syncOut.relaying && sample.usable && residence < maxResidence {
+		result.Relayed = true
+		result.Residence = residence
+		msg.Timestamp = sample.preciseOriginTimestamp
+		msg.Correction = ptp.CorrectionOf(sample.elapsed + residence.Scale(sample.rateRatio))
+		msg.Info.Value.Rate = ptp.ScaledRateOf(sample.rateRatio)
+	} else {
+		served := in.Served(local)
+		if served == nil {
+			return FollowUp{}
+		}
+		msg.Timestamp = served.At(left)
+		msg.Correction = ptp.CorrectionOf(msg.Timestamp.Fraction())
+		msg.Info.Value.Rate = ptp.ScaledRateOf(served.RateAt(left))
+	}
+	// Behind a switch, each node's asymmetry is that of its own link, so the right two add up whoever leads.
+	if p.config.Shared {
+		msg.Correction -= ptp.CorrectionOf(p.config.DelayAsymmetry)
+	}
+	return result
+}

@@ -1,0 +1,138 @@
+package instance
+
+import (
+	"time"
+
+	"gptpd/internal/node/cadence"
+	"gptpd/ptp"
+)
+
+const (
+	// gPtpCapableReceiptTimeout is how many of its intervals a gPTP-capable TLV holds for.
+	gPtpCapableReceiptTimeout = 9
+	// A receiver asks for another Sync interval every requestGap, up to maxRequests times.
+	requestGap  = 2 * time.Second
+	maxRequests = 3
+	// startupSamples is how many Syncs it takes at the initial interval.
+	startupSamples = 64
+)
+
+// signaling is what a port and its neighbour have told each other in Signaling.
+type signaling struct {
+	// capable times the gPTP-capable TLV.
+	capable cadence.Timer
+	// The neighbour is known to have this domain until domainUntil, and to send that TLV until capableUntil.
+	domainUntil, capableUntil ptp.Mono
+
+	// wanted is the Sync interval that the parent has been asked for, requests times.
+	wanted      ptp.LogInterval
+	requests    int
+	nextRequest ptp.Mono
+}
+
+// capableInterval is long in domain 0, where nothing depends on the TLV.
+func (in *Instance) capableInterval() ptp.LogInterval {
+	if in.config.Domain == 0 {
+		return 3
+	}
+	return 0
+}
+
+func (p *port) neighbourHasDomain(now ptp.Mono) bool {
+	return !p.config.NeedCapable || now < p.signaling.domainUntil
+}
+
+// HearDomain notes a sign that a port's neighbour has this domain, and reports whether Elect is needed.
+func (in *Instance) HearDomain(now ptp.Mono, index int) bool {
+	return in.ports[index].hearDomain(now, 0)
+}
+
+// hearDomain takes the sign from a message that comes at that interval.
+func (p *port) hearDomain(now ptp.Mono, interval ptp.LogInterval) (changed bool) {
+	changed = !p.neighbourHasDomain(now)
+	until := now.Add(gPtpCapableReceiptTimeout * interval.Duration())
+	p.signaling.domainUntil = max(p.signaling.domainUntil, until)
+	return changed
+}
+
+// NeighborGptpCapable reports whether a port's neighbour sends the gPTP-capable TLV, and so follows 802.1AS-2020.
+func (in *Instance) NeighborGptpCapable(now ptp.Mono, index int) bool {
+	return now < in.ports[index].signaling.capableUntil
+}
+
+func (in *Instance) receiveSignaling(now ptp.Mono, p *port, msg *ptp.Message) Result {
+	var result Result
+	// On a shared port, one node's wish would be forced on all.
+	if p.config.Shared {
+		return result
+	}
+	if msg.Capable.Present {
+		interval := heardInterval(msg.Capable.Value, 0)
+		result.Changed = p.hearDomain(now, interval)
+		p.signaling.capableUntil = now.Add(gPtpCapableReceiptTimeout * interval.Duration())
+	}
+	if msg.CapableRequest.Present {
+		p.signaling.capable.Request(now, msg.CapableRequest.Value, in.capableInterval(), gPtpCapableReceiptTimeout)
+	}
+	if msg.Request.Present {
+		request := &msg.Request.Value
+		p.syncOut.timer.Request(now, request.Sync, p.config.SyncInterval, p.config.SyncReceiptTimeout)
+		if !in.config.NoAnnounce {
+			p.announceOut.timer.Request(now, request.Announce, p.config.AnnounceInterval, p.config.AnnounceReceiptTimeout)
+		}
+	}
+	return result
+}
+
+func (in *Instance) capableDue(p *port) ptp.Mono {
+	if !p.config.SendCapable || p.config.Role == Off || !p.linkCapable || in.leaving {
+		return ptp.Never
+	}
+	return p.signaling.capable.Due()
+}
+
+// Signaling returns the gPTP-capable TLV that is Due on a port.
+func (in *Instance) Signaling(now ptp.Mono, index int) ptp.Message {
+	timer := &in.ports[index].signaling.capable
+	timer.Fire(now)
+	msg := in.emptySignaling()
+	msg.Capable = ptp.Some(timer.Interval)
+	return msg
+}
+
+// emptySignaling leaves the sequenceId out, as a port's domains count that together.
+func (in *Instance) emptySignaling() ptp.Message {
+	return ptp.Message{Header: in.header(ptp.Signaling, 0, ptp.IntervalStop), Port: ptp.AllPorts()}
+}
+
+// IntervalRequest returns a request to send to the parent after a Sync, if the
+// time has come to move it between its initial and operating Sync intervals.
+func (in *Instance) IntervalRequest(now ptp.Mono) (ptp.Message, bool) {
+	p := &in.ports[in.parent]
+	if !in.config.RequestIntervals || p.config.Shared {
+		return ptp.Message{}, false
+	}
+	heard := p.syncIn.interval.Value
+	wanted := p.config.OperatingSyncInterval
+	satisfied := heard == wanted
+	if in.tracker.estimator.Support() < startupSamples {
+		wanted = ptp.IntervalInitial
+		satisfied = heard <= p.config.SyncInterval
+	}
+	s := &p.signaling
+	if wanted != s.wanted || satisfied {
+		s.wanted = wanted
+		s.requests = 0
+	}
+	if satisfied || s.requests == maxRequests || now < s.nextRequest {
+		return ptp.Message{}, false
+	}
+	s.requests++
+	s.nextRequest = now.Add(requestGap)
+	msg := in.emptySignaling()
+	msg.Request = ptp.Some(ptp.IntervalRequest{
+		Pdelay: ptp.IntervalUnchanged, Sync: wanted, Announce: ptp.IntervalUnchanged,
+		ComputeRate: true, ComputeDelay: true, OneStep: true,
+	})
+	return msg, true
+}

@@ -1,0 +1,133 @@
+package instance
+
+import (
+	"time"
+
+	"gptpd/bmca"
+	"gptpd/internal/node/drop"
+	"gptpd/ptp"
+)
+
+// unannouncedGap is the silence that ends a run of Syncs with no Announce.
+const unannouncedGap = 5 * time.Second
+
+// syncReceiver is the receiving side of Sync on one port.
+type syncReceiver struct {
+	pair syncPair
+	// interval is the parent's.
+	interval ptp.Optional[ptp.LogInterval]
+	// timeoutAt is when syncReceiptTimeout runs out, and timeouts how often it has.
+	timeoutAt ptp.Mono
+	timeouts  uint64
+	// These are the first and the last of a run of Syncs with no Announce.
+	firstUnannounced, lastUnannounced ptp.Mono
+}
+
+// syncPair joins a Sync and its Follow_Up, which may be read in either order.
+type syncPair struct {
+	sequenceID           uint16
+	hasSync, hasFollowUp bool
+	since                ptp.Mono
+	sample               syncSample
+}
+
+// syncSample is one Sync as the parent sent it.
+type syncSample struct {
+	usable bool
+	// arrival is in crystal time, and readAt is when the daemon read the Sync.
+	arrival                ptp.Time
+	readAt                 ptp.Mono
+	preciseOriginTimestamp ptp.Time
+	correctionField        ptp.Span
+	info                   ptp.FollowUpInfo
+	// These allow for the link. The grandmaster's time at arrival is
+	// preciseOriginTimestamp plus elapsed, and it runs at rateRatio over our crystal.
+	elapsed   ptp.Span
+	rateRatio ptp.Rate
+}
+
+func (p *port) parentInterval() ptp.LogInterval {
+	if p.syncIn.interval.Present {
+		return p.syncIn.interval.Value
+	}
+	return p.config.SyncInterval
+}
+
+// SyncPeriod returns how often Sync is expected on a port, or 0 if none is.
+func (in *Instance) SyncPeriod(index int) time.Duration {
+	p := &in.ports[index]
+	if index != in.parent || p.syncIn.timeoutAt == ptp.Never {
+		return 0
+	}
+	return p.parentInterval().Duration()
+}
+
+// expectSync starts the timeout for a new parent's first Sync. It is generous, as
+// the parent's interval is not known yet, and it may be waiting for its own parent.
+func (p *port) expectSync(now ptp.Mono) {
+	syncTimeout := receiptTimeout(p.parentInterval(), p.config.SyncReceiptTimeout)
+	p.syncIn.timeoutAt = now.Add(max(syncTimeout, p.announceTimeout()))
+}
+
+func (p *port) announceTimeout() time.Duration {
+	return receiptTimeout(p.config.AnnounceInterval, p.config.AnnounceReceiptTimeout)
+}
+
+// hearsSyncSender reports whether a fixed receiver has a sender that has not timed out.
+func (in *Instance) hearsSyncSender(p *port) bool {
+	return p.syncIn.timeoutAt != ptp.Never && in.syncSender != ptp.PortIdentity{}
+}
+
+// fromParent reports whether a Sync or Follow_Up is the one to follow.
+func (in *Instance) fromParent(index int, msg *ptp.Message) bool {
+	p := &in.ports[index]
+	if p.announceIn.heard {
+		return p.role == bmca.Receiver && in.GMPresent() && msg.Source == p.announceIn.vector.Sender
+	}
+	return p.config.Role == Receiver && index == in.parent && msg.Source == in.syncSender
+}
+
+// countUnannounced notes a Sync from a neighbour that is not known to have a grandmaster, and
+// reports whether that has gone on too long. A few are normal while two neighbours sort out which leads.
+func (p *port) countUnannounced(now ptp.Mono) bool {
+	if now.Sub(p.syncIn.lastUnannounced) > unannouncedGap {
+		p.syncIn.firstUnannounced = now
+	}
+	p.syncIn.lastUnannounced = now
+	return now.Sub(p.syncIn.firstUnannounced) > p.announceTimeout()
+}
+
+// receiveTiming takes a Sync or Follow_Up from the parent.
+func (p *port) receiveTiming(now ptp.Mono, msg *ptp.Message, arrival ptp.Time, stamped bool) Result {
+	result := Result{FromParent: true}
+	interval := heardInterval(msg.Interval, p.parentInterval())
+	p.syncIn.interval = ptp.Some(interval)
+	// Either message shows that the parent is alive, even if the other is lost.
+	p.syncIn.timeoutAt = now.Add(receiptTimeout(interval, p.config.SyncReceiptTimeout))
+
+	pair := &p.syncIn.pair
+	isSync := msg.Type == ptp.Sync
+	repeated := (isSync && pair.hasSync) || (!isSync && pair.hasFollowUp)
+	expired := now.Sub(pair.since) > max(interval.Duration(), p.config.FollowUpPatience)
+	if pair.sequenceID != msg.Sequence || repeated || expired {
+		if pair.hasSync != pair.hasFollowUp {
+			result.Drop = drop.Unmatched
+		}
+		*pair = syncPair{sequenceID: msg.Sequence, since: now}
+	}
+	sample := &pair.sample
+	sample.correctionField += msg.Correction.Span()
+	if isSync {
+		pair.hasSync = true
+		sample.arrival = arrival
+		sample.readAt = now
+		sample.usable = stamped
+	}
+	if !isSync || msg.OneStep() {
+		pair.hasFollowUp = true
+		sample.preciseOriginTimestamp = msg.Timestamp
+		sample.info = msg.Info.Value
+	}
+	result.Paired = pair.hasSync && pair.hasFollowUp && sample.usable
+	return result
+}

@@ -1,0 +1,266 @@
+package instance
+
+import (
+	"math"
+	"time"
+
+	"gptpd/ptp"
+	"gptpd/servo"
+)
+
+const (
+	// staleAfter is how many intervals may pass with Sync arriving but none accepted.
+	staleAfter = 12
+	// hopsPerNoise is the number of hops that is guessed to add the variance of one timestamp.
+	hopsPerNoise = 4
+	// maxRateDispute is how far the parent's rateRatio may be from a mature estimate and still be relayed.
+	maxRateDispute = 2 * ptp.PPM
+	// A jump is worth telling of beyond notableJump plus notableNoises times the noise.
+	notableJump   ptp.Span = 1e3
+	notableNoises          = 20
+	// delayDeviations is how many standard deviations of the link delays' error go into the bound.
+	delayDeviations = 4
+)
+
+// tracker is an instance's knowledge of its grandmaster's time.
+type tracker struct {
+	estimator Estimator
+	// live is true while accepted samples keep coming from the present parent, which is until staleAt at the latest.
+	live    bool
+	staleAt ptp.Mono
+	// expectJump is true from a change of time base until the estimate has taken a sample of it.
+	expectJump bool
+	// oneLink is true while every sample in the estimate came over the present link.
+	oneLink bool
+	// stepsRemoved is the distance over which the estimate's noise was learnt.
+	stepsRemoved uint16
+	interval     time.Duration
+
+	// latest is the last sample worth relaying, and waiting one that lacks a shared port's first link delay.
+	latest, waiting syncSample
+
+	samples                   uint64
+	lastSample, parentChanged ptp.Mono
+	// lastTime is the grandmaster's at the last accepted sample.
+	lastTime ptp.Time
+}
+
+func (t *tracker) usable() bool { return t.live && t.estimator.Confirmed() }
+
+func (t *tracker) dropSamples() {
+	t.latest.usable = false
+	t.waiting.usable = false
+}
+
+// stop notes that the parent's samples have stopped.
+func (t *tracker) stop() {
+	t.live = false
+	t.staleAt = ptp.Never
+	t.dropSamples()
+}
+
+func (t *tracker) leaveParent(now ptp.Mono, gmChanged bool) {
+	t.stop()
+	t.oneLink = false
+	t.expectJump = t.expectJump || gmChanged
+	t.parentChanged = now
+}
+
+func (t *tracker) joinParent(path servo.Path, gmChanged bool) {
+	if gmChanged && t.estimator.Support() < mature {
+		t.estimator.Reset(path, 0)
+	}
+	t.estimator.Reroute(path, 1)
+}
+
+// ChangeCrystal drops the estimate, as the crystal that it was made against is gone. Call Elect afterwards.
+func (in *Instance) ChangeCrystal() {
+	in.tracker.stop()
+	in.tracker.estimator.Reset(servo.Path{}, 0)
+}
+
+func (in *Instance) syncPath() servo.Path {
+	config := &in.ports[in.parent].config
+	variances := float64(1 + in.best.StepsRemoved/hopsPerNoise)
+	return servo.Path{Noise: config.Noise * ptp.Span(math.Sqrt(variances)), Queued: config.Shared}
+}
+
+// Link is what is known of the link to the parent.
+type Link struct {
+	MeanLinkDelay ptp.Span
+	// DelayMeasured is false while the delay is that of an earlier link, and DelayConfirmed until no single exchange can have set it.
+	DelayMeasured, DelayConfirmed bool
+	// Exchanges is the number that the delay rests on.
+	Exchanges int
+	// NeighborRateRatio is the parent's rate over our crystal, if RateKnown.
+	NeighborRateRatio ptp.Rate
+	RateKnown         bool
+}
+
+// Sample says what became of a Sync from the parent.
+type Sample struct {
+	// Accepted is true if the Sync went into the estimate, and Rejected if it was an outlier.
+	// If neither is, it waits for the link delay. Otherwise offer it to each port with Relay.
+	Accepted, Rejected bool
+	// Good is true if the Sync is worth relaying.
+	Good bool
+	// Changed is true if the domain's time has become usable, or has ceased to be.
+	Changed bool
+	// The grandmaster's clock read Time at Arrival.
+	Arrival, Time ptp.Time
+	// Jump is how far a usable time has moved, if that is worth telling.
+	Jump ptp.Span
+}
+
+// PairedArrival returns when the Sync that Receive has just Paired arrived.
+func (in *Instance) PairedArrival() ptp.Time { return in.ports[in.parent].syncIn.pair.sample.arrival }
+
+// Measure takes the Sync that Receive has just Paired.
+func (in *Instance) Measure(now ptp.Mono, link *Link) Sample {
+	return in.measure(now, &in.ports[in.parent].syncIn.pair.sample, link)
+}
+
+// ChangeDelay follows a new measurement of the link to the parent. If a Sync
+// was waiting for that, it returns true and the Sync's arrival; call MeasureWaiting then.
+func (in *Instance) ChangeDelay(now ptp.Mono, by ptp.Span) (arrival ptp.Time, waiting bool) {
+	t := &in.tracker
+	// A delay that is still settling would otherwise pass for wander.
+	if t.oneLink {
+		t.estimator.Shift(by)
+	}
+	fresh := now.Sub(t.waiting.readAt) < in.ports[in.parent].parentInterval().Duration()
+	return t.waiting.arrival, t.waiting.usable && fresh
+}
+
+// MeasureWaiting takes the Sync that was waiting for the link delay.
+func (in *Instance) MeasureWaiting(now ptp.Mono, link *Link) Sample {
+	sample := in.tracker.waiting
+	return in.measure(now, &sample, link)
+}
+
+func (in *Instance) measure(now ptp.Mono, s *syncSample, link *Link) Sample {
+	t := &in.tracker
+	p := &in.ports[in.parent]
+	s.rateRatio = t.rateRatio(s, link)
+	s.elapsed = s.correctionField + link.MeanLinkDelay.Scale(s.info.Rate.Rate()) + p.config.DelayAsymmetry
+	result := Sample{Arrival: s.arrival, Time: s.preciseOriginTimestamp.Add(s.elapsed)}
+
+	steps := in.best.StepsRemoved
+	if t.estimator.Support() == 0 {
+		t.estimator.Reset(in.syncPath(), s.rateRatio)
+		t.oneLink = true
+		t.stepsRemoved = steps
+	}
+	if p.config.AwaitDelay && !t.delayReady(&result, link) {
+		t.waiting = *s
+		return Sample{}
+	}
+	t.waiting.usable = false
+	if steps != t.stepsRemoved {
+		t.estimator.Reroute(in.syncPath(), float64(max(steps, 1))/float64(max(t.stepsRemoved, 1)))
+		t.stepsRemoved = steps
+	}
+	t.expectJump = t.expectJump || s.info.TimeBase != in.info.TimeBase
+	t.interval = p.parentInterval().Duration()
+
+	verdict := t.add(now, &result, p.config.SyncReceiptTimeout)
+	// What is known to be bad is replaced. What may be a real jump goes on, or
+	// every hop would hide it for as long as it takes to be sure.
+	mayBeJump := t.expectJump && !p.config.Shared
+	result.Good = verdict != servo.Rejected || mayBeJump || t.estimator.Support() < confirmed
+	if result.Good {
+		t.latest = *s
+		in.info = s.info
+	}
+	return result
+}
+
+// delayReady reports whether a shared port knows the delay to its parent well
+// enough. A lone exchange may have been queued, and must not move a good estimate.
+func (t *tracker) delayReady(s *Sample, link *Link) bool {
+	return link.DelayMeasured && (t.oneLink || link.DelayConfirmed || t.estimator.Plausible(s.Arrival, s.Time))
+}
+
+// rateRatio returns the grandmaster's rate over our crystal. ptp4l always sends a cumulativeScaledRateOffset
+// of 0 and steers the clock behind its Pdelay timestamps, so our own estimate may overrule the parent.
+func (t *tracker) rateRatio(s *syncSample, link *Link) ptp.Rate {
+	cumulative := s.info.Rate.Rate().Times(link.NeighborRateRatio)
+	own := t.estimator.RateRatio(s.arrival)
+	support := t.estimator.Support()
+	if !link.RateKnown && support > 1 {
+		return own
+	}
+	if t.live && support >= mature && (cumulative-own).Abs() > maxRateDispute {
+		return own
+	}
+	return cumulative
+}
+
+// add offers a sample to the estimate, and fills in what became of it.
+func (t *tracker) add(now ptp.Mono, s *Sample, syncReceiptTimeout uint8) servo.Verdict {
+	predicted := t.estimator.Mapping().At(s.Arrival)
+	wasUsable := t.usable()
+	verdict := t.estimator.Add(s.Arrival, s.Time)
+	s.Accepted = verdict == servo.Accepted || verdict == servo.Jumped
+	s.Rejected = !s.Accepted
+	if s.Rejected {
+		return verdict
+	}
+	if verdict == servo.Jumped {
+		t.oneLink = true
+		by := t.estimator.Mapping().At(s.Arrival).Sub(predicted)
+		if t.usable() && by.Abs() > notableJump+notableNoises*t.estimator.Noise() {
+			s.Jump = by
+		}
+	}
+	t.live = true
+	t.staleAt = now.Add(time.Duration(max(staleAfter, int(syncReceiptTimeout)+1)) * t.interval)
+	t.expectJump = false
+	t.samples++
+	t.lastSample = now
+	t.lastTime = s.Time
+	s.Changed = t.usable() != wasUsable
+	return verdict
+}
+
+// Estimate is an instance's view of its grandmaster's time.
+type Estimate struct {
+	// Time maps crystal time to the grandmaster's. It changes with each Sync, and must not be written to.
+	Time *servo.Mapping
+	// Usable is true while a clock may follow Time, and Mature once it rests on enough samples to be defended.
+	Usable, Mature bool
+	// Interval is the time between samples.
+	Interval time.Duration
+}
+
+// Estimate returns what is known of the grandmaster's time.
+func (in *Instance) Estimate() Estimate {
+	t := &in.tracker
+	return Estimate{Time: t.estimator.Mapping(), Usable: t.usable(), Mature: t.estimator.Support() >= mature, Interval: t.interval}
+}
+
+// Bias bounds the error that the link delays add to the Estimate. Each link's is as noisy as its share
+// of a Sync, halved by having two directions and thinned by averaging. link is zero if there is no parent.
+func (in *Instance) Bias(link *Link) ptp.Span {
+	var asymmetry ptp.Span
+	if in.parent != NoPort && in.ports[in.parent].config.SoftwareTimestamps {
+		// All of the time spent in the kernels may lie in one direction.
+		asymmetry = link.MeanLinkDelay.Abs()
+	}
+	thinning := ptp.Span(math.Sqrt(2 * float64(max(link.Exchanges, 1))))
+	return asymmetry + delayDeviations*in.tracker.estimator.Noise()/thinning
+}
+
+// ParentRate returns the cumulative rate that the parent last sent, which with the
+// Estimate gives the parent's own rate, and whether the two can be relied on yet.
+func (in *Instance) ParentRate() (ptp.Rate, bool) {
+	t := &in.tracker
+	heard := &t.latest
+	if t.waiting.usable {
+		heard = &t.waiting
+	}
+	return heard.info.Rate.Rate(), heard.usable && t.estimator.Support() >= confirmed
+}
+
+// Noise returns the standard deviation of one Sync, as learnt or first guessed.
+func (in *Instance) Noise() ptp.Span { return in.tracker.estimator.Noise() }

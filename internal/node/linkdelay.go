@@ -1,0 +1,151 @@
+package node
+
+import (
+	"slices"
+	"time"
+
+	"gptpd/internal/node/egress"
+	"gptpd/internal/node/pdelay"
+	"gptpd/ptp"
+)
+
+// This file routes the peer delay mechanism. Each function takes a domain that the link serves.
+
+// asking reports whether requests go out. On a shared port only a parent answers.
+func (n *Node) asking(p *port, d *domain) bool {
+	return !n.leaving && p.link(d).HasTarget() && (!p.config.Shared || d.Parent() == p.index())
+}
+
+func (n *Node) linkDeadline(p *port, d *domain) ptp.Mono {
+	if !n.asking(p, d) {
+		return ptp.Never
+	}
+	_, syncPeriod := n.slotDomain(p, p.link(d))
+	return p.link(d).Deadline(syncPeriod)
+}
+
+// slotDomain returns the domain whose Sync times a link's slots, and the period of that Sync, if any is expected.
+func (n *Node) slotDomain(p *port, link *pdelay.Link) (*domain, time.Duration) {
+	if !p.config.Slotted {
+		return nil, 0
+	}
+	for _, d := range n.domains {
+		period := d.SyncPeriod(p.index())
+		if period > 0 && p.link(d) == link {
+			return d, period
+		}
+	}
+	return nil, 0
+}
+
+// planSlot tells a slotted link of a Sync from the parent.
+func (n *Node) planSlot(p *port, d *domain, arrival ptp.Time) {
+	owner, period := n.slotDomain(p, p.link(d))
+	if owner == d {
+		now := pdelay.Instant{Mono: n.now, Crystal: n.clocks.CrystalAt(n.now), Rate: n.clocks.CrystalRate(n.now)}
+		p.link(d).HearSync(now, arrival, period)
+	}
+}
+
+func (n *Node) requestDelay(p *port, d *domain) change {
+	is2020 := func(d *domain) bool { return d.NeighborGptpCapable(n.now, p.index()) }
+	offerCMLDS := len(n.domains) > 1 && slices.ContainsFunc(n.domains, is2020)
+	request := p.link(d).Request(n.now, offerCMLDS)
+	if request.Send {
+		p.egress.Enqueue(n.now, &request.Message, request.Launch, egress.Request{})
+		n.flush(p)
+	}
+	return n.useExchange(p, d, request.Result)
+}
+
+func (n *Node) requestLeft(p *port, request *ptp.Message, t1 ptp.Time) change {
+	d := n.linkDomain(p, n.domainNumbered(request.Domain))
+	var room pdelay.Parent
+	return n.useExchange(p, d, p.link(d).Sent(n.now, request.Sequence, t1, sharedParent(p, d, &room)))
+}
+
+// receiveResponse takes a Pdelay_Resp or its follow-up. named is the domain in its header, if the node has that.
+func (n *Node) receiveResponse(p *port, named *domain, msg *ptp.Message, at *arrival) change {
+	d := n.linkDomain(p, named)
+	if d == nil {
+		return 0
+	}
+	var room pdelay.Parent
+	result := p.link(d).Receive(n.now, msg, at.time, at.stamped, sharedParent(p, d, &room))
+	if result.Responded {
+		p.neighbours.Hear(n.now, msg, at.from)
+	}
+	return n.useExchange(p, d, result)
+}
+
+// linkDomain returns a domain whose link a message is for. Only on a shared port does that depend on the one named.
+func (n *Node) linkDomain(p *port, named *domain) *domain {
+	if p.config.Shared {
+		return named
+	}
+	return n.domains[0]
+}
+
+// sharedParent fills in and returns room on a shared port, and otherwise returns nil.
+func sharedParent(p *port, d *domain, room *pdelay.Parent) *pdelay.Parent {
+	if !p.config.Shared {
+		return nil
+	}
+	rate, known := d.ParentRate()
+	*room = pdelay.Parent{Time: d.Estimate().Time, CumulativeRate: rate, RateKnown: known, Noise: d.Noise()}
+	return room
+}
+
+// useExchange passes on what a link has found to the domains that get their time over it.
+func (n *Node) useExchange(p *port, d *domain, result pdelay.Result) change {
+	p.counters.dropped.Add(result.Drop)
+	if result.InSlot {
+		p.counters.slotLateness.add(&delayBounds, result.SlotLateness)
+	}
+	c := reelectIf(result.VerdictChanged)
+	if !result.Measured {
+		return c
+	}
+	for _, user := range n.domains {
+		if user.Parent() != p.index() || p.link(user) != p.link(d) {
+			continue
+		}
+		arrival, waiting := user.ChangeDelay(n.now, result.DelayChange)
+		if waiting {
+			link := n.parentLink(user, arrival)
+			c |= n.useSample(p, user, user.MeasureWaiting(n.now, &link))
+		}
+	}
+	return c
+}
+
+// answerRequest responds to a Pdelay_Req. named is the domain in its header, if the node has that.
+func (n *Node) answerRequest(p *port, named *domain, request *ptp.Message, at *arrival) change {
+	var c change
+	if request.Source.Clock != p.identity.Clock {
+		p.neighbours.Hear(n.now, request, at.from)
+	}
+	if p.config.Shared && (named == nil || !named.Transmits(p.index())) {
+		return 0
+	}
+	if !p.config.Shared {
+		p.egress.HearVersion(request.MinorVersion)
+		p.links[0].HearRequest(n.now, request.SDO)
+		if named != nil && request.SDO == ptp.SDOGPTP {
+			c = reelectIf(named.HearDomain(n.now, p.index()))
+		}
+	}
+	if at.stamped {
+		response := pdelay.Response(request, at.time)
+		p.egress.Enqueue(n.now, &response, 0, egress.Request{Receipt: at.time, Correction: request.Correction})
+		n.flush(p)
+	}
+	return c
+}
+
+// finishResponse sends the follow-up to a Pdelay_Resp that left at t3.
+func (n *Node) finishResponse(p *port, response *ptp.Message, request egress.Request, t3 ptp.Time) {
+	p.counters.turnaround.add(&delayBounds, t3.Sub(request.Receipt))
+	followUp := pdelay.ResponseFollowUp(response, request.Receipt, t3, request.Correction)
+	n.send(p, &followUp)
+}

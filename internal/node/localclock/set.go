@@ -1,0 +1,233 @@
+// Package localclock keeps crystal time: what the node's first clock would read
+// had it never been steered. It turns every clock's timestamps into that time,
+// notices when something else moves a clock, and steers each clock to a Target.
+// It sees no port and no domain.
+//
+// Invariants:
+//   - Crystal time runs on unbroken through every step and jump of a clock.
+//   - A clock has at most one reading and one adjustment outstanding.
+//   - Each call may queue events. Take them from Next before the next call.
+package localclock
+
+import (
+	"slices"
+	"time"
+
+	"gptpd/internal/node/cadence"
+	"gptpd/ptp"
+	"gptpd/servo"
+	"gptpd/status"
+)
+
+// ID names a clock between Attach and Detach. IDs are small, and are reused.
+type ID int
+
+// None stands for the lack of a clock.
+const None ID = -1
+
+// Config is the settings that all clocks share.
+type Config struct {
+	// Steer is false to leave hardware clocks alone.
+	Steer bool
+	// A clock steps beyond FirstStepThreshold until it has shown a mature time, and then beyond StepThreshold unless NeverStep is set.
+	FirstStepThreshold, StepThreshold time.Duration
+	NeverStep                         bool
+	MaxSlew                           ptp.Rate
+	// Watch reads the clocks often, as their readings are put to use.
+	Watch bool
+	// StepAlways steps at every adjustment, as the papers' simple servos do.
+	StepAlways bool
+}
+
+// EventKind says what an Event asks for or tells.
+type EventKind uint8
+
+// The kinds of Event.
+const (
+	// Read asks for a reading, to be given to Observe or Fail.
+	Read EventKind = iota + 1
+	// Adjust asks for Adjustment, whose outcome is to be given to Adjusted.
+	Adjust
+	// Stepped tells that the clock was stepped By that much.
+	Stepped
+	// Interrupted tells that the clock's timestamps in flight cannot be trusted.
+	Interrupted
+	// Jumped tells that something else moved the clock By that much, and that it is being put back.
+	Jumped
+	// MaybeSet is like Jumped, but the jump may yet become the node's time. WasSet says so.
+	MaybeSet
+	// Failed tells that the clock does not work, and Why. Recovered tells that it does again.
+	Failed
+	Recovered
+)
+
+// Event is something that a clock needs done, or that has happened to it.
+type Event struct {
+	Kind       EventKind
+	Clock      ID
+	Adjustment servo.Adjustment
+	By         ptp.Span
+	Why        string
+}
+
+// Set is a node's clocks.
+type Set struct {
+	config Config
+	grid   cadence.Grid
+	// clocks is indexed by ID, and has gaps. The crystal of primary is the node's.
+	clocks  []*clock
+	primary *clock
+	// leaving is true once the node has begun to shut down.
+	leaving bool
+
+	events []Event
+	taken  int
+}
+
+// New returns a set with no clocks.
+func New(config Config, grid cadence.Grid) Set { return Set{config: config, grid: grid} }
+
+// Configure changes the settings.
+func (s *Set) Configure(config Config) { s.config = config }
+
+// Next returns the next event, if there is one.
+func (s *Set) Next() (Event, bool) {
+	if s.taken == len(s.events) {
+		s.events = s.events[:0]
+		s.taken = 0
+		return Event{}, false
+	}
+	s.taken++
+	return s.events[s.taken-1], true
+}
+
+func (s *Set) tell(event Event) { s.events = append(s.events, event) }
+
+// Attach adds a clock. It is not the primary until SetPrimary makes it so.
+func (s *Set) Attach(now ptp.Mono, info Info) ID {
+	id := slices.Index(s.clocks, nil)
+	if id < 0 {
+		id = len(s.clocks)
+		s.clocks = append(s.clocks, nil)
+	}
+	s.clocks[id] = newClock(now, ID(id), info)
+	s.readSoon(now)
+	return ID(id)
+}
+
+// Detach removes a clock. If that is the primary, call SetPrimary next.
+func (s *Set) Detach(id ID) { s.clocks[id] = nil }
+
+// Has reports whether a clock is attached.
+func (s *Set) Has(id ID) bool { return id >= 0 && int(id) < len(s.clocks) && s.clocks[id] != nil }
+
+// Primary returns the clock whose crystal is the node's, or None.
+func (s *Set) Primary() ID {
+	if s.primary == nil {
+		return None
+	}
+	return s.primary.id
+}
+
+// Best returns the clock that is fittest to be the primary, or None.
+func (s *Set) Best() ID {
+	best := None
+	for _, c := range s.clocks {
+		if c != nil && (best == None || (s.clocks[best].info.Software && !c.info.Software)) {
+			best = c.id
+		}
+	}
+	return best
+}
+
+// SetPrimary changes the node's crystal, which voids all that was measured against the old one. id may be None.
+func (s *Set) SetPrimary(now ptp.Mono, id ID) {
+	s.primary = nil
+	for _, c := range s.clocks {
+		switch {
+		case c == nil:
+		case c.id == id:
+			s.primary = c
+			c.toPrimary = nil
+		default:
+			c.toPrimary.Reset(readingPath(), 0)
+		}
+	}
+	s.AllowStep()
+	s.readSoon(now)
+}
+
+// readSoon has every clock read at the next Tick.
+func (s *Set) readSoon(now ptp.Mono) {
+	for _, c := range s.clocks {
+		if c != nil {
+			c.nextRead = now
+		}
+	}
+}
+
+// Deadline returns when WasSet and Tick are next due.
+func (s *Set) Deadline() ptp.Mono {
+	due := ptp.Never
+	for _, c := range s.clocks {
+		if c != nil {
+			due = min(due, c.nextRead, c.acceptJumpAt, c.steering.due)
+		}
+	}
+	return due
+}
+
+// Tick reads and steers the clocks that are due.
+func (s *Set) Tick(now ptp.Mono, target *Target) {
+	for _, c := range s.clocks {
+		if c == nil {
+			continue
+		}
+		if now >= c.nextRead {
+			c.nextRead = s.grid.Next(now, s.readInterval(now, c))
+			s.read(now, c)
+		}
+		if now >= c.steering.due {
+			s.steer(now, c, target)
+		}
+	}
+}
+
+// Name returns a clock's name.
+func (s *Set) Name(id ID) string { return s.clocks[id].info.Name }
+
+// Software reports whether a clock goes with software timestamps.
+func (s *Set) Software(id ID) bool { return s.clocks[id].info.Software }
+
+// Health is what is wrong with a clock. Both texts are empty if nothing is.
+type Health struct {
+	// Failure is why it does not work, and Refusal why its last adjustment failed.
+	Failure, Refusal string
+}
+
+// Health says what is wrong with a clock.
+func (s *Set) Health(id ID) Health {
+	c := s.clocks[id]
+	return Health{Failure: c.health.failure, Refusal: c.steering.refusal}
+}
+
+// IDs lists the clocks.
+func (s *Set) IDs() []ID {
+	var ids []ID
+	for _, c := range s.clocks {
+		if c != nil {
+			ids = append(ids, c.id)
+		}
+	}
+	return ids
+}
+
+// Status describes a clock.
+func (s *Set) Status(id ID, target *Target) status.Clock {
+	c := s.clocks[id]
+	hardware := !c.info.Software
+	return status.Clock{
+		Name: c.info.Name, Hardware: hardware, Steered: hardware && s.follows(c, target),
+		Frequency: float64(c.crystal.Frequency() / ptp.PPB), Offset: c.steering.offset, Steps: c.steps, Jumps: c.jumps,
+	}
+}

@@ -1,0 +1,181 @@
+package pdelay
+
+import (
+	"gptpd/internal/node/drop"
+	"gptpd/ptp"
+	"gptpd/servo"
+)
+
+// exchange is one peer delay measurement.
+type exchange struct {
+	open       bool
+	sequenceID uint16
+	slot       slotPlan
+	responder  ptp.PortIdentity
+	// The request leaves at t1 and the response arrives at t4, in our crystal time.
+	// The neighbour gives t2 and t3, its requestReceiptTimestamp and responseOriginTimestamp.
+	t1, t2, t3, t4 ptp.Time
+
+	hasT1, hasT4, hasResponder, hasResponse, hasFollowUp bool
+	severalResponders, looped, done                      bool
+}
+
+// Result says what a call changed.
+type Result struct {
+	Drop           drop.Reason
+	VerdictChanged bool
+	// Measured is true if an exchange was completed, which moved meanLinkDelay by DelayChange.
+	Measured    bool
+	DelayChange ptp.Span
+	// Responded is true if the message was a Pdelay_Resp to our open request.
+	Responded bool
+	// InSlot is true if the message was a request in a slot, which left SlotLateness after its start.
+	InSlot       bool
+	SlotLateness ptp.Span
+}
+
+// Parent is what Sync has shown of a shared port's parent. Queues spoil the first few exchanges, and Sync has had more samples.
+type Parent struct {
+	// Time maps our crystal time to the grandmaster's, which runs at CumulativeRate over the parent's.
+	Time           *servo.Mapping
+	CumulativeRate ptp.Rate
+	RateKnown      bool
+	// Noise is that of a frame which met no queue.
+	Noise ptp.Span
+}
+
+// Sent takes the time at which a Pdelay_Req left. parent is nil unless the port is shared.
+func (l *Link) Sent(now ptp.Mono, sequenceID uint16, t1 ptp.Time, parent *Parent) Result {
+	x := &l.exchange
+	if !x.open || x.sequenceID != sequenceID {
+		return Result{}
+	}
+	x.t1 = t1
+	x.hasT1 = true
+	result := l.complete(now, parent)
+	if x.slot.at != ptp.Never {
+		result.InSlot = true
+		result.SlotLateness = max(t1.Sub(x.slot.start), 0)
+	}
+	return result
+}
+
+// Receive takes a Pdelay_Resp, which arrived at t4 if stamped, or its follow-up. parent is nil unless the port is shared.
+func (l *Link) Receive(now ptp.Mono, msg *ptp.Message, t4 ptp.Time, stamped bool, parent *Parent) Result {
+	x := &l.exchange
+	switch {
+	case msg.Port != l.config.Port && l.config.Shared:
+		return Result{} // It is for another node on the segment.
+	case msg.Port != l.config.Port || !x.open || msg.Sequence != x.sequenceID:
+		return Result{Drop: drop.Unmatched}
+	case msg.Source.Clock == l.config.Port.Clock:
+		x.looped = true
+		return Result{Drop: drop.Loop}
+	}
+	result := Result{Drop: l.record(msg, t4, stamped)}
+	if result.Drop == drop.None {
+		result = l.complete(now, parent)
+	}
+	result.Responded = msg.Type == ptp.PdelayResp
+	return result
+}
+
+// record adds an answer to the open exchange, or says why not.
+func (l *Link) record(msg *ptp.Message, t4 ptp.Time, stamped bool) drop.Reason {
+	x := &l.exchange
+	if l.config.Shared && msg.Source != l.neighbour {
+		return drop.NotFromParent
+	}
+	if x.hasResponder && msg.Source != x.responder {
+		x.severalResponders = true
+		return drop.SeveralResponders
+	}
+	x.responder = msg.Source
+	x.hasResponder = true
+	theirs := msg.Timestamp.Add(msg.Correction.Span())
+	switch {
+	case msg.Type == ptp.PdelayResp && !x.hasResponse:
+		x.t2 = theirs
+		x.t4 = t4
+		x.hasResponse = true
+		x.hasT4 = stamped
+	case msg.Type == ptp.PdelayRespFollowUp && !x.hasFollowUp:
+		x.t3 = theirs
+		x.hasFollowUp = true
+	default:
+		return drop.Unmatched
+	}
+	return drop.None
+}
+
+// complete measures the link, if the open exchange now has all four times.
+func (l *Link) complete(now ptp.Mono, parent *Parent) Result {
+	x := &l.exchange
+	whole := x.hasT1 && x.hasT4 && x.hasFollowUp
+	if !whole || x.done || x.severalResponders || l.failures.severalResponders > 0 {
+		return Result{}
+	}
+	x.done = true
+	l.failures.lostResponses = 0
+	l.failures.looped = false
+
+	var result Result
+	if x.responder != l.neighbour && l.neighbour != (ptp.PortIdentity{}) {
+		l.changeNeighbour(now, x.responder)
+	}
+	l.neighbour = x.responder
+	roundTrip := x.t4.Sub(x.t1)
+	turnaround := x.t3.Sub(x.t2)
+	if (roundTrip-turnaround).Abs() > 2*maxMeanLinkDelay || turnaround < 0 {
+		// The neighbour stepped its clock.
+		result.Drop = drop.PdelayOutlier
+		l.failures.unusable = min(l.failures.unusable+1, maxRun)
+	} else {
+		old := l.meanLinkDelay.value
+		result.Drop = l.measure(roundTrip, turnaround, parent)
+		result.Measured = true
+		result.DelayChange = l.meanLinkDelay.value - old
+	}
+	result.VerdictChanged = l.judge()
+	return result
+}
+
+// measure works out neighborRateRatio and meanLinkDelay from a whole exchange.
+func (l *Link) measure(roundTrip, turnaround ptp.Span, parent *Parent) drop.Reason {
+	l.exchanges++
+	// The middles of the round trip and of the turnaround are the same instant.
+	ours := l.exchange.t1.Add(roundTrip / 2)
+	theirs := l.exchange.t2.Add(turnaround / 2)
+	if parent == nil {
+		l.neighborRateRatio.Add(ours, theirs)
+	}
+	rate, known := l.NeighborRateRatio(ours)
+	var unqueuedNoise ptp.Span
+	if parent != nil {
+		unqueuedNoise = parent.Noise
+		if l.neighborRateRatio.Support() < confirmed {
+			rate = parent.Time.RateAt(ours).Times(parent.CumulativeRate.Inverse())
+			known = parent.RateKnown
+		}
+	}
+
+	delay := (roundTrip.Scale(rate) - turnaround) / 2
+	if l.config.Unfiltered {
+		l.meanLinkDelay.set(delay)
+		return drop.None
+	}
+	if !known {
+		l.meanLinkDelay.guess(delay)
+		l.failures.unusable = min(l.failures.unusable+1, maxRun)
+		return drop.None
+	}
+	believed := l.meanLinkDelay.add(delay, unqueuedNoise)
+	if !believed {
+		return drop.PdelayOutlier
+	}
+	if parent != nil {
+		// Behind a switch, only an exchange that met no queue says anything of the rate.
+		l.neighborRateRatio.Add(ours, theirs)
+	}
+	return drop.None
+}

@@ -1,0 +1,132 @@
+package pdelay
+
+import (
+	"math"
+	"slices"
+
+	"gptpd/ptp"
+)
+
+const (
+	// delayWindow is the number of recent samples that decide which ones count.
+	delayWindow = 32
+	// delayMemory is the number of samples that the mean runs over. A cable changes only with temperature.
+	delayMemory = 1024
+	// maxSamples keeps the count of samples from overflowing. It is a multiple of delayWindow.
+	maxSamples = 1 << 20
+	// minSpread lets in a coarse tick even when most samples are equal.
+	minSpread ptp.Span = 25
+	// quartileSpread times the interquartile range is 4.7 standard deviations of normal noise.
+	quartileSpread = 3.5
+	// unqueuedSpread is how many times its noise a sample that met no queue may be off.
+	unqueuedSpread = 3
+	// changeMargin is how many spreads, thinned by the number of samples, the window's mean must move to count as a change. It is tuned.
+	changeMargin = 1.2
+)
+
+// delayFilter averages meanLinkDelay over a long time. A window of recent
+// samples, robust to outliers, decides which ones count and notices a real change.
+type delayFilter struct {
+	value ptp.Span
+	// measured is true once value is more than a memory of some earlier link.
+	measured bool
+	window   [delayWindow]ptp.Span
+	// samples counts those since the start, and support those in the mean.
+	samples, support int
+}
+
+func (f *delayFilter) restart() { *f = delayFilter{value: f.value} }
+
+// set takes a sample as the whole truth.
+func (f *delayFilter) set(delay ptp.Span) {
+	f.value = delay
+	f.measured = true
+	f.samples = 1
+	f.support = delayMemory
+}
+
+// guess takes a sample that lacks a rate ratio, to serve until there are better.
+func (f *delayFilter) guess(delay ptp.Span) {
+	if f.samples == 0 && (!f.measured || delay < f.value) {
+		f.value = delay
+		f.measured = true
+	}
+}
+
+// shift acts as if every sample had been longer.
+func (f *delayFilter) shift(by ptp.Span) {
+	f.value += by
+	for i := range f.window {
+		f.window[i] += by
+	}
+}
+
+// add takes a sample and reports whether it was believed. If unqueuedNoise is not
+// 0, most samples may have been queued, and those that were not have that noise.
+func (f *delayFilter) add(delay, unqueuedNoise ptp.Span) bool {
+	f.window[f.samples%delayWindow] = delay
+	f.samples++
+	if f.samples >= maxSamples {
+		f.samples = 2 * delayWindow
+	}
+	scratch := f.window
+	sorted := scratch[:min(f.samples, delayWindow)]
+	slices.Sort(sorted)
+	centre, spread := median(sorted)
+	if unqueuedNoise > 0 {
+		spread = max(unqueuedSpread*unqueuedNoise, minSpread)
+		centre = lowestCluster(sorted, spread)
+	}
+	mean, count := meanNear(sorted, centre, spread)
+
+	// A long run of queued samples is no reason to give up a shorter delay.
+	differs := (mean - f.value).Abs() > spread*changeMargin/ptp.Span(math.Sqrt(float64(count)))
+	witnessed := count >= delayWindow/4 || (count > 1 && mean < f.value)
+	switch {
+	case f.samples <= delayWindow || (differs && witnessed):
+		f.value = mean
+		f.support = count
+		f.measured = true
+	case (delay - f.value).Abs() <= spread:
+		f.support = min(f.support+1, delayMemory)
+		f.value += (delay - f.value) / ptp.Span(f.support)
+	}
+	return (delay - mean).Abs() <= spread
+}
+
+// median returns the median, and how far from it a good sample may lie.
+func median(sorted []ptp.Span) (centre, spread ptp.Span) {
+	last := len(sorted) - 1
+	var interquartile ptp.Span
+	if last >= 2 {
+		quarter := (last + 2) / 4
+		interquartile = sorted[last-quarter] - sorted[quarter]
+	}
+	return sorted[last/2], max(quartileSpread*interquartile, minSpread)
+}
+
+// lowestCluster returns the middle of the lowest cluster, or the lowest sample if no two are close.
+func lowestCluster(sorted []ptp.Span, spread ptp.Span) ptp.Span {
+	// Among many samples, two queued ones are close by chance sooner than a timestamp is early.
+	candidates := min(len(sorted), 2+len(sorted)/8)
+	for i := 1; i < candidates; i++ {
+		if sorted[i]-sorted[i-1] <= spread {
+			centre, _ := meanNear(sorted, sorted[i]+spread/2, 1.5*spread)
+			return centre
+		}
+	}
+	return sorted[0]
+}
+
+// meanNear returns the mean of the samples within spread of centre, and their number or else 1.
+func meanNear(samples []ptp.Span, centre, spread ptp.Span) (mean ptp.Span, count int) {
+	var sum ptp.Span
+	for _, sample := range samples {
+		if (sample - centre).Abs() <= spread {
+			sum += sample - centre
+			count++
+		}
+	}
+	count = max(count, 1)
+	return centre + sum/ptp.Span(count), count
+}

@@ -1,0 +1,156 @@
+package pdelay
+
+import (
+	"time"
+
+	"gptpd/internal/node/drop"
+	"gptpd/ptp"
+)
+
+// A new link is measured burstExchanges times at burstSpeedup times the usual
+// rate, so that it is usable in a fraction of a second and no one bad exchange sets its delay.
+const (
+	burstExchanges = 12
+	burstSpeedup   = 8
+	minBurstPeriod = 15 * time.Millisecond
+)
+
+func (l *Link) startBurst(now ptp.Mono) {
+	if l.config.Burst {
+		l.burst = burstExchanges
+		l.timer.Next = min(l.timer.Next, now.Add(l.burstPeriod()))
+	}
+}
+
+func (l *Link) burstPeriod() time.Duration {
+	usual := l.timer.Interval.Duration()
+	quick := min(usual, time.Second) / burstSpeedup
+	return min(usual, max(quick, minBurstPeriod))
+}
+
+// HearRequest notes a Pdelay_Req from the neighbour, which may have been silent or not started until now.
+func (l *Link) HearRequest(now ptp.Mono, sdo ptp.SDO) {
+	if sdo == ptp.SDOCMLDS {
+		l.cmldsIgnored = false
+	}
+	silent := l.failures.lostResponses > 1 && l.meanLinkDelay.samples == 0
+	if silent && !l.woken && l.burst == 0 {
+		l.woken = true
+		l.startBurst(now)
+	}
+}
+
+// RequestInterval obeys the neighbour's wish for another interval.
+func (l *Link) RequestInterval(now ptp.Mono, wanted ptp.LogInterval) {
+	if l.config.ObeyRequests {
+		l.timer.Request(now, wanted, l.config.Interval, 0)
+	}
+}
+
+// HasTarget reports whether there is anyone to ask. On a shared port only a parent answers.
+func (l *Link) HasTarget() bool { return !l.config.Shared || l.neighbour != ptp.PortIdentity{} }
+
+// Deadline returns when Request is next due. syncPeriod is that of the Sync which times the slots, or 0 if none is expected.
+func (l *Link) Deadline(syncPeriod time.Duration) ptp.Mono {
+	switch {
+	case !l.HasTarget() || l.timer.Stopped():
+		return ptp.Never
+	case l.slot.plan.at != ptp.Never:
+		return l.slot.plan.at
+	}
+	// The timer stands in only when two Syncs have brought no slot.
+	return l.timer.Next.Add(2 * syncPeriod)
+}
+
+// Request is what a link does at its Deadline.
+type Request struct {
+	// Result is that of the exchange before.
+	Result
+	// Message is to be sent if Send is true, no earlier than Launch.
+	Send    bool
+	Message ptp.Message
+	Launch  ptp.Mono
+}
+
+// Request closes the last exchange and opens the next. offerCMLDS says that the port has use for the common service.
+func (l *Link) Request(now ptp.Mono, offerCMLDS bool) Request {
+	request := Request{Result: l.conclude()}
+	if l.config.PauseForSeveralResponders && l.failures.severalResponders == severalRespondersAfter && l.exchange.open {
+		l.Abandon()
+		l.timer.Next = now.Add(Pause)
+		return request
+	}
+	if l.config.SlowDown && l.burst == 0 && l.meanLinkDelay.samples >= burstExchanges {
+		l.timer.Interval = l.config.OperatingInterval
+	}
+	plan := l.slot.plan
+	l.slot.plan = noSlot()
+	sequenceID := l.fire(now, plan.at != ptp.Never)
+	l.exchange = exchange{open: true, sequenceID: sequenceID, slot: plan}
+
+	header := ptp.Header{Type: ptp.PdelayReq, SDO: ptp.SDOGPTP, Domain: l.config.Domain, Sequence: sequenceID, Interval: l.timer.Interval}
+	l.cmlds = offerCMLDS && !l.config.Shared && !l.cmldsIgnored
+	if l.cmlds {
+		header.SDO = ptp.SDOCMLDS
+		header.Domain = 0
+	}
+	request.Send = true
+	request.Message.Header = header
+	request.Launch = plan.launch
+	return request
+}
+
+// fire returns the sequenceId of a request that goes now, and times the next.
+func (l *Link) fire(now ptp.Mono, inSlot bool) uint16 {
+	due := l.timer.Next
+	sequenceID := l.timer.Fire(now)
+	period := l.timer.Period()
+	if l.burst > 0 {
+		l.burst--
+		period = l.burstPeriod()
+		l.timer.Next = now.Add(period)
+	}
+	if l.config.Shared && !l.config.Slot.Enabled {
+		// Without slots, two nodes' requests must not meet in the switch every time.
+		jitter := time.Duration(l.random.Int64N(int64(period / 2)))
+		l.timer.Next = now.Add(period*3/4 + jitter)
+	}
+	if inSlot {
+		// Sync sets the phase, so the timer keeps only the mean rate.
+		l.timer.Next = max(due, now.Add(-period/2)).Add(period)
+	}
+	return sequenceID
+}
+
+// conclude takes stock of the open exchange.
+func (l *Link) conclude() Result {
+	x := &l.exchange
+	f := &l.failures
+	var result Result
+	if !x.open {
+		return result
+	}
+	if x.hasResponse && x.hasFollowUp {
+		f.lostResponses = 0
+		l.woken = false
+	} else {
+		result.Drop = drop.ResponseLost
+		f.lostResponses = min(f.lostResponses+1, maxRun)
+		if l.cmlds && f.lostResponses > 1 {
+			l.cmldsIgnored = true
+		}
+	}
+	f.noFollowUp = x.hasResponse && !x.hasFollowUp
+	f.looped = x.looped && !x.hasResponse
+	if x.severalResponders {
+		f.severalResponders = min(f.severalResponders+1, severalRespondersAfter)
+	} else if x.hasResponse {
+		f.severalResponders = 0
+	}
+	if f.lostResponses == int(l.config.AllowedLostResponses)+1 && l.meanLinkDelay.samples > 0 {
+		// Whoever answers next may be on another cable.
+		l.forgetMeasurements()
+	}
+	result.VerdictChanged = l.judge()
+	return result
+}

@@ -1,0 +1,128 @@
+package node
+
+import (
+	"errors"
+	"time"
+
+	"gptpd/internal/node/drop"
+	"gptpd/ptp"
+)
+
+// maxAge is how long a received timestamp may wait to be read and still be used.
+const maxAge = 100 * time.Millisecond
+
+// arrival is when a message reached a port.
+type arrival struct {
+	// time is in crystal time, and is known if stamped.
+	time    ptp.Time
+	stamped bool
+	from    ptp.MAC
+}
+
+// Receive hands in a frame.
+func (n *Node) Receive(now ptp.Mono, port PortID, frame Frame) {
+	c := n.begin(now)
+	c |= n.receive(n.ports[port], &frame)
+	n.finish(c, port)
+}
+
+func (n *Node) receive(p *port, frame *Frame) change {
+	if !p.up() || n.leaving {
+		p.counters.dropped.Add(drop.LinkDown)
+		return 0
+	}
+	msg := &n.received
+	if reason := decode(msg, frame.Payload); reason != drop.None {
+		p.counters.dropped.Add(reason)
+		if reason == drop.NotGPTP && msg.SDO == ptp.SDO1588 {
+			return p.symptoms.plain1588.note(n.now)
+		}
+		return 0
+	}
+	p.counters.received[msg.Type]++
+	c := n.expireTimestamps(p)
+
+	at := arrival{from: frame.Source}
+	if msg.Type.Event() {
+		c |= n.convertArrival(p, frame, &at)
+	}
+	d := n.domainNumbered(msg.Domain)
+	switch {
+	case msg.Type == ptp.PdelayReq:
+		c |= n.answerRequest(p, d, msg, &at)
+	case isPdelay(msg.Type):
+		c |= n.receiveResponse(p, d, msg, &at)
+	case msg.Source.Clock == p.identity.Clock:
+		p.counters.dropped.Add(drop.Loop)
+	case d == nil:
+		p.counters.dropped.Add(drop.OtherDomain)
+		c |= p.symptoms.hearOtherDomain(n.now, msg.Domain)
+	default:
+		c |= n.receiveInDomain(p, d, msg, &at)
+	}
+	return c
+}
+
+func isPdelay(kind ptp.Type) bool {
+	return kind == ptp.PdelayReq || kind == ptp.PdelayResp || kind == ptp.PdelayRespFollowUp
+}
+
+// decode reads a payload into msg, or says why that is not a gPTP message.
+func decode(msg *ptp.Message, payload []byte) drop.Reason {
+	err := msg.UnmarshalBinary(payload)
+	commonService := msg.SDO == ptp.SDOCMLDS && (isPdelay(msg.Type) || msg.Type == ptp.Signaling)
+	switch {
+	case errors.Is(err, ptp.ErrTruncated) || errors.Is(err, ptp.ErrVersion):
+		return drop.Malformed
+	case msg.SDO != ptp.SDOGPTP && !commonService:
+		return drop.NotGPTP
+	case err != nil:
+		return drop.Malformed
+	}
+	return drop.None
+}
+
+// convertArrival fills in when an event message reached the port.
+func (n *Node) convertArrival(p *port, frame *Frame, at *arrival) change {
+	if !frame.Stamped {
+		p.counters.dropped.Add(drop.RxTimestampMissing)
+		n.checkStamping(p)
+		return p.symptoms.missTimestamp(n.now)
+	}
+	crystal, ok := n.clocks.Convert(n.now, p.clock, frame.Stamp, n.now.Add(-maxAge))
+	at.time = crystal.Add(-p.latency.Ingress)
+	at.stamped = ok
+	if !ok {
+		p.counters.dropped.Add(drop.TimestampUnusable)
+	}
+	return n.serveClocks() | p.symptoms.haveTimestamp(n.now, ok)
+}
+
+// receiveInDomain hands an Announce, Sync, Follow_Up or Signaling to its instance.
+func (n *Node) receiveInDomain(p *port, d *domain, msg *ptp.Message, at *arrival) change {
+	var c change
+	adopted := d.AdoptSender(n.now, p.index(), msg)
+	if adopted {
+		n.elect()
+		c = retime
+	}
+	result := d.Receive(n.now, p.index(), msg, at.time, at.stamped)
+	p.counters.dropped.Add(result.Drop)
+	c |= reelectIf(result.Changed)
+	if msg.Request.Present {
+		p.link(d).RequestInterval(n.now, msg.Request.Value.Pdelay)
+	}
+	if result.Reply {
+		c |= n.transmit(p, d)
+	}
+	if result.Unannounced {
+		c |= p.symptoms.unannounced.note(n.now)
+	}
+	if result.FromParent && at.stamped && p.config.Slotted {
+		n.planSlot(p, d, at.time)
+	}
+	if result.Paired {
+		c |= n.measureSync(p, d)
+	}
+	return c
+}

@@ -1,0 +1,92 @@
+package node
+
+import (
+	"gptpd/internal/node/localclock"
+	"gptpd/internal/node/timebase"
+	"gptpd/internal/node/timebase/selector"
+	"gptpd/ptp"
+)
+
+// This file routes offers of time to the time base, and the resulting time to the clocks and to users.
+
+// updateTime has the time base choose among the offers. fresh says that a domain has a new sample.
+func (n *Node) updateTime(fresh bool) change {
+	if n.clocks.Primary() == localclock.None {
+		return 0
+	}
+	clock := n.primaryClock()
+	for _, d := range n.domains {
+		n.offers.Domains[d.index] = n.offerOf(d, clock.Crystal)
+	}
+	n.offers.Outside = n.reference.offer(n.now)
+	result := n.timeBase.Update(&clock, &n.offers, fresh)
+	n.reportVerdicts()
+	return n.followTime(&result)
+}
+
+func (n *Node) offerOf(d *domain, crystal ptp.Time) selector.Offer {
+	estimate := d.Estimate()
+	link := n.parentLink(d, crystal)
+	return selector.Offer{
+		Time: estimate.Time, Bias: d.Bias(&link), Usable: estimate.Usable, Mature: estimate.Mature, Interval: estimate.Interval,
+		Timescale: d.Timescale(), Grandmaster: d.Best().Grandmaster, Leading: d.Leading(),
+	}
+}
+
+// primaryClock describes the primary clock, which there must be, to the time base.
+func (n *Node) primaryClock() timebase.Clock {
+	state := n.clocks.State(n.now)
+	return timebase.Clock{
+		Now: n.now, Crystal: state.Crystal, Reading: state.Reading, Frequency: state.Frequency, MaxFrequency: state.MaxFrequency,
+		Displaced: state.Displaced, Faulty: state.Faulty, Steerable: state.Steerable, Software: state.Software,
+	}
+}
+
+// target describes the node's time to the clocks.
+func (n *Node) target() localclock.Target {
+	view := n.timeBase.View()
+	return localclock.Target{
+		Time: view.Time, Bias: view.Bias, Own: view.State == timebase.Own,
+		Following: view.State == timebase.Following, Interval: view.Interval, Mature: view.Mature,
+	}
+}
+
+// followTime acts on a change of the node's time.
+func (n *Node) followTime(result *timebase.Change) change {
+	if result.Refused {
+		n.warn(TimeJumped, NoPort, "the offered time is %v away; holding the present one, as step_policy says", n.timeBase.View().Refused)
+	}
+	if result.Moved {
+		for _, d := range n.domains {
+			d.ChangeTimeBase(result.Phase, result.Frequency)
+		}
+	}
+	if result.Restarted {
+		n.clocks.AllowStep()
+	}
+	if result.Released {
+		n.clocks.Release(result.Rate)
+	}
+	if result.Steer {
+		target := n.target()
+		n.clocks.Steer(n.now, &target)
+	}
+	return n.serveClocks() | reelectIf(result.Quality)
+}
+
+// TimeAt gives the node's time at a monotonic instant near now. It fails if the node has no clock.
+func (n *Node) TimeAt(at ptp.Mono) (NetworkTime, bool) {
+	if n.clocks.Primary() == localclock.None {
+		return NetworkTime{}, false
+	}
+	view := n.timeBase.View()
+	crystal := n.clocks.CrystalAt(at)
+	return NetworkTime{
+		Time:      view.Time.At(crystal),
+		Rate:      view.Time.RateAt(crystal).Times(n.clocks.CrystalRate(at)),
+		Bound:     view.Bound(n.clocks.CrystalAt(n.now)) + n.clocks.FromMono().Bound(ptp.TimeOf(int64(at))),
+		State:     n.report.state,
+		Own:       view.Origin != timebase.Network,
+		Timescale: n.timeBase.Timescale(),
+	}, true
+}

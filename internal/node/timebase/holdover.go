@@ -1,0 +1,89 @@
+package timebase
+
+import "gptpd/ptp"
+
+// The values of clockClass that matter in holdover.
+const (
+	classPrimary             = 6
+	classPrimaryHoldover     = 7
+	classApplication         = 13
+	classApplicationHoldover = 14
+	// classCarried is for a time that came from a clock with no reference of its own.
+	classCarried = 187
+)
+
+// backupAccuracy is the best accuracy that a backup claims. It is coarse, which leaves the choice among backups to priority2.
+const backupAccuracy ptp.Span = 1e3
+
+// carryOn keeps the time going with no offer taken.
+func (t *TimeBase) carryOn(clock *Clock, change *Change) {
+	v := &t.view
+	if v.State == Following {
+		t.lose(clock)
+		change.Quality = true
+	}
+	if scale := &t.source.timescale; scale.Leap != 0 && utcDay(v.Time.At(clock.Crystal), *scale) > t.source.leapDay {
+		scale.UTCOffset += int16(scale.Leap)
+		scale.Leap = 0
+		change.Quality = true
+	}
+	switch {
+	case v.InHoldover() && clock.Now.Sub(v.LostAt) >= t.config.Holdover:
+		t.expire(clock, change)
+	case v.State == Own && !clock.Displaced && !clock.Faulty:
+		// A line loses precision far from its anchor.
+		t.readClock(clock)
+	}
+}
+
+// Quality returns the quality to stand for election with, given the node's own and the time
+// that it has or carries on. It applies even while the node still follows, so that all backups meet
+// on equal terms when the grandmaster goes. It is used only if it would lose to that
+// grandmaster, so that one who returns leads again.
+func (t *TimeBase) Quality(now ptp.Mono, crystal ptp.Time, own ptp.Grandmaster) ptp.Quality {
+	v := &t.view
+	quality := own.Quality
+	if v.Origin != Network {
+		if v.InHoldover() {
+			quality.Class = holdoverClass(quality.Class, quality.Class)
+			quality.Accuracy = max(quality.Accuracy, accuracyOf(v.Bound(crystal)))
+		}
+		return quality
+	}
+	lost := &t.source.grandmaster
+	class := holdoverClass(lost.Quality.Class, classCarried)
+	loses := lost.Priority1 < own.Priority1 || (lost.Priority1 == own.Priority1 && lost.Quality.Class < class)
+	if v.State == Own || !v.Mature || !loses || class >= quality.Class {
+		return quality
+	}
+	quality.Class = class
+	quality.Accuracy = accuracyOf(backupAccuracy)
+	if v.InHoldover() && now.Sub(v.LostAt) > grandmasterWait {
+		quality.Accuracy = max(quality.Accuracy, accuracyOf(v.Bound(crystal)))
+	}
+	return quality
+}
+
+func holdoverClass(class, otherwise uint8) uint8 {
+	switch class {
+	case classPrimary, classPrimaryHoldover:
+		return classPrimaryHoldover
+	case classApplication, classApplicationHoldover:
+		return classApplicationHoldover
+	}
+	return otherwise
+}
+
+// accuracyOf returns the clockAccuracy for an error bound.
+func accuracyOf(bound ptp.Span) uint8 {
+	const firstCode = 0x20
+	// These are the limits of the codes from firstCode on. The code after them stands for anything worse.
+	limits := [...]ptp.Span{25, 100, 250, 1e3, 2.5e3, 10e3, 25e3, 100e3, 250e3, 1e6, 2.5e6, 10e6, 25e6, 100e6, 250e6, 1e9, 10e9}
+	code := uint8(firstCode)
+	for _, limit := range limits {
+		if bound > limit {
+			code++
+		}
+	}
+	return code
+}

@@ -1,0 +1,175 @@
+// Package selector picks among offers of time: the first, a hot standby, a
+// vote, or a grandmaster that is checked against a vote. It is given copies
+// and returns a Selection, so it cannot write the node's time.
+package selector
+
+import (
+	"time"
+
+	"gptpd/ptp"
+	"gptpd/servo"
+	"gptpd/status"
+)
+
+// StartupWait is how long a node waits for its preferred source before it makes do with another.
+const StartupWait = 3 * time.Second
+
+// softwareThreshold is the closest that honest times can be told to agree through software timestamps.
+const softwareThreshold = 100 * time.Microsecond
+
+// MaxOffers is the most that a selector chooses among.
+const MaxOffers = 32
+
+// None stands for the lack of an offer's index.
+const None = -1
+
+// Offer is what every source of time looks like, be it a domain or something outside the network.
+type Offer struct {
+	// Time maps crystal time to the source's. It is the source's own, and must not be written to.
+	Time *servo.Mapping
+	// Bias bounds the error that Time's own bound leaves out.
+	Bias ptp.Span
+	// Usable is true while a clock may follow Time, and Mature once it rests on enough samples to be defended.
+	Usable, Mature bool
+	// Interval is the time between samples.
+	Interval    time.Duration
+	Timescale   status.Timescale
+	Grandmaster ptp.Grandmaster
+	// Leading is true for a domain that this node leads, which therefore has no time to give it.
+	Leading bool
+}
+
+// Mode is the rule that makes one time out of several.
+type Mode string
+
+// The modes.
+const (
+	// First follows the first offer.
+	First Mode = "off"
+	// HotStandby follows the first of Sources (two or more) that has time.
+	HotStandby Mode = "hot-standby"
+	// Vote follows the fault-tolerant midpoint of Sources, and only reports on any Reference.
+	Vote Mode = "vote"
+	// SyncMaster follows Reference while that agrees with the node's crystal and
+	// with the vote over Sources, and otherwise keeps together with the vote.
+	SyncMaster Mode = "sync-master"
+)
+
+// Config is a selector's settings. Offers are named by their index.
+type Config struct {
+	Mode    Mode
+	Sources []int
+	// Reference is the grandmaster's offer, or None.
+	Reference int
+	// Faults is how many of Sources may lie.
+	Faults int
+	// Threshold is how far two times may differ and still agree.
+	Threshold time.Duration
+	// Recovery is how long an abnormal reference must agree to be taken back.
+	Recovery time.Duration
+	// StepThreshold is how far apart two times must be for a change between them to step the clock.
+	StepThreshold time.Duration
+}
+
+// Input is all that a selector may look at.
+type Input struct {
+	Now ptp.Mono
+	// Uptime is the time since the node started.
+	Uptime  time.Duration
+	Crystal ptp.Time
+	Offers  []Offer
+	// Software is true if the node's timestamps are the kernel's.
+	Software bool
+
+	// Present is the node's time so far, which comes or last came from the offer Followed.
+	Present  servo.Mapping
+	Followed int
+	// Sourced is true if Present comes from a source, or carries one on.
+	// Witness is true if that is the network or a holdover, so that it can speak against an offer.
+	Sourced, Witness bool
+}
+
+// Selection is a selector's answer.
+type Selection struct {
+	// Offer stands for Time, and lends it its bias, timescale and quality. It is None if there is nothing to follow.
+	Offer int
+	Time  servo.Mapping
+	// Retract is true if the present time has followed a source astray, and should go back to Retracted.
+	Retract   bool
+	Retracted servo.Mapping
+}
+
+// Selector makes one time out of the offers.
+type Selector struct {
+	config    Config
+	sources   []Source
+	reference Source
+	monitor   monitor
+}
+
+// New returns a selector that has heard from no source.
+func New(config Config) Selector {
+	s := Selector{config: config, reference: Source{Offer: config.Reference}}
+	for _, offer := range config.Sources {
+		s.sources = append(s.sources, Source{Offer: offer, Verdict: status.Silent})
+	}
+	if config.Reference != None {
+		s.reference.Verdict = status.Silent
+	}
+	return s
+}
+
+// Configure changes the limits. Mode, Sources and Reference must stay as they were.
+func (s *Selector) Configure(config Config) { s.config = config }
+
+// ChangeCrystal forgets what was remembered against a crystal that is no longer the node's.
+func (s *Selector) ChangeCrystal() { s.monitor = monitor{} }
+
+// Preferred returns the offer that is followed when all is well, or that stands for the vote at first.
+func (s *Selector) Preferred() int {
+	if s.config.Mode == HotStandby {
+		return s.sources[0].Offer
+	}
+	return 0
+}
+
+// Select works out the time to follow.
+func (s *Selector) Select(in *Input) Selection {
+	switch s.config.Mode {
+	case HotStandby:
+		return whole(in, s.standby(in))
+	case Vote:
+		return s.vote(in)
+	case SyncMaster:
+		return s.checkGrandmaster(in)
+	default:
+		if !in.Offers[0].Usable {
+			return Selection{Offer: None}
+		}
+		return whole(in, 0)
+	}
+}
+
+// whole selects one offer as it is.
+func whole(in *Input, offer int) Selection {
+	if offer == None {
+		return Selection{Offer: None}
+	}
+	return Selection{Offer: offer, Time: *in.Offers[offer].Time}
+}
+
+func (s *Selector) threshold(in *Input) ptp.Span {
+	if in.Software {
+		return ptp.SpanOf(max(s.config.Threshold, softwareThreshold))
+	}
+	return ptp.SpanOf(s.config.Threshold)
+}
+
+// year2000 divides clocks that count from boot from those that tell the date.
+const year2000 = 946_684_800 * int64(time.Second)
+
+// LearnsDate reports whether going from one time to the other is that of a
+// clock that counted from boot and now learns the date. No rule means to refuse that.
+func LearnsDate(from, to ptp.Time) bool {
+	return from.Nanoseconds() < year2000 && to.Nanoseconds() >= year2000
+}

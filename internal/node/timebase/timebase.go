@@ -1,0 +1,173 @@
+// Package timebase holds the node's one time: what its clocks follow, and what
+// it serves when it leads. It is given offers, and sees no frame, port or PHC.
+//
+// Invariants:
+//   - Nothing outside this package writes the node's time.
+//   - The State changes only in the methods of transitions.go, one for each transition.
+//   - Losing every offer never moves the time. It carries on from the last estimate.
+//   - Under the hold policy, a time that was once mature never moves by more than the step threshold.
+package timebase
+
+import (
+	"math"
+	"time"
+
+	"gptpd/internal/node/timebase/selector"
+	"gptpd/ptp"
+	"gptpd/servo"
+	"gptpd/status"
+)
+
+// State says how the node's time is being kept.
+type State uint8
+
+// The states.
+const (
+	// Own takes the time from the primary clock, as that is.
+	Own State = iota
+	// Following takes it from an offer.
+	Following
+	// Holdover carries on an offer that has ended.
+	Holdover
+	// Held is Holdover while the step policy refuses an offer.
+	Held
+)
+
+// Origin says where the node's time comes from, or last came from.
+type Origin uint8
+
+// The origins.
+const (
+	OwnClock Origin = iota
+	// Network is one domain, or a vote over several.
+	Network
+	// Outside is a source beside the network, such as the system clock.
+	Outside
+)
+
+// Config is the time base's settings.
+type Config struct {
+	Selector selector.Config
+	// Timescale describes the node's own clock.
+	Timescale status.Timescale
+	// Hold refuses an offer that is more than StepThreshold from a mature time.
+	Hold          bool
+	StepThreshold time.Duration
+	// Holdover is how long a lost time is still vouched for.
+	Holdover time.Duration
+}
+
+// View is the node's time at one moment, and all that is known of it.
+type View struct {
+	// Time maps crystal time to the node's, and Bias bounds the error that its own bound leaves out.
+	Time servo.Mapping
+	Bias ptp.Span
+	// Interval is the time between updates while Following.
+	Interval time.Duration
+
+	State  State
+	Origin Origin
+	// Domain is the index of the offer that the network's time comes from, or last came from.
+	Domain int
+	// Mature is true once a time was followed long enough to be worth defending by the step policy.
+	Mature bool
+	// Refused is how far off the offer is that the step policy refuses, or 0.
+	Refused ptp.Span
+	// LostAt is when the last offer ended.
+	LostAt ptp.Mono
+}
+
+// Bound limits the error of the node's time at a crystal time.
+func (v *View) Bound(at ptp.Time) ptp.Span {
+	return ptp.Span(math.Hypot(float64(v.Time.Bound(at)), float64(v.Bias)))
+}
+
+// FollowsNetwork reports whether the time comes from a domain or a vote now.
+func (v *View) FollowsNetwork() bool { return v.State == Following && v.Origin == Network }
+
+// InHoldover reports whether the state is Holdover or Held.
+func (v *View) InHoldover() bool { return v.State == Holdover || v.State == Held }
+
+// TimeBase holds the node's time.
+type TimeBase struct {
+	config   Config
+	started  ptp.Mono
+	selector selector.Selector
+	view     View
+	// source describes the last offer taken, unless the origin is OwnClock.
+	source source
+	// adopted is false while a running clock is trusted over a young offer.
+	adopted  bool
+	handover handover
+}
+
+// source is what the node remembers of where its time came from.
+type source struct {
+	grandmaster ptp.Grandmaster
+	timescale   status.Timescale
+	// leapDay is the UTC day that any pending leap second ends, counted from the epoch.
+	leapDay int64
+}
+
+// New returns a time base in the state Own.
+func New(now ptp.Mono, config Config) TimeBase {
+	t := TimeBase{config: config, started: now, selector: selector.New(config.Selector)}
+	t.view.Domain = t.selector.Preferred()
+	return t
+}
+
+// Configure changes the settings, but not which offers are chosen among or how. Call Update afterwards.
+func (t *TimeBase) Configure(config Config) {
+	t.config = config
+	t.selector.Configure(config.Selector)
+}
+
+// View returns a copy of the node's time, which later changes leave as it is.
+func (t *TimeBase) View() View { return t.view }
+
+// Timescale describes the node's time.
+func (t *TimeBase) Timescale() status.Timescale {
+	if t.view.Origin == OwnClock {
+		return t.config.Timescale
+	}
+	return t.source.timescale
+}
+
+// Sources returns the verdicts on the standby pair or the voters. The caller must not write to them.
+func (t *TimeBase) Sources() []selector.Source { return t.selector.Sources() }
+
+// Reference returns the verdict on a vote's grandmaster.
+func (t *TimeBase) Reference() selector.Source { return t.selector.Reference() }
+
+// Redundant reports whether the time would survive one more faulty source.
+func (t *TimeBase) Redundant() bool { return t.selector.Redundant() }
+
+// Clock is the primary clock at one moment.
+type Clock struct {
+	Now ptp.Mono
+	// The clock shows Reading at that Crystal time, and runs at Frequency over its crystal.
+	Crystal, Reading        ptp.Time
+	Frequency, MaxFrequency ptp.Rate
+	// Displaced is true while a jump of the clock's is yet to be undone or accepted, and Faulty while its readings are bad.
+	Displaced, Faulty   bool
+	Steerable, Software bool
+}
+
+// Change says what a call changed.
+type Change struct {
+	// Quality is true if what the node stands for election with may have changed.
+	Quality bool
+	// Steer is true if the clocks should follow a new time.
+	Steer bool
+	// Restarted is true if the time has begun afresh, so that the clocks may step whatever the policy.
+	Restarted bool
+	// Refused is true if the step policy has begun to refuse an offer.
+	Refused bool
+	// Released is true if holdover has ended. The primary clock should be left at Rate.
+	Released bool
+	Rate     ptp.Rate
+	// Moved is true if the time has really changed, by Phase and Frequency.
+	Moved     bool
+	Phase     ptp.Span
+	Frequency ptp.Rate
+}

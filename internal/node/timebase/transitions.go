@@ -1,0 +1,85 @@
+package timebase
+
+import (
+	"gptpd/ptp"
+	"gptpd/servo"
+)
+
+// The states and their transitions:
+//
+//	any state           --follow-->   Following   an offer is taken
+//	Following           --lose---->   Holdover    no offer is left
+//	Following, Holdover --hold---->   Held        the step policy refuses the offer
+//	Held                --release->   Holdover    the refused offer has ended
+//	Holdover, Held      --expire-->   Own         the holdover time has passed
+//	any state           --restart->   Own         the node has another crystal
+
+// maxCarriedRate is more than two crystals can differ by. A larger rate was a fault of the source, and is not worth keeping.
+const maxCarriedRate = 500 * ptp.PPM
+
+// follow enters Following, and reports whether the node was not following that origin already.
+func (t *TimeBase) follow(origin Origin) bool {
+	v := &t.view
+	changed := v.State != Following || v.Origin != origin
+	v.State = Following
+	v.Origin = origin
+	v.Refused = 0
+	return changed
+}
+
+// lose goes from Following to Holdover.
+func (t *TimeBase) lose(clock *Clock) {
+	v := &t.view
+	now := v.Time.At(clock.Crystal)
+	v.State = Holdover
+	v.LostAt = clock.Now
+	t.adopted = false
+	t.source.leapDay = utcDay(now, t.source.timescale)
+	if v.Time.RateAt(clock.Crystal).Abs() > min(maxCarriedRate, clock.MaxFrequency) {
+		v.Time = servo.Line(clock.Crystal, now, 0)
+	}
+}
+
+// hold refuses an offer that is apart from the present time, and reports whether the node was following until now.
+// A node whose holdover has expired stays in Own, and goes on refusing.
+func (t *TimeBase) hold(clock *Clock, apart ptp.Span) bool {
+	v := &t.view
+	wasFollowing := v.State == Following
+	if wasFollowing {
+		t.lose(clock)
+	}
+	if v.State == Holdover {
+		v.State = Held
+	}
+	v.Refused = apart
+	return wasFollowing
+}
+
+// release notes that there is no offer left to refuse.
+func (t *TimeBase) release() {
+	t.view.Refused = 0
+	if t.view.State == Held {
+		t.view.State = Holdover
+	}
+}
+
+// expire goes from Holdover or Held to Own.
+func (t *TimeBase) expire(clock *Clock, change *Change) {
+	old := t.view.Time
+	t.view.State = Own
+	t.source.timescale.TimeTraceable = false
+	t.source.timescale.FrequencyTraceable = false
+	t.readClock(clock)
+	change.Quality = true
+	change.Released = true
+	change.Rate = old.RateAt(clock.Crystal)
+	t.measureMove(clock.Crystal, &old, change)
+}
+
+// restart enters Own, as all that was measured against the old crystal is void.
+func (t *TimeBase) restart() {
+	t.view.State = Own
+	t.view.Mature = false
+	t.adopted = false
+	t.selector.ChangeCrystal()
+}

@@ -1,0 +1,139 @@
+package node
+
+import (
+	"time"
+
+	"gptpd/internal/node/drop"
+	"gptpd/internal/node/egress"
+	"gptpd/ptp"
+)
+
+// earlyMargin allows a transmit timestamp to lie before its launch time, which the kernel may not have honoured.
+const earlyMargin = time.Millisecond
+
+// transmit sends whatever a domain has due on a port.
+func (n *Node) transmit(p *port, d *domain) change {
+	var c change
+	view := n.timeBase.View()
+	local := n.local(d, &view)
+	for {
+		kind, due := d.Due(n.now, p.index(), local)
+		switch {
+		case !due:
+			return c
+		case kind == ptp.Sync:
+			c |= n.sendSync(p, d, false)
+		case kind == ptp.Announce:
+			announce := d.Announce(n.now, p.index())
+			n.send(p, &announce)
+		default:
+			signaling := d.Signaling(n.now, p.index())
+			n.send(p, &signaling)
+		}
+	}
+}
+
+// send queues a message that may leave at once.
+func (n *Node) send(p *port, msg *ptp.Message) {
+	p.egress.Enqueue(n.now, msg, 0, egress.Request{})
+	n.flush(p)
+}
+
+// flush hands the driver the frames that may leave now.
+func (n *Node) flush(p *port) {
+	var room egress.NetworkTime
+	network := n.guardTime(&room)
+	for {
+		frame, ok := p.egress.Next(n.now, network)
+		if !ok {
+			return
+		}
+		n.actions.add(Action{Kind: Send, Port: p.id, Payload: frame.Payload, Event: frame.Event, Launch: frame.Launch})
+	}
+}
+
+// guardTime fills in and returns room if frames must keep to a guard window now, and otherwise returns nil.
+func (n *Node) guardTime(room *egress.NetworkTime) *egress.NetworkTime {
+	if n.config.Guard.Cycle == 0 || n.leaving || !n.hasNetworkTime() {
+		return nil
+	}
+	view := n.timeBase.View()
+	*room = egress.NetworkTime{Crystal: *n.clocks.FromMono(), Network: view.Time, Bound: view.Bound(n.clocks.CrystalAt(n.now))}
+	return room
+}
+
+// SendFailed answers a Send that the kernel refused.
+func (n *Node) SendFailed(now ptp.Mono, port PortID) {
+	c := n.begin(now)
+	n.ports[port].counters.dropped.Add(drop.SendFailed)
+	n.finish(c, NoPort)
+}
+
+// Sent hands in a transmit timestamp with the payload that the kernel echoed.
+func (n *Node) Sent(now ptp.Mono, port PortID, payload []byte, stamp ptp.Time) {
+	c := n.begin(now)
+	c |= n.sent(n.ports[port], payload, stamp)
+	n.finish(c, port)
+}
+
+func (n *Node) sent(p *port, payload []byte, stamp ptp.Time) change {
+	echo := &n.received
+	if !p.up() || echo.UnmarshalBinary(payload) != nil {
+		p.counters.dropped.Add(drop.TxTimestampUnmatched)
+		return 0
+	}
+	match, ok := p.egress.Match(n.now, echo)
+	if !ok {
+		p.counters.dropped.Add(drop.TxTimestampUnmatched)
+		return 0
+	}
+	if match.FellBack {
+		n.warn(VersionFallback, p.id, "only PTP version 2.0 frames get timestamps here, so the port sends minor version 0")
+	}
+	earliest := match.Leaves.Add(-p.config.LaunchLead - earlyMargin)
+	crystal, ok := n.clocks.Convert(n.now, p.clock, stamp, earliest)
+	c := n.serveClocks() | reelectIf(match.Recovered)
+	if ok && !match.Late {
+		c |= n.useDeparture(p, echo, &match.Context, crystal.Add(p.latency.Egress))
+	} else {
+		p.counters.dropped.Add(drop.TimestampUnusable)
+	}
+	n.flush(p)
+	return c
+}
+
+// useDeparture gives the crystal time at which an event message left to the leaf that sent it.
+func (n *Node) useDeparture(p *port, echo *ptp.Message, context *egress.Context, left ptp.Time) change {
+	var room egress.NetworkTime
+	p.egress.CheckGuard(context, left, n.guardTime(&room))
+	switch echo.Type {
+	case ptp.Sync:
+		n.sendFollowUp(p, n.domainNumbered(echo.Domain), echo.Sequence, left)
+	case ptp.PdelayReq:
+		return n.requestLeft(p, echo, left)
+	default:
+		n.finishResponse(p, echo, context.Request, left)
+	}
+	return 0
+}
+
+// expireTimestamps gives up on the transmit timestamps that are overdue.
+func (n *Node) expireTimestamps(p *port) change {
+	misses := p.egress.Expire(n.now)
+	if misses.New {
+		n.checkStamping(p)
+	}
+	if misses.LostFor == 0 {
+		return 0
+	}
+	n.warn(StampsLost, p.id, "no transmit timestamp has come back for %v", misses.LostFor.Round(time.Second))
+	return reelect
+}
+
+// checkStamping asks the driver to see that a port's timestamps are still switched on.
+func (n *Node) checkStamping(p *port) {
+	if n.now >= p.symptoms.nextCheck {
+		p.symptoms.nextCheck = n.now.Add(time.Second)
+		n.notify(Notice{Kind: CheckStamping, Port: p.id})
+	}
+}
