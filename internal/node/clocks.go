@@ -75,6 +75,16 @@ func (n *Node) forgetCrystal() {
 	n.reference = reference{}
 }
 
+// ClockDisturbed says that the driver has just done something after which some NICs reload their clock.
+func (n *Node) ClockDisturbed(now ptp.Mono, id ClockID) {
+	c := n.begin(now)
+	if n.clocks.Has(id) {
+		target := n.target()
+		n.clocks.ExpectReload(n.now, id, &target)
+	}
+	n.finish(c|n.serveClocks(), NoPort)
+}
+
 // ClockRead answers ReadClock. The pairing should be as tight as the driver can make it.
 func (n *Node) ClockRead(now ptp.Mono, id ClockID, reading Reading) {
 	c := n.begin(now)

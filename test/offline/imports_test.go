@@ -17,6 +17,8 @@ import (
 var layers = [][]string{
 	{"ptp"},
 	{"bmca", "servo", "slot", "status"},
+	{"internal/node/cadence", "internal/node/drop"},
+	leaves,
 	{"internal/node"},
 	{clockCalls},
 	{
@@ -29,7 +31,17 @@ var layers = [][]string{
 	{"cmd/gptpd", "cmd/gptpsim"},
 }
 
-const pureLayers = 3
+// leaves are the parts of the core. One may import what lies in its own folder, and no other leaf.
+var leaves = []string{
+	"internal/node/egress",
+	"internal/node/instance",
+	"internal/node/localclock",
+	"internal/node/pdelay",
+	"internal/node/timebase",
+	"internal/node/timebase/selector",
+}
+
+const pureLayers = 5
 
 // clockCalls is the one internal package that a public one may import. No exported name may use its types.
 const clockCalls = "internal/timex"
@@ -99,6 +111,21 @@ func TestImportsPointDown(t *testing.T) {
 				t.Errorf("%s is public but imports %s", pkg, own)
 			case !isOwn && layer < pureLayers && !slices.Contains(pureImports, imported):
 				t.Errorf("%s is part of the core but imports %s", pkg, imported)
+			}
+		}
+	}
+}
+
+func TestNoLeafKnowsAnother(t *testing.T) {
+	all, _ := sources(t)
+	for _, leaf := range leaves {
+		if len(all[leaf]) == 0 {
+			t.Errorf("%s does not exist", leaf)
+		}
+		for _, imported := range importsOf(all[leaf]) {
+			other := strings.TrimPrefix(imported, "gptpd/")
+			if slices.Contains(leaves, other) && !strings.HasPrefix(other, leaf+"/") {
+				t.Errorf("%s imports %s", leaf, other)
 			}
 		}
 	}
