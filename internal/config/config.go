@@ -14,6 +14,9 @@ const (
 	DefaultMetricsListen = "127.0.0.1:9802"
 )
 
+// FastestSlew is the limit of max_slew. The kernel slews the system clock no faster.
+const FastestSlew = 100_000 * ptp.PPM
+
 // Config is everything that a daemon is told. An empty path or address turns its feature off.
 type Config struct {
 	// Node has a zero Identity unless the file gives one. The daemon fills that in, and Seed.
@@ -33,6 +36,8 @@ type Config struct {
 // NIC is the part of a port's settings that the core does not see.
 type NIC struct {
 	Destination ptp.MAC
+	// PdelayDestination is zero if the peer delay messages go to Destination too.
+	PdelayDestination ptp.MAC
 	// Tagged puts a VLAN tag with priority 7 and the id VLAN, which may be 0, on every frame.
 	Tagged bool
 	VLAN   uint16

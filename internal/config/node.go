@@ -68,7 +68,7 @@ func readClock(t *tomlfile.Table, c *node.Config) {
 	tomlfile.Get(t, "steer", &clock.Steer, tomlfile.Bool)
 	tomlfile.Get(t, "step_policy", &clock.StepPolicy, tomlfile.Enum(node.Step, node.Slew, node.Hold))
 	tomlfile.Get(t, "step_threshold", &clock.StepThreshold, tomlfile.Duration(100*time.Nanosecond, time.Hour))
-	tomlfile.Get(t, "max_slew", &clock.MaxSlew, tomlfile.Rate(ptp.PPB, 10_000*ptp.PPM))
+	tomlfile.Get(t, "max_slew", &clock.MaxSlew, tomlfile.Rate(ptp.PPB, FastestSlew))
 	tomlfile.Get(t, "holdover", &clock.Holdover, tomlfile.Duration(0, 365*24*time.Hour))
 }
 

@@ -87,9 +87,10 @@ func readSlot(t *tomlfile.Table, p *node.PortConfig) {
 	}
 }
 
-// ReadNIC lays t's destination, vlan, socket_priority, timestamping and one_step over n.
+// ReadNIC lays t's destinations, vlan, socket_priority, timestamping and one_step over n.
 func ReadNIC(t *tomlfile.Table, n *NIC) {
 	tomlfile.Get(t, "destination", &n.Destination, tomlfile.Parsed(macAddress))
+	tomlfile.Get(t, "pdelay_destination", &n.PdelayDestination, tomlfile.Parsed(macAddress))
 	tomlfile.Get(t, "socket_priority", &n.Priority, tomlfile.Int[int](0, 15))
 	tomlfile.Get(t, "timestamping", &n.Timestamping, tomlfile.Enum(AutoTimestamps, HardwareTimestamps, SoftwareTimestamps))
 	tomlfile.Get(t, "one_step", &n.OneStep, tomlfile.Enum(OneStepAuto, OneStepSync, OneStepP2P))

@@ -113,5 +113,8 @@ func checkNICProfile(profile node.Profile, nic NIC, at layers) {
 		if nic.Destination != ptp.Multicast() {
 			rules.refuse("destination", "sends to the standard address")
 		}
+		if nic.PdelayDestination != (ptp.MAC{}) && nic.PdelayDestination != ptp.Multicast() {
+			rules.refuse("pdelay_destination", "sends to the standard address")
+		}
 	}
 }

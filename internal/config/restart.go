@@ -24,6 +24,7 @@ func RestartKeys(running, next *Config) []string {
 		check("port.shared", a.Ports[i].Shared == b.Ports[i].Shared)
 		check("port.launch_lead", (a.Ports[i].LaunchLead == 0) == (b.Ports[i].LaunchLead == 0))
 		check("port.destination", p.Destination == q.Destination)
+		check("port.pdelay_destination", p.PdelayDestination == q.PdelayDestination)
 		check("port.vlan", p.Tagged == q.Tagged && p.VLAN == q.VLAN)
 		check("port.socket_priority", p.Priority == q.Priority)
 		check("port.timestamping", p.Timestamping == q.Timestamping)

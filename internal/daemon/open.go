@@ -103,7 +103,10 @@ func (k *links) tryOpen(p *link) (err error) {
 
 func (p *link) options() nic.Options {
 	s := p.settings
-	return nic.Options{Destination: s.Destination, Priority: s.Priority, Tagged: s.Tagged, VLAN: s.VLAN, Launch: p.launch}
+	return nic.Options{
+		Destination: s.Destination, PdelayDestination: s.PdelayDestination,
+		Priority: s.Priority, Tagged: s.Tagged, VLAN: s.VLAN, Launch: p.launch,
+	}
 }
 
 // claimInterface keeps a second daemon off the port, where it would answer with the same identity and steer the same clock.

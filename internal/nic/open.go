@@ -16,6 +16,8 @@ import (
 // Options are a socket's settings.
 type Options struct {
 	Destination ptp.MAC
+	// PdelayDestination, unless it is zero, takes the place of Destination in the peer delay messages.
+	PdelayDestination ptp.MAC
 	// Priority is the socket priority, which picks a queue.
 	Priority int
 	// Tagged adds a VLAN tag with priority 7 and the ID VLAN.
@@ -73,7 +75,7 @@ func listen(info Info, options Options) (fd int, err error) {
 	defer conn.Close()
 	// Plain IEEE 1588 is heard only so that status can name it.
 	ieee1588 := ptp.MAC{0x01, 0x1B, 0x19}
-	for _, group := range []ptp.MAC{ptp.Multicast(), options.Destination, ieee1588} {
+	for _, group := range []ptp.MAC{ptp.Multicast(), options.Destination, options.PdelayDestination, ieee1588} {
 		if group[0]&1 == 0 {
 			continue
 		}
@@ -128,6 +130,8 @@ func filterFor(info Info, options Options) []bpf.Instruction {
 
 func newSocket(fd int, info Info, options Options) *Socket {
 	s := &Socket{fd: fd, source: info.Address, ipv4: info.ipv4, membership: -1}
+	s.destination = options.Destination
+	s.pdelayDestination = options.PdelayDestination
 	header := append(append(s.frame[:0], options.Destination[:]...), s.source[:]...)
 	if options.Tagged {
 		header = binary.BigEndian.AppendUint16(header, etherTypeVLAN)

@@ -20,6 +20,8 @@ type Socket struct {
 	fd       int
 	source   ptp.MAC
 	hardware bool
+	// pdelayDestination is zero if every message goes to destination.
+	destination, pdelayDestination ptp.MAC
 	// ipv4 is the source of UDP, and membership holds its groups. Without UDP they are the zero value and -1.
 	ipv4       netip.Addr
 	membership int
@@ -63,6 +65,9 @@ func (s *Socket) Close() error {
 // Send queues one frame. With stamp set, its timestamp comes to Stamps later, or never.
 // The frame should leave at launch, which counts only with Options.Launch.
 func (s *Socket) Send(payload []byte, stamp bool, launch ptp.Mono) error {
+	if s.pdelayDestination != (ptp.MAC{}) {
+		s.address(payload)
+	}
 	headers := s.frame[:s.headerSize]
 	if s.ipv4.IsValid() {
 		headers = appendUDP4(headers, s.ipv4, payload)
@@ -96,6 +101,16 @@ func (s *Socket) Send(payload []byte, stamp bool, launch ptp.Mono) error {
 		return errno
 	}
 	return nil
+}
+
+// address picks the frame's destination by the message's type.
+func (s *Socket) address(payload []byte) {
+	switch ptp.Type(payload[0] & 0xF) {
+	case ptp.PdelayReq, ptp.PdelayResp, ptp.PdelayRespFollowUp:
+		copy(s.frame[:], s.pdelayDestination[:])
+	default:
+		copy(s.frame[:], s.destination[:])
+	}
 }
 
 // addControl appends a control message and returns the room for its data.
