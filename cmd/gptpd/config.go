@@ -14,12 +14,12 @@ import (
 func configCommand() *cobra.Command {
 	command := &cobra.Command{
 		Use:   "config",
-		Short: "Check a config file, or convert one of ptp4l's",
+		Short: "Check or show the settings, or convert linuxptp's",
 		// Without these a mistyped subcommand would print help and exit 0.
 		Args: cobra.NoArgs,
 		RunE: func(command *cobra.Command, _ []string) error { return command.Help() },
 	}
-	command.AddCommand(configCheckCommand(), configImportCommand())
+	command.AddCommand(configCheckCommand(), configShowCommand(), configImportCommand())
 	return command
 }
 

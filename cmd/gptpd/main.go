@@ -37,7 +37,7 @@ network, as an end station or as a bridge.`,
 		SilenceErrors: true,
 	}
 	root.SetVersionTemplate("gptpd {{.Version}}\n")
-	root.SetFlagErrorFunc(usageError)
+	root.SetFlagErrorFunc(flagError)
 	root.AddCommand(
 		runCommand(),
 		demoCommand(),

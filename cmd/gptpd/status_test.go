@@ -14,7 +14,7 @@ func TestStatusExitCodes(t *testing.T) {
 	for state, want := range map[status.State]int{status.Locked: 0, status.Grandmaster: 0, status.Holdover: 1, "": 2} {
 		socket := filepath.Join(t.TempDir(), "s")
 		if state != "" {
-			server, err := control.Listen(socket, statustest.Source(&status.Snapshot{Sync: status.Sync{State: state}}))
+			server, err := control.Listen(socket, statustest.Source(&status.Snapshot{Sync: status.Sync{State: state}}), nil)
 			if err != nil {
 				t.Fatal(err)
 			}

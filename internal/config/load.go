@@ -30,6 +30,7 @@ func Parse(name string, data []byte) (*Config, error) {
 	if err != nil {
 		return nil, err
 	}
+	file.Foreign = explainPtp4lKey
 	c, origin := read(file.Root())
 	if err := file.Err(); err != nil {
 		return nil, err

@@ -17,6 +17,23 @@ import (
 
 // Status asks the daemon at the socket path for a snapshot.
 func Status(ctx context.Context, path string) (*status.Snapshot, error) {
+	r, err := ask(ctx, path, statusRequest)
+	if err != nil {
+		return nil, err
+	}
+	return r.Status, nil
+}
+
+// Config asks the daemon at the socket path for its settings, as TOML.
+func Config(ctx context.Context, path string) (string, error) {
+	r, err := ask(ctx, path, configRequest)
+	if err != nil {
+		return "", err
+	}
+	return r.Config, nil
+}
+
+func ask(ctx context.Context, path, what string) (*reply, error) {
 	ctx, cancel := context.WithTimeout(ctx, exchangeTime+time.Second)
 	defer cancel()
 	conn, err := new(net.Dialer).DialContext(ctx, "unix", path)
@@ -30,11 +47,11 @@ func Status(ctx context.Context, path string) (*status.Snapshot, error) {
 	defer context.AfterFunc(ctx, func() { _ = conn.Close() })()
 
 	// A refusal may come, and the socket close, before the request is written.
-	sendErr := json.NewEncoder(conn).Encode(request{Version: version, Request: statusRequest})
+	sendErr := json.NewEncoder(conn).Encode(request{Version: version, Request: what})
 	line, err := bufio.NewReader(io.LimitReader(conn, maxReply)).ReadBytes('\n')
 	switch {
 	case err == nil:
-		return decodeReply(line)
+		return decodeReply(line, what)
 	case ctx.Err() != nil:
 		err = ctx.Err()
 	case sendErr != nil:

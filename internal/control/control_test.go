@@ -19,10 +19,19 @@ import (
 	"gptpd/status"
 )
 
+func milan(context.Context) (string, error) { return "profile = \"milan\"\n", nil }
+
+func TestAnyoneGetsTheSettings(t *testing.T) {
+	text, err := Config(t.Context(), serve(t, statustest.Source(statustest.Full())))
+	if want, _ := milan(t.Context()); text != want || err != nil {
+		t.Errorf("got %q, %v", text, err)
+	}
+}
+
 func serve(t *testing.T, source observe.Source) string {
 	t.Helper()
 	path := filepath.Join(t.TempDir(), "run", "s")
-	server, err := Listen(path, source)
+	server, err := Listen(path, source, milan)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -72,11 +81,11 @@ func TestOnlyADeadSocketIsReplaced(t *testing.T) {
 		t.Fatal(err)
 	}
 	for path, want := range map[string]string{live: "another process", file: "not a socket"} {
-		if _, err := Listen(path, source); !strings.Contains(fmt.Sprint(err), want) {
+		if _, err := Listen(path, source, milan); !strings.Contains(fmt.Sprint(err), want) {
 			t.Errorf("got %v, want %s", err, want)
 		}
 	}
-	server, err := Listen(dead, source)
+	server, err := Listen(dead, source, milan)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -139,9 +148,9 @@ func FuzzRequest(f *testing.F) {
 	f.Add([]byte(`{"version":1,"request":"status"}`))
 	f.Add([]byte(`{"version":1e99}`))
 	f.Fuzz(func(t *testing.T, line []byte) {
-		if why := checkRequest(line); why != nil {
+		if _, why := readRequest(line); why != nil {
 			answer, err := encodeReply(reply{Error: why.Error()})
-			if _, refusal := decodeReply(answer); err != nil || refusal == nil || len(answer) > maxRequest {
+			if _, refusal := decodeReply(answer, statusRequest); err != nil || refusal == nil || len(answer) > maxRequest {
 				t.Errorf("the refusal is %q, %v", answer, err)
 			}
 		}
@@ -156,7 +165,7 @@ func FuzzReply(f *testing.F) {
 	f.Add(full)
 	f.Add([]byte(`{"version":1,"status":null}`))
 	f.Fuzz(func(t *testing.T, line []byte) {
-		if snapshot, err := decodeReply(line); (snapshot == nil) == (err == nil) {
+		if snapshot, err := decodeReply(line, statusRequest); (snapshot == nil) == (err == nil) {
 			t.Errorf("got %v, %v", snapshot, err)
 		}
 	})

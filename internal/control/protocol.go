@@ -15,6 +15,7 @@ import (
 const (
 	version       = 1
 	statusRequest = "status"
+	configRequest = "config"
 
 	maxRequest = 512
 	// maxReply has room for the most ports, each with the most neighbours and domains.
@@ -35,19 +36,22 @@ type reply struct {
 	Version int              `json:"version"`
 	Error   string           `json:"error,omitempty"`
 	Status  *status.Snapshot `json:"status,omitempty"`
+	// Config is the settings in force, as TOML.
+	Config string `json:"config,omitempty"`
 }
 
-func checkRequest(line []byte) error {
+// readRequest returns what a line asks for.
+func readRequest(line []byte) (string, error) {
 	var r request
 	switch err := json.Unmarshal(line, &r); {
 	case err != nil:
-		return errors.New(`the request is not one line such as {"version":1,"request":"status"}`)
+		return "", errors.New(`the request is not one line such as {"version":1,"request":"status"}`)
 	case r.Version != version:
-		return fmt.Errorf("this daemon speaks version %d of the status protocol, not %d; use the gptpd that it was started from", version, r.Version)
-	case r.Request != statusRequest:
-		return errors.New(`the only request is "status"`)
+		return "", fmt.Errorf("this daemon speaks version %d of the status protocol, not %d; use the gptpd that it was started from", version, r.Version)
+	case r.Request != statusRequest && r.Request != configRequest:
+		return "", errors.New(`the only requests are "status" and "config"`)
 	}
-	return nil
+	return r.Request, nil
 }
 
 func encodeReply(r reply) ([]byte, error) {
@@ -56,15 +60,15 @@ func encodeReply(r reply) ([]byte, error) {
 	return append(line, '\n'), err
 }
 
-func decodeReply(line []byte) (*status.Snapshot, error) {
+func decodeReply(line []byte, asked string) (*reply, error) {
 	var r reply
 	switch err := json.Unmarshal(line, &r); {
 	case err != nil:
 		return nil, fmt.Errorf("the reply is not gptpd's: %w", err)
 	case r.Error != "":
 		return nil, fmt.Errorf("the daemon refused: %q", r.Error)
-	case r.Version != version || r.Status == nil:
-		return nil, fmt.Errorf("the reply is not a status of version %d", version)
+	case r.Version != version, asked == statusRequest && r.Status == nil, asked == configRequest && r.Config == "":
+		return nil, fmt.Errorf("the reply is not a %s of version %d", asked, version)
 	}
-	return r.Status, nil
+	return &r, nil
 }

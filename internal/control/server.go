@@ -23,7 +23,7 @@ type Server struct {
 	listener *net.UnixListener
 	path     string
 	file     fs.FileInfo
-	answer   func(context.Context) ([]byte, error)
+	answers  map[string]func(context.Context) ([]byte, error)
 	stop     context.CancelFunc
 	running  sync.WaitGroup
 
@@ -32,9 +32,12 @@ type Server struct {
 	byUser  map[uint32]int
 }
 
-// Listen serves snapshots at path until Close, making its directory if need be.
+// Settings returns the settings in force, as TOML.
+type Settings func(context.Context) (string, error)
+
+// Listen serves snapshots and settings at path until Close, making its directory if need be.
 // It replaces the socket of a dead daemon, but never that of a live one.
-func Listen(path string, source observe.Source) (*Server, error) {
+func Listen(path string, source observe.Source, settings Settings) (*Server, error) {
 	listener, err := bind(path)
 	if err != nil {
 		return nil, fmt.Errorf("status socket: %w", err)
@@ -46,12 +49,20 @@ func Listen(path string, source observe.Source) (*Server, error) {
 	listener.SetUnlinkOnClose(false)
 	ctx, stop := context.WithCancel(context.Background())
 	s := &Server{listener: listener, path: path, file: file, stop: stop, byUser: map[uint32]int{}}
-	s.answer = observe.Pace(func(ctx context.Context) ([]byte, error) {
+	s.answers = map[string]func(context.Context) ([]byte, error){}
+	s.answers[statusRequest] = observe.Pace(func(ctx context.Context) ([]byte, error) {
 		snapshot, err := source(ctx)
 		if err != nil {
 			return nil, fmt.Errorf("the protocol loop gave no status: %w", err)
 		}
 		return encodeReply(reply{Status: snapshot})
+	}, snapshotGap)
+	s.answers[configRequest] = observe.Pace(func(ctx context.Context) ([]byte, error) {
+		text, err := settings(ctx)
+		if err != nil {
+			return nil, fmt.Errorf("the protocol loop gave no settings: %w", err)
+		}
+		return encodeReply(reply{Config: text})
 	}, snapshotGap)
 	s.running.Go(func() { s.accept(ctx) })
 	return s, nil
@@ -154,9 +165,9 @@ func (s *Server) serve(ctx context.Context, conn net.Conn) {
 
 	// A line that is too long, or cut short, fails as JSON unless it is a whole request.
 	line, _ := bufio.NewReaderSize(conn, maxRequest).ReadSlice('\n')
-	err := checkRequest(line)
+	asked, err := readRequest(line)
 	if err == nil {
-		line, err = s.answer(ctx)
+		line, err = s.answers[asked](ctx)
 	}
 	if err != nil {
 		refuse(conn, err)

@@ -24,7 +24,7 @@ func (d *Daemon) startServices(ctx context.Context) {
 	s.running.Go(func() { s.systemClock.Run(ctx) })
 	if settings.ControlSocket != "" {
 		d.keepServing(ctx, "the status socket", func() (func(context.Context), error) {
-			server, err := control.Listen(settings.ControlSocket, d.Snapshot)
+			server, err := control.Listen(settings.ControlSocket, d.Snapshot, d.showSettings)
 			return untilDone(server), err
 		})
 	}
@@ -58,6 +58,16 @@ func (d *Daemon) newSystemClock() *sysclock.Keeper {
 func (d *Daemon) nodeConfig(ctx context.Context) (config node.Config, err error) {
 	err = d.loop.call(ctx, func() { config = d.loop.config })
 	return config, err
+}
+
+// showSettings describes what is in force: the settings of the start, but for those that have been changed since.
+func (d *Daemon) showSettings(ctx context.Context) (string, error) {
+	inForce := *d.settings
+	inForce.LogLevel = d.level.Level()
+	if err := d.loop.call(ctx, func() { inForce.Node = d.loop.config }); err != nil {
+		return "", err
+	}
+	return inForce.Show(), nil
 }
 
 func (s *services) stop() {

@@ -33,6 +33,9 @@ func (e *Error) Error() string {
 
 // File is a file that is being read.
 type File struct {
+	// Foreign, if set, explains an unknown key that is another program's. It returns "" for any other.
+	Foreign func(key string) string
+
 	name   string
 	tables []*Table // the root first
 	errs   []*Error

@@ -147,9 +147,15 @@ func (t *Table) explainUnknown(key string) string {
 	}
 	known := slices.Sorted(maps.Keys(t.asked))
 	near, found := Nearest(key, known)
+	var foreign string
+	if t.file.Foreign != nil {
+		foreign = t.file.Foreign(key)
+	}
 	switch {
 	case len(homes) > 0:
 		return message + "; it belongs " + oneOf(homes)
+	case foreign != "":
+		return message + "; " + foreign
 	case found:
 		return fmt.Sprintf("%s; did you mean %q?", message, near)
 	case len(known) == 0:
