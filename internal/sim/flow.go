@@ -34,12 +34,16 @@ func (t *Stream) emit() {
 		ns := now.Nanoseconds() - int64(t.Offset)
 		t.cycle = ptp.TimeOf(ns - ns%int64(t.Period)).Add(period)
 	case wait < 1:
-		t.send()
+		if !t.WaitForSync || t.from.synchronised() && t.to.synchronised() {
+			t.send()
+		}
 		t.cycle = t.cycle.Add(period)
 	}
 	wait = t.cycle.Add(ptp.SpanOf(t.Offset)).Sub(now).Scale(t.from.Clocks[0].Rate().Inverse())
 	r.push(r.now+max(wait.Duration(), 1), emit, t.index)
 }
+
+func (h *Host) synchronised() bool { return h.Running() && h.State().Synchronised() }
 
 func (t *Stream) send() {
 	r := t.from.region

@@ -159,6 +159,8 @@ type Flow struct {
 	// If Closes is not 0, a frame overruns unless all of it arrives between Opens
 	// and Closes into the same period, by the receiver's clock.
 	Opens, Closes time.Duration
+	// WaitForSync skips the periods in which either end is not synchronised.
+	WaitForSync bool
 	// Start is the true time before which nothing is sent.
 	Start time.Duration
 }

@@ -3,6 +3,7 @@ package plan
 import (
 	"cmp"
 	"fmt"
+	"slices"
 	"time"
 
 	"gptpd/internal/config"
@@ -10,6 +11,22 @@ import (
 	"gptpd/ptp"
 	"gptpd/slot"
 )
+
+const (
+	// A cycle of the planner's own choosing loses at most modestLoss to overhead, and a guard above heavyLoss is warned of.
+	modestLoss = 0.1
+	heavyLoss  = 0.2
+	// longestCycle is 802.1AS's limit on residence time, since a relayed Sync may wait for a whole cycle.
+	longestCycle = 10 * time.Millisecond
+)
+
+// guardShare is the fraction of each cycle that is closed to other traffic.
+func (p Plan) guardShare() float64 { return float64(p.Guard / ptp.SpanOf(p.Cycle)) }
+
+// fitsSync reports whether the guard window opens for every Sync. An interval of "1ms" is really 2^-10 s.
+func (p *planner) fitsSync(cycle time.Duration, seg segment) bool {
+	return cycle <= p.port(seg.port).SyncInterval.Duration()*41/40
+}
 
 // planGuard makes room for one segment's frames.
 func (p *planner) planGuard(seg segment, slots time.Duration) {
@@ -72,12 +89,14 @@ func (p *planner) planBudgets(levels [][]int) {
 		return
 	}
 	for _, seg := range p.segments {
-		// An interval of "1ms" is really 2^-10 s.
-		if sync := p.port(seg.port).SyncInterval; p.Cycle > sync.Duration()*41/40 {
+		if !p.fitsSync(p.Cycle, seg) {
 			p.warn("%s sends Sync every %s, more often than the guard window opens, which gptpd refuses; shorten the cycle or lengthen sync_interval",
-				seg.port.from, config.FormatInterval(sync))
+				seg.port.from, config.FormatInterval(p.port(seg.port).SyncInterval))
 			return
 		}
+	}
+	if share := p.guardShare(); share > heavyLoss {
+		p.warn("the guard takes %s of each link from other traffic; lengthen the cycle and sync_interval, or leave out the guard and taprio", percent(share))
 	}
 	// Socket priority 7, gptpd's default, is the only one in traffic class 1.
 	p.Taprio = fmt.Sprintf("tc qdisc replace dev eth0 parent root taprio num_tc 2 map 0 0 0 0 0 0 0 1 0 0 0 0 0 0 0 0 "+
@@ -108,13 +127,25 @@ func (p *planner) planFlows() {
 	}
 }
 
-// chooseCycle returns the shortest period of a flow that leaves room for data, or else such a number of milliseconds.
-func (p *planner) chooseCycle() (cycle time.Duration) {
+// chooseCycle returns the shortest period of a flow that leaves room for data, or else a whole number of milliseconds.
+func (p *planner) chooseCycle() time.Duration {
+	var cycle time.Duration
 	overhead := roundUp(p.Guard + p.Init + 2*p.Deviation)
 	for _, f := range p.Network.Flows {
 		if f.Period > overhead && (cycle == 0 || f.Period < cycle) {
 			cycle = f.Period
 		}
 	}
-	return cmp.Or(cycle, overhead.Truncate(time.Millisecond)+time.Millisecond)
+	if cycle != 0 {
+		return cycle
+	}
+	cycle = overhead.Truncate(time.Millisecond) + time.Millisecond
+	for overhead.Seconds() > modestLoss*cycle.Seconds() {
+		longer := cycle + time.Millisecond
+		if longer > longestCycle || slices.ContainsFunc(p.segments, func(seg segment) bool { return !p.fitsSync(longer, seg) }) {
+			break
+		}
+		cycle = longer
+	}
+	return cycle
 }

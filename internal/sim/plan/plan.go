@@ -59,6 +59,10 @@ type Port struct {
 	Slot       int           `json:"slot"`
 	SlotLength time.Duration `json:"slot_length_ns"`
 	Asymmetry  time.Duration `json:"asymmetry_ns"`
+	// Destination is an address that a plain switch forwards.
+	Destination string `json:"destination"`
+	// VLAN is nil if the scenario's frames have no tag.
+	VLAN *uint16 `json:"vlan"`
 }
 
 // Budget divides a cycle.

@@ -104,8 +104,8 @@ func TestCarScenarioFollowsItsPlan(t *testing.T) {
 	p := New(s)
 	for i, n := range s.Main.Network(1).Nodes {
 		port := n.Config.Ports[0]
-		if got := (Port{n.Name, port.Interface, int(port.Slot), port.SlotLength, port.Asymmetry.Duration()}); got != p.Ports[i] {
-			t.Errorf("the scenario has %+v, and the plan %+v", got, p.Ports[i])
+		if planned := p.Ports[i]; int(port.Slot) != planned.Slot || port.SlotLength != planned.SlotLength || port.Asymmetry.Duration() != planned.Asymmetry {
+			t.Errorf("%s has %+v, and the plan %+v", n.Name, port, planned)
 		}
 	}
 }
@@ -148,6 +148,25 @@ func TestPrintedSettingsAreValidConfig(t *testing.T) {
 	if port := c.Node.Ports[0]; port.Slot != 8 || !port.Shared || port.Asymmetry != -2448 || c.Node.Guard.Cycle != time.Millisecond {
 		t.Errorf("got %+v and %+v", port, c.Node.Guard)
 	}
+	if nic := c.NICs[0]; !nic.Tagged || nic.Destination == ptp.Multicast() {
+		t.Errorf("a plain switch would drop or queue these frames: %+v", nic)
+	}
+}
+
+const threeBehindASwitch = "switch = [{name = 's'}]\nnode = [{name = 'n', count = 3, fanout = 3, parent = 's'}]\n"
+
+func TestTheScenariosOwnAddressAndTagAreKept(t *testing.T) {
+	got := New(parse(t, "defaults.port = {vlan = 12, destination = '01:02:03:04:05:06'}\n"+threeBehindASwitch)).String()
+	if !strings.Contains(got, "destination = \"01:02:03:04:05:06\"\nvlan = 12\n") {
+		t.Error(got)
+	}
+}
+
+func TestAFreeChoiceOfCycleCostsLittleAndSaysWhat(t *testing.T) {
+	p := New(parse(t, threeBehindASwitch))
+	if p.Usable < 1-modestLoss || len(p.Warnings) > 0 || !strings.Contains(p.String(), "It takes "+percent(p.guardShare())) {
+		t.Error(p)
+	}
 }
 
 func TestWarnings(t *testing.T) {
@@ -155,6 +174,7 @@ func TestWarnings(t *testing.T) {
 	for want, text := range map[string]string{
 		"more than its sync_interval": star + "defaults.port.sync_interval = '1ms'",
 		"leave nothing":               star + "plan.cycle = '10us'",
+		"the guard takes":             threeBehindASwitch + "plan.cycle = '1ms'",
 		"both have a vlan":            "switch = [{name = 's'}]\nnode = [{name = 'a', parent = 's', port = [{vlan = 0}]}, {name = 'b', parent = 's'}]",
 		"no path leads":               "node = [{name = 'a', count = 2}, {name = 'b', count = 2}]",
 	} {

@@ -38,7 +38,9 @@ func (p *planner) planSlots(seg segment) time.Duration {
 		// Links between switches delay both directions alike, so only the two ends count.
 		stored := frame - sim.Preamble
 		asymmetry := (seg.port.rate.Transmit(stored) - h.rate.Transmit(stored)) / 2
-		p.Ports = append(p.Ports, Port{h.from, h.iface, n, length, asymmetry.Duration()})
+		port := Port{Node: h.from, Interface: h.iface, Slot: n, SlotLength: length, Asymmetry: asymmetry.Duration()}
+		port.address(p.given.NICs[p.index[h.from]][p.portIndex(h)])
+		p.Ports = append(p.Ports, port)
 		if p.size(h.from, pdelayPayload) != frame {
 			p.warn("%s and %s must both have a vlan, or neither: their frames differ in length", seg.port.from, h.from)
 		}
@@ -49,6 +51,20 @@ func (p *planner) planSlots(seg segment) time.Duration {
 			len(ports), seg.port.from, all, config.FormatInterval(sync))
 	}
 	return all
+}
+
+// forwardable is IEEE 1588's general address. Unlike gPTP's own, a switch that follows 802.1D passes it on.
+const forwardable = "01:1b:19:00:00:00"
+
+// address takes the destination and tag that the scenario gives.
+func (port *Port) address(nic config.NIC) {
+	port.Destination = forwardable
+	if nic.Destination != ptp.Multicast() {
+		port.Destination = nic.Destination.String()
+	}
+	if nic.Tagged {
+		port.VLAN = &nic.VLAN
+	}
 }
 
 // exchangeLength returns the shortest slot in which no exchange meets an earlier one. A switch

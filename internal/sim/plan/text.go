@@ -29,7 +29,7 @@ func (p Plan) String() string {
 	row("guard length", func(b Budget) string { return micro(b.Guard) })
 	row("initialisation", func(b Budget) string { return micro(b.Init) })
 	row("worst-case deviation", func(b Budget) string { return micro(b.Deviation) })
-	row("usable bandwidth", func(b Budget) string { return fmt.Sprintf("%.1f%%", 100*b.Usable) })
+	row("usable bandwidth", func(b Budget) string { return percent(b.Usable) })
 
 	if len(p.Flows) > 0 && p.Usable > 0 {
 		fmt.Fprintln(w, "\nFlow\ttransit\tearliest offset\tlatest offset")
@@ -40,15 +40,27 @@ func (p Plan) String() string {
 	_ = w.Flush() // a strings.Builder does not fail
 
 	for _, port := range p.Ports {
-		fmt.Fprintf(&text, "\n# %s\n[[port]]\ninterface = %q\nshared = true\nslot = %d\nslot_length = %q\nasymmetry = \"%dns\"\n",
-			port.Node, port.Interface, port.Slot, duration(port.SlotLength), port.Asymmetry)
+		text.WriteString(port.settings())
 	}
 	if p.Taprio != "" {
-		fmt.Fprintf(&text, "\n# On every node, to keep gPTP inside the guard:\n[guard]\ncycle = %q\nwindow = %q\n", duration(p.Cycle), duration(p.Window))
+		fmt.Fprintf(&text, "\n# The rest is only for time-triggered traffic. It takes %s of each link from other frames.\n", percent(p.guardShare()))
+		fmt.Fprintf(&text, "# On every node, to keep gPTP inside the guard:\n[guard]\ncycle = %q\nwindow = %q\n", duration(p.Cycle), duration(p.Window))
 		fmt.Fprintf(&text, "\n# On each interface, with the system clock following network time:\n%s\n", p.Taprio)
 	}
 	for _, warning := range p.Warnings {
 		fmt.Fprintf(&text, "\nWarning: %s\n", warning)
 	}
 	return text.String()
+}
+
+func percent(share float64) string { return fmt.Sprintf("%.1f%%", 100*share) }
+
+// settings returns the port's table for gptpd's config.
+func (port *Port) settings() string {
+	tag := "# vlan = 0 gives gPTP priority in the switches; add it to the scenario, and plan again"
+	if port.VLAN != nil {
+		tag = fmt.Sprint("vlan = ", *port.VLAN)
+	}
+	return fmt.Sprintf("\n# %s\n[[port]]\ninterface = %q\nshared = true\ndestination = %q\n%s\nslot = %d\nslot_length = %q\nasymmetry = \"%dns\"\n",
+		port.Node, port.Interface, port.Destination, tag, port.Slot, tomlfile.FormatDuration(port.SlotLength), port.Asymmetry)
 }

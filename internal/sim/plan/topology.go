@@ -1,6 +1,7 @@
 package plan
 
 import (
+	"slices"
 	"strings"
 
 	"gptpd/internal/node"
@@ -48,13 +49,13 @@ func (t *topology) isSwitch(name string) bool {
 	return ok
 }
 
+// portIndex returns the place among its node's ports of the one that a hop leaves by.
+func (t *topology) portIndex(h *hop) int {
+	return slices.IndexFunc(t.Nodes[t.index[h.from]].Config.Ports, func(p node.PortConfig) bool { return p.Interface == h.iface })
+}
+
 func (t *topology) port(h *hop) node.PortConfig {
-	for _, p := range t.Nodes[t.index[h.from]].Config.Ports {
-		if p.Interface == h.iface {
-			return p
-		}
-	}
-	return node.PortConfig{}
+	return t.Nodes[t.index[h.from]].Config.Ports[t.portIndex(h)]
 }
 
 type path []*hop

@@ -1,8 +1,10 @@
 package report
 
 import (
+	"cmp"
 	"fmt"
 	"math"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -83,16 +85,26 @@ func (r *Report) newPlot(title string, from time.Duration, lines []line, y func(
 		}
 	}
 	if len(lines) > maxLines {
-		p.Title += fmt.Sprintf(" (%d of them)", maxLines)
+		p.Title += fmt.Sprintf(" (the worst %d of %d)", maxLines, len(lines))
+		lines = slices.Clone(lines)
+		slices.SortStableFunc(lines, func(a, b line) int { return cmp.Compare(b.largest(r.from), a.largest(r.from)) })
+		lines = lines[:maxLines]
 	}
-	for i := range min(len(lines), maxLines) {
-		l := lines[i]
-		if len(lines) > maxLines {
-			l = lines[i*(len(lines)-1)/(maxLines-1)]
-		}
+	for i, l := range lines {
 		p.Lines = append(p.Lines, trace{l.name, r.path(l, from, x, y), i})
 	}
 	return p
+}
+
+// largest returns the size of the line's largest error since from.
+func (l line) largest(from time.Duration) ptp.Span {
+	var most ptp.Span
+	for _, p := range l.points {
+		if p.at >= from {
+			most = max(most, p.error.Abs())
+		}
+	}
+	return most
 }
 
 // path breaks the line where a node went unmeasured for long.
@@ -115,11 +127,7 @@ func (r *Report) path(l line, from time.Duration, x axis, y func(ptp.Span) strin
 func (r *Report) nodesPlot() plot {
 	most := 1.0
 	for _, l := range r.nodes {
-		for _, p := range l.points {
-			if p.at >= r.from {
-				most = max(most, float64(p.error.Abs()))
-			}
-		}
+		most = max(most, float64(l.largest(r.from)))
 	}
 	y := axis{-1.05 * most, 1.05 * most, bottom, top}
 	p := r.newPlot("True error of each node", r.from, r.nodes, func(e ptp.Span) string { return y.at(float64(e)) })

@@ -163,6 +163,9 @@ func readSchedule(t *table, f *sim.Flow) {
 	tomlfile.Get(t, "offset", &f.Offset, within)
 	tomlfile.Get(t, "opens", &f.Opens, within)
 	tomlfile.Get(t, "closes", &f.Closes, within)
+	if tomlfile.Get(t, "wait_for_sync", &f.WaitForSync, tomlfile.Bool) && !t.Has("period") {
+		t.Errorf("wait_for_sync", "wait_for_sync is for time-triggered traffic; give period too")
+	}
 	for _, key := range []string{"offset", "opens", "closes"} {
 		if t.Has(key) && !t.Has("period") {
 			t.Errorf(key, "%s is a time within a period; give period too", key)

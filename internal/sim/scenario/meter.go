@@ -10,9 +10,12 @@ import (
 )
 
 const (
-	plotPoints  = 600
-	plottedMost = 100 // nodes
-	lockedError = 1000
+	// A plot has plotPoints for each node. Any of a large network may turn out to be the worst,
+	// so its nodes share allPoints, down to fewestPoints each.
+	plotPoints   = 600
+	allPoints    = 100 * plotPoints
+	fewestPoints = 60
+	lockedError  = 1000
 )
 
 // tally sums up absolute errors.
@@ -55,12 +58,15 @@ func (h *histogram) median(count uint64) ptp.Span {
 type series struct {
 	points  []Point
 	stretch time.Duration
+	// ends is when the stretch of the last point does.
+	ends time.Duration
 }
 
 func (s *series) add(p Point) {
 	last := len(s.points) - 1
-	if last < 0 || p.At/s.stretch != s.points[last].At/s.stretch {
+	if p.At >= s.ends {
 		s.points = append(s.points, p)
+		s.ends = p.At.Truncate(s.stretch) + s.stretch
 	} else if p.Error.Abs() > s.points[last].Error.Abs() {
 		s.points[last] = p
 	}
@@ -92,8 +98,9 @@ func newMeter(s *sim.Sim, m measure, duration time.Duration) *meter {
 		measure: m, sim: s, worst: plot,
 		tallies: make([]tally, len(m.nodes)), times: make([]ptp.Time, len(m.references)),
 	}
-	for range min(len(m.nodes), plottedMost) {
-		t.plots = append(t.plots, plot)
+	points := min(max(allPoints/len(m.nodes), fewestPoints), plotPoints)
+	for range m.nodes {
+		t.plots = append(t.plots, series{stretch: duration/time.Duration(points) + 1})
 	}
 	return t
 }
@@ -103,6 +110,11 @@ func (m *meter) sample() {
 	for i, r := range m.references {
 		if m.times[i] = ptp.TimeOf(sim.Epoch().Nanoseconds() + int64(now)); r >= 0 {
 			m.times[i] = m.sim.Hosts[r].Time()
+		}
+	}
+	if now >= m.from && m.all.count == 0 {
+		for i := range m.plots {
+			m.plots[i].ends = 0 // An error from before measuring must not hide the first measured ones.
 		}
 	}
 	var worst ptp.Span
@@ -115,9 +127,7 @@ func (m *meter) sample() {
 			m.sizes.add(e.Abs())
 			m.tallies[i].add(e.Abs())
 		}
-		if i < len(m.plots) {
-			m.plots[i].add(Point{now, e})
-		}
+		m.plots[i].add(Point{now, e})
 		if m.onSample != nil {
 			m.onSample(Sample{now, h.Name, e, stateOf(h)})
 		}

@@ -23,6 +23,8 @@ type draft struct {
 	parent string
 	// linked lists the interfaces that have a link.
 	linked []string
+	// nics has an entry for each port.
+	nics []config.NIC
 }
 
 func (r *reader) readNodes() {
@@ -195,6 +197,7 @@ func (r *reader) readPorts(d *draft) {
 			tomlfile.Get(r.variant, "slots", &slots, tomlfile.Bool)
 			port.Slotted = port.Slotted && slots
 		}
+		d.nics = append(d.nics, nic)
 		d.Tagged = d.Tagged || nic.Tagged
 		d.Stamps.Software = d.Stamps.Software || nic.Timestamping == config.SoftwareTimestamps
 		switch nic.OneStep {

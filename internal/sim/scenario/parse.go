@@ -264,6 +264,7 @@ func (r *reader) readPlanning() Planning {
 		own := common
 		tomlfile.Get(d.table, "deviation", &own, short)
 		p.Deviation = append(p.Deviation, own)
+		p.NICs = append(p.NICs, d.nics)
 	}
 	return p
 }

@@ -66,7 +66,7 @@ type NodeResult struct {
 	State  status.State `json:"state"`
 	Reason string       `json:"reason,omitempty"`
 	Errors
-	// Series is the signed error over the whole run. A large network has it only for its first nodes.
+	// Series is the signed error over the whole run. In a large network it has fewer points.
 	Series []Point `json:"-"`
 }
 

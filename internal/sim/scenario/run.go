@@ -203,9 +203,7 @@ func (r *Result) collect(s *sim.Sim, m *meter) {
 		if h.Running() && !n.State.Synchronised() {
 			n.Reason = h.Snapshot().Reason
 		}
-		if i < len(m.plots) {
-			n.Series = m.plots[i].points
-		}
+		n.Series = m.plots[i].points
 		r.Nodes = append(r.Nodes, n)
 	}
 	var overruns uint64

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"gptpd/internal/config"
 	"gptpd/internal/sim"
 	"gptpd/ptp"
 	"gptpd/slot"
@@ -61,6 +62,8 @@ type Planning struct {
 	Cycle time.Duration
 	// Deviation is, by node, how far it may part from its parent in one cycle.
 	Deviation []ptp.Span
+	// NICs is, by node and port, the settings that the core does not see.
+	NICs [][]config.NIC
 	// DelayMessage and GlobalTrigger are those messages' times on one link.
 	DelayMessage, GlobalTrigger ptp.Span
 	// Frame is the longest frame that a slot must make room for.
