@@ -13,12 +13,14 @@ import (
 	"gptpd/internal/config"
 	"gptpd/internal/control"
 	"gptpd/internal/statusview"
+	"gptpd/internal/yang"
 	"gptpd/status"
 )
 
 func statusCommand() *cobra.Command {
 	var (
 		asJSON, wait, watch bool
+		asYANG              bool
 		socket              string
 		timeout             time.Duration
 	)
@@ -56,7 +58,9 @@ and 2 when no daemon answers.`,
 			if err != nil {
 				return exitError{2, err.Error()}
 			}
-			if !watch {
+			if asYANG {
+				err = yang.Write(command.OutOrStdout(), snapshot)
+			} else if !watch {
 				err = statusview.Print(command.OutOrStdout(), snapshot, asJSON)
 			}
 			if err == nil && !snapshot.State.Synchronised() {
@@ -67,10 +71,13 @@ and 2 when no daemon answers.`,
 	}
 	flags := command.Flags()
 	flags.BoolVar(&asJSON, "json", false, "print JSON; with --watch, one object a line")
+	flags.BoolVar(&asYANG, "yang", false, "print the operational data of the IEEE's YANG modules, as RFC 7951 JSON")
 	flags.BoolVar(&wait, "wait", false, "wait until the daemon is there, and locked or grandmaster")
 	flags.BoolVar(&watch, "watch", false, "keep showing the status, with a plot of the offset")
 	flags.DurationVar(&timeout, "timeout", 0, "stop waiting or watching after this long (default never)")
 	flags.StringVar(&socket, "socket", config.DefaultControlSocket, "the daemon's status socket")
 	command.MarkFlagsMutuallyExclusive("wait", "watch")
+	command.MarkFlagsMutuallyExclusive("yang", "json")
+	command.MarkFlagsMutuallyExclusive("yang", "watch")
 	return command
 }

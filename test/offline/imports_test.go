@@ -24,7 +24,7 @@ var layers = [][]string{
 	{
 		"phc", "metrics", "internal/config", "internal/control", "internal/exporter", "internal/manpages", "internal/mgmt",
 		"internal/netns", "internal/nic", "internal/observe", "internal/ptp4lconf", "internal/ptp4lopt", "internal/rival", "internal/state",
-		"internal/statustest", "internal/statusview", "internal/sysclock", "internal/tomlfile", "internal/version",
+		"internal/statustest", "internal/statusview", "internal/sysclock", "internal/tomlfile", "internal/version", "internal/yang",
 	},
 	{"internal/daemon", "internal/doctor", "internal/as6802", "internal/sim", "internal/sim/plan", "internal/sim/report", "internal/sim/scenario"},
 	{"internal/demo"},
