@@ -41,7 +41,8 @@ func (c *Config) forTimeBase() timebase.Config {
 	r := &c.Redundancy
 	choice := selector.Config{
 		Mode: r.Mode, Reference: selector.None, Faults: r.Faults,
-		Threshold: r.Threshold, Recovery: r.Recovery, StepThreshold: c.Clock.StepThreshold,
+		Threshold: r.Threshold, Recovery: r.Recovery,
+		StepThreshold: c.Clock.StepThreshold, Hold: c.Clock.StepPolicy == Hold, Holdover: c.Clock.Holdover,
 	}
 	if r.Mode != NoRedundancy {
 		for _, number := range r.Domains {

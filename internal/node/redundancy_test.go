@@ -166,9 +166,13 @@ func TestABadGrandmasterIsDroppedAndTakenBack(t *testing.T) {
 
 			lie(0, 0)(b.Hosts[0])
 			b.Hosts[0].Muted = false
-			b.Run(9 * second)
-			b.wantVerdicts(1, false, "agrees", "abnormal")
-			b.Run(6 * second)
+			if name == "silence" {
+				b.Run(2 * second)
+			} else {
+				b.Run(9 * second)
+				b.wantVerdicts(1, false, "agrees", "abnormal")
+				b.Run(6 * second)
+			}
 			b.wantVerdicts(1, true, "agrees", "agrees")
 			b.staysWithin(30, 5*second, 0, 1, 2, 3, 4, voteClient)
 		})
@@ -202,7 +206,7 @@ func TestOnlyASlowLieGoesUnseen(t *testing.T) {
 		for p := range node.PortID(4) {
 			b.Hosts[0].Lie(p, 0, rate)
 		}
-		b.Run(10 * second)
+		b.Run(30 * second)
 		b.wantVerdicts(1, want == "agrees", "agrees", want)
 	}
 }

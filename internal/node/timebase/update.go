@@ -29,14 +29,16 @@ func (t *TimeBase) Update(clock *Clock, offers *Offers, fresh bool) Change {
 	selection := t.selectTime(clock, offers.Domains)
 	switch {
 	case selection.Offer != selector.None:
-		offer := &offers.Domains[selection.Offer]
+		offer := offers.Domains[selection.Offer]
+		offer.Bias = selection.Bias
+		offer.Timescale = selection.Timescale
 		fresh = fresh || !t.view.FollowsNetwork() || selection.Offer != t.view.Domain
 		if fresh {
 			change = t.consider(clock, &selection.Time, offer.Mature, Network)
 		}
 		if t.view.Refused == 0 {
 			t.view.Domain = selection.Offer
-			change.Quality = t.describe(offer) || change.Quality
+			change.Quality = t.describe(&offer) || change.Quality
 			return change
 		}
 	case t.mayTurnOutside(clock.Now, offers):
@@ -57,12 +59,9 @@ func (t *TimeBase) selectTime(clock *Clock, offers []selector.Offer) selector.Se
 	v := &t.view
 	in := selector.Input{
 		Now: clock.Now, Uptime: clock.Now.Sub(t.started), Crystal: clock.Crystal, Offers: offers, Software: clock.Software,
-		Present: v.Time, Followed: v.Domain, Sourced: v.State != Own, Witness: v.FollowsNetwork() || v.InHoldover(),
+		Present: v.Time, Timescale: t.Timescale(), Followed: v.Domain, Witness: v.FollowsNetwork() || v.InHoldover(),
 	}
 	selection := t.selector.Select(&in)
-	if selection.Retract && v.Origin != OwnClock {
-		v.Time = selection.Retracted
-	}
 	if selection.Offer != selector.None {
 		t.selector.Review(&in, &selection.Time)
 	} else if v.Origin != OwnClock || t.config.Selector.Mode == selector.HotStandby {

@@ -69,6 +69,10 @@ type Config struct {
 	Recovery time.Duration
 	// StepThreshold is how far apart two times must be for a change between them to step the clock.
 	StepThreshold time.Duration
+	// Hold is true if the step policy refuses a time that is further off than that.
+	Hold bool
+	// Holdover is how long a time stays traceable without its grandmaster.
+	Holdover time.Duration
 }
 
 // Input is all that a selector may look at.
@@ -81,22 +85,22 @@ type Input struct {
 	// Software is true if the node's timestamps are the kernel's.
 	Software bool
 
-	// Present is the node's time so far, which comes or last came from the offer Followed.
-	Present  servo.Mapping
-	Followed int
-	// Sourced is true if Present comes from a source, or carries one on.
-	// Witness is true if that is the network or a holdover, so that it can speak against an offer.
-	Sourced, Witness bool
+	// Present is the node's time so far, on Timescale. It comes or last came from the offer Followed.
+	Present   servo.Mapping
+	Timescale status.Timescale
+	Followed  int
+	// Witness is true if Present is the network's time or a holdover, so that it can speak against an offer.
+	Witness bool
 }
 
 // Selection is a selector's answer.
 type Selection struct {
-	// Offer stands for Time, and lends it its bias, timescale and quality. It is None if there is nothing to follow.
+	// Offer stands for Time, and lends it its interval and quality. It is None if there is nothing to follow.
 	Offer int
 	Time  servo.Mapping
-	// Retract is true if the present time has followed a source astray, and should go back to Retracted.
-	Retract   bool
-	Retracted servo.Mapping
+	// Bias bounds the error that Time's own bound leaves out.
+	Bias      ptp.Span
+	Timescale status.Timescale
 }
 
 // Selector makes one time out of the offers.
@@ -104,7 +108,7 @@ type Selector struct {
 	config    Config
 	sources   []Source
 	reference Source
-	monitor   monitor
+	master    syncMaster
 }
 
 // New returns a selector that has heard from no source.
@@ -123,7 +127,7 @@ func New(config Config) Selector {
 func (s *Selector) Configure(config Config) { s.config = config }
 
 // ChangeCrystal forgets what was remembered against a crystal that is no longer the node's.
-func (s *Selector) ChangeCrystal() { s.monitor = monitor{} }
+func (s *Selector) ChangeCrystal() { s.master = syncMaster{timescale: s.master.timescale} }
 
 // Preferred returns the offer that is followed when all is well, or that stands for the vote at first.
 func (s *Selector) Preferred() int {
@@ -155,7 +159,8 @@ func whole(in *Input, offer int) Selection {
 	if offer == None {
 		return Selection{Offer: None}
 	}
-	return Selection{Offer: offer, Time: *in.Offers[offer].Time}
+	chosen := &in.Offers[offer]
+	return Selection{Offer: offer, Time: *chosen.Time, Bias: chosen.Bias, Timescale: chosen.Timescale}
 }
 
 func (s *Selector) threshold(in *Input) ptp.Span {

@@ -5,138 +5,233 @@ import (
 
 	"gptpd/internal/node/cadence"
 	"gptpd/ptp"
-	"gptpd/servo"
 	"gptpd/status"
 )
 
 const (
-	// memoryIntervals is the age, in Sync intervals, of the prediction that the
-	// grandmaster is held to: between one and two times this.
-	memoryIntervals = 8
-	// disputeIntervals is how long the vote must contradict it. A change takes a while to come back round.
+	// lagIntervals is how many Syncs a node below takes to be sure of a change.
+	lagIntervals = 4
+	// disputeIntervals is how long the votes must be far from a master before it gives way. A change takes a while to come back round.
 	disputeIntervals = 16
-
-	// The pull towards the vote has the time constant pullIntervals. Its integral
-	// part leaks, or the least bias round the loop would make the common frequency run away.
-	pullIntervals = 8
-	integralShare = 0.1
-	leakShare     = 0.005
+	// toleranceShare is the share of the threshold that a master's time may jolt by. It is tuned:
+	// a jolt reaches a client through two filters, and leaves it up to three times as far from the masters.
+	toleranceShare = 0.05
+	// contradiction is how many times the tolerance the votes must be from the grandmaster to speak against it.
+	contradiction = 1.5
+	// maxSlewed is the furthest that the masters slew to a grandmaster, which takes about ten minutes by default.
+	maxSlewed ptp.Span = 10e6
 )
 
-// monitor is a sync master's check on its grandmaster.
-type monitor struct {
-	// older and newer are the grandmaster's time as it was a moment ago, which is what the node's own crystal says it must be now.
-	older, newer servo.Mapping
-	remembered   int
-	rotateAt     ptp.Mono
-
-	// disputed holds while the vote contradicts the grandmaster, and agreed while an abnormal one agrees.
-	disputed, agreed cadence.Condition
-
-	// While the grandmaster is abnormal the masters keep a common time. It has the rate of base, plus extra.
-	abnormal     bool
-	common, base servo.Mapping
-	extra        ptp.Rate
-	pulledAt     ptp.Mono
+// syncMaster is the state of the mode SyncMaster.
+//
+// A master follows its grandmaster exactly while that moves smoothly and the votes do not contradict it. Otherwise
+// it keeps a common time with the other masters, which never jolts, and which slews back once the grandmaster is trusted.
+type syncMaster struct {
+	// started is true once there is a time, and following while that is the grandmaster's.
+	started, following bool
+	common             commonTime
+	monitor            monitor
+	votes              votes
+	timescale          timescaleGuard
+	// disputed holds while the votes are further than the threshold from this master.
+	disputed cadence.Condition
+	// interval is that of the grandmaster's Sync, or of the votes' while it is silent.
+	interval time.Duration
+	// trusted holds while the grandmaster is followed or slewed to, and distrusted while it is not.
+	trusted, distrusted cadence.Condition
 }
 
-// checkGrandmaster selects the reference while nothing speaks against it, and otherwise the masters' common time.
-func (s *Selector) checkGrandmaster(in *Input) Selection {
-	m := &s.monitor
-	vote := s.vote(in)
-	selection := Selection{Offer: vote.Offer}
-	if !m.abnormal {
-		fallback, why := s.objection(in, &vote)
-		if why == "" && !in.Offers[s.reference.Offer].Usable {
-			return Selection{Offer: None}
-		}
-		if why == "" {
-			s.reference.judge(status.Agrees, "nothing contradicts it")
-			return whole(in, s.reference.Offer)
-		}
-		m.abnormal = true
-		m.agreed = cadence.Condition{}
-		m.disputed = cadence.Condition{}
-		m.startFrom(in.Now, &fallback)
-		s.reference.judge(status.Abnormal, why)
-		selection.Retract = true
-		selection.Retracted = fallback
-	}
-	if vote.Offer != None {
-		m.pull(in, &vote.Time, in.Offers[vote.Offer].Interval, s.threshold(in))
-	}
-	selection.Time = m.common
+// round is what one selection of a sync master works with.
+type round struct {
+	*Input
+	grandmaster *Offer
+	interval    time.Duration
+	recovery    time.Duration
+	// Times further apart than threshold disagree, and those within tolerance count as the same.
+	threshold, tolerance ptp.Span
+}
 
-	reference := &in.Offers[s.reference.Offer]
-	apart := reference.Time.At(in.Crystal).Sub(m.common.At(in.Crystal))
-	m.agreed.Set(in.Now, reference.Usable && apart.Abs() <= s.threshold(in))
-	if in.Now >= m.agreed.Reaches(s.config.Recovery) {
-		*m = monitor{}
-		s.reference.judge(status.Agrees, "it has kept within the threshold for the recovery time")
-		selection.Offer = s.reference.Offer
-		selection.Time = *reference.Time
+// checkGrandmaster selects the grandmaster while nothing speaks against it, and otherwise the masters' common time.
+func (s *Selector) checkGrandmaster(in *Input) Selection {
+	m := &s.master
+	r := round{Input: in, grandmaster: &in.Offers[s.reference.Offer], recovery: s.config.Recovery, threshold: s.threshold(in)}
+	if !m.started && !s.start(&r) {
+		return Selection{Offer: None}
+	}
+	m.votes.hear(in, &s.config)
+	if r.grandmaster.Usable {
+		m.interval = r.grandmaster.Interval
+	} else if m.votes.count > 0 {
+		m.interval = in.Offers[m.votes.earliest].Interval
+	}
+	r.interval = m.interval
+	r.tolerance = max(r.threshold*toleranceShare, m.monitor.usualNoise)
+
+	m.watch(&r)
+	m.heedVotes(&r)
+	trusted := m.monitor.trusts(&r) && s.mayReach(&r)
+	m.trusted.Set(in.Now, trusted)
+	m.distrusted.Set(in.Now, !trusted)
+	if trusted && !m.following {
+		m.rejoin(&r)
+	}
+	if m.following {
+		m.common.time = *r.grandmaster.Time
+		m.votes.learn(&r)
+	} else {
+		m.common.advance(&r, m.votes.distance(in, m.common.at(in)), trusted)
+	}
+
+	if trusted {
+		m.timescale.consider(&r, m.common.at(in))
+	}
+	m.timescale.carryOn(m.common.at(in), in.Now >= m.distrusted.Reaches(s.config.Holdover))
+	s.reference.judge(m.verdict(&r))
+	return s.masterSelection(&r, trusted)
+}
+
+// start takes the first time: the grandmaster's, or failing that the vote's. It reports whether there is one.
+func (s *Selector) start(r *round) bool {
+	m := &s.master
+	if r.grandmaster.Usable {
+		m.started = true
+		m.following = true
+		m.common.time = *r.grandmaster.Time
+		return true
+	}
+	vote := s.vote(r.Input)
+	if vote.Offer == None || r.Uptime < StartupWait {
+		return false
+	}
+	m.started = true
+	m.common.startFrom(r.Now, &vote.Time)
+	m.timescale.adopt(vote.Timescale, m.common.at(r.Input))
+	return true
+}
+
+// watch checks the grandmaster, and stops following one that is silent, jolts or is contradicted.
+func (m *syncMaster) watch(r *round) {
+	if r.grandmaster.Usable && LearnsDate(m.common.at(r.Input), r.claim()) {
+		m.jump(r)
+		m.timescale = timescaleGuard{}
+	}
+	// A young estimate still moves, and there is nothing yet to hold it to.
+	established := m.monitor.established
+	before := m.monitor.check(r, &m.common)
+	if !m.following {
+		return
+	}
+	if !r.grandmaster.Usable {
+		m.following = false
+		m.common.startFrom(r.Now, &m.common.time)
+		return
+	}
+	// Votes that are far off are left to heedVotes, as they may only be late to follow a step.
+	fromVotes := m.votes.distance(r.Input, r.claim()).Abs()
+	contradicted := m.votes.corroborated() && fromVotes > contradiction*r.tolerance && fromVotes <= r.threshold
+	jolted := m.monitor.objection != "" || m.common.jolt(r) > r.tolerance
+	if !established || (!jolted && !contradicted) {
+		return
+	}
+	m.following = false
+	m.common.anchor = before
+	m.common.movedAt = r.Now
+	if jolted {
+		m.monitor.doubt(r)
+	}
+}
+
+// heedVotes gives way when this master is the odd one out.
+func (m *syncMaster) heedVotes(r *round) {
+	own := m.common.at(r.Input)
+	far := m.votes.distance(r.Input, own).Abs() > r.threshold
+	if far && r.grandmaster.Usable && !m.following && m.votes.distance(r.Input, r.claim()).Abs() <= r.tolerance {
+		// The grandmaster and the votes agree, so it was this node's crystal that moved.
+		m.jump(r)
+		far = false
+	}
+
+	// One vote is one node's word. It never overrules the grandmaster, and the common time only slowly.
+	wait := disputeIntervals * r.interval
+	if !m.votes.corroborated() {
+		wait = max(wait, r.recovery)
+	}
+	m.disputed.Set(r.Now, far && (!m.following || m.votes.corroborated()))
+	if r.Now < m.disputed.Reaches(wait) {
+		return
+	}
+	m.disputed = cadence.Condition{}
+	m.following = false
+	m.common.startFrom(r.Now, m.votes.nearest(r.Input, own))
+	if r.grandmaster.Usable {
+		m.monitor.object("it is further than the threshold from the votes")
+	}
+}
+
+// mayReach reports whether the common time may be brought to the grandmaster's.
+func (s *Selector) mayReach(r *round) bool {
+	if s.master.following {
+		return true
+	}
+	own := s.master.common.at(r.Input)
+	lostDate := LearnsDate(r.claim(), own)
+	held := s.config.Hold && r.claim().Sub(own).Abs() > ptp.SpanOf(s.config.StepThreshold)
+	return !lostDate && !held
+}
+
+// rejoin follows a trusted grandmaster again, if the common time has reached it or is too far to slew.
+func (m *syncMaster) rejoin(r *round) {
+	contradicted := m.votes.corroborated() && m.votes.distance(r.Input, r.claim()).Abs() > r.tolerance
+	tooFar := r.claim().Sub(m.common.at(r.Input)).Abs() > maxSlewed
+	switch {
+	case m.common.jolt(r) <= r.tolerance/2 && !contradicted:
+		m.following = true
+	case tooFar && m.common.underWay(r):
+		// The votes have come along, so the other masters are about to step too.
+		m.jump(r)
+	case tooFar && r.Now >= m.trusted.Reaches(heldBackIntervals*r.interval):
+		m.monitor.object("the other masters do not go where it is")
+	}
+}
+
+// jump follows the grandmaster from now on, wherever it is.
+func (m *syncMaster) jump(r *round) {
+	m.following = true
+	m.common.time = *r.grandmaster.Time
+	m.monitor = monitor{usualNoise: m.monitor.usualNoise}
+}
+
+func (m *syncMaster) verdict(r *round) (verdict status.Verdict, why string) {
+	switch {
+	case !r.grandmaster.Usable:
+		return status.Abnormal, "it is silent"
+	case m.monitor.objection != "":
+		return status.Abnormal, m.monitor.objection
+	case r.claim().Sub(m.common.at(r.Input)).Abs() > r.threshold:
+		return status.Abnormal, "it is further than the threshold from the masters' time"
+	case m.timescale.objection != "":
+		return status.Abnormal, m.timescale.objection
+	}
+	return status.Agrees, "nothing contradicts it"
+}
+
+func (s *Selector) masterSelection(r *round, trusted bool) Selection {
+	m := &s.master
+	selection := Selection{Offer: s.reference.Offer, Time: m.common.time, Bias: r.grandmaster.Bias, Timescale: m.timescale.scale}
+	own := m.common.at(r.Input)
+	if r.grandmaster.Usable && m.monitor.objection == "" {
+		selection.Bias += r.claim().Sub(own).Abs()
+	} else {
+		selection.Bias += m.common.anchor.At(r.Crystal).Sub(own).Abs()
+	}
+	if !m.following && !trusted {
+		selection.Offer = m.votes.first
 	}
 	return selection
 }
 
-// objection says why the grandmaster cannot be followed, if so, and which time to carry on from.
-func (s *Selector) objection(in *Input, vote *Selection) (fallback servo.Mapping, why string) {
-	m := &s.monitor
-	reference := &in.Offers[s.reference.Offer]
-	voted := vote.Offer != None
-	switch {
-	case reference.Usable:
-	case in.Sourced:
-		return in.Present, "it is silent"
-	case voted && in.Uptime >= StartupWait:
-		return vote.Time, "it is silent"
-	default:
-		return fallback, ""
-	}
+// claim returns the grandmaster's time now.
+func (r *round) claim() ptp.Time { return r.grandmaster.Time.At(r.Crystal) }
 
-	claim := reference.Time.At(in.Crystal)
-	if m.remembered > 1 {
-		expected := m.older.At(in.Crystal)
-		if LearnsDate(expected, claim) {
-			m.remembered = 0
-		} else if claim.Sub(expected).Abs() > s.threshold(in)+m.older.Bound(in.Crystal) {
-			return m.older, "its time moved in a way that this node's crystal says is impossible"
-		}
-	}
-	m.disputed.Set(in.Now, voted && claim.Sub(vote.Time.At(in.Crystal)).Abs() > s.threshold(in))
-	if in.Now >= m.disputed.Reaches(disputeIntervals*reference.Interval) {
-		return vote.Time, "it is further than the threshold from the vote"
-	}
-	if in.Now >= m.rotateAt && (m.remembered > 0 || reference.Mature) {
-		m.older = m.newer
-		m.newer = *reference.Time
-		m.remembered = min(m.remembered+1, 2)
-		m.rotateAt = in.Now.Add(memoryIntervals * reference.Interval)
-	}
-	return fallback, ""
-}
-
-func (m *monitor) startFrom(now ptp.Mono, from *servo.Mapping) {
-	m.common = *from
-	m.base = *from
-	m.extra = 0
-	m.pulledAt = now
-}
-
-// pull draws the common time towards the vote. The vote is made of the masters'
-// own times, so following it outright would be a loop with nothing to anchor its
-// frequency. Each master instead keeps the rate that it had, and gives way slowly.
-func (m *monitor) pull(in *Input, vote *servo.Mapping, interval time.Duration, threshold ptp.Span) {
-	own := m.common.At(in.Crystal)
-	apart := vote.At(in.Crystal).Sub(own)
-	if apart.Abs() > threshold {
-		// This master is the odd one out.
-		m.startFrom(in.Now, vote)
-		return
-	}
-	timeConstant := ptp.SpanOf(pullIntervals * interval)
-	share := ptp.SpanOf(min(in.Now.Sub(m.pulledAt), interval)) / timeConstant
-	m.extra += ptp.Rate(share) * (integralShare*ptp.Rate(apart/timeConstant) - leakShare*m.extra)
-	m.common = vote.Through(in.Crystal, own.Add(apart*share), m.base.RateAt(in.Crystal)+m.extra)
-	m.pulledAt = in.Now
-}
+// afterLag returns the crystal time at which the nodes below will have noticed a change that comes now.
+func (r *round) afterLag() ptp.Time { return r.Crystal.Add(ptp.SpanOf(lagIntervals * r.interval)) }

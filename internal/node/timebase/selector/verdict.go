@@ -1,6 +1,9 @@
 package selector
 
 import (
+	"time"
+
+	"gptpd/internal/node/cadence"
 	"gptpd/servo"
 	"gptpd/status"
 )
@@ -8,12 +11,17 @@ import (
 // hysteresis is the share of the threshold that a source must come within to be taken back.
 const hysteresis = 0.75
 
+// timescaleGrace is how long a change of UTC offset or leap flag may take to reach every source.
+const timescaleGrace = 3 * time.Second
+
 // Source is what a selector makes of one offer.
 type Source struct {
 	Offer   int
 	Verdict status.Verdict
 	// Why is the reason for the last change of Verdict.
 	Why string
+	// otherUTC holds while its UTC offset or leap flags are not the node's.
+	otherUTC cadence.Condition
 }
 
 func (s *Source) judge(verdict status.Verdict, why string) {
@@ -45,6 +53,7 @@ func (s *Selector) review(in *Input, source *Source, used *servo.Mapping, astray
 	if source.Verdict == astray {
 		limit *= hysteresis
 	}
+	source.otherUTC.Set(in.Now, offer.Usable && !sameUTC(offer.Timescale, in.Timescale))
 	switch {
 	case offer.Leading:
 		source.judge(status.Agrees, "this node leads it")
@@ -52,6 +61,8 @@ func (s *Selector) review(in *Input, source *Source, used *servo.Mapping, astray
 		source.judge(status.Silent, "it gives no time")
 	case offer.Time.At(in.Crystal).Sub(used.At(in.Crystal)).Abs() > limit:
 		source.judge(astray, "it is further than the threshold from the time in use")
+	case in.Now >= source.otherUTC.Reaches(timescaleGrace):
+		source.judge(astray, "its UTC offset or leap flags differ from those in use")
 	default:
 		source.judge(status.Agrees, "it is within the threshold")
 	}

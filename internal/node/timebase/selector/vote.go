@@ -41,14 +41,20 @@ func (s *Selector) vote(in *Input) Selection {
 	slices.SortFunc(ballots, func(a, b ballot) int { return cmp.Compare(a.time.Sub(b.time), 0) })
 	middle := ballots[low].time.Add(ballots[high].time.Sub(ballots[low].time) / 2)
 
-	// One of those who remain lends its drift, uncertainty and timescale. It stays the same one while that agrees.
+	// One of those who remain lends its drift and uncertainty. It stays the same one while that agrees.
 	lender := ballots[low].offer
 	for _, b := range ballots {
 		if b.offer == in.Followed && b.time.Sub(middle).Abs() < s.threshold(in)/4 {
 			lender = b.offer
 		}
 	}
-	return Selection{Offer: lender, Time: in.Offers[lender].Time.Through(in.Crystal, middle, rate)}
+	lent := &in.Offers[lender]
+	return Selection{
+		Offer:     lender,
+		Time:      lent.Time.Through(in.Crystal, middle, rate),
+		Bias:      lent.Bias + lent.Time.At(in.Crystal).Sub(middle).Abs(),
+		Timescale: voteTimescale(in, ballots),
+	}
 }
 
 // witness lets the node's own time speak when there are too few ballots to outvote a liar. It returns those that stand.

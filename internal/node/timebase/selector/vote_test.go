@@ -1,0 +1,115 @@
+package selector
+
+import (
+	"testing"
+	"time"
+
+	"gptpd/ptp"
+	"gptpd/status"
+)
+
+func voter(t *testing.T) *bench {
+	return newBench(t, Config{Mode: Vote, Sources: []int{0, 1, 2, 3}, Reference: None, Faults: 1}, 4)
+}
+
+func TestTheVoteIsTheMidpointOfWhatRemains(t *testing.T) {
+	for liar, want := range map[ptp.Span]ptp.Span{-1e9: 15, 12: 16, 1e9: 30} {
+		b := voter(t)
+		for i, offset := range []ptp.Span{10, 40, liar, 20} {
+			b.set(i, offset, 0)
+		}
+		b.wantAfter(interval, want)
+	}
+}
+
+func TestRatesAreVotedOn(t *testing.T) {
+	b := voter(t)
+	for i, ppb := range []ptp.Rate{500, 1, 3, 2} {
+		b.set(i, 0, ppb*ptp.PPB)
+	}
+	b.step()
+	if got := b.last.Time.RateAt(b.in.Crystal); (got - 2.5*ptp.PPB).Abs() > ptp.PPB/100 {
+		t.Errorf("the rate is %v", got)
+	}
+}
+
+func TestTheBoundCoversTheDistanceToTheSourceThatIsNamed(t *testing.T) {
+	b := voter(t)
+	for i, offset := range []ptp.Span{0, 0, 400, 400} {
+		b.set(i, offset, 0)
+		b.in.Offers[i].Bias = 5
+	}
+	b.wantAfter(interval, 200)
+	if b.last.Bias != 205 {
+		t.Errorf("the bias is %v", b.last.Bias)
+	}
+}
+
+func TestALiarIsNamedUntilItIsWellWithinTheThreshold(t *testing.T) {
+	b := voter(t)
+	for _, c := range []struct {
+		offset ptp.Span
+		want   status.Verdict
+	}{{900, status.Agrees}, {1100, status.Outvoted}, {900, status.Outvoted}, {700, status.Agrees}} {
+		b.set(2, c.offset, 0)
+		b.wantAfter(interval, 0)
+		b.wantVerdicts(status.Agrees, status.Agrees, c.want, status.Agrees)
+		if b.Redundant() != (c.want == status.Agrees) {
+			t.Errorf("redundant is %v with a source %v off", b.Redundant(), c.offset)
+		}
+	}
+}
+
+func TestTooFewSourcesNeedTheNodesOwnTimeAsWitness(t *testing.T) {
+	b := voter(t)
+	b.in.Offers[0].Usable = false
+	b.in.Offers[1].Usable = false
+	b.step()
+	if b.last.Offer != None {
+		t.Fatal("a node with no time took it from two sources, of which one may lie")
+	}
+	b.in.Offers[1].Usable = true
+	b.wantAfter(interval, 0)
+	b.in.Offers[1].Usable = false
+	b.set(2, 5e3, 0)
+	b.set(3, 40, 0)
+	b.wantAfter(interval, 40)
+	b.wantVerdicts(status.Silent, status.Silent, status.Outvoted, status.Agrees)
+}
+
+func TestOneSourceCannotSetTheTimescale(t *testing.T) {
+	for name, lie := range map[string]func(*status.Timescale){
+		"offset":    func(s *status.Timescale) { s.UTCOffset = 0 },
+		"leap":      func(s *status.Timescale) { s.Leap = 1 },
+		"arbitrary": func(s *status.Timescale) { s.TAI = false },
+		"flags": func(s *status.Timescale) {
+			s.UTCOffsetValid = false
+			s.FrequencyTraceable = true
+			s.TimeTraceable = false
+		},
+	} {
+		for liar := range 4 {
+			b := voter(t)
+			lie(&b.in.Offers[liar].Timescale)
+			b.wantAfter(time.Second, 0)
+			b.wantTimescale(tai)
+			b.wantVerdicts(status.Agrees, status.Agrees, status.Agrees, status.Agrees)
+			b.wantAfter(timescaleGrace, 0)
+			if named := b.Sources()[liar].Verdict == status.Outvoted; named == (name == "flags") {
+				t.Errorf("%s: source %d %s", name, liar, b.Sources()[liar].Verdict)
+			}
+		}
+	}
+}
+
+func TestALeapSecondNeedsAMajority(t *testing.T) {
+	leaping := tai
+	leaping.Leap = 1
+	b := voter(t)
+	b.step()
+	for i, want := range []status.Timescale{tai, tai, leaping} {
+		b.in.Offers[i].Timescale = leaping
+		b.step()
+		b.wantTimescale(want)
+	}
+}
