@@ -41,6 +41,7 @@ type File struct {
 	errs   []*Error
 	// reported keeps a fault in shared defaults from being listed once for each user of them.
 	reported map[Error]bool
+	subject  string
 }
 
 // Parse reads a file's contents, as far as its syntax. Errors call the file name.
@@ -61,6 +62,14 @@ func Parse(name string, data []byte) (*File, error) {
 	f := &File{name: name, reported: map[Error]bool{}}
 	f.newTable("", values, places)
 	return f, nil
+}
+
+// About runs read, and ends each error that it reports with subject. That tells
+// apart the users of a table that several share. A fault is listed for the first only.
+func (f *File) About(subject string, read func()) {
+	f.subject = " (" + subject + ")"
+	defer func() { f.subject = "" }()
+	read()
 }
 
 // Root returns the table of the keys that come before any header.

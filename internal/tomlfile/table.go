@@ -81,6 +81,7 @@ func (t *Table) Errorf(key, format string, args ...any) {
 	err := Error{File: t.file.name, Line: t.Line(key), Message: fmt.Sprintf(format, args...)}
 	if !t.file.reported[err] {
 		t.file.reported[err] = true
+		err.Message += t.file.subject
 		t.file.errs = append(t.file.errs, &err)
 	}
 }

@@ -73,12 +73,11 @@ func (r *reader) readNode(own *table) draft {
 	d.Config = node.DefaultConfig(profile)
 	d.readNIC()
 	for _, t := range d.origin.Node {
-		config.ReadNode(t, &d.Config)
-		readServo(t, &d.Config.Baseline)
-		tomlfile.Get(t, "off", &d.Off, tomlfile.Bool)
-		d.crystal.read(t.Table("crystal"))
-		readStamps(t.Table("timestamps"), &d.Stamps)
-		readTiming(t.Table("host"), &d.Timing)
+		if t == own && d.Name != "" {
+			r.file.About(r.subject(&d), func() { d.readLayer(t) })
+		} else {
+			d.readLayer(t)
+		}
 	}
 	var plain bool
 	if r.variant != nil && tomlfile.Get(r.variant, "single_domain", &plain, tomlfile.Bool) && plain {
@@ -86,6 +85,15 @@ func (r *reader) readNode(own *table) draft {
 		d.Config.Domains, d.Config.Redundancy = defaults.Domains, defaults.Redundancy
 	}
 	return d
+}
+
+func (d *draft) readLayer(t *table) {
+	config.ReadNode(t, &d.Config)
+	readServo(t, &d.Config.Baseline)
+	tomlfile.Get(t, "off", &d.Off, tomlfile.Bool)
+	d.crystal.read(t.Table("crystal"))
+	readStamps(t.Table("timestamps"), &d.Stamps)
+	readTiming(t.Table("host"), &d.Timing)
 }
 
 // readNIC fits the NIC that the strongest layer names. The crystal and timestamps tables then apply on top.
@@ -189,8 +197,10 @@ func (r *reader) readPorts(d *draft) {
 		}
 		port, nic := node.DefaultPort(d.Config.Profile, iface), config.DefaultNIC()
 		for _, t := range tables {
-			config.ReadPort(t, &port)
-			config.ReadNIC(t, &nic)
+			r.file.About(r.subject(d), func() {
+				config.ReadPort(t, &port)
+				config.ReadNIC(t, &nic)
+			})
 		}
 		if r.variant != nil {
 			slots := true

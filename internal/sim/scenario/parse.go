@@ -109,7 +109,7 @@ func (r *reader) check() error {
 		return err
 	}
 	for _, d := range r.nodes {
-		config.CheckNode(&r.network.Nodes[d.index].Config, d.origin)
+		r.file.About(r.subject(d), func() { config.CheckNode(&r.network.Nodes[d.index].Config, d.origin) })
 	}
 	if err := r.file.Err(); err != nil {
 		return err
@@ -118,6 +118,15 @@ func (r *reader) check() error {
 		r.root.Errorf("link", "%v", err)
 	}
 	return r.file.Err()
+}
+
+// subject names a node in an error.
+func (r *reader) subject(d *draft) string {
+	subject := "node " + tomlfile.Quote(d.Name)
+	if r.variant != nil {
+		subject += " in variant " + tomlfile.Quote(r.Name)
+	}
+	return subject
 }
 
 // limited returns an array of tables, and refuses a longer one than limit.

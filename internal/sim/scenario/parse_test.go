@@ -3,6 +3,7 @@ package scenario
 import (
 	"context"
 	"errors"
+	"fmt"
 	"os"
 	"reflect"
 	"slices"
@@ -173,5 +174,18 @@ func TestTheManualsExampleParses(t *testing.T) {
 	example, _, _ := strings.Cut(rest, "```")
 	if s := parse(t, example); len(s.Variants) != 1 {
 		t.Errorf("it has %d variants", len(s.Variants))
+	}
+}
+
+func TestErrorsNameTheNode(t *testing.T) {
+	const pair = "node = [{name = 'a'}, {name = 'b', parent = 'a', %s}]\n"
+	for want, text := range map[string]string{
+		`"2s" (node "b")`:           fmt.Sprintf(pair, "crystal.tick = 'soon'"),
+		`"1ms" (node "b")`:          "defaults.port.launch_lead = '2ms'\n" + fmt.Sprintf(pair, "port = [{sync_interval = '1ms'}]"),
+		`(node "a" in variant "v")`: fmt.Sprintf(pair, "off = false") + "variant = [{name = 'v', guard.cycle = '1ms'}]",
+	} {
+		if _, err := Parse("test", []byte(text)); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("got %v, want %s", err, want)
+		}
 	}
 }
