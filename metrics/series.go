@@ -89,6 +89,11 @@ func writePort(s scope, p *status.Port) {
 	s.flag("hardware_timestamps", p.Hardware, "1 with hardware timestamps, 0 with software ones.")
 	s.gauge("link_delay_seconds", p.LinkDelay.Seconds(), "Mean delay of the link.")
 	s.gauge("max_link_delay_seconds", p.MaxLinkDelay.Seconds(), "Longest link delay that is accepted; 0 if there is no limit.")
+	s.gauge("link_delay_spread_seconds", p.LinkDelaySpread.Seconds(), "Standard deviation of one measurement of the delay; 0 until there are enough.")
+	s.flag("timestamps_poor", p.Warning != "", "1 while the port's timestamps are noisy or often fail.")
+	if t := p.NeighbourTime; t != nil && t.Visibility == status.Visible {
+		s.gauge("neighbour_offset_seconds", t.Offset.Seconds(), "The neighbour's clock minus network time; absent where that cannot be seen.")
+	}
 	s.gauge("rate_ratio", p.RateRatio, "The neighbour's frequency over that of our crystal.")
 	s.gauge("neighbours", float64(len(p.Neighbours)), "Devices heard lately.")
 	s.counter("exchanges_total", p.Exchanges, "Completed peer delay measurements.")

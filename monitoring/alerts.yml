@@ -97,6 +97,23 @@ groups:
           summary: '{{ $labels.interface }} on {{ $labels.instance }} loses timestamps'
           description: '"gptpd doctor" checks the NIC and its queue discipline.'
 
+      - alert: GptpTimestampsPoor
+        expr: gptp_port_timestamps_poor == 1
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: 'The timestamps of {{ $labels.interface }} on {{ $labels.instance }} are noisy or often fail'
+          description: '"gptpd status" says which.'
+
+      # The spread allows for a neighbour with software timestamps.
+      - alert: GptpNeighbourOutOfSync
+        expr: abs(gptp_port_neighbour_offset_seconds) > 1e-6 + 4 * gptp_port_link_delay_spread_seconds
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: 'The device on {{ $labels.interface }} of {{ $labels.instance }} is not keeping network time'
+          description: 'It has followed this port before. "gptpd status" gives its offset; look at its own daemon.'
+
       - alert: GptpClockJumped
         expr: increase(gptp_clock_jumps_total[10m]) > 0
         labels: {severity: warning}

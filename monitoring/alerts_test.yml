@@ -164,6 +164,36 @@ tests:
               summary: 'eth0 on bad loses timestamps'
               description: '"gptpd doctor" checks the NIC and its queue discipline.'
 
+  - name: GptpTimestampsPoor
+    interval: 1m
+    input_series:
+      - {series: 'gptp_port_timestamps_poor{job="gptpd", instance="bad", interface="eth0"}', values: '1x12'}
+      - {series: 'gptp_port_timestamps_poor{job="gptpd", instance="good", interface="eth0"}', values: '0x5 1x6'}
+    alert_rule_test:
+      - eval_time: 11m
+        alertname: GptpTimestampsPoor
+        exp_alerts:
+          - exp_labels: {severity: warning, job: gptpd, instance: bad, interface: eth0}
+            exp_annotations:
+              summary: 'The timestamps of eth0 on bad are noisy or often fail'
+              description: '"gptpd status" says which.'
+
+  - name: GptpNeighbourOutOfSync
+    interval: 1m
+    input_series:
+      - {series: 'gptp_port_neighbour_offset_seconds{job="gptpd", instance="bad", interface="eth0"}', values: '-0.000002x12'}
+      - {series: 'gptp_port_link_delay_spread_seconds{job="gptpd", instance="bad", interface="eth0"}', values: '0.000000005x12'}
+      - {series: 'gptp_port_neighbour_offset_seconds{job="gptpd", instance="good", interface="eth0"}', values: '0.000005x12'}
+      - {series: 'gptp_port_link_delay_spread_seconds{job="gptpd", instance="good", interface="eth0"}', values: '0.000002x12'}
+    alert_rule_test:
+      - eval_time: 4m
+        alertname: GptpNeighbourOutOfSync
+        exp_alerts:
+          - exp_labels: {severity: warning, job: gptpd, instance: bad, interface: eth0}
+            exp_annotations:
+              summary: 'The device on eth0 of bad is not keeping network time'
+              description: 'It has followed this port before. "gptpd status" gives its offset; look at its own daemon.'
+
   - name: GptpClockJumped
     interval: 1m
     input_series:

@@ -19,6 +19,12 @@ type Port struct {
 
 	LinkDelay    ptp.Span `json:"link_delay_ns"`
 	MaxLinkDelay ptp.Span `json:"max_link_delay_ns"`
+	// LinkDelaySpread is the standard deviation of one measurement of the delay; 0 until there are enough.
+	LinkDelaySpread ptp.Span `json:"link_delay_spread_ns"`
+	// Warning says what is wrong with the port's timestamps, short of stopping time from crossing the link.
+	Warning string `json:"warning,omitempty"`
+	// NeighbourTime is nil unless the port gives network time to one neighbour, which answers Pdelay_Req.
+	NeighbourTime *NeighbourTime `json:"neighbour_time,omitempty"`
 	// RateRatio is the neighbour's frequency over that of our crystal; 1 until measured.
 	RateRatio      float64  `json:"rate_ratio"`
 	PdelayInterval ptp.Span `json:"pdelay_interval_ns"`
@@ -41,6 +47,23 @@ type Port struct {
 	// GuardMisses counts timestamped frames that left outside the guard window.
 	GuardMisses uint64 `json:"guard_misses"`
 }
+
+// NeighbourTime compares the clock that a neighbour takes its peer delay timestamps from with network time.
+type NeighbourTime struct {
+	Visibility Visibility `json:"visibility"`
+	// Offset is that clock minus network time. It is the neighbour's own error only if Visible.
+	Offset ptp.Span `json:"offset_ns"`
+}
+
+// Visibility says whether a neighbour's peer delay timestamps show the time that it keeps.
+type Visibility string
+
+// The values of Visibility.
+const (
+	Undecided Visibility = "undecided"
+	Visible   Visibility = "visible" // they have been seen to keep pace with network time
+	Hidden    Visibility = "hidden"  // they come from a free-running clock, or the neighbour has never been synchronised
+)
 
 // Role is what a port does with a domain's time.
 type Role string

@@ -2,7 +2,9 @@ package node
 
 import (
 	"fmt"
+	"slices"
 
+	"gptpd/internal/node/localclock"
 	"gptpd/status"
 )
 
@@ -13,7 +15,11 @@ func (n *Node) alarms() []status.Alarm {
 	if refused := n.timeBase.View().Refused; refused != 0 {
 		raise("time_held", fmt.Sprintf("the offered time is %v away and step_policy is \"hold\"; reload with another policy to follow it", refused))
 	}
-	for _, id := range n.clocks.IDs() {
+	for i, p := range n.ports {
+		id := p.clock
+		if id == localclock.None || slices.ContainsFunc(n.ports[:i], func(earlier *port) bool { return earlier.clock == id }) {
+			continue
+		}
 		health := n.clocks.Health(id)
 		if health.Failure != "" {
 			raise("clock_failed", n.clocks.Name(id)+" has failed: "+health.Failure)
@@ -35,4 +41,31 @@ func (n *Node) alarms() []status.Alarm {
 		}
 	}
 	return alarms
+}
+
+// reportAlarms tells of each alarm that has been raised or has ended, so that none stands with nothing in the log.
+func (n *Node) reportAlarms() {
+	told := n.report.alarms
+	n.report.alarms = n.alarms()
+	for _, alarm := range n.report.alarms {
+		// The text of one alarm may change as it stands, so it is the count by name that shows another.
+		if countNamed(n.report.alarms, alarm.Name) > countNamed(told, alarm.Name) && !slices.Contains(told, alarm) {
+			n.warn(AlarmChanged, NoPort, "alarm %s: %s", alarm.Name, alarm.Text)
+		}
+	}
+	for i, alarm := range told {
+		if countNamed(n.report.alarms, alarm.Name) == 0 && countNamed(told[:i], alarm.Name) == 0 {
+			n.notify(Notice{Kind: AlarmChanged, Port: NoPort, Text: "alarm " + alarm.Name + " has ended"})
+		}
+	}
+}
+
+func countNamed(alarms []status.Alarm, name string) int {
+	count := 0
+	for _, alarm := range alarms {
+		if alarm.Name == name {
+			count++
+		}
+	}
+	return count
 }

@@ -121,6 +121,8 @@ const (
 	Stalled            NoticeKind = "stall"
 	RedundancyChanged  NoticeKind = "redundancy"
 	VersionFallback    NoticeKind = "minor_version"
+	QualityChanged     NoticeKind = "timestamp_quality"
+	AlarmChanged       NoticeKind = "alarm"
 	// StampsLost comes once when no transmit timestamp comes back any more. The
 	// driver adds the queue discipline and socket priority to it.
 	StampsLost NoticeKind = "tx_timestamps_lost"
@@ -135,6 +137,8 @@ type Notice struct {
 	Port    PortID
 	Warning bool
 	Text    string
+	// Reason is the port's reason code, in a PortChanged.
+	Reason string
 }
 
 // NetworkTime is the time that the node keeps, at one monotonic instant.

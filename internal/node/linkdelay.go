@@ -106,6 +106,7 @@ func (n *Node) useExchange(p *port, d *domain, result pdelay.Result) change {
 	if !result.Measured {
 		return c
 	}
+	n.compareNeighbour(p)
 	for _, user := range n.domains {
 		if user.Parent() != p.index() || p.link(user) != p.link(d) {
 			continue

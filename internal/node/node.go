@@ -166,6 +166,10 @@ func (n *Node) Tick(now ptp.Mono) {
 	if n.now >= n.schedule.review {
 		n.schedule.review = n.schedule.grid.Next(n.now, reviewInterval)
 		c |= reelect
+		n.reportAlarms()
+		for _, p := range n.ports {
+			n.reviewQuality(p)
+		}
 	}
 	c |= n.tickClocks()
 	// What was heard ages first, so that nothing is sent in a role that has lapsed.

@@ -26,6 +26,7 @@ type port struct {
 	links      []*pdelay.Link
 	neighbours pdelay.Neighbours
 	symptoms   symptoms
+	quality    quality
 	counters   counters
 }
 

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"gptpd/bmca"
 	"gptpd/internal/node/instance"
 	"gptpd/internal/node/localclock"
 	"gptpd/internal/node/pdelay"
@@ -26,6 +27,8 @@ const (
 	reasonMeasuring          reasonCode = "measuring"
 	reasonNoResponse         reasonCode = "no_response"
 	reasonNoResponseFollowUp reasonCode = "no_response_follow_up"
+	reasonNeighbourDeaf      reasonCode = "neighbour_does_not_answer"
+	reasonSyncWithoutPdelay  reasonCode = "sync_without_pdelay"
 	reasonPlain1588          reasonCode = "plain_1588"
 	reasonLoop               reasonCode = "loop"
 	reasonSeveralResponders  reasonCode = "several_responders"
@@ -48,6 +51,9 @@ func (n *Node) portReason(p *port, d *domain) reasonCode {
 	// Foreign traffic explains nothing on a port that works, or has had no time to.
 	idle := d.Samples() == 0 && facts.Configured != Transmitter && !d.Serving() && n.now.Sub(symptoms.since) > idleAfter
 	quiet := link == reasonNoResponse || (link == reasonNone && idle)
+	// A transmitter works whoever listens, so for it what counts is that no gPTP comes back.
+	unheeded := facts.Role == bmca.Transmitter && !symptoms.present.counts(n.now) && n.now.Sub(symptoms.since) > idleAfter
+	deaf := link == reasonNoResponse && symptoms.neighbourDeaf(n.now)
 	switch {
 	case p.clock == localclock.None:
 		return reasonUnavailable
@@ -61,12 +67,16 @@ func (n *Node) portReason(p *port, d *domain) reasonCode {
 		return reasonRxStamps
 	case symptoms.timestampsUnusable(n.now):
 		return reasonUnusableStamps
-	case quiet && symptoms.plain1588.counts(n.now):
+	case (quiet || unheeded) && symptoms.plain1588.counts(n.now):
 		return reasonPlain1588
 	case quiet && symptoms.otherDomain.counts(n.now):
 		return reasonOtherDomain
 	case symptoms.unannounced.counts(n.now) && !facts.HeardAnnounce && facts.Configured != Receiver:
 		return reasonNoAnnounce
+	case deaf && symptoms.deafSync.counts(n.now):
+		return reasonSyncWithoutPdelay
+	case deaf:
+		return reasonNeighbourDeaf
 	case link != reasonNone:
 		return link
 	case !facts.NeighbourHasDomain:
@@ -121,11 +131,16 @@ func (n *Node) explain(p *port, d *domain, code reasonCode) string {
 	case reasonUnusableStamps:
 		return "received timestamps do not match " + n.clocks.Name(p.clock) + "; the driver may take them from another clock"
 	case reasonBadResponses:
-		return "the neighbour answers Pdelay_Req with times that make no sense; its timestamping is faulty"
+		return "the times of the neighbour's answers to Pdelay_Req make no sense; the timestamping at either end may be faulty"
 	case reasonMeasuring:
 		return "the link delay is still being measured"
 	case reasonNoResponse:
 		return "nothing answers Pdelay_Req; the neighbour may not run gPTP, or a switch may swallow the destination address"
+	case reasonNeighbourDeaf:
+		return "the neighbour sends gPTP but does not answer Pdelay_Req; our frames may not reach it, or it may fail to timestamp them"
+	case reasonSyncWithoutPdelay:
+		return "the neighbour sends Sync but does not answer Pdelay_Req; either it is an automotive device, which profile = \"automotive\" " +
+			"with role = \"receiver\" would follow, or our frames do not reach it"
 	case reasonNoResponseFollowUp:
 		return "the neighbour answers Pdelay_Req but sends no follow-up; its transmit timestamps may be failing"
 	case reasonPlain1588:
@@ -155,14 +170,19 @@ func (n *Node) explain(p *port, d *domain, code reasonCode) string {
 	}
 }
 
+// softwareDelay is more than the latency of any PHY.
+const softwareDelay ptp.Span = 100e3
+
 func delayAdvice(delay ptp.Span) string {
 	switch {
 	case delay < 0:
 		return "ingress_latency and egress_latency are too large at one end"
-	case delay < 5e3:
-		return "PHY latency or a long fibre is likely, so set ingress_latency and egress_latency, or raise max_link_delay"
+	case delay < softwareDelay:
+		// Their sizes overlap, so the delay cannot tell a switch from a PHY.
+		return "if the cable is direct, it is PHY latency or a long fibre, so set ingress_latency and egress_latency, or raise max_link_delay; " +
+			"if a plain switch is in between, set shared = true; if the neighbour has software timestamps, raise max_link_delay"
 	}
-	return "a plain switch or a neighbour with software timestamps is likely, so set shared = true, or raise max_link_delay"
+	return "if a plain switch is in between, set shared = true; for a neighbour with software timestamps or a long fibre, raise max_link_delay"
 }
 
 func listAddresses(addresses []ptp.MAC) string {

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"gptpd/internal/node/drop"
+	"gptpd/internal/node/pdelay"
 	"gptpd/ptp"
 )
 
@@ -41,6 +42,9 @@ func (n *Node) receive(p *port, frame *Frame) change {
 	}
 	p.counters.received[msg.Type]++
 	c := n.expireTimestamps(p)
+	if msg.Source.Clock != p.identity.Clock {
+		p.symptoms.hearNeighbour(n.now, msg.Type, p.links[0].Verdict() == pdelay.NoResponse)
+	}
 
 	at := arrival{from: frame.Source}
 	if msg.Type.Event() {

@@ -36,6 +36,7 @@ type report struct {
 	// verdicts has those on the selector's sources, and reference that on its reference.
 	verdicts  []status.Verdict
 	reference status.Verdict
+	alarms    []status.Alarm
 }
 
 type portReport struct {
@@ -160,7 +161,7 @@ func (n *Node) reportPort(p *port, d *domain) {
 	if now.reason != reasonNone {
 		text += ": " + n.explain(p, d, now.reason)
 	}
-	n.notify(Notice{Kind: PortChanged, Port: p.id, Warning: deservesWarning(now.reason, d), Text: text})
+	n.notify(Notice{Kind: PortChanged, Port: p.id, Warning: deservesWarning(now.reason, d), Text: text, Reason: string(now.reason)})
 }
 
 func deservesWarning(reason reasonCode, d *domain) bool {

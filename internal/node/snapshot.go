@@ -134,6 +134,7 @@ func (n *Node) portStatus(p *port, d *domain) status.Port {
 			s.RateRatio += float64(rate)
 		}
 	}
+	n.addQuality(p, d, &s)
 	return s
 }
 

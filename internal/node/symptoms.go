@@ -11,6 +11,10 @@ const (
 	signLife = 5 * time.Second
 	// unstampedAfter is how many event messages in a row must arrive without a timestamp to be a sign.
 	unstampedAfter = 3
+	// deafAfter is how long a neighbour must send without answering to be more than starting up.
+	deafAfter = 1500 * time.Millisecond
+	// absentAfter is longer than any neighbour leaves between its Pdelay_Req.
+	absentAfter = time.Minute
 )
 
 // sign is a sign of trouble, held as the time until which it counts.
@@ -34,6 +38,12 @@ type symptoms struct {
 	otherDomain            sign
 	domain                 ptp.Domain
 
+	// present counts while the neighbour sends gPTP of any kind.
+	present sign
+	// deaf and deafSync count while it sends gPTP, or Sync, and does not answer. It has done so from deafSince to deafUntil.
+	deaf, deafSync       sign
+	deafSince, deafUntil ptp.Mono
+
 	// These are about the timestamps of received messages, of which the last missed in a row had none.
 	unstamped, unusable sign
 	missed              int
@@ -44,14 +54,38 @@ type symptoms struct {
 
 func newSymptoms(now ptp.Mono) symptoms {
 	over := sign(now)
-	return symptoms{plain1588: over, unannounced: over, otherDomain: over, unstamped: over, unusable: over}
+	return symptoms{plain1588: over, unannounced: over, otherDomain: over, unstamped: over, unusable: over, present: over, deaf: over, deafSync: over}
 }
 
 func (s *symptoms) restart(now ptp.Mono) {
 	s.since = now
+	s.present = sign(now)
+	s.deaf = sign(now)
 	s.missed = 0
 	s.lastUsable = now
 	s.nextCheck = now
+}
+
+// hearNeighbour notes a gPTP message from another device. The next review acts on it.
+func (s *symptoms) hearNeighbour(now ptp.Mono, kind ptp.Type, unanswered bool) {
+	s.present = sign(now.Add(absentAfter))
+	if !unanswered {
+		s.deaf = sign(now)
+		return
+	}
+	if !s.deaf.counts(now) {
+		s.deafSince = now
+	}
+	s.deafUntil = now
+	s.deaf.note(now)
+	if kind == ptp.Sync {
+		s.deafSync.note(now)
+	}
+}
+
+// neighbourDeaf reports whether the neighbour keeps sending gPTP, and does not answer.
+func (s *symptoms) neighbourDeaf(now ptp.Mono) bool {
+	return s.deaf.counts(now) && s.deafUntil.Sub(s.deafSince) >= deafAfter
 }
 
 func (s *symptoms) hearOtherDomain(now ptp.Mono, domain ptp.Domain) change {

@@ -140,7 +140,11 @@ func troubles(s *status.Snapshot) []string {
 		}
 	}
 	for i := range s.Ports {
-		note(&s.Ports[i].PortState)
+		p := &s.Ports[i]
+		note(&p.PortState)
+		if p.Warning != "" {
+			lines = append(lines, p.Interface+": "+p.Warning)
+		}
 	}
 	for _, d := range s.Domains {
 		for i := range d.Ports {
@@ -189,7 +193,13 @@ func (r *report) port(p *status.Port, domains []status.Domain) {
 		if p.MaxLinkDelay > 0 {
 			limit = " (limit " + tomlfile.FormatDuration(p.MaxLinkDelay.Duration()) + ")"
 		}
+		if p.LinkDelaySpread > 0 {
+			limit += fmt.Sprintf(", spread %v", p.LinkDelaySpread)
+		}
 		r.field("  ", "Link", "delay %v%s, rate ratio %.9f, %s", p.LinkDelay, limit, p.RateRatio, count(p.Exchanges, "exchange"))
+	}
+	if p.Warning != "" {
+		r.field("  ", "Warning", "%s", p.Warning)
 	}
 	if sending := intervals(p); p.Up && sending != "" {
 		r.field("  ", "Sends", "%s", sending)
@@ -203,6 +213,9 @@ func (r *report) port(p *status.Port, domains []status.Domain) {
 	}
 	if more := len(p.Neighbours) - shownNeighbours; more > 0 {
 		r.field("  ", "", "and %d more neighbours; --json lists them", more)
+	}
+	if p.NeighbourTime != nil {
+		r.field("  ", "Its time", "%s", neighbourTime(p.NeighbourTime))
 	}
 	if p.Hardware {
 		r.field("  ", "Timestamps", "hardware, from %s", p.Clock)

@@ -81,6 +81,17 @@ func intervals(p *status.Port) string {
 	return strings.Join(parts, ", ")
 }
 
+func neighbourTime(t *status.NeighbourTime) string {
+	switch t.Visibility {
+	case status.Visible:
+		return signed(t.Offset) + " from network time"
+	case status.Undecided:
+		return "not known yet"
+	}
+	return fmt.Sprintf("cannot be seen, as its Pdelay timestamps do not keep pace with network time (now %s from it): either it takes them "+
+		"from a free-running clock, as gptpd does, or it is not synchronised", signed(t.Offset))
+}
+
 func signed(s ptp.Span) string {
 	if s > 0 {
 		return "+" + s.String()

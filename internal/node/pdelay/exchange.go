@@ -169,6 +169,7 @@ func (l *Link) measure(roundTrip, turnaround ptp.Span, parent *Parent) drop.Reas
 		l.failures.unusable = min(l.failures.unusable+1, maxRun)
 		return drop.None
 	}
+	l.scatter.add(delay)
 	believed := l.meanLinkDelay.add(delay, unqueuedNoise)
 	if !believed {
 		return drop.PdelayOutlier

@@ -93,6 +93,8 @@ type Link struct {
 	neighborRateRatio *servo.Estimate
 	meanLinkDelay     delayFilter
 	exchanges         uint64
+	scatter           scatter
+	neighbourTime     neighbourTime
 
 	verdict  Verdict
 	failures failures
@@ -175,6 +177,8 @@ func (l *Link) changeNeighbour(now ptp.Mono, neighbour ptp.PortIdentity) {
 func (l *Link) forgetMeasurements() {
 	l.neighborRateRatio.Reset(l.path(), 0)
 	l.meanLinkDelay.restart()
+	l.scatter = scatter{}
+	l.neighbourTime = neighbourTime{}
 }
 
 // judge brings the Verdict up to date, and reports whether it changed.
