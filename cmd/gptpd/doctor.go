@@ -8,11 +8,14 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"gptpd/internal/config"
+	"gptpd/internal/control"
 	"gptpd/internal/doctor"
 )
 
 func doctorCommand() *cobra.Command {
-	var capture string
+	var capture, socket string
+	var asJSON bool
 	var listen time.Duration
 	command := &cobra.Command{
 		Use:   "doctor [IFACE...]",
@@ -21,33 +24,42 @@ func doctorCommand() *cobra.Command {
 access to its clock, queue disciplines, bridge forwarding and Energy-Efficient
 Ethernet. It then listens and says what is on the wire. With no interface named,
 it takes all that are up. It changes nothing and sends nothing, so it is safe
-beside a running daemon.
+beside a running daemon, whose findings it includes. With none running, it
+measures how each hardware clock reads.
+
+With --json it writes one document to attach to a bug report: the kernel, each
+driver and its firmware, the findings, and the daemon's status.
 
 With --pcap it gives the same account of a pcap or pcapng file.
 
 It exits 0 if it finds at most warnings, 1 if it finds a problem, and 2 if it
 cannot check.`,
-		Example: "  sudo gptpd doctor eth0\n  gptpd doctor --pcap link.pcapng",
+		Example: "  sudo gptpd doctor eth0\n  sudo gptpd doctor --json > report.json\n  gptpd doctor --pcap link.pcapng",
 		RunE: func(command *cobra.Command, interfaces []string) error {
-			var report doctor.Report
+			var document *doctor.Document
 			var err error
 			switch fromFile := command.Flags().Changed("pcap"); {
 			case fromFile && (len(interfaces) > 0 || command.Flags().Changed("listen")):
 				return usageError(command, errors.New("--pcap reads one file, and takes neither interfaces nor --listen"))
 			case fromFile:
+				var report doctor.Report
 				report, err = examineCapture(capture, command.InOrStdin())
+				document = doctor.NewDocument(report)
 			case listen < 0:
 				return usageError(command, errors.New("--listen cannot be negative"))
 			default:
-				report = doctor.Machine(command.Context(), interfaces, listen)
+				daemon, _ := control.Status(command.Context(), socket) // it is nil if none runs
+				document = doctor.Machine(command.Context(), interfaces, listen, daemon)
 			}
-			if err == nil {
-				err = report.Print(command.OutOrStdout())
+			if err == nil && asJSON {
+				err = document.WriteJSON(command.OutOrStdout())
+			} else if err == nil {
+				err = document.Report.Print(command.OutOrStdout())
 			}
 			switch {
 			case err != nil:
 				return exitError{2, err.Error()}
-			case report.Count(doctor.Problem) > 0:
+			case document.Report.Count(doctor.Problem) > 0:
 				return errors.New("gPTP will not work until the problems above are mended")
 			}
 			return nil
@@ -55,6 +67,8 @@ cannot check.`,
 	}
 	command.Flags().StringVar(&capture, "pcap", "", "examine this capture `file` instead of the machine; - is standard input")
 	command.Flags().DurationVar(&listen, "listen", 4*time.Second, "how long to listen on each interface; 0 not to")
+	command.Flags().BoolVar(&asJSON, "json", false, "print one JSON document, with the facts that a bug report needs")
+	command.Flags().StringVar(&socket, "socket", config.DefaultControlSocket, "the status socket of a running daemon")
 	return command
 }
 

@@ -131,8 +131,8 @@ func (l *loop) finish(c *clock, j *job) {
 	}
 }
 
-// disturbed deals with a clock that its driver may have reloaded.
-func (l *loop) disturbed(c *clock) {
+// restoreFrequency undoes a reset that the driver may have made.
+func (l *loop) restoreFrequency(c *clock) {
 	if c.hardware != nil {
 		l.submit(c, job{kind: restoreJob})
 	}

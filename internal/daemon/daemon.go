@@ -44,11 +44,12 @@ type Daemon struct {
 	level    slog.LevelVar
 	flushLog func()
 
-	loop     *loop
-	links    *links
-	saver    *saver
-	notifier *notifier
-	services services
+	loop      *loop
+	links     *links
+	diagnosis *diagnosis
+	saver     *saver
+	notifier  *notifier
+	services  services
 
 	snapshot     atomic.Pointer[snapshot]
 	snapshotTurn chan struct{}
@@ -67,7 +68,7 @@ func Start(settings *config.Config, options Options) (*Daemon, error) {
 		return nil, err
 	}
 	d := &Daemon{
-		settings: settings, notifier: newNotifier(options.Supervised),
+		settings: settings, diagnosis: newDiagnosis(), notifier: newNotifier(options.Supervised),
 		snapshotTurn: make(chan struct{}, 1), failed: make(chan error, 2),
 	}
 	d.level.Set(settings.LogLevel)
@@ -93,7 +94,7 @@ func (d *Daemon) start(ctx context.Context, options Options) (err error) {
 	d.links = newLinks(d.settings, d.log)
 	d.services.systemClock = d.newSystemClock()
 	d.loop, err = newLoop(d.settings.Node.Clone(), saved, options.Crystal, d.log, outlets{
-		inspect: d.links.inspectLater, save: d.saver.pending.put, report: d.stateChanged,
+		inspect: d.links.inspectLater, diagnose: d.diagnosis.hear, save: d.saver.pending.put, report: d.stateChanged,
 		feed: func() { d.notifier.feeds.put(struct{}{}) }, feedEvery: d.notifier.feedEvery,
 	})
 	if err != nil {
@@ -105,6 +106,7 @@ func (d *Daemon) start(ctx context.Context, options Options) (err error) {
 		err = d.attachPipes(ctx, options.Pipes)
 	} else if err = d.links.start(ctx); err == nil {
 		d.work(func() error { return d.links.run(ctx) })
+		d.workers.Go(func() { d.diagnose(ctx) })
 	}
 	if err != nil {
 		return err

@@ -52,9 +52,10 @@ type loop struct {
 
 // outlets take slow work off the loop. None of them blocks.
 type outlets struct {
-	inspect func(inspection)
-	save    func(node.Saved)
-	report  func(status.State)
+	inspect  func(inspection)
+	diagnose func(reasonCode string)
+	save     func(node.Saved)
+	report   func(status.State)
 	// feed is called every feedEvery, unless that is 0.
 	feed      func()
 	feedEvery time.Duration
@@ -212,6 +213,7 @@ func (l *loop) notify(notice node.Notice) {
 		l.inspect(inspection{port: notice.Port})
 		return
 	}
+	l.diagnose(notice.Reason)
 	limit, name := &l.notices, ""
 	if notice.Port != node.NoPort {
 		limit, name = &l.ports[notice.Port].notices, l.config.Ports[notice.Port].Interface

@@ -11,6 +11,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"gptpd/internal/config"
+	"gptpd/internal/doctor"
 	"gptpd/internal/nic"
 	"gptpd/internal/rival"
 	"gptpd/phc"
@@ -127,7 +128,7 @@ func (p *link) claimInterface() (err error) {
 // explainClock adds the remedy to a failure to open a clock. At boot, udev may only be late with the device.
 func explainClock(err error) error {
 	if errors.Is(err, os.ErrNotExist) {
-		err = fmt.Errorf(`%w; give a container the clock with --device, do not set PrivateDevices in a systemd unit, or set timestamping = "software"`, err)
+		err = fmt.Errorf("%w; %s", err, doctor.MissingClockAdvice)
 	}
 	return passing{advise(err, needClock)}
 }

@@ -85,7 +85,7 @@ func (l *loop) attach(id node.PortID, next attachment) (err error) {
 	if c != nil {
 		next.link.Clock = c.id
 		if next.reloaded || next.link.Up && !p.link.Up {
-			l.disturbed(c)
+			l.restoreFrequency(c)
 		}
 	}
 	if p.link.Up && next.link.Up && next.nic != p.nic {
@@ -97,8 +97,10 @@ func (l *loop) attach(id node.PortID, next attachment) (err error) {
 	p.attachment, p.clock = next, c
 	if changed {
 		l.node.SetLink(phc.Monotonic(), id, p.link)
-		l.act()
+	} else if next.reloaded {
+		l.node.ClockDisturbed(phc.Monotonic(), c.id)
 	}
+	l.act()
 	l.detachUnused()
 	return err
 }

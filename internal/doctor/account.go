@@ -6,7 +6,6 @@ import (
 	"strings"
 	"time"
 
-	"gptpd/bmca"
 	"gptpd/internal/sysclock"
 	"gptpd/ptp"
 )
@@ -31,9 +30,9 @@ func (t *traffic) explain(out *Section) {
 	t.explainLink(out)
 	for _, s := range t.senders {
 		if s.gptp() {
-			s.explainFraming(out)
+			t.explainFraming(out, s)
 			s.explainSyncs(out)
-			s.explainRequests(out, t.any((*sender).remote))
+			t.explainRequests(out, s)
 		}
 	}
 }
@@ -98,15 +97,15 @@ func rounded(s ptp.Span) time.Duration {
 func (s *sender) explainLead(out *Section) {
 	a, gm := &s.announce, &s.announce.Grandmaster
 	switch {
-	case s.sends(ptp.Announce) && s.sends(ptp.Sync):
+	case s.announced && s.sends(ptp.Sync):
 		out.add(Fine, "", "%v leads, with the time of grandmaster %v, %s away (priority1 %d, class %d, priority2 %d)",
 			s.identity, gm.Identity, counted(int(a.StepsRemoved), "step"), gm.Priority1, gm.Quality.Class, gm.Priority2)
-	case s.sends(ptp.Announce):
+	case s.announced:
 		out.add(Fine, "", "%v offers grandmaster %v (priority1 %d, class %d, priority2 %d), and sends no Sync",
 			s.identity, gm.Identity, gm.Priority1, gm.Quality.Class, gm.Priority2)
 		return
 	case s.sends(ptp.Sync):
-		out.add(Fine, "", "%v leads; with no Announce, its grandmaster is unknown", s.identity)
+		out.add(Fine, "", "%v leads; with no whole Announce, its grandmaster is unknown", s.identity)
 	default:
 		return
 	}
@@ -127,7 +126,7 @@ func (s *sender) explainTime(out *Section) {
 		out.add(Fine, "", "its time is %s", time.Unix(0, s.origin.Nanoseconds()).UTC().Format(time.DateTime))
 	}
 	switch {
-	case !s.sends(ptp.Announce):
+	case !s.announced:
 	case s.flags&ptp.PTPTimescale == 0:
 		out.add(Note, "", "its timescale is arbitrary, not TAI; gptpd takes a plausible date on it for UTC")
 	case s.flags&ptp.UTCOffsetValid == 0:
@@ -192,77 +191,4 @@ func (t *traffic) explainProfile(out *Section) {
 			out.add(Note, fmt.Sprintf("to take part, add a [[domain]] table with number = %d", s.domain), "domain %d is in use", s.domain)
 		}
 	}
-}
-
-// explainForeign names the PTP that is not gPTP.
-func (t *traffic) explainForeign(out *Section) {
-	const fix = "gptpd speaks only gPTP: switch that device to its 802.1AS profile (in ptp4l, gPTP.cfg), or use a 1588 daemon such as ptp4l here"
-	level := Problem
-	if t.any(func(s *sender) bool { return s.gptp() && s.remote() }) {
-		level = Warning
-	}
-	if t.version1 > 0 {
-		out.add(level, fix, "%s of PTP version 1 (IEEE 1588-2002), not gPTP", counted(t.version1, "message"))
-	}
-	for _, s := range t.senders {
-		if s.gptp() {
-			continue
-		}
-		traits := []string{fmt.Sprintf("majorSdoId %d", s.sdo)}
-		for _, trait := range []struct {
-			shown bool
-			text  string
-		}{
-			{s.overUDP, "over UDP"},
-			{s.sends(typeDelayReq) || s.sends(typeDelayResp), "end-to-end delay"},
-			{s.sends(ptp.PdelayReq) || s.sends(ptp.PdelayResp), "peer-to-peer delay"},
-			{s.oneStep > 0, "one-step"},
-			{s.sends(0xD), "management messages"},
-		} {
-			if trait.shown {
-				traits = append(traits, trait.text)
-			}
-		}
-		out.add(level, fix, "%v speaks plain IEEE 1588, not gPTP: %s", s.identity, strings.Join(traits, ", "))
-	}
-}
-
-// explainLink covers what is wrong with the link as a whole.
-func (t *traffic) explainLink(out *Section) {
-	if t.malformed > 0 {
-		out.add(Warning, "if this is a capture, check that its snapshot length was not too short", "%s cut short or malformed", counted(t.malformed, "message"))
-	}
-	if t.crowded > 0 {
-		out.add(Warning, "", "left out %s from ports after the first %d", counted(t.crowded, "message"), maxSenders)
-	}
-	for i, s := range t.senders {
-		if j := slices.IndexFunc(t.senders[:i], s.rivals); j >= 0 {
-			out.add(Problem, "only one end of a link may transmit: check fixed roles, and that each end hears the other's Announce",
-				"%v and %v both send Sync in domain %d at the same time", t.senders[j].identity, s.identity, s.domain)
-		}
-	}
-	if t.length() < patience || t.anySends(ptp.Sync) || !t.any(func(s *sender) bool { return s.gptp() && s.remote() }) {
-		return
-	}
-	leads := func(s *sender) bool {
-		return s.sends(ptp.Announce) && s.announce.Grandmaster.Priority1 != bmca.NeverLeads
-	}
-	switch {
-	case t.anySends(ptp.Announce) && !t.any(leads):
-		out.add(Problem, "give one node a clock.priority1 below 255", "nobody sends Sync, because every clock on offer has priority1 255 and may not lead")
-	case !t.anySends(ptp.PdelayResp):
-		out.add(Note, "start gptpd on this link", "nobody sends Sync, as is right until Pdelay_Req is answered")
-	default:
-		out.add(Problem, "gptpd status gives the reason; most often the link delay is over port.max_link_delay (in ptp4l, neighborPropDelayThresh), or both ends are fixed receivers",
-			"the link is being measured, but nobody sends Sync")
-	}
-}
-
-// rivals reports whether both have gone on sending Sync in one domain for longer than an election takes.
-func (s *sender) rivals(other *sender) bool {
-	a, b := &s.streams[ptp.Sync], &other.streams[ptp.Sync]
-	overlap := min(a.last, b.last) - max(a.first, b.first)
-	// Ports that take turns leave long gaps.
-	busy := func(s *stream) bool { return s.count > 0 && s.longest < overlap/2 }
-	return s.gptp() && other.gptp() && s.domain == other.domain && overlap >= patience && busy(a) && busy(b)
 }

@@ -137,7 +137,7 @@ func TestHealthyLinkInEveryFormat(t *testing.T) {
 		"pcapng":            pcapng(binary.LittleEndian, healthy(), "eth0"),
 		"big-endian pcapng": pcapng(binary.BigEndian, healthy(), "eth0"),
 		"two sections":      append(pcapng(binary.BigEndian, healthy()[:60], "eth0"), pcapng(binary.LittleEndian, healthy()[60:], "eth0")...),
-		"preamble":          pcap(binary.BigEndian, linkPreamble, healthy(), func(e *event) []byte { return append(make([]byte, 8), e.ethernet()...) }),
+		"preamble":          pcap(binary.BigEndian, linkPreamble, healthy(), func(e *event) []byte { return append([]byte("UUUUUUU\xD5"), e.ethernet()...) }),
 		"cooked": pcap(binary.BigEndian, linkCooked, healthy(), func(e *event) []byte {
 			return slices.Concat(make([]byte, 6), e.ethernet()[6:12], []byte{0, 0}, e.ethernet()[12:])
 		}),
@@ -193,7 +193,7 @@ func TestFaults(t *testing.T) {
 		"nobody answers":                    {Warning, drop(1, ptp.PdelayResp, ptp.PdelayRespFollowUp)},
 		"had no Pdelay_Resp_Follow_Up":      {Problem, drop(1, ptp.PdelayRespFollowUp)},
 		"02:00:00:00:00:01), 020000.fffe.0": {Problem, twin(ptp.PdelayResp, ptp.PdelayRespFollowUp)},
-		"both send Sync":                    {Problem, twin(ptp.Sync, ptp.FollowUp, ptp.Announce)},
+		"or both ends of one transmit":      {Warning, twin(ptp.Sync, ptp.FollowUp, ptp.Announce)},
 		"without the information TLV":       {Warning, change(ptp.FollowUp, func(e *event) { e.Info.Present = false })},
 		"twoStep flag clear":                {Note, change(ptp.Sync, func(e *event) { e.Flags = 0 })},
 		"declares a log interval of -5":     {Warning, change(ptp.Sync, func(e *event) { e.Interval = -5 })},
@@ -260,8 +260,6 @@ func TestDamagedFiles(t *testing.T) {
 	says(t, text, "cut short after 119 frames", "leads")
 	_, text = examine(t, append(whole, bytes.Repeat([]byte{0xFF}, 16)...))
 	says(t, text, "cannot be read past 120 frames", "leads")
-	_, text = examine(t, pcap(binary.BigEndian, 105, healthy(), (*event).ethernet))
-	says(t, text, "link type 105")
 }
 
 func TestMemoryIsBounded(t *testing.T) {
@@ -269,7 +267,8 @@ func TestMemoryIsBounded(t *testing.T) {
 	e := healthy()[0]
 	for i := range 4 * maxSenders {
 		e.Source.Port = uint16(i / 2 * (i % 2))
-		f, _ := unwrap(linkEthernet, e.ethernet())
+		e.Sequence++
+		f := unwrap(linkEthernet, e.ethernet())
 		link.add(&f)
 	}
 	if kept := len(link.senders[0].streams[ptp.Sync].gaps.values); len(link.senders) != maxSenders || kept != maxSamples || link.crowded == 0 {

@@ -6,6 +6,7 @@ import (
 	"strings"
 	"time"
 
+	"gptpd/internal/nic"
 	"gptpd/ptp"
 )
 
@@ -20,13 +21,27 @@ func severity(faults, of int) Level {
 	return Warning
 }
 
-func (s *sender) explainFraming(out *Section) {
+// explainFraming names a tag or an address that is not the standard's. That keeps ports apart only if they differ in it.
+func (t *traffic) explainFraming(out *Section, s *sender) {
+	differs := func(same func(other *sender) bool) (Level, symptom) {
+		others := slices.DeleteFunc(slices.Clone(t.senders), func(o *sender) bool { return !o.gptp() || o.identity == s.identity })
+		switch {
+		case len(others) == 0:
+			return Warning, none
+		case slices.ContainsFunc(others, same):
+			return Note, none
+		}
+		return Warning, silence
+	}
 	if s.destination != ptp.Multicast() && s.destination != (ptp.MAC{}) {
-		out.add(Warning, fmt.Sprintf("set port.destination = %q to match", s.destination.String()),
+		level, effect := differs(func(o *sender) bool { return o.destination == s.destination })
+		out.blame(effect, level, fmt.Sprintf("every node on the link needs port.destination = %q, or none", s.destination.String()),
 			"%v sends to %v, not to gPTP's %v", s.identity, s.destination, ptp.Multicast())
 	}
 	if s.tagged {
-		out.add(Warning, fmt.Sprintf("set port.vlan = %d to match", s.vlan), "%v tags its frames with VLAN %d; standard gPTP has no tag", s.identity, s.vlan)
+		level, effect := differs(func(o *sender) bool { return o.tagged && o.vlan == s.vlan })
+		out.blame(effect, level, fmt.Sprintf("every node on the link needs port.vlan = %d, or none", s.vlan),
+			"%v tags its frames with VLAN %d, and standard gPTP has no tag", s.identity, s.vlan)
 	}
 	if s.address[0]&1 != 0 {
 		out.add(Warning, "give that device a unicast address", "%v sends from the group address %v; bridges drop such frames", s.identity, s.address)
@@ -46,7 +61,7 @@ func (s *sender) explainSyncs(out *Section) {
 		out.add(Note, "", "%v sends two-step Sync with the twoStep flag clear, which gptpd accepts", s.identity)
 	}
 	if s.oneStep > 0 {
-		out.add(Note, "", "%v sends one-step Sync, which gptpd accepts", s.identity)
+		out.add(Note, nic.OneStepSync.Neighbours(), "%v sends one-step Sync", s.identity)
 	}
 	if s.intervalAsks {
 		out.add(Note, "", "%v asks its neighbour for other message intervals", s.identity)
@@ -80,15 +95,23 @@ func (s *sender) explainPace(out *Section, kind ptp.Type, timeoutKey string) {
 	}
 }
 
-func (s *sender) explainRequests(out *Section, neighbourHeard bool) {
+func (t *traffic) explainRequests(out *Section, s *sender) {
+	if t.cutAnswers {
+		return
+	}
+	if s.answersInOneStep() {
+		out.add(Warning, nic.OneStepP2P.Neighbours(), "%v answers Pdelay_Req in one step", s.identity)
+	}
 	asked := s.streams[ptp.PdelayReq].count
 	switch {
-	case s.unanswered == 0:
+	case s.unanswered == 0, len(s.responders) == 0 && t.oneWay():
 	case len(s.responders) > 0:
 		out.add(severity(s.unanswered, asked), "look for errors on the link, or a responder that restarted", "%d of %d Pdelay_Req from %v got no response", s.unanswered, asked, s.identity)
 	case s.sdo == ptp.SDOCMLDS:
 		out.add(Note, "", "nobody answers the CMLDS Pdelay_Req from %v: an 802.1AS-2011 neighbour works in domain 0 only", s.identity)
-	case s.local && !neighbourHeard:
+	case s.local && t.any(func(o *sender) bool { return o.remote() && o.unannounced() }):
+		out.add(Warning, `set profile = "automotive", which does without an answer`, "the neighbour sends Sync, but does not answer the Pdelay_Req from %v", s.identity)
+	case s.local && !t.any((*sender).remote):
 		out.add(Problem, "switch gPTP on at the other end of the cable; a plain switch in between drops it", "nobody answers the Pdelay_Req from %v", s.identity)
 	default:
 		out.add(Warning, "start gPTP at the other end of its cable, unless the capture holds only one direction", "nobody answers the Pdelay_Req from %v", s.identity)

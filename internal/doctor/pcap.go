@@ -49,6 +49,8 @@ type record struct {
 	// at counts from 1970.
 	at   time.Duration
 	data []byte
+	// cut is true if the frame was longer than data.
+	cut bool
 }
 
 // captureReader reads pcap and pcapng. gopacket's reader would add its protocol
@@ -126,8 +128,9 @@ func (r *captureReader) nextPcap() (record, error) {
 	}
 	only := r.taps[0]
 	at := only.time(uint64(r.order.Uint32(head))*only.perSecond + uint64(r.order.Uint32(head[4:])))
-	data, err := r.take(r.order.Uint32(head[8:]))
-	return record{only, at, data}, err
+	kept, original := r.order.Uint32(head[8:]), r.order.Uint32(head[12:])
+	data, err := r.take(kept)
+	return record{only, at, data, kept < original}, err
 }
 
 func (t *tap) time(units uint64) time.Duration {
@@ -161,7 +164,7 @@ func (r *captureReader) nextBlock() (record, error) {
 	case kind == blockInterface && len(body) >= 8:
 		return record{}, r.addTap(body)
 	case kind == blockSimple && len(body) >= 4:
-		return r.packet(0, r.order.Uint32(body), body[4:])
+		return r.packet(0, r.order.Uint32(body), r.order.Uint32(body), body[4:])
 	case kind == blockPacket && len(body) >= 20:
 		return r.stampedPacket(r.order.Uint32(body), body)
 	case kind == blockOldPacket && len(body) >= 20:
@@ -174,14 +177,15 @@ func (r *captureReader) stampedPacket(index uint32, body []byte) (record, error)
 	if index < uint32(len(r.taps)) {
 		r.last = r.taps[index].time(uint64(r.order.Uint32(body[4:]))<<32 | uint64(r.order.Uint32(body[8:])))
 	}
-	return r.packet(index, r.order.Uint32(body[12:]), body[20:])
+	return r.packet(index, r.order.Uint32(body[12:]), r.order.Uint32(body[16:]), body[20:])
 }
 
-func (r *captureReader) packet(index, length uint32, data []byte) (record, error) {
+func (r *captureReader) packet(index, kept, original uint32, data []byte) (record, error) {
 	if index >= uint32(len(r.taps)) {
 		return record{}, errDamaged
 	}
-	return record{r.taps[index], r.last, data[:min(length, uint32(len(data)))]}, nil
+	kept = min(kept, uint32(len(data)))
+	return record{r.taps[index], r.last, data[:kept], kept < original}, nil
 }
 
 func (r *captureReader) addTap(body []byte) error {

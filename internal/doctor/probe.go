@@ -2,29 +2,26 @@ package doctor
 
 import (
 	"errors"
-	"fmt"
 	"os"
 	"strings"
 
 	"golang.org/x/sys/unix"
 
 	"gptpd/internal/nic"
-	"gptpd/phc"
+	"gptpd/status"
 )
 
 // link is what the kernel says of one interface.
 type link struct {
 	nic.Info
-	driver string
+	driver Driver
 	// eee is true if Energy-Efficient Ethernet is on, and eeeActive if the other end agreed to it.
 	eee, eeeActive bool
 	qdiscs         []string
-
-	clockError    error
-	virtualClocks int
+	// clock is nil until a hardware clock has been examined, and port unless a daemon runs on the interface.
+	clock *Clock
+	port  *status.Port
 }
-
-func (l *link) clock() string { return fmt.Sprintf("/dev/ptp%d", l.PHC) }
 
 // probe fails only if the interface is of no use. What a driver will not tell stays at its zero value.
 func probe(name string) (*link, error) {
@@ -35,20 +32,15 @@ func probe(name string) (*link, error) {
 	l := &link{Info: info}
 	l.qdiscs, _ = nic.Qdiscs(l.Index)
 	_ = nic.WithControl(l.askDriver)
-	if l.Hardware() {
-		var clock *phc.Clock
-		if clock, l.clockError = phc.Open(l.clock()); l.clockError == nil {
-			_, l.clockError = clock.Read()
-			l.virtualClocks = clock.VirtualClocks()
-			_ = clock.Close()
-		}
-	}
 	return l, nil
 }
 
 func (l *link) askDriver(fd int) error {
-	if driver, err := unix.IoctlGetEthtoolDrvinfo(fd, l.Name); err == nil {
-		l.driver = unix.ByteSliceToString(driver.Driver[:])
+	if driver, err := unix.IoctlGetEthtoolDrvinfo(fd, l.NIC); err == nil {
+		l.driver = Driver{
+			Name: unix.ByteSliceToString(driver.Driver[:]), Version: unix.ByteSliceToString(driver.Version[:]),
+			Firmware: unix.ByteSliceToString(driver.Fw_version[:]), Bus: unix.ByteSliceToString(driver.Bus_info[:]),
+		}
 	}
 	// struct ethtool_eee.
 	eee := struct {
@@ -57,7 +49,7 @@ func (l *link) askDriver(fd int) error {
 		active, enabled uint32
 		_               [4]uint32
 	}{command: unix.ETHTOOL_GEEE}
-	err := nic.Ethtool(fd, l.Name, &eee)
+	err := nic.Ethtool(fd, l.NIC, &eee)
 	l.eee, l.eeeActive = eee.enabled != 0, eee.active != 0
 	return err
 }

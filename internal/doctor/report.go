@@ -23,22 +23,32 @@ const (
 
 func (l Level) String() string { return [...]string{"ok", "note", "warning", "problem"}[l] }
 
+// MarshalText gives the level by name.
+func (l Level) MarshalText() ([]byte, error) { return []byte(l.String()), nil }
+
 // Finding is one thing that was seen.
 type Finding struct {
-	Level Level
-	Text  string
+	Level Level  `json:"level"`
+	Text  string `json:"text"`
 	// Fix says what to change, if anything.
-	Fix string
+	Fix string `json:"fix,omitempty"`
+	// causes is what a daemon on the port would see of it.
+	causes symptom
 }
 
 // Section holds the findings about one subject.
 type Section struct {
-	Title    string
-	Findings []Finding
+	Title    string    `json:"title"`
+	Findings []Finding `json:"findings"`
 }
 
 func (s *Section) add(level Level, fix, format string, arguments ...any) {
-	s.Findings = append(s.Findings, Finding{level, fmt.Sprintf(format, arguments...), fix})
+	s.blame(none, level, fix, format, arguments...)
+}
+
+// blame adds a finding that would explain a symptom.
+func (s *Section) blame(effect symptom, level Level, fix, format string, arguments ...any) {
+	s.Findings = append(s.Findings, Finding{level, fmt.Sprintf(format, arguments...), fix, effect})
 }
 
 // Report is the outcome of a check.

@@ -16,23 +16,34 @@ const (
 )
 
 const (
-	typeDelayReq  ptp.Type = 0x1
-	typeDelayResp ptp.Type = 0x9
+	typeDelayReq   ptp.Type = 0x1
+	typeDelayResp  ptp.Type = 0x9
+	typeManagement ptp.Type = 0xD
 
 	// jumpLimit is more than a busy capturing host adds to its timestamps.
 	jumpLimit = ptp.Span(50 * time.Millisecond)
 	// closing is how near the end a message may be and still have its sequel missed.
 	closing = 100 * time.Millisecond
+	// repeatWindow is how far apart two copies of one frame may be captured.
+	repeatWindow = 20 * time.Millisecond
 )
 
 // traffic is the account of one link, live or captured.
 type traffic struct {
 	// messages counts PTP messages, of which some are malformed, of PTP version 1, or from senders beyond the limit.
 	messages, malformed, version1, crowded int
-	timeTriggered                          int
-	first, last                            time.Duration
-	senders                                []*sender
-	message                                ptp.Message
+	// cut counts those that the capture cut short, headless those cut within the header, and repeated those seen twice.
+	cut, headless, repeated int
+	cutAnswers              bool
+	// unasked counts answers to a port that had not been heard, and early holds the last that matched no request.
+	unasked int
+	early   []answer
+	// besideGPTP is true if another interface of the same capture has gPTP.
+	besideGPTP    bool
+	timeTriggered int
+	first, last   time.Duration
+	senders       []*sender
+	message       ptp.Message
 }
 
 type senderKey struct {
@@ -53,6 +64,8 @@ type sender struct {
 	minorVersion uint8
 	streams      [16]stream
 
+	// announced is true once announce is known.
+	announced    bool
 	announce     ptp.AnnounceBody
 	flags        ptp.Flags
 	changes      int // of grandmaster
@@ -61,7 +74,8 @@ type sender struct {
 	syncs
 	requests
 	// turnaround is its own, as a responder.
-	turnaround samples
+	turnaround                     samples
+	oneStepAnswers, twoStepAnswers int
 }
 
 // stream is one sender's messages of one type.
@@ -69,6 +83,7 @@ type stream struct {
 	count, lost int
 	first, last time.Duration
 	sequence    uint16
+	requester   ptp.PortIdentity
 	declared    ptp.LogInterval
 	// gaps holds the recent ones at the declared interval. Timeouts are those that a receiver would not sit out.
 	gaps     samples
@@ -80,28 +95,17 @@ type stream struct {
 type syncs struct {
 	awaited                              bool // the last Sync has had no Follow_Up yet
 	unfollowed, oneStep, unflagged, bare int
-	flagged                              bool
+	// flagged and mayBeOneStep describe the last Sync.
+	flagged, mayBeOneStep bool
+	// overtaken is true after a Follow_Up that came before its Sync, and overtakenBy is its number.
+	overtaken   bool
+	overtakenBy uint16
 	// origin is the grandmaster's time at originAt.
 	origin   ptp.Time
 	originAt time.Duration
 	dated    bool
 	jumps    int
 	jump     ptp.Span
-}
-
-// requests is how a sender's Pdelay_Reqs were answered.
-type requests struct {
-	open                              []response
-	responders                        []*sender
-	unanswered, contested, unfinished int
-	delay                             samples
-}
-
-type response struct {
-	from     *sender
-	at       time.Duration
-	receipt  ptp.Time
-	finished bool
 }
 
 // samples keeps the latest values, and the largest of all.
@@ -136,13 +140,8 @@ func (t *traffic) add(f *frame) {
 		t.first, t.last = f.at, f.at
 	}
 	t.last = max(t.last, f.at)
-	m := &t.message
-	switch err := m.UnmarshalBinary(payload); {
-	case errors.Is(err, ptp.ErrVersion) && payload[1] == 1:
-		t.version1++
-		return
-	case err != nil && !errors.Is(err, ptp.ErrType):
-		t.malformed++
+	m, whole := t.decode(payload, f.cut)
+	if m == nil {
 		return
 	}
 	s := t.sender(senderKey{m.Source, f.source, m.Domain, m.SDO, overUDP})
@@ -150,24 +149,70 @@ func (t *traffic) add(f *frame) {
 		t.crowded++
 		return
 	}
-	s.local, s.tagged, s.vlan, s.minorVersion = f.outgoing, f.tagged, f.vlan, m.MinorVersion
-	if s.destination == (ptp.MAC{}) || s.destination == ptp.Multicast() {
-		s.destination = f.destination
+	if s.streams[m.Type].repeats(m, f.at) {
+		t.repeated++
+		return
 	}
+	s.addFraming(f, m)
 	if m.Type == ptp.PdelayReq {
 		s.closeRequest()
 	}
-	s.streams[m.Type].add(&m.Header, f.at)
+	s.streams[m.Type].add(m, f.at)
+	t.addBody(s, m, f.at, whole)
+}
+
+// decode returns nil for a message that is of no use. One that the capture cut short is filled up with zeros.
+func (t *traffic) decode(payload []byte, cut bool) (m *ptp.Message, whole bool) {
+	m = &t.message
+	err := m.UnmarshalBinary(payload)
+	if errors.Is(err, ptp.ErrTruncated) && cut {
+		t.cut++
+		if len(payload) < headerSize {
+			t.headless++
+			return nil, false
+		}
+		filled := make([]byte, max(int(wire.Uint16(payload[2:])), len(payload)))
+		copy(filled, payload[:headerSize])
+		if m.UnmarshalBinary(filled) == nil {
+			return m, false
+		}
+	}
+	switch {
+	case errors.Is(err, ptp.ErrVersion) && payload[1] == 1:
+		t.version1++
+		return nil, false
+	case err != nil && !errors.Is(err, ptp.ErrType):
+		t.malformed++
+		return nil, false
+	}
+	return m, true
+}
+
+func (s *sender) addFraming(f *frame, m *ptp.Message) {
+	s.local = f.outgoing
+	s.tagged = f.tagged
+	s.vlan = f.vlan
+	s.minorVersion = m.MinorVersion
+	if s.destination == (ptp.MAC{}) || s.destination == ptp.Multicast() {
+		s.destination = f.destination
+	}
+}
+
+func (t *traffic) addBody(s *sender, m *ptp.Message, at time.Duration, whole bool) {
 	switch m.Type {
 	case ptp.Announce:
-		s.addAnnounce(m)
+		s.addAnnounce(m, whole)
 	case ptp.Sync:
-		s.addSync(m, f.at)
+		s.addSync(m, at, whole)
 	case ptp.FollowUp:
-		s.addFollowUp(m)
+		s.addFollowUp(m, whole)
+	case ptp.PdelayReq:
+		t.claimEarly(s)
 	case ptp.PdelayResp, ptp.PdelayRespFollowUp:
-		if requester := t.requester(m); requester != nil {
-			requester.addResponse(s, m, f.at)
+		if whole {
+			t.addAnswer(s, m, at)
+		} else {
+			t.cutAnswers = true
 		}
 	case ptp.Signaling:
 		s.intervalAsks = s.intervalAsks || m.Request.Present
@@ -188,18 +233,12 @@ func (t *traffic) sender(key senderKey) *sender {
 	return t.senders[len(t.senders)-1]
 }
 
-// requester finds who has the request open that m answers.
-func (t *traffic) requester(m *ptp.Message) *sender {
-	for _, s := range t.senders {
-		asked := &s.streams[ptp.PdelayReq]
-		if s.identity == m.Port && s.domain == m.Domain && s.sdo == m.SDO && asked.count > 0 && asked.sequence == m.Sequence {
-			return s
-		}
-	}
-	return nil
+// repeats reports whether m is the last message again, as a mirror port or a capture on stacked interfaces shows it.
+func (s *stream) repeats(m *ptp.Message, at time.Duration) bool {
+	return s.count > 0 && m.Sequence == s.sequence && m.Port == s.requester && (at-s.last).Abs() < repeatWindow
 }
 
-func (s *stream) add(h *ptp.Header, at time.Duration) {
+func (s *stream) add(h *ptp.Message, at time.Duration) {
 	const receiptTimeout, restart = 3, 1000
 	gap, skipped := at-s.last, h.Sequence-s.sequence-1
 	switch {
@@ -216,41 +255,69 @@ func (s *stream) add(h *ptp.Header, at time.Duration) {
 	if s.count > 0 && skipped < restart {
 		s.lost += int(skipped)
 	}
-	s.count, s.last, s.sequence, s.declared = s.count+1, at, h.Sequence, h.Interval
+	s.count++
+	s.last = at
+	s.sequence = h.Sequence
+	s.requester = h.Port
+	s.declared = h.Interval
 }
 
-func (s *sender) addAnnounce(m *ptp.Message) {
-	if s.streams[ptp.Announce].count > 1 && m.Announce.Grandmaster.Identity != s.announce.Grandmaster.Identity {
+func (s *sender) addAnnounce(m *ptp.Message, whole bool) {
+	s.flags = m.Flags
+	if !whole {
+		return
+	}
+	if s.announced && m.Announce.Grandmaster.Identity != s.announce.Grandmaster.Identity {
 		s.changes++
 	}
-	s.announce, s.flags = m.Announce, m.Flags
+	s.announced = true
+	s.announce = m.Announce
 	s.announce.Path = nil // the next message overwrites it
 }
 
-func (s *sender) addSync(m *ptp.Message, at time.Duration) {
-	if s.awaited {
-		s.unfollowed++
-	}
+func (s *sender) addSync(m *ptp.Message, at time.Duration, whole bool) {
+	s.closeSync()
 	s.flagged = m.Flags&ptp.TwoStep != 0
-	// Plain 1588 has no information TLV to tell a one-step Sync by.
-	oneStep := m.OneStep() || s.sdo == ptp.SDO1588 && !s.flagged
-	if s.awaited = !oneStep; oneStep {
+	switch {
+	case m.OneStep():
 		s.oneStep++
-	}
-	if m.OneStep() {
 		s.addOrigin(m, at)
+	case s.overtaken && s.overtakenBy == m.Sequence:
+		// Switch drivers hold a Sync back while they fetch its timestamp.
+	default:
+		s.awaited = true
+		s.mayBeOneStep = !s.flagged && (!whole || s.sdo == ptp.SDO1588 || m.BareOneStep())
 	}
+	s.overtaken = false
 }
 
-func (s *sender) addFollowUp(m *ptp.Message) {
-	if !m.Info.Present {
+// closeSync judges the last Sync, which can get no Follow_Up any more.
+func (s *syncs) closeSync() {
+	switch {
+	case !s.awaited:
+	case s.mayBeOneStep:
+		s.oneStep++
+	default:
+		s.unfollowed++
+	}
+	s.awaited = false
+}
+
+func (s *sender) addFollowUp(m *ptp.Message, whole bool) {
+	if whole && !m.Info.Present {
 		s.bare++
 	}
-	if sync := &s.streams[ptp.Sync]; s.awaited && m.Sequence == sync.sequence {
-		s.awaited = false
-		if !s.flagged {
-			s.unflagged++
-		}
+	sync := &s.streams[ptp.Sync]
+	if !s.awaited || m.Sequence != sync.sequence {
+		s.overtaken = true
+		s.overtakenBy = m.Sequence
+		return
+	}
+	s.awaited = false
+	if !s.flagged {
+		s.unflagged++
+	}
+	if whole {
 		s.addOrigin(m, sync.last)
 	}
 }
@@ -265,47 +332,14 @@ func (s *syncs) addOrigin(m *ptp.Message, at time.Duration) {
 	s.origin, s.originAt, s.dated = origin, at, true
 }
 
-func (s *sender) addResponse(from *sender, m *ptp.Message, at time.Duration) {
-	i := slices.IndexFunc(s.open, func(r response) bool { return r.from == from })
-	stamp := m.Timestamp.Add(m.Correction.Span())
-	switch {
-	case m.Type == ptp.PdelayResp && i < 0 && len(s.open) < maxResponders:
-		// A one-step responder of plain 1588 sends no follow-up.
-		s.open = append(s.open, response{from, at, stamp, s.sdo == ptp.SDO1588 && m.Flags&ptp.TwoStep == 0})
-		if len(s.responders) < maxResponders && !slices.Contains(s.responders, from) {
-			s.responders = append(s.responders, from)
-		}
-	case m.Type == ptp.PdelayRespFollowUp && i >= 0 && !s.open[i].finished:
-		r := &s.open[i]
-		r.finished = true
-		turnaround := stamp.Sub(r.receipt)
-		from.turnaround.add(turnaround)
-		s.delay.add((ptp.SpanOf(r.at-s.streams[ptp.PdelayReq].last) - turnaround) / 2)
-	}
-}
-
-// closeRequest judges the last request, which can get no more answers.
-func (s *sender) closeRequest() {
-	switch {
-	case s.streams[ptp.PdelayReq].count == 0:
-	case len(s.open) == 0:
-		s.unanswered++
-	case len(s.open) > 1:
-		s.contested++
-	case !s.open[0].finished:
-		s.unfinished++
-	}
-	s.open = s.open[:0]
-}
-
 // finish judges what is still open, unless the listening may have ended too soon for it.
 func (t *traffic) finish() {
 	for _, s := range t.senders {
 		if len(s.open) > 1 || t.last-s.streams[ptp.PdelayReq].last > closing {
 			s.closeRequest()
 		}
-		if s.awaited && t.last-s.streams[ptp.Sync].last > closing {
-			s.unfollowed++
+		if t.last-s.streams[ptp.Sync].last > closing {
+			s.closeSync()
 		}
 	}
 }

@@ -1,0 +1,124 @@
+package doctor
+
+import (
+	"fmt"
+	"strings"
+
+	"gptpd/bmca"
+	"gptpd/ptp"
+)
+
+// explainForeign names the PTP that is not gPTP.
+func (t *traffic) explainForeign(out *Section) {
+	level := Problem
+	switch {
+	case t.any(func(s *sender) bool { return s.local && !s.gptp() && s.sends(ptp.Sync) }):
+		level = Note // this machine serves it
+	case t.besideGPTP, t.any(func(s *sender) bool { return s.gptp() && s.remote() }):
+		level = Warning
+	}
+	const toGPTP = "switch that device to its 802.1AS profile (in ptp4l, gPTP.cfg)"
+	if t.version1 > 0 {
+		out.blame(silence, level, toGPTP, "%s of PTP version 1 (IEEE 1588-2002), not gPTP", counted(t.version1, "message"))
+	}
+	for _, s := range t.senders {
+		if !s.gptp() {
+			out.blame(silence, level, toGPTP+s.otherWay(), "%v speaks plain IEEE 1588, not gPTP: %s", s.identity, s.traits())
+		}
+	}
+}
+
+// otherWay says how else a device that speaks plain IEEE 1588 can get time.
+func (s *sender) otherWay() string { return ", or use a 1588 daemon such as ptp4l here" }
+
+func (s *sender) traits() string {
+	traits := []string{fmt.Sprintf("majorSdoId %d", s.sdo)}
+	for _, trait := range []struct {
+		shown bool
+		text  string
+	}{
+		{s.overUDP, "over UDP"},
+		{s.sends(typeDelayReq) || s.sends(typeDelayResp), "end-to-end delay"},
+		{s.sends(ptp.PdelayReq) || s.sends(ptp.PdelayResp), "peer-to-peer delay"},
+		{s.oneStep > 0, "one-step"},
+		{s.sends(typeManagement), "management messages"},
+	} {
+		if trait.shown {
+			traits = append(traits, trait.text)
+		}
+	}
+	return strings.Join(traits, ", ")
+}
+
+// explainLink covers what is wrong with the link as a whole.
+func (t *traffic) explainLink(out *Section) {
+	t.explainGaps(out)
+	for i, s := range t.senders {
+		for _, other := range t.senders[:i] {
+			if s.rivals(other) && t.explainRivals(out, other, s) {
+				break
+			}
+		}
+	}
+	if t.length() >= patience && !t.anySends(ptp.Sync) && !t.oneWay() && t.any(func(s *sender) bool { return s.gptp() && s.remote() }) {
+		t.explainNoSync(out)
+	}
+}
+
+// explainGaps says what the account leaves out.
+func (t *traffic) explainGaps(out *Section) {
+	if t.malformed > 0 {
+		out.add(Warning, "if this is a capture, check that its snapshot length was not too short", "%s cut short or malformed", counted(t.malformed, "message"))
+	}
+	if t.cut > 0 {
+		out.add(Note, "capture whole frames, as with tcpdump -s 0", "the snapshot length cut %s short, so only their headers are checked", counted(t.cut, "message"))
+	}
+	if t.repeated > 0 {
+		out.add(Note, "", "%s came twice, as on a mirror port, on stacked interfaces or in a loop", counted(t.repeated, "message"))
+	}
+	if t.oneWay() {
+		out.add(Note, "capture both directions for the whole account", "a port that is never heard gets answers, so a direction is missing")
+	}
+	if t.crowded > 0 {
+		out.add(Warning, "", "left out %s from ports after the first %d", counted(t.crowded, "message"), maxSenders)
+	}
+}
+
+// explainRivals reports whether two ports that both send Sync may be on one link.
+func (t *traffic) explainRivals(out *Section, a, b *sender) bool {
+	const fix = "only one end of a link may transmit: check fixed roles, and that each end hears the other's Announce"
+	const text = "%v and %v both send Sync in domain %d at the same time"
+	switch {
+	case t.partners(a.identity, b.identity):
+		out.add(Problem, fix, text, a.identity, b.identity, a.domain)
+	case a.identity.Clock == b.identity.Clock, t.partnered(a.identity) && t.partnered(b.identity):
+		return false
+	default:
+		out.add(Warning, fix, text+", so either the capture holds several links, or both ends of one transmit", a.identity, b.identity, a.domain)
+	}
+	return true
+}
+
+func (t *traffic) explainNoSync(out *Section) {
+	leads := func(s *sender) bool { return s.announced && s.announce.Grandmaster.Priority1 != bmca.NeverLeads }
+	switch {
+	case t.any(func(s *sender) bool { return s.announced }) && !t.any(leads):
+		out.add(Problem, "give one node a clock.priority1 below 255", "nobody sends Sync, because every clock on offer has priority1 255 and may not lead")
+	case !t.anySends(ptp.PdelayResp):
+		out.add(Note, "start gptpd on this link", "nobody sends Sync, as is right until Pdelay_Req is answered")
+	case t.cutAnswers && len(t.senders) == 1:
+		out.add(Warning, "capture whole frames, in both directions", "nobody sends Sync, or the capture holds only the direction without it")
+	default:
+		out.add(Problem, "gptpd status gives the reason; most often the link delay is over port.max_link_delay (in ptp4l, neighborPropDelayThresh), or both ends are fixed receivers",
+			"the link is being measured, but nobody sends Sync")
+	}
+}
+
+// rivals reports whether both have gone on sending Sync in one domain for longer than an election takes.
+func (s *sender) rivals(other *sender) bool {
+	a, b := &s.streams[ptp.Sync], &other.streams[ptp.Sync]
+	overlap := min(a.last, b.last) - max(a.first, b.first)
+	// Ports that take turns leave long gaps.
+	busy := func(s *stream) bool { return s.count > 0 && s.longest < overlap/2 }
+	return s.gptp() && other.gptp() && s.domain == other.domain && overlap >= patience && busy(a) && busy(b)
+}
