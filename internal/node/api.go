@@ -127,7 +127,7 @@ const (
 	// driver adds the queue discipline and socket priority to it.
 	StampsLost NoticeKind = "tx_timestamps_lost"
 	// CheckStamping has no text. It comes at most once a second per port while
-	// timestamps go missing, for the driver to see that they are still switched on.
+	// several timestamps in a row go missing, for the driver to see that they are still switched on.
 	CheckStamping NoticeKind = "check_stamping"
 )
 

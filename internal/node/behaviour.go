@@ -138,6 +138,8 @@ func (c *Config) forEgress(p *port) egress.Config {
 		TxTimeout:    p.config.TxTimeout,
 		LaunchLead:   p.config.LaunchLead,
 		Guard:        c.Guard,
+		Shared:       p.config.Shared,
+		Slotted:      p.config.Slotted,
 		Speed:        p.state.Speed,
 		MaxResponses: MaxNeighbours,
 		MaxQueued:    maxQueued,

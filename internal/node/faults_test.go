@@ -26,7 +26,7 @@ func TestLateAndLostStampsCostOnlyTheirSamples(t *testing.T) {
 func TestLosingAllStampsIsSaidOnce(t *testing.T) {
 	b := start(t, withBackup(), 10*second)
 	b.Hosts[0].Stamps.TxLoss = 1
-	b.Run(300 * ms)
+	b.Run(600 * ms)
 	b.wantNotices(1, 0, node.CheckStamping, 0)
 	b.Run(5 * second)
 	b.wantReason(0, 0, true, "tx_timestamps_lost")

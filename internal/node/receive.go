@@ -49,6 +49,7 @@ func (n *Node) receive(p *port, frame *Frame) change {
 	at := arrival{from: frame.Source}
 	if msg.Type.Event() {
 		c |= n.convertArrival(p, frame, &at)
+		p.egress.Hear(n.arrivalMono(&at), &msg.Header)
 	}
 	d := n.domainNumbered(msg.Domain)
 	switch {
@@ -90,8 +91,11 @@ func decode(msg *ptp.Message, payload []byte) drop.Reason {
 func (n *Node) convertArrival(p *port, frame *Frame, at *arrival) change {
 	if !frame.Stamped {
 		p.counters.dropped.Add(drop.RxTimestampMissing)
-		n.checkStamping(p)
-		return p.symptoms.missTimestamp(n.now)
+		c := p.symptoms.missTimestamp(n.now)
+		if p.symptoms.missed == unstampedAfter {
+			n.checkStamping(p)
+		}
+		return c
 	}
 	crystal, ok := n.clocks.Convert(n.now, p.clock, frame.Stamp, n.now.Add(-maxAge))
 	at.time = crystal.Add(-p.latency.Ingress)
@@ -100,6 +104,15 @@ func (n *Node) convertArrival(p *port, frame *Frame, at *arrival) change {
 		p.counters.dropped.Add(drop.TimestampUnusable)
 	}
 	return n.serveClocks() | p.symptoms.haveTimestamp(n.now, ok)
+}
+
+// arrivalMono returns when an event message reached the port on the monotonic clock, or now if that is not known.
+func (n *Node) arrivalMono(at *arrival) ptp.Mono {
+	if !at.stamped {
+		return n.now
+	}
+	age := n.clocks.CrystalAt(n.now).Sub(at.time).Duration()
+	return n.now.Add(-max(age, 0))
 }
 
 // receiveInDomain hands an Announce, Sync, Follow_Up or Signaling to its instance.

@@ -120,7 +120,7 @@ func (n *Node) useDeparture(p *port, echo *ptp.Message, context *egress.Context,
 // expireTimestamps gives up on the transmit timestamps that are overdue.
 func (n *Node) expireTimestamps(p *port) change {
 	misses := p.egress.Expire(n.now)
-	if misses.New {
+	if misses.Run {
 		n.checkStamping(p)
 	}
 	if misses.LostFor == 0 {

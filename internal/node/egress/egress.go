@@ -4,7 +4,9 @@
 // Invariants:
 //   - General messages leave in the order in which they were queued.
 //   - An event message waits for the timestamp of the one before, as many NICs hold only one.
-//   - The port's own event messages go ahead of its Pdelay_Resp, however many neighbours ask.
+//   - Event messages leave a gap apart, as some NICs hold only one received timestamp. Behind a switch only Syncs do.
+//   - A Pdelay_Req with no slot waits for a moment that is clear of the link's periodic messages, both ways.
+//   - The port's own event messages, once ready, go ahead of its Pdelay_Resp, however many neighbours ask.
 //   - Once network time is known, a frame is handed over only if it fits in the guard window.
 //   - The queues are bounded, and a steady flow of messages allocates nothing.
 package egress
@@ -26,6 +28,8 @@ type Config struct {
 	// LaunchLead, if not 0, is how long before its launch time a frame is handed to the kernel.
 	LaunchLead time.Duration
 	Guard      slot.Window
+	// Shared means that a plain switch is in between, and Slotted that a slot times each Pdelay_Req.
+	Shared, Slotted bool
 	// Speed is 0 if unknown.
 	Speed slot.BitRate
 	// MaxResponses is how many Pdelay_Resp may wait, and MaxQueued how many messages of either class.
@@ -44,12 +48,13 @@ type Counters struct {
 type Port struct {
 	config Config
 
-	general, events []queued
+	queues [classes][]queued
 	// spare holds the buffers of messages that have left.
 	spare [][]byte
 	// wake is when a waiting message may be able to leave.
 	wake ptp.Mono
 
+	spacing    spacing
 	guard      guard
 	timestamps timestamps
 	version    version
@@ -75,11 +80,10 @@ func (p *Port) Restart() {
 
 // Clear abandons every message that waits to leave or for its timestamp.
 func (p *Port) Clear() {
-	for len(p.general) > 0 {
-		p.pop(&p.general)
-	}
-	for len(p.events) > 0 {
-		p.pop(&p.events)
+	for c := range classes {
+		for len(p.queues[c]) > 0 {
+			p.pop(c)
+		}
 	}
 	p.wake = ptp.Never
 	p.timestamps.clear()

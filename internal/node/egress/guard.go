@@ -54,11 +54,18 @@ func (p *Port) wireFreeAfter(leaves ptp.Mono, payload []byte) ptp.Mono {
 	return start.Add(p.config.Speed.Transmit(size).Duration())
 }
 
+// scheduleInWindow returns when to hand a message over so that it fits in the guard window.
+func (p *Port) scheduleInWindow(now ptp.Mono, message *queued, network *NetworkTime) ptp.Mono {
+	if network == nil || now.Sub(max(message.since, message.launch)) >= GuardPatience(p.config.Guard) {
+		return now
+	}
+	leaves := p.soonest(now, message)
+	busy := p.wireFreeAfter(leaves, message.payload).Sub(leaves)
+	return now.Add(p.guardWait(leaves, busy, network))
+}
+
 // guardWait returns how long to put off a frame that would occupy the wire for busy from leaves on.
 func (p *Port) guardWait(leaves ptp.Mono, busy time.Duration, network *NetworkTime) time.Duration {
-	if network == nil {
-		return 0
-	}
 	// The frame keeps clear of both edges by what the clocks may be off, and of the end by the host's own delay too.
 	window := p.config.Guard
 	edge := min(window.Length/8, time.Microsecond+network.Bound.Duration())

@@ -8,8 +8,36 @@ import (
 	"gptpd/ptp"
 )
 
-// maxWait is how long an event message may wait for its turn, the guard window aside.
-const maxWait = 100 * time.Millisecond
+const (
+	// maxWait is how long an event message may wait for its turn, the guard window aside.
+	maxWait = 100 * time.Millisecond
+	// usualPayload is room for any message but an Announce with a long path trace.
+	usualPayload = 128
+)
+
+// class is a queue. The first that has a message ready goes first.
+type class uint8
+
+const (
+	general class = iota
+	syncs
+	requests
+	responses
+	classes
+)
+
+func classOf(kind ptp.Type) class {
+	switch kind {
+	case ptp.Sync:
+		return syncs
+	case ptp.PdelayReq:
+		return requests
+	case ptp.PdelayResp:
+		return responses
+	default:
+		return general
+	}
+}
 
 // queued is a message that waits to leave.
 type queued struct {
@@ -18,6 +46,8 @@ type queued struct {
 	since   ptp.Mono
 	// launch is the earliest time to leave, or 0 for at once.
 	launch ptp.Mono
+	// deferUntil is when a Pdelay_Req stops waiting for a quiet moment.
+	deferUntil ptp.Mono
 }
 
 // Frame is a message that may leave now. Its payload is valid until the next call to Enqueue.
@@ -39,90 +69,107 @@ func (p *Port) Enqueue(now ptp.Mono, msg *ptp.Message, launch ptp.Mono, request 
 		msg.Sequence = p.signalingID
 	}
 
-	queue := &p.general
-	if msg.Type.Event() {
-		queue = &p.events
-	}
+	c := classOf(msg.Type)
 	limit := p.config.MaxQueued
-	place := len(*queue)
-	if msg.Type == ptp.PdelayResp {
+	if c == responses {
 		limit = p.config.MaxResponses
-	} else if msg.Type.Event() {
-		for place > 0 && p.events[place-1].context.Type == ptp.PdelayResp {
-			place--
-		}
 	}
-	if len(*queue) >= limit {
+	if len(p.queues[c]) >= limit {
 		p.counters.Dropped.Add(drop.QueueFull)
 		return
 	}
 	// Encoding fails only for a type that is not gPTP's.
 	payload, _ := msg.AppendBinary(p.takeBuffer())
 	entry := queued{payload: payload, context: Context{Key: keyOf(msg), Request: request}, since: now, launch: launch}
-	*queue = slices.Insert(*queue, place, entry)
+	if c == requests {
+		entry.deferUntil = now.Add(min(maxDeferral, statedPeriod(msg.Interval)/2))
+	}
+	if c != general {
+		p.spacing.note(p.soonest(now, &entry), &msg.Header, false)
+	}
+	p.queues[c] = append(p.queues[c], entry)
 }
 
 func (p *Port) takeBuffer() []byte {
 	last := len(p.spare) - 1
 	if last < 0 {
-		return nil
+		return make([]byte, 0, usualPayload)
 	}
 	buffer := p.spare[last]
 	p.spare = p.spare[:last]
 	return buffer
 }
 
-func (p *Port) pop(queue *[]queued) {
-	p.spare = append(p.spare, (*queue)[0].payload[:0])
-	*queue = slices.Delete(*queue, 0, 1)
+func (p *Port) pop(c class) {
+	p.spare = append(p.spare, p.queues[c][0].payload[:0])
+	p.queues[c] = slices.Delete(p.queues[c], 0, 1)
+}
+
+// soonest returns when a message would leave if it were handed over now.
+func (p *Port) soonest(now ptp.Mono, message *queued) ptp.Mono {
+	return max(now.Add(p.config.LaunchLead), message.launch)
 }
 
 // Next returns a frame that may leave now. Call it until there is none. network
 // is nil unless the port has a guard window and the node the network's time.
 func (p *Port) Next(now ptp.Mono, network *NetworkTime) (Frame, bool) {
 	p.wake = ptp.Never
-	if len(p.general) > 0 {
-		frame, ok := p.release(now, &p.general, network)
-		if ok {
-			return frame, true
+	for c := range classes {
+		if c != general {
+			p.dropOverdue(now, c)
 		}
+		if len(p.queues[c]) == 0 {
+			continue
+		}
+		first := &p.queues[c][0]
+		due := now
+		if c != general {
+			due = p.scheduleEvent(now, first)
+		}
+		if due <= now {
+			due = p.scheduleInWindow(now, first, network)
+		}
+		if due <= now {
+			return p.release(now, c), true
+		}
+		p.wake = min(p.wake, due)
 	}
-	for len(p.events) > 0 && now.Sub(p.events[0].since) > maxWait+GuardPatience(p.config.Guard) {
-		p.counters.Dropped.Add(drop.QueueFull)
-		p.pop(&p.events)
-	}
-	if len(p.events) == 0 {
-		return Frame{}, false
-	}
-	if now < p.timestamps.busyUntil {
-		p.wake = min(p.wake, p.timestamps.busyUntil)
-		return Frame{}, false
-	}
-	return p.release(now, &p.events, network)
+	return Frame{}, false
 }
 
-// release takes the first message from a queue, unless it has to wait for the guard window.
-func (p *Port) release(now ptp.Mono, queue *[]queued, network *NetworkTime) (Frame, bool) {
-	first := &(*queue)[0]
-	leaves := max(now.Add(p.config.LaunchLead), first.launch)
-	if p.config.Guard.Cycle > 0 {
-		wireFree := p.wireFreeAfter(leaves, first.payload)
-		wait := p.guardWait(leaves, wireFree.Sub(leaves), network)
-		if wait > 0 && now.Sub(first.since) < GuardPatience(p.config.Guard) {
-			p.wake = min(p.wake, now.Add(wait))
-			return Frame{}, false
-		}
-		p.guard.wireFree = wireFree
+func (p *Port) dropOverdue(now ptp.Mono, c class) {
+	for len(p.queues[c]) > 0 && now.Sub(p.queues[c][0].since) > maxWait+GuardPatience(p.config.Guard) {
+		p.counters.Dropped.Add(drop.QueueFull)
+		p.pop(c)
 	}
+}
 
-	frame := Frame{Payload: first.payload, Event: first.context.Type.Event()}
+// scheduleEvent puts off an event message's launch as far as the spacing needs, and returns when to hand it over.
+func (p *Port) scheduleEvent(now ptp.Mono, message *queued) ptp.Mono {
+	soonest := p.soonest(now, message)
+	if spaced := p.spaced(now, message, soonest); spaced > soonest {
+		message.launch = spaced
+	}
+	// A second lead gives the host time to wake.
+	return max(message.launch.Add(-2*p.config.LaunchLead), p.timestamps.busyUntil)
+}
+
+// release takes the first message from a queue.
+func (p *Port) release(now ptp.Mono, c class) Frame {
+	first := &p.queues[c][0]
+	leaves := p.soonest(now, first)
+	if p.config.Guard.Cycle > 0 {
+		p.guard.wireFree = p.wireFreeAfter(leaves, first.payload)
+	}
+	frame := Frame{Payload: first.payload, Event: c != general}
 	if p.config.LaunchLead > 0 {
 		frame.Launch = leaves
 	}
 	p.counters.Sent[first.context.Type]++
 	if frame.Event {
+		p.spacing.sent(first.context.Type, leaves)
 		p.await(now, first.context, leaves)
 	}
-	p.pop(queue)
-	return frame, true
+	p.pop(c)
+	return frame
 }

@@ -113,8 +113,9 @@ func (p *Port) miss(now ptp.Mono) {
 
 // Misses is what Expire found.
 type Misses struct {
-	// New is true if a timestamp has been missed since the last call.
-	New bool
+	// Run is true if a timestamp has been missed since the last call, after others in a row.
+	// A single miss is no reason to set timestamping again, as a PHY then drops those that wait.
+	Run bool
 	// LostFor is set once, when TimestampsLost turns true, to how long none has come.
 	LostFor time.Duration
 }
@@ -129,8 +130,8 @@ func (p *Port) Expire(now ptp.Mono) Misses {
 		return Misses{}
 	}
 	t.reported = t.missed
-	misses := Misses{New: true}
-	if !t.lost && t.missed >= lostAfter && now.Sub(t.firstMiss) >= lostFor {
+	misses := Misses{Run: t.missed >= lostAfter}
+	if !t.lost && misses.Run && now.Sub(t.firstMiss) >= lostFor {
 		t.lost = true
 		misses.LostFor = now.Sub(t.firstMiss)
 	}
