@@ -163,7 +163,7 @@ func TestManualHasEveryStatusField(t *testing.T) {
 }
 
 func TestManualHasEveryReason(t *testing.T) {
-	for file, pattern := range map[string]string{"reason.go": `reasonCode = "(\w+)"`, "counters.go": `drop\w+: "(\w+)"`, "snapshot.go": `raise\("(\w+)"`} {
+	for file, pattern := range map[string]string{"reason.go": `reasonCode = "(\w+)"`, "drop/drop.go": `\w+: +"(\w+)"`, "alarms.go": `raise\("(\w+)"`} {
 		source, err := os.ReadFile("../internal/node/" + file)
 		names := regexp.MustCompile(pattern).FindAllStringSubmatch(string(source), -1)
 		if len(names) == 0 {
