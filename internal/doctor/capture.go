@@ -24,6 +24,7 @@ type capture struct {
 	merged  traffic
 	backlog int
 	frames  int
+	longest int
 	// foreign counts frames of an unknown link type in which no PTP was found, and crowded those beyond maxLinks.
 	foreign, crowded int
 	foreignType      uint16
@@ -68,6 +69,8 @@ func (c *capture) add(r record) {
 	f := unwrap(r.tap.linkType, r.data)
 	f.at = r.at
 	f.cut = r.cut
+	c.longest = max(c.longest, len(r.data))
+	f.longest = len(r.data) == c.longest
 	_, _, isPTP := f.message()
 	if !isPTP && !knownLink(r.tap.linkType) {
 		c.foreign++

@@ -112,6 +112,12 @@ func TestHealthyNetworkHasNoFaultHoweverItWasCaptured(t *testing.T) {
 	}
 }
 
+func TestSnapshotThatTheFileDoesNotRecord(t *testing.T) {
+	cut := func(e *event) []byte { return e.ethernet()[:min(len(e.ethernet()), 64)] }
+	_, text := examine(t, pcap(binary.BigEndian, linkEthernet, healthy(), cut))
+	says(t, text, "either a snapshot length", "0 problems, 1 warning")
+}
+
 func TestCaptureThatShowsNothingCannotBeChecked(t *testing.T) {
 	for want, file := range map[string][]byte{
 		"snapshot length": snapped(healthy(), 40),

@@ -52,11 +52,12 @@ type frame struct {
 	// outgoing marks a frame that the capturing machine is known to have sent.
 	outgoing bool
 	// cut marks a frame of which the capture kept only the start.
-	cut       bool
-	tagged    bool
-	vlan      uint16
-	etherType uint16
-	payload   []byte
+	// Not every file records that, so longest marks one that no earlier frame was longer than.
+	cut, longest bool
+	tagged       bool
+	vlan         uint16
+	etherType    uint16
+	payload      []byte
 }
 
 func knownLink(linkType uint16) bool {

@@ -70,7 +70,10 @@ func (t *traffic) explainGaps(out *Section) {
 	if t.malformed > 0 {
 		out.add(Warning, "if this is a capture, check that its snapshot length was not too short", "%s cut short or malformed", counted(t.malformed, "message"))
 	}
-	if t.cut > 0 {
+	if t.cutUnrecorded {
+		out.add(Warning, "capture whole frames, as with tcpdump -s 0",
+			"%s shorter than they claim, so only their headers are checked: either a snapshot length cut them, or their sender is faulty", counted(t.cut, "message"))
+	} else if t.cut > 0 {
 		out.add(Note, "capture whole frames, as with tcpdump -s 0", "the snapshot length cut %s short, so only their headers are checked", counted(t.cut, "message"))
 	}
 	if t.repeated > 0 {

@@ -33,8 +33,8 @@ type traffic struct {
 	// messages counts PTP messages, of which some are malformed, of PTP version 1, or from senders beyond the limit.
 	messages, malformed, version1, crowded int
 	// cut counts those that the capture cut short, headless those cut within the header, and repeated those seen twice.
-	cut, headless, repeated int
-	cutAnswers              bool
+	cut, headless, repeated   int
+	cutUnrecorded, cutAnswers bool
 	// unasked counts answers to a port that had not been heard, and early holds the last that matched no request.
 	unasked int
 	early   []answer
@@ -140,7 +140,7 @@ func (t *traffic) add(f *frame) {
 		t.first, t.last = f.at, f.at
 	}
 	t.last = max(t.last, f.at)
-	m, whole := t.decode(payload, f.cut)
+	m, whole := t.decode(payload, f)
 	if m == nil {
 		return
 	}
@@ -162,11 +162,12 @@ func (t *traffic) add(f *frame) {
 }
 
 // decode returns nil for a message that is of no use. One that the capture cut short is filled up with zeros.
-func (t *traffic) decode(payload []byte, cut bool) (m *ptp.Message, whole bool) {
+func (t *traffic) decode(payload []byte, f *frame) (m *ptp.Message, whole bool) {
 	m = &t.message
 	err := m.UnmarshalBinary(payload)
-	if errors.Is(err, ptp.ErrTruncated) && cut {
+	if errors.Is(err, ptp.ErrTruncated) && (f.cut || f.longest) {
 		t.cut++
+		t.cutUnrecorded = t.cutUnrecorded || !f.cut
 		if len(payload) < headerSize {
 			t.headless++
 			return nil, false
