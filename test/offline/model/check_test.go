@@ -43,14 +43,12 @@ func (n *network) check() error {
 		n.pass(announceInterval/2, flowAll)
 	}
 
-	v := view{}
-	for _, h := range n.hosts {
-		if !h.dead {
-			v[h] = h.core.Snapshot(n.now)
-		}
+	if n.fault != nil {
+		return n.fault
 	}
-	if err := n.checkLoops(v); err != nil {
-		return err
+	v := n.view()
+	if ring := n.ring(v); ring != nil {
+		return fmt.Errorf("%w: %v", errLoop, ring)
 	}
 	if n.now.Sub(n.changed) < quietFor {
 		return fmt.Errorf("%w: nodes still report changes after %v", errRestless, patience)
@@ -69,28 +67,6 @@ func (n *network) check() error {
 		offset := h.read(n.now).Sub(leader.read(n.now))
 		if v[h].State != status.Locked || h.core.Samples() == samples[h] || offset.Abs() > ptp.SpanOf(time.Microsecond) {
 			return fmt.Errorf("%w: %c is %s (%s), %v off, with %d new samples", errTime, h.name, v[h].State, v[h].Reason, offset, h.core.Samples()-samples[h])
-		}
-	}
-	return nil
-}
-
-// upstream returns the wires by which a node takes time.
-func (v view) upstream(h *host) (wires []*wire) {
-	for _, w := range h.out {
-		if v.role(w.back) == "receiver" {
-			wires = append(wires, w.back)
-		}
-	}
-	return wires
-}
-
-func (n *network) checkLoops(v view) error {
-	for _, start := range n.hosts {
-		var trail []*wire
-		for h := start; !h.dead && len(v.upstream(h)) > 0; h = trail[len(trail)-1].from {
-			if trail = append(trail, v.upstream(h)[0]); len(trail) > len(n.hosts) {
-				return fmt.Errorf("%w: %v", errLoop, trail)
-			}
 		}
 	}
 	return nil

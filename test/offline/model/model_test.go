@@ -102,7 +102,7 @@ func TestElection(t *testing.T) {
 			if o.err != nil {
 				t.Fatalf("%v\nafter: %s", o.err, strings.Join(o.trace, ", "))
 			}
-			t.Logf("depth %d: %d states, %d transitions", s.depth(), o.states, o.transitions)
+			t.Logf("depth %d: %d states, %d transitions, %d passing rings", s.depth(), o.states, o.transitions, o.rings)
 		})
 	}
 }

@@ -69,6 +69,8 @@ type network struct {
 	flow    flow
 	changed ptp.Mono // when a node last reported a change
 	bug     bug
+	// fault is the first that watchPath has seen.
+	fault error
 }
 
 var hashSeed = maphash.MakeSeed()
@@ -178,6 +180,7 @@ func (n *network) send(w *wire, payload []byte) {
 
 func (n *network) deliver(w *wire, payload []byte) {
 	h := w.to
+	news := isNews(w, payload)
 	if typeOf(payload) == ptp.Announce {
 		w.delivered = payload
 	}
@@ -188,6 +191,9 @@ func (n *network) deliver(w *wire, payload []byte) {
 	_, _ = h.inputs.Write(payload)
 	h.core.Receive(n.now, w.port, node.Frame{Source: ptp.MAC{2, 5: w.from.name}, Payload: payload, Stamp: h.read(n.now), Stamped: true})
 	n.drain(h)
+	if news {
+		n.watchPath(h)
+	}
 }
 
 // flush delivers all that waits only for time to pass. Cables take no time.

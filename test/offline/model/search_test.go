@@ -1,6 +1,7 @@
 package model
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"time"
@@ -88,8 +89,10 @@ func (n *network) describe(path []move) []string {
 // outcome is what a search covered and, if it failed, a shortest way to fail.
 type outcome struct {
 	states, transitions int
-	trace               []string
-	err                 error
+	// rings counts the states in which an Announce that is held up leaves the receivers in a ring.
+	rings int
+	trace []string
+	err   error
 }
 
 // search checks every state within depth moves of the start, breadth first.
@@ -113,7 +116,12 @@ func search(start func() *network, depth int) (o outcome) {
 				o.transitions++
 			}
 		}
-		if o.err = n.check(); o.err != nil {
+		ring, err := n.checkRing()
+		if ring {
+			o.rings++
+		}
+		o.err = cmp.Or(err, n.check())
+		if o.err != nil {
 			o.trace = n.describe(path)
 			break
 		}
