@@ -28,7 +28,8 @@ func configCheckCommand() *cobra.Command {
 		Use:   "check FILE",
 		Short: "Check a config file without starting anything",
 		Long: `Check a config file, and list each fault with its line and the likely fix.
-The interfaces need not exist on this machine.`,
+The interfaces need not exist on this machine. Settings that work but are weaker
+than they seem get a warning, which does not change the exit status.`,
 		Args: func(_ *cobra.Command, args []string) error {
 			if len(args) != 1 {
 				return errors.New("name one config file to check")
@@ -39,6 +40,9 @@ The interfaces need not exist on this machine.`,
 			settings, err := config.Load(args[0])
 			if err != nil {
 				return err
+			}
+			for _, warning := range settings.Warnings() {
+				fmt.Fprintf(command.ErrOrStderr(), "%s: warning: %s\n", tomlfile.Printable(args[0]), warning)
 			}
 			_, err = fmt.Fprintf(command.OutOrStdout(), "%s is valid: %s\n", tomlfile.Printable(args[0]), settings.Summary())
 			return err
