@@ -53,6 +53,7 @@ const (
 	PTPTimescale       Flags = 0x0008
 	TimeTraceable      Flags = 0x0010
 	FrequencyTraceable Flags = 0x0020
+	SyncUncertain      Flags = 0x0040 // IEEE 1588's synchronizationUncertain
 	TwoStep            Flags = 0x0200
 )
 

@@ -9,6 +9,8 @@ type Port struct {
 	Identity ptp.PortIdentity `json:"identity"`
 	Up       bool             `json:"up"`
 	Shared   bool             `json:"shared"`
+	// Speed is the link's, in bits a second, or 0 if it is unknown.
+	Speed uint64 `json:"speed_bps,omitempty"`
 	// Clock is the Name of the clock that timestamps this port, or empty if the interface is missing.
 	Clock    string `json:"clock"`
 	Hardware bool   `json:"hardware_timestamps"`

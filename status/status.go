@@ -42,6 +42,8 @@ type Snapshot struct {
 	TimescaleWarning string `json:"timescale_warning,omitempty"`
 	// AbsoluteOffset counts the size of every offset measured while locked.
 	AbsoluteOffset Histogram `json:"absolute_offset"`
+	// Vouched is true while another program says, through the management socket, that it keeps the clock right.
+	Vouched bool `json:"vouched,omitempty"`
 	// Stalls counts the times that the daemon got no CPU for too long.
 	Stalls uint64 `json:"stalls"`
 
@@ -137,6 +139,7 @@ type ClockModel struct {
 type SystemClock struct {
 	Mode string `json:"mode"`
 	// Active is false when the mode is not taking effect, and Reason then says why.
+	// During a long slew, Reason says how long that will take.
 	Active bool   `json:"active"`
 	Reason string `json:"reason"`
 	// Waiting is true while the mode waits for network time, or the clock is still on its way there.

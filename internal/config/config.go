@@ -3,6 +3,7 @@ package config
 
 import (
 	"log/slog"
+	"time"
 
 	"gptpd/internal/node"
 	"gptpd/ptp"
@@ -30,7 +31,9 @@ type Config struct {
 	Management     Management
 	StateDirectory string
 	LogLevel       slog.Level
-	Process        Process
+	// SummaryInterval is that of the log's summaries, or 0 for none.
+	SummaryInterval time.Duration
+	Process         Process
 }
 
 // NIC is the part of a port's settings that the core does not see.
@@ -112,8 +115,9 @@ func Default(profile node.Profile) *Config {
 			Sockets:         []string{"/var/run/ptp4l", "/var/run/ptp/ptp4l"},
 			ReadOnlySockets: []string{"/var/run/ptp4lro", "/var/run/ptp/ptp4lro"},
 		},
-		StateDirectory: "/var/lib/gptpd",
-		LogLevel:       slog.LevelInfo,
+		StateDirectory:  "/var/lib/gptpd",
+		LogLevel:        slog.LevelInfo,
+		SummaryInterval: time.Minute,
 	}
 }
 

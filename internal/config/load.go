@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 	"unicode"
 
 	"gptpd/internal/node"
@@ -140,6 +141,8 @@ func (c *Config) readService(root *tomlfile.Table) {
 	level := "info"
 	tomlfile.Get(root.Table("log"), "level", &level, tomlfile.Enum("debug", "info", "warn", "error"))
 	c.LogLevel = map[string]slog.Level{"debug": slog.LevelDebug, "info": slog.LevelInfo, "warn": slog.LevelWarn, "error": slog.LevelError}[level]
+
+	tomlfile.Get(root.Table("log"), "summary_interval", &c.SummaryInterval, orOff(tomlfile.Duration(time.Second, 24*time.Hour)))
 
 	process := root.Table("process")
 	tomlfile.Get(process, "realtime_priority", &c.Process.RealtimePriority, tomlfile.Int[int](0, 99))

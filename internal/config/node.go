@@ -1,9 +1,11 @@
 package config
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"maps"
+	"math"
 	"slices"
 	"strings"
 	"time"
@@ -14,9 +16,10 @@ import (
 )
 
 var (
-	octet        = tomlfile.Int[uint8](0, 255)
-	utcOffset    = tomlfile.Int[int16](0, 255)
-	domainNumber = tomlfile.Int[ptp.Domain](0, 127)
+	octet         = tomlfile.Int[uint8](0, 255)
+	utcOffset     = tomlfile.Int[int16](0, 255)
+	stepThreshold = tomlfile.Duration(100*time.Nanosecond, time.Hour)
+	domainNumber  = tomlfile.Int[ptp.Domain](0, 127)
 )
 
 // ReadProfile reads t's profile key.
@@ -67,9 +70,18 @@ func readClock(t *tomlfile.Table, c *node.Config) {
 
 	tomlfile.Get(t, "steer", &clock.Steer, tomlfile.Bool)
 	tomlfile.Get(t, "step_policy", &clock.StepPolicy, tomlfile.Enum(node.Step, node.Slew, node.Hold))
-	tomlfile.Get(t, "step_threshold", &clock.StepThreshold, tomlfile.Duration(100*time.Nanosecond, time.Hour))
+	tomlfile.Get(t, "step_threshold", &clock.StepThreshold, stepThreshold)
+	tomlfile.Get(t, "first_step_threshold", &clock.FirstStepThreshold, firstStepThreshold)
 	tomlfile.Get(t, "max_slew", &clock.MaxSlew, tomlfile.Rate(ptp.PPB, FastestSlew))
 	tomlfile.Get(t, "holdover", &clock.Holdover, tomlfile.Duration(0, 365*24*time.Hour))
+}
+
+// neverStep stands for "off". No offset is beyond it.
+const neverStep time.Duration = math.MaxInt64
+
+func firstStepThreshold(v tomlfile.Value) (time.Duration, error) {
+	threshold, err := orOff(stepThreshold)(v)
+	return cmp.Or(threshold, neverStep), err
 }
 
 func clockIdentity(text string) (ptp.ClockIdentity, error) {

@@ -28,7 +28,7 @@ func ReadPort(t *tomlfile.Table, p *node.PortConfig) {
 	tomlfile.Get(t, "sync_interval", &p.SyncInterval, interval)
 	tomlfile.Get(t, "announce_interval", &p.AnnounceInterval, interval)
 	tomlfile.Get(t, "pdelay_interval", &p.PdelayInterval, interval)
-	tomlfile.Get(t, "operating_sync_interval", &p.OperatingSyncInterval, interval)
+	tomlfile.Get(t, "operating_sync_interval", &p.OperatingSyncInterval, requestedInterval)
 	tomlfile.Get(t, "operating_pdelay_interval", &p.OperatingPdelayInterval, interval)
 	tomlfile.Get(t, "sync_timeout", &p.SyncTimeout, intervalCount)
 	tomlfile.Get(t, "announce_timeout", &p.AnnounceTimeout, intervalCount)
@@ -37,6 +37,7 @@ func ReadPort(t *tomlfile.Table, p *node.PortConfig) {
 	tomlfile.Get(t, "minor_version", &p.MinorVersion, tomlfile.Int[uint8](0, 1))
 
 	tomlfile.Get(t, "max_link_delay", &p.MaxLinkDelay, orOff(tomlfile.Duration(time.Nanosecond, time.Second)))
+	tomlfile.Get(t, "min_link_delay", &p.MinLinkDelay, tomlfile.Duration(-time.Second, -time.Nanosecond))
 	tomlfile.Get(t, "asymmetry", &p.Asymmetry, latency)
 	readLatency(t, &p.Latency)
 	readSpeeds(t, p)
@@ -151,6 +152,14 @@ func interval(v tomlfile.Value) (ptp.LogInterval, error) {
 		return 0, fmt.Errorf("gPTP intervals are powers of two seconds, and %v is not; the nearest is %q", v, FormatInterval(nearest))
 	}
 	return nearest, nil
+}
+
+// requestedInterval also takes "off", to ask for none.
+func requestedInterval(v tomlfile.Value) (ptp.LogInterval, error) {
+	if v.Is("off") {
+		return ptp.IntervalUnchanged, nil
+	}
+	return interval(v)
 }
 
 // FormatInterval writes an interval as a file would.

@@ -76,9 +76,14 @@ func (r portRules) automotive(p *node.PortConfig) {
 	if p.MaxLinkDelay != 0 {
 		r.refuse("max_link_delay", "uses a link whatever its delay")
 	}
+	if p.MinLinkDelay != 0 {
+		r.refuse("min_link_delay", "uses a link whatever its delay")
+	}
 	r.within("sync_interval", p.SyncInterval, -5, -3)
 	r.within("pdelay_interval", p.PdelayInterval, 0, 0)
-	r.within("operating_sync_interval", p.OperatingSyncInterval, -3, 0)
+	if p.OperatingSyncInterval != ptp.IntervalUnchanged {
+		r.within("operating_sync_interval", p.OperatingSyncInterval, -3, 0)
+	}
 	r.within("operating_pdelay_interval", p.OperatingPdelayInterval, 0, 3)
 }
 

@@ -53,8 +53,15 @@ func (w *writer) number(key string, value int)    { w.raw(key, strconv.Itoa(valu
 func (w *writer) hex(key string, value uint16)    { w.raw(key, fmt.Sprintf("0x%02X", value)) }
 func (w *writer) list(key string, items []string) { w.raw(key, "["+strings.Join(items, ", ")+"]") }
 
-func (w *writer) duration(key string, d time.Duration)     { w.text(key, tomlfile.FormatDuration(d)) }
-func (w *writer) interval(key string, log ptp.LogInterval) { w.text(key, FormatInterval(log)) }
+func (w *writer) duration(key string, d time.Duration) { w.text(key, tomlfile.FormatDuration(d)) }
+
+func (w *writer) interval(key string, log ptp.LogInterval) {
+	if log == ptp.IntervalUnchanged {
+		w.text(key, "off")
+	} else {
+		w.text(key, FormatInterval(log))
+	}
+}
 
 func (w *writer) span(key string, s ptp.Span) {
 	w.text(key, strconv.FormatFloat(float64(s), 'f', -1, 64)+"ns")
@@ -110,6 +117,11 @@ func (w *writer) clock(c *node.Config) {
 	w.flag("steer", clock.Steer)
 	w.text("step_policy", string(clock.StepPolicy))
 	w.duration("step_threshold", clock.StepThreshold)
+	if clock.FirstStepThreshold == neverStep {
+		w.text("first_step_threshold", "off")
+	} else if clock.FirstStepThreshold != 0 {
+		w.duration("first_step_threshold", clock.FirstStepThreshold)
+	}
 	w.text("max_slew", FormatRate(clock.MaxSlew))
 	w.duration("holdover", clock.Holdover)
 }
@@ -144,6 +156,9 @@ func (w *writer) port(profile node.Profile, p *node.PortConfig, nic NIC) {
 	w.timers(profile, p)
 	w.number("minor_version", int(p.MinorVersion))
 	w.durationOrOff("max_link_delay", p.MaxLinkDelay)
+	if p.MinLinkDelay != 0 {
+		w.duration("min_link_delay", p.MinLinkDelay)
+	}
 	w.span("asymmetry", p.Asymmetry)
 	w.latency(p.Latency)
 	if p.Slotted {
@@ -236,6 +251,7 @@ func (w *writer) services(c *Config) {
 	w.textOrOff("directory", c.StateDirectory)
 	w.table("[log]")
 	w.text("level", strings.ToLower(c.LogLevel.String()))
+	w.durationOrOff("summary_interval", c.SummaryInterval)
 	w.table("[process]")
 	w.number("realtime_priority", c.Process.RealtimePriority)
 	w.flag("lock_memory", c.Process.LockMemory)

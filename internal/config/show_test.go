@@ -19,6 +19,7 @@ identity = "020000.fffe.000001"
 timescale = "utc"
 time_source = 0xF1
 max_slew = "3ppb"
+first_step_threshold = "off"
 [system_clock]
 mode = "follow"
 utc_offset = 0
@@ -32,13 +33,14 @@ interface = "eth0.2"
 asymmetry = "-0.25ns"
 pdelay_destination = "01:1b:19:00:00:00"
 vlan = 0
+min_link_delay = "-20ms"
 at_speed = [{ speed = "2.5Gbps", ingress_latency = "1us" }]
 `
 
 func examples(t *testing.T) []string {
 	t.Helper()
 	paths, _ := filepath.Glob("../../configs/*.toml")
-	texts := []string{unusual}
+	texts := []string{unusual, "profile='automotive'\nclock.first_step_threshold='20us'\n" + eth0 + "operating_sync_interval='off'"}
 	for _, path := range paths {
 		texts = append(texts, readFile(t, "configs/"+filepath.Base(path)))
 	}

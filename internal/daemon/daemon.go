@@ -101,6 +101,7 @@ func (d *Daemon) start(ctx context.Context, options Options) (err error) {
 		return err
 	}
 	d.links.loop = d.loop
+	d.loop.syncLog.setInterval(d.loop.now, d.settings.SummaryInterval)
 	d.work(d.loop.run)
 	if options.Pipes != nil {
 		err = d.attachPipes(ctx, options.Pipes)
@@ -197,6 +198,7 @@ func (d *Daemon) Reload(ctx context.Context, load func() (*config.Config, error)
 		d.log.Info("the config was reloaded")
 	}
 	d.level.Set(next.LogLevel)
+	_ = d.loop.call(ctx, func() { d.loop.syncLog.setInterval(d.loop.now, next.SummaryInterval) }) // it fails only if the daemon is stopping
 }
 
 // reloaded returns next with the settings that are tied to the running daemon's sockets and services.

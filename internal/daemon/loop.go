@@ -37,6 +37,7 @@ type loop struct {
 
 	log     *slog.Logger
 	notices throttle
+	syncLog syncLog
 	state   status.State
 	saveAt  ptp.Mono
 	feedAt  ptp.Mono
@@ -195,6 +196,7 @@ func (l *loop) chores() {
 			l.saveAt = l.now.Add(firstSave)
 		}
 	}
+	l.logSyncs()
 	if l.now >= l.saveAt {
 		l.saveAt = l.now.Add(saveEvery)
 		l.save(l.node.Saved(phc.Monotonic()))

@@ -64,7 +64,11 @@ func (d *Daemon) nodeConfig(ctx context.Context) (config node.Config, err error)
 func (d *Daemon) showSettings(ctx context.Context) (string, error) {
 	inForce := *d.settings
 	inForce.LogLevel = d.level.Level()
-	if err := d.loop.call(ctx, func() { inForce.Node = d.loop.config }); err != nil {
+	err := d.loop.call(ctx, func() {
+		inForce.Node = d.loop.config
+		inForce.SummaryInterval = d.loop.syncLog.interval
+	})
+	if err != nil {
 		return "", err
 	}
 	return inForce.Show(), nil

@@ -2,7 +2,6 @@ package mgmt
 
 import (
 	"context"
-	"fmt"
 	"time"
 
 	"gptpd/internal/node"
@@ -19,7 +18,9 @@ func (s *Server) answer(ctx context.Context, r *request, from client) [][]byte {
 	set, known := dataSets[r.id]
 	why := accepted
 	switch {
-	case from.via.readOnly && (r.action != actionGet || set.private || r.id == idSubscribe), r.action == actionCommand:
+	case from.via.readOnly && (r.action != actionGet || set.private || r.id == idSubscribe):
+		why = notSupported
+	case (r.action == actionCommand) != (set.command != nil):
 		why = notSupported
 	case r.id == idSubscribe:
 		return [][]byte{s.subscribe(r, from, v, time.Now())}
@@ -27,8 +28,10 @@ func (s *Server) answer(ctx context.Context, r *request, from client) [][]byte {
 		why = noSuchID
 	case len(r.views(v, set)) == 0:
 		why = wrongValue
+	case r.action == actionCommand:
+		why = s.change(ctx, r, r.views(v, set), set.command)
 	case r.action == actionSet:
-		why = s.change(ctx, r, v, set)
+		why = s.change(ctx, r, r.views(v, set), set.set)
 	}
 	if why != accepted {
 		return [][]byte{r.refuse(v.identity(), why)}
@@ -44,26 +47,30 @@ func (r *request) views(v view, set dataSet) []view {
 	return []view{v}
 }
 
-func (s *Server) change(ctx context.Context, r *request, v view, set dataSet) refusal {
+func (s *Server) change(ctx context.Context, r *request, views []view, by *setter) refusal {
 	switch {
-	case set.set == nil:
+	case by == nil:
 		return notSettable
-	case len(r.data) != set.size:
+	case len(r.data) != by.size:
 		return wrongLength
 	}
-	// The daemon may run the change after ctx ends, when the buffer holds another request.
-	data, views := append([]byte(nil), r.data...), r.views(v, set)
-	err := s.options.Update(ctx, func(config *node.Config) {
-		for _, each := range views {
-			set.set(each, config, data)
-		}
-	})
-	id := fmt.Sprintf("%#04x", uint16(r.id))
+	log := s.options.Log.With("id", by.name, "domain", r.domain)
+	if len(views) == 1 && views[0].port != nil {
+		log = log.With("interface", views[0].port.Interface)
+	}
+	wanted, err := by.decode(r.data)
+	if err == nil {
+		err = s.options.Update(ctx, func(config *node.Config) {
+			for _, each := range views {
+				wanted.apply(each, config)
+			}
+		})
+	}
 	if err != nil {
-		s.options.Log.Warn("refused a setting from the management socket", "id", id, "error", err)
+		log.Warn("refused a setting from the management socket", "error", err)
 		return wrongValue
 	}
-	s.options.Log.Info("changed a setting from the management socket", "id", id, "value", fmt.Sprintf("%x", data))
+	log.Info("changed a setting from the management socket", wanted.words...)
 	return accepted
 }
 

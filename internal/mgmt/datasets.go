@@ -22,9 +22,8 @@ const (
 // dataSet says how to read and change one managementID.
 type dataSet struct {
 	get func(view) fields
-	// set is given exactly size bytes.
-	set  func(v view, config *node.Config, data []byte)
-	size int
+	// set takes a SET, and command a COMMAND. Either may be nil.
+	set, command *setter
 	// perPort sets are answered once for each port addressed.
 	perPort bool
 	// private sets are refused on the read-only socket, as ptp4l refuses them.
@@ -35,7 +34,7 @@ type dataSet struct {
 
 // dataSets holds everything but idSubscribe, which belongs to the server and not the node.
 var dataSets = map[managementID]dataSet{
-	0x0000:   {get: func(view) fields { return nil }, perPort: true}, // NULL_MANAGEMENT
+	0x0000:   {get: noData, perPort: true}, // NULL_MANAGEMENT
 	0x0001:   {get: view.clockDescription, perPort: true},
 	0x0002:   {get: func(view) fields { return fields{}.text("") }}, // USER_DESCRIPTION
 	0x2000:   {get: view.defaultDataSet},
@@ -43,31 +42,35 @@ var dataSets = map[managementID]dataSet{
 	idParent: {get: view.parentDataSet},
 	0x2003:   {get: func(v view) fields { return timeProperties(nil, v.domain.Timescale) }},
 	idPort:   {get: view.portDataSet, perPort: true},
-	0x2005:   {get: octet(func(v view) uint8 { return v.domain.Own.Priority1 }), set: view.setPriority1, size: 2},
-	0x2006:   {get: octet(func(v view) uint8 { return v.domain.Own.Priority2 }), set: view.setPriority2, size: 2},
+	0x2005:   {get: octet(func(v view) uint8 { return v.domain.Own.Priority1 }), set: &setter{"PRIORITY1", 2, setPriority1}},
+	0x2006:   {get: octet(func(v view) uint8 { return v.domain.Own.Priority2 }), set: &setter{"PRIORITY2", 2, setPriority2}},
 	0x2007:   {get: octet(func(v view) uint8 { return uint8(v.domain.Number) })},
 	0x2008:   {get: octet(func(v view) uint8 { return bit[uint8](v.neverLeads(), 1) })}, // SLAVE_ONLY
 	0x2009:   {get: octet(func(v view) uint8 { return logInterval(v.state.AnnounceInterval) }), perPort: true},
 	0x200A:   {get: octet(func(v view) uint8 { return v.state.AnnounceTimeout }), perPort: true},
 	0x200B:   {get: octet(func(v view) uint8 { return logInterval(v.state.SyncInterval) }), perPort: true},
 	0x200C:   {get: octet(func(view) uint8 { return ptpVersion }), perPort: true},
+	0x200D:   {get: noData, command: &setter{"ENABLE_PORT", 0, enablePort}, perPort: true},
+	0x200E:   {get: noData, command: &setter{"DISABLE_PORT", 0, disablePort}, perPort: true},
 	0x2010:   {get: octet(func(v view) uint8 { return v.domain.Own.Accuracy })},
 	0x2012:   {get: timeFlagsOnly(ptp.TimeTraceable | ptp.FrequencyTraceable)},
 	0x2013:   {get: view.timescaleProperties},
 	0x2015:   {get: view.pathTrace}, // linuxptp's number for it
+	0x3001:   {get: octet(view.masterOnly), perPort: true, configured: true},
 	0x401C:   {get: view.pathTrace}, // the number that PipeWire asks for
 	0x6000:   {get: octet(view.delayMechanism), perPort: true},
 	0x6001:   {get: octet(func(v view) uint8 { return logInterval(v.port.PdelayInterval) }), perPort: true},
 
 	idTimeStatus: {get: view.timeStatus},
-	0xC001:       {get: view.grandmasterSettings, set: view.setGrandmasterSettings, size: 8, configured: true},
-	0xC002:       {get: view.portSettings, set: view.setPortSettings, size: 8, perPort: true, configured: true},
+	0xC001:       {get: view.grandmasterSettings, set: &setter{"GRANDMASTER_SETTINGS_NP", 8, setGrandmasterSettings}, configured: true},
+	0xC002:       {get: view.portSettings, set: &setter{"PORT_DATA_SET_NP", 8, setPortSettings}, perPort: true, configured: true},
 	0xC004:       {get: view.portProperties, perPort: true, private: true},
 	0xC005:       {get: view.portStats, perPort: true},
-	0xC006:       {get: octet(func(view) uint8 { return 0xFF })}, // SYNCHRONIZATION_UNCERTAIN_NP: not in use
+	0xC006:       {get: octet(view.syncUncertain), set: &setter{"SYNCHRONIZATION_UNCERTAIN_NP", 2, setSyncUncertain}, configured: true},
 	0xC007:       {get: view.portServiceStats, perPort: true},
 	0xC009:       {get: view.portHardwareClock, perPort: true, private: true},
 	idLinkDelay:  {get: view.linkDelay, perPort: true},
+	0xC00C:       {get: view.portCorrections, set: &setter{"PORT_CORRECTIONS_NP", 24, setPortCorrections}, perPort: true, configured: true},
 }
 
 const ptpVersion = 2
@@ -110,6 +113,8 @@ func (v view) identity() ptp.PortIdentity {
 	}
 	return ptp.PortIdentity{Clock: v.snapshot.Identity}
 }
+
+func noData(view) fields { return nil }
 
 func octet(get func(view) uint8) func(view) fields {
 	return func(v view) fields { return fields{get(v), 0} }
@@ -199,35 +204,13 @@ func (v view) grandmasterSettings() fields {
 	return timeProperties(fields{clock.Quality.Class, clock.Quality.Accuracy}.u16(clock.Quality.Variance), clock.Timescale)
 }
 
-func (view) setGrandmasterSettings(config *node.Config, data []byte) {
-	flags := ptp.Flags(data[6])
-	scale := status.Timescale{
-		TAI: flags&ptp.PTPTimescale != 0, UTCOffset: int16(wire.Uint16(data[4:])), UTCOffsetValid: flags&ptp.UTCOffsetValid != 0,
-		TimeTraceable: flags&ptp.TimeTraceable != 0, FrequencyTraceable: flags&ptp.FrequencyTraceable != 0, Source: data[7],
-	}
-	switch flags & (ptp.Leap61 | ptp.Leap59) {
-	case ptp.Leap61:
-		scale.Leap = 1
-	case ptp.Leap59:
-		scale.Leap = -1
+func (v view) syncUncertain() uint8 {
+	switch v.config.Clock.Certainty {
+	case node.Certain:
+		return syncCertain
+	case node.Uncertain:
+		return syncUncertain
 	default:
-	}
-	config.Clock.Quality = ptp.Quality{Class: data[0], Accuracy: data[1], Variance: wire.Uint16(data[2:])}
-	config.Clock.Timescale = scale
-}
-
-func (v view) setPriority1(config *node.Config, data []byte) {
-	for i := range config.Domains {
-		if config.Domains[i].Number == v.domain.Number {
-			config.Domains[i].Priority1 = data[0]
-		}
-	}
-}
-
-func (v view) setPriority2(config *node.Config, data []byte) {
-	for i := range config.Domains {
-		if config.Domains[i].Number == v.domain.Number {
-			config.Domains[i].Priority2 = data[0]
-		}
+		return syncDontCare
 	}
 }

@@ -5,16 +5,17 @@ import (
 	"net"
 	"strconv"
 	"strings"
-	"time"
 
 	"gptpd/internal/node"
 	"gptpd/ptp"
+	"gptpd/slot"
 	"gptpd/status"
 )
 
 // The port states of IEEE 1588 that gPTP's roles map to.
 const (
 	stateFaulty       = 2
+	stateDisabled     = 3
 	stateListening    = 4
 	statePreMaster    = 5
 	stateMaster       = 6
@@ -27,6 +28,8 @@ const (
 // the grandmaster's time, because phc2sys takes either as leave to copy it.
 func (v view) portState() uint8 {
 	switch {
+	case v.state.ReasonCode == "disabled":
+		return stateDisabled
 	case !v.port.Up:
 		return stateFaulty
 	case v.state.Role == status.Transmitter && v.snapshot.State == status.Acquiring:
@@ -43,10 +46,11 @@ func (v view) portState() uint8 {
 	return stateUncalibrated
 }
 
+// unsteered reports whether nobody is known to steer the port's clock. Another program that does so can say it with SYNCHRONIZATION_UNCERTAIN_NP.
 func (v view) unsteered() bool {
 	for _, clock := range v.snapshot.Clocks {
 		if clock.Name == v.port.Clock {
-			return clock.Hardware && !clock.Steered
+			return clock.Hardware && !clock.Steered && !v.snapshot.Vouched
 		}
 	}
 	return false
@@ -74,22 +78,22 @@ func (v view) portDataSet() fields {
 }
 
 func (v view) portSettings() fields {
-	var limit time.Duration
-	for i := range v.config.Ports {
-		if v.config.Ports[i].Interface == v.port.Interface {
-			limit = v.config.Ports[i].MaxLinkDelay
-		}
-	}
+	limit := v.portIn(v.config).MaxLinkDelay
 	return fields{}.u32(uint32(min(limit, math.MaxUint32))).u32(bit[uint32](v.state.ASCapable, 1))
 }
 
-// setPortSettings leaves asCapable alone: it is measured.
-func (v view) setPortSettings(config *node.Config, data []byte) {
-	for i := range config.Ports {
-		if config.Ports[i].Interface == v.port.Interface {
-			config.Ports[i].MaxLinkDelay = time.Duration(wire.Uint32(data))
-		}
+func (v view) masterOnly() uint8 {
+	return bit[uint8](v.domainIn(v.config).RoleOf(v.portIn(v.config)) == node.Transmitter, 1)
+}
+
+// portCorrections gives the latencies that hold at the link's present speed.
+func (v view) portCorrections() fields {
+	port := v.portIn(v.config)
+	latency, ok := port.LatencyAt[slot.BitRate(v.port.Speed)]
+	if !ok {
+		latency = port.Latency
 	}
+	return fields{}.interval(latency.Egress).interval(latency.Ingress).interval(port.Asymmetry)
 }
 
 func (v view) portProperties() fields {

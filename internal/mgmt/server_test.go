@@ -184,6 +184,9 @@ func TestDataSets(t *testing.T) {
 		0xC005: port + "0201" + strings.Repeat("0", 2*254),
 		0xC007: port + strings.Repeat("0", 2*80),
 		0xC009: port + "00000003 00 00",
+		0x3001: "0000",
+		0xC006: "ff00",
+		0xC00C: strings.Repeat("0", 2*24),
 		0xC00B: "0000000000648000 00200000 00000001",
 	} {
 		p.send(encode(actionGet, id, ""))
@@ -221,6 +224,7 @@ func TestSettingsAndRefusals(t *testing.T) {
 	d := newDaemon(1)
 	dir := serve(t, d)
 	rw, ro := dial(t, dir+"/rw", "a"), dial(t, dir+"/ro", "b")
+	const corrections = "0000000000640000 0000000000c88000 fffffffffffd0000"
 	noPort := encode(actionGet, idPort, "")
 	noPort[42] = 0
 	for _, test := range []struct {
@@ -239,7 +243,14 @@ func TestSettingsAndRefusals(t *testing.T) {
 		{rw, encode(actionSet, 0xC001, "0000"), "0003 c001 00000000"},
 		{rw, encode(actionSet, 0x2007, "0100"), "0005 2007 00000000"},
 		{rw, encode(actionGet, 0x7777, ""), "0002 7777 00000000"},
-		{rw, encode(actionCommand, 0x200E, ""), "0006 200e 00000000"},
+		{rw, encode(actionSet, 0xC00C, corrections), "c00c" + corrections},
+		{rw, encode(actionSet, 0xC00C, "7f"+corrections[2:]), "0004 c00c 00000000"},
+		{rw, encode(actionSet, 0xC006, "0100"), "c006 0100"},
+		{rw, encode(actionSet, 0xC006, "0200"), "0004 c006 00000000"},
+		{ro, encode(actionCommand, 0x200E, ""), "0006 200e 00000000"},
+		{rw, encode(actionGet, 0x200E, ""), "0006 200e 00000000"},
+		{rw, encode(actionCommand, 0x2005, ""), "0006 2005 00000000"},
+		{rw, encode(actionCommand, 0x200E, ""), "200e"},
 		{rw, noPort, "0004 2004 00000000"},
 	} {
 		test.peer.send(test.request)
@@ -249,7 +260,21 @@ func TestSettingsAndRefusals(t *testing.T) {
 		if d.config.Domains[1].Priority1 != 55 {
 			t.Error("a setting reached another domain")
 		}
+		if p := d.config.Ports[0]; !p.Disabled || p.Latency != (node.Latency{Egress: 100, Ingress: 200.5}) || p.Asymmetry != -3 {
+			t.Errorf("the port is %+v", p)
+		}
 	})
+}
+
+func TestASettingIsLoggedInWords(t *testing.T) {
+	var log bytes.Buffer
+	s := &Server{options: newDaemon(1).options()}
+	s.options.Log = slog.New(slog.NewTextHandler(&log, nil))
+	r, _ := parse(encode(actionSet, 0xC001, "06 21 4e5d 0025 3c 20"))
+	s.answer(t.Context(), &r, client{via: &socket{}})
+	if want := "id=GRANDMASTER_SETTINGS_NP domain=0 class=6 accuracy=0x21 variance=0x4E5D timescale=tai utc_offset=37 utc_offset_valid=true"; !strings.Contains(log.String(), want) {
+		t.Errorf("logged %s", log.String())
+	}
 }
 
 func TestEveryPortOfALargeBridgeAnswers(t *testing.T) {
@@ -386,7 +411,10 @@ func TestPaths(t *testing.T) {
 func FuzzRequest(f *testing.F) {
 	for id, set := range dataSets {
 		f.Add(encode(actionGet, id, ""), true)
-		f.Add(encode(actionSet, id, strings.Repeat("01", set.size)), false)
+		f.Add(encode(actionCommand, id, ""), false)
+		if set.set != nil {
+			f.Add(encode(actionSet, id, strings.Repeat("01", set.set.size)), false)
+		}
 	}
 	f.Add(subscription(1, allEvents), false)
 	f.Fuzz(func(t *testing.T, datagram []byte, readOnly bool) {

@@ -115,6 +115,7 @@ const (
 	GrandmasterChanged NoticeKind = "grandmaster"
 	PortChanged        NoticeKind = "port"
 	ClockStepped       NoticeKind = "step"
+	ClockSlewing       NoticeKind = "slew"
 	ClockJumped        NoticeKind = "clock_jump"
 	ClockBroken        NoticeKind = "clock_failed"
 	TimeJumped         NoticeKind = "time_jump"

@@ -73,6 +73,8 @@ func (c *Config) forInstance(domain int) instance.Config {
 		ServeHoldover:    automotive && independent && domain == 0,
 		KeepOwnTime:      independent && domain != 0,
 		Holdover:         c.Clock.Holdover,
+		Uncertain:        c.Clock.Certainty == Uncertain,
+		PassUncertain:    c.Clock.Certainty == Certain,
 	}
 }
 
@@ -127,6 +129,7 @@ func (c *Config) forLink(domain int, p *port) pdelay.Config {
 	}
 	if !settings.Shared && !p.software {
 		config.MeanLinkDelayThresh = ptp.SpanOf(settings.MaxLinkDelay)
+		config.NegMeanLinkDelayThresh = ptp.SpanOf(cmp.Or(settings.MinLinkDelay, -settings.MaxLinkDelay))
 	}
 	return config
 }

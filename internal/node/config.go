@@ -62,6 +62,16 @@ const (
 	Hold StepPolicy = "hold"
 )
 
+// Certainty is what another program says of the clock's synchronisation.
+type Certainty uint8
+
+// The values of Certainty.
+const (
+	NoWord    Certainty = iota // Announce never has the flag synchronizationUncertain
+	Certain                    // it has the parent's
+	Uncertain                  // it always has it
+)
+
 // ClockConfig describes the node's own clock.
 type ClockConfig struct {
 	Quality ptp.Quality
@@ -75,7 +85,8 @@ type ClockConfig struct {
 	FirstStepThreshold time.Duration
 	MaxSlew            ptp.Rate
 	// Holdover is how long a lost time is still vouched for.
-	Holdover time.Duration
+	Holdover  time.Duration
+	Certainty Certainty
 	// Watch reads the clocks often enough for TimeAt and Reference to be precise.
 	Watch bool
 }
@@ -136,9 +147,11 @@ type PortConfig struct {
 	Interface string
 	Role      Role
 	Shared    bool
+	// Disabled makes the port do as if its link were down.
+	Disabled bool
 
 	SyncInterval, AnnounceInterval, PdelayInterval ptp.LogInterval
-	// The automotive profile moves to these once it is locked.
+	// The automotive profile moves to these once it is locked. With ptp.IntervalUnchanged for Sync, it asks for no interval.
 	OperatingSyncInterval, OperatingPdelayInterval ptp.LogInterval
 	// SyncTimeout and AnnounceTimeout are syncReceiptTimeout and announceReceiptTimeout, in intervals.
 	SyncTimeout, AnnounceTimeout uint8
@@ -150,6 +163,8 @@ type PortConfig struct {
 
 	// MaxLinkDelay is meanLinkDelayThresh. It is not applied when 0, nor to shared ports or software timestamps.
 	MaxLinkDelay time.Duration
+	// MinLinkDelay is negative, and applies with MaxLinkDelay. If it is 0, minus MaxLinkDelay does.
+	MinLinkDelay time.Duration
 	// Asymmetry is delayAsymmetry: how much longer than the mean a frame takes to reach this port.
 	Asymmetry ptp.Span
 	Latency   Latency

@@ -48,7 +48,7 @@ func (n *Node) addLink(p *port, domain int, random *rand.Rand) {
 // index is the port's name to an instance.
 func (p *port) index() int { return int(p.id) }
 
-func (p *port) up() bool { return p.clock != localclock.None && p.state.Up }
+func (p *port) up() bool { return p.clock != localclock.None && p.state.Up && !p.config.Disabled }
 
 // link returns the measurement that serves a domain.
 func (p *port) link(d *domain) *pdelay.Link {

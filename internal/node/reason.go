@@ -19,6 +19,7 @@ const (
 	reasonNone               reasonCode = ""
 	reasonUnavailable        reasonCode = "unavailable"
 	reasonLinkDown           reasonCode = "link_down"
+	reasonDisabled           reasonCode = "disabled"
 	reasonOff                reasonCode = "off"
 	reasonTxStamps           reasonCode = "tx_timestamps_lost"
 	reasonRxStamps           reasonCode = "rx_timestamps_missing"
@@ -55,6 +56,8 @@ func (n *Node) portReason(p *port, d *domain) reasonCode {
 	unheeded := facts.Role == bmca.Transmitter && !symptoms.present.counts(n.now) && n.now.Sub(symptoms.since) > idleAfter
 	deaf := link == reasonNoResponse && symptoms.neighbourDeaf(n.now)
 	switch {
+	case p.config.Disabled:
+		return reasonDisabled
 	case p.clock == localclock.None:
 		return reasonUnavailable
 	case !p.up():
@@ -122,6 +125,8 @@ func (n *Node) explain(p *port, d *domain, code reasonCode) string {
 		return "the interface cannot be used: " + p.state.Problem
 	case reasonLinkDown:
 		return "the link is down"
+	case reasonDisabled:
+		return "pmc's DISABLE_PORT has switched it off, until ENABLE_PORT or a reload"
 	case reasonOff:
 		return "its role is \"off\" in this domain"
 	case reasonTxStamps:
@@ -176,7 +181,7 @@ const softwareDelay ptp.Span = 100e3
 func delayAdvice(delay ptp.Span) string {
 	switch {
 	case delay < 0:
-		return "ingress_latency and egress_latency are too large at one end"
+		return "ingress_latency and egress_latency are too large at one end; lower them, or allow it with min_link_delay"
 	case delay < softwareDelay:
 		// Their sizes overlap, so the delay cannot tell a switch from a PHY.
 		return "if the cable is direct, it is PHY latency or a long fibre, so set ingress_latency and egress_latency, or raise max_link_delay; " +
@@ -219,7 +224,11 @@ func (n *Node) clockReason() string {
 	if refusal := n.clocks.Health(primary).Refusal; refusal != "" {
 		return fmt.Sprintf("%s cannot be adjusted: %s", n.clocks.Name(primary), refusal)
 	}
-	return fmt.Sprintf("the clock is still %v from the grandmaster's time", n.clockOffset())
+	reason := fmt.Sprintf("the clock is still %v from the grandmaster's time", n.clockOffset())
+	if slew := n.slewReason(); slew != "" {
+		reason += "; " + slew
+	}
+	return reason
 }
 
 func (n *Node) usableVoters() int {

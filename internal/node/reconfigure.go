@@ -25,9 +25,14 @@ func (n *Node) Reconfigure(now ptp.Mono, config Config) error {
 		d.Configure(n.config.forInstance(d.index))
 	}
 	for _, p := range n.ports {
+		wasUp := p.up()
 		n.configurePort(p)
+		if p.up() != wasUp {
+			n.countLinks(p.clock)
+			n.restartPort(p)
+		}
 	}
-	n.finish(reelect, NoPort)
+	n.finish(n.serveClocks()|reelect, NoPort)
 	return nil
 }
 

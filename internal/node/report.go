@@ -28,6 +28,8 @@ type report struct {
 	state status.State
 	// inStep is true while the primary clock shows the node's time.
 	inStep bool
+	// hasLocked is true once the node has been locked, and slewing during a long slew.
+	hasLocked, slewing bool
 	// unopposed holds while the node leads, and has someone to lead.
 	unopposed cadence.Condition
 	offsets   histogram
@@ -127,6 +129,7 @@ func (n *Node) reportState() {
 	view := n.timeBase.View()
 	state := n.currentState(&view)
 	if state == n.report.state {
+		n.reportSlew()
 		return
 	}
 	// A clock with a step on its way will be locked in a moment.
@@ -134,13 +137,15 @@ func (n *Node) reportState() {
 		return
 	}
 	n.report.state = state
+	n.report.hasLocked = n.report.hasLocked || state == status.Locked
+	n.report.slewing = n.slewReason() != ""
 	text := "state is " + string(state)
 	if reason := n.nodeReason(); reason != "" {
 		text += ": " + reason
 	}
 	// Holdover is routine in the moment before a new grandmaster's first Sync.
 	routine := hasGrandmasterAbove(n.domains[view.Domain]) && view.Refused == 0
-	n.notify(Notice{Kind: StateChanged, Port: NoPort, Warning: state == status.Holdover && !routine, Text: text})
+	n.notify(Notice{Kind: StateChanged, Port: NoPort, Warning: n.report.slewing || state == status.Holdover && !routine, Text: text})
 }
 
 // reportPort tells of a change of a port's role or reason in a domain.
@@ -166,7 +171,7 @@ func (n *Node) reportPort(p *port, d *domain) {
 
 func deservesWarning(reason reasonCode, d *domain) bool {
 	switch reason {
-	case reasonNone, reasonMeasuring, reasonDomainUnsupported:
+	case reasonNone, reasonDisabled, reasonMeasuring, reasonDomainUnsupported:
 		return false
 	case reasonTxStamps:
 		return false // StampsLost has already warned.

@@ -1,6 +1,7 @@
 package sysclock
 
 import (
+	"cmp"
 	"fmt"
 	"time"
 
@@ -43,6 +44,8 @@ type follower struct {
 	far           bool
 	farSince      ptp.Mono
 	unarmedUntil  ptp.Mono
+	// slewing explains a long slew that is under way.
+	slewing string
 }
 
 // observe compares the clock with how it was left, and says what another program did to it, if anything.
@@ -79,6 +82,7 @@ func (f *follower) refused(a adjustment) { f.steering, f.far = false, f.far || a
 // release leaves the clock at the network's rate, and says whether it still has the network's time.
 func (f *follower) release(hasTime bool) adjustment {
 	f.steering, f.far = false, false
+	f.slewing = ""
 	return adjustment{
 		frequency: f.limit(f.rate), keepOffset: true, leap: f.last.leap,
 		synchronised: hasTime && f.synchronised, bound: f.bound + slack,
@@ -101,28 +105,34 @@ func (f *follower) steer(now reading, t target, policy node.ClockConfig) (adjust
 	offset := offsetOf(now, t)
 	a := adjustment{taiOffset: t.taiOffset, keepOffset: t.leaping, leap: t.leap, bound: t.bound + offset.Abs(), seize: !f.steering}
 	slew := servo.Controller{MaxSlew: policy.MaxSlew, MaxFrequency: maxRate}.Steer(offset, 0, settle).Frequency
-	far := offset.Abs() > ptp.SpanOf(policy.StepThreshold)
+	first := !f.began || !f.locked && !t.own
+	stepsFirst := first && offset.Abs() > ptp.SpanOf(cmp.Or(policy.FirstStepThreshold, policy.StepThreshold))
+	far := stepsFirst || offset.Abs() > ptp.SpanOf(policy.StepThreshold)
 	if far && !f.far {
 		f.farSince = now.at
 	}
 	f.far = far
-	first := !f.began || !f.locked && !t.own
+	f.slewing = ""
+	if !stepsFirst {
+		f.slewing = policy.ExplainSlew(offset, maxRate, first)
+	}
 
 	var held trouble
 	switch {
 	case !far:
 		f.rate = t.rate
-		a.synchronised = t.vouched
+		a.synchronised = t.vouched && f.slewing == ""
 		f.began, f.locked = true, f.locked || !t.own
 	case !first && now.at.Sub(f.farSince) < confirm:
 		a.keepOffset, slew = true, 0
-	case first || policy.StepPolicy == node.Step:
+	case stepsFirst || policy.StepPolicy == node.Step:
 		a.step, slew = -offset.Duration(), 0
 		f.rate, f.far, f.unarmedUntil = t.rate, false, now.at.Add(rearm)
 	case policy.StepPolicy == node.Slew:
 		f.rate = t.rate
 	default:
 		f.rate, slew = t.rate, 0
+		f.slewing = ""
 		held = trouble{`the system clock is further from network time than clock.step_threshold, and clock.step_policy is "hold"; ` +
 			"change the policy and reload, or restart, to step it", alarmHeld}
 	}

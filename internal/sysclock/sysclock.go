@@ -4,8 +4,10 @@
 package sysclock
 
 import (
+	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"log/slog"
 	"sync"
 	"time"
@@ -228,6 +230,7 @@ func (k *Keeper) follow(system reading, t target, settings node.ClockConfig) tro
 		return trouble{reason: "waiting for a leap second to pass"}
 	}
 	deed := k.follower.observe(system)
+	wasSlewing := k.follower.slewing != ""
 	a, held := k.follower.steer(system, t, settings)
 	// Seizing the clock in the day's last second would put the leap off by a day.
 	a.seize = a.seize || deed != "" && !t.leaping
@@ -242,6 +245,9 @@ func (k *Keeper) follow(system reading, t target, settings node.ClockConfig) tro
 	}
 	k.follower.left(after, a)
 	k.watch(system.at, deed)
+	if k.follower.slewing != "" && !wasSlewing {
+		k.options.Log.Warn(fmt.Sprintf("the system clock is %v from network time; %s", offsetOf(system, t), k.follower.slewing))
+	}
 	if a.step != 0 {
 		k.mu.Lock()
 		k.status.Steps++
@@ -305,7 +311,7 @@ func (k *Keeper) setRival(text string) {
 
 func (k *Keeper) publish(offset ptp.Span, frequency ptp.Rate, now trouble) {
 	switch {
-	case now.reason == k.status.Reason:
+	case now.reason == k.trouble.reason && k.status.Active == (now.reason == ""):
 	case now.reason == "":
 		k.options.Log.Info("system clock mode is active", "mode", k.options.Mode)
 	case now.alarm != "":
@@ -316,8 +322,8 @@ func (k *Keeper) publish(offset ptp.Span, frequency ptp.Rate, now trouble) {
 	k.mu.Lock()
 	defer k.mu.Unlock()
 	k.trouble = now
-	k.status.Active, k.status.Reason = now.reason == "", now.reason
-	k.status.Waiting = now.reason == reasonWaiting || k.status.Active && k.follower.steering && k.follower.far
+	k.status.Active, k.status.Reason = now.reason == "", cmp.Or(now.reason, k.follower.slewing)
+	k.status.Waiting = now.reason == reasonWaiting || k.status.Active && k.follower.steering && (k.follower.far || k.follower.slewing != "")
 	k.status.Synchronised = k.follower.steering && k.follower.synchronised
 	k.status.Offset, k.status.Frequency = offset, float64(frequency/ptp.PPB)
 }

@@ -24,6 +24,7 @@ type announceReceiver struct {
 	vector    bmca.Vector
 	timescale status.Timescale
 	pathTrace []ptp.ClockIdentity
+	uncertain bool
 	// timeoutAt is when announceReceiptTimeout runs out, and timeouts how often it has.
 	timeoutAt ptp.Mono
 	timeouts  uint64
@@ -74,6 +75,7 @@ func (in *Instance) receiveAnnounce(now ptp.Mono, p *port, msg *ptp.Message) Res
 		heard.timescale = timescale
 		heard.pathTrace = append(heard.pathTrace[:0], body.Path...)
 	}
+	heard.uncertain = msg.Flags&ptp.SyncUncertain != 0
 	interval := heardInterval(msg.Interval, p.config.AnnounceInterval)
 	heard.timeoutAt = now.Add(receiptTimeout(interval, p.config.AnnounceReceiptTimeout))
 	return Result{Changed: changed}
@@ -116,7 +118,15 @@ func (in *Instance) Announce(now ptp.Mono, index int) ptp.Message {
 		},
 	}
 	msg.Flags = flagsOf(in.timescale)
+	if in.uncertain() {
+		msg.Flags |= ptp.SyncUncertain
+	}
 	return msg
+}
+
+func (in *Instance) uncertain() bool {
+	fromParent := in.parent != NoPort && in.ports[in.parent].announceIn.uncertain
+	return in.config.Uncertain || (in.config.PassUncertain && fromParent)
 }
 
 func timescaleOf(msg *ptp.Message) status.Timescale {

@@ -39,6 +39,8 @@ type Config struct {
 	KeepOwnTime bool
 	// Holdover is how long a lost time is still vouched for.
 	Holdover time.Duration
+	// Uncertain sets synchronizationUncertain in Announce, and PassUncertain copies it from the parent's.
+	Uncertain, PassUncertain bool
 }
 
 // Instance is one domain as this node sees it.

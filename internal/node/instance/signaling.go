@@ -109,7 +109,7 @@ func (in *Instance) emptySignaling() ptp.Message {
 // time has come to move it between its initial and operating Sync intervals.
 func (in *Instance) IntervalRequest(now ptp.Mono) (ptp.Message, bool) {
 	p := &in.ports[in.parent]
-	if !in.config.RequestIntervals || p.config.Shared {
+	if !in.config.RequestIntervals || p.config.Shared || p.config.OperatingSyncInterval == ptp.IntervalUnchanged {
 		return ptp.Message{}, false
 	}
 	heard := p.syncIn.interval.Value

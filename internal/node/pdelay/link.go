@@ -42,6 +42,8 @@ type Config struct {
 	AllowedLostResponses        uint8
 	// MeanLinkDelayThresh is the longest delay of an asCapable link, or 0 for any.
 	MeanLinkDelayThresh ptp.Span
+	// NegMeanLinkDelayThresh is the lowest, which is negative, or 0 for any.
+	NegMeanLinkDelayThresh ptp.Span
 	// Noise is a first guess at the standard deviation of a timestamp.
 	Noise ptp.Span
 	Slot  Slot
@@ -194,7 +196,6 @@ func (l *Link) judge() bool {
 
 func (l *Link) verdictFor(measured bool) Verdict {
 	f := &l.failures
-	threshold := l.config.MeanLinkDelayThresh
 	switch {
 	case f.looped:
 		return Loop
@@ -208,7 +209,7 @@ func (l *Link) verdictFor(measured bool) Verdict {
 		return BadResponses
 	case !measured:
 		return Measuring
-	case threshold > 0 && l.meanLinkDelay.value.Abs() > threshold:
+	case l.beyondThreshold():
 		return OverThreshold
 	}
 	return Good
@@ -240,6 +241,15 @@ func (l *Link) Measurement() Measurement {
 // NeighborRateRatio returns the neighbour's rate over our crystal at a crystal time, and whether it is known.
 func (l *Link) NeighborRateRatio(at ptp.Time) (ptp.Rate, bool) {
 	return l.neighborRateRatio.Mapping().RateAt(at), l.neighborRateRatio.Support() > 1
+}
+
+func (l *Link) beyondThreshold() bool {
+	delay := l.meanLinkDelay.value
+	threshold := l.config.MeanLinkDelayThresh
+	if delay < 0 {
+		threshold = l.config.NegMeanLinkDelayThresh
+	}
+	return threshold != 0 && delay.Abs() > threshold.Abs()
 }
 
 // Status is what a link shows to users besides its Measurement.
