@@ -1,140 +1,162 @@
-// Package ptp4lconf turns a ptp4l config file into gptpd's, accounting for every option.
+// Package ptp4lconf turns a linuxptp set-up into one file of gptpd's. The file
+// behaves as the set-up did, or a warning says how it differs.
 package ptp4lconf
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
-	"maps"
 	"slices"
 
 	"gptpd/internal/config"
 	"gptpd/internal/tomlfile"
 )
 
-// Result is a converted file.
+// maxErrors is how many bad values one report lists.
+const maxErrors = 10
+
+// Result is a converted set-up.
 type Result struct {
 	// TOML passes config.Parse.
 	TOML string
-	// Warnings has a line for each option that is unsupported, and for other likely surprises.
+	// Warnings has a line for each way in which gptpd will not do as linuxptp did.
 	Warnings []string
 }
 
-// A setting is one key of the result. port names the interface of a [[port]].
-type setting struct {
-	table, port, key, value string
-	// from is nil for a default of ptp4l's.
-	from *option
-}
-
 type importer struct {
-	name       string
-	options    []*option
+	*setup
+	// domains are the ptp4l processes that keep time, first the one that the clock is to follow.
+	domains []*process
+	// cmlds are those that only measure links for them.
+	cmlds []*process
+	// plain are those that only serve plain IEEE 1588 beside them.
+	plain      []*process
 	interfaces []string
-	// final holds the option that counts, by section and name.
-	final      map[[2]string]*option
 	automotive bool
-	settings   []*setting
-	warnings   []string
-	errs       []error
+
+	settings []*setting
+	warnings []error
+	errs     []error
 }
 
-// Import converts the contents of the ptp4l file called name. As with ptp4l's
-// -i, interfaces come on top of those that the file names.
-func Import(name string, data []byte, interfaces []string) (*Result, error) {
-	options, named, err := parse(name, data)
+// Import converts the set-up that the arguments of "gptpd config import"
+// describe: files, ptp4l's own flags, and --ptp4l, --phc2sys and --ts2phc.
+func Import(arguments []string, read ReadFile) (*Result, error) {
+	s, err := readSetup(arguments, read)
 	if err != nil {
 		return nil, err
 	}
-	if len(options)+len(named) == 0 {
-		return nil, &tomlfile.Error{File: name, Message: "the file has no options; is it the right file?"}
+	m := &importer{setup: s}
+	if err := m.sortProcesses(); err != nil {
+		return nil, err
 	}
-	if len(options) > 0 && !slices.ContainsFunc(options, func(o *option) bool { return rules[o.currentName()] != nil }) {
-		return nil, &tomlfile.Error{File: name, Message: "none of its options is one of ptp4l's; is it the right file?"}
+	for _, p := range m.domains {
+		m.convertClock(p)
+		m.convertPorts(p)
 	}
-	m := &importer{name: name, options: options, final: map[[2]string]*option{}}
-	for _, iface := range slices.Concat(named, interfaces) {
-		if !slices.Contains(m.interfaces, iface) {
-			m.interfaces = append(m.interfaces, iface)
-		}
+	for _, p := range m.plain {
+		m.convertPlainServer(p)
 	}
-	if len(m.interfaces) == 0 {
-		return nil, &tomlfile.Error{File: name, Message: "the file names no interface; give the ones that ptp4l ran on, as in -i eth0"}
-	}
-	if _, err := config.ForInterfaces(m.interfaces); err != nil {
-		return nil, fmt.Errorf("%s: %w", name, err)
-	}
-	m.convert()
+	m.convertSystemClock()
+	m.convertPulses()
+	m.settleRest()
 	if len(m.errs) > 0 {
-		return nil, errors.Join(m.errs[:min(len(m.errs), 10)]...)
+		return nil, errors.Join(m.errs[:min(len(m.errs), maxErrors)]...)
 	}
 	return m.finish()
 }
 
-// oldNames are those that linuxptp has replaced but still reads.
-var oldNames = map[string]string{
-	"slaveOnly": "clientOnly", "masterOnly": "serverOnly", "pi_offset_const": "step_threshold",
-	"pi_f_offset_const": "first_step_threshold", "pi_max_frequency": "max_frequency",
-}
-
-func (o *option) currentName() string { return cmp.Or(oldNames[o.name], o.name) }
-
-// get returns the option in force in a section, or nil.
-func (m *importer) get(section, name string) *option {
-	return cmp.Or(m.final[[2]string{section, name}], m.final[[2]string{global, name}])
-}
-
-// everywhere reports whether an option has the value on every port.
-func (m *importer) everywhere(name, value string) bool {
-	return !slices.ContainsFunc(m.interfaces, func(iface string) bool { return !m.get(iface, name).is(value) })
-}
-
-func (m *importer) convert() {
-	for _, o := range m.options {
-		key := [2]string{o.section, o.currentName()}
-		if earlier := m.final[key]; earlier != nil {
-			earlier.needless(fmt.Sprintf("line %d overrides it", o.line))
-		}
-		m.final[key] = o
-	}
-	m.automotive = m.everywhere("BMCA", "noop") && m.everywhere("inhibit_announce", "1")
-	for _, o := range m.options {
-		switch convert := rules[o.currentName()]; {
-		case o.fate != carried:
-		case o.section == unicastTable:
-			o.unsupported(noUnicast)
-		case convert != nil:
-			convert(m, o)
+// sortProcesses gives each ptp4l its part.
+func (m *importer) sortProcesses() error {
+	var unsteered []*process
+	for _, p := range m.ptp4l {
+		switch {
+		case p.servesCMLDS():
+			m.cmlds = append(m.cmlds, p)
+		case m.servesOnlyPlain1588(p):
+			m.plain = append(m.plain, p)
+		case p.steers():
+			m.domains = append(m.domains, p)
 		default:
-			o.unsupported("gptpd does not know this option")
-			if near, ok := tomlfile.Nearest(o.name, slices.Sorted(maps.Keys(rules))); ok {
-				o.why += "; did you mean " + near + "?"
+			unsteered = append(unsteered, p)
+		}
+	}
+	m.domains = append(m.domains, unsteered...)
+	if len(m.domains) == 0 && len(m.plain) > 0 {
+		m.domains = m.plain[:1]
+		m.plain = m.plain[1:]
+	}
+	if len(m.domains) == 0 {
+		return &tomlfile.Error{File: m.cmlds[0].name, Message: "it only measures links for other ptp4l processes (transportSpecific 2); name their files with it"}
+	}
+	for i, p := range m.domains {
+		for _, earlier := range m.domains[:i] {
+			if number := m.domainOf(p); number == m.domainOf(earlier) {
+				return fmt.Errorf("%s and %s both run domain %s, and one gptpd would make a bridge of them; "+
+					"import each by itself, or give all the interfaces to one", earlier.name, p.name, number)
 			}
 		}
 	}
-	m.keepDefaults()
-	if !m.everywhere("network_transport", "L2") || !m.everywhere("delay_mechanism", "P2P") || !m.everywhere("transportSpecific", "1") {
-		m.warnings = append(m.warnings, "the file does not select gPTP (network_transport L2, delay_mechanism P2P, transportSpecific 1); "+
-			"unless ptp4l's command line did, its peers speak plain IEEE 1588, which gptpd does not")
+	m.automotive = !slices.ContainsFunc(m.domains, func(p *process) bool { return !p.automotive() })
+	return m.gatherInterfaces()
+}
+
+func (m *importer) gatherInterfaces() error {
+	for _, p := range slices.Concat(m.domains, m.plain) {
+		for _, name := range p.interfaces {
+			if !slices.Contains(m.interfaces, name) {
+				m.interfaces = append(m.interfaces, name)
+			} else if m.servesPlain1588(p, name) {
+				return fmt.Errorf("%s: another ptp4l runs on %s too, but a port of gptpd's speaks either gPTP or plain IEEE 1588", p.name, name)
+			}
+		}
+	}
+	return nil
+}
+
+// settleRest gives a fate to each option that no rule has looked at.
+func (m *importer) settleRest() {
+	for _, p := range m.cmlds {
+		p.dismiss("of a CMLDS server, only the link's settings count")
+	}
+	for _, p := range slices.Concat(m.domains, m.plain) {
+		for _, o := range p.options {
+			switch name := o.currentName(); {
+			case o.implied || o.fate != unseen:
+			case o.section == unicastTable:
+				o.judge()
+			case hasRule(clockRules(), name) && o.section == global:
+				o.needless("the node's clock has the settings of " + m.domains[0].name)
+			case hasRule(clockRules(), name):
+				o.unsupported("it is for the whole clock, so belongs under [global]")
+			case hasRule(portRules(), name) || hasRule(linkRules(), name):
+				o.needless("it applies to no port")
+			case isForTs2phc(name):
+				o.needless("it is for ts2phc")
+			default:
+				o.judge()
+			}
+		}
 	}
 }
 
-// keepDefaults spells out where ptp4l's defaults differ from gptpd's in a way that the network would notice.
-func (m *importer) keepDefaults() {
-	if m.automotive {
-		return
+// dismiss calls the process's remaining options needless.
+func (p *process) dismiss(why string) {
+	for _, o := range p.options {
+		o.needless(why)
 	}
-	for _, s := range []*setting{
-		{table: "clock", key: "priority1", value: "128"},
-		{table: "clock", key: "priority2", value: "128"},
-		{table: "clock", key: "variance", value: "0xFFFF"},
-		{table: portDefaults, key: "sync_interval", value: `"1s"`},
-		{table: portDefaults, key: "announce_interval", value: `"2s"`},
-		{table: portDefaults, key: "max_link_delay", value: `"20ms"`},
-	} {
-		if !slices.ContainsFunc(m.settings, func(t *setting) bool { return t.table == s.table && t.key == s.key }) {
-			m.settings = append(m.settings, s)
-		}
+}
+
+func (m *importer) warn(o *option, format string, args ...any) {
+	warning := o.errorf(format, args...)
+	if !slices.ContainsFunc(m.warnings, func(earlier error) bool { return earlier.Error() == warning.Error() }) {
+		m.warnings = append(m.warnings, warning)
+	}
+}
+
+func (m *importer) fail(o *option, message string) {
+	fault := o.errorf("%s", message)
+	if !slices.ContainsFunc(m.errs, func(earlier error) bool { return earlier.Error() == fault.Error() }) {
+		m.errs = append(m.errs, fault)
 	}
 }
 
@@ -142,50 +164,59 @@ func (m *importer) keepDefaults() {
 // is taken out, and its option named as unsupported for the reader's reason.
 func (m *importer) finish() (*Result, error) {
 	for {
-		text, byLine := m.render()
-		_, err := config.Parse("the converted file", []byte(text))
+		page := m.render()
+		_, err := config.Parse("the converted file", []byte(page.String()))
 		if err == nil {
-			return &Result{TOML: text, Warnings: m.allWarnings()}, nil
-		}
-		faults := []error{err}
-		if joined, ok := err.(interface{ Unwrap() []error }); ok {
-			faults = joined.Unwrap()
+			return &Result{TOML: page.String(), Warnings: m.allWarnings()}, nil
 		}
 		before := len(m.settings)
+		faults := faultsOf(err)
 		for _, fault := range faults {
-			if at, ok := errors.AsType[*tomlfile.Error](fault); ok && byLine[at.Line] != nil {
-				s := byLine[at.Line]
-				// To go on without one of these would change who gives time to whom.
-				if s.from != nil && slices.Contains([]string{"role", "priority1", "priority2", "class", "number"}, s.key) {
-					return nil, m.errorAt(s.from, at.Message)
+			for _, s := range page.byLine[fault.Line] {
+				if s.vital() {
+					return nil, s.from.errorf("%s", fault.Message)
 				}
 				m.settings = slices.DeleteFunc(m.settings, func(t *setting) bool { return t == s })
-				if s.from != nil {
-					s.from.unsupported(at.Message)
-				}
+				s.from.unsupported(fault.Message)
 			}
 		}
-		if at, ok := errors.AsType[*tomlfile.Error](faults[0]); len(m.settings) == before {
-			if ok {
-				return nil, &tomlfile.Error{File: m.name, Message: "cannot be converted: " + at.Message}
-			}
-			return nil, fmt.Errorf("%s: %w", m.name, err)
+		switch {
+		case len(m.settings) < before:
+		case len(faults) > 0:
+			return nil, &tomlfile.Error{File: m.domains[0].name, Message: "cannot be converted: " + faults[0].Message}
+		default:
+			return nil, fmt.Errorf("%s: %w", m.domains[0].name, err)
 		}
 	}
 }
 
-func (m *importer) errorAt(o *option, message string) error {
-	return &tomlfile.Error{File: m.name, Line: o.line, Message: o.String() + ": " + message}
+func faultsOf(err error) []*tomlfile.Error {
+	errs := []error{err}
+	if joined, ok := err.(interface{ Unwrap() []error }); ok {
+		errs = joined.Unwrap()
+	}
+	var faults []*tomlfile.Error
+	for _, each := range errs {
+		if fault, ok := errors.AsType[*tomlfile.Error](each); ok {
+			faults = append(faults, fault)
+		}
+	}
+	return faults
 }
+
+func (m *importer) processes() []*process { return slices.Concat(m.ptp4l, m.phc2sys, m.ts2phc) }
 
 func (m *importer) allWarnings() []string {
 	var lines []string
 	for _, warning := range m.warnings {
-		lines = append(lines, (&tomlfile.Error{File: m.name, Message: warning}).Error())
+		lines = append(lines, warning.Error())
 	}
-	for _, o := range m.options {
-		if o.fate == unsupported {
-			lines = append(lines, m.errorAt(o, "unsupported: "+o.why).Error())
+	for _, p := range m.processes() {
+		for _, o := range p.options {
+			// A flag that goes to several processes is unsupported in each.
+			if line := o.errorf("unsupported: %s", o.why).Error(); o.fate == unsupported && !slices.Contains(lines, line) {
+				lines = append(lines, line)
+			}
 		}
 	}
 	return lines

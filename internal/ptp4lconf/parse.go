@@ -3,10 +3,10 @@ package ptp4lconf
 import (
 	"fmt"
 	"slices"
-	"strconv"
 	"strings"
 	"unicode"
 
+	"gptpd/internal/ptp4lopt"
 	"gptpd/internal/tomlfile"
 )
 
@@ -17,53 +17,15 @@ const (
 	maxLines = 2000
 )
 
-// An option is one line of a ptp4l file.
-type option struct {
-	section, name, value string
-	line                 int
-	fate                 fate
-	why                  string
-}
-
-// A fate is what became of an option.
-type fate uint8
-
-const (
-	carried fate = iota
-	needless
-	unsupported
-)
-
-func (o *option) needless(why string)    { o.fate, o.why = needless, why }
-func (o *option) unsupported(why string) { o.fate, o.why = unsupported, why }
-
-// is compares the value with words, blind to letter case and to how a number is written.
-func (o *option) is(words ...string) bool {
-	if o == nil {
-		return false
-	}
-	value := o.value
-	if n, err := strconv.ParseInt(value, 0, 64); err == nil {
-		value = strconv.FormatInt(n, 10)
-	}
-	return slices.ContainsFunc(words, func(word string) bool { return strings.EqualFold(word, value) })
-}
-
-func (o *option) String() string {
-	text := fmt.Sprintf("%.40s %.60s", o.name, o.value)
-	if o.section != global {
-		text = fmt.Sprintf("[%.20s] %s", o.section, text)
-	}
-	return text
-}
-
-// parse returns a file's options and the interfaces that it names.
-func parse(name string, data []byte) (options []*option, interfaces []string, err error) {
+// parse returns a process with a file's options, and the interfaces that it names.
+func parse(name string, data []byte) (*process, error) {
 	text, err := tomlfile.Text(name, data)
 	if err != nil {
-		return nil, nil, err
+		return nil, err
 	}
-	section, number, count := global, 0, 0
+	p := &process{name: name}
+	section := global
+	var number, count int
 	fail := func(message string) error { return &tomlfile.Error{File: name, Line: number, Message: message} }
 	for line := range strings.Lines(text) {
 		number++
@@ -71,31 +33,46 @@ func parse(name string, data []byte) (options []*option, interfaces []string, er
 			continue
 		}
 		if count++; count > maxLines {
-			return nil, nil, fail(fmt.Sprintf("the file has more than %d options and sections", maxLines))
+			return nil, fail(fmt.Sprintf("the file has more than %d options and sections", maxLines))
 		}
 		if header, ok := strings.CutPrefix(line, "["); ok {
 			header, closed := strings.CutSuffix(header, "]")
 			if section = strings.TrimSpace(header); !closed || section == "" || strings.ContainsAny(section, "[]") {
-				return nil, nil, fail("this is not a ptp4l section such as [global] or [eth0]")
+				return nil, fail("this is not a ptp4l section such as [global] or [eth0]")
 			}
 			if lower := strings.ToLower(section); lower == global || lower == unicastTable {
 				section = lower
-			} else if !slices.Contains(interfaces, section) {
-				interfaces = append(interfaces, section)
+			} else {
+				p.addInterface(section)
 			}
 			continue
 		}
 		end := strings.IndexFunc(line, func(r rune) bool { return unicode.IsSpace(r) || r == '=' })
 		if end < 0 {
-			return nil, nil, fail(tomlfile.Quote(line) + " has no value; ptp4l's lines are a name, a space and a value")
+			return nil, fail(tomlfile.Quote(line) + " has no value; ptp4l's lines are a name, a space and a value")
 		}
 		value := strings.TrimSpace(line[end:])
 		if strings.HasPrefix(value, "=") {
-			return nil, nil, fail(`ptp4l's lines have no "="; if the file is gptpd's already, use "gptpd config check"`)
+			return nil, fail(`ptp4l's lines have no "="; if the file is gptpd's already, use "gptpd config check"`)
 		}
-		options = append(options, &option{section: section, name: line[:end], value: value, line: number})
+		p.add(&option{section: section, name: line[:end], value: value, origin: name, line: number})
 	}
-	return options, interfaces, nil
+	return p, p.recognise()
+}
+
+// recognise refuses a file that is not linuxptp's at all.
+func (p *process) recognise() error {
+	known := func(o *option) bool {
+		_, ok := ptp4lopt.Lookup(o.name)
+		return ok
+	}
+	switch {
+	case len(p.options)+len(p.interfaces) == 0:
+		return &tomlfile.Error{File: p.name, Message: "the file has no options; is it the right file?"}
+	case len(p.options) > 0 && !slices.ContainsFunc(p.options, known):
+		return &tomlfile.Error{File: p.name, Message: "none of its options is one of ptp4l's; is it the right file?"}
+	}
+	return nil
 }
 
 func withoutComment(line string) string {
