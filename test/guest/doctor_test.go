@@ -21,7 +21,7 @@ tc -n n3 qdisc add dev n3p0 root etf clockid CLOCK_TAI delta 100000`,
 echo 2 > /sys/class/ptp/ptp1/n_vclocks; save port on 1 gptpd doctor --listen 0`),
 		},
 	})
-	harness.Says(t, r.File("bridge"), "ip link set br0 type bridge group_fwd_mask 0x0", "this is a bridge", "2 problems")
+	harness.Says(t, r.File("bridge"), "ip link set br0 type bridge group_fwd_mask 0x0", "br0 is a Linux bridge", "the daemon says: nothing answers Pdelay_Req: bridge br0 forwards", "3 problems")
 	harness.Says(t, r.File("etf"), "etf queue discipline", "nobody answers the Pdelay_Req")
 	harness.Says(t, r.File("port"), "ip link set n1p0 type bridge_slave group_fwd_mask 0x8", "2 virtual clocks", "other interfaces: br0")
 }

@@ -4,9 +4,11 @@ import (
 	"fmt"
 	"net"
 	"os/exec"
+	"strings"
 	"testing"
 
 	"gptpd/internal/nic"
+	"gptpd/status"
 	"gptpd/test/harness"
 )
 
@@ -40,5 +42,19 @@ func TestLongAlternativeName(t *testing.T) {
 		checkRefusal(w.Spawn(both.RunCommand()), "another [[port]]")
 		w.Gptpd(harness.Leader + harness.Port("a0"))
 		w.Gptpd(harness.Port(name)).AwaitLock()
+	}, "ip")
+}
+
+func TestBridgeDeviceIsBlamedAndNotTheNeighbour(t *testing.T) {
+	harness.Isolated(t, func(w *harness.World) {
+		w.Cable("a0", "b0")
+		w.Must(exec.Command("ip", "link", "add", "name", "lan", "up", "type", "bridge").Run())
+		w.Must(exec.Command("ip", "link", "set", "dev", "b0", "master", "lan").Run())
+		w.Gptpd(harness.Leader + harness.Port("a0"))
+		d := w.Gptpd(harness.Port("lan"))
+		d.AwaitLog("lan is a Linux bridge")
+		d.Await("status names the bridge alone", func(s *status.Snapshot) bool {
+			return strings.Contains(s.Reason, "Linux bridge") && !strings.Contains(s.Ports[0].Reason, "neighbour")
+		})
 	}, "ip")
 }
