@@ -175,6 +175,17 @@ func TestWhenTheSettingIsMade(t *testing.T) {
 	}
 }
 
+func TestNICThatHidesItsClockDoesNotFallToSoftware(t *testing.T) {
+	p := link{settings: config.DefaultNIC(), info: nic.Info{Enabled: true, Stack: []int{2}}}
+	if err := p.lacksHardware(); err != nil || !p.hoping() {
+		t.Errorf("a NIC that never had a clock gives %v", err)
+	}
+	p.stamping.made(0, p.info, nic.TwoStep)
+	if p.err = p.lacksHardware(); !p.failing() || lasting(p.err) {
+		t.Errorf("one that had gives %v", p.err)
+	}
+}
+
 func TestRefusalAtStartIsTriedAgain(t *testing.T) {
 	info := nic.Info{Name: "eth0", NIC: "eth0", Enabled: true, Stack: []int{2}, CanStamp: true}
 	auto := link{settings: config.DefaultNIC(), info: info}

@@ -71,13 +71,16 @@ func (k *links) open(p *link) {
 func (k *links) tryOpen(p *link) (err error) {
 	was := p.info
 	p.info, err = nic.Probe(p.name)
-	switch {
-	case errors.Is(err, nic.ErrNoActivePort) && p.socket != nil && p.info.Index == was.Index:
-		// The last port's clock holds the time over until the bond has another.
+	if p.clockHidden(was, err) {
+		// The clock holds the time over meanwhile.
+		up := p.info.Up && err == nil
 		p.info = was
-		p.info.Up = false
+		p.info.Up = up
+		p.stamping.due = true
+		p.hopeful = up
 		return nil
-	case err != nil:
+	}
+	if err != nil {
 		return err
 	}
 	if err := p.claimInterface(); err != nil {
@@ -100,6 +103,18 @@ func (k *links) tryOpen(p *link) (err error) {
 		k.checkLaunch(p)
 	}
 	return advise(err, needRaw)
+}
+
+// clockHidden reports whether the port's clock is still there, although a probe that gave err no longer shows it.
+// That is so in a bond between two ports, with a PHY whose interface is down, and in a driver that is being reset.
+func (p *link) clockHidden(was nic.Info, err error) bool {
+	hidden := errors.Is(err, nic.ErrNoActivePort) || err == nil && !p.info.Hardware() && nicIndex(p.info) == nicIndex(was)
+	return hidden && p.clock != nil && !removed(p.clock) && p.socket.Serves(was)
+}
+
+func removed(clock *phc.Clock) bool {
+	_, err := clock.Frequency()
+	return errors.Is(err, unix.ENODEV)
 }
 
 func (p *link) options() nic.Options {
@@ -145,7 +160,7 @@ func (k *links) checkLaunch(p *link) {
 func (k *links) openClock(index int) (*phc.Clock, error) {
 	if clock := k.clocks[index]; clock != nil {
 		// A new device can take the number of one that was removed.
-		if _, err := clock.Frequency(); !errors.Is(err, unix.ENODEV) {
+		if !removed(clock) {
 			return clock, nil
 		}
 		k.retired = append(k.retired, clock)

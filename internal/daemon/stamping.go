@@ -29,6 +29,7 @@ const (
 var (
 	errDisabled   = errors.New("the interface is down, and its driver offers timestamps only when it is up")
 	errNoHardware = errors.New(`the NIC has no hardware timestamps; use another, or remove timestamping = "hardware"`)
+	errClockGone  = errors.New("the NIC's clock is gone, as while its driver resets it")
 	errNoClockYet = errors.New("the NIC has hardware timestamps, but its clock's driver is not loaded")
 )
 
@@ -184,9 +185,12 @@ func (p *link) refused(err error) error {
 
 // lacksHardware returns nil if the port may go on with software timestamps although the NIC offers no other.
 func (p *link) lacksHardware() error {
+	hadHardware := p.stamping.madeOn == nicIndex(p.info)
 	switch {
-	case !p.info.Enabled && (p.info.CanStamp || p.insists()):
+	case !p.info.Enabled && (p.info.CanStamp || p.insists() || hadHardware):
 		return errDisabled
+	case hadHardware:
+		return passing{errClockGone}
 	case p.insists() && p.info.CanStamp:
 		return passing{errNoClockYet}
 	case p.settings.OneStep != config.OneStepAuto:

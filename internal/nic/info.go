@@ -86,11 +86,9 @@ func Probe(name string) (Info, error) {
 			return err
 		}
 		info.readSpeed(fd)
-		return info.readStamping(fd)
+		info.readStamping(fd)
+		return nil
 	})
-	if errors.Is(err, unix.ENODEV) {
-		err = ErrMissing
-	}
 	return info, err
 }
 
@@ -182,12 +180,11 @@ func running(flags uint32) bool {
 	return flags&both == both
 }
 
-func (i *Info) readStamping(fd int) error {
+// readStamping takes any refusal for the lack of hardware timestamps. A switch chip that has no clock even says ENODEV.
+func (i *Info) readStamping(fd int) {
 	stamping, err := unix.IoctlGetEthtoolTsInfo(fd, i.NIC)
-	if errors.Is(err, unix.EOPNOTSUPP) {
-		return nil
-	} else if err != nil {
-		return fmt.Errorf("ask for timestamping support: %w", err)
+	if err != nil {
+		return
 	}
 	const hardware = unix.SOF_TIMESTAMPING_TX_HARDWARE | unix.SOF_TIMESTAMPING_RX_HARDWARE | unix.SOF_TIMESTAMPING_RAW_HARDWARE
 	i.CanStamp = stamping.So_timestamping&hardware == hardware
@@ -195,7 +192,6 @@ func (i *Info) readStamping(fd int) error {
 	i.PHC = max(int(stamping.Phc_index), NoPHC)
 	i.Filters = stamping.Rx_filters
 	i.TxTypes = txTypesIn(stamping.Tx_types)
-	return nil
 }
 
 func txTypesIn(mask uint32) []TxType {
