@@ -68,7 +68,7 @@ func Start(settings *config.Config, options Options) (*Daemon, error) {
 		return nil, err
 	}
 	d := &Daemon{
-		settings: settings, diagnosis: newDiagnosis(), notifier: newNotifier(options.Supervised),
+		settings: settings, diagnosis: newDiagnosis(settings.Node.Profile), notifier: newNotifier(options.Supervised),
 		snapshotTurn: make(chan struct{}, 1), failed: make(chan error, 2),
 	}
 	d.level.Set(settings.LogLevel)

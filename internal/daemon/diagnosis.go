@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"gptpd/internal/doctor"
+	"gptpd/internal/node"
 	"gptpd/status"
 )
 
@@ -25,21 +26,26 @@ const (
 // as silence, so that the log and status know as much as doctor does.
 type diagnosis struct {
 	wanted latest[struct{}]
-	mu     sync.Mutex
+	// trusting is true if the profile lets a transmitter work without answers, so that no reason shows their lack.
+	trusting bool
+	mu       sync.Mutex
 	// causes is by interface.
 	causes map[string]cause
 }
 
 // cause is what doctor found behind one reason.
-type cause struct{ reasonCode, text string }
-
-func newDiagnosis() *diagnosis {
-	return &diagnosis{wanted: newLatest[struct{}](), causes: map[string]cause{}}
+type cause struct {
+	reasonCode, text string
+	certain          bool
 }
 
-// hear is told of each new reason. It does not block.
+func newDiagnosis(profile node.Profile) *diagnosis {
+	return &diagnosis{wanted: newLatest[struct{}](), trusting: profile == node.Automotive, causes: map[string]cause{}}
+}
+
+// hear is told of each change of a port's role or reason. It does not block.
 func (g *diagnosis) hear(reasonCode string) {
-	if doctor.MayExplain(reasonCode) {
+	if doctor.MayExplain(reasonCode) || g.trusting {
 		g.wanted.put(struct{}{})
 	}
 }
@@ -77,13 +83,20 @@ func (d *Daemon) examinePorts(ctx context.Context) bool {
 	needed := false
 	for i := range s.Ports {
 		p := &s.Ports[i]
-		if !doctor.MayExplain(p.ReasonCode) {
+		found := cause{reasonCode: p.ReasonCode}
+		if unheeded(p) {
+			found.reasonCode = doctor.Unheard
+		}
+		if !doctor.MayExplain(found.reasonCode) {
 			d.diagnosis.record(p.Interface, cause{})
 			continue
 		}
 		needed = true
 		examiners.Go(func() {
-			found := cause{p.ReasonCode, doctor.Cause(ctx, p.Interface, p.ReasonCode, listenTime)}
+			found.text, found.certain = doctor.Cause(ctx, p.Interface, found.reasonCode, listenTime)
+			if found.reasonCode == doctor.Unheard && !found.certain {
+				found.text = "" // a receiver is free to be silent
+			}
 			if d.diagnosis.record(p.Interface, found) && found.text != "" {
 				logAt(d.log, slog.LevelWarn, found.text, []slog.Attr{slog.String("interface", p.Interface), slog.String("event", "cause")})
 			}
@@ -91,6 +104,11 @@ func (d *Daemon) examinePorts(ctx context.Context) bool {
 	}
 	examiners.Wait()
 	return needed
+}
+
+// unheeded reports whether a port transmits with no complaint, and hears nobody.
+func unheeded(p *status.Port) bool {
+	return p.ReasonCode == "" && p.Role == status.Transmitter && !p.Shared && len(p.Neighbours) == 0
 }
 
 // record reports whether the cause is news.
@@ -107,7 +125,11 @@ func (g *diagnosis) report(s *status.Snapshot) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	for i := range s.Ports {
-		g.reportPort(&s.Ports[i].PortState, &s.Reason)
+		p := &s.Ports[i]
+		if found := g.causes[p.Interface]; found.reasonCode == doctor.Unheard && !unheeded(p) {
+			delete(g.causes, p.Interface)
+		}
+		g.reportPort(&p.PortState, &s.Reason)
 	}
 	for i := range s.Domains {
 		d := &s.Domains[i]
@@ -120,12 +142,20 @@ func (g *diagnosis) report(s *status.Snapshot) {
 // reportPort also rewords whole, if that quotes the port's reason.
 func (g *diagnosis) reportPort(p *status.PortState, whole *string) {
 	found := g.causes[p.Interface]
+	if found.text != "" && found.reasonCode == doctor.Unheard && p.ReasonCode == "" {
+		p.ReasonCode = doctor.Unheard
+		p.Reason = "no gPTP is heard from the neighbour"
+	}
 	if found.text == "" || found.reasonCode != p.ReasonCode {
 		return
 	}
 	quoted := *whole == p.Interface+": "+p.Reason
-	symptom, _, _ := strings.Cut(p.Reason, "; ")
-	p.Reason = symptom + ": " + found.text
+	if found.certain {
+		symptom, _, _ := strings.Cut(p.Reason, "; ")
+		p.Reason = symptom + ": " + found.text
+	} else {
+		p.Reason += "; note that " + found.text
+	}
 	if quoted {
 		*whole = p.Interface + ": " + p.Reason
 	}

@@ -215,7 +215,9 @@ func (l *loop) notify(notice node.Notice) {
 		l.inspect(inspection{port: notice.Port})
 		return
 	}
-	l.diagnose(notice.Reason)
+	if notice.Kind == node.PortChanged {
+		l.diagnose(notice.Reason)
+	}
 	limit, name := &l.notices, ""
 	if notice.Port != node.NoPort {
 		limit, name = &l.ports[notice.Port].notices, l.config.Ports[notice.Port].Interface

@@ -22,9 +22,12 @@ const (
 	noRxStamps
 )
 
+// Unheard is the reason code of a transmitter that asks for no answers, and whose neighbour's frames do not reach it.
+const Unheard = "neighbour_unheard"
+
 func symptomOf(reasonCode string) symptom {
 	switch reasonCode {
-	case "no_response", "neighbour_does_not_answer", "no_sync":
+	case "no_response", "neighbour_does_not_answer", "no_sync", Unheard:
 		return silence
 	case "tx_timestamps_lost":
 		return noTxStamps
@@ -39,26 +42,34 @@ func MayExplain(reasonCode string) bool { return symptomOf(reasonCode) != none }
 
 // Cause looks for what lies behind a port's reason, where the protocol alone cannot see it: in
 // the interface's set-up, and then for length among the frames that the port's socket does not get.
-// It returns the findings with their fixes, or nothing.
-func Cause(ctx context.Context, name, reasonCode string, length time.Duration) string {
+// It returns the findings with their fixes, if any. Unless certain, they are only suspects.
+func Cause(ctx context.Context, name, reasonCode string, length time.Duration) (text string, certain bool) {
 	l, err := probe(name)
 	if err != nil {
-		return ""
+		return "", false
 	}
 	effect := symptomOf(reasonCode)
 	causes := l.check().causesOf(effect)
-	if len(causes) == 0 && effect == silence && length > 0 {
-		causes = listen(ctx, l.Info, length).causesOf(effect)
+	certain = slices.ContainsFunc(causes, func(f Finding) bool { return f.Level == Problem })
+	if !certain && effect == silence {
+		if heard := listen(ctx, l.Info, length).causesOf(effect); len(heard) > 0 {
+			causes = heard
+			certain = true
+		}
 	}
 	const most = 3
-	return strings.Join(causes[:min(len(causes), most)], "; also, ")
+	var texts []string
+	for _, f := range causes[:min(len(causes), most)] {
+		texts = append(texts, f.Text+"; "+f.Fix)
+	}
+	return strings.Join(texts, "; also, "), certain
 }
 
-func (s Section) causesOf(effect symptom) []string {
-	var causes []string
+func (s Section) causesOf(effect symptom) []Finding {
+	var causes []Finding
 	for _, f := range s.Findings {
-		if cause := f.Text + "; " + f.Fix; f.causes == effect && effect != none && !slices.Contains(causes, cause) {
-			causes = append(causes, cause)
+		if f.causes == effect && effect != none && !slices.Contains(causes, f) {
+			causes = append(causes, f)
 		}
 	}
 	return causes

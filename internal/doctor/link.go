@@ -18,18 +18,16 @@ func (t *traffic) explainForeign(out *Section) {
 		level = Warning
 	}
 	const toGPTP = "switch that device to its 802.1AS profile (in ptp4l, gPTP.cfg)"
+	const otherWay = ", or use a 1588 daemon such as ptp4l here"
 	if t.version1 > 0 {
 		out.blame(silence, level, toGPTP, "%s of PTP version 1 (IEEE 1588-2002), not gPTP", counted(t.version1, "message"))
 	}
 	for _, s := range t.senders {
 		if !s.gptp() {
-			out.blame(silence, level, toGPTP+s.otherWay(), "%v speaks plain IEEE 1588, not gPTP: %s", s.identity, s.traits())
+			out.blame(silence, level, toGPTP+otherWay, "%v speaks plain IEEE 1588, not gPTP: %s", s.identity, s.traits())
 		}
 	}
 }
-
-// otherWay says how else a device that speaks plain IEEE 1588 can get time.
-func (s *sender) otherWay() string { return ", or use a 1588 daemon such as ptp4l here" }
 
 func (s *sender) traits() string {
 	traits := []string{fmt.Sprintf("majorSdoId %d", s.sdo)}

@@ -58,3 +58,14 @@ func TestBridgeDeviceIsBlamedAndNotTheNeighbour(t *testing.T) {
 		})
 	}, "ip")
 }
+
+func TestTransmitterNamesANeighbourOnAnotherVLAN(t *testing.T) {
+	const automotive = "profile = \"automotive\"\n"
+	harness.Isolated(t, func(w *harness.World) {
+		w.Cable("a0", "b0")
+		w.Gptpd(automotive + harness.Port("b0", `role = "receiver"`, "vlan = 9"))
+		w.Gptpd(automotive+harness.Port("a0", `role = "transmitter"`)).Await("the tag is named", func(s *status.Snapshot) bool {
+			return s.Ports[0].ReasonCode == "neighbour_unheard" && strings.Contains(s.Ports[0].Reason, "VLAN 9")
+		})
+	})
+}
