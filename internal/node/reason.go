@@ -167,6 +167,9 @@ func (n *Node) explain(p *port, d *domain, code reasonCode) string {
 		}
 		return "the neighbour sends Sync but no Announce; profile = \"automotive\" or role = \"receiver\" would follow it"
 	case reasonNoSync:
+		if d.PortFacts(n.now, p.index()).Configured == Auto {
+			return "the neighbour announces a better grandmaster but sends no Sync, so it is not followed"
+		}
 		return "no Sync arrives on this fixed receiver"
 	case reasonUnusableSync:
 		return "Sync arrives but cannot be used; its Follow_Up is missing, or its times make no sense"

@@ -67,6 +67,12 @@ func (in *Instance) receiveAnnounce(now ptp.Mono, p *port, msg *ptp.Message) Res
 	if p.config.Role == Transmitter || (heard.heard && !vector.Replaces(heard.vector)) {
 		return Result{}
 	}
+	withheld := p.withheld.covers(&vector)
+	if withheld && heard.heard && heard.vector.Sender != msg.Source {
+		// On a shared port another sender has taken its place meanwhile.
+		return Result{}
+	}
+	wasHeard := heard.heard
 	timescale := timescaleOf(msg)
 	changed := !heard.heard || vector != heard.vector || timescale != heard.timescale || !slices.Equal(body.Path, heard.pathTrace)
 	if changed {
@@ -78,6 +84,11 @@ func (in *Instance) receiveAnnounce(now ptp.Mono, p *port, msg *ptp.Message) Res
 	heard.uncertain = msg.Flags&ptp.SyncUncertain != 0
 	interval := heardInterval(msg.Interval, p.config.AnnounceInterval)
 	heard.timeoutAt = now.Add(receiptTimeout(interval, p.config.AnnounceReceiptTimeout))
+	if withheld {
+		changed = wasHeard || now >= p.withheld.until
+		p.withheld.until = heard.timeoutAt
+		heard.forget()
+	}
 	return Result{Changed: changed}
 }
 

@@ -164,7 +164,7 @@ func (in *Instance) changeParent(now ptp.Mono, gmChanged bool) {
 		p.syncIn.timeoutAt = ptp.Never
 		return
 	}
-	p.expectSync(now)
+	in.expectSync(now, p)
 	in.syncSender = in.best.Sender
 	in.tracker.joinParent(in.syncPath(), gmChanged)
 }

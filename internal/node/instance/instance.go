@@ -50,6 +50,8 @@ type Instance struct {
 	ports  []port
 	// leaving is true once the node has begun to shut down.
 	leaving bool
+	// sentSync is true once the domain has sent a Sync.
+	sentSync bool
 
 	// These are the result of the last election.
 	own       ptp.Grandmaster

@@ -59,6 +59,7 @@ type port struct {
 	syncIn      syncReceiver
 	syncOut     syncSender
 	signaling   signaling
+	withheld    withholding
 }
 
 // AddPort adds the next port, whose Sync and Announce are numbered from the ones after these.
@@ -95,6 +96,7 @@ func (in *Instance) RestartPort(now ptp.Mono, index int) {
 	longAgo := now.Add(-time.Hour)
 
 	p.announceIn.forget()
+	p.withheld = withholding{}
 	p.announceOut.timer.Reset(now, p.config.AnnounceInterval)
 	p.announceOut.lastSent = longAgo
 

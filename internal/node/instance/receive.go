@@ -27,7 +27,7 @@ func (in *Instance) AdoptSender(now ptp.Mono, index int, msg *ptp.Message) bool 
 		return false
 	}
 	in.syncSender = msg.Source
-	p.expectSync(now)
+	in.expectSync(now, p)
 	return true
 }
 
@@ -37,8 +37,9 @@ func (in *Instance) Receive(now ptp.Mono, index int, msg *ptp.Message, arrival p
 		return in.receiveSignaling(now, &in.ports[index], msg)
 	}
 	newDomain := in.HearDomain(now, index)
+	released := in.ports[index].release(now, msg)
 	result := in.receiveTime(now, index, msg, arrival, stamped)
-	result.Changed = result.Changed || newDomain
+	result.Changed = result.Changed || newDomain || released
 	return result
 }
 
@@ -55,7 +56,7 @@ func (in *Instance) receiveTime(now ptp.Mono, index int, msg *ptp.Message, arriv
 	}
 	result := Result{Drop: drop.NotFromParent}
 	// On a shared port such a Sync is usual for a moment, when everyone stands for election.
-	if msg.Type == ptp.Sync && !p.announceIn.heard && p.config.Role != Receiver && !p.config.Shared {
+	if msg.Type == ptp.Sync && !p.announceIn.heard && !p.withholds(now) && p.config.Role != Receiver && !p.config.Shared {
 		result.Unannounced = p.countUnannounced(now)
 	}
 	return result

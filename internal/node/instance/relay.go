@@ -8,8 +8,12 @@ import (
 	"gptpd/servo"
 )
 
-// maxResidence is the longest that a Sync may stay in this node and still be relayed as measured.
-const maxResidence ptp.Span = 100e6
+const (
+	// maxResidence is the longest that a Sync may stay in this node and still be relayed as measured.
+	maxResidence ptp.Span = 100e6
+	// maxStandIn is the longest that its preciseOriginTimestamp is repeated, which bounds correctionField.
+	maxStandIn ptp.Span = 20e9
+)
 
 // Local is what the node as a whole has to serve.
 type Local struct {
@@ -110,8 +114,13 @@ func (in *Instance) Sync(now ptp.Mono, index int, relaying bool) (msg ptp.Messag
 	sequenceID := out.timer.Fire(now)
 	out.relaying = relaying
 	out.lastSent = now
+	in.sentSync = true
 
 	period := out.timer.Period()
+	if p.config.Shared {
+		// A Sync that came early, to meet the timer's grid, would fall into the slots that the last one began.
+		out.timer.Next = max(out.timer.Next, now.Add(period-out.shortestGap()))
+	}
 	locked := in.syncLocked(p)
 	switch {
 	case locked && (relaying || now < due):
@@ -164,6 +173,12 @@ func (in *Instance) FollowUp(index int, sequenceID uint16, left ptp.Time, local 
 		}
 		msg.Timestamp = served.At(left)
 		msg.Correction = ptp.CorrectionOf(msg.Timestamp.Fraction())
+		sinceOrigin := msg.Timestamp.Sub(sample.preciseOriginTimestamp)
+		if sample.usable && sinceOrigin > 0 && sinceOrigin < maxStandIn {
+			// The repeated preciseOriginTimestamp tells the nodes below that this is no new measurement.
+			msg.Timestamp = sample.preciseOriginTimestamp
+			msg.Correction = ptp.CorrectionOf(sinceOrigin)
+		}
 		msg.Info.Value.Rate = ptp.ScaledRateOf(served.RateAt(left))
 	}
 	// Behind a switch, each node's asymmetry is that of its own link, so the right two add up whoever leads.

@@ -72,7 +72,7 @@ type PortFacts struct {
 	Role       bmca.Role
 	// HeardAnnounce is true while an Announce holds, and NeighbourHasDomain unless a sign of the domain is needed and lacking.
 	HeardAnnounce, NeighbourHasDomain bool
-	// NoSync is true on a receiver that hears nothing, and UnusableSync on one whose Syncs are all refused.
+	// NoSync is true if the parent, or a neighbour that would be, sends no Sync, and UnusableSync if none of its Syncs is of use.
 	NoSync, UnusableSync bool
 }
 
@@ -85,6 +85,10 @@ func (in *Instance) PortFacts(now ptp.Mono, index int) PortFacts {
 		facts.NoSync = p.syncIn.timeoutAt == ptp.Never && !p.announceIn.heard
 		refusedFor := p.syncIn.pair.since.Sub(max(t.lastSample, t.parentChanged))
 		facts.UnusableSync = refusedFor > staleAfter*p.parentInterval().Duration()
+	}
+	if p.withholds(now) {
+		facts.NoSync = !p.withheld.sendsSync
+		facts.UnusableSync = p.withheld.sendsSync
 	}
 	return facts
 }

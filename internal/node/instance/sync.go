@@ -8,12 +8,18 @@ import (
 	"gptpd/ptp"
 )
 
-// unannouncedGap is the silence that ends a run of Syncs with no Announce.
-const unannouncedGap = 5 * time.Second
+const (
+	// unannouncedGap is the silence that ends a run of Syncs with no Announce.
+	unannouncedGap = 5 * time.Second
+	// backupImpatience turns the default announceReceiptTimeout into the default syncReceiptTimeout.
+	backupImpatience = 8
+)
 
 // syncReceiver is the receiving side of Sync on one port.
 type syncReceiver struct {
 	pair syncPair
+	// pairedAt is when a Sync last met its Follow_Up, or was first expected.
+	pairedAt ptp.Mono
 	// interval is the parent's.
 	interval ptp.Optional[ptp.LogInterval]
 	// timeoutAt is when syncReceiptTimeout runs out, and timeouts how often it has.
@@ -62,11 +68,16 @@ func (in *Instance) SyncPeriod(index int) time.Duration {
 	return p.parentInterval().Duration()
 }
 
-// expectSync starts the timeout for a new parent's first Sync. It is generous, as
-// the parent's interval is not known yet, and it may be waiting for its own parent.
-func (p *port) expectSync(now ptp.Mono) {
+// expectSync starts the timeout for a new parent's first Sync. The parent may be waiting for its own, so
+// it gets as long as an Announce holds. It gets far less if this node could be serving a time meanwhile.
+func (in *Instance) expectSync(now ptp.Mono, p *port) {
+	patience := p.announceTimeout()
+	if (in.sentSync || in.tracker.samples > 0) && p.config.Role == Auto {
+		patience /= backupImpatience
+	}
 	syncTimeout := receiptTimeout(p.parentInterval(), p.config.SyncReceiptTimeout)
-	p.syncIn.timeoutAt = now.Add(max(syncTimeout, p.announceTimeout()))
+	p.syncIn.timeoutAt = now.Add(max(syncTimeout, patience))
+	p.syncIn.pairedAt = now
 }
 
 func (p *port) announceTimeout() time.Duration {
@@ -102,8 +113,6 @@ func (p *port) receiveTiming(now ptp.Mono, msg *ptp.Message, arrival ptp.Time, s
 	result := Result{FromParent: true}
 	interval := heardInterval(msg.Interval, p.parentInterval())
 	p.syncIn.interval = ptp.Some(interval)
-	// Either message shows that the parent is alive, even if the other is lost.
-	p.syncIn.timeoutAt = now.Add(receiptTimeout(interval, p.config.SyncReceiptTimeout))
 
 	pair := &p.syncIn.pair
 	isSync := msg.Type == ptp.Sync
@@ -128,6 +137,16 @@ func (p *port) receiveTiming(now ptp.Mono, msg *ptp.Message, arrival ptp.Time, s
 		sample.preciseOriginTimestamp = msg.Timestamp
 		sample.info = msg.Info.Value
 	}
-	result.Paired = pair.hasSync && pair.hasFollowUp && sample.usable
+	if pair.hasSync && pair.hasFollowUp {
+		p.syncIn.pairedAt = now
+		result.Paired = sample.usable
+	}
+	// Either message shows that the parent is alive, even if the other is lost.
+	timeout := p.config.SyncReceiptTimeout
+	p.syncIn.timeoutAt = now.Add(receiptTimeout(interval, timeout))
+	if p.config.Role == Auto {
+		// With no pair at all, another grandmaster must take over before the estimate goes stale.
+		p.syncIn.timeoutAt = min(p.syncIn.timeoutAt, p.syncIn.pairedAt.Add(receiptTimeout(interval, max(timeout, staleAfter-1))))
+	}
 	return result
 }

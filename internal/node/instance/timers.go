@@ -49,6 +49,7 @@ func (in *Instance) Expire(now ptp.Mono) (changed bool) {
 		if p.up && now >= p.syncIn.timeoutAt {
 			p.syncIn.timeouts++
 			p.syncIn.timeoutAt = ptp.Never
+			p.withholdParent(now)
 			p.announceIn.forget()
 			p.signaling.requests = 0
 			in.tracker.stop()
