@@ -184,6 +184,9 @@ func checkRedundancy(c *node.Config, at layers) {
 func checkGuard(c *node.Config, at layers) {
 	switch g := c.Guard; {
 	case g.Cycle == 0 && g.Length == 0:
+		if c.AlternateCycles {
+			at.errorf("alternate", "alternate does nothing without a guard; add its cycle and window")
+		}
 	case g.Cycle == 0:
 		at.errorf("window", `a guard window needs its cycle; add one, such as cycle = "1ms"`)
 	case g.Length == 0:
@@ -191,11 +194,25 @@ func checkGuard(c *node.Config, at layers) {
 	case g.Length >= g.Cycle:
 		at.errorf("window", "window must be shorter than cycle, which is %q", tomlfile.FormatDuration(g.Cycle))
 	default:
+		if c.AlternateCycles {
+			checkAlternation(c, at)
+		}
 		for _, p := range c.Ports {
 			if g.Cycle.Seconds() > p.SyncInterval.Duration().Seconds()*(1+intervalTolerance) {
 				at.errorf("cycle", "the window opens less often than %s sends Sync; shorten cycle to %q or less, or lengthen sync_interval", p.Interface, FormatInterval(p.SyncInterval))
 				return
 			}
+		}
+	}
+}
+
+func checkAlternation(c *node.Config, at layers) {
+	for _, p := range c.Ports {
+		switch {
+		case p.Slotted:
+			at.errorf("alternate", "the slot of %s follows a Sync in the same cycle, which alternate forbids; remove one of the two", p.Interface)
+		case 2*c.Guard.Cycle > p.SyncInterval.Duration():
+			at.errorf("alternate", "alternate leaves Sync every second cycle, which is less often than %s sends it; shorten cycle, or lengthen sync_interval", p.Interface)
 		}
 	}
 }

@@ -38,6 +38,7 @@ func ReadNode(t *tomlfile.Table, c *node.Config) {
 	guard := t.Table("guard")
 	tomlfile.Get(guard, "cycle", &c.Guard.Cycle, tomlfile.Duration(time.Microsecond, time.Second))
 	tomlfile.Get(guard, "window", &c.Guard.Length, tomlfile.Duration(time.Nanosecond, time.Second))
+	tomlfile.Get(guard, "alternate", &c.AlternateCycles, tomlfile.Bool)
 }
 
 func readClock(t *tomlfile.Table, c *node.Config) {

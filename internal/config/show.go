@@ -27,6 +27,7 @@ func (c *Config) Show() string {
 		w.table("[guard]")
 		w.duration("cycle", guard.Cycle)
 		w.duration("window", guard.Length)
+		w.flag("alternate", c.Node.AlternateCycles)
 	}
 	for _, d := range c.Node.Domains {
 		w.domain(d)

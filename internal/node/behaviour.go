@@ -136,16 +136,17 @@ func (c *Config) forLink(domain int, p *port) pdelay.Config {
 
 func (c *Config) forEgress(p *port) egress.Config {
 	return egress.Config{
-		Identity:     p.identity,
-		MinorVersion: p.config.MinorVersion,
-		TxTimeout:    p.config.TxTimeout,
-		LaunchLead:   p.config.LaunchLead,
-		Guard:        c.Guard,
-		Shared:       p.config.Shared,
-		Slotted:      p.config.Slotted,
-		Speed:        p.state.Speed,
-		MaxResponses: MaxNeighbours,
-		MaxQueued:    maxQueued,
+		Identity:        p.identity,
+		MinorVersion:    p.config.MinorVersion,
+		TxTimeout:       p.config.TxTimeout,
+		LaunchLead:      p.config.LaunchLead,
+		Guard:           c.Guard,
+		AlternateCycles: c.AlternateCycles,
+		Shared:          p.config.Shared,
+		Slotted:         p.config.Slotted,
+		Speed:           p.state.Speed,
+		MaxResponses:    MaxNeighbours,
+		MaxQueued:       maxQueued,
 	}
 }
 

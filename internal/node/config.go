@@ -32,7 +32,9 @@ type Config struct {
 	Redundancy RedundancyConfig
 	// Guard confines frames to a window of network time once the node is synchronised.
 	Guard slot.Window
-	Ports []PortConfig
+	// AlternateCycles gives every other cycle of Guard to Pdelay, and the rest to Sync.
+	AlternateCycles bool
+	Ports           []PortConfig
 	// Baseline, which only the simulator sets, swaps the filters for a paper's simple servo.
 	Baseline Baseline
 }

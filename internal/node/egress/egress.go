@@ -28,6 +28,8 @@ type Config struct {
 	// LaunchLead, if not 0, is how long before its launch time a frame is handed to the kernel.
 	LaunchLead time.Duration
 	Guard      slot.Window
+	// AlternateCycles sends Pdelay_Req only in the odd cycles of Guard, and Sync only in the even ones.
+	AlternateCycles bool
 	// Shared means that a plain switch is in between, and Slotted that a slot times each Pdelay_Req.
 	Shared, Slotted bool
 	// Speed is 0 if unknown.

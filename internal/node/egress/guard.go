@@ -61,17 +61,35 @@ func (p *Port) scheduleInWindow(now ptp.Mono, message *queued, network *NetworkT
 	}
 	leaves := p.soonest(now, message)
 	busy := p.wireFreeAfter(leaves, message.payload).Sub(leaves)
-	return now.Add(p.guardWait(leaves, busy, network))
+	return now.Add(p.guardWait(message.context.Type, leaves, busy, network))
 }
 
 // guardWait returns how long to put off a frame that would occupy the wire for busy from leaves on.
-func (p *Port) guardWait(leaves ptp.Mono, busy time.Duration, network *NetworkTime) time.Duration {
+func (p *Port) guardWait(kind ptp.Type, leaves ptp.Mono, busy time.Duration, network *NetworkTime) time.Duration {
 	// The frame keeps clear of both edges by what the clocks may be off, and of the end by the host's own delay too.
 	window := p.config.Guard
 	edge := min(window.Length/8, time.Microsecond+network.Bound.Duration())
 	tail := min(busy, window.Length/2) + min(p.guard.handover*3/2, window.Length/2)
 	window.Length -= 2*edge + min(tail, window.Length*5/8)
-	return window.Wait(network.Network.At(network.crystalAt(leaves.Add(-edge))))
+	at := network.Network.At(network.crystalAt(leaves.Add(-edge)))
+	if p.config.AlternateCycles {
+		return alternateWait(kind, window, at)
+	}
+	return window.Wait(at)
+}
+
+// alternateWait gives the odd cycles to the peer delay exchange and the even ones to Sync, so
+// that a window need hold only one of the two. A message that completes another follows it at once.
+func alternateWait(kind ptp.Type, window slot.Window, at ptp.Time) time.Duration {
+	even := slot.Window{Cycle: 2 * window.Cycle, Length: window.Length}
+	switch kind {
+	case ptp.FollowUp, ptp.PdelayResp, ptp.PdelayRespFollowUp:
+		return window.Wait(at)
+	case ptp.PdelayReq:
+		return even.Wait(at.Add(ptp.SpanOf(window.Cycle)))
+	default:
+		return even.Wait(at)
+	}
 }
 
 // CheckGuard holds the crystal time at which a message really left against the guard window.

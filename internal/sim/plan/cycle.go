@@ -25,6 +25,9 @@ func (p Plan) guardShare() float64 { return float64(p.Guard / ptp.SpanOf(p.Cycle
 
 // fitsSync reports whether the guard window opens for every Sync. An interval of "1ms" is really 2^-10 s.
 func (p *planner) fitsSync(cycle time.Duration, seg segment) bool {
+	if p.Alternate {
+		return 2*cycle <= p.port(seg.port).SyncInterval.Duration()
+	}
 	return cycle <= p.port(seg.port).SyncInterval.Duration()*41/40
 }
 
@@ -48,7 +51,12 @@ func (p *planner) planGuard(seg segment, slots time.Duration) {
 	if len(seg.paths) > 1 {
 		exchange += ptp.SpanOf(slots)
 	}
-	p.Window = max(p.Window, roundUp(burst+exchange))
+	window := burst + exchange
+	if p.Alternate {
+		// A bridge relays a Sync in the window that it arrives in, or in a later one.
+		window = max(burst+e.transit+2*e.host, exchange)
+	}
+	p.Window = max(p.Window, roundUp(window))
 	p.Guard = max(p.Guard, e.transit+e.host)
 }
 

@@ -39,6 +39,8 @@ type Plan struct {
 	Cycle time.Duration `json:"cycle_ns"`
 	// Window is the start of each cycle in which gPTP frames leave.
 	Window time.Duration `json:"window_ns"`
+	// Alternate is true if the scenario gives Pdelay and Sync cycles of their own. Slots then have no use.
+	Alternate bool `json:"alternate"`
 	// Budget is gptpd's. Its guard adds to Window the time for the last frames to arrive.
 	Budget
 	// Paper is the budget with the paper's one-step messages and instant hosts,
@@ -107,6 +109,7 @@ func New(s *scenario.Scenario) Plan {
 		p.warn("no path leads from %s to %d of the nodes, which are left out", leader.Name, apart)
 	}
 	p.Cycle = cmp.Or(p.given.Cycle, leader.Config.Guard.Cycle)
+	p.Alternate = leader.Config.AlternateCycles
 	for _, seg := range p.segments {
 		p.planGuard(seg, p.planSlots(seg))
 	}

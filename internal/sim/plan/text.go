@@ -40,11 +40,14 @@ func (p Plan) String() string {
 	_ = w.Flush() // a strings.Builder does not fail
 
 	for _, port := range p.Ports {
-		text.WriteString(port.settings())
+		text.WriteString(port.settings(!p.Alternate))
 	}
 	if p.Taprio != "" {
 		fmt.Fprintf(&text, "\n# The rest is only for time-triggered traffic. It takes %s of each link from other frames.\n", percent(p.guardShare()))
 		fmt.Fprintf(&text, "# On every node, to keep gPTP inside the guard:\n[guard]\ncycle = %q\nwindow = %q\n", duration(p.Cycle), duration(p.Window))
+		if p.Alternate {
+			text.WriteString("alternate = true\n")
+		}
 		fmt.Fprintf(&text, "\n# On each interface, with the system clock following network time:\n%s\n", p.Taprio)
 	}
 	for _, warning := range p.Warnings {
@@ -56,11 +59,15 @@ func (p Plan) String() string {
 func percent(share float64) string { return fmt.Sprintf("%.1f%%", 100*share) }
 
 // settings returns the port's table for gptpd's config.
-func (port *Port) settings() string {
+func (port *Port) settings(slotted bool) string {
 	tag := "# vlan = 0 gives gPTP priority in the switches; add it to the scenario, and plan again"
 	if port.VLAN != nil {
 		tag = fmt.Sprint("vlan = ", *port.VLAN)
 	}
-	return fmt.Sprintf("\n# %s\n[[port]]\ninterface = %q\nshared = true\ndestination = %q\n%s\nslot = %d\nslot_length = %q\nasymmetry = \"%dns\"\n",
-		port.Node, port.Interface, port.Destination, tag, port.Slot, tomlfile.FormatDuration(port.SlotLength), port.Asymmetry)
+	var slot string
+	if slotted {
+		slot = fmt.Sprintf("slot = %d\nslot_length = %q\n", port.Slot, tomlfile.FormatDuration(port.SlotLength))
+	}
+	return fmt.Sprintf("\n# %s\n[[port]]\ninterface = %q\nshared = true\ndestination = %q\n%s\n%sasymmetry = \"%dns\"\n",
+		port.Node, port.Interface, port.Destination, tag, slot, port.Asymmetry)
 }
