@@ -144,6 +144,8 @@ func (c *Config) forEgress(p *port) egress.Config {
 		AlternateCycles: c.AlternateCycles,
 		Shared:          p.config.Shared,
 		Slotted:         p.config.Slotted,
+		OneStepSync:     p.state.TxType != TwoStep,
+		OneStepResponse: p.state.TxType == OneStepP2P,
 		Speed:           p.state.Speed,
 		MaxResponses:    MaxNeighbours,
 		MaxQueued:       maxQueued,

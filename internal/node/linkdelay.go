@@ -70,6 +70,9 @@ func (n *Node) receiveResponse(p *port, named *domain, msg *ptp.Message, at *arr
 	if d == nil {
 		return 0
 	}
+	if pdelay.IsOneStep(msg) {
+		n.setOneStepRate(p, p.link(d))
+	}
 	var room pdelay.Parent
 	result := p.link(d).Receive(n.now, msg, at.time, at.stamped, sharedParent(p, d, &room))
 	if result.Responded {
@@ -137,7 +140,7 @@ func (n *Node) answerRequest(p *port, named *domain, request *ptp.Message, at *a
 		}
 	}
 	if at.stamped {
-		response := pdelay.Response(request, at.time)
+		response := p.response(request, at.time)
 		p.egress.Enqueue(n.now, &response, 0, egress.Request{Receipt: at.time, Correction: request.Correction})
 		n.flush(p)
 	}

@@ -24,6 +24,7 @@ const (
 	reasonTxStamps           reasonCode = "tx_timestamps_lost"
 	reasonRxStamps           reasonCode = "rx_timestamps_missing"
 	reasonUnusableStamps     reasonCode = "timestamps_unusable"
+	reasonOneStep            reasonCode = "one_step_unusable"
 	reasonBadResponses       reasonCode = "bad_responses"
 	reasonMeasuring          reasonCode = "measuring"
 	reasonNoResponse         reasonCode = "no_response"
@@ -43,6 +44,9 @@ const (
 
 // idleAfter is how long a port may go without time before foreign traffic is taken to explain that.
 const idleAfter = 3 * electionGrace
+
+// pauseHint explains a lack of transmit timestamps that may yet end by itself.
+const pauseHint = "some drivers, such as igb, give none for 15 s after losing one"
 
 // portReason says why a domain's time does not cross a port.
 func (n *Node) portReason(p *port, d *domain) reasonCode {
@@ -70,6 +74,8 @@ func (n *Node) portReason(p *port, d *domain) reasonCode {
 		return reasonRxStamps
 	case symptoms.timestampsUnusable(n.now):
 		return reasonUnusableStamps
+	case n.now >= symptoms.clockTooFar.Reaches(signLife) && d.Transmits(p.index()):
+		return reasonOneStep
 	case (quiet || unheeded) && symptoms.plain1588.counts(n.now):
 		return reasonPlain1588
 	case quiet && symptoms.otherDomain.counts(n.now):
@@ -129,7 +135,12 @@ func (n *Node) explain(p *port, d *domain, code reasonCode) string {
 		return "pmc's DISABLE_PORT has switched it off, until ENABLE_PORT or a reload"
 	case reasonOff:
 		return "its role is \"off\" in this domain"
+	case reasonOneStep:
+		return "the NIC writes the time of " + n.clocks.Name(p.clock) + " into each Sync, and that is over a day from the time to serve; let gptpd steer and step it"
 	case reasonTxStamps:
+		if p.egress.MayBePaused(n.now) {
+			return "transmit timestamps have stopped; " + pauseHint
+		}
 		return "no transmit timestamps come back; check the queue discipline and priority, or raise tx_timeout"
 	case reasonRxStamps:
 		return "frames arrive without timestamps; the NIC's receive filter may not cover them"

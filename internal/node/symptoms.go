@@ -3,6 +3,7 @@ package node
 import (
 	"time"
 
+	"gptpd/internal/node/cadence"
 	"gptpd/ptp"
 )
 
@@ -48,6 +49,8 @@ type symptoms struct {
 	unstamped, unusable sign
 	missed              int
 	lastUsable          ptp.Mono
+	// clockTooFar holds while a one-step Sync cannot carry the way from the port's clock to the time to serve.
+	clockTooFar cadence.Condition
 	// nextCheck is the earliest time for another CheckStamping.
 	nextCheck ptp.Mono
 }
@@ -64,6 +67,7 @@ func (s *symptoms) restart(now ptp.Mono) {
 	s.missed = 0
 	s.lastUsable = now
 	s.nextCheck = now
+	s.clockTooFar.Set(now, false)
 }
 
 // hearNeighbour notes a gPTP message from another device. The next review acts on it.

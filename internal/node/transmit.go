@@ -48,6 +48,12 @@ func (n *Node) flush(p *port) {
 		if !ok {
 			return
 		}
+		if frame.Draft {
+			ok = n.finishOneStep(p, &frame)
+		}
+		if !ok {
+			continue
+		}
 		n.actions.add(Action{Kind: Send, Port: p.id, Payload: frame.Payload, Event: frame.Event, Launch: frame.Launch})
 	}
 }
@@ -86,6 +92,10 @@ func (n *Node) sent(p *port, payload []byte, stamp ptp.Time) change {
 	if !ok {
 		p.counters.dropped.Add(drop.TxTimestampUnmatched)
 		return 0
+	}
+	if match.Recovered {
+		// The outage has been told of, and must not count again as poor quality.
+		p.quality.counted = p.tally()
 	}
 	if match.FellBack {
 		n.warn(VersionFallback, p.id, "only PTP version 2.0 frames get timestamps here, so the port sends minor version 0")
@@ -126,7 +136,11 @@ func (n *Node) expireTimestamps(p *port) change {
 	if misses.LostFor == 0 {
 		return 0
 	}
-	n.warn(StampsLost, p.id, "no transmit timestamp has come back for %v", misses.LostFor.Round(time.Second))
+	text := "no transmit timestamp has come back for " + misses.LostFor.Round(time.Second).String()
+	if p.egress.MayBePaused(n.now) {
+		text += "; " + pauseHint
+	}
+	n.warn(StampsLost, p.id, "%s", text)
 	return reelect
 }
 

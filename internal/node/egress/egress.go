@@ -4,6 +4,7 @@
 // Invariants:
 //   - General messages leave in the order in which they were queued.
 //   - An event message waits for the timestamp of the one before, as many NICs hold only one.
+//     None is awaited for a message that the NIC completes.
 //   - Event messages leave a gap apart, as some NICs hold only one received timestamp. Behind a switch only Syncs do.
 //   - A Pdelay_Req with no slot waits for a moment that is clear of the link's periodic messages, both ways.
 //   - The port's own event messages, once ready, go ahead of its Pdelay_Resp, however many neighbours ask.
@@ -32,6 +33,8 @@ type Config struct {
 	AlternateCycles bool
 	// Shared means that a plain switch is in between, and Slotted that a slot times each Pdelay_Req.
 	Shared, Slotted bool
+	// OneStepSync and OneStepResponse say that the NIC writes the time into Sync, and the turnaround into Pdelay_Resp.
+	OneStepSync, OneStepResponse bool
 	// Speed is 0 if unknown.
 	Speed slot.BitRate
 	// MaxResponses is how many Pdelay_Resp may wait, and MaxQueued how many messages of either class.

@@ -57,6 +57,9 @@ type Frame struct {
 	Event bool
 	// Launch is when the frame should leave on a port with a LaunchLead, and otherwise 0.
 	Launch ptp.Mono
+	// Draft marks a one-step Sync. Its content depends on when it leaves, which Context tells. Pass it to Finish.
+	Draft   bool
+	Context Context
 }
 
 // Enqueue fills in the parts of msg's header that are the port's, and queues it.
@@ -161,13 +164,19 @@ func (p *Port) release(now ptp.Mono, c class) Frame {
 	if p.config.Guard.Cycle > 0 {
 		p.guard.wireFree = p.wireFreeAfter(leaves, first.payload)
 	}
-	frame := Frame{Payload: first.payload, Event: c != general}
+	frame := Frame{Payload: first.payload, Event: c != general, Draft: c == syncs && p.config.OneStepSync, Context: first.context}
+	frame.Context.Leaves = leaves
 	if p.config.LaunchLead > 0 {
 		frame.Launch = leaves
 	}
-	p.counters.Sent[first.context.Type]++
+	kind := first.context.Type
+	if !frame.Draft {
+		p.counters.Sent[kind]++
+	}
 	if frame.Event {
-		p.spacing.sent(first.context.Type, leaves)
+		p.spacing.sent(kind, leaves)
+	}
+	if frame.Event && !p.completedByNIC(kind) {
 		p.await(now, first.context, leaves)
 	}
 	p.pop(c)

@@ -13,6 +13,8 @@ const (
 	// Timestamps count as all lost after lostAfter misses in a row, over at least lostFor.
 	lostAfter = 3
 	lostFor   = 2 * time.Second
+	// maxPause outlasts the igb driver's pause: after losing a timestamp it gives none for up to 17 s.
+	maxPause = 20 * time.Second
 	// The next event message waits for a timestamp for latencyMargin times the usual latency, and at least minBusy.
 	latencyMargin = 4
 	minBusy       = time.Millisecond
@@ -62,6 +64,8 @@ type timestamps struct {
 	missed, reported int
 	firstMiss        ptp.Mono
 	lost             bool
+	// worked is true once a timestamp has come since the link came up.
+	worked bool
 }
 
 func (t *timestamps) clear() {
@@ -71,6 +75,7 @@ func (t *timestamps) clear() {
 
 func (t *timestamps) restart() {
 	t.endMisses()
+	t.worked = false
 	t.latency = max(t.latency, minBusy)
 }
 
@@ -82,6 +87,12 @@ func (t *timestamps) endMisses() {
 
 // TimestampsLost reports whether transmit timestamps have stopped coming back.
 func (p *Port) TimestampsLost() bool { return p.timestamps.lost }
+
+// MayBePaused reports whether timestamps that used to come have been missing for no longer than a driver may pause.
+func (p *Port) MayBePaused(now ptp.Mono) bool {
+	t := &p.timestamps
+	return t.worked && t.missed > 0 && now.Sub(t.firstMiss) < maxPause
+}
 
 func (p *Port) await(now ptp.Mono, context Context, leaves ptp.Mono) {
 	t := &p.timestamps
@@ -163,6 +174,7 @@ func (p *Port) Match(now ptp.Mono, echo *ptp.Message) (Match, bool) {
 	}
 	t.awaited = slices.Delete(t.awaited, i, i+1)
 	t.endMisses()
+	t.worked = true
 
 	latency := now.Sub(match.Leaves)
 	t.latency = max(latency, t.latency-t.latency/latencyMemory)

@@ -18,6 +18,7 @@ const (
 // syncReceiver is the receiving side of Sync on one port.
 type syncReceiver struct {
 	pair syncPair
+	bare bareSyncs
 	// pairedAt is when a Sync last met its Follow_Up, or was first expected.
 	pairedAt ptp.Mono
 	// interval is the parent's.
@@ -132,7 +133,8 @@ func (p *port) receiveTiming(now ptp.Mono, msg *ptp.Message, arrival ptp.Time, s
 		sample.readAt = now
 		sample.usable = stamped
 	}
-	if !isSync || msg.OneStep() {
+	oneStep := p.syncIn.bare.hear(msg)
+	if !isSync || oneStep {
 		pair.hasFollowUp = true
 		sample.preciseOriginTimestamp = msg.Timestamp
 		sample.info = msg.Info.Value

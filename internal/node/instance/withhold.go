@@ -38,7 +38,7 @@ func (p *port) release(now ptp.Mono, msg *ptp.Message) bool {
 	if msg.Type == ptp.Announce || msg.Source != p.withheld.sender {
 		return false
 	}
-	if msg.Type == ptp.Sync && !msg.OneStep() {
+	if msg.Type == ptp.Sync && !p.syncIn.bare.mayTellTime(msg) {
 		p.withheld.sendsSync = true
 		return false
 	}

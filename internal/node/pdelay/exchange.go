@@ -17,7 +17,9 @@ type exchange struct {
 	t1, t2, t3, t4 ptp.Time
 
 	hasT1, hasT4, hasResponder, hasResponse, hasFollowUp bool
-	severalResponders, looped, done                      bool
+	// oneStep is true if the response gave only the turnaround, which is then t3 with a t2 of zero.
+	oneStep                         bool
+	severalResponders, looped, done bool
 }
 
 // Result says what a call changed.
@@ -99,6 +101,12 @@ func (l *Link) record(msg *ptp.Message, t4 ptp.Time, stamped bool) drop.Reason {
 		x.t4 = t4
 		x.hasResponse = true
 		x.hasT4 = stamped
+		x.oneStep = IsOneStep(msg) && !x.hasFollowUp
+		if x.oneStep {
+			x.t2 = ptp.Time{}
+			x.t3 = theirs
+			x.hasFollowUp = true
+		}
 	case msg.Type == ptp.PdelayRespFollowUp && !x.hasFollowUp:
 		x.t3 = theirs
 		x.hasFollowUp = true
@@ -142,6 +150,10 @@ func (l *Link) complete(now ptp.Mono, parent *Parent) Result {
 
 // measure works out neighborRateRatio and meanLinkDelay from a whole exchange.
 func (l *Link) measure(roundTrip, turnaround ptp.Span, parent *Parent) drop.Reason {
+	if l.exchange.oneStep {
+		return l.measureOneStep(roundTrip, turnaround, parent)
+	}
+	l.oneStep = oneStep{}
 	l.exchanges++
 	// The middles of the round trip and of the turnaround are the same instant.
 	ours := l.exchange.t1.Add(roundTrip / 2)

@@ -95,8 +95,11 @@ type Link struct {
 	neighborRateRatio *servo.Estimate
 	meanLinkDelay     delayFilter
 	exchanges         uint64
-	scatter           scatter
-	neighbourTime     neighbourTime
+	oneStep           oneStep
+	// lastFollowUp is when a request last turned out to have had a whole answer.
+	lastFollowUp  ptp.Mono
+	scatter       scatter
+	neighbourTime neighbourTime
 
 	verdict  Verdict
 	failures failures
@@ -179,6 +182,7 @@ func (l *Link) changeNeighbour(now ptp.Mono, neighbour ptp.PortIdentity) {
 func (l *Link) forgetMeasurements() {
 	l.neighborRateRatio.Reset(l.path(), 0)
 	l.meanLinkDelay.restart()
+	l.oneStep.confirmed = false
 	l.scatter = scatter{}
 	l.neighbourTime = neighbourTime{}
 }
@@ -249,7 +253,7 @@ func (l *Link) beyondThreshold() bool {
 	if delay < 0 {
 		threshold = l.config.NegMeanLinkDelayThresh
 	}
-	return threshold != 0 && delay.Abs() > threshold.Abs()
+	return threshold != 0 && delay.Abs() > threshold.Abs()+l.oneStep.doubt
 }
 
 // Status is what a link shows to users besides its Measurement.

@@ -74,6 +74,9 @@ func (l *Link) neighbourTimeStale(now ptp.Mono) bool {
 // network gives for our crystal time. A frame takes longer than the mean to reach us by asymmetry.
 func (l *Link) CompareTime(now ptp.Mono, network *servo.Mapping, asymmetry ptp.Span) {
 	t, x := &l.neighbourTime, &l.exchange
+	if x.oneStep {
+		return // Such a response shows no time.
+	}
 	if l.neighbourTimeStale(now) {
 		*t = neighbourTime{}
 	}

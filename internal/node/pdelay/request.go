@@ -74,7 +74,7 @@ type Request struct {
 
 // Request closes the last exchange and opens the next. offerCMLDS says that the port has use for the common service.
 func (l *Link) Request(now ptp.Mono, offerCMLDS bool) Request {
-	request := Request{Result: l.conclude()}
+	request := Request{Result: l.conclude(now)}
 	if l.config.PauseForSeveralResponders && l.failures.severalResponders == severalRespondersAfter && l.exchange.open {
 		l.Abandon()
 		l.timer.Next = now.Add(Pause)
@@ -122,18 +122,32 @@ func (l *Link) fire(now ptp.Mono, inSlot bool) uint16 {
 	return sequenceID
 }
 
+// followUpPatience outlasts the igb driver's pause: after losing a transmit timestamp it gives none for up to 17 s.
+const followUpPatience = 20 * time.Second
+
+// neighbourPaused reports whether the open exchange lacks only its follow-up, and those have not been missing
+// for long. The response shows that the same neighbour is on the same cable, so the measurements still hold.
+func (l *Link) neighbourPaused(now ptp.Mono) bool {
+	x := &l.exchange
+	return x.hasResponse && x.responder == l.neighbour && l.meanLinkDelay.samples > 0 && now.Sub(l.lastFollowUp) < followUpPatience
+}
+
 // conclude takes stock of the open exchange.
-func (l *Link) conclude() Result {
+func (l *Link) conclude(now ptp.Mono) Result {
 	x := &l.exchange
 	f := &l.failures
 	var result Result
 	if !x.open {
 		return result
 	}
-	if x.hasResponse && x.hasFollowUp {
+	switch {
+	case x.hasResponse && x.hasFollowUp:
 		f.lostResponses = 0
 		l.woken = false
-	} else {
+		l.lastFollowUp = now
+	case l.neighbourPaused(now):
+		result.Drop = drop.ResponseLost
+	default:
 		result.Drop = drop.ResponseLost
 		f.lostResponses = min(f.lostResponses+1, maxRun)
 		if l.cmlds && f.lostResponses > 1 {

@@ -1,0 +1,65 @@
+package node
+
+import (
+	"gptpd/internal/node/drop"
+	"gptpd/internal/node/egress"
+	"gptpd/internal/node/instance"
+	"gptpd/internal/node/pdelay"
+	"gptpd/ptp"
+)
+
+// This file routes the messages that a NIC completes by itself, ours or the neighbour's.
+
+// finishOneStep fills in a one-step Sync that is about to leave, and reports whether it can be sent.
+func (n *Node) finishOneStep(p *port, draft *egress.Frame) bool {
+	clock, ok := n.clocks.Predict(p.clock, draft.Context.Leaves)
+	if !ok {
+		p.counters.dropped.Add(drop.TimestampUnusable)
+		return false
+	}
+	d := n.domainNumbered(draft.Context.Domain)
+	view := n.timeBase.View()
+	followUp := d.FollowUp(p.index(), draft.Context.SequenceID, clock.Crystal.Add(p.latency.Egress), n.local(d, &view))
+	if !followUp.Send {
+		return false
+	}
+	sync, ok := instance.OneStepSync(&followUp.Message, clock.Reading)
+	p.symptoms.clockTooFar.Set(n.now, !ok)
+	if !ok {
+		p.counters.dropped.Add(drop.TimestampUnusable)
+		return false
+	}
+	if p.state.TxType == OneStepP2P {
+		// The rate ratio is over the clock that times our turnarounds, which is then the steered one.
+		info := &sync.Info.Value
+		info.Rate = ptp.ScaledRateOf(info.Rate.Rate().Times(clock.Rate.Inverse()))
+	}
+	if followUp.Relayed {
+		p.counters.residence.add(&delayBounds, followUp.Residence)
+	}
+	p.egress.Finish(draft, &sync)
+	return true
+}
+
+// response returns the Pdelay_Resp to a request that arrived at t2, in the port's mode.
+func (p *port) response(request *ptp.Message, t2 ptp.Time) ptp.Message {
+	if p.state.TxType == OneStepP2P {
+		return pdelay.OneStepResponse(request, p.latency.Ingress+p.latency.Egress)
+	}
+	return pdelay.Response(request, t2)
+}
+
+// setOneStepRate tells a link the rate of a one-step responder. A parent's follows from its
+// Sync. Any other neighbour's clock is assumed to follow this node's time, as it soon will.
+func (n *Node) setOneStepRate(p *port, link *pdelay.Link) {
+	crystal := n.clocks.CrystalAt(n.now)
+	for _, d := range n.domains {
+		cumulative, known := d.ParentRate()
+		if known && d.Parent() == p.index() && p.link(d) == link {
+			link.SetOneStepRate(d.Estimate().Time.RateAt(crystal).Times(cumulative.Inverse()), true)
+			return
+		}
+	}
+	view := n.timeBase.View()
+	link.SetOneStepRate(view.Time.RateAt(crystal), false)
+}
