@@ -36,6 +36,8 @@ type Snapshot struct {
 	// HoldoverFor is how long the time has gone without a source. A backup
 	// grandmaster counts too. It is 0 outside holdover.
 	HoldoverFor ptp.Span `json:"holdover_ns"`
+	// ElectionPending is true while a better grandmaster may not have had the time to announce itself.
+	ElectionPending bool `json:"election_pending"`
 	// Alarms are faults that stand now and need a person.
 	Alarms []Alarm `json:"alarms"`
 	// TimescaleWarning says why network time does not seem to be on the timescale that it claims, and what cures that.

@@ -46,6 +46,9 @@ func (n *Node) electIn(d *domain) change {
 	if election.NewParent {
 		c |= reelectIf(n.ports[d.Parent()].link(d).Follow(n.now, best.Sender))
 	}
+	if election.Loss.Cause != instance.NotLost {
+		n.reportLoss(d, &election.Loss)
+	}
 	if election.NewGrandmaster && d.Parent() != instance.NoPort {
 		n.inform(GrandmasterChanged, PortID(d.Parent()), "domain %d: grandmaster is %v, %d away", d.Number(), best.Grandmaster.Identity, best.StepsRemoved)
 	} else if election.LostParent && d.Serving() {

@@ -25,6 +25,7 @@ func (n *Node) Snapshot(now ptp.Mono) *status.Snapshot {
 		Alarms: n.alarms(), AbsoluteOffset: n.report.offsets.snapshot(&offsetBounds), Stalls: n.schedule.stalls, Clocks: []status.Clock{},
 	}
 	s.Vouched = n.config.Clock.Certainty == Certain
+	s.ElectionPending = n.domains[view.Domain].ElectionPending(n.now)
 	if view.InHoldover() {
 		s.HoldoverFor = ptp.SpanOf(n.now.Sub(view.LostAt))
 	}

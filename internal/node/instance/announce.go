@@ -56,6 +56,7 @@ func (in *Instance) receiveAnnounce(now ptp.Mono, p *port, msg *ptp.Message) Res
 		outdated := heard.heard && heard.vector.Sender == msg.Source
 		if outdated {
 			heard.forget()
+			p.lapse = Withdrawn
 		}
 		return Result{Drop: drop.Loop, Changed: outdated}
 	}
@@ -87,6 +88,7 @@ func (in *Instance) receiveAnnounce(now ptp.Mono, p *port, msg *ptp.Message) Res
 	if withheld {
 		changed = wasHeard || now >= p.withheld.until
 		p.withheld.until = heard.timeoutAt
+		p.lapse = SyncReceiptTimeout
 		heard.forget()
 	}
 	return Result{Changed: changed}

@@ -24,6 +24,8 @@ type Election struct {
 	NewParent bool
 	// NewGrandmaster is true if another grandmaster is present, and LostParent if this node has taken over from one.
 	NewGrandmaster, LostParent bool
+	// Loss has a Cause if the old grandmaster is gone.
+	Loss Loss
 }
 
 // ineligible returns what a node that must not lead stands with.
@@ -52,16 +54,21 @@ func (in *Instance) Elect(now ptp.Mono, candidacy *Candidacy) Election {
 		in.own = ineligible(in.config.Identity)
 	}
 	in.best, in.parent = in.choose(now)
+	var election Election
+	gmChanged := in.best.Grandmaster.Identity != old.Grandmaster.Identity || in.GMPresent() != gmPresent(old)
+	if gmChanged {
+		election.Loss = in.lossOf(now, old, oldParent)
+	}
+	in.watchElection(now, gmChanged)
 	redescribed := in.describe(candidacy.Timescale)
 	newInfo := redescribed || in.best.Grandmaster != old.Grandmaster || in.best.StepsRemoved != old.StepsRemoved
 	for i := range in.ports {
 		p := &in.ports[i]
 		p.setRole(now, in.roleOf(now, i))
 		p.announceOut.newInfo = p.announceOut.newInfo || newInfo
+		p.lapse = NotLost
 	}
 
-	var election Election
-	gmChanged := in.best.Grandmaster.Identity != old.Grandmaster.Identity || in.GMPresent() != gmPresent(old)
 	if gmChanged || in.parent != oldParent || in.best.Sender != old.Sender {
 		election.Changed = in.tracker.live
 		election.NewParent = in.parent != NoPort && in.GMPresent()

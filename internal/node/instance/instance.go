@@ -60,6 +60,8 @@ type Instance struct {
 	timescale status.Timescale
 	pathTrace []ptp.ClockIdentity
 	gmChanges uint64
+	// pendingUntil is when every clock will have had the time to announce itself.
+	pendingUntil ptp.Mono
 	// syncSender sends Sync to a fixed receiver, which takes it without an Announce.
 	syncSender ptp.PortIdentity
 

@@ -53,6 +53,8 @@ type port struct {
 	// up says that the interface works, and linkCapable is the link's part of asCapable.
 	up, linkCapable bool
 	role            bmca.Role
+	// lapse is why the port has forgotten its sender since the last election, if it has.
+	lapse LossCause
 
 	announceIn  announceReceiver
 	announceOut announceSender

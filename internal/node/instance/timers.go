@@ -43,11 +43,13 @@ func (in *Instance) Expire(now ptp.Mono) (changed bool) {
 		p := &in.ports[i]
 		if p.up && now >= p.announceIn.timeoutAt {
 			p.announceIn.timeouts++
+			p.lapse = AnnounceReceiptTimeout
 			p.announceIn.forget()
 			changed = true
 		}
 		if p.up && now >= p.syncIn.timeoutAt {
 			p.syncIn.timeouts++
+			p.lapse = SyncReceiptTimeout
 			p.syncIn.timeoutAt = ptp.Never
 			p.withholdParent(now)
 			p.announceIn.forget()
