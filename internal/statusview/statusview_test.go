@@ -121,7 +121,7 @@ func TestWait(t *testing.T) {
 			ctx, cancel := context.WithTimeout(t.Context(), timeout)
 			defer cancel()
 			start := time.Now()
-			s, err := Wait(ctx, startingDaemon())
+			s, err := Wait(ctx, startingDaemon(), Goal{})
 			if got := line(start, s, err); !strings.Contains(got, want) || time.Since(start) > 2*time.Second {
 				t.Errorf("timeout %v: got %s after %v", timeout, got, time.Since(start))
 			}

@@ -56,15 +56,6 @@ func poll(ctx context.Context, source observe.Source, step time.Duration, use fu
 	}
 }
 
-// Wait asks until the daemon is there and synchronised, or ctx ends, and returns the last answer.
-func Wait(ctx context.Context, source observe.Source) (last *status.Snapshot, lastErr error) {
-	poll(ctx, source, waitStep, func(s *status.Snapshot, err error) bool {
-		last, lastErr = s, err
-		return err != nil || !s.State.Synchronised()
-	})
-	return last, lastErr
-}
-
 // Watch shows the status until ctx ends, riding out a daemon's restart, and
 // returns the last answer. It redraws a terminal, and otherwise writes a line each time.
 func Watch(ctx context.Context, out io.Writer, source observe.Source, asJSON bool) (last *status.Snapshot, lastErr error) {
