@@ -176,6 +176,6 @@ func (c *Clock) check(out *Section) {
 	}
 	if c.MeasuredBy != "" {
 		behaviour := statusview.Behaviour(&status.Clock{ReadMethod: c.ReadMethod, Slow: c.Slow, Model: c.Model})
-		out.add(Fine, "", "as the %s measured %s, %s", c.MeasuredBy, c.Device, behaviour)
+		out.add(Fine, "", "%s, measured by %s: %s", c.Device, c.MeasuredBy, behaviour)
 	}
 }
