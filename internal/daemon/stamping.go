@@ -98,8 +98,9 @@ func (s *stamping) txType() node.TxType {
 		return node.OneStepSync
 	case nic.OneStepP2P:
 		return node.OneStepP2P
+	default:
+		return node.TwoStep
 	}
-	return node.TwoStep
 }
 
 // modesFor lists the modes to try, best first.

@@ -13,8 +13,8 @@ func TestFitIsNotMisledByOneReading(t *testing.T) {
 	const rate, noise = -1600 * ptp.PPM, 300
 	random := rand.New(rand.NewPCG(1, 2))
 	var readings []phc.Reading
-	for i := range time.Duration(measureReadings) {
-		at := i * measureEvery
+	for i := range measureReadings {
+		at := time.Duration(i) * measureEvery
 		reading := ptp.TimeOf(1e18).Add(ptp.SpanOf(at).Scale(rate) + ptp.Span(noise*random.NormFloat64()))
 		readings = append(readings, phc.Reading{At: ptp.Mono(at), Time: reading})
 	}

@@ -87,9 +87,10 @@ func neighbourTime(t *status.NeighbourTime) string {
 		return signed(t.Offset) + " from network time"
 	case status.Undecided:
 		return "not known yet"
+	default:
+		return fmt.Sprintf("cannot be seen, as its Pdelay timestamps do not keep pace with network time (now %s from it): either it takes them "+
+			"from a free-running clock, as gptpd does, or it is not synchronised", signed(t.Offset))
 	}
-	return fmt.Sprintf("cannot be seen, as its Pdelay timestamps do not keep pace with network time (now %s from it): either it takes them "+
-		"from a free-running clock, as gptpd does, or it is not synchronised", signed(t.Offset))
 }
 
 func signed(s ptp.Span) string {
