@@ -40,8 +40,6 @@ type reader struct {
 	// retryAt is when to try the better methods again, which is wait after they last failed.
 	retryAt ptp.Mono
 	wait    time.Duration
-	// usual is the window of a sample that did not wait for the bus.
-	usual time.Duration
 
 	// The arguments of the ioctls are too large to clear for every call.
 	precise  unix.PtpSysOffsetPrecise
@@ -52,14 +50,14 @@ type reader struct {
 func (r *reader) current() method { return method(r.inUse.Load()) }
 
 // read returns the first method's error if none works.
-func (r *reader) read(now ptp.Mono, slow bool) (Reading, unix.Errno) {
+func (r *reader) read(now ptp.Mono) (Reading, unix.Errno) {
 	first := r.current()
 	if now >= r.retryAt {
 		first = r.offered
 	}
 	var failure unix.Errno
 	for m := first; m <= basic; m++ {
-		reading, errno := r.readBy(m, slow)
+		reading, errno := r.readBy(m)
 		switch {
 		case errno == 0:
 			r.settle(now, first, m)
@@ -88,13 +86,9 @@ func unsupported(errno unix.Errno) bool {
 	return errno == unix.EOPNOTSUPP || errno == unix.ENOTTY || errno == unix.EINVAL
 }
 
-func (r *reader) readBy(m method, slow bool) (reading Reading, errno unix.Errno) {
+func (r *reader) readBy(m method) (reading Reading, errno unix.Errno) {
 	for range tries {
-		if slow && m != precise {
-			reading, errno = r.sampleSparingly(m)
-		} else {
-			reading, errno = r.sample(m, tries)
-		}
+		reading, errno = r.sample(m)
 		if errno == 0 || unsupported(errno) {
 			break
 		}
@@ -102,29 +96,9 @@ func (r *reader) readBy(m method, slow bool) (reading Reading, errno unix.Errno)
 	return reading, errno
 }
 
-// sampleSparingly spares a slow bus: it stops at the first sample that is about as narrow as they get.
-func (r *reader) sampleSparingly(m method) (Reading, unix.Errno) {
-	const tolerance, forgetting = 4, 64
-	best := Reading{Window: math.MaxInt64}
-	for try := 0; try < tries && best.Window > r.usual+r.usual/tolerance; try++ {
-		reading, errno := r.sample(m, 1)
-		if errno != 0 {
-			return Reading{}, errno
-		}
-		if reading.Window < best.Window {
-			best = reading
-		}
-	}
-	if r.usual == 0 || best.Window < r.usual {
-		r.usual = best.Window
-	} else {
-		r.usual += r.usual / forgetting
-	}
-	return best, 0
-}
-
-// sample returns the narrowest of count samples.
-func (r *reader) sample(m method, count uint32) (Reading, unix.Errno) {
+// sample returns the narrowest of a few samples. Even a slow bus gets them all, as
+// a lone one that was disturbed only a little would put a bias into the pairing.
+func (r *reader) sample(m method) (Reading, unix.Errno) {
 	best := Reading{Window: math.MaxInt64}
 	var errno unix.Errno
 	switch m {
@@ -134,20 +108,20 @@ func (r *reader) sample(m method, count uint32) (Reading, unix.Errno) {
 		best = Reading{At: ptp.Mono(nanoseconds(p.Monoraw)), Time: ptp.TimeOf(nanoseconds(p.Device))}
 	case extendedRaw, extended:
 		e := &r.extended
-		e.Samples = count
+		e.Samples = tries
 		e.Clockid = unix.CLOCK_REALTIME
 		if m == extendedRaw {
 			e.Clockid = unix.CLOCK_MONOTONIC_RAW
 		}
 		errno = r.ioctl(unix.PTP_SYS_OFFSET_EXTENDED, unsafe.Pointer(e))
-		for _, t := range e.Ts[:count] {
+		for _, t := range e.Ts[:tries] {
 			best = narrower(best, nanoseconds(t[0]), nanoseconds(t[1]), nanoseconds(t[2]))
 		}
 	case basic:
 		b := &r.basic
-		b.Samples = count
+		b.Samples = tries
 		errno = r.ioctl(unix.PTP_SYS_OFFSET, unsafe.Pointer(b))
-		for i := uint32(0); i < 2*count; i += 2 {
+		for i := 0; i < 2*tries; i += 2 {
 			best = narrower(best, nanoseconds(b.Ts[i]), nanoseconds(b.Ts[i+1]), nanoseconds(b.Ts[i+2]))
 		}
 	}

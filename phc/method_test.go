@@ -58,7 +58,7 @@ func TestFailingMethodIsLeftAndTriedAgain(t *testing.T) {
 		{31 * time.Second, 0, precise, 1},
 	} {
 		*d = driver{cross: step.cross}
-		if _, errno := r.read(ptp.Mono(step.at), false); errno != 0 || r.current() != step.want || d.crossCalls != step.calls {
+		if _, errno := r.read(ptp.Mono(step.at)); errno != 0 || r.current() != step.want || d.crossCalls != step.calls {
 			t.Errorf("at %v: method %d after %d cross timestamps (%v), want %d after %d", step.at, r.current(), d.crossCalls, errno, step.want, step.calls)
 		}
 	}
@@ -68,9 +68,9 @@ func TestOnlyAMissingMethodIsGivenUp(t *testing.T) {
 	for errno, want := range map[unix.Errno]method{unix.EOPNOTSUPP: extendedRaw, unix.EBUSY: precise} {
 		d := &driver{cross: errno}
 		r := reader{ioctl: d.ioctl}
-		r.read(0, false)
+		r.read(0)
 		d.cross = 0
-		if r.read(ptp.Mono(time.Hour), false); r.current() != want {
+		if r.read(ptp.Mono(time.Hour)); r.current() != want {
 			t.Errorf("after %v at first, the method is %d", errno, r.current())
 		}
 	}
@@ -78,29 +78,16 @@ func TestOnlyAMissingMethodIsGivenUp(t *testing.T) {
 
 func TestRemovedClockKeepsItsMethod(t *testing.T) {
 	r := reader{ioctl: func(uintptr, unsafe.Pointer) unix.Errno { return unix.ENODEV }}
-	if _, errno := r.read(0, false); errno != unix.ENODEV || r.current() != precise {
+	if _, errno := r.read(0); errno != unix.ENODEV || r.current() != precise {
 		t.Errorf("got %v, and method %d", errno, r.current())
 	}
 }
 
-func TestSlowBusIsSampledSparingly(t *testing.T) {
-	d := &driver{cross: unix.EOPNOTSUPP}
+func TestTheNarrowestSampleIsKept(t *testing.T) {
+	d := &driver{cross: unix.EOPNOTSUPP, windows: []int64{600, 200, 210}}
 	r := reader{ioctl: d.ioctl}
-	for _, step := range []struct {
-		windows []int64
-		want    time.Duration
-	}{
-		{[]int64{600, 200, 210}, 200},
-		{[]int64{220}, 220},
-		{[]int64{600, 205}, 205},
-		{[]int64{700, 600, 650}, 600},
-		{[]int64{210}, 210},
-	} {
-		d.windows = step.windows
-		d.samples = 0
-		if got, _ := r.read(0, true); got.Window != step.want || d.samples != len(step.windows) {
-			t.Errorf("of %v it took %d samples, and chose %v", step.windows, d.samples, got.Window)
-		}
+	if got, _ := r.read(0); got.Window != 200 {
+		t.Errorf("of %v it chose %v", d.windows, got.Window)
 	}
 }
 

@@ -64,7 +64,7 @@ func (c *Clock) tryOut() error {
 	c.pace.slow.Store(true)
 	for range 2 {
 		began := Monotonic()
-		if _, errno := c.reader.read(began, true); errno != 0 {
+		if _, errno := c.reader.read(began); errno != 0 {
 			return c.wrap("read", errno)
 		}
 		c.pace.load += min(Monotonic().Sub(began), longCall)

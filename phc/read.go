@@ -44,7 +44,7 @@ func (c *Clock) Read() (Reading, error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	began := Monotonic()
-	reading, errno := c.reader.read(began, c.Slow())
+	reading, errno := c.reader.read(began)
 	c.pace.recordSince(began)
 	if errno != 0 {
 		return Reading{}, c.wrap("read", errno)

@@ -237,6 +237,13 @@ func (b *bank) addPhaseVariance(variance float64) {
 	}
 }
 
+// loosen is like addPhaseVariance, for a variance in ns².
+func (b *bank) loosen(variance float64) {
+	for i := range b.filters {
+		b.filters[i].p00 += variance / b.filters[i].noise
+	}
+}
+
 // raiseNoise raises each filter's R until it expects an innovation of that variance
 // after t seconds, and gives them all a fresh chance to explain what follows.
 func (b *bank) raiseNoise(t, variance float64) {

@@ -17,6 +17,8 @@ const (
 	// and a line narrower than narrowestLine times the path's noise cannot be real.
 	cleanNoise    = 2
 	narrowestLine = 0.25
+	// maxEnvelopeRate is the largest rate of a line that is believed.
+	maxEnvelopeRate = 2000 * ptp.PPM
 )
 
 // remember adds a sample to the window. It empties the window if crystal time has gone back.
@@ -53,7 +55,7 @@ func (e *Estimate) restartOnEnvelope(newest sample) bool {
 				group = append(group, s)
 			}
 		}
-		if !anyAhead && len(group) >= quorum && ptp.Rate(slope-1).Abs() < maxRateChange {
+		if !anyAhead && len(group) >= quorum && ptp.Rate(slope-1).Abs() < maxEnvelopeRate {
 			e.restart(group, float64(min(width, e.path.Noise)*e.path.Noise))
 			return true
 		}

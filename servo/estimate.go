@@ -60,6 +60,7 @@ type Estimate struct {
 	noise         float64 // R, in ns²
 	last          sample  // the last one accepted
 	path          Path
+	slip          ptp.Span // what Loosen has allowed for since then
 
 	bank     *bank
 	outliers *outliers
@@ -115,7 +116,7 @@ func (e *Estimate) innovation(s sample) ptp.Span { return s.y.Sub(e.mapping.At(s
 
 // gateWidth returns the largest innovation that is accepted at crystal time x.
 func (e *Estimate) gateWidth(x ptp.Time) ptp.Span {
-	deviation := float64(e.mapping.deviation(x))
+	deviation := float64(e.mapping.Deviation(x))
 	return ptp.Span(gate*math.Sqrt(deviation*deviation+e.noise)) + gateSlack
 }
 
@@ -141,7 +142,7 @@ func (e *Estimate) Add(x, y ptp.Time) Verdict {
 		}
 	}
 	// After a long gap almost anything passes the gate, so later samples must confirm this one.
-	if e.support > lineSupport && e.mapping.deviation(x) > lostDeviation+lostNoises*e.Noise() {
+	if e.support > lineSupport && e.mapping.Deviation(x) > lostDeviation+lostNoises*e.Noise()+e.slip {
 		e.support = 1
 	}
 	e.outliers.endRun(e.path.Queued)
@@ -165,6 +166,7 @@ func (e *Estimate) accept(s sample) {
 		e.mapping.limitDrift(e.bank.interval, e.support)
 	}
 	e.last = s
+	e.slip = 0
 	e.support = min(e.support+1, maxSupport)
 }
 
@@ -186,4 +188,16 @@ func (e *Estimate) Reroute(path Path, factor float64) {
 	e.setPath(path)
 	e.noise *= factor
 	e.bank.scaleNoise(factor)
+}
+
+// Loosen says that either clock may have slipped since the last sample, with that
+// standard deviation. The next sample then sets the phase, and the rate is kept.
+func (e *Estimate) Loosen(deviation ptp.Span) {
+	if e.support == 0 {
+		return
+	}
+	e.slip += deviation
+	e.mapping = e.mapping.Loosened(deviation)
+	e.bank.loosen(float64(deviation * deviation))
+	e.setPath(e.path)
 }

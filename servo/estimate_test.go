@@ -60,7 +60,7 @@ func (w *world) sample() (verdict Verdict, err, deviation float64) {
 	}
 	verdict = w.estimate.Add(x, y.Add(ptp.Span(noise)))
 	m := w.estimate.Mapping()
-	return verdict, float64(m.At(x).Sub(y)), float64(m.deviation(x))
+	return verdict, float64(m.At(x).Sub(y)), float64(m.Deviation(x))
 }
 
 func (w *world) run(samples int) {
@@ -217,7 +217,7 @@ func TestHoldoverDeviationCoversTheError(t *testing.T) {
 			for range 480 {
 				x, y := w.advance()
 				m := w.estimate.Mapping()
-				err, deviation = float64(m.At(x).Sub(y)), float64(m.deviation(x))
+				err, deviation = float64(m.At(x).Sub(y)), float64(m.Deviation(x))
 				if math.Abs(err) > boundDeviations*deviation {
 					outside++
 				}

@@ -54,8 +54,8 @@ func (m *Mapping) RateAt(x ptp.Time) ptp.Rate {
 	return ptp.Rate(m.rate+m.drift*min(x.Sub(m.from).Seconds(), m.horizon)) * ptp.PPB
 }
 
-// deviation returns the standard deviation of At(x). It grows with the time since the last sample.
-func (m *Mapping) deviation(x ptp.Time) ptp.Span {
+// Deviation returns the standard deviation of At(x). It grows with the time since the last sample.
+func (m *Mapping) Deviation(x ptp.Time) ptp.Span {
 	t := math.Abs(x.Sub(m.from).Seconds())
 	variance := 0.0
 	for i := len(m.variance) - 1; i >= 0; i-- {
@@ -68,7 +68,7 @@ func (m *Mapping) deviation(x ptp.Time) ptp.Span {
 }
 
 // Bound returns a limit that the error of At(x) all but never passes.
-func (m *Mapping) Bound(x ptp.Time) ptp.Span { return boundDeviations * m.deviation(x) }
+func (m *Mapping) Bound(x ptp.Time) ptp.Span { return boundDeviations * m.Deviation(x) }
 
 // Through returns m moved and turned so that it takes x to y at that rate,
 // with its drift and uncertainty as they were.
@@ -79,4 +79,11 @@ func (m *Mapping) Through(x, y ptp.Time, rate ptp.Rate) Mapping {
 	moved.to = y
 	moved.to = y.Add(y.Sub(moved.At(x)))
 	return moved
+}
+
+// Loosened returns m with the uncertainty that a slip of either clock adds, given the standard deviation of that.
+func (m *Mapping) Loosened(deviation ptp.Span) Mapping {
+	loose := *m
+	loose.variance[0] += float64(deviation * deviation)
+	return loose
 }

@@ -43,7 +43,7 @@ const (
 	usualTick ptp.Span = 100
 	maxTick   ptp.Span = 2500
 	// maxRateChange is the largest change of rate that is believed.
-	maxRateChange = 2000 * ptp.PPM
+	maxRateChange = 10_000 * ptp.PPM
 )
 
 const (
@@ -139,6 +139,8 @@ func (e *Estimate) reject(s sample) Verdict {
 		group = e.appendAgreeing(buffer[:0], first, rateChange)
 		enough := len(group) >= lineQuorum && (len(group) >= quorum || !trusted)
 		if enough && rateChange.Abs() < maxRateChange {
+			// The new rate may be far beyond what a fresh filter would let in.
+			e.mapping = Line(s.x, s.y, e.mapping.RateAt(s.x)+rateChange)
 			e.restart(group, e.noise)
 			return Jumped
 		}

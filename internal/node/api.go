@@ -117,6 +117,7 @@ const (
 	ClockStepped       NoticeKind = "step"
 	ClockSlewing       NoticeKind = "slew"
 	ClockJumped        NoticeKind = "clock_jump"
+	ClockLearnt        NoticeKind = "clock_model"
 	ClockBroken        NoticeKind = "clock_failed"
 	TimeJumped         NoticeKind = "time_jump"
 	Stalled            NoticeKind = "stall"

@@ -8,11 +8,11 @@ import (
 
 // This file routes between the driver and localclock.
 
-// AttachClock adds a clock. The first one is the node's crystal, so attach hardware clocks first.
+// AttachClock adds a clock. The first hardware clock is the node's crystal, and until there is one the software clock.
 func (n *Node) AttachClock(now ptp.Mono, info ClockInfo) ClockID {
 	c := n.begin(now)
 	id := n.clocks.Attach(n.now, info)
-	if n.clocks.Primary() == localclock.None {
+	if primary := n.clocks.Primary(); primary == localclock.None || (n.clocks.Software(primary) && !info.Software) {
 		c |= n.changeCrystal(id)
 	}
 	if saved, ok := n.saved.Frequency[info.Name]; ok {
@@ -75,6 +75,42 @@ func (n *Node) forgetCrystal() {
 	n.reference = reference{}
 }
 
+// slip tells every estimate over crystal time that this may have slipped, with that standard deviation.
+func (n *Node) slip(deviation ptp.Span) {
+	for _, p := range n.ports {
+		for _, link := range p.links {
+			link.Slip(deviation)
+		}
+	}
+	for _, d := range n.domains {
+		d.Slip(deviation)
+	}
+	if n.reference.estimate != nil {
+		n.reference.estimate.Loosen(deviation)
+	}
+	n.timeBase.Slip(deviation)
+}
+
+// rescaled follows a change in the rate of a clock's crystal time.
+func (n *Node) rescaled(id ClockID) change {
+	if id != n.clocks.Primary() {
+		n.abandonPortsOf(id)
+		return retime
+	}
+	n.forgetCrystal()
+	clock := n.primaryClock()
+	n.timeBase.ClockAdjusted(&clock)
+	return reelect
+}
+
+func (n *Node) abandonPortsOf(id ClockID) {
+	for _, p := range n.ports {
+		if p.clock == id {
+			n.abandon(p)
+		}
+	}
+}
+
 // ClockDisturbed says that the driver has just done something after which some NICs reload their clock.
 func (n *Node) ClockDisturbed(now ptp.Mono, id ClockID) {
 	c := n.begin(now)
@@ -111,7 +147,7 @@ func (n *Node) Adjusted(now ptp.Mono, id ClockID, outcome Outcome) {
 		target := n.target()
 		n.clocks.Adjusted(n.now, id, outcome, &target)
 		c |= n.serveClocks()
-		if id == n.clocks.Primary() && outcome.Err == nil {
+		if id == n.clocks.Primary() && (outcome.Err == nil || outcome.Step != 0) {
 			c |= n.primaryAdjusted(outcome.Step != 0)
 		}
 	}
@@ -170,15 +206,18 @@ func (n *Node) serveClock(event *localclock.Event) change {
 		n.actions.add(Action{Kind: ReadClock, Clock: event.Clock})
 	case localclock.Adjust:
 		n.actions.add(Action{Kind: Adjust, Clock: event.Clock, Step: event.Adjustment.Step, Frequency: event.Adjustment.Frequency})
+	case localclock.Stepping:
+		return reelect
 	case localclock.Stepped:
 		n.inform(ClockStepped, NoPort, "stepped %s by %v", name, event.By)
 	case localclock.Interrupted:
-		for _, p := range n.ports {
-			if p.clock == event.Clock {
-				n.abandon(p)
-			}
-		}
-		return retime
+		n.abandonPortsOf(event.Clock)
+		return reelect
+	case localclock.Slipped:
+		n.slip(event.By)
+	case localclock.Rescaled:
+		n.inform(ClockLearnt, NoPort, "%s counts %v from nominal, which is allowed for", name, event.Rate)
+		return n.rescaled(event.Clock)
 	case localclock.Jumped:
 		n.warn(ClockJumped, NoPort, "%s jumped by %v, and the jump is passed to no one", name, event.By)
 	case localclock.MaybeSet:

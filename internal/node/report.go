@@ -92,7 +92,7 @@ func (n *Node) checkInStep() {
 	if n.report.inStep {
 		limit *= unlockFactor
 	}
-	n.report.inStep = !clock.Steerable || n.clockOffset().Abs() < limit
+	n.report.inStep = !clock.Steerable || (!clock.Stepping && n.clockOffset().Abs() < limit)
 }
 
 func (n *Node) currentState(view *timebase.View) status.State {
@@ -132,8 +132,8 @@ func (n *Node) reportState() {
 		n.reportSlew()
 		return
 	}
-	// A clock with a step on its way will be locked in a moment.
-	if state == status.Acquiring && view.FollowsNetwork() && n.clocks.State(n.now).Stepping {
+	// A software clock with a step on its way will be locked in a moment.
+	if state == status.Acquiring && view.FollowsNetwork() && n.clocks.State(n.now).ExactStep {
 		return
 	}
 	n.report.state = state

@@ -68,6 +68,9 @@ func (n *Node) acceptSample(from *port, d *domain, sample *instance.Sample) chan
 	}
 	d.offset = n.clocks.ReadingAt(sample.Arrival).Sub(sample.Time)
 	followed := d.index == view.Domain
+	if followed && from.clock == n.clocks.Primary() {
+		n.clocks.Compare(sample.Arrival, sample.Time)
+	}
 	if followed && n.report.state == status.Locked && n.config.Clock.Steer {
 		n.report.offsets.add(&offsetBounds, d.offset)
 	}

@@ -136,6 +136,12 @@ func TestABridgeReplacesABadSample(t *testing.T) {
 	b.wantNotices(0, 1, node.ClockStepped, 20*second)
 }
 
+func tickOf(change func(*sim.Crystal)) ptp.Span {
+	var crystal sim.Crystal
+	change(&crystal)
+	return ptp.SpanOf(crystal.Tick)
+}
+
 // The bound must hold 99.9% of the time, and typically be within 6 times the rms error.
 func TestTheErrorBoundIsHonestAndTight(t *testing.T) {
 	seeds := uint64(8)
@@ -196,8 +202,15 @@ func TestTheErrorBoundIsHonestAndTight(t *testing.T) {
 			rms, typical := ptp.Span(math.Sqrt(squares/float64(len(bounds)))), bounds[len(bounds)/2]
 			t.Logf("%s: rms %v, median bound %v (%.1f times), %d of %d outside", name, rms, typical, typical/rms, outside, len(bounds))
 			// Two seeds are too few to know the rms error well.
-			if outside > len(bounds)/1000 || (!testing.Short() && (typical > 6*rms || rms > test.rms)) {
-				t.Errorf("want at most %v rms, a bound within 6 times that, and 0.1%% outside", test.rms)
+			// Below 5 ns, the 1 ns for reading a clock weighs too much for a ratio.
+			// With a coarse tick the bound must also cover a bias that
+			// equal ticks do not have, as the same noise could all come from the grandmaster's.
+			tight := max(6*rms, 5)
+			if tick := tickOf(test.crystal); tick > 8 {
+				tight += tick
+			}
+			if outside > len(bounds)/1000 || (!testing.Short() && (typical > tight || rms > test.rms)) {
+				t.Errorf("want at most %v rms, a bound within %v, and 0.1%% outside", test.rms, tight)
 			}
 		})
 	}

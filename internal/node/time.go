@@ -1,6 +1,7 @@
 package node
 
 import (
+	"gptpd/internal/node/instance"
 	"gptpd/internal/node/localclock"
 	"gptpd/internal/node/timebase"
 	"gptpd/internal/node/timebase/selector"
@@ -27,8 +28,12 @@ func (n *Node) updateTime(fresh bool) change {
 func (n *Node) offerOf(d *domain, crystal ptp.Time) selector.Offer {
 	estimate := d.Estimate()
 	link := n.parentLink(d, crystal)
+	bias := d.Bias(&link) + n.clocks.RippleError(d.Noise())
+	if parent := d.Parent(); parent != instance.NoPort && n.ports[parent].up() {
+		bias += n.clocks.PairingError(n.now, n.ports[parent].clock)
+	}
 	return selector.Offer{
-		Time: estimate.Time, Bias: d.Bias(&link), Usable: estimate.Usable, Mature: estimate.Mature, Interval: estimate.Interval,
+		Time: estimate.Time, Bias: bias, Usable: estimate.Usable, Mature: estimate.Mature, Interval: estimate.Interval,
 		Timescale: d.Timescale(), Grandmaster: d.Best().Grandmaster, Leading: d.Leading(),
 	}
 }
@@ -84,7 +89,7 @@ func (n *Node) TimeAt(at ptp.Mono) (NetworkTime, bool) {
 	return NetworkTime{
 		Time:      view.Time.At(crystal),
 		Rate:      view.Time.RateAt(crystal).Times(n.clocks.CrystalRate(at)),
-		Bound:     view.Bound(n.clocks.CrystalAt(n.now)) + n.clocks.FromMono().Bound(ptp.TimeOf(int64(at))),
+		Bound:     view.Bound(n.clocks.CrystalAt(n.now)) + n.clocks.MonoError(at),
 		State:     n.report.state,
 		Own:       view.Origin != timebase.Network,
 		Timescale: n.timeBase.Timescale(),

@@ -21,6 +21,7 @@ type Estimator interface {
 	Support() int
 	Noise() ptp.Span
 	Shift(offset ptp.Span)
+	Loosen(deviation ptp.Span)
 	Reset(path servo.Path, rate ptp.Rate)
 	Reroute(path servo.Path, factor float64)
 	// Confirmed reports whether a clock may act on the Mapping.

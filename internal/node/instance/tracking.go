@@ -18,8 +18,6 @@ const (
 	// A jump is worth telling of beyond notableJump plus notableNoises times the noise.
 	notableJump   ptp.Span = 1e3
 	notableNoises          = 20
-	// delayDeviations is how many standard deviations of the link delays' error go into the bound.
-	delayDeviations = 4
 )
 
 // tracker is an instance's knowledge of its grandmaster's time.
@@ -78,6 +76,9 @@ func (in *Instance) ChangeCrystal() {
 	in.tracker.stop()
 	in.tracker.estimator.Reset(servo.Path{}, 0)
 }
+
+// Slip says that crystal time may have slipped, with that standard deviation.
+func (in *Instance) Slip(deviation ptp.Span) { in.tracker.estimator.Loosen(deviation) }
 
 func (in *Instance) syncPath() servo.Path {
 	config := &in.ports[in.parent].config
@@ -182,7 +183,7 @@ func (t *tracker) delayReady(s *Sample, link *Link) bool {
 }
 
 // rateRatio returns the grandmaster's rate over our crystal. ptp4l always sends a cumulativeScaledRateOffset
-// of 0 and steers the clock behind its Pdelay timestamps, so our own estimate may overrule the parent.
+// of 0 and steers the clock behind its Pdelay timestamps, and the field ends at 976 ppm, so our own estimate may overrule the parent.
 func (t *tracker) rateRatio(s *syncSample, link *Link) ptp.Rate {
 	cumulative := s.info.Rate.Rate().Times(link.NeighborRateRatio)
 	own := t.estimator.RateRatio(s.arrival)
@@ -190,10 +191,18 @@ func (t *tracker) rateRatio(s *syncSample, link *Link) ptp.Rate {
 	if !link.RateKnown && support > 1 {
 		return own
 	}
-	if t.live && support >= mature && (cumulative-own).Abs() > maxRateDispute {
+	dispute := (cumulative - own).Abs() - maxRateDispute
+	if t.live && support >= confirmed && dispute > 0 && (support >= mature || dispute > t.rateBound(s.arrival)) {
 		return own
 	}
 	return cumulative
+}
+
+// rateBound limits the error of a young estimate's rate, by how its bound grows over the next interval.
+func (t *tracker) rateBound(at ptp.Time) ptp.Rate {
+	interval := ptp.SpanOf(t.interval)
+	mapping := t.estimator.Mapping()
+	return ptp.Rate((mapping.Bound(at.Add(interval)) - mapping.Bound(at) + t.estimator.Noise()) / interval)
 }
 
 // add offers a sample to the estimate, and fills in what became of it.
@@ -237,18 +246,6 @@ type Estimate struct {
 func (in *Instance) Estimate() Estimate {
 	t := &in.tracker
 	return Estimate{Time: t.estimator.Mapping(), Usable: t.usable(), Mature: t.estimator.Support() >= mature, Interval: t.interval}
-}
-
-// Bias bounds the error that the link delays add to the Estimate. Each link's is as noisy as its share
-// of a Sync, halved by having two directions and thinned by averaging. link is zero if there is no parent.
-func (in *Instance) Bias(link *Link) ptp.Span {
-	var asymmetry ptp.Span
-	if in.parent != NoPort && in.ports[in.parent].config.SoftwareTimestamps {
-		// All of the time spent in the kernels may lie in one direction.
-		asymmetry = link.MeanLinkDelay.Abs()
-	}
-	thinning := ptp.Span(math.Sqrt(2 * float64(max(link.Exchanges, 1))))
-	return asymmetry + delayDeviations*in.tracker.estimator.Noise()/thinning
 }
 
 // ParentRate returns the cumulative rate that the parent last sent, which with the

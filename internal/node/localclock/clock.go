@@ -7,12 +7,8 @@ import (
 	"gptpd/servo"
 )
 
-const (
-	// readNoise is a low first guess at how well a reading is paired.
-	readNoise ptp.Span = 100
-	// stampLead is how far a timestamp may lie ahead of an event's now, which the driver read earlier.
-	stampLead ptp.Span = 20e6
-)
+// stampLead is how far a timestamp may lie ahead of an event's now, which the driver read earlier.
+const stampLead ptp.Span = 20e6
 
 // Reading pairs a clock's time with the monotonic clock's.
 type Reading struct {
@@ -33,52 +29,73 @@ type Info struct {
 	Frequency, MaxFrequency ptp.Rate
 }
 
-// clock is a clock that timestamps frames.
+// clock is a clock that timestamps frames, and all that has been learnt of it.
 type clock struct {
-	id      ID
-	info    Info
+	id ID
+	// nextRead and acceptJumpAt are deadlines. The second is when a jump that nothing explains counts as someone setting the time.
+	nextRead, acceptJumpAt ptp.Mono
+	steering               steering
+	health                 health
+
+	// crystal books each adjustment at the rate that the clock is believed to have really taken.
 	crystal *servo.Crystal
+	// bookedAt is the crystal time of the last entry in that book, and convertedAt that of the last timestamp.
+	bookedAt, convertedAt ptp.Time
 	// mono maps monotonic time to crystal time, and last agreed with a reading at agreedAt.
 	mono     *servo.Estimate
 	agreedAt ptp.Mono
 	// toPrimary maps this crystal to the node's. It is nil on the primary clock.
 	toPrimary *servo.Estimate
-	// last is the latest reading, in crystal time.
-	last     Reading
-	nextRead ptp.Mono
-	// reading is true while a Read waits for its answer.
-	reading bool
+	// last is the latest reading that was believed, in crystal time.
+	last Reading
 
 	// used is true once a link has been up on this clock, and linkUp while one is.
 	used, linkUp bool
 	// reloadUntil is when a link event stops explaining a jump.
 	reloadUntil ptp.Mono
-	// acceptJumpAt is when a jump that nothing explains counts as someone setting the time.
-	acceptJumpAt ptp.Mono
+	jumps       uint64
 
-	health       health
-	steering     steering
-	steps, jumps uint64
-	lastRebase   ptp.Mono
+	info     Info
+	step     step
+	readings readings
+	nominal  nominal
+	grain    grain
 }
 
-func readingPath() servo.Path { return servo.Path{Noise: readNoise} }
-
-func newClock(now ptp.Mono, id ID, info Info) *clock {
+func newClock(id ID, info Info) *clock {
 	c := &clock{
-		id: id, info: info, last: info.Reading, agreedAt: info.Reading.At, acceptJumpAt: ptp.Never, lastRebase: now,
-		crystal:   servo.NewCrystal(info.Reading.Time, info.Frequency),
-		mono:      servo.NewEstimate(readingPath()),
-		toPrimary: servo.NewEstimate(readingPath()),
-		steering:  steering{due: ptp.Never},
+		id: id, info: info, acceptJumpAt: ptp.Never, bookedAt: info.Reading.Time,
+		crystal:  servo.NewCrystal(info.Reading.Time, info.Frequency),
+		steering: steering{due: ptp.Never, request: info.Frequency},
+		nominal:  nominal{known: info.Software},
 	}
-	c.mono.Add(monoTime(info.Reading.At), info.Reading.Time)
+	c.readings.setWindow(ptp.SpanOf(info.Reading.Window))
+	c.mono = servo.NewEstimate(c.readings.path())
+	c.restartMono(info.Reading.At, info.Reading.Time)
 	return c
+}
+
+// restartMono starts the mapping from monotonic time afresh, at one reading in crystal time.
+func (c *clock) restartMono(at ptp.Mono, crystal ptp.Time) {
+	c.mono.Reset(c.readings.path(), 0)
+	c.mono.Add(monoTime(at), crystal)
+	c.agreedAt = at
+	c.last = Reading{At: at, Time: crystal}
+	c.readings.since = at
 }
 
 func monoTime(m ptp.Mono) ptp.Time { return ptp.TimeOf(int64(m)) }
 
 func (c *clock) crystalAt(m ptp.Mono) ptp.Time { return c.mono.Mapping().At(monoTime(m)) }
+
+// book enters a step, which may be 0, and a new rate over the crystal.
+func (c *clock) book(at ptp.Time, step time.Duration, rate ptp.Rate) {
+	c.crystal.Adjust(at, step, rate)
+	c.bookedAt = at
+}
+
+// moved reports whether the clock has moved, and it is not yet known how far.
+func (c *clock) moved() bool { return c.step.unmeasured() || c.readings.run.count > 1 }
 
 // inPrimary converts this clock's crystal time to the node's.
 func (c *clock) inPrimary(x ptp.Time) (ptp.Time, bool) {
@@ -91,19 +108,37 @@ func (c *clock) inPrimary(x ptp.Time) (ptp.Time, bool) {
 // Convert turns a clock's timestamp, taken since the given moment, into the node's crystal time.
 func (s *Set) Convert(now ptp.Mono, id ID, stamp ptp.Time, since ptp.Mono) (ptp.Time, bool) {
 	c := s.clocks[id]
+	if c.moved() {
+		return ptp.Time{}, false
+	}
 	present := c.crystalAt(now)
-	earliest := present.Add(ptp.SpanOf(since.Sub(now)))
+	earliest := present.Add(ptp.SpanOf(since.Sub(now)) - c.readings.window)
 	x, ok := c.crystal.Convert(stamp, earliest, present.Add(stampLead))
 	// A servo that steps at every Sync leaves timestamps with two meanings, and takes its chances.
 	if !ok && (!s.config.StepAlways || x == ptp.Time{}) {
 		s.Check(now, id)
 		return x, false
 	}
+	c.convertedAt = x
 	return c.inPrimary(x)
 }
 
-// CrystalAt returns the node's crystal time at a monotonic instant near now, as closely as the primary clock can be read.
+// CrystalAt returns the node's crystal time at a monotonic instant near now, to within MonoError.
 func (s *Set) CrystalAt(at ptp.Mono) ptp.Time { return s.primary.crystalAt(at) }
+
+// MonoError bounds the error of CrystalAt. Readings may all be off by half their window, and no number of them would show it.
+func (s *Set) MonoError(at ptp.Mono) ptp.Span {
+	return s.primary.mono.Mapping().Bound(monoTime(at)) + s.primary.readings.window/2
+}
+
+// PairingError bounds what comparing a clock with the primary one adds to the error of its timestamps.
+func (s *Set) PairingError(now ptp.Mono, id ID) ptp.Span {
+	c := s.clocks[id]
+	if c.toPrimary == nil {
+		return 0
+	}
+	return c.toPrimary.Mapping().Bound(c.crystalAt(now)) + (c.readings.window+s.primary.readings.window)/2
+}
 
 // FromMono returns the mapping from monotonic time, as a ptp.Time, to the node's crystal time. The caller must not write to it.
 func (s *Set) FromMono() *servo.Mapping { return s.primary.mono.Mapping() }
@@ -122,8 +157,11 @@ type State struct {
 	// Displaced is true while a jump is yet to be undone or accepted, and Faulty while readings are bad.
 	Displaced, Faulty   bool
 	Steerable, Software bool
-	// Used is true once a link has been up on the clock, and Stepping while a step is on its way.
-	Used, Stepping bool
+	// Used is true once a link has been up on the clock.
+	Used bool
+	// Stepping is true from the decision to step until the step has been measured and finished.
+	// ExactStep is true instead while a step that needs neither waits for its answer.
+	Stepping, ExactStep bool
 }
 
 // State describes the primary clock, which there must be.
@@ -133,6 +171,30 @@ func (s *Set) State(now ptp.Mono) State {
 	return State{
 		Crystal: crystal, Reading: c.crystal.Clock(crystal), Frequency: c.crystal.Frequency(), MaxFrequency: c.info.MaxFrequency,
 		Displaced: c.steering.displaced || c.acceptJumpAt != ptp.Never, Faulty: c.health.bad > 0,
-		Steerable: s.steerable(c), Software: c.info.Software, Used: c.used, Stepping: c.steering.stepping,
+		Steerable: s.steerable(c), Software: c.info.Software, Used: c.used,
+		Stepping: c.step.phase > exact, ExactStep: c.step.phase == exact,
 	}
+}
+
+// negligibleDoubt is less than the noise of any real timestamp.
+const negligibleDoubt ptp.Span = 2
+
+// doubt says that a clock's crystal time may have slipped, with that standard deviation.
+func (s *Set) doubt(c *clock, deviation ptp.Span) {
+	if deviation < negligibleDoubt {
+		return
+	}
+	c.mono.Loosen(deviation)
+	c.grain.interrupt()
+	if c != s.primary {
+		c.toPrimary.Loosen(deviation)
+		return
+	}
+	for _, other := range s.clocks {
+		if other != nil && other != c {
+			other.toPrimary.Loosen(deviation)
+			other.grain.interrupt()
+		}
+	}
+	s.tell(Event{Kind: Slipped, Clock: c.id, By: deviation})
 }

@@ -36,13 +36,8 @@ func (s *Set) countGood(now ptp.Mono, c *clock, target *Target) {
 // Fail answers a Read that failed.
 func (s *Set) Fail(now ptp.Mono, id ID, err error) {
 	c := s.clocks[id]
-	if c.steering.adjusting && !c.reading {
-		// Good readings say nothing about whether it can be adjusted.
-		c.steering.refusal = err.Error()
-	}
-	c.reading = false
-	c.steering.adjusting = false
-	c.steering.stepping = false
-	c.nextRead = min(c.nextRead, s.grid.Next(now, fastRead))
+	c.readings.pending = false
+	c.readings.run = run{}
+	s.readFast(now, c)
 	s.countBad(c, err.Error())
 }

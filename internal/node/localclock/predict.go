@@ -18,5 +18,5 @@ func (s *Set) Predict(id ID, at ptp.Mono) (Prediction, bool) {
 	if c.toPrimary != nil {
 		rate = rate.Times(c.toPrimary.Mapping().RateAt(own).Inverse())
 	}
-	return Prediction{Crystal: crystal, Reading: c.crystal.Clock(own), Rate: rate}, ok && !c.steering.stepping
+	return Prediction{Crystal: crystal, Reading: c.crystal.Clock(own), Rate: rate}, ok && !c.moved() && c.step.phase != exact
 }

@@ -3,9 +3,14 @@
 // notices when something else moves a clock, and steers each clock to a Target.
 // It sees no port and no domain.
 //
+// No driver is taken at its word. Each clock has a model that is learnt from its
+// behaviour: how it reads (readings.go), what a step loses (step.go), how far
+// from nominal it counts (nominal.go) and how coarse its rates are (grain.go).
+//
 // Invariants:
-//   - Crystal time runs on unbroken through every step and jump of a clock.
-//   - A clock has at most one reading and one adjustment outstanding.
+//   - Crystal time runs on through every step and jump of a clock. Where it may have slipped, an event says by how much.
+//   - No single reading moves a clock or crystal time.
+//   - Every step of a hardware clock is read back, and no timestamp is converted until it has been.
 //   - Each call may queue events. Take them from Next before the next call.
 package localclock
 
@@ -48,10 +53,16 @@ const (
 	Read EventKind = iota + 1
 	// Adjust asks for Adjustment, whose outcome is to be given to Adjusted.
 	Adjust
+	// Stepping tells that the clock has been found too far from the target to count as locked.
+	Stepping
 	// Stepped tells that the clock was stepped By that much.
 	Stepped
 	// Interrupted tells that the clock's timestamps in flight cannot be trusted.
 	Interrupted
+	// Slipped tells that the node's crystal time may have slipped. By is the standard deviation of that.
+	Slipped
+	// Rescaled tells that the clock counts Rate from nominal, which its crystal time leaves out from now on.
+	Rescaled
 	// Jumped tells that something else moved the clock By that much, and that it is being put back.
 	Jumped
 	// MaybeSet is like Jumped, but the jump may yet become the node's time. WasSet says so.
@@ -67,6 +78,7 @@ type Event struct {
 	Clock      ID
 	Adjustment servo.Adjustment
 	By         ptp.Span
+	Rate       ptp.Rate
 	Why        string
 }
 
@@ -110,7 +122,9 @@ func (s *Set) Attach(now ptp.Mono, info Info) ID {
 		id = len(s.clocks)
 		s.clocks = append(s.clocks, nil)
 	}
-	s.clocks[id] = newClock(now, ID(id), info)
+	c := newClock(ID(id), info)
+	c.toPrimary = servo.NewEstimate(s.pairingPath(c))
+	s.clocks[id] = c
 	s.readSoon(now)
 	return ID(id)
 }
@@ -143,18 +157,23 @@ func (s *Set) Best() ID {
 // SetPrimary changes the node's crystal, which voids all that was measured against the old one. id may be None.
 func (s *Set) SetPrimary(now ptp.Mono, id ID) {
 	s.primary = nil
-	for _, c := range s.clocks {
-		switch {
-		case c == nil:
-		case c.id == id:
-			s.primary = c
-			c.toPrimary = nil
-		default:
-			c.toPrimary.Reset(readingPath(), 0)
-		}
+	if id != None {
+		s.primary = s.clocks[id]
+		s.primary.toPrimary = nil
 	}
+	s.restartPairing()
 	s.AllowStep()
 	s.readSoon(now)
+}
+
+// restartPairing forgets how the other clocks compare with the primary one.
+func (s *Set) restartPairing() {
+	for _, c := range s.clocks {
+		if c != nil && c != s.primary {
+			c.toPrimary = servo.NewEstimate(s.pairingPath(c))
+			c.grain.interrupt()
+		}
+	}
 }
 
 // readSoon has every clock read at the next Tick.
@@ -184,7 +203,7 @@ func (s *Set) Tick(now ptp.Mono, target *Target) {
 			continue
 		}
 		if now >= c.nextRead {
-			c.nextRead = s.grid.Next(now, s.readInterval(now, c))
+			s.scheduleRead(now, c)
 			s.read(now, c)
 		}
 		if now >= c.steering.due {
@@ -226,8 +245,18 @@ func (s *Set) IDs() []ID {
 func (s *Set) Status(id ID, target *Target) status.Clock {
 	c := s.clocks[id]
 	hardware := !c.info.Software
-	return status.Clock{
+	described := status.Clock{
 		Name: c.info.Name, Hardware: hardware, Steered: hardware && s.follows(c, target),
-		Frequency: float64(c.crystal.Frequency() / ptp.PPB), Offset: c.steering.offset, Steps: c.steps, Jumps: c.jumps,
+		Frequency: ppb(c.steering.request), Offset: c.steering.offset, Steps: c.step.count, Jumps: c.jumps,
 	}
+	if hardware {
+		described.Model = status.ClockModel{
+			Readings: c.readings.count, Discarded: c.readings.discarded,
+			ReadTime: c.readings.duration, ReadWindow: c.readings.window, ReadSpread: c.mono.Noise(),
+			StepLoss: c.step.shown, RateGrain: ppb(c.grain.model.size), NominalOffset: ppb(c.nominal.offset),
+		}
+	}
+	return described
 }
+
+func ppb(rate ptp.Rate) float64 { return float64(rate / ptp.PPB) }

@@ -11,8 +11,12 @@ import (
 const (
 	// MaxHorizon is the longest that a clock runs on one frequency, so that it keeps up with drift.
 	MaxHorizon = 250 * time.Millisecond
+	// coarseHold is the longest for a clock with coarse rates, which strays from the target between any two.
+	coarseHold = 62500 * time.Microsecond
 	// farOff is the offset beyond which a clock does not wait for its next reading to be steered.
 	farOff ptp.Span = 1e3
+	// exactStep is the longest step that a ptp.Span holds to the nanosecond, with room to spare.
+	exactStep = 24 * time.Hour
 )
 
 // Target is the time that the clocks should show.
@@ -43,12 +47,15 @@ type Outcome struct {
 // steering is the state of making one clock follow the target.
 type steering struct {
 	due ptp.Mono
-	// adjusting is true while an Adjust waits for its answer, and stepping if that has a step.
-	adjusting, stepping bool
+	// adjusting is true while an Adjust waits for its answer.
+	adjusting bool
 	// aligned is true once the clock has shown a mature time. From then on the step policy applies.
 	aligned bool
 	// displaced is true while a jump of the clock's own is yet to be undone.
 	displaced bool
+	// request is the frequency that the kernel holds, which is ours if written.
+	request ptp.Rate
+	written bool
 	// offset is that at the last adjustment, and refusal why that failed.
 	offset  ptp.Span
 	refusal string
@@ -70,8 +77,9 @@ func (c *clock) aim(now ptp.Mono, target *Target, hold time.Duration) (offset pt
 
 // NetworkRate returns the adjustment that keeps a clock at the target's rate, if that is known.
 func (s *Set) NetworkRate(now ptp.Mono, id ID, target *Target) (ptp.Rate, bool) {
-	_, rate, ok := s.clocks[id].aim(now, target, 0)
-	return rate, ok
+	c := s.clocks[id]
+	_, rate, ok := c.aim(now, target, 0)
+	return c.nominal.adjustmentFor(rate), ok
 }
 
 // follows reports whether a clock is ours to move. A grandmaster's own clock
@@ -103,60 +111,119 @@ func (s *Set) AllowStep() {
 	}
 }
 
-func (s *Set) steer(now ptp.Mono, c *clock, target *Target) {
-	c.steering.due = ptp.Never
-	if !s.follows(c, target) {
-		return
-	}
-	hold := MaxHorizon
+// pace returns how long a clock is expected to hold its next frequency, and within what time that should take out its offset.
+func (c *clock) pace(target *Target) (hold, horizon time.Duration) {
+	hold = MaxHorizon
 	if c.toPrimary != nil {
 		hold = fastRead
 	} else if target.Following {
 		hold = min(target.Interval, MaxHorizon)
 	}
+	if c.grain.coarse() {
+		hold = min(hold, coarseHold)
+		return hold, hold
+	}
 	// Taking two samples' time over an offset halves the jolt that each gives the frequency.
-	horizon := min(2*hold, MaxHorizon)
+	return hold, min(2*hold, MaxHorizon)
+}
+
+func (s *Set) steer(now ptp.Mono, c *clock, target *Target) {
+	hold, horizon := c.pace(target)
 	c.steering.due = now.Add(horizon)
-	offset, rate, ok := c.aim(now, target, hold)
-	if !ok || c.steering.adjusting {
+	if c.steering.adjusting || c.step.unmeasured() {
 		return
 	}
-	controller := servo.Controller{StepThreshold: s.stepThreshold(now, c, target, offset), MaxSlew: s.config.MaxSlew, MaxFrequency: c.info.MaxFrequency}
+	if !s.follows(c, target) {
+		s.stopSteering(c, target)
+		return
+	}
+	offset, rate, ok := c.aim(now, target, hold)
+	if !ok {
+		return
+	}
 	c.steering.offset = offset
 	if target.Mature && offset.Abs() < ptp.SpanOf(s.config.FirstStepThreshold) {
 		c.steering.aligned = true
 	}
-	s.adjust(c, controller.Steer(offset, rate, horizon))
+	stepNow := s.beyondThreshold(now, c, target, offset)
+	if s.checksSteps(c) {
+		wasIdle := c.step.phase == idle
+		stepNow = s.advanceStep(now, c, offset, stepNow)
+		if wasIdle && c.step.phase != idle {
+			s.tell(Event{Kind: Stepping, Clock: c.id})
+		}
+	}
+
+	switch {
+	case stepNow:
+		c.step.phase = exact
+		if s.checksSteps(c) {
+			c.step.phase = making
+		}
+		s.adjust(c, (c.step.loss - offset).Duration(), rate)
+	case c.step.phase == waiting:
+		c.steering.due = c.step.at
+	case c.step.phase == finishing && !s.finished(now, c, offset, target):
+		horizon = min(horizon, finishHorizon)
+		c.steering.due = now.Add(horizon)
+		s.adjust(c, 0, slewed(rate, offset, horizon, s.finishRate(c)))
+	case c.step.phase == finishing || c.steering.displaced:
+		// No slew may be left in force, as a grandmaster's clock is not steered from here on.
+		c.step.phase = idle
+		c.steering.displaced = false
+		s.adjust(c, 0, rate)
+	default:
+		s.adjust(c, 0, slewed(rate, offset, horizon, s.config.MaxSlew))
+	}
 }
 
-// stepThreshold returns the offset beyond which a clock steps now, or 0 for never.
-func (s *Set) stepThreshold(now ptp.Mono, c *clock, target *Target, offset ptp.Span) time.Duration {
+// stopSteering leaves a clock alone, but not in the middle of a fast slew.
+func (s *Set) stopSteering(c *clock, target *Target) {
+	c.steering.due = ptp.Never
+	wasFinishing := c.step.phase == finishing
+	c.step.phase = idle
+	if wasFinishing && target.Own {
+		s.coast(c, 0)
+	}
+}
+
+// slewed returns rate, changed by up to maxSlew so as to take out offset within horizon.
+func slewed(rate ptp.Rate, offset ptp.Span, horizon time.Duration, maxSlew ptp.Rate) ptp.Rate {
+	controller := servo.Controller{MaxSlew: maxSlew, MaxFrequency: 1}
+	return controller.Steer(offset, rate, horizon).Frequency
+}
+
+// beyondThreshold reports whether the step policy calls for a step.
+func (s *Set) beyondThreshold(now ptp.Mono, c *clock, target *Target, offset ptp.Span) bool {
+	size := offset.Abs()
 	switch {
 	case c.steering.displaced || s.config.StepAlways:
-		return time.Nanosecond
+		return size > ptp.SpanOf(time.Nanosecond)
 	case !c.steering.aligned:
-		return s.config.FirstStepThreshold
-	case s.config.NeverStep:
-		return 0
-	case target.Following && offset.Abs() > ptp.SpanOf(s.config.StepThreshold):
+		return size > ptp.SpanOf(s.config.FirstStepThreshold)
+	case s.config.NeverStep || size <= ptp.SpanOf(s.config.StepThreshold):
+		return false
+	case target.Following:
 		// An offset that noise alone could explain must never cause a step.
 		bound := math.Hypot(float64(target.Time.Bound(s.CrystalAt(now))), float64(target.Bias))
-		return max(s.config.StepThreshold, ptp.Span(2*bound).Duration())
+		return size > ptp.Span(2*bound)
 	}
-	return s.config.StepThreshold
+	return true
 }
 
-func (s *Set) adjust(c *clock, adjustment servo.Adjustment) {
+// adjust asks for a step, which may be 0, and for the frequency that comes closest to a rate over the crystal.
+func (s *Set) adjust(c *clock, step time.Duration, rate ptp.Rate) {
+	request := c.grain.model.requestFor(c.nominal.adjustmentFor(rate))
+	request = min(max(request, -c.info.MaxFrequency), c.info.MaxFrequency)
 	c.steering.adjusting = true
-	c.steering.stepping = adjustment.Step != 0
-	s.tell(Event{Kind: Adjust, Clock: c.id, Adjustment: adjustment})
+	s.tell(Event{Kind: Adjust, Clock: c.id, Adjustment: servo.Adjustment{Step: step, Frequency: request}})
 }
 
 // Restore starts a clock at a saved frequency. One that still has a frequency has kept running, and knows better than a file.
 func (s *Set) Restore(id ID, saved ptp.Rate) {
 	c := s.clocks[id]
-	if c.info.Frequency == 0 && s.steerable(c) && !c.steering.adjusting && saved.Abs() < min(wildRate, c.info.MaxFrequency) {
-		s.adjust(c, servo.Adjustment{Frequency: saved})
+	if c.info.Frequency == 0 && saved.Abs() < min(wildRate, c.info.MaxFrequency) {
+		s.coast(c, saved)
 	}
 }
 
@@ -165,11 +232,20 @@ func (s *Set) PutBack(now ptp.Mono, target *Target) { s.putBack(now, s.primary, 
 
 func (s *Set) putBack(now ptp.Mono, c *clock, target *Target) {
 	c.steering.displaced = s.steerable(c)
+	if !c.step.unmeasured() {
+		c.step.phase = idle
+	}
 	s.steer(now, c, target)
 }
 
 // Release leaves the primary clock at a rate, with no slew on top.
-func (s *Set) Release(rate ptp.Rate) { s.coast(s.primary, rate) }
+func (s *Set) Release(rate ptp.Rate) {
+	s.primary.steering.due = ptp.Never
+	if !s.primary.step.unmeasured() {
+		s.primary.step.phase = idle
+	}
+	s.coast(s.primary, rate)
+}
 
 // Leave leaves every clock at the target's rate for good.
 func (s *Set) Leave(now ptp.Mono, target *Target) {
@@ -180,38 +256,81 @@ func (s *Set) Leave(now ptp.Mono, target *Target) {
 		}
 		c.steering.due = ptp.Never
 		_, rate, ok := c.aim(now, target, 0)
-		if ok && (c != s.primary || !target.Own) {
-			s.coast(c, rate)
+		// The driver keeps a clock's adjustments in order, so this one has the last word.
+		if ok && s.steerable(c) && (c != s.primary || !target.Own || c.steering.displaced) {
+			s.adjust(c, 0, rate)
 		}
 	}
 }
 
+// coast sets a clock's rate, if it is ours to set and nothing else is under way.
 func (s *Set) coast(c *clock, rate ptp.Rate) {
-	c.steering.due = ptp.Never
 	if s.steerable(c) && !c.steering.adjusting {
-		s.adjust(c, servo.Adjustment{Frequency: min(max(rate, -c.info.MaxFrequency), c.info.MaxFrequency)})
+		s.adjust(c, 0, rate)
 	}
 }
 
 // Adjusted answers an Adjust.
 func (s *Set) Adjusted(now ptp.Mono, id ID, outcome Outcome, target *Target) {
-	if outcome.Err != nil {
-		s.Fail(now, id, outcome.Err)
-		return
-	}
 	c := s.clocks[id]
-	middle := outcome.Began.Add(outcome.Ended.Sub(outcome.Began) / 2)
-	c.crystal.Adjust(c.crystalAt(middle), outcome.Step, outcome.Frequency)
 	c.steering.adjusting = false
-	c.steering.stepping = false
 	c.steering.refusal = ""
-	// A step of years is rounded, and leaves a rest for the next adjustment.
-	c.steering.displaced = c.steering.displaced && outcome.Step.Abs() > 24*time.Hour
+	if outcome.Err != nil {
+		// Good readings say nothing about whether the clock can be adjusted.
+		c.steering.refusal = outcome.Err.Error()
+		s.readFast(now, c)
+		s.countBad(c, c.steering.refusal)
+	}
+	if outcome.Err == nil || outcome.Step != 0 {
+		s.bookOutcome(c, &outcome)
+	}
 	if outcome.Step != 0 && !s.config.StepAlways {
-		c.steps++
+		c.step.count++
 		s.tell(Event{Kind: Stepped, Clock: c.id, By: ptp.SpanOf(outcome.Step)})
 	}
-	if c.steering.displaced {
-		s.steer(now, c, target)
+
+	if c.step.phase == exact {
+		c.step.phase = idle
 	}
+	switch {
+	case c.step.phase == making && outcome.Step == 0:
+		c.step.phase = idle
+	case c.step.phase == making:
+		c.step.phase = checking
+		c.step.at = now
+		c.step.attempts++
+		c.readings.run = run{}
+		s.read(now, c)
+	case outcome.Step.Abs() > exactStep && c.steering.displaced:
+		// A step of years is rounded, and leaves a rest for another.
+		s.steer(now, c, target)
+	case outcome.Step != 0:
+		c.steering.displaced = false
+	}
+}
+
+// bookOutcome enters an adjustment in the book, and owns up to what is not known of it.
+func (s *Set) bookOutcome(c *clock, outcome *Outcome) {
+	took := outcome.Ended.Sub(outcome.Began)
+	at := c.crystalAt(outcome.Began.Add(took / 2))
+	old := c.crystal.Frequency()
+	rate := old
+	if outcome.Err == nil {
+		applied := c.grain.model.applied(outcome.Frequency)
+		rate = c.nominal.overCrystal(applied)
+		c.steering.request = outcome.Frequency
+		c.steering.written = true
+		c.grain.record(at, outcome.Frequency, applied)
+	}
+	c.book(at, outcome.Step, rate)
+	if !s.checksSteps(c) {
+		return
+	}
+	// The new rate began at some moment in the call, and that moment is known only as well as the clock can be read.
+	change := ptp.Span((rate - old).Abs())
+	deviation := change * (ptp.SpanOf(took) + c.readings.window) / 2
+	if c.step.phase == finishing {
+		deviation += gainDoubt * change * ptp.SpanOf(finishHorizon)
+	}
+	s.doubt(c, deviation)
 }

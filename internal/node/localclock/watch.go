@@ -1,6 +1,7 @@
 package localclock
 
 import (
+	"math"
 	"time"
 
 	"gptpd/ptp"
@@ -8,40 +9,27 @@ import (
 )
 
 const (
-	// A clock is read slowly just to see that it has not jumped, and fast when its readings are put to use.
-	slowRead = time.Second
-	fastRead = 125 * time.Millisecond
 	// reloadSpan is how long after a link event a driver may reload its clock.
 	reloadSpan = 2 * time.Second
 	// jumpWait is how long a jump waits for a link event that would explain it.
 	jumpWait = 500 * time.Millisecond
-	// wildRate is more than any working crystal is off from the monotonic clock.
-	wildRate = 2000 * ptp.PPM
+	// rebaseEvery keeps the book exact to fractions of a nanosecond on a clock that is never adjusted.
+	rebaseEvery = time.Hour
 )
 
-func (s *Set) readInterval(now ptp.Mono, c *clock) time.Duration {
-	if c.toPrimary != nil || s.config.Watch || now < c.reloadUntil || c.mono.Support() < 8 || c.health.bad > 0 {
-		return fastRead
-	}
-	return slowRead
-}
-
-// Check reads a clock out of turn, as something looks wrong.
-func (s *Set) Check(now ptp.Mono, id ID) {
-	if c := s.clocks[id]; now.Sub(c.last.At) > 10*time.Millisecond {
-		s.read(now, c)
-	}
-}
-
-func (s *Set) read(now ptp.Mono, c *clock) {
-	if c.toPrimary != nil && now.Sub(s.primary.last.At) > time.Millisecond {
-		s.read(now, s.primary)
-	}
-	if !c.reading {
-		c.reading = true
-		s.tell(Event{Kind: Read, Clock: c.id})
-	}
-}
+// A reading shows a jump if it is off by more than a slack, plus a rate times the time since the
+// last that agreed, plus the readings' own error. All of these constants are tuned.
+const (
+	// Away from link events there is room for someone who steers the clock.
+	steeredSlack ptp.Span = 20e3
+	steeredRate           = 100 * ptp.PPM
+	reloadSlack  ptp.Span = 2e3
+	reloadRate            = 10 * ptp.PPM
+	// wildRate is more than any working crystal is off from the monotonic clock, once its nominal offset is known.
+	wildRate = 2000 * ptp.PPM
+	// jumpNoises is how many times its noise a good reading may be off.
+	jumpNoises = 10
+)
 
 // SetLinkUp says whether any link is up on a clock.
 func (s *Set) SetLinkUp(id ID, up bool) {
@@ -83,56 +71,149 @@ func (s *Set) WasSet(now ptp.Mono, target *Target) bool {
 }
 
 // Observe answers a Read.
-func (s *Set) Observe(now ptp.Mono, id ID, r Reading, target *Target) {
+func (s *Set) Observe(now ptp.Mono, id ID, reading Reading, target *Target) {
 	c := s.clocks[id]
-	c.reading = false
-	at := monoTime(r.At)
-	expected, elapsed := c.crystalAt(r.At), ptp.SpanOf(r.At.Sub(c.agreedAt))
-	jump := r.Time.Sub(c.crystal.Clock(expected))
-	x := expected.Add(jump.Scale(c.crystal.Frequency().Inverse()))
-	wild := 20e3 + elapsed*ptp.Span(wildRate)
-
-	// Away from link events, leave room for someone who steers the clock.
-	limit := 20e3 + elapsed*ptp.Span(100*ptp.PPM)
-	if c.mayReload(now) {
-		limit = 2e3 + elapsed*ptp.Span(10*ptp.PPM)
-	}
-	limit += c.mono.Mapping().Bound(at) + 10*c.mono.Noise()
-	switch {
-	case jump.Abs() <= min(limit, wild):
-		if verdict := c.mono.Add(at, x); verdict == servo.Accepted || verdict == servo.Jumped {
-			c.agreedAt = r.At
-		} else {
-			c.nextRead = min(c.nextRead, s.grid.Next(now, fastRead)) // to learn a new rate before it passes for a jump
-		}
-		s.countGood(now, c, target)
-	case c.health.bad > 0 && jump.Abs() <= wild:
-		// A second small jump in a row is a change of rate.
-		c.mono.Reset(readingPath(), 0)
-		c.mono.Add(at, x)
-		c.agreedAt = r.At
-	default:
-		c.last, c.agreedAt = Reading{At: r.At, Time: expected}, r.At
-		c.crystal.Reset(expected, r.Time)
-		s.jumped(now, c, jump, target)
+	tight := c.readings.take(now, reading)
+	if !tight {
+		s.read(now, c)
 		return
 	}
-	c.last = Reading{At: r.At, Time: x}
-	if now.Sub(c.lastRebase) > time.Hour {
-		c.lastRebase = now
-		c.crystal.Adjust(x, 0, c.crystal.Frequency())
-	}
-	if p := s.primary; c.toPrimary != nil && r.At.Sub(p.last.At).Abs() < 10*time.Millisecond {
-		between := ptp.SpanOf(r.At.Sub(p.last.At)).Scale(p.mono.Mapping().RateAt(at))
-		c.toPrimary.Add(x, p.last.Time.Add(between))
-		s.steer(now, c, target)
+	expected := c.crystalAt(reading.At)
+	offset := reading.Time.Sub(c.crystal.Clock(expected))
+	crystal := expected.Add(offset.Scale(c.crystal.Frequency().Inverse()))
+	readError := c.readings.window + jumpNoises*c.mono.Noise()
+	limit, wild := c.jumpLimits(now, reading.At, readError)
+
+	switch {
+	case c.step.phase == checking:
+		c.readings.join(offset, readError)
+		s.checkStep(now, c, reading.At, target)
+	case offset.Abs() <= limit:
+		s.believe(now, c, reading.At, crystal, target)
+	case c.readings.count == 1 && !c.info.Software && c.step.count == 0:
+		// Nothing says that the reading which the clock came with was the right one.
+		c.readings.discarded++
+		c.restartMono(reading.At, crystal)
+	case c.health.bad > 0 && offset.Abs() <= wild:
+		// A second small jump in a row is a change of rate.
+		c.readings.run = run{}
+		c.restartMono(reading.At, crystal)
+		s.compareWithPrimary(now, c, target)
+	default:
+		c.readings.join(offset, readError)
+		s.checkJump(now, c, reading, target)
 	}
 }
 
-// jumped handles a step that we did not make. Crystal time runs on unbroken, so nobody else sees it.
+// jumpLimits returns how far a reading may be from the book, and how far a change of rate could have taken it.
+func (c *clock) jumpLimits(now, at ptp.Mono, readError ptp.Span) (limit, wild ptp.Span) {
+	elapsed := ptp.SpanOf(at.Sub(c.agreedAt))
+	if !c.nominal.known {
+		limit = steeredSlack + elapsed*ptp.Span(maxNominalOffset) + readError
+		return limit, limit
+	}
+	wild = steeredSlack + elapsed*ptp.Span(wildRate) + readError
+	limit = steeredSlack + elapsed*ptp.Span(steeredRate)
+	if c.mayReload(now) {
+		limit = reloadSlack + elapsed*ptp.Span(reloadRate)
+	}
+	limit += c.mono.Mapping().Bound(monoTime(at)) + readError
+	return min(limit, wild), wild
+}
+
+// believe takes a reading, in crystal time, that shows no jump.
+func (s *Set) believe(now ptp.Mono, c *clock, at ptp.Mono, crystal ptp.Time, target *Target) {
+	if c.readings.run.count > 0 {
+		c.readings.contradict()
+	}
+	c.readings.run = run{}
+	c.last = Reading{At: at, Time: crystal}
+
+	rate := c.mono.Mapping().RateAt(monoTime(at))
+	verdict := c.mono.Add(monoTime(at), crystal)
+	if verdict == servo.Accepted || verdict == servo.Jumped {
+		c.agreedAt = at
+	} else {
+		// A new rate must be learnt before it passes for a jump.
+		s.readFast(now, c)
+	}
+	if verdict == servo.Jumped {
+		s.checkRateKept(c, c.mono.Mapping().RateAt(monoTime(at))-rate)
+	}
+	if crystal.Sub(c.bookedAt) > ptp.SpanOf(rebaseEvery) {
+		c.book(crystal, 0, c.crystal.Frequency())
+	}
+	s.countGood(now, c, target)
+	s.learnNominal(now, c)
+	s.compareWithPrimary(now, c, target)
+}
+
+// lostRateMatch is how closely, as a share, a change of rate must match the loss of our adjustment to be taken for that.
+const lostRateMatch = 0.1
+
+// checkRateKept writes the frequency again if the clock's rate has changed by just as much as
+// losing it would. Some chips are reset with no link event, and the kernel reports the old frequency.
+func (s *Set) checkRateKept(c *clock, change ptp.Rate) {
+	request := c.steering.request
+	lost := (change + request).Abs() < lostRateMatch*request.Abs()
+	if lost && c.steering.written && s.steerable(c) && !c.steering.adjusting {
+		s.adjust(c, 0, c.crystal.Frequency())
+	}
+}
+
+// compareWithPrimary pairs a clock's last reading with the primary's, and steers it by the result.
+func (s *Set) compareWithPrimary(now ptp.Mono, c *clock, target *Target) {
+	primary := s.primary
+	gap := c.last.At.Sub(primary.last.At)
+	// A slow primary's reading may come too late, and then the one before serves.
+	if c == primary || gap.Abs() > 2*fastRead || primary.step.unmeasured() {
+		return
+	}
+	rate := primary.mono.Mapping().RateAt(monoTime(c.last.At))
+	theirs := primary.last.Time.Add(ptp.SpanOf(gap).Scale(rate))
+	verdict := c.toPrimary.Add(c.last.Time, theirs)
+	if verdict == servo.Accepted {
+		c.grain.compare(c.last.Time, theirs)
+	}
+	s.steer(now, c, target)
+}
+
+// pairingPath guesses the noise of comparing a clock with the primary one.
+func (s *Set) pairingPath(c *clock) servo.Path {
+	noise := float64(c.readings.guessNoise())
+	if s.primary != nil && s.primary.readings.window > 0 {
+		noise = math.Hypot(noise, float64(s.primary.readings.guessNoise()))
+	}
+	return servo.Path{Noise: ptp.Span(noise)}
+}
+
+// checkJump reads a clock again until it is certain whether something else has moved it.
+func (s *Set) checkJump(now ptp.Mono, c *clock, reading Reading, target *Target) {
+	switch {
+	case c.readings.agreed():
+		by, deviation := c.conclude(reading.At)
+		// Crystal time runs on unbroken, so nobody else sees the jump.
+		expected := c.crystalAt(reading.At)
+		shown := reading.Time.Add(by - reading.Time.Sub(c.crystal.Clock(expected)))
+		c.crystal.Reset(expected, shown)
+		c.bookedAt = expected
+		c.agreedAt = reading.At
+		c.last = Reading{At: reading.At, Time: expected}
+		s.doubt(c, deviation)
+		s.jumped(now, c, by, target)
+	case c.readings.hopeless():
+		c.readings.run = run{}
+		s.readFast(now, c)
+		s.countBad(c, "its readings contradict each other")
+	default:
+		s.read(now, c)
+	}
+}
+
+// jumped handles a step that we did not make.
 func (s *Set) jumped(now ptp.Mono, c *clock, by ptp.Span, target *Target) {
 	c.jumps++
-	c.nextRead = min(c.nextRead, s.grid.Next(now, fastRead))
+	s.readFast(now, c)
 	s.tell(Event{Kind: Interrupted, Clock: c.id})
 	s.countBad(c, "it keeps jumping, or runs at an impossible rate")
 	if c.health.failure != "" {

@@ -1,0 +1,158 @@
+package localclock
+
+import (
+	"math"
+
+	"gptpd/ptp"
+)
+
+// Many clocks can run only at whole multiples of some grain, while the kernel reports
+// the frequency that was asked for. The grain shows when the clock is compared with a
+// smooth time: its phase follows a staircase of the requests better than the requests themselves.
+
+// These govern how often a grain is looked for. All are tuned.
+const (
+	// A batch is first tried at firstBatch comparisons, then at each doubling up to lastBatch.
+	firstBatch = 128
+	lastBatch  = 512
+	// A batch that fills within shortestBatch has changes so close together that no grain matters.
+	shortestBatch ptp.Span = 2e9
+	// maxChanges bounds the changes of frequency in a batch.
+	maxChanges = 2 * lastBatch
+	// After a batch that showed nothing new, comparisons are skipped: twice as many each time, up to maxRest.
+	maxRest = 32 * lastBatch
+	// It takes firstEvidence to believe in a grain, and laterEvidence to change the model. Below someEvidence a batch is not worth growing.
+	firstEvidence = 25
+	laterEvidence = 12
+	someEvidence  = 8
+)
+
+// These limit how far a clock strays from its book between changes of rate. Both are tuned.
+const (
+	// Until a grain is known or ruled out, what looks like noise may be the clock's own ripple, up to rippleNoises times that.
+	rippleNoises = 3
+	// A known grain may be wrong by grainDoubt of itself.
+	grainDoubt = 0.5
+)
+
+// grainModel says which rate a clock really takes for each request. The zero value is a clock with no grain.
+type grainModel struct {
+	// Requests from edge plus k times size, up to the next such, all give one rate: the middle of that cell, plus shift.
+	size, edge, shift ptp.Rate
+}
+
+func (m *grainModel) middleOf(request ptp.Rate) ptp.Rate {
+	cell := math.Floor(float64((request - m.edge) / m.size))
+	return m.edge + (ptp.Rate(cell)+0.5)*m.size
+}
+
+// applied returns the rate that a request gives.
+func (m *grainModel) applied(request ptp.Rate) ptp.Rate {
+	if m.size == 0 {
+		return request
+	}
+	return m.middleOf(request) + m.shift
+}
+
+// requestFor returns a request that gives the rate closest to the one wanted. It keeps to the
+// middle half of its cell, where a slightly wrong edge does no harm and a wrong model still shows.
+func (m *grainModel) requestFor(wanted ptp.Rate) ptp.Rate {
+	if m.size == 0 {
+		return wanted
+	}
+	middle := m.middleOf(wanted - m.shift)
+	return middle + (wanted-m.shift-middle)/2
+}
+
+// grain learns a clock's grainModel.
+type grain struct {
+	model grainModel
+	// decided is true once a batch has shown a grain, or shown none.
+	decided bool
+	// rest is the number of comparisons still to skip, and nextRest what it will be set to.
+	rest, nextRest int
+	// The batch counts from the comparison at origin and reference. request and applied are in force now.
+	origin, reference ptp.Time
+	request, applied  ptp.Rate
+	batch             batch
+}
+
+func (g *grain) coarse() bool { return g.model.size > 0 }
+
+// interrupt drops the batch, as crystal time has slipped.
+func (g *grain) interrupt() {
+	g.batch.comparisons = g.batch.comparisons[:0]
+	g.batch.changes = g.batch.changes[:0]
+}
+
+// record notes a request that took effect at a crystal time, and the rate that was booked for it.
+func (g *grain) record(at ptp.Time, request, applied ptp.Rate) {
+	g.request = request
+	g.applied = applied
+	if len(g.batch.changes) > 0 && len(g.batch.changes) < maxChanges {
+		g.batch.changes = append(g.batch.changes, rateChange{at.Sub(g.origin), request, applied})
+	}
+}
+
+// compare notes that a smooth time read reference at a crystal time.
+func (g *grain) compare(at, reference ptp.Time) {
+	if g.rest > 0 {
+		g.rest--
+		return
+	}
+	b := &g.batch
+	if len(b.comparisons) == 0 {
+		g.origin = at
+		g.reference = reference
+		b.changes = append(b.changes, rateChange{0, g.request, g.applied})
+	}
+	elapsed := at.Sub(g.origin)
+	b.comparisons = append(b.comparisons, comparison{elapsed, elapsed - reference.Sub(g.reference)})
+
+	count := len(b.comparisons)
+	full := count == lastBatch || len(b.changes) == maxChanges
+	if full || count == firstBatch || count == 2*firstBatch {
+		g.review(full)
+	}
+}
+
+// review looks for a better model in the batch, which may grow further unless it is full.
+func (g *grain) review(full bool) {
+	model, evidence := g.model, 0.0
+	last := g.batch.comparisons[len(g.batch.comparisons)-1]
+	if len(g.batch.comparisons) >= firstBatch && last.at >= shortestBatch {
+		model, evidence = g.batch.fit(g.model)
+	}
+	switch {
+	case evidence > firstEvidence || (evidence > laterEvidence && g.coarse()):
+		g.model = model
+		g.nextRest = 0
+	case !full && (evidence > someEvidence || g.coarse()):
+		return
+	case !g.coarse():
+		// A known grain is followed without a rest, as the crystal's drift takes the requests to new cells.
+		g.nextRest = min(max(2*g.nextRest, firstBatch), maxRest)
+		g.rest = g.nextRest
+	}
+	g.decided = true
+	g.interrupt()
+}
+
+// RippleError bounds how far the primary clock strays from its book, given the noise of the comparisons.
+func (s *Set) RippleError(noise ptp.Span) ptp.Span {
+	c := s.primary
+	switch {
+	case !s.checksSteps(c) || !s.steerable(c):
+		return 0
+	case !c.grain.decided:
+		return rippleNoises * noise
+	}
+	return grainDoubt * ptp.Span(c.grain.model.size) * ptp.SpanOf(fastRead)
+}
+
+// Compare notes that the time which the node follows read reference at a timestamp of the primary clock's, in crystal time.
+func (s *Set) Compare(at, reference ptp.Time) {
+	if c := s.primary; s.checksSteps(c) && c.steering.written && c.step.phase == idle {
+		c.grain.compare(at, reference)
+	}
+}

@@ -1,0 +1,201 @@
+package localclock
+
+import (
+	"math"
+
+	"gptpd/ptp"
+)
+
+// These govern the search for a grain. All are tuned.
+const (
+	// leastGrain is the smallest worth knowing, as it moves a clock by 4 ns between two Syncs. None is looked for beyond largestGrain.
+	leastGrain   = 30 * ptp.PPB
+	largestGrain = 10 * ptp.PPM
+	// A grain that is wider than all the requests is tried with wideEdges edges among them.
+	wideEdges = 12
+	// Narrower ones are tried in steps of sizeRatio, down to maxCells among the requests, each with narrowEdges edges.
+	sizeRatio   = 1.25
+	maxCells    = 32
+	narrowEdges = 8
+	// The best model is then refined over fineSteps values to either side.
+	fineSteps = 6
+	// leastCrossings is how often the requests must change cells, so that no single event can be explained away.
+	leastCrossings = 12
+	// settling is the number of comparisons that the scoring filter gets to find the trend.
+	settling = 8
+)
+
+// batch is a stretch of a clock's life. Its times count from its start.
+type batch struct {
+	comparisons []comparison
+	changes     []rateChange
+}
+
+// comparison is how far crystal time, as booked, had got ahead of a smooth time.
+type comparison struct{ at, ahead ptp.Span }
+
+// rateChange is a request, and the rate that was booked for it.
+type rateChange struct {
+	at              ptp.Span
+	request, booked ptp.Rate
+}
+
+// fit returns the model that explains the batch best, and the evidence for it
+// against the present one: twice the logarithm of their likelihood ratio.
+func (b *batch) fit(present grainModel) (best grainModel, evidence float64) {
+	presentCost, gain := b.bestCost(present)
+	bestCost, _ := b.bestCost(grainModel{})
+	if found := b.search(gain); found.size > 0 && b.crossings(found) >= leastCrossings {
+		found = b.refine(found, gain)
+		if cost, _ := b.bestCost(found); cost < bestCost {
+			best = b.centred(found)
+			bestCost = cost
+		}
+	}
+	return best, float64(len(b.comparisons)) * math.Log(presentCost/bestCost)
+}
+
+// search returns the best of a coarse grid of models.
+func (b *batch) search(gain float64) grainModel {
+	lowest, highest := b.changes[0].request, b.changes[0].request
+	for _, change := range b.changes {
+		lowest = min(lowest, change.request)
+		highest = max(highest, change.request)
+	}
+	span := highest - lowest
+
+	var best grainModel
+	bestCost := math.Inf(1)
+	try := func(model grainModel) {
+		if cost := b.cost(model, gain); cost < bestCost {
+			best = model
+			bestCost = cost
+		}
+	}
+	// The steering hunts around an edge, so the requests themselves are the places to try.
+	for k := range wideEdges {
+		edge := b.changes[(2*k+1)*len(b.changes)/(2*wideEdges)].request
+		if size := b.wideSize(edge, span, gain); size >= leastGrain && size <= largestGrain {
+			try(grainModel{size: size, edge: edge})
+		}
+	}
+	for size := max(leastGrain, span/maxCells); size < span; size *= sizeRatio {
+		for k := range narrowEdges {
+			// The edge lies in the middle of the requests, so that refining the size leaves it in place.
+			share := (ptp.Rate(k)+0.5)/narrowEdges - 0.5
+			try(grainModel{size: size, edge: lowest + span/2 + share*size})
+		}
+	}
+	return best
+}
+
+// wideSize returns the best size for a grain with only that edge among the requests. The cost is a parabola in it.
+func (b *batch) wideSize(edge, span ptp.Rate, gain float64) ptp.Rate {
+	unit := span + leastGrain
+	once := b.cost(grainModel{size: unit, edge: edge}, gain)
+	twice := b.cost(grainModel{size: 2 * unit, edge: edge}, gain)
+	thrice := b.cost(grainModel{size: 3 * unit, edge: edge}, gain)
+	curvature := once - 2*twice + thrice
+	if !(curvature > 0) {
+		return 0
+	}
+	return unit * ptp.Rate(2-(thrice-once)/(2*curvature))
+}
+
+// refine improves a model's edge and size in turn.
+func (b *batch) refine(model grainModel, gain float64) grainModel {
+	for _, scale := range [...]ptp.Rate{1, 1.0 / 4, 1.0 / 16} {
+		model = b.scan(model, grainModel{edge: scale * model.size / (4 * fineSteps)}, gain)
+		model = b.scan(model, grainModel{size: scale * model.size * (sizeRatio - 1) / fineSteps}, gain)
+	}
+	return model
+}
+
+// scan returns the best model within fineSteps strides of one. Of several that are equally good, it takes the middle one.
+func (b *batch) scan(from, stride grainModel, gain float64) grainModel {
+	at := func(steps ptp.Rate) grainModel {
+		return grainModel{size: from.size + steps*stride.size, edge: from.edge + steps*stride.edge}
+	}
+	const tie = 1e-6
+	bestCost := math.Inf(1)
+	var first, last ptp.Rate
+	for steps := ptp.Rate(-fineSteps); steps <= fineSteps; steps++ {
+		cost := b.cost(at(steps), gain)
+		if cost < bestCost*(1-tie) {
+			bestCost = cost
+			first = steps
+		}
+		if cost < bestCost*(1+tie) {
+			last = steps
+		}
+	}
+	return at((first + last) / 2)
+}
+
+// centred shifts a model so that its mean rate is the one booked so far, and crystal time keeps its rate.
+func (b *batch) centred(model grainModel) grainModel {
+	var sum ptp.Rate
+	for _, change := range b.changes {
+		sum += change.booked - model.applied(change.request)
+	}
+	model.shift = sum / ptp.Rate(len(b.changes))
+	return model
+}
+
+func (b *batch) crossings(model grainModel) int {
+	count := 0
+	for i := 1; i < len(b.changes); i++ {
+		if model.middleOf(b.changes[i].request) != model.middleOf(b.changes[i-1].request) {
+			count++
+		}
+	}
+	return count
+}
+
+// bestCost returns a model's cost with the filter that suits it best, and that filter's gain.
+func (b *batch) bestCost(model grainModel) (cost, gain float64) {
+	cost = math.Inf(1)
+	for _, g := range [...]float64{0.01, 0.04, 0.1, 0.2, 0.35, 0.55, 0.8} {
+		if c := b.cost(model, g); c < cost {
+			cost = c
+			gain = g
+		}
+	}
+	return cost, gain
+}
+
+// cost books the batch again by a model, and returns how badly the result can be
+// predicted: the variance of an alpha-beta filter's innovations, for that alpha.
+func (b *batch) cost(model grainModel, alpha float64) float64 {
+	beta := alpha * alpha / (2 - alpha)
+	// misbooked is how far the model says that the book has run ahead by the time reached. It grows at excess.
+	var misbooked, reached, excess ptp.Span
+	var phase, rate, sum, squares float64
+	next := 0
+	for i := 1; i < len(b.comparisons); i++ {
+		now := b.comparisons[i]
+		for ; next < len(b.changes) && b.changes[next].at < now.at; next++ {
+			change := &b.changes[next]
+			misbooked += excess * (change.at - reached)
+			reached = change.at
+			excess = ptp.Span(model.applied(change.request) - change.booked)
+		}
+		measured := float64(now.ahead - misbooked - excess*(now.at-reached))
+		elapsed := float64(now.at - b.comparisons[i-1].at)
+		phase += rate * elapsed
+		innovation := measured - phase
+
+		// The filter starts as a least-squares line, and settles at its own gains.
+		points := float64(i + 1)
+		weight := 1 / (points * (points + 1))
+		phase += max(alpha, 2*(2*points-1)*weight) * innovation
+		rate += max(beta, 6*weight) * innovation / elapsed
+		if i >= settling {
+			sum += innovation
+			squares += innovation * innovation
+		}
+	}
+	// A steady drift gives the innovations a mean, which says nothing of the model.
+	count := float64(len(b.comparisons) - settling)
+	return squares/count - sum*sum/(count*count)
+}
