@@ -70,6 +70,7 @@ func (c *Config) forInstance(domain int) instance.Config {
 		NoAnnounce:       automotive,
 		DefaultTimescale: c.Clock.Timescale,
 		RequestIntervals: automotive,
+		PromptIntervals:  automotive,
 		ServeHoldover:    automotive && independent && domain == 0,
 		KeepOwnTime:      independent && domain != 0,
 		Holdover:         c.Clock.Holdover,
@@ -96,6 +97,8 @@ func (c *Config) forInstancePort(domain int, p *port) instance.PortConfig {
 		Shared:                 settings.Shared,
 		SoftwareTimestamps:     p.software,
 		AwaitDelay:             settings.Shared && c.Profile != Automotive,
+		AnySyncSender:          c.Profile == Automotive && !settings.Shared,
+		EvenSpacing:            c.Profile == Milan,
 		SendCapable:            sendCapable,
 		// Answering our requests proves the domain that they name, which is 0 or the only one.
 		NeedCapable: sendCapable && c.Domains[domain].Number != 0 && len(c.Domains) > 1,
@@ -106,17 +109,19 @@ func (c *Config) forLink(domain int, p *port) pdelay.Config {
 	settings := p.config
 	automotive := c.Profile == Automotive
 	config := pdelay.Config{
-		Port:                      p.identity,
-		Domain:                    c.Domains[domain].Number,
-		Interval:                  settings.PdelayInterval,
-		OperatingInterval:         settings.OperatingPdelayInterval,
-		SlowDown:                  automotive,
-		AllowedLostResponses:      settings.AllowedLostResponses,
-		Noise:                     p.noise(),
-		Slot:                      pdelay.Slot{Enabled: settings.Slotted, Offset: p.slotOffset(), LaunchLead: settings.LaunchLead},
-		Shared:                    settings.Shared,
-		Burst:                     c.Profile != Milan,
-		PauseForSeveralResponders: c.Profile == Milan,
+		Port:                 p.identity,
+		Domain:               c.Domains[domain].Number,
+		Interval:             settings.PdelayInterval,
+		OperatingInterval:    settings.OperatingPdelayInterval,
+		SlowDown:             automotive,
+		AllowedLostResponses: settings.AllowedLostResponses,
+		Noise:                p.noise(),
+		Slot:                 pdelay.Slot{Enabled: settings.Slotted, Offset: p.slotOffset(), LaunchLead: settings.LaunchLead},
+		Shared:               settings.Shared,
+		UseCMLDS:             c.hasOtherDomains() && c.Profile == Standard && settings.MinorVersion > 0 && !settings.Shared,
+		// The Avnu profiles fix the interval between requests.
+		Burst:       c.Profile == Standard || settings.Shared,
+		EvenSpacing: c.Profile != Standard,
 		// A shared port must hear an election before it knows whom to measure, and a car's links are known to be good.
 		AssumeCapable: settings.Shared || automotive,
 		// Some automotive receivers fill that field of their request with "stop", meaning nothing by it.
@@ -150,6 +155,16 @@ func (c *Config) forEgress(p *port) egress.Config {
 		MaxResponses:    MaxNeighbours,
 		MaxQueued:       maxQueued,
 	}
+}
+
+func (c *Config) hasOtherDomains() bool { return len(c.Domains) > 1 || c.Domains[0].Number != 0 }
+
+// ownTimeAfter is how long an automotive bridge waits for a grandmaster before it serves its own time.
+const ownTimeAfter = 20 * time.Second
+
+// servesOwnTime reports whether a node that may not lead serves its own time after ownTimeAfter.
+func (c *Config) servesOwnTime() bool {
+	return c.Profile == Automotive && c.Redundancy.Mode == NoRedundancy
 }
 
 // linksKnownGood reports whether a link that is not measured is nothing to complain of.

@@ -4,6 +4,7 @@ import (
 	"gptpd/bmca"
 	"gptpd/internal/node/instance"
 	"gptpd/internal/node/localclock"
+	"gptpd/internal/node/timebase"
 	"gptpd/ptp"
 )
 
@@ -37,7 +38,8 @@ func (n *Node) elect() {
 
 func (n *Node) electIn(d *domain) change {
 	for _, p := range n.ports {
-		d.SetLink(p.index(), p.up(), p.link(d).Capable())
+		link := p.link(d)
+		d.SetLink(n.now, p.index(), instance.LinkState{Up: p.up(), Capable: link.Capable(), NeighbourIs2020: link.NeighbourIs2020()})
 	}
 	candidacy := n.candidacy(d)
 	election := d.Elect(n.now, &candidacy)
@@ -63,6 +65,7 @@ func (n *Node) candidacy(d *domain) instance.Candidacy {
 	if n.unfit() || !n.timeBase.MayServe(n.now, d.index) {
 		return candidacy
 	}
+	candidacy.LastResort = n.config.servesOwnTime() && d.index == 0 && n.uptime() >= ownTimeAfter && n.timeBase.View().State == timebase.Own
 	config := &n.config.Domains[d.index]
 	own := ptp.Grandmaster{Priority1: config.Priority1, Quality: n.config.Clock.Quality, Priority2: config.Priority2, Identity: n.config.Identity}
 	if own.Priority1 == bmca.NeverLeads {

@@ -94,17 +94,6 @@ func TestSeveralRespondersAreListed(t *testing.T) {
 	b.wantReason(0, 0, false, "several_responders", "02:00:00:00:00:02", "02:00:00:00:00:03", "shared = true")
 }
 
-func TestMilanStopsAskingACrowd(t *testing.T) {
-	network := segment(3, false)
-	for i := range network.Nodes {
-		network.Nodes[i].Config.Profile = node.Milan
-	}
-	b := start(t, network, 10*second)
-	if during, after := b.count(280*second, 0, ptp.PdelayReq), b.count(30*second, 0, ptp.PdelayReq); during != 0 || after == 0 {
-		t.Errorf("%d requests in the pause and %d after it", during, after)
-	}
-}
-
 func TestSharedPortsRideOutQueuesAndFailover(t *testing.T) {
 	for seed := range uint64(5) {
 		network := segment(5, true)

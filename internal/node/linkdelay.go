@@ -48,14 +48,27 @@ func (n *Node) planSlot(p *port, d *domain, arrival ptp.Time) {
 }
 
 func (n *Node) requestDelay(p *port, d *domain) change {
-	is2020 := func(d *domain) bool { return d.NeighborGptpCapable(n.now, p.index()) }
-	offerCMLDS := len(n.domains) > 1 && slices.ContainsFunc(n.domains, is2020)
-	request := p.link(d).Request(n.now, offerCMLDS)
+	// After a fallback the neighbour may only be following our version, which then says nothing of its own.
+	preferCMLDS := p.link(d).NeighbourIs2020() || n.hearsCapableTLV(p) || p.egress.FellBack()
+	request := p.link(d).Request(n.now, preferCMLDS)
 	if request.Send {
+		n.addCommonFlags(&request.Message)
 		p.egress.Enqueue(n.now, &request.Message, request.Launch, egress.Request{})
 		n.flush(p)
 	}
 	return n.useExchange(p, d, request.Result)
+}
+
+// addCommonFlags gives a peer delay message the flags of the domain that it is sent in, if any.
+func (n *Node) addCommonFlags(msg *ptp.Message) {
+	if d := n.domainNumbered(msg.Domain); d != nil && msg.SDO == ptp.SDOGPTP {
+		msg.Flags |= d.CommonFlags()
+	}
+}
+
+// hearsCapableTLV reports whether the neighbour sends the gPTP-capable TLV in any of the node's domains.
+func (n *Node) hearsCapableTLV(p *port) bool {
+	return slices.ContainsFunc(n.domains, func(d *domain) bool { return d.NeighborGptpCapable(n.now, p.index()) })
 }
 
 func (n *Node) requestLeft(p *port, request *ptp.Message, t1 ptp.Time) change {
@@ -126,23 +139,38 @@ func (n *Node) useExchange(p *port, d *domain, result pdelay.Result) change {
 // answerRequest responds to a Pdelay_Req. named is the domain in its header, if the node has that.
 func (n *Node) answerRequest(p *port, named *domain, request *ptp.Message, at *arrival) change {
 	var c change
+	stranger := false
 	if request.Source.Clock != p.identity.Clock {
-		p.neighbours.Hear(n.now, request, at.from)
+		stranger = p.neighbours.Hear(n.now, request, at.from)
 	}
 	if p.config.Shared && (named == nil || !named.Transmits(p.index())) {
 		return 0
 	}
 	if !p.config.Shared {
 		p.egress.HearVersion(request.MinorVersion)
-		p.links[0].HearRequest(n.now, request.SDO)
-		if named != nil && request.SDO == ptp.SDOGPTP {
-			c = reelectIf(named.HearDomain(n.now, p.index()))
-		}
+		c = reelectIf(p.links[0].HearRequest(n.now, &request.Header, stranger))
+		c |= n.hearDomains(p, named, request)
 	}
 	if at.stamped {
 		response := p.response(request, at.time)
+		n.addCommonFlags(&response)
 		p.egress.Enqueue(n.now, &response, 0, egress.Request{Receipt: at.time, Correction: request.Correction})
 		n.flush(p)
+	}
+	return c
+}
+
+// hearDomains takes a Pdelay_Req as a sign of the domains that the neighbour has.
+func (n *Node) hearDomains(p *port, named *domain, request *ptp.Message) change {
+	if request.SDO == ptp.SDOGPTP {
+		return reelectIf(named != nil && named.HearDomain(n.now, p.index(), request.Interval))
+	}
+	// A neighbour that uses CMLDS has other domains than 0. If it sends no TLV to say which, any of ours may be one.
+	var c change
+	if !n.hearsCapableTLV(p) {
+		for _, d := range n.domains {
+			c |= reelectIf(d.HearDomain(n.now, p.index(), request.Interval))
+		}
 	}
 	return c
 }
@@ -151,5 +179,6 @@ func (n *Node) answerRequest(p *port, named *domain, request *ptp.Message, at *a
 func (n *Node) finishResponse(p *port, response *ptp.Message, request egress.Request, t3 ptp.Time) {
 	p.counters.turnaround.add(&delayBounds, t3.Sub(request.Receipt))
 	followUp := pdelay.ResponseFollowUp(response, request.Receipt, t3, request.Correction)
+	n.addCommonFlags(&followUp)
 	n.send(p, &followUp)
 }

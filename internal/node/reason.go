@@ -40,6 +40,7 @@ const (
 	reasonNoAnnounce         reasonCode = "sync_without_announce"
 	reasonNoSync             reasonCode = "no_sync"
 	reasonUnusableSync       reasonCode = "unusable_sync"
+	reasonNoTime             reasonCode = "no_time_to_send"
 )
 
 // idleAfter is how long a port may go without time before foreign traffic is taken to explain that.
@@ -94,8 +95,19 @@ func (n *Node) portReason(p *port, d *domain) reasonCode {
 		return reasonNoSync
 	case facts.UnusableSync:
 		return reasonUnusableSync
+	case n.lacksTimeToSend(p, d):
+		return reasonNoTime
 	}
 	return reasonNone
+}
+
+// lacksTimeToSend reports whether a transmitter sends no Sync because none has come on the node's fixed receiver.
+func (n *Node) lacksTimeToSend(p *port, d *domain) bool {
+	if !d.Transmits(p.index()) || d.FixedReceiver() == instance.NoPort || d.GMPresent() || n.uptime() < idleAfter {
+		return false
+	}
+	view := n.timeBase.View()
+	return d.Served(n.local(d, &view)) == nil
 }
 
 // linkReason says what the peer delay mechanism has found wrong.
@@ -164,7 +176,8 @@ func (n *Node) explain(p *port, d *domain, code reasonCode) string {
 	case reasonLoop:
 		return "this node's own frames come back, so the cable or a switch makes a loop"
 	case reasonSeveralResponders:
-		return fmt.Sprintf("several devices answer Pdelay_Req (%s), so a plain switch is in between; set shared = true", listAddresses(p.neighbours.Responders(n.now)))
+		return fmt.Sprintf("several devices answer Pdelay_Req (%s), so a plain switch is in between; set shared = true, or mend the cabling and replug this link, as requests pause for %.0f minutes",
+			listAddresses(p.neighbours.Responders(n.now)), pdelay.Pause.Minutes())
 	case reasonDelayOverLimit:
 		delay := p.link(d).Measurement().MeanLinkDelay
 		return fmt.Sprintf("the link delay is %v and the limit %v; %s", delay, p.link(d).Status().MeanLinkDelayThresh, delayAdvice(delay))
@@ -182,6 +195,12 @@ func (n *Node) explain(p *port, d *domain, code reasonCode) string {
 			return "the neighbour announces a better grandmaster but sends no Sync, so it is not followed"
 		}
 		return "no Sync arrives on this fixed receiver"
+	case reasonNoTime:
+		text := "there is no time to send, as no Sync arrives on " + n.ports[d.FixedReceiver()].config.Interface
+		if n.config.servesOwnTime() && d.index == 0 {
+			text += fmt.Sprintf("; this node sends its own from %v after its start", ownTimeAfter)
+		}
+		return text
 	case reasonUnusableSync:
 		return "Sync arrives but cannot be used; its Follow_Up is missing, or its times make no sense"
 	default:

@@ -132,6 +132,10 @@ func (n *Node) receiveInDomain(p *port, d *domain, msg *ptp.Message, at *arrival
 	if result.Reply {
 		c |= n.transmit(p, d)
 	}
+	if result.RealInterval.Present {
+		n.warn(PortChanged, p.id, "the neighbour sends %v every %v, but its header says %v; timeouts go by the real interval",
+			msg.Type, result.RealInterval.Value.Duration(), msg.Interval.Duration())
+	}
 	if result.Unannounced {
 		c |= p.symptoms.unannounced.note(n.now)
 	}

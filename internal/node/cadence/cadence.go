@@ -29,6 +29,8 @@ type Timer struct {
 	Interval ptp.LogInterval
 	// Next is when the next message is due.
 	Next ptp.Mono
+	// Even keeps a whole period between messages, where the grid would shorten the first.
+	Even bool
 
 	grid       Grid
 	sequenceID uint16
@@ -83,7 +85,10 @@ func (t *Timer) Span() ptp.Span {
 func (t *Timer) Fire(now ptp.Mono) uint16 {
 	period := t.Period()
 	t.Next = t.grid.Next(now, period)
-	if t.Next.Sub(now) < period/4 {
+	gap := t.Next.Sub(now)
+	if t.Even && gap < ShortestEvenGap(period) {
+		t.Next = now.Add(period)
+	} else if gap < period/4 {
 		t.Next = t.Next.Add(period)
 	}
 	if t.SlowingDown() {
@@ -92,6 +97,9 @@ func (t *Timer) Fire(now ptp.Mono) uint16 {
 	t.sequenceID++
 	return t.sequenceID
 }
+
+// ShortestEvenGap is the least time between evenly spaced messages. Milan allows them to be a tenth early.
+func ShortestEvenGap(period time.Duration) time.Duration { return period - period/16 }
 
 // Request obeys an interval request, as far as it is supported. If that slows
 // the timer down, slowdown more messages keep the old pace.

@@ -66,7 +66,7 @@ type Frame struct {
 // It leaves no earlier than launch. Take the frames from Next afterwards.
 func (p *Port) Enqueue(now ptp.Mono, msg *ptp.Message, launch ptp.Mono, request Request) {
 	msg.Source = p.config.Identity
-	msg.MinorVersion = p.MinorVersion()
+	msg.MinorVersion = p.versionFor(msg.Type)
 	if msg.Type == ptp.Signaling {
 		p.signalingID++
 		msg.Sequence = p.signalingID

@@ -16,6 +16,8 @@ const (
 	announceGap = 20 * time.Millisecond
 	// maxStepsRemoved is the first distance from the grandmaster that is refused.
 	maxStepsRemoved = 255
+	// maxAnswers is how often the same worse Announce is answered out of turn. The first answer may find its port not yet asCapable.
+	maxAnswers = 2
 )
 
 // announceReceiver is what a port has heard in Announce.
@@ -25,6 +27,7 @@ type announceReceiver struct {
 	timescale status.Timescale
 	pathTrace []ptp.ClockIdentity
 	uncertain bool
+	sender    senderInterval
 	// timeoutAt is when announceReceiptTimeout runs out, and timeouts how often it has.
 	timeoutAt ptp.Mono
 	timeouts  uint64
@@ -42,6 +45,10 @@ type announceSender struct {
 	newInfo  bool
 	limit    cadence.RateLimit
 	lastSent ptp.Mono
+	// worse is the last Announce that lost to this port's, which came at worseHeard and has had that many answers.
+	worse      bmca.Vector
+	worseHeard ptp.Mono
+	answers    int
 }
 
 func (in *Instance) receiveAnnounce(now ptp.Mono, p *port, msg *ptp.Message) Result {
@@ -61,9 +68,7 @@ func (in *Instance) receiveAnnounce(now ptp.Mono, p *port, msg *ptp.Message) Res
 		return Result{Drop: drop.Loop, Changed: outdated}
 	}
 	if p.transmits() && bmca.Compare(in.best.From(p.config.Identity), vector) < 0 {
-		// The sender has just started, or has lost this node. It should not stay astray for a whole interval.
-		p.announceOut.newInfo = true
-		return Result{Reply: true}
+		return Result{Reply: p.answerWorse(now, vector)}
 	}
 	if p.config.Role == Transmitter || (heard.heard && !vector.Replaces(heard.vector)) {
 		return Result{}
@@ -83,15 +88,34 @@ func (in *Instance) receiveAnnounce(now ptp.Mono, p *port, msg *ptp.Message) Res
 		heard.pathTrace = append(heard.pathTrace[:0], body.Path...)
 	}
 	heard.uncertain = msg.Flags&ptp.SyncUncertain != 0
-	interval := heardInterval(msg.Interval, p.config.AnnounceInterval)
-	heard.timeoutAt = now.Add(receiptTimeout(interval, p.config.AnnounceReceiptTimeout))
+	stated := heardInterval(msg.Interval, p.config.AnnounceInterval)
+	realInterval := heard.sender.hear(now, stated, p.config.AnnounceInterval)
+	heard.timeoutAt = now.Add(receiptTimeout(heard.sender.believed(stated), p.config.AnnounceReceiptTimeout))
 	if withheld {
 		changed = wasHeard || now >= p.withheld.until
 		p.withheld.until = heard.timeoutAt
 		p.lapse = SyncReceiptTimeout
 		heard.forget()
 	}
-	return Result{Changed: changed}
+	return Result{Changed: changed, RealInterval: realInterval}
+}
+
+// answerWorse asks for an Announce out of turn, and reports whether it has. The sender of a worse one has
+// just started or has lost this node, and should not stay astray for a whole interval. One that
+// keeps repeating itself does not listen, and gets no more than the usual Announces.
+func (p *port) answerWorse(now ptp.Mono, vector bmca.Vector) bool {
+	out := &p.announceOut
+	if vector != out.worse || now.Sub(out.worseHeard) > p.announceTimeout() {
+		out.answers = 0
+	}
+	out.worse = vector
+	out.worseHeard = now
+	if out.answers == maxAnswers || p.config.EvenSpacing {
+		return false
+	}
+	out.answers++
+	out.newInfo = true
+	return true
 }
 
 // loops reports whether an Announce has been through this node already, or through too many others.
@@ -129,6 +153,10 @@ func (in *Instance) Announce(now ptp.Mono, index int) ptp.Message {
 			UTCOffset: in.timescale.UTCOffset, TimeSource: in.timescale.Source,
 			Grandmaster: in.best.Grandmaster, StepsRemoved: in.best.StepsRemoved, Path: in.pathTrace,
 		},
+	}
+	if len(in.pathTrace) == 1 && in.best.StepsRemoved > 0 {
+		// The parent sent no path trace, and one that began here would misstate the path.
+		msg.Announce.Path = nil
 	}
 	msg.Flags = flagsOf(in.timescale)
 	if in.uncertain() {

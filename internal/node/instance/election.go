@@ -14,6 +14,8 @@ type Candidacy struct {
 	Eligible    bool
 	Grandmaster ptp.Grandmaster
 	Timescale   status.Timescale
+	// LastResort serves the node's own time although it may not lead, as it has waited in vain for a grandmaster.
+	LastResort bool
 }
 
 // Election says what an election changed.
@@ -49,6 +51,7 @@ func (in *Instance) Elect(now ptp.Mono, candidacy *Candidacy) Election {
 	oldParent := in.parent
 	wasLeading := in.Leading()
 
+	in.lastResort = candidacy.LastResort
 	in.own = candidacy.Grandmaster
 	if !candidacy.Eligible || in.leaving || in.FixedReceiver() != NoPort {
 		in.own = ineligible(in.config.Identity)
@@ -69,7 +72,9 @@ func (in *Instance) Elect(now ptp.Mono, candidacy *Candidacy) Election {
 		p.lapse = NotLost
 	}
 
-	if gmChanged || in.parent != oldParent || in.best.Sender != old.Sender {
+	// Where sourcePortIdentity is not checked, a new one only gives the same time a new name.
+	renamed := in.parent == oldParent && in.parent != NoPort && in.ports[in.parent].config.AnySyncSender && in.GMPresent() && gmPresent(old)
+	if !renamed && (gmChanged || in.parent != oldParent || in.best.Sender != old.Sender) {
 		election.Changed = in.tracker.live
 		election.NewParent = in.parent != NoPort && in.GMPresent()
 		in.changeParent(now, gmChanged)
@@ -133,6 +138,10 @@ func (in *Instance) describe(own status.Timescale) bool {
 		if announce := &in.ports[in.parent].announceIn; announce.heard {
 			timescale = announce.timescale
 			upstream = announce.pathTrace
+			if len(upstream) == 0 && announce.vector.StepsRemoved == 0 {
+				// The parent is the grandmaster, so the whole path is known without its TLV.
+				upstream = []ptp.ClockIdentity{announce.vector.Grandmaster.Identity}
+			}
 		} else if in.config.NoAnnounce {
 			timescale = in.config.DefaultTimescale
 		}

@@ -33,6 +33,8 @@ type Config struct {
 	DefaultTimescale status.Timescale
 	// RequestIntervals moves the parent between its initial and operating Sync intervals.
 	RequestIntervals bool
+	// PromptIntervals obeys a request for slower Sync after one more message, rather than after syncReceiptTimeout of them.
+	PromptIntervals bool
 	// ServeHoldover serves the node's time in holdover even without leading, as nobody else could.
 	ServeHoldover bool
 	// KeepOwnTime carries on the domain's own time when leading, as the node's comes from another domain.
@@ -62,6 +64,8 @@ type Instance struct {
 	gmChanges uint64
 	// pendingUntil is when every clock will have had the time to announce itself.
 	pendingUntil ptp.Mono
+	// lastResort is from the last Candidacy.
+	lastResort bool
 	// syncSender sends Sync to a fixed receiver, which takes it without an Announce.
 	syncSender ptp.PortIdentity
 

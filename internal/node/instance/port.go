@@ -43,16 +43,20 @@ type PortConfig struct {
 	SoftwareTimestamps bool
 	// AwaitDelay holds back Sync until the delay to a new parent is known.
 	AwaitDelay bool
-	// SendCapable sends the gPTP-capable TLV, and NeedCapable waits for a sign of this domain from the neighbour.
+	// AnySyncSender makes a fixed receiver take Sync whatever its sourcePortIdentity.
+	AnySyncSender bool
+	// EvenSpacing keeps Sync and Announce between 0.9 and 1.5 intervals apart while nothing changes.
+	EvenSpacing bool
+	// SendCapable sends the gPTP-capable TLV to an 802.1AS-2020 neighbour, and NeedCapable waits for a sign of this domain from the neighbour.
 	SendCapable, NeedCapable bool
 }
 
 // port is one port's part in the domain.
 type port struct {
 	config PortConfig
-	// up says that the interface works, and linkCapable is the link's part of asCapable.
-	up, linkCapable bool
-	role            bmca.Role
+	// up, linkCapable and neighbourIs2020 are from the last LinkState.
+	up, linkCapable, neighbourIs2020 bool
+	role                             bmca.Role
 	// lapse is why the port has forgotten its sender since the last election, if it has.
 	lapse LossCause
 
@@ -69,6 +73,8 @@ func (in *Instance) AddPort(now ptp.Mono, config PortConfig, syncID, announceID 
 	p := port{config: config}
 	p.syncOut.timer = cadence.NewTimer(in.grid, syncID)
 	p.announceOut.timer = cadence.NewTimer(in.grid, announceID)
+	p.syncOut.timer.Even = config.EvenSpacing
+	p.announceOut.timer.Even = config.EvenSpacing
 	p.signaling.capable = cadence.NewTimer(in.grid, 0)
 	in.ports = append(in.ports, p)
 	in.RestartPort(now, len(in.ports)-1)
@@ -86,10 +92,24 @@ func (in *Instance) ConfigurePort(now ptp.Mono, index int, config PortConfig) {
 	p.config = config
 }
 
+// LinkState is what an instance is told of a port's link.
+type LinkState struct {
+	// Up says that the interface works, and Capable is the link's part of asCapable.
+	Up, Capable     bool
+	NeighbourIs2020 bool
+}
+
 // SetLink gives the state of a port's link. Call Elect after a change.
-func (in *Instance) SetLink(index int, up, capable bool) {
-	in.ports[index].up = up
-	in.ports[index].linkCapable = capable
+func (in *Instance) SetLink(now ptp.Mono, index int, link LinkState) {
+	p := &in.ports[index]
+	if p.linkCapable && !link.Capable {
+		// Whoever answers next may have other domains.
+		p.signaling.domainUntil = now
+		p.signaling.capableUntil = now
+	}
+	p.up = link.Up
+	p.linkCapable = link.Capable
+	p.neighbourIs2020 = link.NeighbourIs2020
 }
 
 // RestartPort forgets the neighbour, as the link has come or gone. Call Elect afterwards.
@@ -99,10 +119,13 @@ func (in *Instance) RestartPort(now ptp.Mono, index int) {
 
 	p.announceIn.forget()
 	p.withheld = withholding{}
+	p.announceIn.sender = newSenderInterval(longAgo, p.config.AnnounceInterval)
+	p.announceOut.worseHeard = longAgo
 	p.announceOut.timer.Reset(now, p.config.AnnounceInterval)
 	p.announceOut.lastSent = longAgo
 
 	p.syncIn.interval.Present = false
+	p.syncIn.sender = newSenderInterval(longAgo, p.config.SyncInterval)
 	p.syncIn.timeoutAt = ptp.Never
 	p.syncIn.lastUnannounced = longAgo
 	p.syncOut.timer.Reset(now, p.config.SyncInterval)

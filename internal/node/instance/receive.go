@@ -14,6 +14,8 @@ type Result struct {
 	Reply bool
 	// Unannounced is true if the neighbour has gone on sending Sync with no Announce.
 	Unannounced bool
+	// RealInterval is present, once, if such messages come at a longer interval than they state.
+	RealInterval ptp.Optional[ptp.LogInterval]
 	// FromParent is true for a Sync or Follow_Up that the parent sent, and Paired once both are in. Call Measure then.
 	FromParent, Paired bool
 }
@@ -23,11 +25,20 @@ type Result struct {
 func (in *Instance) AdoptSender(now ptp.Mono, index int, msg *ptp.Message) bool {
 	p := &in.ports[index]
 	timing := msg.Type == ptp.Sync || msg.Type == ptp.FollowUp
-	if !timing || p.config.Role != Receiver || !p.asCapable(now) || p.announceIn.heard || in.hearsSyncSender(p) {
+	if !timing || p.config.Role != Receiver || !p.asCapable(now) || p.announceIn.heard {
+		return false
+	}
+	if msg.Source == in.syncSender {
+		p.syncIn.senderHeard = now
+	}
+	if !in.hearsSyncSender(p) {
+		in.expectSync(now, p)
+	} else if !p.config.AnySyncSender || now.Sub(p.syncIn.senderHeard) <= p.syncTimeout(now) {
+		// With AnySyncSender the message is used all the same. Only the parent's name waits for the old one to fall silent.
 		return false
 	}
 	in.syncSender = msg.Source
-	in.expectSync(now, p)
+	p.syncIn.senderHeard = now
 	return true
 }
 
@@ -36,7 +47,7 @@ func (in *Instance) Receive(now ptp.Mono, index int, msg *ptp.Message, arrival p
 	if msg.Type == ptp.Signaling {
 		return in.receiveSignaling(now, &in.ports[index], msg)
 	}
-	newDomain := in.HearDomain(now, index)
+	newDomain := in.hearTime(now, index)
 	released := in.ports[index].release(now, msg)
 	result := in.receiveTime(now, index, msg, arrival, stamped)
 	result.Changed = result.Changed || newDomain || released

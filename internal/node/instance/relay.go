@@ -56,7 +56,7 @@ func (in *Instance) Served(local Local) *servo.Mapping {
 		return t.estimator.Mapping()
 	case leading && in.config.KeepOwnTime && t.estimator.Support() >= confirmed:
 		return t.estimator.Mapping()
-	case leading || (in.config.ServeHoldover && local.Holdover):
+	case leading || in.lastResort || (in.config.ServeHoldover && local.Holdover):
 		return local.Time
 	}
 	return nil
@@ -98,6 +98,11 @@ func (in *Instance) Relay(now ptp.Mono, index int, local Local) bool {
 		// Until the estimate is confirmed, a port on its own timer has nothing else to send.
 		return !justSent && now >= out.timer.Next && in.Served(local) == nil
 	}
+	if earliest := out.lastSent.Add(cadence.ShortestEvenGap(period)); p.config.EvenSpacing && now < earliest && in.Served(local) != nil {
+		// The timer sends the estimate, a little early each time, until the parent's Syncs fit the spacing again.
+		out.timer.Next = earliest
+		return false
+	}
 	if justSent {
 		// The timer has just sent one. It must not get in before the next Sync too.
 		out.timer.Next = now.Add(period + period/2)
@@ -123,6 +128,9 @@ func (in *Instance) Sync(now ptp.Mono, index int, relaying bool) (msg ptp.Messag
 	}
 	locked := in.syncLocked(p)
 	switch {
+	case locked && p.config.EvenSpacing:
+		// A stand-in for a lost Sync must leave before the gap is half an interval too long.
+		out.timer.Next = now.Add(period + period/3)
 	case locked && (relaying || now < due):
 		// The timer only stands in for a Sync that is lost, so it gives the next one time to come.
 		out.timer.Next = now.Add(period + period/2)
@@ -133,7 +141,7 @@ func (in *Instance) Sync(now ptp.Mono, index int, relaying bool) (msg ptp.Messag
 		launch = due.Add(2 * p.config.LaunchLead)
 	}
 	msg = ptp.Message{Header: in.header(ptp.Sync, sequenceID, out.timer.Interval), Padded: p.config.Shared}
-	msg.Flags = ptp.TwoStep
+	msg.Flags |= ptp.TwoStep
 	return msg, launch
 }
 

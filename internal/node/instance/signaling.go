@@ -28,6 +28,8 @@ type signaling struct {
 	wanted      ptp.LogInterval
 	requests    int
 	nextRequest ptp.Mono
+	// syncs counts those since link-up, as far as startupSamples.
+	syncs int
 }
 
 // capableInterval is long in domain 0, where nothing depends on the TLV.
@@ -42,16 +44,25 @@ func (p *port) neighbourHasDomain(now ptp.Mono) bool {
 	return !p.config.NeedCapable || now < p.signaling.domainUntil
 }
 
-// HearDomain notes a sign that a port's neighbour has this domain, and reports whether Elect is needed.
-func (in *Instance) HearDomain(now ptp.Mono, index int) bool {
-	return in.ports[index].hearDomain(now, 0)
+// HearDomain notes a sign, repeated at that interval, that a port's neighbour has this domain. It reports whether Elect is needed.
+func (in *Instance) HearDomain(now ptp.Mono, index int, interval ptp.LogInterval) bool {
+	p := &in.ports[index]
+	lasts := gPtpCapableReceiptTimeout * max(heardInterval(interval, 0), 0).Duration()
+	return p.hearDomain(now, max(p.signaling.domainUntil, now.Add(lasts)))
 }
 
-// hearDomain takes the sign from a message that comes at that interval.
-func (p *port) hearDomain(now ptp.Mono, interval ptp.LogInterval) (changed bool) {
+// hearTime takes an Announce, Sync or Follow_Up as a sign of the domain. A neighbour that sends no
+// gPTP-capable TLV falls silent once it follows this node, so its sign lasts as long as the link.
+func (in *Instance) hearTime(now ptp.Mono, index int) (changed bool) {
+	if in.NeighborGptpCapable(now, index) {
+		return false
+	}
+	return in.ports[index].hearDomain(now, ptp.Never)
+}
+
+func (p *port) hearDomain(now, until ptp.Mono) (changed bool) {
 	changed = !p.neighbourHasDomain(now)
-	until := now.Add(gPtpCapableReceiptTimeout * interval.Duration())
-	p.signaling.domainUntil = max(p.signaling.domainUntil, until)
+	p.signaling.domainUntil = until
 	return changed
 }
 
@@ -68,15 +79,19 @@ func (in *Instance) receiveSignaling(now ptp.Mono, p *port, msg *ptp.Message) Re
 	}
 	if msg.Capable.Present {
 		interval := heardInterval(msg.Capable.Value, 0)
-		result.Changed = p.hearDomain(now, interval)
 		p.signaling.capableUntil = now.Add(gPtpCapableReceiptTimeout * interval.Duration())
+		result.Changed = p.hearDomain(now, p.signaling.capableUntil)
 	}
 	if msg.CapableRequest.Present {
 		p.signaling.capable.Request(now, msg.CapableRequest.Value, in.capableInterval(), gPtpCapableReceiptTimeout)
 	}
 	if msg.Request.Present {
 		request := &msg.Request.Value
-		p.syncOut.timer.Request(now, request.Sync, p.config.SyncInterval, p.config.SyncReceiptTimeout)
+		slowdown := p.config.SyncReceiptTimeout
+		if in.config.PromptIntervals {
+			slowdown = 0
+		}
+		p.syncOut.timer.Request(now, request.Sync, p.config.SyncInterval, slowdown)
 		if !in.config.NoAnnounce {
 			p.announceOut.timer.Request(now, request.Announce, p.config.AnnounceInterval, p.config.AnnounceReceiptTimeout)
 		}
@@ -84,8 +99,10 @@ func (in *Instance) receiveSignaling(now ptp.Mono, p *port, msg *ptp.Message) Re
 	return result
 }
 
-func (in *Instance) capableDue(p *port) ptp.Mono {
-	if !p.config.SendCapable || p.config.Role == Off || !p.linkCapable || in.leaving {
+func (in *Instance) capableDue(now ptp.Mono, p *port) ptp.Mono {
+	// Some 802.1AS-2011 devices read any Signaling as an interval request.
+	understood := p.neighbourIs2020 || now < p.signaling.capableUntil
+	if !p.config.SendCapable || !understood || p.config.Role == Off || !p.linkCapable || in.leaving {
 		return ptp.Never
 	}
 	return p.signaling.capable.Due()
@@ -105,6 +122,16 @@ func (in *Instance) emptySignaling() ptp.Message {
 	return ptp.Message{Header: in.header(ptp.Signaling, 0, ptp.IntervalStop), Port: ptp.AllPorts()}
 }
 
+// syncTimeout returns syncReceiptTimeout as a time. A parent that was asked to slow down may do so with no warning.
+func (p *port) syncTimeout(now ptp.Mono) time.Duration {
+	interval := p.parentInterval()
+	s := &p.signaling
+	if s.requests > 0 && now < s.nextRequest && s.wanted != ptp.IntervalInitial {
+		interval = max(interval, s.wanted)
+	}
+	return receiptTimeout(interval, p.config.SyncReceiptTimeout)
+}
+
 // IntervalRequest returns a request to send to the parent after a Sync, if the
 // time has come to move it between its initial and operating Sync intervals.
 func (in *Instance) IntervalRequest(now ptp.Mono) (ptp.Message, bool) {
@@ -112,14 +139,15 @@ func (in *Instance) IntervalRequest(now ptp.Mono) (ptp.Message, bool) {
 	if !in.config.RequestIntervals || p.config.Shared || p.config.OperatingSyncInterval == ptp.IntervalUnchanged {
 		return ptp.Message{}, false
 	}
+	s := &p.signaling
+	s.syncs = min(s.syncs+1, startupSamples)
 	heard := p.syncIn.interval.Value
 	wanted := p.config.OperatingSyncInterval
 	satisfied := heard == wanted
-	if in.tracker.estimator.Support() < startupSamples {
+	if min(s.syncs, in.tracker.estimator.Support()) < startupSamples {
 		wanted = ptp.IntervalInitial
 		satisfied = heard <= p.config.SyncInterval
 	}
-	s := &p.signaling
 	if wanted != s.wanted || satisfied {
 		s.wanted = wanted
 		s.requests = 0
@@ -129,6 +157,7 @@ func (in *Instance) IntervalRequest(now ptp.Mono) (ptp.Message, bool) {
 	}
 	s.requests++
 	s.nextRequest = now.Add(requestGap)
+	p.syncIn.timeoutAt = now.Add(p.syncTimeout(now))
 	msg := in.emptySignaling()
 	msg.Request = ptp.Some(ptp.IntervalRequest{
 		Pdelay: ptp.IntervalUnchanged, Sync: wanted, Announce: ptp.IntervalUnchanged,

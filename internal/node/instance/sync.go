@@ -23,6 +23,9 @@ type syncReceiver struct {
 	pairedAt ptp.Mono
 	// interval is the parent's.
 	interval ptp.Optional[ptp.LogInterval]
+	sender   senderInterval
+	// senderHeard is when a fixed receiver last heard the identity that it names as its parent.
+	senderHeard ptp.Mono
 	// timeoutAt is when syncReceiptTimeout runs out, and timeouts how often it has.
 	timeoutAt ptp.Mono
 	timeouts  uint64
@@ -96,7 +99,7 @@ func (in *Instance) fromParent(index int, msg *ptp.Message) bool {
 	if p.announceIn.heard {
 		return p.role == bmca.Receiver && in.GMPresent() && msg.Source == p.announceIn.vector.Sender
 	}
-	return p.config.Role == Receiver && index == in.parent && msg.Source == in.syncSender
+	return p.config.Role == Receiver && index == in.parent && (msg.Source == in.syncSender || p.config.AnySyncSender)
 }
 
 // countUnannounced notes a Sync from a neighbour that is not known to have a grandmaster, and
@@ -112,7 +115,11 @@ func (p *port) countUnannounced(now ptp.Mono) bool {
 // receiveTiming takes a Sync or Follow_Up from the parent.
 func (p *port) receiveTiming(now ptp.Mono, msg *ptp.Message, arrival ptp.Time, stamped bool) Result {
 	result := Result{FromParent: true}
-	interval := heardInterval(msg.Interval, p.parentInterval())
+	stated := heardInterval(msg.Interval, p.parentInterval())
+	if msg.Type == ptp.Sync {
+		result.RealInterval = p.syncIn.sender.hear(now, stated, p.config.SyncInterval)
+	}
+	interval := p.syncIn.sender.believed(stated)
 	p.syncIn.interval = ptp.Some(interval)
 
 	pair := &p.syncIn.pair
@@ -145,7 +152,7 @@ func (p *port) receiveTiming(now ptp.Mono, msg *ptp.Message, arrival ptp.Time, s
 	}
 	// Either message shows that the parent is alive, even if the other is lost.
 	timeout := p.config.SyncReceiptTimeout
-	p.syncIn.timeoutAt = now.Add(receiptTimeout(interval, timeout))
+	p.syncIn.timeoutAt = now.Add(p.syncTimeout(now))
 	if p.config.Role == Auto {
 		// With no pair at all, another grandmaster must take over before the estimate goes stale.
 		p.syncIn.timeoutAt = min(p.syncIn.timeoutAt, p.syncIn.pairedAt.Add(receiptTimeout(interval, max(timeout, staleAfter-1))))

@@ -24,18 +24,24 @@ func heardInterval(header, otherwise ptp.LogInterval) ptp.LogInterval {
 }
 
 // Deadline returns when Expire is next due, the ports' own deadlines aside.
-func (in *Instance) Deadline() ptp.Mono { return in.tracker.staleAt }
+func (in *Instance) Deadline() ptp.Mono {
+	if in.parent == NoPort || in.ports[in.parent].signaling.requests == 0 {
+		return in.tracker.staleAt
+	}
+	// A parent that was asked for another interval has until syncReceiptTimeout.
+	return max(in.tracker.staleAt, in.ports[in.parent].syncIn.timeoutAt)
+}
 
 // PortDeadline returns when Expire or Due next has something to do for a port.
 func (in *Instance) PortDeadline(now ptp.Mono, index int, local Local) ptp.Mono {
 	p := &in.ports[index]
 	timeouts := min(p.announceIn.timeoutAt, p.syncIn.timeoutAt)
-	return min(timeouts, in.announceDue(now, p), in.syncDue(p, local), in.capableDue(p))
+	return min(timeouts, in.announceDue(now, p), in.syncDue(p, local), in.capableDue(now, p))
 }
 
 // Expire acts on announceReceiptTimeout and syncReceiptTimeout, and reports whether Elect is needed.
 func (in *Instance) Expire(now ptp.Mono) (changed bool) {
-	if now >= in.tracker.staleAt {
+	if now >= in.Deadline() {
 		changed = in.tracker.live
 		in.tracker.stop()
 	}
@@ -77,9 +83,18 @@ func (in *Instance) Due(now ptp.Mono, index int, local Local) (ptp.Type, bool) {
 	case syncDue:
 		return ptp.Sync, true
 	}
-	return ptp.Signaling, now >= in.capableDue(p)
+	return ptp.Signaling, now >= in.capableDue(now, p)
+}
+
+// CommonFlags returns the flags of all of this domain's messages. Only an Announce's ptpTimescale
+// has a meaning, but in domain 0 other stacks set it on every message, and test tools expect that.
+func (in *Instance) CommonFlags() ptp.Flags {
+	if in.config.Domain == 0 && in.timescale.TAI {
+		return ptp.PTPTimescale
+	}
+	return 0
 }
 
 func (in *Instance) header(kind ptp.Type, sequenceID uint16, interval ptp.LogInterval) ptp.Header {
-	return ptp.Header{Type: kind, SDO: ptp.SDOGPTP, Domain: in.config.Domain, Sequence: sequenceID, Interval: interval}
+	return ptp.Header{Type: kind, SDO: ptp.SDOGPTP, Domain: in.config.Domain, Flags: in.CommonFlags(), Sequence: sequenceID, Interval: interval}
 }

@@ -128,10 +128,7 @@ func (l *Link) complete(now ptp.Mono, parent *Parent) Result {
 	l.failures.looped = false
 
 	var result Result
-	if x.responder != l.neighbour && l.neighbour != (ptp.PortIdentity{}) {
-		l.changeNeighbour(now, x.responder)
-	}
-	l.neighbour = x.responder
+	l.noteResponder(now)
 	roundTrip := x.t4.Sub(x.t1)
 	turnaround := x.t3.Sub(x.t2)
 	if (roundTrip-turnaround).Abs() > 2*maxMeanLinkDelay || turnaround < 0 {
@@ -146,6 +143,21 @@ func (l *Link) complete(now ptp.Mono, parent *Parent) Result {
 	}
 	result.VerdictChanged = l.judge()
 	return result
+}
+
+// noteResponder starts afresh if another device than before has answered.
+func (l *Link) noteResponder(now ptp.Mono) {
+	responder := l.exchange.responder
+	switch {
+	case responder == l.neighbour || l.neighbour == ptp.PortIdentity{}:
+	case l.service.cmlds != l.neighbourCMLDS:
+		// The cable is the same, but the neighbour's CMLDS has its own identity, and may have its own clock.
+		l.neighborRateRatio.Reset(l.path(), 0)
+	default:
+		l.changeNeighbour(now, responder)
+	}
+	l.neighbour = responder
+	l.neighbourCMLDS = l.service.cmlds
 }
 
 // measure works out neighborRateRatio and meanLinkDelay from a whole exchange.

@@ -22,6 +22,8 @@ const (
 	unqueuedSpread = 3
 	// changeMargin is how many spreads, thinned by the number of samples, the window's mean must move to count as a change. It is tuned.
 	changeMargin = 1.2
+	// stepRun is how many samples in a row must agree on a new delay to replace the old one at once.
+	stepRun = 4
 )
 
 // delayFilter averages meanLinkDelay over a long time. A window of recent
@@ -69,6 +71,9 @@ func (f *delayFilter) add(delay, unqueuedNoise ptp.Span) bool {
 	if f.samples >= maxSamples {
 		f.samples = 2 * delayWindow
 	}
+	if unqueuedNoise == 0 && f.takeStep() {
+		return true
+	}
 	scratch := f.window
 	sorted := scratch[:min(f.samples, delayWindow)]
 	slices.Sort(sorted)
@@ -92,6 +97,33 @@ func (f *delayFilter) add(delay, unqueuedNoise ptp.Span) bool {
 		f.value += (delay - f.value) / ptp.Span(f.support)
 	}
 	return (delay - mean).Abs() <= spread
+}
+
+// takeStep starts again from the last stepRun samples if they agree with each other and all lie
+// outside the spread of those before. The median alone would follow only after half a window.
+func (f *delayFilter) takeStep() bool {
+	count := min(f.samples, delayWindow)
+	if count < 3*stepRun {
+		return false
+	}
+	var scratch [delayWindow]ptp.Span
+	for i := range count {
+		scratch[i] = f.window[(f.samples-count+i)%delayWindow]
+	}
+	before := scratch[:count-stepRun]
+	run := scratch[count-stepRun : count]
+	slices.Sort(before)
+	centre, spread := median(before)
+	low := slices.Min(run)
+	high := slices.Max(run)
+	outside := low > centre+spread || high < centre-spread
+	if !outside || high-low > spread {
+		return false
+	}
+	copy(f.window[:], run)
+	f.value, f.support = meanNear(run, low, spread)
+	f.samples = stepRun
+	return true
 }
 
 // median returns the median, and how far from it a good sample may lie.

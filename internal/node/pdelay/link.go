@@ -50,10 +50,12 @@ type Config struct {
 
 	// Shared means that a plain switch is in between. Only the parent is measured, and exchanges may be queued.
 	Shared bool
+	// UseCMLDS lets requests use the common mean link delay service.
+	UseCMLDS bool
+	// EvenSpacing keeps a whole interval between requests, rather than putting them on the grid.
+	EvenSpacing bool
 	// Burst measures a new link several times in quick succession.
 	Burst bool
-	// PauseForSeveralResponders stops asking for a while when several devices answer.
-	PauseForSeveralResponders bool
 	// AssumeCapable makes the link asCapable whatever its Verdict.
 	AssumeCapable bool
 	// ObeyRequests lets the neighbour change the interval.
@@ -103,8 +105,9 @@ type Link struct {
 
 	verdict  Verdict
 	failures failures
-	// cmlds is true while requests use the common mean link delay service, and cmldsIgnored once the neighbour has ignored it.
-	cmlds, cmldsIgnored bool
+	service  service
+	// neighbourCMLDS is true if neighbour is the identity that answered by CMLDS.
+	neighbourCMLDS bool
 }
 
 // failures is how the latest exchanges went wrong.
@@ -118,6 +121,7 @@ type failures struct {
 // New returns a link that is not measured yet. Until it is, savedDelay serves as its meanLinkDelay.
 func New(config Config, grid cadence.Grid, random *rand.Rand, savedDelay ptp.Span) *Link {
 	l := &Link{config: config, random: random, timer: cadence.NewTimer(grid, uint16(random.Uint32()))}
+	l.timer.Even = config.EvenSpacing
 	l.neighborRateRatio = servo.NewEstimate(l.path())
 	if savedDelay.Abs() < maxMeanLinkDelay {
 		l.meanLinkDelay.value = savedDelay
@@ -143,8 +147,7 @@ func (l *Link) Restart(now ptp.Mono) {
 	l.Abandon()
 	l.timer.Reset(now, l.config.Interval)
 	l.failures = failures{}
-	l.cmlds = false
-	l.cmldsIgnored = false
+	l.service = service{}
 	l.woken = false
 	l.changeNeighbour(now, ptp.PortIdentity{})
 	l.judge()
@@ -185,6 +188,7 @@ func (l *Link) forgetMeasurements() {
 	l.oneStep.confirmed = false
 	l.scatter = scatter{}
 	l.neighbourTime = neighbourTime{}
+	l.service.tried = false
 }
 
 // judge brings the Verdict up to date, and reports whether it changed.
@@ -265,8 +269,8 @@ type Status struct {
 
 // Status describes the link.
 func (l *Link) Status() Status {
-	return Status{MeanLinkDelayThresh: l.config.MeanLinkDelayThresh, Interval: l.timer.Span(), Exchanges: l.exchanges, CMLDS: l.cmlds}
+	return Status{MeanLinkDelayThresh: l.config.MeanLinkDelayThresh, Interval: l.timer.Span(), Exchanges: l.exchanges, CMLDS: l.service.cmlds}
 }
 
-// Pause is how long a link with PauseForSeveralResponders stops asking.
+// Pause is how long a link stops asking once several devices keep answering, as Avnu requires.
 const Pause = 5 * time.Minute

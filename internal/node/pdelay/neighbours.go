@@ -24,8 +24,8 @@ type neighbour struct {
 	heard               ptp.Mono
 }
 
-// Hear counts a device's Pdelay_Req, or its Pdelay_Resp to one of ours.
-func (n *Neighbours) Hear(now ptp.Mono, msg *ptp.Message, address ptp.MAC) {
+// Hear counts a device's Pdelay_Req, or its Pdelay_Resp to one of ours, and reports whether the device is new.
+func (n *Neighbours) Hear(now ptp.Mono, msg *ptp.Message, address ptp.MAC) bool {
 	entry := n.entryFor(now, msg.Source)
 	entry.address = address
 	entry.heard = now
@@ -34,6 +34,7 @@ func (n *Neighbours) Hear(now ptp.Mono, msg *ptp.Message, address ptp.MAC) {
 	} else {
 		entry.responses++
 	}
+	return entry.requests+entry.responses == 1
 }
 
 func (n *Neighbours) entryFor(now ptp.Mono, identity ptp.PortIdentity) *neighbour {

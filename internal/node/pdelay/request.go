@@ -7,37 +7,42 @@ import (
 	"gptpd/ptp"
 )
 
-// A new link is measured burstExchanges times at burstSpeedup times the usual
+// A new link is measured burstExchanges times at 2^burstSpeedup times the usual
 // rate, so that it is usable in a fraction of a second and no one bad exchange sets its delay.
 const (
-	burstExchanges = 12
-	burstSpeedup   = 8
-	minBurstPeriod = 15 * time.Millisecond
+	burstExchanges                   = 12
+	burstSpeedup     ptp.LogInterval = 3
+	minBurstInterval ptp.LogInterval = -6
 )
 
 func (l *Link) startBurst(now ptp.Mono) {
 	if l.config.Burst {
 		l.burst = burstExchanges
-		l.timer.Next = min(l.timer.Next, now.Add(l.burstPeriod()))
+		l.timer.Next = min(l.timer.Next, now.Add(l.burstInterval().Duration()))
 	}
 }
 
-func (l *Link) burstPeriod() time.Duration {
-	usual := l.timer.Interval.Duration()
-	quick := min(usual, time.Second) / burstSpeedup
-	return min(usual, max(quick, minBurstPeriod))
+func (l *Link) burstInterval() ptp.LogInterval {
+	usual := l.timer.Interval
+	quick := min(usual, 0) - burstSpeedup
+	return min(usual, max(quick, minBurstInterval))
 }
 
-// HearRequest notes a Pdelay_Req from the neighbour, which may have been silent or not started until now.
-func (l *Link) HearRequest(now ptp.Mono, sdo ptp.SDO) {
-	if sdo == ptp.SDOCMLDS {
-		l.cmldsIgnored = false
-	}
+// HearRequest notes a Pdelay_Req from the neighbour, which may have been silent or not started until
+// now. stranger says that its sender was not heard before. It reports whether NeighbourIs2020 changed.
+func (l *Link) HearRequest(now ptp.Mono, request *ptp.Header, stranger bool) bool {
 	silent := l.failures.lostResponses > 1 && l.meanLinkDelay.samples == 0
 	if silent && !l.woken && l.burst == 0 {
 		l.woken = true
 		l.startBurst(now)
 	}
+	if stranger && l.failures.severalResponders == severalRespondersAfter {
+		// A switch that flooded the frames while it booted may have begun to run gPTP, which ends the Pause.
+		l.timer.Next = min(l.timer.Next, now.Add(l.timer.Period()))
+	}
+	was2020 := l.service.neighbourIs2020
+	l.service.neighbourIs2020 = request.MinorVersion > 0 || request.SDO == ptp.SDOCMLDS
+	return l.service.neighbourIs2020 != was2020
 }
 
 // RequestInterval obeys the neighbour's wish for another interval.
@@ -72,10 +77,10 @@ type Request struct {
 	Launch  ptp.Mono
 }
 
-// Request closes the last exchange and opens the next. offerCMLDS says that the port has use for the common service.
-func (l *Link) Request(now ptp.Mono, offerCMLDS bool) Request {
+// Request closes the last exchange and opens the next. preferCMLDS says that the neighbour is likely to have that.
+func (l *Link) Request(now ptp.Mono, preferCMLDS bool) Request {
 	request := Request{Result: l.conclude(now)}
-	if l.config.PauseForSeveralResponders && l.failures.severalResponders == severalRespondersAfter && l.exchange.open {
+	if l.failures.severalResponders == severalRespondersAfter && l.exchange.open {
 		l.Abandon()
 		l.timer.Next = now.Add(Pause)
 		return request
@@ -85,12 +90,16 @@ func (l *Link) Request(now ptp.Mono, offerCMLDS bool) Request {
 	}
 	plan := l.slot.plan
 	l.slot.plan = noSlot()
+	interval := l.timer.Interval
+	if l.burst > 0 {
+		interval = l.burstInterval()
+	}
 	sequenceID := l.fire(now, plan.at != ptp.Never)
 	l.exchange = exchange{open: true, sequenceID: sequenceID, slot: plan}
 
-	header := ptp.Header{Type: ptp.PdelayReq, SDO: ptp.SDOGPTP, Domain: l.config.Domain, Sequence: sequenceID, Interval: l.timer.Interval}
-	l.cmlds = offerCMLDS && !l.config.Shared && !l.cmldsIgnored
-	if l.cmlds {
+	header := ptp.Header{Type: ptp.PdelayReq, SDO: ptp.SDOGPTP, Domain: l.config.Domain, Sequence: sequenceID, Interval: interval}
+	l.chooseService(preferCMLDS)
+	if l.service.cmlds {
 		header.SDO = ptp.SDOCMLDS
 		header.Domain = 0
 	}
@@ -107,7 +116,7 @@ func (l *Link) fire(now ptp.Mono, inSlot bool) uint16 {
 	period := l.timer.Period()
 	if l.burst > 0 {
 		l.burst--
-		period = l.burstPeriod()
+		period = l.burstInterval().Duration()
 		l.timer.Next = now.Add(period)
 	}
 	if l.config.Shared && !l.config.Slot.Enabled {
@@ -150,9 +159,6 @@ func (l *Link) conclude(now ptp.Mono) Result {
 	default:
 		result.Drop = drop.ResponseLost
 		f.lostResponses = min(f.lostResponses+1, maxRun)
-		if l.cmlds && f.lostResponses > 1 {
-			l.cmldsIgnored = true
-		}
 	}
 	f.noFollowUp = x.hasResponse && !x.hasFollowUp
 	f.looped = x.looped && !x.hasResponse
