@@ -61,7 +61,7 @@ notices() {
 
 stage_service() {
 	local root=$work/gptpd
-	put "$root/usr/lib/systemd/system" systemd/*.service
+	put "$root/usr/lib/systemd/system" systemd/*.service systemd/*.socket
 	put "$root/usr/lib/udev/rules.d" systemd/*.rules
 	install -D -m 644 systemd/gptpd.sysusers "$root/usr/lib/sysusers.d/gptpd.conf"
 	put "$root/usr/share/gptpd/drop-ins" systemd/drop-ins/*

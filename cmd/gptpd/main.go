@@ -44,6 +44,7 @@ network, as an end station or as a bridge.`,
 		statusCommand(),
 		doctorCommand(),
 		configCommand(),
+		forwardCommand(),
 		version.Command("gptpd"),
 	)
 	markUsageErrors(root)

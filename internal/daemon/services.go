@@ -2,6 +2,7 @@ package daemon
 
 import (
 	"context"
+	"os"
 	"sync"
 
 	"gptpd/internal/control"
@@ -36,7 +37,7 @@ func (d *Daemon) startServices(ctx context.Context) {
 	}
 	if paths := settings.Management; len(paths.Sockets)+len(paths.ReadOnlySockets) > 0 {
 		server, err := mgmt.Listen(mgmt.Options{
-			Sockets: paths.Sockets, ReadOnlySockets: paths.ReadOnlySockets, Log: d.log,
+			Sockets: paths.Sockets, ReadOnlySockets: paths.ReadOnlySockets, Forwarder: os.Getenv("GPTPD_REPLY_SOCKET"), Log: d.log,
 			Snapshot: d.Snapshot, Config: d.nodeConfig, Update: d.Update,
 		})
 		if err != nil {

@@ -27,7 +27,9 @@ const (
 type outbox struct {
 	stopping context.Context
 	log      *slog.Logger
-	couriers sync.WaitGroup
+	// forwarder is the path of its socket, or empty if there is none.
+	forwarder string
+	couriers  sync.WaitGroup
 	// Each of these is warned of once.
 	denied, foreign, stuck sync.Once
 
@@ -82,7 +84,7 @@ func (o *outbox) take(to client) [][]byte {
 func (o *outbox) deliver(to client, batch [][]byte) {
 	var waited time.Duration
 	for len(batch) > 0 && waited < patience && o.stopping.Err() == nil {
-		switch err := to.send(batch[0]); {
+		switch err := o.sendOne(to, batch[0]); {
 		case err == nil:
 			batch, waited = batch[1:], 0
 		case errors.Is(err, unix.EAGAIN):
@@ -95,7 +97,7 @@ func (o *outbox) deliver(to client, batch [][]byte) {
 		case errors.Is(err, unix.EACCES):
 			o.denied.Do(func() {
 				o.log.Warn("cannot answer a management client, because its socket is closed to this user; "+
-					"the daemon needs CAP_DAC_OVERRIDE (for gptpd.service, the drop-in user-clients.conf)", "client", to.address)
+					"the daemon needs CAP_DAC_OVERRIDE (under systemd, gptpd-reply.socket)", "client", to.address)
 			})
 			return
 		case errors.Is(err, errForeignSocket):
@@ -107,6 +109,18 @@ func (o *outbox) deliver(to client, batch [][]byte) {
 			return
 		}
 	}
+}
+
+// sendOne reports the daemon's own failure if the forwarder is not there either.
+func (o *outbox) sendOne(to client, message []byte) error {
+	err := to.send(message)
+	if o.forwarder == "" || !to.outOfReach(err) {
+		return err
+	}
+	if handed := to.sendThrough(o.forwarder, message); handed == nil || errors.Is(handed, unix.EAGAIN) {
+		return handed
+	}
+	return err
 }
 
 func (o *outbox) unclog(via *socket) {

@@ -29,7 +29,9 @@ const (
 type Options struct {
 	// Sockets and ReadOnlySockets are paths. One may be a symbolic link to another.
 	Sockets, ReadOnlySockets []string
-	Log                      *slog.Logger
+	// Forwarder, if set, is the socket of a process that runs Forward.
+	Forwarder string
+	Log       *slog.Logger
 
 	// Snapshot may hand out one result for a while, but not across an Update.
 	Snapshot func(context.Context) (*status.Snapshot, error)
@@ -63,7 +65,7 @@ func Listen(options Options) (*Server, error) {
 		}
 	}
 	s := &Server{
-		options: options, outbox: outbox{log: options.Log, backlog: map[client][][]byte{}},
+		options: options, outbox: outbox{log: options.Log, forwarder: options.Forwarder, backlog: map[client][][]byte{}},
 		subscribers: map[subscriberKey]*subscriber{}, subscribed: make(chan struct{}, 1),
 	}
 	var failed []string

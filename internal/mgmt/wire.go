@@ -72,6 +72,14 @@ func parse(b []byte) (request, bool) {
 	return r, r.action == actionGet || r.action == actionSet || r.action == actionCommand
 }
 
+// isReply reports whether a datagram is a whole RESPONSE or ACKNOWLEDGE.
+func isReply(b []byte) bool {
+	if len(b) < dataOffset || b[0]&0xF != typeManagement || b[1]&0xF != ptpVersion || int(wire.Uint16(b[2:])) != len(b) {
+		return false
+	}
+	return action(b[46]) == actionResponse || action(b[46]) == actionAcknowledge
+}
+
 func portAt(b []byte) ptp.PortIdentity {
 	return ptp.PortIdentity{Clock: ptp.ClockIdentity(b), Port: wire.Uint16(b[8:])}
 }

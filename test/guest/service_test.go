@@ -79,7 +79,7 @@ func TestServiceAsShipped(t *testing.T) {
 			lab.At(6, `save line show StatusText; save pid0 show MainPID; save process cat /proc/$(show MainPID)/status
 				save owner debian stat -c %U /proc/$(show MainPID)
 				save security debian systemd-analyze security --threshold=25 gptpd.service
-				save verify debian systemd-analyze verify --man=no gptpd.service gptpd-wait.service
+				save verify debian systemd-analyze verify --man=no gptpd.service gptpd-wait.service gptpd-reply.service
 				save nobody `+nobody+` gptpd status
 				save metrics wget -qO- http://127.0.0.1:9802/metrics
 				save pmc `+pmc),
@@ -160,8 +160,8 @@ func TestServiceAsShipped(t *testing.T) {
 		tai := r.Series(func(s lab.Sample) time.Duration { return s.TAI - s.Clocks[0] })
 		lab.Within(t, "CLOCK_TAI's error", tai.Between(60, 71), 200*time.Nanosecond)
 	})
-	t.Run("the drop-in lets it answer other users", func(t *testing.T) {
-		neverMentions(t, r.File("stranger0"), "RESPONSE")
+	t.Run("other users are answered, with the drop-in or without", func(t *testing.T) {
+		harness.Says(t, r.File("stranger0"), "SLAVE")
 		harness.Says(t, r.File("stranger1"), "SLAVE")
 	})
 	t.Run("the drop-in lets it feed chrony", func(t *testing.T) {
@@ -178,6 +178,29 @@ func TestServiceAsShipped(t *testing.T) {
 			t.Errorf("left behind: %s", r.File("left"))
 		}
 	})
+}
+
+// Avnu's check_clocks, among others, binds a socket that only its owner may write to.
+func TestServiceAnswersClosedSockets(t *testing.T) {
+	const ask = " 'GET PORT_DATA_SET'"
+	r := withService(t, lab.Scenario{
+		Links: lab.Chain(1), Duration: 45 * time.Second,
+		Events: []lab.Event{
+			lab.At(0, "debian systemctl start gptpd"),
+			lab.At(5, "save usual debian pmc -u -b 0 -s /var/run/ptp4l"+ask+"; save before debian systemctl is-active gptpd-reply"),
+			lab.At(6, `echo 'sleep 0.3; chown 0:0 /run/closed; chmod 700 /run/closed; echo GET PORT_DATA_SET; sleep 1' > /lab/closed.sh
+				save closed debian sh -c 'sh /lab/closed.sh | pmc -u -b 0 -s /var/run/ptp4l -i /run/closed'`),
+			lab.At(9, "save stranger debian setpriv --reuid=65534 --regid=65534 --clear-groups pmc -u -b 0 -s /run/ptp4lro -i /tmp/pmc"+ask+`
+				save security debian systemd-analyze security --threshold=25 gptpd-reply.service`),
+			lab.At(43, "save after debian systemctl is-active gptpd-reply"),
+		},
+	})
+	for _, name := range []string{"usual", "closed", "stranger"} {
+		harness.Says(t, r.File(name), "SLAVE")
+	}
+	succeeded(t, r, "security")
+	harness.Says(t, r.File("before"), "inactive")
+	harness.Says(t, r.File("after"), "inactive")
 }
 
 // The table that this logs is the one in docs/service.md.
