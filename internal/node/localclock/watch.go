@@ -90,8 +90,8 @@ func (s *Set) Observe(now ptp.Mono, id ID, reading Reading, target *Target) {
 		s.checkStep(now, c, reading.At, target)
 	case offset.Abs() <= limit:
 		s.believe(now, c, reading.At, crystal, target)
-	case c.readings.count == 1 && !c.info.Software && c.step.count == 0:
-		// Nothing says that the reading which the clock came with was the right one.
+	case c.mono.Support() == 1 && !c.nominal.known && c.readings.count <= suspectQuorum:
+		// Nothing has confirmed the first reading, so it may as well be the wrong one.
 		c.readings.discarded++
 		c.restartMono(reading.At, crystal)
 	case c.health.bad > 0 && offset.Abs() <= wild:
