@@ -145,3 +145,13 @@ func TestAHardwareClockTakesOverFromTheSoftwareOne(t *testing.T) {
 		t.Errorf("the node's frequency is %v ppb, which is not that of the hardware", got)
 	}
 }
+
+// A step back by less than a timestamp may wait to be read gives each later one two meanings.
+func TestAShortStepBackCostsNoLink(t *testing.T) {
+	network := line(3)
+	network.Nodes[1].Crystals[0].Start = network.Nodes[0].Crystals[0].Start.Add(95e6)
+	eachPort(&network, func(p *node.PortConfig) { p.PdelayInterval = -7 })
+	b := start(t, network, 3*second)
+	b.wantNotices(1, 1, node.ClockStepped, 0)
+	b.wantNotices(0, 1, node.PortChanged, 100*ms)
+}

@@ -7,8 +7,12 @@ import (
 	"gptpd/servo"
 )
 
-// stampLead is how far a timestamp may lie ahead of an event's now, which the driver read earlier.
-const stampLead ptp.Span = 20e6
+const (
+	// stampLead is how far a timestamp may lie ahead of an event's now, which the driver read earlier.
+	stampLead ptp.Span = 20e6
+	// stampLag is how long after a step a timestamp from before it may still come in.
+	stampLag = 12 * time.Millisecond
+)
 
 // Reading pairs a clock's time with the monotonic clock's.
 type Reading struct {
@@ -110,6 +114,10 @@ func (s *Set) Convert(now ptp.Mono, id ID, stamp ptp.Time, since ptp.Mono) (ptp.
 	c := s.clocks[id]
 	if c.moved() {
 		return ptp.Time{}, false
+	}
+	if c.step.count > 0 && c.step.phase != waiting && now.Sub(c.step.at) > stampLag {
+		// After a short step back each reading has two meanings, and by now it is the later.
+		since = max(since, c.step.at)
 	}
 	present := c.crystalAt(now)
 	earliest := present.Add(ptp.SpanOf(since.Sub(now)) - c.readings.window)
