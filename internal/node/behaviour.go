@@ -55,6 +55,7 @@ func (c *Config) forTimeBase() timebase.Config {
 	return timebase.Config{
 		Selector:      choice,
 		Timescale:     c.Clock.Timescale,
+		Class:         c.Clock.Quality.Class,
 		Hold:          c.Clock.StepPolicy == Hold,
 		StepThreshold: c.Clock.StepThreshold,
 		Holdover:      c.Clock.Holdover,

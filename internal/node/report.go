@@ -97,6 +97,9 @@ func (n *Node) checkInStep() {
 
 func (n *Node) currentState(view *timebase.View) status.State {
 	if n.clocks.Primary() == localclock.None {
+		if view.InHoldover() {
+			return status.Holdover
+		}
 		return status.Freerun
 	}
 	n.checkInStep()

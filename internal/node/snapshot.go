@@ -60,6 +60,8 @@ func (n *Node) nodeSync(view *timebase.View) status.Sync {
 	s.ErrorBound = 0
 	if n.clocks.Primary() != localclock.None && view.State != timebase.Own {
 		s.ErrorBound = view.Bound(n.clocks.CrystalAt(n.now)) + n.clockOffset().Abs() + view.Refused.Abs() + resolution
+	} else if view.InHoldover() {
+		s.ErrorBound = n.timeBase.Carried(n.now).Bound
 	}
 	return s
 }

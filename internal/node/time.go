@@ -13,6 +13,7 @@ import (
 // updateTime has the time base choose among the offers. fresh says that a domain has a new sample.
 func (n *Node) updateTime(fresh bool) change {
 	if n.clocks.Primary() == localclock.None {
+		n.timeBase.UpdateWithoutClock(n.now)
 		return 0
 	}
 	clock := n.primaryClock()
@@ -79,19 +80,23 @@ func (n *Node) followTime(result *timebase.Change) change {
 	return n.serveClocks() | reelectIf(result.Quality)
 }
 
-// TimeAt gives the node's time at a monotonic instant near now. It fails if the node has no clock.
+// TimeAt gives the node's time at a monotonic instant near now. It fails if the node has no clock, unless it is in holdover.
 func (n *Node) TimeAt(at ptp.Mono) (NetworkTime, bool) {
-	if n.clocks.Primary() == localclock.None {
-		return NetworkTime{}, false
-	}
 	view := n.timeBase.View()
+	if n.clocks.Primary() == localclock.None {
+		carried := n.timeBase.Carried(at)
+		return NetworkTime{
+			Time: carried.Time, Rate: carried.Rate, Bound: carried.Bound, State: n.report.state,
+			Own: view.Origin != timebase.Network, Timescale: n.timeBase.Timescale(),
+		}, view.InHoldover()
+	}
 	crystal := n.clocks.CrystalAt(at)
 	return NetworkTime{
 		Time:      view.Time.At(crystal),
 		Rate:      view.Time.RateAt(crystal).Times(n.clocks.CrystalRate(at)),
 		Bound:     view.Bound(n.clocks.CrystalAt(n.now)) + n.clocks.MonoError(at),
 		State:     n.report.state,
-		Own:       view.Origin != timebase.Network,
+		Own:       view.Origin != timebase.Network || view.State == timebase.Own,
 		Timescale: n.timeBase.Timescale(),
 	}, true
 }

@@ -1,6 +1,11 @@
 package timebase
 
-import "gptpd/ptp"
+import (
+	"slices"
+
+	"gptpd/internal/node/timebase/selector"
+	"gptpd/ptp"
+)
 
 // The values of clockClass that matter in holdover.
 const (
@@ -16,24 +21,66 @@ const (
 const backupAccuracy ptp.Span = 1e3
 
 // carryOn keeps the time going with no offer taken.
-func (t *TimeBase) carryOn(clock *Clock, change *Change) {
+func (t *TimeBase) carryOn(clock *Clock, offers *Offers, change *Change) {
 	v := &t.view
 	if v.State == Following {
 		t.lose(clock)
 		change.Quality = true
 	}
-	if scale := &t.source.timescale; scale.Leap != 0 && utcDay(v.Time.At(clock.Crystal), *scale) > t.source.leapDay {
-		scale.UTCOffset += int16(scale.Leap)
-		scale.Leap = 0
-		change.Quality = true
-	}
+	change.Quality = t.passLeap(v.Time.At(clock.Crystal)) || change.Quality
 	switch {
-	case v.InHoldover() && clock.Now.Sub(v.LostAt) >= t.config.Holdover:
-		t.expire(clock, change)
-	case v.State == Own && !clock.Displaced && !clock.Faulty:
+	case t.hasBetterOwnTime(offers):
+		t.returnToClock(clock, change)
+		t.reclaim()
+	case t.holdoverIsOver(clock.Now):
+		t.returnToClock(clock, change)
+		t.expire()
+	case v.InHoldover():
+		t.witness(clock, change)
+	case !clock.Displaced && !clock.Faulty:
 		// A line loses precision far from its anchor.
 		t.readClock(clock)
 	}
+}
+
+// passLeap makes a pending leap second once its day is over, and reports whether it did.
+func (t *TimeBase) passLeap(now ptp.Time) bool {
+	scale := &t.source.timescale
+	if scale.Leap == 0 || utcDay(now, *scale) <= t.source.leapDay {
+		return false
+	}
+	scale.UTCOffset += int16(scale.Leap)
+	scale.Leap = 0
+	return true
+}
+
+func (t *TimeBase) holdoverIsOver(now ptp.Mono) bool {
+	return t.view.InHoldover() && now.Sub(t.view.LostAt) >= t.config.Holdover
+}
+
+// hasBetterOwnTime reports whether the node leads with the remains of another's time, although
+// its settings say that its clock has a reference of its own. A voter's time is never its own.
+func (t *TimeBase) hasBetterOwnTime(offers *Offers) bool {
+	mode := t.config.Selector.Mode
+	if t.view.Origin != Network || t.view.Refused != 0 || offers.Outside.Usable || (mode != selector.First && mode != selector.HotStandby) {
+		return false
+	}
+	referenced := t.config.Class == classPrimary || t.config.Class == classApplication || t.config.Timescale.TimeTraceable
+	return referenced && slices.ContainsFunc(offers.Domains, func(offer selector.Offer) bool { return offer.Leading })
+}
+
+// returnToClock ends the steering of the primary clock, and takes the time from it.
+func (t *TimeBase) returnToClock(clock *Clock, change *Change) {
+	change.Quality = true
+	if t.view.State == Own {
+		return
+	}
+	old := t.view.Time
+	t.handover = handover{}
+	t.readClock(clock)
+	change.Released = true
+	change.Rate = old.RateAt(clock.Crystal)
+	t.measureMove(clock.Crystal, &old, change)
 }
 
 // Quality returns the quality to stand for election with, given the node's own and the time

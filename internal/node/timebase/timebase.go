@@ -4,7 +4,7 @@
 // Invariants:
 //   - Nothing outside this package writes the node's time.
 //   - The State changes only in the methods of transitions.go, one for each transition.
-//   - Losing every offer never moves the time. It carries on from the last estimate.
+//   - Losing every offer, or the clock, never moves the time. It carries on from the last estimate.
 //   - Under the hold policy, a time that was once mature never moves by more than the step threshold.
 package timebase
 
@@ -48,8 +48,9 @@ const (
 // Config is the time base's settings.
 type Config struct {
 	Selector selector.Config
-	// Timescale describes the node's own clock.
+	// Timescale and Class describe the node's own clock.
 	Timescale status.Timescale
+	Class     uint8
 	// Hold refuses an offer that is more than StepThreshold from a mature time.
 	Hold          bool
 	StepThreshold time.Duration

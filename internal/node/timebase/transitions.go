@@ -8,11 +8,12 @@ import (
 // The states and their transitions:
 //
 //	any state           --follow-->   Following   an offer is taken
-//	Following           --lose---->   Holdover    no offer is left
+//	Following           --lose---->   Holdover    no offer is left, or the clock is gone
 //	Following, Holdover --hold---->   Held        the step policy refuses the offer
 //	Held                --release->   Holdover    the refused offer has ended
 //	Holdover, Held      --expire-->   Own         the holdover time has passed
-//	any state           --restart->   Own         the node has another crystal
+//	Holdover, Own       --reclaim->   Own         the node leads, and its clock has a reference of its own
+//	any state           --restart->   Own         the node has another crystal, and no time to carry over
 
 // maxCarriedRate is more than two crystals can differ by. A larger rate was a fault of the source, and is not worth keeping.
 const maxCarriedRate = 500 * ptp.PPM
@@ -24,6 +25,7 @@ func (t *TimeBase) follow(origin Origin) bool {
 	v.State = Following
 	v.Origin = origin
 	v.Refused = 0
+	t.handover.valid = false
 	return changed
 }
 
@@ -63,23 +65,23 @@ func (t *TimeBase) release() {
 	}
 }
 
-// expire goes from Holdover or Held to Own.
-func (t *TimeBase) expire(clock *Clock, change *Change) {
-	old := t.view.Time
+// expire goes from Holdover or Held to Own. The time keeps its timescale, but is traceable no more.
+func (t *TimeBase) expire() {
 	t.view.State = Own
 	t.source.timescale.TimeTraceable = false
 	t.source.timescale.FrequencyTraceable = false
-	t.readClock(clock)
-	change.Quality = true
-	change.Released = true
-	change.Rate = old.RateAt(clock.Crystal)
-	t.measureMove(clock.Crystal, &old, change)
 }
 
-// restart enters Own, as all that was measured against the old crystal is void.
+// reclaim enters Own and forgets the source, so that the node's own settings describe the time.
+func (t *TimeBase) reclaim() {
+	t.view.State = Own
+	t.view.Origin = OwnClock
+	t.source = source{}
+}
+
+// restart enters Own, as the time was not carried over from the old crystal.
 func (t *TimeBase) restart() {
 	t.view.State = Own
 	t.view.Mature = false
 	t.adopted = false
-	t.selector.ChangeCrystal()
 }

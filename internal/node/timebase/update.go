@@ -50,7 +50,7 @@ func (t *TimeBase) Update(clock *Clock, offers *Offers, fresh bool) Change {
 	default:
 		t.release()
 	}
-	t.carryOn(clock, &change)
+	t.carryOn(clock, offers, &change)
 	return change
 }
 
