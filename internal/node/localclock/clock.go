@@ -82,6 +82,7 @@ func newClock(id ID, info Info) *clock {
 // restartMono starts the mapping from monotonic time afresh, at one reading in crystal time.
 func (c *clock) restartMono(at ptp.Mono, crystal ptp.Time) {
 	c.mono.Reset(c.readings.path(), 0)
+	c.readings.shift = 0
 	c.mono.Add(monoTime(at), crystal)
 	c.agreedAt = at
 	c.last = Reading{At: at, Time: crystal}
@@ -112,7 +113,7 @@ func (c *clock) inPrimary(x ptp.Time) (ptp.Time, bool) {
 // Convert turns a clock's timestamp, taken since the given moment, into the node's crystal time.
 func (s *Set) Convert(now ptp.Mono, id ID, stamp ptp.Time, since ptp.Mono) (ptp.Time, bool) {
 	c := s.clocks[id]
-	if c.moved() {
+	if c.moved() || c.nominal.suspect {
 		return ptp.Time{}, false
 	}
 	if c.step.count > 0 && c.step.phase != waiting && now.Sub(c.step.at) > stampLag {

@@ -106,6 +106,23 @@ func TestReadingsThatStaySlowBecomeTheUsual(t *testing.T) {
 	}
 }
 
+func TestABusThatIsMostlyBusy(t *testing.T) {
+	for _, tightOneIn := range []int{2, 5, 30} {
+		count := 0
+		clock := &phc{window: us, stepLoss: 4 * us, spoil: func(r *Reading) {
+			// A reading that waits for the bus is latched at the end of its window.
+			if count++; count%tightOneIn != 0 {
+				r.Time, r.Window = r.Time.Add(1e6), 2*ms
+			}
+		}}
+		r := newRig(t, clock)
+		r.follow = true
+		r.run(30 * time.Second)
+		r.wantWithin(20)
+		r.wantEvents(Jumped, 0)
+	}
+}
+
 func TestAGrandmastersJumpIsPutBackOnlyAfterALinkEvent(t *testing.T) {
 	for _, linkEvent := range []bool{true, false} {
 		clock := &phc{time: ptp.TimeOf(epoch), window: us, stepLoss: 1500 * us}

@@ -21,6 +21,8 @@ const (
 // time leaves that out, so that neighbours and the wire see an ordinary crystal.
 type nominal struct {
 	known bool
+	// suspect is true while the clock is surely far off, but it is not known how far. Its timestamps would mislead the neighbours.
+	suspect bool
 	// offset is 0 for an ordinary clock.
 	offset ptp.Rate
 }
@@ -41,6 +43,7 @@ func (s *Set) learnNominal(now ptp.Mono, c *clock) {
 	doubt := ptp.Rate(surveyNoises * c.mono.Noise() / span)
 	precise := doubt < nominalPrecision || c.readings.count >= surveyLimit
 	c.nominal.known = precise || rate.Abs()+doubt < grossOffset
+	c.nominal.suspect = !c.nominal.known && rate.Abs()-doubt > grossOffset
 	if precise && rate.Abs() > grossOffset && rate.Abs() < maxNominalOffset {
 		s.rescale(now, c, rate)
 	}

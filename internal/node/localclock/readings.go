@@ -32,8 +32,10 @@ const (
 	slowSlack   ptp.Span = 50
 	// windowsPerSpread turns a window into a first guess at their spread.
 	windowsPerSpread = 8
-	// After slowRun slow readings in a row, that is the usual window.
-	slowRun = 4
+	// After slowRun slow readings in a row, that is the usual window. So is one that is tightFactor times tighter, and tightSlack more.
+	slowRun              = 16
+	tightFactor          = 8
+	tightSlack  ptp.Span = 1e3
 	// readingMemory is the number of readings over which the usual window and duration are averaged.
 	readingMemory = 8
 )
@@ -57,6 +59,8 @@ type readings struct {
 	window, spread, duration ptp.Span
 	// slow counts the wider ones in a row.
 	slow int
+	// shift is how far the readings may have moved with a sudden change of window, until the mapping has started afresh.
+	shift ptp.Span
 	// misread is true once a reading has been contradicted by the next.
 	misread          bool
 	count, discarded uint64
@@ -89,6 +93,9 @@ func (r *readings) take(now ptp.Mono, reading Reading) bool {
 
 	window := ptp.SpanOf(reading.Window)
 	switch {
+	case window*tightFactor+tightSlack < r.window:
+		r.shift = max(r.shift, r.window/2)
+		r.setWindow(window)
 	case window <= r.window+slowSpreads*r.spread+slowSlack:
 		r.spread += ((window - r.window).Abs() - r.spread) / readingMemory
 		r.window += (window - r.window) * weight
@@ -97,6 +104,7 @@ func (r *readings) take(now ptp.Mono, reading Reading) bool {
 		r.discarded++
 		return false
 	default:
+		r.shift = max(r.shift, window/2)
 		r.setWindow(window)
 	}
 	r.slow = 0
@@ -142,7 +150,7 @@ func (c *clock) conclude(at ptp.Mono) (offset, deviation ptp.Span) {
 	count := ptp.Span(ended.count)
 	ofMean := float64(c.mono.Noise()) / math.Sqrt(float64(count))
 	ofBook := float64(c.mono.Mapping().Deviation(monoTime(at)))
-	return ended.first + ended.sum/count, ptp.Span(math.Hypot(ofMean, ofBook))
+	return ended.first + ended.sum/count, ptp.Span(math.Hypot(ofMean, ofBook)) + c.readings.shift
 }
 
 // scheduleRead sets the time of a clock's next regular reading.

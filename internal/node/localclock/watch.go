@@ -81,13 +81,18 @@ func (s *Set) Observe(now ptp.Mono, id ID, reading Reading, target *Target) {
 	expected := c.crystalAt(reading.At)
 	offset := reading.Time.Sub(c.crystal.Clock(expected))
 	crystal := expected.Add(offset.Scale(c.crystal.Frequency().Inverse()))
-	readError := c.readings.window + jumpNoises*c.mono.Noise()
+	readError := c.readings.window + c.readings.shift + jumpNoises*c.mono.Noise()
 	limit, wild := c.jumpLimits(now, reading.At, readError)
 
 	switch {
 	case c.step.phase == checking:
 		c.readings.join(offset, readError)
 		s.checkStep(now, c, reading.At, target)
+	case offset.Abs() <= limit && c.readings.shift > 0:
+		// Readings with another window have another bias, and do not mix with the old ones.
+		c.readings.run = run{}
+		c.restartMono(reading.At, crystal)
+		s.scheduleRead(now, c)
 	case offset.Abs() <= limit:
 		s.believe(now, c, reading.At, crystal, target)
 	case c.mono.Support() == 1 && !c.nominal.known && c.readings.count <= suspectQuorum:
