@@ -97,6 +97,11 @@ func (n *Node) convertArrival(p *port, frame *Frame, at *arrival) change {
 		}
 		return c
 	}
+	if n.clocks.Unsettled(p.clock) {
+		// The timestamp is not at fault, so it is no symptom.
+		p.counters.dropped.Add(drop.TimestampUnusable)
+		return 0
+	}
 	crystal, ok := n.clocks.Convert(n.now, p.clock, frame.Stamp, n.now.Add(-maxAge))
 	at.time = crystal.Add(-p.latency.Ingress)
 	at.stamped = ok

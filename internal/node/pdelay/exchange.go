@@ -170,8 +170,9 @@ func (l *Link) measure(roundTrip, turnaround ptp.Span, parent *Parent) drop.Reas
 	// The middles of the round trip and of the turnaround are the same instant.
 	ours := l.exchange.t1.Add(roundTrip / 2)
 	theirs := l.exchange.t2.Add(turnaround / 2)
+	rateHolds := true
 	if parent == nil {
-		l.neighborRateRatio.Add(ours, theirs)
+		rateHolds = l.learnRate(ours, theirs)
 	}
 	rate, known := l.NeighborRateRatio(ours)
 	var unqueuedNoise ptp.Span
@@ -194,6 +195,9 @@ func (l *Link) measure(roundTrip, turnaround ptp.Span, parent *Parent) drop.Reas
 		return drop.None
 	}
 	l.scatter.add(delay)
+	if !rateHolds && l.meanLinkDelay.samples > 0 {
+		return drop.PdelayOutlier
+	}
 	believed := l.meanLinkDelay.add(delay, unqueuedNoise)
 	if !believed {
 		return drop.PdelayOutlier
@@ -203,4 +207,16 @@ func (l *Link) measure(roundTrip, turnaround ptp.Span, parent *Parent) drop.Reas
 		l.neighborRateRatio.Add(ours, theirs)
 	}
 	return drop.None
+}
+
+// learnRate gives neighborRateRatio a sample, and reports whether that bears it out.
+// A wrong rate spoils the delay by half its error over the turnaround.
+func (l *Link) learnRate(ours, theirs ptp.Time) bool {
+	young := l.neighborRateRatio.Support() <= confirmed
+	verdict := l.neighborRateRatio.Add(ours, theirs)
+	if verdict == servo.Jumped && young && !l.config.Unfiltered {
+		// The few delays so far rest on a rate that has turned out to be wrong.
+		l.meanLinkDelay.restart()
+	}
+	return verdict == servo.Accepted || verdict == servo.Jumped
 }
