@@ -52,7 +52,11 @@ func Cause(ctx context.Context, name, reasonCode string, length time.Duration) (
 	causes := l.check().causesOf(effect)
 	certain = slices.ContainsFunc(causes, func(f Finding) bool { return f.Level == Problem })
 	if !certain && effect == silence {
-		if heard := listen(ctx, l.Info, length).causesOf(effect); len(heard) > 0 {
+		// A flood must not cost the daemon much, and a Note is about traffic that is meant to be there.
+		const enough = 500
+		heard := listen(ctx, l.Info, length, enough).causesOf(effect)
+		heard = slices.DeleteFunc(heard, func(f Finding) bool { return f.Level < Warning })
+		if len(heard) > 0 {
 			causes = heard
 			certain = true
 		}

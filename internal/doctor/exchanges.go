@@ -139,5 +139,7 @@ func (t *traffic) partners(a, b ptp.PortIdentity) bool {
 
 // partnered reports whether a port is known to share a link with any other.
 func (t *traffic) partnered(port ptp.PortIdentity) bool {
-	return t.any(func(s *sender) bool { return t.partners(port, s.identity) })
+	return t.any(func(s *sender) bool {
+		return slices.ContainsFunc(s.responders, func(r *sender) bool { return s.identity == port || r.identity == port })
+	})
 }

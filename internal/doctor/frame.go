@@ -25,7 +25,9 @@ const (
 	generalPort = 320
 
 	addressesSize = 12
-	headerSize    = 34 // of a PTP message
+	// These are the sizes of a PTP message's header, and of the longest message without TLVs.
+	headerSize  = 34
+	longestBody = 64
 )
 
 // The link types whose layout is known.

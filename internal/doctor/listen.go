@@ -12,11 +12,11 @@ import (
 )
 
 // listen gives the account of a live link.
-func listen(ctx context.Context, info nic.Info, length time.Duration) Section {
+func listen(ctx context.Context, info nic.Info, length time.Duration, most int) Section {
 	out := Section{Title: fmt.Sprintf("%s, on the wire", info.Name)}
 	ctx, cancel := context.WithTimeout(ctx, length)
 	defer cancel()
-	switch t, err := hear(ctx, info.Index); {
+	switch t, err := hear(ctx, info.Index, most); {
 	case errors.Is(err, unix.EPERM):
 		out.add(Note, "run gptpd doctor as root to hear the link", "cannot listen without CAP_NET_RAW")
 	case err != nil:

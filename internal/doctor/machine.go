@@ -2,6 +2,7 @@ package doctor
 
 import (
 	"context"
+	"math"
 	"slices"
 	"strings"
 	"sync"
@@ -32,7 +33,7 @@ func Machine(ctx context.Context, names []string, length time.Duration, daemon *
 	var listeners sync.WaitGroup
 	for i, l := range links {
 		if l.Up && length > 0 {
-			listeners.Go(func() { heard[i] = listen(ctx, l.Info, length) })
+			listeners.Go(func() { heard[i] = listen(ctx, l.Info, length, math.MaxInt) })
 		}
 	}
 	examineClocks(ctx, links, daemon)

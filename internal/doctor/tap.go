@@ -110,8 +110,8 @@ func (t *liveTap) take(use func(*frame)) bool {
 	return true
 }
 
-// hear collects an interface's traffic until ctx ends.
-func hear(ctx context.Context, index int) (*traffic, error) {
+// hear collects an interface's traffic until ctx ends, or it has the most messages that are wanted.
+func hear(ctx context.Context, index, most int) (*traffic, error) {
 	tap, err := openTap(index)
 	if err != nil {
 		return nil, err
@@ -123,10 +123,10 @@ func hear(ctx context.Context, index int) (*traffic, error) {
 		return nil, err
 	}
 	var t traffic
-	for err == nil {
+	for err == nil && t.messages < most {
 		err = raw.Read(func(uintptr) bool { return tap.take(t.add) })
 	}
-	if !errors.Is(err, os.ErrDeadlineExceeded) {
+	if err != nil && !errors.Is(err, os.ErrDeadlineExceeded) {
 		return nil, err
 	}
 	return &t, nil

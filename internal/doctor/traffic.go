@@ -172,9 +172,10 @@ func (t *traffic) decode(payload []byte, f *frame) (m *ptp.Message, whole bool) 
 			t.headless++
 			return nil, false
 		}
-		filled := make([]byte, max(int(wire.Uint16(payload[2:])), len(payload)))
-		copy(filled, payload[:headerSize])
-		if m.UnmarshalBinary(filled) == nil {
+		var filled [longestBody]byte
+		copy(filled[:], payload[:headerSize])
+		wire.PutUint16(filled[2:], longestBody)
+		if m.UnmarshalBinary(filled[:]) == nil {
 			return m, false
 		}
 	}
