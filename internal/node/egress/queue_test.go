@@ -1,0 +1,61 @@
+package egress
+
+import (
+	"testing"
+	"time"
+
+	"gptpd/internal/node/drop"
+	"gptpd/ptp"
+)
+
+func TestAFloodOfRequestsCrowdsOutNoSync(t *testing.T) {
+	r := newRig(t, nil)
+	for range 100 {
+		r.send(ptp.PdelayResp, 0, ptp.IntervalStop)
+	}
+	r.send(ptp.Sync, 0, -3)
+	r.runTo(fullGap)
+	r.want(leaving{ptp.PdelayResp, 0}, leaving{ptp.Sync, fullGap})
+	if full := r.Counters().Dropped[drop.QueueFull]; full != 95 {
+		t.Errorf("%d responses were dropped, want all but the one sent and the four that may wait", full)
+	}
+}
+
+func TestAnEventMessageThatWaitedTooLongIsDropped(t *testing.T) {
+	r := newRig(t, nil)
+	r.send(ptp.Sync, 0, -3)
+	r.send(ptp.Sync, 1, -3)
+	r.now = r.now.Add(maxWait + ms)
+	r.flush()
+	r.want(leaving{ptp.Sync, 0})
+}
+
+func TestClearAbandonsEverything(t *testing.T) {
+	r := newRig(t, nil)
+	r.stampAfter = -1
+	r.send(ptp.Sync, 0, -3)
+	r.send(ptp.PdelayReq, 0, 0)
+	r.Clear()
+	r.runTo(time.Second)
+	r.flush()
+	r.Expire(r.now)
+	r.want(leaving{ptp.Sync, 0})
+	if dropped := r.Counters().Dropped; dropped != (drop.Counts{}) {
+		t.Errorf("dropped %v", drop.Named(dropped))
+	}
+}
+
+func TestASteadyFlowAllocatesNothing(t *testing.T) {
+	r := newRig(t, nil)
+	sync := ptp.Message{Header: ptp.Header{Type: ptp.Sync, Interval: -3}}
+	allocations := testing.AllocsPerRun(100, func() {
+		r.now = r.now.Add(125 * ms)
+		r.hear(ptp.PdelayReq, 0)
+		r.Enqueue(r.now, &sync, 0, Request{})
+		r.Next(r.now, nil)
+		r.Match(r.now, &sync)
+	})
+	if allocations > 0 {
+		t.Errorf("%v allocations for each Sync", allocations)
+	}
+}
