@@ -55,6 +55,7 @@ func randomNetwork(seed uint64, random *rand.Rand) Network {
 		a := random.IntN(n)
 		network.Links = append(network.Links, link(a, (a+1+random.IntN(n-1))%n))
 	}
+	fitOddNICs(&network)
 	return network
 }
 
@@ -164,8 +165,8 @@ func randomSim(t *testing.T, seed uint64) (s *Sim, faultsEnd time.Duration) {
 			t.Logf("%+v", c.Link)
 		}
 		for _, h := range s.Hosts {
-			t.Logf("%s: priority1 %d, %d clocks, %v tick, %v outliers",
-				h.Name, h.config.Domains[0].Priority1, len(h.Clocks), h.Clocks[0].crystal.Tick, h.Stamps.Outliers)
+			t.Logf("%s: priority1 %d, %d clocks, %v tick, %+v, %+v",
+				h.Name, h.config.Domains[0].Priority1, len(h.Clocks), h.Clocks[0].crystal.Tick, h.Clocks[0].Driver, h.Stamps)
 		}
 	}
 	s.OnNotice = func(h *Host, n Notice) {
@@ -176,7 +177,7 @@ func randomSim(t *testing.T, seed uint64) (s *Sim, faultsEnd time.Duration) {
 	for range 1 + random.IntN(6) {
 		faultsEnd = max(faultsEnd, scheduleFault(s, random, func(text string) { log("FAULT: " + text) }))
 	}
-	return s, faultsEnd
+	return s, max(faultsEnd, scheduleNICFault(s, seed, func(text string) { log("FAULT: " + text) }))
 }
 
 // converge returns how long after its last fault the network came to rest.
