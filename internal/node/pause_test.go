@@ -60,3 +60,17 @@ func TestTimestampsThatStayAwayAreNoPause(t *testing.T) {
 	b.wantReason(2, 0, true, "tx_timestamps_lost", "queue discipline")
 	b.wantReason(1, 1, false, "no_response_follow_up")
 }
+
+func TestAPauseAtTheStartDoesNotLatchVersion20(t *testing.T) {
+	// The pause may end while either version is being tried.
+	for pause := 15 * second; pause < 18*second; pause += 500 * ms {
+		b := start(t, pausingLine(pause), 0)
+		b.Hosts[1].LoseTxStamp(0)
+		b.Run(30 * second)
+		b.wantState(status.Locked, 1, 2)
+		b.wantNotices(0, 1, node.VersionFallback, 0)
+		if ours, theirs := b.port(1, 0).MinorVersion, b.port(0, 0).MinorVersion; ours != 1 || theirs != 1 {
+			b.fail("after a pause of %v the two ends send minor versions %d and %d", pause, ours, theirs)
+		}
+	}
+}

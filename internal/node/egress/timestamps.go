@@ -179,6 +179,6 @@ func (p *Port) Match(now ptp.Mono, echo *ptp.Message) (Match, bool) {
 	latency := now.Sub(match.Leaves)
 	t.latency = max(latency, t.latency-t.latency/latencyMemory)
 	match.Late = latency > p.config.TxTimeout
-	match.FellBack = p.version.prove(match.minorVersion)
+	match.FellBack = p.proveVersion(match.minorVersion)
 	return match, true
 }

@@ -7,10 +7,12 @@ const maxDeclined = 2
 
 // version chooses the minorVersionPTP to send. Some PHYs stamp only version 2.0.
 type version struct {
-	// proven is true once a frame was stamped. Until then each version is tried in turn.
+	// proven is true once it is known which version gets timestamps. Until then each version is tried in turn.
 	proven bool
 	// fallback is true while 0 is sent for the sake of our own PHY.
 	fallback bool
+	// retried is true once 0 has been stamped and the other version tried again.
+	retried bool
 	// neighbourIs2011 is true if the neighbour sends 0, as its PHY may then have the same limit.
 	neighbourIs2011 bool
 	// offered is true if a Pdelay_Req has shown the neighbour minor version 1, and
@@ -65,12 +67,25 @@ func (p *Port) tryOtherVersion(missed uint8) {
 	}
 }
 
-// prove notes that a message of that minor version was stamped. It returns true if that settles on the fallback.
-func (v *version) prove(stamped uint8) bool {
-	if v.proven {
+// proveVersion notes that a message of that minor version was stamped. It returns true if that settles on the fallback.
+func (p *Port) proveVersion(stamped uint8) bool {
+	v := &p.version
+	switch {
+	case v.proven:
+		return false
+	case stamped == p.config.MinorVersion:
+		v.proven = true
+		v.fallback = false
+		return false
+	case !v.fallback:
+		// The port only followed its neighbour down, which says nothing of its own PHY.
+		return false
+	case !v.retried:
+		// Timestamps may just have come back after a pause, so the other version gets a second chance.
+		v.retried = true
+		v.fallback = false
 		return false
 	}
 	v.proven = true
-	v.fallback = v.fallback && stamped == 0
-	return v.fallback
+	return true
 }

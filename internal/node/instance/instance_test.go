@@ -44,7 +44,7 @@ func newBridge() *bridge {
 			Identity: ptp.PortIdentity{Clock: identity(1), Port: uint16(port + 1)}, Role: Auto,
 			SyncInterval: -3, OperatingSyncInterval: -3, SyncReceiptTimeout: 3, AnnounceReceiptTimeout: 3, Noise: 30,
 		}, 0, 0)
-		b.SetLink(port, true, true)
+		b.SetLink(b.now, port, LinkState{Up: true, Capable: true})
 	}
 	b.elect()
 	return b
@@ -146,7 +146,7 @@ func TestAnAnnounceThatHasBeenHereIsRefused(t *testing.T) {
 
 func TestAPortThatIsNotCapableTakesNoPart(t *testing.T) {
 	b := followingBridge()
-	b.SetLink(upstream, true, false)
+	b.SetLink(b.now, upstream, LinkState{Up: true})
 	if result := b.announce(upstream, 100, identity(5)); result.Drop != drop.NotASCapable {
 		t.Errorf("got %+v", result)
 	}
