@@ -14,6 +14,10 @@ type Port struct {
 	// Clock is the Name of the clock that timestamps this port, or empty if the interface is missing.
 	Clock    string `json:"clock"`
 	Hardware bool   `json:"hardware_timestamps"`
+	// OneStep is "sync" or "p2p", as in the config, while the NIC completes those messages by itself.
+	OneStep string `json:"one_step,omitempty"`
+	// ReceivedSyncInterval is how often the parent sends Sync; 0 on any other port.
+	ReceivedSyncInterval ptp.Span `json:"received_sync_interval_ns"`
 	// MinorVersion is the PTP minor version now being sent.
 	MinorVersion uint8 `json:"minor_version"`
 	// CMLDS is true when the link is measured with the common mean link delay service.

@@ -134,6 +134,8 @@ func (n *Node) portStatus(p *port, d *domain) status.Port {
 	if p.clock != localclock.None {
 		s.Clock = n.clocks.Name(p.clock)
 		s.Hardware = !p.software
+		s.OneStep = [...]string{OneStepSync: "sync", OneStepP2P: "p2p"}[p.state.TxType]
+		s.ReceivedSyncInterval = ptp.SpanOf(d.SyncPeriod(p.index()))
 		if rate, known := link.NeighborRateRatio(n.clocks.CrystalAt(n.now)); known {
 			s.RateRatio += float64(rate)
 		}

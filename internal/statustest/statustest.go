@@ -32,7 +32,7 @@ func Full() *status.Snapshot {
 			{
 				PortState: good, Identity: ptp.PortIdentity{Clock: self, Port: 1}, Up: true, Clock: "/dev/ptp0", Hardware: true,
 				LinkDelay: 312.5, MaxLinkDelay: 800, RateRatio: 1.0000015, Exchanges: 90, PdelayInterval: 1e9,
-				LinkDelaySpread: 4, NeighbourTime: &status.NeighbourTime{Visibility: status.Visible, Offset: 12},
+				OneStep: "sync", ReceivedSyncInterval: 125e6, LinkDelaySpread: 4, NeighbourTime: &status.NeighbourTime{Visibility: status.Visible, Offset: 12},
 				Neighbours: []status.Neighbour{{Identity: ptp.PortIdentity{Clock: leader, Port: 1}, Address: "02:00:00:00:00:01", Requests: 91, Responses: 90, Silent: 3e8}},
 				Received:   map[string]uint64{"sync": 720}, Sent: map[string]uint64{"pdelay_req": 90}, Dropped: map[string]uint64{"sync_outlier": 3},
 				Residence: histogram, Turnaround: histogram, SlotLateness: histogram,

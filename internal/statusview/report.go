@@ -201,6 +201,9 @@ func (r *report) port(p *status.Port, domains []status.Domain) {
 	if p.Warning != "" {
 		r.field("  ", "Warning", "%s", p.Warning)
 	}
+	if p.ReceivedSyncInterval > 0 {
+		r.field("  ", "Receives", "Sync every %v", p.ReceivedSyncInterval.Duration())
+	}
 	if sending := intervals(p); p.Up && sending != "" {
 		r.field("  ", "Sends", "%s", sending)
 	}
@@ -218,7 +221,8 @@ func (r *report) port(p *status.Port, domains []status.Domain) {
 		r.field("  ", "Its time", "%s", neighbourTime(p.NeighbourTime))
 	}
 	if p.Hardware {
-		r.field("  ", "Timestamps", "hardware, from %s", p.Clock)
+		oneStep := map[string]string{"sync": ", with one-step Sync", "p2p": ", with one-step Sync and Pdelay_Resp"}[p.OneStep]
+		r.field("  ", "Timestamps", "hardware, from %s%s", p.Clock, oneStep)
 	} else if p.Clock != "" {
 		r.field("  ", "Timestamps", "software")
 	}

@@ -23,7 +23,7 @@ func TestReportAnswersTheUsualQuestions(t *testing.T) {
 		"Port eth1 Domain 0 disabled, not asCapable Problem the link delay is 2.10us; raise max_link_delay Domain 1 disabled, not asCapable Neighbour",
 		"020000.fffe.000001-1 at 02:00:00:00:00:01, heard 300ms ago sent 91 Pdelay requests", "rate ratio 1.000001500",
 		"/dev/ptp0 steered +1.500ppm", "system steered (follow)", "Domain 1: freerun Problem no grandmaster is heard",
-		"Time 2026-01-01 00:00:37.000 TAI, 00:00:00.000 UTC", "priority1 100, class 6, accuracy 0x21", "Sends Pdelay_Req every 1s",
+		"Time 2026-01-01 00:00:37.000 TAI, 00:00:00.000 UTC", "priority1 100, class 6, accuracy 0x21", "Receives Sync every 125ms Sends Pdelay_Req every 1s", "with one-step Sync",
 		"/dev/ptp0: a reading takes 1.00ms, of which the driver brackets 70.00us", "a step loses 1.50ms", "steps of 488 ppb", "-1600 ppm",
 		"hot-standby, NOT redundant", "domain 1 none silent",
 	} {

@@ -153,6 +153,7 @@ func (l *Link) noteResponder(now ptp.Mono) {
 	case l.service.cmlds != l.neighbourCMLDS:
 		// The cable is the same, but the neighbour's CMLDS has its own identity, and may have its own clock.
 		l.neighborRateRatio.Reset(l.path(), 0)
+		l.neighbourTime = neighbourTime{}
 	default:
 		l.changeNeighbour(now, responder)
 	}

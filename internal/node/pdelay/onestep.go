@@ -62,6 +62,7 @@ func (l *Link) measureOneStep(roundTrip, turnaround ptp.Span, parent *Parent) dr
 	if parent != nil {
 		unqueuedNoise = parent.Noise
 	}
+	l.scatter.add(delay)
 	believed := l.meanLinkDelay.add(delay, unqueuedNoise)
 	if !believed {
 		return drop.PdelayOutlier
