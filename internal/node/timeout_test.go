@@ -4,6 +4,7 @@ import (
 	"testing"
 	"time"
 
+	"gptpd/internal/node"
 	"gptpd/internal/sim"
 	"gptpd/ptp"
 	"gptpd/status"
@@ -58,4 +59,25 @@ func TestANewParentThatSendsNoSyncCostsOneTimeout(t *testing.T) {
 	if gap := b.longestGap(15*second, 2); gap > 700*ms {
 		b.fail("the end station had no Sync for %v", gap)
 	}
+}
+
+func TestAWithheldAnnounceDoesNotOutliveALaterOne(t *testing.T) {
+	network := line(2)
+	network.Nodes[1].Config.Domains[0].Priority1 = 150
+	b := start(t, network, 10*second)
+	b.Tap = func(p *sim.Packet) { p.Drop = p.From == b.Hosts[0] && p.Type() == ptp.FollowUp }
+	b.Run(5 * second)
+	// The parent now stands with less than its child, and goes on telling the time.
+	b.tap(func(p *sim.Packet, m *ptp.Message) bool {
+		if p.From != b.Hosts[0] {
+			return false
+		}
+		if m.Type == ptp.Announce {
+			m.Announce.Grandmaster.Priority1 = 200
+		}
+		p.Drop = m.Type == ptp.FollowUp && b.Now() < 16500*ms
+		return true
+	})
+	b.Run(2 * second)
+	b.wantNotices(0, 1, node.GrandmasterChanged, 15*second)
 }

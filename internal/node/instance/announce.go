@@ -58,6 +58,10 @@ func (in *Instance) receiveAnnounce(now ptp.Mono, p *port, msg *ptp.Message) Res
 	heard := &p.announceIn
 	body := &msg.Announce
 	vector := bmca.Vector{Grandmaster: body.Grandmaster, StepsRemoved: body.StepsRemoved, Sender: msg.Source, Receiver: p.config.Identity.Port}
+	if msg.Source == p.withheld.sender {
+		// Whatever becomes of this Announce, the one before it is out of date.
+		p.withheld.until = now
+	}
 	if in.loops(body) {
 		// The sender now follows this node, so what it said before no longer holds.
 		outdated := heard.heard && heard.vector.Sender == msg.Source
@@ -78,7 +82,6 @@ func (in *Instance) receiveAnnounce(now ptp.Mono, p *port, msg *ptp.Message) Res
 		// On a shared port another sender has taken its place meanwhile.
 		return Result{}
 	}
-	wasHeard := heard.heard
 	timescale := timescaleOf(msg)
 	changed := !heard.heard || vector != heard.vector || timescale != heard.timescale || !slices.Equal(body.Path, heard.pathTrace)
 	if changed {
@@ -92,7 +95,7 @@ func (in *Instance) receiveAnnounce(now ptp.Mono, p *port, msg *ptp.Message) Res
 	realInterval := heard.sender.hear(now, stated, p.config.AnnounceInterval)
 	heard.timeoutAt = now.Add(receiptTimeout(heard.sender.believed(stated), p.config.AnnounceReceiptTimeout))
 	if withheld {
-		changed = wasHeard || now >= p.withheld.until
+		changed = true
 		p.withheld.until = heard.timeoutAt
 		p.lapse = SyncReceiptTimeout
 		heard.forget()

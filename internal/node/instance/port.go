@@ -178,6 +178,9 @@ func (p *port) setRole(now ptp.Mono, role bmca.Role) {
 	if role == bmca.Transmitter || role == bmca.Disabled {
 		p.announceIn.forget()
 	}
+	if role == bmca.Disabled {
+		p.withheld = withholding{}
+	}
 	if role != bmca.Receiver {
 		p.syncIn.timeoutAt = ptp.Never
 	}
