@@ -164,6 +164,7 @@ func (e *Estimate) accept(s sample) {
 		e.bank.update(elapsed.Seconds(), float64(gained))
 		e.mapping, e.noise = e.bank.combine(s)
 		e.mapping.limitDrift(e.bank.interval, e.support)
+		e.mapping.allowUnseenDrift(e.Noise(), e.bank.interval*float64(e.support))
 	}
 	e.last = s
 	e.slip = 0

@@ -16,6 +16,13 @@ const (
 	minHorizonIntervals = 2
 )
 
+// Over a few seconds, drift passes for wander, but in holdover it does far more harm. These are tuned on crystals that swing by 2 ppm in two minutes.
+const (
+	// unseenDriftNoises times the noise, over the square of the time seen, is the drift that may have been missed.
+	unseenDriftNoises = 200
+	maxUnseenDrift    = 200 // ns/s²
+)
+
 // boundDeviations is a bound in standard deviations. It is more than a normal
 // distribution would need, as the deviation is itself an estimate. Tuned.
 const boundDeviations = 4.7
@@ -39,6 +46,13 @@ func (m *Mapping) limitDrift(interval float64, samples int) {
 	seen := interval * float64(samples)
 	horizon := min(maxHorizon, seen, maxDriftEffect/math.Abs(m.drift))
 	m.horizon = max(horizon, minHorizonIntervals*interval)
+}
+
+// allowUnseenDrift widens the uncertainty by a drift that samples with that noise, over that many seconds, are too few to rule out.
+func (m *Mapping) allowUnseenDrift(noise ptp.Span, seen float64) {
+	drift := min(unseenDriftNoises*float64(noise)/(seen*seen), maxUnseenDrift)
+	deviation := drift / 2 / boundDeviations
+	m.variance[4] += deviation * deviation
 }
 
 // At returns the other clock's time when this one reads x.

@@ -22,7 +22,7 @@ func (n *Node) parentLink(d *domain, at ptp.Time) instance.Link {
 	rate, known := link.NeighborRateRatio(at)
 	return instance.Link{
 		MeanLinkDelay: delay.MeanLinkDelay, DelayMeasured: delay.Measured, DelayConfirmed: delay.Confirmed(), Exchanges: delay.Support,
-		NeighborRateRatio: rate, RateKnown: known,
+		DelayDeviation: delay.Deviation, NeighborRateRatio: rate, RateKnown: known,
 	}
 }
 
@@ -47,6 +47,9 @@ func (n *Node) useSample(from *port, d *domain, sample instance.Sample) change {
 		// It may be our own clock that jumped.
 		n.clocks.Check(n.now, from.clock)
 		c |= n.serveClocks()
+		if sample.Disputes {
+			c |= n.updateTime(false)
+		}
 	default:
 		return c
 	}

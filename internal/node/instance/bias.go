@@ -15,18 +15,61 @@ const (
 	halfTickNoises = 1.732
 	// tickMargin makes up for adding this bias to the estimate's bound as if it were noise. It is tuned.
 	tickMargin = 1.5
+
+	// disputeRun rejected Syncs in a row count in the bound, if each is within resemblance of its own size from the one before.
+	// Behind a switch it takes queuedDisputeRun, as queues make short runs usual.
+	disputeRun       = 2
+	queuedDisputeRun = 4
+	resemblance      = 0.7
+	// residualNoises is how far from the estimate noise alone leaves an accepted Sync, in standard deviations.
+	residualNoises = 3
 )
 
-// Bias bounds the error of the Estimate that no number of Syncs would show. link is zero if there is no parent.
-func (in *Instance) Bias(link *Link) ptp.Span {
-	// Each link's delay is as noisy as its share of a Sync, halved by having two directions and thinned by averaging.
-	noise := in.tracker.estimator.Noise()
-	delays := delayDeviations * noise / ptp.Span(math.Sqrt(2*float64(max(link.Exchanges, 1))))
-	if in.parent != NoPort && in.ports[in.parent].config.SoftwareTimestamps {
-		// All of the time spent in the kernels may lie in one direction.
-		return delays + link.MeanLinkDelay.Abs()
+// dispute is what the latest Syncs say against the estimate. The estimate waits
+// for more of them before it follows, but the bound must not.
+type dispute struct {
+	// innovation is how far from the estimate the last was of a run of rejected Syncs that resemble each other.
+	innovation ptp.Span
+	run        int
+	// size is how far off the estimate is if the latest Syncs are right.
+	size ptp.Span
+}
+
+func (d *dispute) reject(innovation ptp.Span, queued bool) {
+	if (innovation - d.innovation).Abs() > resemblance*innovation.Abs() {
+		d.run = 0
 	}
-	return delays + tickBias(noise, in.tracker.stepsRemoved)
+	d.innovation = innovation
+	d.run++
+	if d.run >= queuedDisputeRun || (d.run >= disputeRun && !queued) {
+		d.size = innovation.Abs()
+	}
+}
+
+// accept notes a Sync that the estimate has taken, and is still residual away from. That
+// happens when it was too sure of itself across a gap or a change of grandmaster.
+func (d *dispute) accept(residual, noise ptp.Span) {
+	*d = dispute{size: max(residual.Abs()-residualNoises*noise, 0)}
+}
+
+// Bias bounds the error of the Estimate that its own bound leaves out. link is zero if there is no parent.
+func (in *Instance) Bias(link *Link) ptp.Span {
+	// Syncs can hide a coarse tick for seconds, if the two clocks gain whole ticks on each other between them.
+	noise := max(in.tracker.estimator.Noise(), link.DelayDeviation)
+	// Each link's delay is as noisy as its share of a Sync, halved by having two directions and thinned by averaging.
+	bias := delayDeviations*noise/ptp.Span(math.Sqrt(2*float64(max(link.Exchanges, 1)))) + in.tracker.dispute.size
+	var config PortConfig
+	if in.parent != NoPort {
+		config = in.ports[in.parent].config
+	}
+	if config.SoftwareTimestamps || config.Shared {
+		// All of the time spent in the kernels or in a switch may lie in one direction. A queue that is always there looks like a long cable.
+		bias += link.MeanLinkDelay.Abs()
+	}
+	if !config.SoftwareTimestamps {
+		bias += tickBias(noise, in.tracker.stepsRemoved)
+	}
+	return bias
 }
 
 // tickBias bounds the error from a coarse tick. A timestamp is the last tick before its frame, and so is early

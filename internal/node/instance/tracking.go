@@ -37,6 +37,11 @@ type tracker struct {
 	// latest is the last sample worth relaying, and waiting one that lacks a shared port's first link delay.
 	latest, waiting syncSample
 
+	dispute dispute
+	// standIn is true if the last Sync repeated lastOrigin, as one does that a bridge has made from its own estimate.
+	standIn    bool
+	lastOrigin ptp.Time
+
 	samples                   uint64
 	lastSample, parentChanged ptp.Mono
 	// lastTime is the grandmaster's at the last accepted sample.
@@ -91,8 +96,9 @@ type Link struct {
 	MeanLinkDelay ptp.Span
 	// DelayMeasured is false while the delay is that of an earlier link, and DelayConfirmed until no single exchange can have set it.
 	DelayMeasured, DelayConfirmed bool
-	// Exchanges is the number that the delay rests on.
-	Exchanges int
+	// Exchanges is the number that the delay rests on, and DelayDeviation the standard deviation of one.
+	Exchanges      int
+	DelayDeviation ptp.Span
 	// NeighborRateRatio is the parent's rate over our crystal, if RateKnown.
 	NeighborRateRatio ptp.Rate
 	RateKnown         bool
@@ -103,6 +109,8 @@ type Sample struct {
 	// Accepted is true if the Sync went into the estimate, and Rejected if it was an outlier.
 	// If neither is, it waits for the link delay. Otherwise offer it to each port with Relay.
 	Accepted, Rejected bool
+	// Disputes is true if a Rejected one has widened the Bias.
+	Disputes bool
 	// Good is true if the Sync is worth relaying.
 	Good bool
 	// Changed is true if the domain's time has become usable, or has ceased to be.
@@ -164,10 +172,14 @@ func (in *Instance) measure(now ptp.Mono, s *syncSample, link *Link) Sample {
 	t.expectJump = t.expectJump || s.info.TimeBase != in.info.TimeBase
 	t.interval = p.parentInterval().Duration()
 
-	verdict := t.add(now, &result, p.config.SyncReceiptTimeout)
+	verdict := t.add(now, &result, &p.config)
+	result.Disputes = t.dispute.size > 0
 	// What is known to be bad is replaced. What may be a real jump goes on, or
-	// every hop would hide it for as long as it takes to be sure.
-	mayBeJump := t.expectJump && !p.config.Shared
+	// every hop would hide it for as long as it takes to be sure. That includes the Sync after
+	// one that a bridge above has replaced, or each hop would pass a change on later and larger.
+	mayBeJump := (t.expectJump || t.standIn) && !p.config.Shared
+	t.standIn = s.preciseOriginTimestamp == t.lastOrigin
+	t.lastOrigin = s.preciseOriginTimestamp
 	result.Good = verdict != servo.Rejected || mayBeJump || t.estimator.Support() < confirmed
 	if result.Good {
 		t.latest = *s
@@ -206,15 +218,17 @@ func (t *tracker) rateBound(at ptp.Time) ptp.Rate {
 }
 
 // add offers a sample to the estimate, and fills in what became of it.
-func (t *tracker) add(now ptp.Mono, s *Sample, syncReceiptTimeout uint8) servo.Verdict {
+func (t *tracker) add(now ptp.Mono, s *Sample, config *PortConfig) servo.Verdict {
 	predicted := t.estimator.Mapping().At(s.Arrival)
 	wasUsable := t.usable()
 	verdict := t.estimator.Add(s.Arrival, s.Time)
 	s.Accepted = verdict == servo.Accepted || verdict == servo.Jumped
 	s.Rejected = !s.Accepted
 	if s.Rejected {
+		t.dispute.reject(s.Time.Sub(predicted), config.Shared)
 		return verdict
 	}
+	t.dispute.accept(s.Time.Sub(t.estimator.Mapping().At(s.Arrival)), t.estimator.Noise())
 	if verdict == servo.Jumped {
 		t.oneLink = true
 		by := t.estimator.Mapping().At(s.Arrival).Sub(predicted)
@@ -223,7 +237,7 @@ func (t *tracker) add(now ptp.Mono, s *Sample, syncReceiptTimeout uint8) servo.V
 		}
 	}
 	t.live = true
-	t.staleAt = now.Add(time.Duration(max(staleAfter, int(syncReceiptTimeout)+1)) * t.interval)
+	t.staleAt = now.Add(time.Duration(max(staleAfter, int(config.SyncReceiptTimeout)+1)) * t.interval)
 	t.expectJump = false
 	t.samples++
 	t.lastSample = now

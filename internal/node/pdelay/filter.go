@@ -35,6 +35,8 @@ type delayFilter struct {
 	window   [delayWindow]ptp.Span
 	// samples counts those since the start, and support those in the mean.
 	samples, support int
+	// deviation is the standard deviation of the recent samples that count.
+	deviation ptp.Span
 }
 
 func (f *delayFilter) restart() { *f = delayFilter{value: f.value} }
@@ -83,6 +85,11 @@ func (f *delayFilter) add(delay, unqueuedNoise ptp.Span) bool {
 		centre = lowestCluster(sorted, spread)
 	}
 	mean, count := meanNear(sorted, centre, spread)
+	f.deviation = deviationNear(sorted, mean, spread)
+	if count < confirmed && unqueuedNoise == 0 {
+		// It is too early to know which of them are the outliers.
+		f.deviation = sorted[len(sorted)-1] - sorted[0]
+	}
 
 	// A long run of queued samples is no reason to give up a shorter delay.
 	differs := (mean - f.value).Abs() > spread*changeMargin/ptp.Span(math.Sqrt(float64(count)))
@@ -148,6 +155,18 @@ func lowestCluster(sorted []ptp.Span, spread ptp.Span) ptp.Span {
 		}
 	}
 	return sorted[0]
+}
+
+// deviationNear returns the rms distance from mean of the samples within spread of it.
+func deviationNear(samples []ptp.Span, mean, spread ptp.Span) ptp.Span {
+	var squares, count float64
+	for _, sample := range samples {
+		if distance := (sample - mean).Abs(); distance <= spread {
+			squares += float64(distance * distance)
+			count++
+		}
+	}
+	return ptp.Span(math.Sqrt(squares / max(count-1, 1)))
 }
 
 // meanNear returns the mean of the samples within spread of centre, and their number or else 1.

@@ -234,8 +234,9 @@ type Measurement struct {
 	MeanLinkDelay ptp.Span
 	// Measured is false while MeanLinkDelay is only that of an earlier link.
 	Measured bool
-	// Support is the number of exchanges in MeanLinkDelay.
-	Support int
+	// Support is the number of exchanges in MeanLinkDelay, and Deviation the standard deviation of one.
+	Support   int
+	Deviation ptp.Span
 }
 
 // Confirmed reports whether no single exchange can have set MeanLinkDelay.
@@ -243,7 +244,8 @@ func (m Measurement) Confirmed() bool { return m.Support >= confirmed }
 
 // Measurement returns what is known of the link's delay.
 func (l *Link) Measurement() Measurement {
-	return Measurement{MeanLinkDelay: l.meanLinkDelay.value, Measured: l.meanLinkDelay.measured, Support: l.meanLinkDelay.support}
+	filter := &l.meanLinkDelay
+	return Measurement{MeanLinkDelay: filter.value, Measured: filter.measured, Support: filter.support, Deviation: filter.deviation}
 }
 
 // NeighborRateRatio returns the neighbour's rate over our crystal at a crystal time, and whether it is known.

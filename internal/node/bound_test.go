@@ -1,0 +1,69 @@
+package node_test
+
+import (
+	"testing"
+	"time"
+
+	"gptpd/internal/node"
+	"gptpd/internal/sim"
+	"gptpd/ptp"
+)
+
+// staysInBound runs on for d, and checks a host's error bound against another host's clock.
+func (b bench) staysInBound(d time.Duration, against, host int) {
+	b.t.Helper()
+	for end := b.Now() + d; b.Now() < end; b.Run(50 * ms) {
+		off := b.Hosts[host].Offset(b.Hosts[against])
+		if s := b.Hosts[host].Snapshot(); off.Abs() > s.ErrorBound {
+			b.fail("n%d is %s and %v off, with a bound of %v", host, s.State, off, s.ErrorBound)
+		}
+	}
+}
+
+// A bridge that replaces the first Sync of a change must not make the next bridge do so too.
+func TestAChangeIsNotDelayedAtEachHop(t *testing.T) {
+	const last = 20
+	b := start(t, line(last+1), 20*second)
+	b.Hosts[0].Clocks[0].ShiftCrystal(2 * ptp.PPM)
+	b.staysWithin(2e3, 2*second, 0, last)
+	b.staysWithin(150, 5*second, 0, last)
+}
+
+func TestTheBoundCoversAJumpBeforeItIsFollowed(t *testing.T) {
+	b := start(t, line(2), 20*second)
+	b.Hosts[0].Lie(0, 500, 0)
+	b.Run(260 * ms)
+	if off, bound := b.Hosts[1].Offset(b.Hosts[0]), b.Hosts[1].Snapshot().ErrorBound; off.Abs() > 20 || bound < 490 {
+		b.fail("after two Syncs that are 500 ns off, the clock has moved by %v and the bound is %v", off, bound)
+	}
+}
+
+func TestTheBoundCoversAQueueThatIsAlwaysThere(t *testing.T) {
+	network := line(2)
+	eachPort(&network, func(p *node.PortConfig) { p.Shared = true })
+	b := start(t, network, 0)
+	b.Tap = func(p *sim.Packet) {
+		if p.Type() == ptp.PdelayReq {
+			p.Delay = 80e3
+		}
+	}
+	b.Run(10 * second)
+	if off := b.Hosts[1].Offset(b.Hosts[0]); off < 39e3 {
+		b.fail("the queue puts the clock only %v off", off)
+	}
+	b.staysInBound(10*second, 0, 1)
+}
+
+func TestTheBoundCoversTheHoldoverOfAWarmingCrystalThatIsBarelyKnown(t *testing.T) {
+	for seed := range uint64(10) {
+		network := sim.Line(seed, 2)
+		network.Nodes[0].Config.Domains[0].Priority1 = 100
+		crystal := &network.Nodes[1].Crystals[0]
+		crystal.Noise = 10
+		crystal.Swing = 2 * ptp.PPM
+		crystal.SwingPeriod = 2 * time.Minute
+		b := start(t, network, 4*second)
+		b.Hosts[0].Crash()
+		b.staysInBound(30*second, 0, 1)
+	}
+}
