@@ -1,6 +1,7 @@
 package guest
 
 import (
+	"strings"
 	"testing"
 	"time"
 
@@ -36,7 +37,7 @@ func TestDoctorReportsOnNICs(t *testing.T) {
 		},
 		Events: []lab.Event{
 			lab.At(2, "for n in 2 3; do save idle$n ip netns exec n$n gptpd doctor --listen 0 --json; done"),
-			lab.At(6, "save running on 1 gptpd doctor --listen 0 --json; status 5 tagged"),
+			lab.At(6, "save running on 1 gptpd doctor --listen 0 --json; save text on 1 gptpd status; status 5 tagged"),
 		},
 	})
 	t.Run("with no daemon it measures the clock", func(t *testing.T) {
@@ -54,9 +55,11 @@ func TestDoctorReportsOnNICs(t *testing.T) {
 		harness.Says(t, r.File("idle3"), "does not do two-step", "the neighbour must be gptpd")
 	})
 	t.Run("it includes the daemon's status", func(t *testing.T) {
-		if got := lab.JSON[bugReport](t, r, "running"); got.Status == nil || !got.Interfaces[0].Clock.Slow {
+		got := lab.JSON[bugReport](t, r, "running")
+		if clock := got.Interfaces[0].Clock; got.Status == nil || clock.MeasuredBy != "daemon" || !clock.Slow || clock.Model.StepLoss < 1e6 {
 			t.Errorf("got %+v", got)
 		}
+		harness.Says(t, strings.Join(strings.Fields(r.File("text")), " "), "Receives Sync every 125ms", "a reading takes", "a step loses 1.")
 	})
 	t.Run("the daemon names frames that its socket does not get", func(t *testing.T) {
 		wantReason(t, r, "tagged", "no_response", "VLAN 7", "port.vlan = 7")
