@@ -70,11 +70,27 @@ func offsetIn(line string, clock, reference int) (time.Duration, error) {
 	return clocks[clock] - clocks[reference], nil
 }
 
-// roleChange matches the line in which gptpd or ptp4l logs a port's new role.
-var roleChange = regexp.MustCompile(`role is|\bport \d.*: \w+ to \w+ on`)
+var (
+	// gptpdRole matches a line that gives a port's role, which gptpd also logs when only the reason changes.
+	gptpdRole   = regexp.MustCompile(`(domain \d+: )?role is (\w+).* interface=(\S+)`)
+	ptp4lChange = regexp.MustCompile(`\bport \d.*: \w+ to \w+ on`)
+)
 
 // RoleChanges counts the changes of port role that a node logged in the window.
 func (r *Result) RoleChanges(node int) int {
-	log := r.LogBetween(node, r.plan.Window.Seconds(), r.plan.Duration.Seconds())
-	return len(roleChange.FindAllString(log, -1))
+	roles := map[string]string{}
+	count := func(log string) int {
+		changes := len(ptp4lChange.FindAllString(log, -1))
+		for _, match := range gptpdRole.FindAllStringSubmatch(log, -1) {
+			port := match[1] + match[3]
+			if roles[port] != match[2] {
+				changes++
+			}
+			roles[port] = match[2]
+		}
+		return changes
+	}
+	window := r.plan.Window.Seconds()
+	count(r.LogBetween(node, 0, window))
+	return count(r.LogBetween(node, window, r.plan.Duration.Seconds()))
 }

@@ -67,6 +67,24 @@ func TestClaimsAreHeldAgainstTheTruth(t *testing.T) {
 	}
 }
 
+func TestRoleChangesAreCountedInTheWindow(t *testing.T) {
+	p, err := newPlan(Scenario{Links: Chain(1), Window: time.Second, Duration: 2 * time.Second})
+	if err != nil {
+		t.Fatal(err)
+	}
+	const log = `msg="role is transmitter" interface=n1p0
+msg="role is receiver" interface=n1p0
+--- lab at 1000ms
+msg="role is receiver: transmit timestamps have stopped" interface=n1p0
+msg="role is disabled: the link is down" interface=n1p0
+ptp4l[1.5]: port 1: SLAVE to FAULTY on FAULT_DETECTED
+`
+	r := Result{plan: p, files: map[string][]byte{"node1.log": []byte(log)}}
+	if got := r.RoleChanges(1); got != 2 {
+		t.Errorf("%d changes, want 2", got)
+	}
+}
+
 func TestSeedDecidesTheScript(t *testing.T) {
 	for _, s := range Catalog() {
 		script := func(seed uint64) string {
