@@ -96,6 +96,14 @@ func writePort(s scope, p *status.Port) {
 	}
 	s.gauge("rate_ratio", p.RateRatio, "The neighbour's frequency over that of our crystal.")
 	s.gauge("neighbours", float64(len(p.Neighbours)), "Devices heard lately.")
+	if p.IEEE1588 != nil {
+		s.with("protocol", p.Protocol).gauge("sensors", float64(len(p.IEEE1588.Sensors)), "Plain IEEE 1588 sensors that have sent Delay_Req lately.")
+	}
+	if a := p.Authentication; a != nil {
+		signed := s.with("spp", strconv.Itoa(int(a.SPP)))
+		signed.gauge("key_id", float64(a.KeyID), "The key that an authenticated port signs with.")
+		signed.gauge("received_key_id", float64(a.ReceivedKeyID), "The key of the last authentic message; 0 before the first.")
+	}
 	s.counter("exchanges_total", p.Exchanges, "Completed peer delay measurements.")
 	s.counters("received_total", "type", p.Received, "Messages received, by type.")
 	s.counters("sent_total", "type", p.Sent, "Messages sent, by type.")

@@ -74,7 +74,7 @@ groups:
 
       # The reasons left out are those of a port with no gPTP neighbour in the domain.
       - alert: GptpLinkUnusable
-        expr: gptp_domain_port_reason{reason!~"off|disabled|link_down|measuring|no_response|domain_unsupported"} == 1
+        expr: gptp_domain_port_reason{reason!~"off|disabled|link_down|measuring|no_response|domain_unsupported|no_sensor|no_time"} == 1
         for: 5m
         labels: {severity: warning}
         annotations:

@@ -66,6 +66,7 @@ stage_service() {
 	install -D -m 644 systemd/gptpd.sysusers "$root/usr/lib/sysusers.d/gptpd.conf"
 	put "$root/usr/share/gptpd/drop-ins" systemd/drop-ins/*
 	put "$root/usr/share/gptpd/configs" configs/*.toml
+	put "$root/usr/share/gptpd/configs/authentication" configs/authentication/*
 	cp -r --no-preserve=mode monitoring "$root/usr/share/gptpd/"
 	put "$root/etc/gptpd" packaging/deb/gptpd.toml
 	install -D -t "$root/DEBIAN" packaging/deb/{postinst,prerm,postrm}

@@ -7,8 +7,13 @@ type Port struct {
 	// PortState is that in the domain which Snapshot.Sync describes.
 	PortState
 	Identity ptp.PortIdentity `json:"identity"`
-	Up       bool             `json:"up"`
-	Shared   bool             `json:"shared"`
+	// Protocol is "gptp", "1588-l2" or "1588-udp4". IEEE1588 is nil with the first.
+	Protocol string    `json:"protocol"`
+	IEEE1588 *IEEE1588 `json:"ieee1588,omitempty"`
+	// Authentication is nil unless the port signs and checks its messages.
+	Authentication *Authentication `json:"authentication,omitempty"`
+	Up             bool            `json:"up"`
+	Shared         bool            `json:"shared"`
 	// Speed is the link's, in bits a second, or 0 if it is unknown.
 	Speed uint64 `json:"speed_bps,omitempty"`
 	// Clock is the Name of the clock that timestamps this port, or empty if the interface is missing.

@@ -116,6 +116,10 @@ func checkDomain(c *node.Config, i int, origin Origin) {
 	ports := map[node.Role][]string{}
 	for j := range c.Ports {
 		name, role := c.Ports[j].Interface, d.RoleOf(&c.Ports[j])
+		if c.Ports[j].Protocol.Plain1588() {
+			role = node.Transmitter // It is in no domain, but needs the node to have a time as much as one.
+			refuseOn(at.giver("roles").Table("roles"), true, "serves plain IEEE 1588, and has no role in a gPTP domain", name)
+		}
 		names, ports[role] = append(names, name), append(ports[role], name)
 		if role == node.Receiver && len(ports[role]) == 2 {
 			t, key := origin.role(c, i, j)
@@ -223,7 +227,9 @@ func (c *Config) check(root *tomlfile.Table, origin Origin) {
 		root.Errorf("port", `there is no port; add the two lines [[port]] and interface = "eth0"`)
 	}
 	for i, nic := range c.NICs {
-		checkNICProfile(c.Node.Profile, nic, origin.port(i))
+		if !c.Node.Ports[i].Protocol.Plain1588() {
+			checkNICProfile(c.Node.Profile, nic, origin.port(i))
+		}
 	}
 	system := root.Table("system_clock")
 	if c.SystemClock.Mode == SystemClockSource && len(c.Node.Ports) > 0 && !canLead(&c.Node) {

@@ -25,6 +25,8 @@ type Config struct {
 	// NICs has one entry for each of Node.Ports, in the same order.
 	NICs        []NIC
 	SystemClock SystemClock
+	// KeyFile holds the keys that the ports' spp and key_id name. Only Load reads it.
+	KeyFile string
 	// MetricsListen is a TCP host and port.
 	MetricsListen  string
 	ControlSocket  string

@@ -11,6 +11,7 @@ import (
 	"github.com/google/go-cmp/cmp"
 
 	"gptpd/internal/node"
+	"gptpd/internal/node/ieee1588"
 	"gptpd/ptp"
 	"gptpd/slot"
 	"gptpd/status"
@@ -100,7 +101,7 @@ func TestEveryKeyReachesItsField(t *testing.T) {
 			},
 			Guard: slot.Window{Cycle: 500 * time.Microsecond, Length: 100 * time.Microsecond},
 			Ports: []node.PortConfig{{
-				Interface: "eth0", Role: node.Receiver, Shared: true, SyncInterval: -10, AnnounceInterval: -5, PdelayInterval: 1,
+				Interface: "eth0", Protocol: node.GPTP, IEEE1588: ieee1588.DefaultConfig(), Role: node.Receiver, Shared: true, SyncInterval: -10, AnnounceInterval: -5, PdelayInterval: 1,
 				OperatingSyncInterval: second.OperatingSyncInterval, OperatingPdelayInterval: second.OperatingPdelayInterval,
 				SyncTimeout: 2, AnnounceTimeout: 4, AllowedLostResponses: 5, TxTimeout: 20 * time.Millisecond,
 				Asymmetry: -0.5, Latency: node.Latency{Ingress: 6, Egress: 7},

@@ -16,16 +16,23 @@ import (
 	"gptpd/internal/tomlfile"
 )
 
-// Load reads and checks the file at path. Its error has one line for each fault.
+// Load reads and checks the file at path, and its key file. Its error has one line for each fault.
 func Load(path string) (*Config, error) {
 	data, err := tomlfile.ReadFile(path)
 	if err != nil {
 		return nil, err
 	}
-	return Parse(path, data)
+	c, err := Parse(path, data)
+	if err != nil {
+		return nil, err
+	}
+	if err := c.loadKeys(); err != nil {
+		return nil, err
+	}
+	return c, nil
 }
 
-// Parse is Load for a file's contents. Errors call the file name.
+// Parse is Load for a file's contents, without the key file. Errors call the file name.
 func Parse(name string, data []byte) (*Config, error) {
 	file, err := tomlfile.Parse(name, data)
 	if err != nil {
@@ -37,7 +44,12 @@ func Parse(name string, data []byte) (*Config, error) {
 		return nil, err
 	}
 	// Contradictions are looked for only among good values, so that one slip makes one error.
+	for i := range c.Node.Ports {
+		applyProtocol(&c.Node.Ports[i], &c.NICs[i], origin.port(i))
+		applyAUTOSAR(&c.Node.Ports[i], c.NICs[i], origin.port(i))
+	}
 	CheckNode(&c.Node, origin)
+	c.checkAuthentication(file.Root().Table("authentication"), origin)
 	c.check(file.Root(), origin)
 	if err := file.Err(); err != nil {
 		return nil, err
@@ -75,17 +87,26 @@ func read(root *tomlfile.Table) (*Config, Origin) {
 	defaults := root.Table("port_defaults")
 	basePort, baseNIC := node.DefaultPort(c.Node.Profile, ""), DefaultNIC()
 	ReadPort(defaults, &basePort)
+	readExtensions(defaults, &basePort)
 	ReadNIC(defaults, &baseNIC)
 	for _, t := range limited(root, "port", node.MaxPorts) {
 		port, nic := basePort, baseNIC
 		tomlfile.Need(t, "interface", &port.Interface, tomlfile.Parsed(interfaceName))
 		ReadPort(t, &port)
+		readExtensions(t, &port)
 		ReadNIC(t, &nic)
 		c.Node.Ports, c.NICs = append(c.Node.Ports, port), append(c.NICs, nic)
 		origin.Ports = append(origin.Ports, []*tomlfile.Table{defaults, t})
 	}
 	c.readService(root)
 	return c, origin
+}
+
+// readExtensions lays over p the port keys that the simulator's files do not take.
+func readExtensions(t *tomlfile.Table, p *node.PortConfig) {
+	readProtocol(t, p)
+	readAuthentication(t, p)
+	readAUTOSAR(t, p)
 }
 
 // limited returns an array of tables, or reports that it is too long and returns none.
@@ -127,6 +148,7 @@ func (c *Config) readService(root *tomlfile.Table) {
 	}
 	c.Node.Clock.Watch = c.SystemClock.Mode != SystemClockOff
 
+	tomlfile.Get(root.Table("authentication"), "key_file", &c.KeyFile, orOff(tomlfile.Parsed(absolutePath)))
 	tomlfile.Get(root.Table("metrics"), "listen", &c.MetricsListen, orOff(tomlfile.Parsed(listenAddress)))
 	tomlfile.Get(root.Table("control"), "socket", &c.ControlSocket, orOff(tomlfile.Parsed(socketPath)))
 	tomlfile.Get(root.Table("state"), "directory", &c.StateDirectory, orOff(tomlfile.Parsed(absolutePath)))

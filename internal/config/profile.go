@@ -1,17 +1,25 @@
 package config
 
 import (
+	"slices"
+
 	"gptpd/internal/node"
 	"gptpd/ptp"
 )
 
 // applyProfile fills in what a profile implies, and refuses half a profile.
 func applyProfile(c *node.Config, origin Origin) {
-	if c.Profile == node.Automotive && len(c.Ports) == 1 && c.Ports[0].Role == node.Auto && !origin.port(0).has("role") {
-		c.Ports[0].Role = node.Receiver
+	speaksGPTP := func(p node.PortConfig) bool { return !p.Protocol.Plain1588() }
+	first := slices.IndexFunc(c.Ports, speaksGPTP)
+	lone := first >= 0 && !slices.ContainsFunc(c.Ports[first+1:], speaksGPTP)
+	if c.Profile == node.Automotive && lone && c.Ports[first].Role == node.Auto && !origin.port(first).has("role") {
+		c.Ports[first].Role = node.Receiver
 	}
 	for i := range c.Ports {
 		p := &c.Ports[i]
+		if p.Protocol.Plain1588() {
+			continue // The profiles are gPTP's.
+		}
 		rules := portRules{c.Profile, origin.port(i)}
 		if c.Profile != node.Standard && p.MinorVersion != 0 {
 			rules.refuse("minor_version", "speaks 802.1AS-2011, which is minor version 0")

@@ -21,6 +21,7 @@ func RestartKeys(running, next *Config) []string {
 	check("port.interface", samePorts)
 	for i := 0; samePorts && i < len(a.Ports); i++ {
 		p, q := running.NICs[i], next.NICs[i]
+		check("port.protocol", a.Ports[i].Protocol == b.Ports[i].Protocol)
 		check("port.shared", a.Ports[i].Shared == b.Ports[i].Shared)
 		check("port.launch_lead", (a.Ports[i].LaunchLead == 0) == (b.Ports[i].LaunchLead == 0))
 		check("port.destination", p.Destination == q.Destination)

@@ -152,28 +152,43 @@ func (w *writer) systemClock(s SystemClock) {
 func (w *writer) port(profile node.Profile, p *node.PortConfig, nic NIC) {
 	w.table("[[port]]")
 	w.text("interface", p.Interface)
+	w.text("protocol", string(p.Protocol))
+	w.authentication(p.Auth)
+	if p.Protocol.Plain1588() {
+		w.sensorPort(p, nic)
+	} else {
+		w.gptpPort(profile, p, nic)
+	}
+	w.number("minor_version", int(p.MinorVersion))
+	w.span("asymmetry", p.Asymmetry)
+	w.latency(p.Latency)
+	w.durationOrOff("launch_lead", p.LaunchLead)
+	w.nic(nic)
+	w.autosar(p.AUTOSAR)
+	for _, speed := range slices.Sorted(maps.Keys(p.LatencyAt)) {
+		w.table("[[port.at_speed]]")
+		w.text("speed", strconv.FormatFloat(float64(speed)/float64(slot.Mbps), 'f', -1, 64)+"Mbps")
+		w.latency(p.LatencyAt[speed])
+	}
+}
+
+func (w *writer) gptpPort(profile node.Profile, p *node.PortConfig, nic NIC) {
 	w.text("role", string(p.Role))
 	w.flag("shared", p.Shared)
 	w.timers(profile, p)
-	w.number("minor_version", int(p.MinorVersion))
 	w.durationOrOff("max_link_delay", p.MaxLinkDelay)
 	if p.MinLinkDelay != 0 {
 		w.duration("min_link_delay", p.MinLinkDelay)
 	}
-	w.span("asymmetry", p.Asymmetry)
-	w.latency(p.Latency)
 	if p.Slotted {
 		w.number("slot", int(p.Slot))
 	}
 	if p.Slotted && p.SlotLength != 0 {
 		w.duration("slot_length", p.SlotLength)
 	}
-	w.durationOrOff("launch_lead", p.LaunchLead)
-	w.nic(nic)
-	for _, speed := range slices.Sorted(maps.Keys(p.LatencyAt)) {
-		w.table("[[port.at_speed]]")
-		w.text("speed", strconv.FormatFloat(float64(speed)/float64(slot.Mbps), 'f', -1, 64)+"Mbps")
-		w.latency(p.LatencyAt[speed])
+	w.text("destination", nic.Destination.String())
+	if nic.PdelayDestination != (ptp.MAC{}) {
+		w.text("pdelay_destination", nic.PdelayDestination.String())
 	}
 }
 
@@ -198,10 +213,6 @@ func (w *writer) latency(l node.Latency) {
 }
 
 func (w *writer) nic(n NIC) {
-	w.text("destination", n.Destination.String())
-	if n.PdelayDestination != (ptp.MAC{}) {
-		w.text("pdelay_destination", n.PdelayDestination.String())
-	}
 	if n.Tagged {
 		w.number("vlan", int(n.VLAN))
 	} else {
@@ -241,6 +252,8 @@ func (w *writer) redundancy(r node.RedundancyConfig) {
 }
 
 func (w *writer) services(c *Config) {
+	w.table("[authentication]")
+	w.textOrOff("key_file", c.KeyFile)
 	w.table("[metrics]")
 	w.textOrOff("listen", c.MetricsListen)
 	w.table("[control]")

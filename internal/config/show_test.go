@@ -41,6 +41,7 @@ func examples(t *testing.T) []string {
 	t.Helper()
 	paths, _ := filepath.Glob("../../configs/*.toml")
 	texts := []string{unusual, "profile='automotive'\nclock.first_step_threshold='20us'\n" + eth0 + "operating_sync_interval='off'"}
+	texts = append(texts, readFile(t, "configs/authentication/gptpd.toml"))
 	for _, path := range paths {
 		texts = append(texts, readFile(t, "configs/"+filepath.Base(path)))
 	}

@@ -11,9 +11,12 @@ import (
 func (c *Config) Summary() string {
 	var ports, domains []string
 	for _, p := range c.Node.Ports {
-		if p.Role == node.Auto {
+		switch {
+		case p.Protocol.Plain1588():
+			ports = append(ports, fmt.Sprintf("%s (%s)", p.Interface, p.Protocol))
+		case p.Role == node.Auto:
 			ports = append(ports, p.Interface)
-		} else {
+		default:
 			ports = append(ports, fmt.Sprintf("%s (%s)", p.Interface, p.Role))
 		}
 	}
@@ -21,6 +24,9 @@ func (c *Config) Summary() string {
 		domains = append(domains, fmt.Sprint(d.Number))
 	}
 	parts := []string{"profile " + string(c.Node.Profile), listed("port", ports), listed("domain", domains)}
+	if c.KeyFile != "" {
+		parts = append(parts, "keys from "+c.KeyFile)
+	}
 	if mode := c.Node.Redundancy.Mode; mode != node.NoRedundancy {
 		parts = append(parts, "redundancy "+string(mode))
 	}

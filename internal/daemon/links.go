@@ -43,6 +43,7 @@ type link struct {
 	name     string
 	settings config.NIC
 	launch   bool
+	udp      bool
 
 	info   nic.Info
 	claim  *nic.Claim
@@ -75,7 +76,7 @@ func newLinks(settings *config.Config, log *slog.Logger) *links {
 		inspections: make(chan inspection, 2*len(settings.NICs)),
 	}
 	for i, port := range settings.Node.Ports {
-		k.ports = append(k.ports, link{name: port.Interface, settings: settings.NICs[i], launch: port.LaunchLead != 0})
+		k.ports = append(k.ports, link{name: port.Interface, settings: settings.NICs[i], launch: port.LaunchLead != 0, udp: port.Protocol == node.IEEE1588UDP4})
 	}
 	return k
 }
@@ -94,6 +95,11 @@ func (k *links) start(ctx context.Context) (err error) {
 	}
 	if k.watcher, err = nic.Watch(); err != nil {
 		return err
+	}
+	if slices.ContainsFunc(k.ports, func(p link) bool { return p.udp }) {
+		if err := k.watcher.FollowAddresses(); err != nil {
+			return err
+		}
 	}
 	for id := range k.ports {
 		p := &k.ports[id]

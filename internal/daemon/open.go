@@ -39,7 +39,7 @@ func advise(err error, remedy string) error {
 
 // awaited reports whether a link event will tell when err is over.
 func awaited(err error) bool {
-	return errors.Is(err, nic.ErrMissing) || errors.Is(err, nic.ErrNoActivePort) || errors.Is(err, errDisabled)
+	return errors.Is(err, nic.ErrMissing) || errors.Is(err, nic.ErrNoActivePort) || errors.Is(err, nic.ErrNoIPv4) || errors.Is(err, errDisabled)
 }
 
 // lasting reports whether only a person can end err.
@@ -85,6 +85,11 @@ func (k *links) tryOpen(p *link) (err error) {
 	}
 	if err := p.claimInterface(); err != nil {
 		return err
+	}
+	if p.udp {
+		if err := p.info.UseUDP4(); err != nil {
+			return err
+		}
 	}
 	if err := k.chooseTimestamps(p, was); err != nil {
 		return err

@@ -148,7 +148,7 @@ func (l *loop) deliver(id node.PortID, packets []nic.Packet) {
 		l.now = phc.Monotonic()
 		switch {
 		case !packet.Echo:
-			l.node.Receive(l.now, id, node.Frame{Source: packet.Source, Payload: packet.Payload, Stamp: stamp, Stamped: stamped})
+			l.node.Receive(l.now, id, node.Frame{Source: packet.Source, SourceIP: packet.SourceIP, Payload: packet.Payload, Stamp: stamp, Stamped: stamped})
 		case stamped:
 			l.node.Sent(l.now, id, packet.Payload, stamp)
 		case packet.Missed:

@@ -18,7 +18,7 @@ func (t *traffic) explainForeign(out *Section) {
 		level = Warning
 	}
 	const toGPTP = "switch that device to its 802.1AS profile (in ptp4l, gPTP.cfg)"
-	const otherWay = ", or use a 1588 daemon such as ptp4l here"
+	const otherWay = `, or serve it as it is with protocol = "1588-l2" or "1588-udp4" on this port`
 	if t.version1 > 0 {
 		out.blame(silence, level, toGPTP, "%s of PTP version 1 (IEEE 1588-2002), not gPTP", counted(t.version1, "message"))
 	}

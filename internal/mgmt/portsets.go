@@ -64,7 +64,10 @@ func logInterval(interval ptp.Span) uint8 {
 }
 
 func (v view) delayMechanism() uint8 {
-	const peerToPeer, common = 2, 3
+	const endToEnd, peerToPeer, common = 1, 2, 3
+	if v.port.IEEE1588 != nil {
+		return endToEnd
+	}
 	if v.port.CMLDS {
 		return common
 	}

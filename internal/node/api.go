@@ -12,6 +12,7 @@
 package node
 
 import (
+	"net/netip"
 	"time"
 
 	"gptpd/internal/node/localclock"
@@ -61,10 +62,12 @@ type Link struct {
 	TxType TxType
 }
 
-// Frame is a gPTP frame that arrived.
+// Frame is a PTP frame that arrived.
 type Frame struct {
 	Source ptp.MAC
-	// Payload follows the EtherType. The node does not keep it.
+	// SourceIP is the zero value unless the message came by UDP.
+	SourceIP netip.Addr
+	// Payload follows the EtherType, or the UDP header. The node does not keep it.
 	Payload []byte
 	// Stamp is the reading of the port's clock at arrival, if Stamped.
 	Stamp   ptp.Time
@@ -122,6 +125,7 @@ const (
 	TimeJumped         NoticeKind = "time_jump"
 	Stalled            NoticeKind = "stall"
 	RedundancyChanged  NoticeKind = "redundancy"
+	FramesRefused      NoticeKind = "authentication"
 	VersionFallback    NoticeKind = "minor_version"
 	QualityChanged     NoticeKind = "timestamp_quality"
 	AlarmChanged       NoticeKind = "alarm"

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"gptpd/internal/node/egress"
+	"gptpd/internal/node/ieee1588"
 	"gptpd/internal/node/instance"
 	"gptpd/internal/node/localclock"
 	"gptpd/internal/node/pdelay"
@@ -153,6 +154,8 @@ func (c *Config) forEgress(p *port) egress.Config {
 		OneStepSync:     p.state.TxType != TwoStep,
 		OneStepResponse: p.state.TxType == OneStepP2P,
 		Speed:           p.state.Speed,
+		Signer:          p.signer(),
+		AUTOSAR:         p.config.AUTOSAR,
 		MaxResponses:    MaxNeighbours,
 		MaxQueued:       maxQueued,
 	}
@@ -167,6 +170,19 @@ const ownTimeAfter = 20 * time.Second
 func (c *Config) servesOwnTime() bool {
 	return c.Profile == Automotive && c.Redundancy.Mode == NoRedundancy
 }
+
+func (c *Config) forServer(p *port) ieee1588.PortConfig {
+	return ieee1588.PortConfig{
+		Config:           p.config.IEEE1588,
+		Identity:         p.identity,
+		SyncInterval:     p.config.SyncInterval,
+		AnnounceInterval: p.config.AnnounceInterval,
+		DelayAsymmetry:   p.config.Asymmetry,
+	}
+}
+
+// expectsOutsideTime reports whether the node may be about to get a time from beside the network.
+func (c *Config) expectsOutsideTime() bool { return c.Clock.Watch }
 
 // linksKnownGood reports whether a link that is not measured is nothing to complain of.
 func (c *Config) linksKnownGood() bool { return c.Profile == Automotive }

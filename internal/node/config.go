@@ -3,6 +3,9 @@ package node
 import (
 	"time"
 
+	"gptpd/internal/node/auth"
+	"gptpd/internal/node/autosar"
+	"gptpd/internal/node/ieee1588"
 	"gptpd/internal/node/instance"
 	"gptpd/internal/node/pdelay"
 	"gptpd/internal/node/timebase/selector"
@@ -144,11 +147,31 @@ type Latency struct {
 	Ingress, Egress ptp.Span
 }
 
+// Protocol is what a port speaks.
+type Protocol string
+
+// The protocols. The two of plain IEEE 1588 differ only in the driver's transport.
+const (
+	GPTP         Protocol = "gptp"
+	IEEE1588L2   Protocol = "1588-l2"
+	IEEE1588UDP4 Protocol = "1588-udp4"
+)
+
+// Plain1588 reports whether a port with this protocol serves sensors, and has no part in gPTP.
+func (p Protocol) Plain1588() bool { return p == IEEE1588L2 || p == IEEE1588UDP4 }
+
 // PortConfig is one interface.
 type PortConfig struct {
 	Interface string
-	Role      Role
-	Shared    bool
+	Protocol  Protocol
+	// IEEE1588 counts only if the protocol is Plain1588.
+	IEEE1588 ieee1588.Config
+	// AUTOSAR is nil unless Follow_Up carries that TLV. Copies of a config share it, and Auth's association, so neither may be changed.
+	AUTOSAR *autosar.Config
+	Auth    auth.Config
+
+	Role   Role
+	Shared bool
 	// Disabled makes the port do as if its link were down.
 	Disabled bool
 
@@ -203,7 +226,7 @@ const internalOscillator = 0xA0
 // DefaultPort returns a profile's settings for one interface.
 func DefaultPort(profile Profile, name string) PortConfig {
 	port := PortConfig{
-		Interface: name, Role: Auto,
+		Interface: name, Protocol: GPTP, IEEE1588: ieee1588.DefaultConfig(), Role: Auto,
 		SyncInterval: -3, OperatingSyncInterval: -3,
 		SyncTimeout: 3, AnnounceTimeout: 3, AllowedLostResponses: 9,
 		TxTimeout: 100 * time.Millisecond, MinorVersion: 1, MaxLinkDelay: 800 * time.Nanosecond,
@@ -219,6 +242,9 @@ func DefaultPort(profile Profile, name string) PortConfig {
 
 // RoleOf returns the role that a port is given in this domain.
 func (d *DomainConfig) RoleOf(port *PortConfig) Role {
+	if port.Protocol.Plain1588() {
+		return Off
+	}
 	if role, ok := d.Roles[port.Interface]; ok {
 		return role
 	}

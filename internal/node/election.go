@@ -28,6 +28,7 @@ func (n *Node) elect() {
 		again = c&reelect != 0
 	}
 	for _, p := range n.ports {
+		n.serveSensors(p)
 		for _, d := range n.domains {
 			n.reportPort(p, d)
 			n.transmit(p, d)
@@ -41,6 +42,7 @@ func (n *Node) electIn(d *domain) change {
 		link := p.link(d)
 		d.SetLink(n.now, p.index(), instance.LinkState{Up: p.up(), Capable: link.Capable(), NeighbourIs2020: link.NeighbourIs2020()})
 	}
+	d.SetSensors(n.hasSensorsFor(d))
 	candidacy := n.candidacy(d)
 	election := d.Elect(n.now, &candidacy)
 	c := reelectIf(election.Changed)

@@ -13,7 +13,7 @@ import (
 
 // asking reports whether requests go out. On a shared port only a parent answers.
 func (n *Node) asking(p *port, d *domain) bool {
-	return !n.leaving && p.link(d).HasTarget() && (!p.config.Shared || d.Parent() == p.index())
+	return !n.leaving && p.server == nil && p.link(d).HasTarget() && (!p.config.Shared || d.Parent() == p.index())
 }
 
 func (n *Node) linkDeadline(p *port, d *domain) ptp.Mono {

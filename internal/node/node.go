@@ -97,6 +97,8 @@ type domain struct {
 	index int
 	// offset is the primary clock minus the grandmaster's time, at the last accepted Sync.
 	offset ptp.Span
+	// carried is nil unless the parent's port has AUTOSAR settings.
+	carried *carriedTLV
 }
 
 func (n *Node) addDomain(index int, random *rand.Rand) {

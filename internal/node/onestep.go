@@ -17,9 +17,7 @@ func (n *Node) finishOneStep(p *port, draft *egress.Frame) bool {
 		p.counters.dropped.Add(drop.TimestampUnusable)
 		return false
 	}
-	d := n.domainNumbered(draft.Context.Domain)
-	view := n.timeBase.View()
-	followUp := d.FollowUp(p.index(), draft.Context.SequenceID, clock.Crystal.Add(p.latency.Egress), n.local(d, &view))
+	followUp := n.draftFollowUp(p, &draft.Context, clock.Crystal.Add(p.latency.Egress))
 	if !followUp.Send {
 		return false
 	}
@@ -39,6 +37,18 @@ func (n *Node) finishOneStep(p *port, draft *egress.Frame) bool {
 	}
 	p.egress.Finish(draft, &sync)
 	return true
+}
+
+// draftFollowUp returns the Follow_Up that a two-step Sync would get if it left at that crystal time.
+func (n *Node) draftFollowUp(p *port, sync *egress.Context, left ptp.Time) instance.FollowUp {
+	view := n.timeBase.View()
+	if p.server != nil {
+		source := n.sensorSource(&view)
+		msg, ok := p.server.FollowUp(sync.SequenceID, left, &source)
+		return instance.FollowUp{Send: ok, Message: msg}
+	}
+	d := n.domainNumbered(sync.Domain)
+	return d.FollowUp(p.index(), sync.SequenceID, left, n.local(d, &view))
 }
 
 // response returns the Pdelay_Resp to a request that arrived at t2, in the port's mode.

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"gptpd/internal/node/egress"
+	"gptpd/internal/node/ieee1588"
 	"gptpd/internal/node/localclock"
 	"gptpd/internal/node/pdelay"
 	"gptpd/ptp"
@@ -25,9 +26,14 @@ type port struct {
 	// links has one measurement, except on a shared port, where each domain may have its own parent.
 	links      []*pdelay.Link
 	neighbours pdelay.Neighbours
-	symptoms   symptoms
-	quality    quality
-	counters   counters
+	// auth is nil unless the port signs and checks, and autosar until it has checked a Follow_Up.
+	auth    *authentication
+	autosar *autosarReceiver
+	// server is nil unless the port serves plain IEEE 1588.
+	server   *ieee1588.Server
+	symptoms symptoms
+	quality  quality
+	counters counters
 }
 
 func (n *Node) addPort(id PortID, random *rand.Rand) {
@@ -36,7 +42,11 @@ func (n *Node) addPort(id PortID, random *rand.Rand) {
 		state: Link{Problem: "it has not been opened yet"}, clock: localclock.None, symptoms: newSymptoms(n.now),
 	}
 	p.latency = p.latencies()
+	n.configureAuthentication(p)
 	p.egress = egress.New(n.config.forEgress(p), uint16(random.Uint32()))
+	if p.config.Protocol.Plain1588() {
+		p.server = ieee1588.New(n.config.forServer(p), n.schedule.grid, uint16(random.Uint32()))
+	}
 	n.ports = append(n.ports, p)
 }
 
@@ -107,7 +117,11 @@ func (n *Node) configurePort(p *port) {
 	p.latency = p.latencies()
 	delayChange := (old.Ingress + old.Egress - p.latency.Ingress - p.latency.Egress) / 2
 
+	n.configureAuthentication(p)
 	p.egress.Configure(n.config.forEgress(p))
+	if p.server != nil {
+		p.server.Configure(n.now, n.config.forServer(p))
+	}
 	for domain, link := range p.links {
 		link.Configure(n.now, n.config.forLink(domain, p), delayChange)
 	}
@@ -120,6 +134,12 @@ func (n *Node) configurePort(p *port) {
 func (n *Node) restartPort(p *port) {
 	p.symptoms.restart(n.now)
 	p.egress.Restart()
+	if p.auth != nil {
+		p.auth.Restart()
+	}
+	if p.server != nil {
+		p.server.Restart(n.now)
+	}
 	for _, link := range p.links {
 		link.Restart(n.now)
 	}
@@ -141,7 +161,7 @@ func (n *Node) abandon(p *port) {
 }
 
 func (n *Node) tickPort(p *port) change {
-	var c change
+	c := n.serveSensors(p)
 	for _, d := range n.domains {
 		c |= n.transmit(p, d)
 	}
@@ -162,6 +182,9 @@ func (n *Node) portDeadline(p *port) ptp.Mono {
 		return ptp.Never
 	}
 	due := p.egress.Deadline()
+	if p.server != nil {
+		return min(due, p.server.Deadline())
+	}
 	for domain := range p.links {
 		due = min(due, n.linkDeadline(p, n.domains[domain]))
 	}

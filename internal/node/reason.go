@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"gptpd/bmca"
+	"gptpd/internal/node/ieee1588"
 	"gptpd/internal/node/instance"
 	"gptpd/internal/node/localclock"
 	"gptpd/internal/node/pdelay"
@@ -54,6 +55,7 @@ func (n *Node) portReason(p *port, d *domain) reasonCode {
 	facts := d.PortFacts(n.now, p.index())
 	symptoms := &p.symptoms
 	link := n.linkReason(p, d)
+	refused := n.authReason(p)
 	// Foreign traffic explains nothing on a port that works, or has had no time to.
 	idle := d.Samples() == 0 && facts.Configured != Transmitter && !d.Serving() && n.now.Sub(symptoms.since) > idleAfter
 	quiet := link == reasonNoResponse || (link == reasonNone && idle)
@@ -67,18 +69,24 @@ func (n *Node) portReason(p *port, d *domain) reasonCode {
 		return reasonUnavailable
 	case !p.up():
 		return reasonLinkDown
-	case facts.Configured == Off:
+	case facts.Configured == Off && !p.servesSensors(d):
 		return reasonOff
+	case refused != reasonNone:
+		return refused
 	case p.egress.TimestampsLost():
 		return reasonTxStamps
 	case symptoms.timestampsMissing(n.now):
 		return reasonRxStamps
 	case symptoms.timestampsUnusable(n.now):
 		return reasonUnusableStamps
+	case p.server != nil:
+		return reasonCode(p.server.Trouble(n.now))
 	case n.now >= symptoms.clockTooFar.Reaches(signLife) && d.Transmits(p.index()):
 		return reasonOneStep
 	case (quiet || unheeded) && symptoms.plain1588.counts(n.now):
 		return reasonPlain1588
+	case quiet && p.auth == nil && symptoms.signed.counts(n.now):
+		return reasonAuthNeeded
 	case quiet && symptoms.otherDomain.counts(n.now):
 		return reasonOtherDomain
 	case symptoms.unannounced.counts(n.now) && !facts.HeardAnnounce && facts.Configured != Receiver:
@@ -89,6 +97,10 @@ func (n *Node) portReason(p *port, d *domain) reasonCode {
 		return reasonNeighbourDeaf
 	case link != reasonNone:
 		return link
+	case p.config.AUTOSAR != nil && p.state.TxType != TwoStep && facts.Role == bmca.Transmitter:
+		return reasonAUTOSARNIC
+	case p.refusesFollowUp(n.now):
+		return reasonAUTOSAR
 	case !facts.NeighbourHasDomain:
 		return reasonDomainUnsupported
 	case facts.NoSync:
@@ -138,6 +150,9 @@ func (n *Node) linkReason(p *port, d *domain) reasonCode {
 
 // explain says what a reason means here, and what to change.
 func (n *Node) explain(p *port, d *domain, code reasonCode) string {
+	if p.server != nil && code == reasonCode(p.server.Trouble(n.now)) {
+		return p.server.Explain(ieee1588.Trouble(code))
+	}
 	switch code {
 	case reasonUnavailable:
 		return "the interface cannot be used: " + p.state.Problem
@@ -172,7 +187,18 @@ func (n *Node) explain(p *port, d *domain, code reasonCode) string {
 	case reasonNoResponseFollowUp:
 		return "the neighbour answers Pdelay_Req but sends no follow-up; its transmit timestamps may be failing"
 	case reasonPlain1588:
-		return "the neighbour speaks plain IEEE 1588 (transportSpecific 0), not gPTP; give it the 802.1AS profile"
+		return "the neighbour speaks plain IEEE 1588 (transportSpecific 0), not gPTP; give it the 802.1AS profile, " +
+			`or serve it as it is with protocol = "1588-l2" on this port`
+	case reasonUnsigned, reasonUnknownKey, reasonAltered, reasonReplayed:
+		return p.explainRefusal()
+	case reasonAuthNeeded:
+		return "the neighbour signs its messages, and so ignores this port's; set spp and key_id here, with its key file"
+	case reasonAuthNIC:
+		return `the NIC does only one-step, and so changes messages after they are signed; set timestamping = "software", or remove spp`
+	case reasonAUTOSARNIC:
+		return `the NIC does only one-step, so no Follow_Up carries AUTOSAR's TLV; set timestamping = "software", or use another NIC`
+	case reasonAUTOSAR:
+		return p.autosar.explain()
 	case reasonLoop:
 		return "this node's own frames come back, so the cable or a switch makes a loop"
 	case reasonSeveralResponders:
@@ -286,7 +312,7 @@ func (n *Node) domainReason(d *domain) string {
 		}
 		return fmt.Sprintf("waiting for enough Sync from %v on %s", d.Best().Grandmaster.Identity, p.config.Interface)
 	}
-	if d.Serving() {
+	if d.Serving() || (d.Leading() && n.anySensorPortUp()) {
 		return "waiting to hear whether there is a better clock"
 	}
 	if p := n.troubledPort(d); p != nil {
@@ -305,7 +331,9 @@ func (n *Node) troubledPort(d *domain) *port {
 	}
 	capable := func(p *port) bool { return d.ASCapable(n.now, p.index()) }
 	for _, p := range n.ports {
-		if d.PortFacts(n.now, p.index()).Configured == Off || n.portReason(p, d) == reasonNone {
+		// What sensors do on a port that is up never keeps time from the node.
+		irrelevant := d.PortFacts(n.now, p.index()).Configured == Off && (p.server == nil || p.up())
+		if irrelevant || n.portReason(p, d) == reasonNone {
 			continue
 		}
 		// A link that is down explains nothing while another works.

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"time"
 
+	"gptpd/internal/node/auth"
 	"gptpd/internal/node/drop"
 	"gptpd/internal/node/pdelay"
 	"gptpd/ptp"
@@ -32,6 +33,9 @@ func (n *Node) receive(p *port, frame *Frame) change {
 		p.counters.dropped.Add(drop.LinkDown)
 		return 0
 	}
+	if p.server != nil {
+		return n.receiveFromSensor(p, frame)
+	}
 	msg := &n.received
 	if reason := decode(msg, frame.Payload); reason != drop.None {
 		p.counters.dropped.Add(reason)
@@ -40,8 +44,12 @@ func (n *Node) receive(p *port, frame *Frame) change {
 		}
 		return 0
 	}
+	admitted, c := n.admit(p, msg, frame)
+	if !admitted {
+		return c
+	}
 	p.counters.received[msg.Type]++
-	c := n.expireTimestamps(p)
+	c |= n.expireTimestamps(p)
 	if msg.Source.Clock != p.identity.Clock {
 		p.symptoms.hearNeighbour(n.now, msg.Type, p.links[0].Verdict() == pdelay.NoResponse)
 	}
@@ -66,6 +74,19 @@ func (n *Node) receive(p *port, frame *Frame) change {
 		c |= n.receiveInDomain(p, d, msg, &at)
 	}
 	return c
+}
+
+// admit applies the checks that a port may be configured with. Nothing else sees a message that fails one.
+func (n *Node) admit(p *port, msg *ptp.Message, frame *Frame) (bool, change) {
+	if p.auth == nil && msg.Type == ptp.PdelayReq && auth.Signed(frame.Payload) {
+		return true, p.symptoms.signed.note(n.now)
+	}
+	authentic, c := n.authenticate(p, frame)
+	if !authentic {
+		return false, c
+	}
+	valid, refusal := n.checkAUTOSAR(p, msg, frame.Payload)
+	return valid, c | refusal
 }
 
 func isPdelay(kind ptp.Type) bool {
@@ -146,6 +167,9 @@ func (n *Node) receiveInDomain(p *port, d *domain, msg *ptp.Message, at *arrival
 	}
 	if result.FromParent && at.stamped && p.config.Slotted {
 		n.planSlot(p, d, at.time)
+	}
+	if result.FromParent && msg.Type == ptp.FollowUp {
+		d.carry(p)
 	}
 	if result.Paired {
 		c |= n.measureSync(p, d)

@@ -8,7 +8,7 @@ import (
 )
 
 // Reconfigure applies new settings without losing lock. It refuses a change of
-// Identity, Profile, the interfaces, Shared, the domain numbers, or which
+// Identity, Profile, the interfaces, Protocol, Shared, the domain numbers, or which
 // domains Redundancy uses and how.
 func (n *Node) Reconfigure(now ptp.Mono, config Config) error {
 	if err := config.Validate(); err != nil {
@@ -37,14 +37,16 @@ func (n *Node) Reconfigure(now ptp.Mono, config Config) error {
 }
 
 func checkReloadable(old, next *Config) error {
-	samePort := func(a, b PortConfig) bool { return a.Interface == b.Interface && a.Shared == b.Shared }
+	samePort := func(a, b PortConfig) bool {
+		return a.Interface == b.Interface && a.Shared == b.Shared && a.Protocol == b.Protocol
+	}
 	sameDomain := func(a, b DomainConfig) bool { return a.Number == b.Number }
 	was, is := &old.Redundancy, &next.Redundancy
 	switch {
 	case next.Identity != old.Identity || next.Profile != old.Profile:
 		return errors.New("changing the identity or the profile needs a restart")
 	case !slices.EqualFunc(next.Ports, old.Ports, samePort):
-		return errors.New("changing the interfaces, or which are shared, needs a restart")
+		return errors.New("changing the interfaces, their protocols, or which are shared, needs a restart")
 	case !slices.EqualFunc(next.Domains, old.Domains, sameDomain):
 		return errors.New("changing the domains needs a restart")
 	case is.Mode != was.Mode || is.HasReference != was.HasReference || is.Reference != was.Reference || !slices.Equal(is.Domains, was.Domains):

@@ -6,6 +6,7 @@ import (
 
 	"gptpd/bmca"
 	"gptpd/internal/node/cadence"
+	"gptpd/internal/node/ieee1588"
 	"gptpd/internal/node/instance"
 	"gptpd/internal/node/localclock"
 	"gptpd/internal/node/timebase"
@@ -154,6 +155,9 @@ func (n *Node) reportState() {
 // reportPort tells of a change of a port's role or reason in a domain.
 func (n *Node) reportPort(p *port, d *domain) {
 	now := portReport{role: d.PortFacts(n.now, p.index()).Role, reason: n.portReason(p, d)}
+	if p.servesSensors(d) {
+		now.role = p.sensorRole()
+	}
 	told := &n.report.ports[p.id][d.index]
 	if now == *told {
 		return
@@ -163,7 +167,7 @@ func (n *Node) reportPort(p *port, d *domain) {
 		return
 	}
 	text := "role is " + now.role.String()
-	if len(n.domains) > 1 {
+	if len(n.domains) > 1 && p.server == nil {
 		text = fmt.Sprintf("domain %d: %s", d.Number(), text)
 	}
 	if now.reason != reasonNone {
@@ -174,7 +178,7 @@ func (n *Node) reportPort(p *port, d *domain) {
 
 func deservesWarning(reason reasonCode, d *domain) bool {
 	switch reason {
-	case reasonNone, reasonDisabled, reasonMeasuring, reasonDomainUnsupported:
+	case reasonNone, reasonCode(ieee1588.NoTime), reasonDisabled, reasonMeasuring, reasonDomainUnsupported:
 		return false
 	case reasonTxStamps:
 		return false // StampsLost has already warned.

@@ -111,6 +111,9 @@ func (n *Node) domainStatus(d *domain, view *timebase.View, whole status.Sync) s
 func (n *Node) portState(p *port, d *domain) status.PortState {
 	code := n.portReason(p, d)
 	s := d.PortStatus(n.now, p.index())
+	if p.servesSensors(d) {
+		s = p.sensorState()
+	}
 	s.Interface = p.config.Interface
 	s.Reason = n.explain(p, d, code)
 	s.ReasonCode = string(code)
@@ -130,6 +133,16 @@ func (n *Node) portStatus(p *port, d *domain) status.Port {
 		Received: c.received.named(), Sent: sent.named(), Dropped: drop.Named(c.dropped, out.Dropped),
 		Residence: c.residence.snapshot(&delayBounds), Turnaround: c.turnaround.snapshot(&delayBounds),
 		SlotLateness: c.slotLateness.snapshot(&delayBounds), GuardMisses: out.GuardMisses,
+	}
+	s.Protocol = string(p.config.Protocol)
+	if p.auth != nil {
+		n.describeAuthentication(p, &s)
+	}
+	if p.config.AUTOSAR != nil {
+		c.dropped.Include(s.Dropped, drop.AUTOSARMissing, drop.AUTOSARCRC)
+	}
+	if p.server != nil {
+		n.describeSensors(p, &s)
 	}
 	if p.clock != localclock.None {
 		s.Clock = n.clocks.Name(p.clock)

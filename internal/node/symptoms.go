@@ -45,6 +45,9 @@ type symptoms struct {
 	deaf, deafSync       sign
 	deafSince, deafUntil ptp.Mono
 
+	// signed is a neighbour that signs its messages, heard on a port that does not.
+	signed sign
+
 	// These are about the timestamps of received messages, of which the last missed in a row had none.
 	unstamped, unusable sign
 	missed              int
@@ -57,7 +60,7 @@ type symptoms struct {
 
 func newSymptoms(now ptp.Mono) symptoms {
 	over := sign(now)
-	return symptoms{plain1588: over, unannounced: over, otherDomain: over, unstamped: over, unusable: over, present: over, deaf: over, deafSync: over}
+	return symptoms{signed: over, plain1588: over, unannounced: over, otherDomain: over, unstamped: over, unusable: over, present: over, deaf: over, deafSync: over}
 }
 
 func (s *symptoms) restart(now ptp.Mono) {

@@ -119,6 +119,7 @@ func (n *Node) sendFollowUp(p *port, d *domain, sequenceID uint16, left ptp.Time
 		p.counters.residence.add(&delayBounds, followUp.Residence)
 	}
 	if followUp.Send {
-		n.send(p, &followUp.Message)
+		p.egress.Enqueue(n.now, &followUp.Message, 0, egress.Request{Upstream: d.upstreamTLV()})
+		n.flush(p)
 	}
 }

@@ -116,6 +116,10 @@ func (n *Node) sent(p *port, payload []byte, stamp ptp.Time) change {
 func (n *Node) useDeparture(p *port, echo *ptp.Message, context *egress.Context, left ptp.Time) change {
 	var room egress.NetworkTime
 	p.egress.CheckGuard(context, left, n.guardTime(&room))
+	if p.server != nil {
+		n.followUpToSensors(p, echo.Sequence, left)
+		return 0
+	}
 	switch echo.Type {
 	case ptp.Sync:
 		n.sendFollowUp(p, n.domainNumbered(echo.Domain), echo.Sequence, left)

@@ -28,6 +28,10 @@ func (c *Config) Validate() error {
 		if slices.ContainsFunc(c.Ports[:i], func(o PortConfig) bool { return o.Interface == p.Interface }) {
 			return fmt.Errorf("interface %q is listed twice", p.Interface)
 		}
+		// An association has no keys while a config is only being checked.
+		if a := p.Auth.Association; a != nil && len(a.Keys) > 0 && !a.Has(p.Auth.KeyID) {
+			return fmt.Errorf("interface %q signs with a key that its association lacks", p.Interface)
+		}
 		if p.SyncTimeout == 0 || p.AnnounceTimeout == 0 || p.TxTimeout <= 0 {
 			return fmt.Errorf("interface %q has a timeout of 0", p.Interface)
 		}

@@ -35,9 +35,14 @@ func Full() *status.Snapshot {
 				OneStep: "sync", ReceivedSyncInterval: 125e6, LinkDelaySpread: 4, NeighbourTime: &status.NeighbourTime{Visibility: status.Visible, Offset: 12},
 				Neighbours: []status.Neighbour{{Identity: ptp.PortIdentity{Clock: leader, Port: 1}, Address: "02:00:00:00:00:01", Requests: 91, Responses: 90, Silent: 3e8}},
 				Received:   map[string]uint64{"sync": 720}, Sent: map[string]uint64{"pdelay_req": 90}, Dropped: map[string]uint64{"sync_outlier": 3},
-				Residence: histogram, Turnaround: histogram, SlotLateness: histogram,
+				Authentication: &status.Authentication{SPP: 7, KeyID: 2, KeyIDs: []uint32{1, 2}, ReceivedKeyID: 1, LastRefusal: "a frame is unsigned", RefusedAgo: 4e9},
+				Residence:      histogram, Turnaround: histogram, SlotLateness: histogram,
 			},
 			{PortState: bad, Identity: ptp.PortIdentity{Clock: self, Port: 2}, Up: true, Clock: "software", RateRatio: 1},
+			{
+				PortState: status.PortState{Interface: "eth2", Role: "transmitter", ASCapable: true}, Up: true, RateRatio: 1, Protocol: "1588-udp4",
+				IEEE1588: &status.IEEE1588{Timescale: "utc", Sensors: []status.Sensor{{Address: "02:00:00:00:00:09", IP: "192.0.2.9", Requests: 5}}},
+			},
 		},
 		Clocks: []status.Clock{
 			{

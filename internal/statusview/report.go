@@ -179,10 +179,13 @@ func (r *report) roles(iface string, domains []status.Domain) {
 }
 
 func (r *report) port(p *status.Port, domains []status.Domain) {
-	if len(domains) > 1 && p.Up {
+	switch {
+	case p.IEEE1588 != nil:
+		r.sensorPort(p)
+	case len(domains) > 1 && p.Up:
 		r.heading("Port %s", p.Interface)
 		r.roles(p.Interface, domains)
-	} else {
+	default:
 		r.heading("Port %s: %s", p.Interface, role(&p.PortState))
 		if p.Reason != "" {
 			r.field("  ", "Problem", "%s", p.Reason)
@@ -207,7 +210,7 @@ func (r *report) port(p *status.Port, domains []status.Domain) {
 	if sending := intervals(p); p.Up && sending != "" {
 		r.field("  ", "Sends", "%s", sending)
 	}
-	if p.Up && len(p.Neighbours) == 0 {
+	if p.Up && len(p.Neighbours) == 0 && p.IEEE1588 == nil {
 		r.field("  ", "Neighbour", "none heard")
 	}
 	for _, n := range p.Neighbours[:min(len(p.Neighbours), shownNeighbours)] {
@@ -225,6 +228,9 @@ func (r *report) port(p *status.Port, domains []status.Domain) {
 		r.field("  ", "Timestamps", "hardware, from %s%s", p.Clock, oneStep)
 	} else if p.Clock != "" {
 		r.field("  ", "Timestamps", "software")
+	}
+	if p.Authentication != nil {
+		r.authentication(p)
 	}
 	if dropped := counts(p.Dropped); dropped != "" {
 		r.field("  ", "Dropped", "%s", dropped)

@@ -17,7 +17,8 @@ import (
 var layers = [][]string{
 	{"ptp"},
 	{"bmca", "servo", "slot", "status"},
-	{"internal/node/cadence", "internal/node/drop"},
+	{"internal/node/cadence", "internal/node/drop", "internal/node/layout"},
+	{"internal/node/auth", "internal/node/autosar"},
 	leaves,
 	{"internal/node"},
 	{clockCalls},
@@ -34,6 +35,7 @@ var layers = [][]string{
 // leaves are the parts of the core. One may import what lies in its own folder, and no other leaf.
 var leaves = []string{
 	"internal/node/egress",
+	"internal/node/ieee1588",
 	"internal/node/instance",
 	"internal/node/localclock",
 	"internal/node/pdelay",
@@ -41,7 +43,7 @@ var leaves = []string{
 	"internal/node/timebase/selector",
 }
 
-const pureLayers = 5
+const pureLayers = 6
 
 // clockCalls is the one internal package that a public one may import. No exported name may use its types.
 const clockCalls = "internal/timex"
@@ -49,6 +51,7 @@ const clockCalls = "internal/timex"
 // pureImports are all that the core may use. None of them does I/O by itself.
 var pureImports = []string{
 	"bytes", "cmp", "encoding/binary", "encoding/hex", "errors", "fmt", "maps", "math", "math/rand/v2", "slices", "strconv", "strings", "time",
+	"crypto/aes", "crypto/cipher", "crypto/hmac", "crypto/sha256", "crypto/subtle", "encoding/base64", "hash", "net/netip",
 }
 
 func layerOf(pkg string) int {

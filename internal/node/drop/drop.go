@@ -25,6 +25,14 @@ const (
 	PdelayOutlier
 	QueueFull
 	SendFailed
+	// The reasons from here on belong to features that most ports leave off.
+	NotServed
+	Unsigned
+	UnknownKey
+	Altered
+	Replayed
+	AUTOSARMissing
+	AUTOSARCRC
 	reasons
 )
 
@@ -47,6 +55,13 @@ var names = [reasons]string{
 	PdelayOutlier:        "pdelay_outlier",
 	QueueFull:            "queue_full",
 	SendFailed:           "send_failed",
+	NotServed:            "not_served",
+	Unsigned:             "auth_unsigned",
+	UnknownKey:           "auth_unknown_key",
+	Altered:              "auth_altered",
+	Replayed:             "auth_replayed",
+	AUTOSARMissing:       "autosar_missing",
+	AUTOSARCRC:           "autosar_crc",
 }
 
 // Counts has a counter for each Reason.
@@ -59,10 +74,17 @@ func (c *Counts) Add(reason Reason) {
 	}
 }
 
-// Named returns the sum of several Counts, by the name of each reason.
+// Include adds the counts of a feature's reasons to what Named returned.
+func (c *Counts) Include(named map[string]uint64, included ...Reason) {
+	for _, reason := range included {
+		named[names[reason]] = c[reason]
+	}
+}
+
+// Named returns the sum of several Counts, by the name of each reason that any port can have.
 func Named(all ...Counts) map[string]uint64 {
 	named := make(map[string]uint64, reasons)
-	for reason := None + 1; reason < reasons; reason++ {
+	for reason := None + 1; reason < NotServed; reason++ {
 		for i := range all {
 			named[names[reason]] += all[i][reason]
 		}

@@ -15,6 +15,8 @@ package egress
 import (
 	"time"
 
+	"gptpd/internal/node/auth"
+	"gptpd/internal/node/autosar"
 	"gptpd/internal/node/drop"
 	"gptpd/ptp"
 	"gptpd/slot"
@@ -37,6 +39,9 @@ type Config struct {
 	OneStepSync, OneStepResponse bool
 	// Speed is 0 if unknown.
 	Speed slot.BitRate
+	// AUTOSAR, if set, adds its TLV to each Follow_Up. Signer, if set, then signs every message.
+	AUTOSAR *autosar.Config
+	Signer  *auth.Port
 	// MaxResponses is how many Pdelay_Resp may wait, and MaxQueued how many messages of either class.
 	MaxResponses, MaxQueued int
 }

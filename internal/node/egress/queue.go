@@ -81,8 +81,7 @@ func (p *Port) Enqueue(now ptp.Mono, msg *ptp.Message, launch ptp.Mono, request 
 		p.counters.Dropped.Add(drop.QueueFull)
 		return
 	}
-	// Encoding fails only for a type that is not gPTP's.
-	payload, _ := msg.AppendBinary(p.takeBuffer())
+	payload := p.encode(msg, request.Upstream)
 	entry := queued{payload: payload, context: Context{Key: keyOf(msg), Request: request}, since: now, launch: launch}
 	if c == requests {
 		entry.deferUntil = now.Add(min(maxDeferral, statedPeriod(msg.Interval)/2))

@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"gptpd/internal/node/autosar"
 	"gptpd/internal/node/drop"
 	"gptpd/ptp"
 )
@@ -36,8 +37,11 @@ func keyOf(msg *ptp.Message) Key {
 	return Key{Type: msg.Type, SDO: msg.SDO, Domain: msg.Domain, SequenceID: msg.Sequence, Requester: msg.Port}
 }
 
-// Request is what a Pdelay_Resp's sender wants back with the timestamp. It is zero for other messages.
+// Request is what goes with a message besides its content.
 type Request struct {
+	// Upstream is what a Follow_Up's AUTOSAR TLV passes on, or nil.
+	Upstream *autosar.Content
+	// These are what a Pdelay_Resp's sender wants back with the timestamp.
 	Receipt    ptp.Time
 	Correction ptp.Correction
 }

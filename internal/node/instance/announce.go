@@ -161,7 +161,7 @@ func (in *Instance) Announce(now ptp.Mono, index int) ptp.Message {
 		// The parent sent no path trace, and one that began here would misstate the path.
 		msg.Announce.Path = nil
 	}
-	msg.Flags = flagsOf(in.timescale)
+	msg.Flags = FlagsOf(in.timescale)
 	if in.uncertain() {
 		msg.Flags |= ptp.SyncUncertain
 	}
@@ -190,7 +190,8 @@ func timescaleOf(msg *ptp.Message) status.Timescale {
 	return scale
 }
 
-func flagsOf(scale status.Timescale) ptp.Flags {
+// FlagsOf returns the flags with which an Announce describes a timescale.
+func FlagsOf(scale status.Timescale) ptp.Flags {
 	var flags ptp.Flags
 	set := func(flag ptp.Flags, on bool) {
 		if on {

@@ -52,6 +52,8 @@ type Instance struct {
 	ports  []port
 	// leaving is true once the node has begun to shut down.
 	leaving bool
+	// sensors is true while the node has ports outside gPTP that would serve this domain's time.
+	sensors bool
 	// sentSync is true once the domain has sent a Sync.
 	sentSync bool
 
@@ -110,8 +112,11 @@ func (in *Instance) Leading() bool { return in.parent == NoPort && in.GMPresent(
 
 // Serving reports whether this node leads the domain and has someone to lead.
 func (in *Instance) Serving() bool {
-	return in.Leading() && in.firstPort((*port).transmits) != NoPort
+	return in.Leading() && (in.sensors || in.firstPort((*port).transmits) != NoPort)
 }
+
+// SetSensors says whether plain IEEE 1588 ports count as someone to lead.
+func (in *Instance) SetSensors(sensors bool) { in.sensors = sensors }
 
 // Contested reports whether a better clock could still turn up.
 func (in *Instance) Contested() bool {

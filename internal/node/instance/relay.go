@@ -42,7 +42,12 @@ const ordinary = 248
 // onTrial reports whether the node leads only because it has yet to hear of the
 // real grandmaster, for all it knows. Its Sync would lock others to a false time.
 func (in *Instance) onTrial(local Local) bool {
-	return local.Unproven && in.own.Priority1 >= ordinary && in.own.Quality.Class >= ordinary && in.Contested()
+	return local.Unproven && in.Ordinary()
+}
+
+// Ordinary reports whether nobody has chosen this node to lead, and a better clock could still turn up.
+func (in *Instance) Ordinary() bool {
+	return in.own.Priority1 >= ordinary && in.own.Quality.Class >= ordinary && in.Contested()
 }
 
 // Served returns the time that the domain gives out when it has no fresh sample to relay, or nil.

@@ -1,0 +1,163 @@
+package ieee1588
+
+import (
+	"net/netip"
+	"time"
+
+	"gptpd/internal/node/drop"
+	"gptpd/internal/node/layout"
+	"gptpd/ptp"
+	"gptpd/status"
+)
+
+const (
+	// MaxSensors is how many sensors one port lists. It serves any number.
+	MaxSensors = 128
+	// A silent sensor stays listed for sensorLife, and for at least silentIntervals of its Delay_Req.
+	// It spreads those at random over up to twice the interval, so that allows for two to be lost.
+	sensorLife      = 30 * time.Second
+	silentIntervals = 6
+)
+
+// Address is where a frame came from. IP is the zero value unless it came by UDP.
+type Address struct {
+	MAC ptp.MAC
+	IP  netip.Addr
+}
+
+func (a Address) String() string {
+	if a.IP.IsValid() {
+		return a.IP.String()
+	}
+	return a.MAC.String()
+}
+
+type sensor struct {
+	identity ptp.PortIdentity
+	address  Address
+	requests uint64
+	heard    ptp.Mono
+}
+
+// Received is what Receive makes of a payload.
+type Received struct {
+	// Header is valid unless Drop is drop.Malformed.
+	Header ptp.Header
+	Drop   drop.Reason
+	// Answer is true for a Delay_Req, which should go to DelayResp with its arrival.
+	Answer bool
+	// Changed is true if Trouble or HasSensors may have changed.
+	Changed bool
+}
+
+// Receive takes any payload that reached the port.
+func (s *Server) Receive(now ptp.Mono, payload []byte, from Address) Received {
+	message, _, ok := layout.Split(payload)
+	if !ok {
+		return Received{Drop: drop.Malformed}
+	}
+	result := Received{Header: layout.Header(message)}
+	header := &result.Header
+	switch {
+	case header.Source == s.config.Identity:
+		result.Drop = drop.Loop
+	case header.SDO != ptp.SDO1588:
+		result.Drop = drop.NotServed
+		result.Changed = s.signs.gptp.note(now, from, header)
+	case header.Domain != s.config.Domain:
+		result.Drop = drop.OtherDomain
+		result.Changed = s.signs.otherDomain.note(now, from, header)
+	case header.Type == layout.DelayReq:
+		result.Answer = true
+		result.Changed = s.hear(now, header.Source, from)
+	case header.Type == ptp.PdelayReq:
+		result.Drop = drop.NotServed
+		result.Changed = s.signs.peerDelay.note(now, from, header)
+	case header.Type == ptp.Announce || header.Type == ptp.Sync:
+		result.Drop = drop.NotServed
+		result.Changed = s.signs.transmitter.note(now, from, header)
+	default:
+		result.Drop = drop.NotServed
+	}
+	return result
+}
+
+// hear counts a sensor's Delay_Req, and reports whether that is news.
+func (s *Server) hear(now ptp.Mono, identity ptp.PortIdentity, from Address) bool {
+	news := !s.HasSensors(now)
+	// A sensor that boots may transmit until it has heard enough of our Announces.
+	if rival := &s.signs.transmitter; rival.stands(now) && rival.source == identity {
+		rival.until = now
+		news = true
+	}
+	entry := s.entryFor(now, identity)
+	entry.address = from
+	entry.heard = now
+	entry.requests++
+	return news
+}
+
+// entryFor finds or makes a sensor's place in the list. When that is full, the longest silent makes way.
+func (s *Server) entryFor(now ptp.Mono, identity ptp.PortIdentity) *sensor {
+	place := 0
+	for i := range s.sensors {
+		if s.sensors[i].identity == identity {
+			return &s.sensors[i]
+		}
+		if s.sensors[i].heard < s.sensors[place].heard {
+			place = i
+		}
+	}
+	if len(s.sensors) == 0 || (len(s.sensors) < MaxSensors && s.listed(now, &s.sensors[place])) {
+		place = len(s.sensors)
+		s.sensors = append(s.sensors, sensor{})
+	}
+	s.sensors[place] = sensor{identity: identity}
+	return &s.sensors[place]
+}
+
+func (s *Server) patience() time.Duration {
+	return max(sensorLife, silentIntervals*s.config.DelayReqInterval.Duration())
+}
+
+func (s *Server) listed(now ptp.Mono, entry *sensor) bool { return now.Sub(entry.heard) < s.patience() }
+
+// HasSensors reports whether any sensor has sent Delay_Req lately.
+func (s *Server) HasSensors(now ptp.Mono) bool {
+	for i := range s.sensors {
+		if s.listed(now, &s.sensors[i]) {
+			return true
+		}
+	}
+	return false
+}
+
+func (s *Server) list(now ptp.Mono) []status.Sensor {
+	list := []status.Sensor{}
+	for i := range s.sensors {
+		entry := &s.sensors[i]
+		if s.listed(now, entry) {
+			list = append(list, entry.status(now))
+		}
+	}
+	return list
+}
+
+func (s *sensor) status(now ptp.Mono) status.Sensor {
+	described := status.Sensor{Identity: s.identity, Address: s.address.MAC.String(), Requests: s.requests, Silent: ptp.SpanOf(now.Sub(s.heard))}
+	if s.address.IP.IsValid() {
+		described.IP = s.address.IP.String()
+	}
+	return described
+}
+
+// Status describes the port.
+func (s *Server) Status(now ptp.Mono, source *Source) *status.IEEE1588 {
+	timescale := string(s.config.Timescale)
+	if source.Flags&ptp.PTPTimescale == 0 {
+		timescale = "arbitrary"
+	}
+	return &status.IEEE1588{
+		Domain: s.config.Domain, Timescale: timescale, DelayReqInterval: ptp.SpanOf(s.config.DelayReqInterval.Duration()), Sensors: s.list(now),
+	}
+}

@@ -1,0 +1,130 @@
+package node_test
+
+import (
+	"testing"
+	"time"
+
+	"gptpd/internal/node"
+	"gptpd/internal/node/ieee1588"
+	"gptpd/internal/node/layout"
+	"gptpd/internal/sim"
+	"gptpd/ptp"
+	"gptpd/status"
+)
+
+// sensorLine returns a grandmaster, a bridge, and beyond the bridge's plain IEEE 1588 port a node that says nothing.
+func sensorLine(change func(bridge *node.Config)) sim.Network {
+	network := line(3)
+	port(&network.Nodes[1])
+	port(&network.Nodes[1]).Protocol = node.IEEE1588L2
+	change(&network.Nodes[1].Config)
+	return network
+}
+
+func startSensors(t *testing.T, network sim.Network) (bench, *served) {
+	b := start(t, network, 0)
+	b.Hosts[2].Muted = true
+	seen := &served{}
+	b.Tap = func(p *sim.Packet) {
+		message, _, _ := layout.Split(p.Payload)
+		if header := layout.Header(message); header.SDO == ptp.SDO1588 {
+			seen.add(b, header, message)
+		}
+	}
+	return b, seen
+}
+
+// served is what the sensors have been sent.
+type served struct {
+	counts   [16]int
+	announce ptp.Message
+	// ahead is the last Follow_Up's time minus the grandmaster's when that left.
+	ahead    time.Duration
+	answered map[ptp.PortIdentity]bool
+}
+
+func (s *served) add(b bench, header ptp.Header, message []byte) {
+	s.counts[header.Type]++
+	var decoded ptp.Message
+	_ = decoded.UnmarshalBinary(message)
+	switch header.Type {
+	case ptp.Announce:
+		s.announce = decoded
+	case ptp.FollowUp:
+		s.ahead = decoded.Timestamp.Sub(b.Hosts[0].Time()).Duration()
+	case layout.DelayResp:
+		if s.answered == nil {
+			s.answered = map[ptp.PortIdentity]bool{}
+		}
+		requester, _ := layout.Requester(message)
+		s.answered[requester] = true
+	default:
+	}
+}
+
+func TestSensorsGetTheNetworksTimeOnTheirOwnScale(t *testing.T) {
+	b, seen := startSensors(t, sensorLine(func(c *node.Config) {
+		c.Ports[1].IEEE1588.Timescale = ieee1588.UTC
+		c.Ports[1].IEEE1588.Domain = 24
+	}))
+	b.Run(5 * second)
+	for number := range uint16(200) {
+		request := ptp.Message{Header: ptp.Header{Type: layout.DelayReq, Domain: 24, Source: ptp.PortIdentity{Port: number}}}
+		b.Hosts[1].Inject(1, ptp.MAC{2, byte(number)}, layout.Append(nil, &request))
+		b.Run(ms)
+	}
+	b.wantReason(1, 1, true, "")
+	announced := seen.announce.Announce
+	if (seen.ahead+37*second).Abs() > 5*ms || announced.Grandmaster.Identity != b.Hosts[0].Identity() || announced.StepsRemoved != 1 || seen.announce.Domain != 24 {
+		b.fail("the time is %v ahead, and announced as %+v", seen.ahead, seen.announce)
+	}
+	p := b.port(1, 1)
+	if len(seen.answered) != 200 || len(p.IEEE1588.Sensors) != ieee1588.MaxSensors || p.Sent["delay_resp"] != 200 || p.Sent["pdelay_req"] != 0 {
+		b.fail("%d sensors were answered and %d are listed; it sent %v", len(seen.answered), len(p.IEEE1588.Sensors), p.Sent)
+	}
+}
+
+func TestSensorsAreNotGivenABridgesOwnTimeWhileItWaitsForTheNetworks(t *testing.T) {
+	b, seen := startSensors(t, sensorLine(func(*node.Config) {}))
+	b.Hosts[0].Muted = true
+	b.Run(9 * second)
+	b.wantReason(1, 1, false, "no_time")
+	if seen.counts != [16]int{} {
+		b.fail("it sent %v", seen.counts)
+	}
+	b.Run(4 * second)
+	b.wantState(status.Grandmaster, 1)
+	if seen.counts[ptp.FollowUp] == 0 || seen.announce.Announce.Grandmaster.Priority1 != 128 {
+		b.fail("alone, it sent %v and announced %+v", seen.counts, seen.announce.Announce)
+	}
+}
+
+func TestSensorsAreServedThroughHoldoverByANodeThatMayNotLead(t *testing.T) {
+	b, seen := startSensors(t, sensorLine(func(c *node.Config) {
+		c.Domains[0].Priority1 = 255
+		c.Clock.Holdover = 20 * second
+	}))
+	b.Run(10 * second)
+	b.Hosts[0].Crash()
+	b.Run(10 * second)
+	b.wantState(status.Holdover, 1)
+	before := seen.counts[ptp.FollowUp]
+	b.Run(second)
+	if announced := seen.announce.Announce.Grandmaster; seen.counts[ptp.FollowUp]-before != 8 || announced.Priority1 != 128 || announced.Quality.Class != 248 {
+		b.fail("in holdover it sent %d Follow_Up a second, and announced %+v", seen.counts[ptp.FollowUp]-before, announced)
+	}
+	b.Run(20 * second)
+	b.wantReason(1, 1, false, "no_time")
+}
+
+func TestNothingFromASensorMovesTheNodesTime(t *testing.T) {
+	network := sensorLine(func(*node.Config) {})
+	network.Nodes[2].Config.Domains[0].Priority1 = 1
+	b := start(t, network, 10*second)
+	b.wantReason(1, 1, true, "sensor_speaks_gptp")
+	b.wantReason(2, 0, false, "plain_1588", `protocol = "1588-l2"`)
+	rival := ptp.Message{Header: ptp.Header{Type: ptp.Announce, Source: ptp.PortIdentity{Port: 1}}}
+	b.Hosts[1].Inject(1, ptp.MAC{2}, layout.Append(nil, &rival))
+	b.staysWithin(50, 2*second, 0, 1)
+	b.wantReason(1, 1, true, "other_transmitter")
+}
