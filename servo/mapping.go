@@ -101,3 +101,11 @@ func (m *Mapping) Loosened(deviation ptp.Span) Mapping {
 	loose.variance[0] += float64(deviation * deviation)
 	return loose
 }
+
+// WithRateError returns m with a Bound that also covers an error of up to that size in either clock's rate.
+func (m *Mapping) WithRateError(limit ptp.Rate) Mapping {
+	wide := *m
+	deviation := float64(limit/ptp.PPB) / boundDeviations
+	wide.variance[2] += deviation * deviation
+	return wide
+}

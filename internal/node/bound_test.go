@@ -67,3 +67,14 @@ func TestTheBoundCoversTheHoldoverOfAWarmingCrystalThatIsBarelyKnown(t *testing.
 		b.staysInBound(30*second, 0, 1)
 	}
 }
+
+func TestTheBoundCoversTheHoldoverOfAClockWithCoarseRates(t *testing.T) {
+	for seed := range uint64(10) {
+		network := sim.Line(seed, 2)
+		network.Nodes[0].Config.Domains[0].Priority1 = 100
+		network.Nodes[1].Fit(sim.NICNamed("i219"))
+		b := start(t, network, 70*second)
+		b.Hosts[0].Crash()
+		b.staysInBound(20*second, 0, 1)
+	}
+}

@@ -71,7 +71,9 @@ func (n *Node) acceptSample(from *port, d *domain, sample *instance.Sample) chan
 	}
 	d.offset = n.clocks.ReadingAt(sample.Arrival).Sub(sample.Time)
 	followed := d.index == view.Domain
-	if followed && from.clock == n.clocks.Primary() {
+	// The votes that a sync master hears are made of its own time, and would echo its clock's errors.
+	echo := n.config.Redundancy.Mode == SyncMaster && d.index != n.timeBase.Reference().Offer
+	if followed && !echo && from.clock == n.clocks.Primary() {
 		n.clocks.Compare(sample.Arrival, sample.Time)
 	}
 	if followed && n.report.state == status.Locked && n.config.Clock.Steer {

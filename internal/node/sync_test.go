@@ -181,7 +181,11 @@ func TestTheErrorBoundIsHonestAndTight(t *testing.T) {
 				}
 				warmUp, step := 100*second, 377*ms
 				if test.interval < -3 {
-					warmUp, step = 2*second, 7*ms
+					warmUp, step = 3*second, 5*ms
+				}
+				if test.interval > -3 {
+					// The bound allows for a coarse rate in the clock until 128 Syncs have ruled that out.
+					warmUp = 300 * second
 				}
 				eachPort(&network, func(p *node.PortConfig) {
 					p.SyncInterval = test.interval
@@ -207,7 +211,7 @@ func TestTheErrorBoundIsHonestAndTight(t *testing.T) {
 			// equal ticks do not have, as the same noise could all come from the grandmaster's.
 			tight := max(6*rms, 5)
 			if tick := tickOf(test.crystal); tick > 8 {
-				tight += tick
+				tight += 1.5 * tick
 			}
 			if outside > len(bounds)/1000 || (!testing.Short() && (typical > tight || rms > test.rms)) {
 				t.Errorf("want at most %v rms, a bound within %v, and 0.1%% outside", test.rms, tight)

@@ -43,8 +43,9 @@ func (n *Node) offerOf(d *domain, crystal ptp.Time) selector.Offer {
 func (n *Node) primaryClock() timebase.Clock {
 	state := n.clocks.State(n.now)
 	return timebase.Clock{
-		Now: n.now, Crystal: state.Crystal, Reading: state.Reading, Frequency: state.Frequency, MaxFrequency: state.MaxFrequency,
-		Displaced: state.Displaced, Faulty: state.Faulty, Steerable: state.Steerable, Software: state.Software,
+		Now: n.now, Crystal: state.Crystal, Reading: state.Reading, Frequency: state.Frequency, RateError: n.clocks.RateError(),
+		MaxFrequency: state.MaxFrequency,
+		Displaced:    state.Displaced, Faulty: state.Faulty, Steerable: state.Steerable, Software: state.Software,
 	}
 }
 

@@ -89,7 +89,7 @@ type votingFault struct {
 	name  string
 	lasts time.Duration
 	set   func(b bench, h *sim.Host, on bool)
-	// creep is the size of a lie that no crystal can tell from the truth.
+	// creep is the size that a lie reaches, to either side, if no crystal can tell it from the truth.
 	creep ptp.Span
 }
 
@@ -234,7 +234,7 @@ func tryVoting(t *testing.T, twoVotes bool, role votingRole, fault votingFault, 
 	limit := votingLimit
 	if !twoVotes && role.feedsMasters {
 		// With one vote, masters that are told different times cannot know whom to believe. Plain gPTP parts them as far.
-		limit += fault.creep
+		limit += 2 * fault.creep
 	}
 	var worst votingOutcome
 	for _, seed := range seeds {

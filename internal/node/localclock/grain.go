@@ -147,8 +147,11 @@ func (s *Set) RippleError(noise ptp.Span) ptp.Span {
 	case !c.grain.decided:
 		return rippleNoises * noise
 	}
-	return grainDoubt * ptp.Span(c.grain.model.size) * ptp.SpanOf(fastRead)
+	return ptp.Span(s.RateError()) * ptp.SpanOf(fastRead)
 }
+
+// RateError bounds how far the primary clock's rate is from its book. That adds up once there is no time to compare it with.
+func (s *Set) RateError() ptp.Rate { return grainDoubt * s.primary.grain.model.size }
 
 // Compare notes that the time which the node follows read reference at a timestamp of the primary clock's, in crystal time.
 func (s *Set) Compare(at, reference ptp.Time) {

@@ -44,15 +44,23 @@ type rateChange struct {
 // against the present one: twice the logarithm of their likelihood ratio.
 func (b *batch) fit(present grainModel) (best grainModel, evidence float64) {
 	presentCost, gain := b.bestCost(present)
-	bestCost, _ := b.bestCost(grainModel{})
+	bestCost, bestGain := b.bestCost(grainModel{})
 	if found := b.search(gain); found.size > 0 && b.crossings(found) >= leastCrossings {
 		found = b.refine(found, gain)
-		if cost, _ := b.bestCost(found); cost < bestCost {
+		if cost, foundGain := b.bestCost(found); cost < bestCost {
 			best = b.centred(found)
-			bestCost = cost
+			bestGain = foundGain
 		}
 	}
-	return best, float64(len(b.comparisons)) * math.Log(presentCost/bestCost)
+	count := len(b.comparisons)
+	if (best.size - present.size).Abs() < present.size*(sizeRatio-1) {
+		return best, float64(count) * math.Log(presentCost/b.cost(best, bestGain))
+	}
+	// A new grain must show all the time, as a jump of the other time can look like one where it happens.
+	middle := (settling + count) / 2
+	early := b.costOver(present, gain, settling, middle) / b.costOver(best, bestGain, settling, middle)
+	late := b.costOver(present, gain, middle, count) / b.costOver(best, bestGain, middle, count)
+	return best, float64(count) * math.Log(min(early, late))
 }
 
 // search returns the best of a coarse grid of models.
@@ -167,12 +175,17 @@ func (b *batch) bestCost(model grainModel) (cost, gain float64) {
 // cost books the batch again by a model, and returns how badly the result can be
 // predicted: the variance of an alpha-beta filter's innovations, for that alpha.
 func (b *batch) cost(model grainModel, alpha float64) float64 {
+	return b.costOver(model, alpha, settling, len(b.comparisons))
+}
+
+// costOver is the cost of the comparisons from first up to end.
+func (b *batch) costOver(model grainModel, alpha float64, first, end int) float64 {
 	beta := alpha * alpha / (2 - alpha)
 	// misbooked is how far the model says that the book has run ahead by the time reached. It grows at excess.
 	var misbooked, reached, excess ptp.Span
 	var phase, rate, sum, squares float64
 	next := 0
-	for i := 1; i < len(b.comparisons); i++ {
+	for i := 1; i < end; i++ {
 		now := b.comparisons[i]
 		for ; next < len(b.changes) && b.changes[next].at < now.at; next++ {
 			change := &b.changes[next]
@@ -190,12 +203,12 @@ func (b *batch) cost(model grainModel, alpha float64) float64 {
 		weight := 1 / (points * (points + 1))
 		phase += max(alpha, 2*(2*points-1)*weight) * innovation
 		rate += max(beta, 6*weight) * innovation / elapsed
-		if i >= settling {
+		if i >= first {
 			sum += innovation
 			squares += innovation * innovation
 		}
 	}
 	// A steady drift gives the innovations a mean, which says nothing of the model.
-	count := float64(len(b.comparisons) - settling)
+	count := float64(end - first)
 	return squares/count - sum*sum/(count*count)
 }

@@ -149,6 +149,8 @@ type Clock struct {
 	// The clock shows Reading at that Crystal time, and runs at Frequency over its crystal.
 	Crystal, Reading        ptp.Time
 	Frequency, MaxFrequency ptp.Rate
+	// RateError bounds how far the clock may really run from Frequency.
+	RateError ptp.Rate
 	// Displaced is true while a jump of the clock's is yet to be undone or accepted, and Faulty while its readings are bad.
 	Displaced, Faulty   bool
 	Steerable, Software bool

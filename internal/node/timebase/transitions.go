@@ -40,6 +40,7 @@ func (t *TimeBase) lose(clock *Clock) {
 	if v.Time.RateAt(clock.Crystal).Abs() > min(maxCarriedRate, clock.MaxFrequency) {
 		v.Time = servo.Line(clock.Crystal, now, 0)
 	}
+	v.Time = v.Time.WithRateError(clock.RateError)
 }
 
 // hold refuses an offer that is apart from the present time, and reports whether the node was following until now.
