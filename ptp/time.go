@@ -85,9 +85,14 @@ func (t Time) Fraction() Span { return Span(t.fraction) }
 func (t Time) Add(s Span) Time {
 	// Nearly every span is short, and then needs no saturating.
 	if sum := t.fraction + float64(s); math.Abs(sum) < 0x1p32 && t.whole > -maxTime/2 && t.whole < maxTime/2 {
-		whole := math.Floor(sum)
-		if fraction := sum - whole; fraction < 1 {
-			return Time{t.whole + int64(whole), fraction}
+		whole := int64(sum)
+		fraction := sum - float64(whole)
+		if fraction < 0 {
+			whole--
+			fraction++
+		}
+		if fraction < 1 {
+			return Time{t.whole + whole, fraction}
 		}
 	}
 	limited := saturate(float64(s), maxTime)

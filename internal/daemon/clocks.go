@@ -127,7 +127,7 @@ func (l *loop) finish(c *clock, j *job) {
 		if j.rival {
 			l.noteRival(c)
 		}
-		l.node.Adjusted(phc.Monotonic(), c.id, j.outcome)
+		l.node.Adjusted(j.outcome.Ended, c.id, j.outcome)
 	}
 }
 

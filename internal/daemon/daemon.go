@@ -95,7 +95,8 @@ func (d *Daemon) start(ctx context.Context, options Options) (err error) {
 	d.services.systemClock = d.newSystemClock()
 	d.loop, err = newLoop(d.settings.Node.Clone(), saved, options.Crystal, d.log, outlets{
 		inspect: d.links.inspectLater, diagnose: d.diagnosis.hear, save: d.saver.pending.put, report: d.stateChanged,
-		feed: func() { d.notifier.feeds.put(struct{}{}) }, feedEvery: d.notifier.feedEvery,
+		review: func() { d.services.systemClock.Review() },
+		feed:   func() { d.notifier.feeds.put(struct{}{}) }, feedEvery: d.notifier.feedEvery,
 	})
 	if err != nil {
 		return err
@@ -127,7 +128,7 @@ func (d *Daemon) start(ctx context.Context, options Options) (err error) {
 // stateChanged runs on the loop.
 func (d *Daemon) stateChanged(state status.State) {
 	d.notifier.states.put(state)
-	d.services.systemClock.StateChanged()
+	d.services.systemClock.Review()
 }
 
 // work runs a part that the daemon cannot do without.

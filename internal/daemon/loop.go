@@ -17,6 +17,9 @@ import (
 // maxRounds bounds how long frames can keep a due deadline waiting. It is enough to empty a socket's queue.
 const maxRounds = 64
 
+// reviewEvery paces the checks beside the loop that need no timer of their own.
+const reviewEvery = 30 * time.Second
+
 // loop owns the node. Other goroutines reach it only through call.
 type loop struct {
 	node   *node.Node
@@ -35,12 +38,13 @@ type loop struct {
 	resumeAt          ptp.Mono
 	started, stopping bool
 
-	log     *slog.Logger
-	notices throttle
-	syncLog syncLog
-	state   status.State
-	saveAt  ptp.Mono
-	feedAt  ptp.Mono
+	log      *slog.Logger
+	notices  throttle
+	syncLog  syncLog
+	state    status.State
+	saveAt   ptp.Mono
+	reviewAt ptp.Mono
+	feedAt   ptp.Mono
 	outlets
 
 	calls    chan *call
@@ -57,6 +61,8 @@ type outlets struct {
 	diagnose func(reasonCode string)
 	save     func(node.Saved)
 	report   func(status.State)
+	// review, if set, is called about every reviewEvery.
+	review func()
 	// feed is called every feedEvery, unless that is 0.
 	feed      func()
 	feedEvery time.Duration
@@ -200,6 +206,10 @@ func (l *loop) chores() {
 	if l.now >= l.saveAt {
 		l.saveAt = l.now.Add(saveEvery)
 		l.save(l.node.Saved(phc.Monotonic()))
+	}
+	if l.now >= l.reviewAt && l.review != nil {
+		l.reviewAt = l.now.Add(reviewEvery)
+		l.review()
 	}
 	if l.now >= l.feedAt {
 		l.feedAt = l.now.Add(l.feedEvery)

@@ -23,8 +23,6 @@ import (
 
 const (
 	period = 250 * time.Millisecond
-	// idlePeriod is how often the timescale is judged with the mode off, besides at each change of state.
-	idlePeriod = 30 * time.Second
 	// rivalMemory is how long the alarm outlasts the last interference.
 	rivalMemory = time.Minute
 )
@@ -83,8 +81,8 @@ func New(options Options) *Keeper {
 	}
 }
 
-// StateChanged tells the Keeper that the node's state has changed. It never waits.
-func (k *Keeper) StateChanged() {
+// Review has the timescale judged again, which with the mode off happens at no other time. It never waits.
+func (k *Keeper) Review() {
 	select {
 	case k.changed <- struct{}{}:
 	default:
@@ -119,20 +117,22 @@ func (k *Keeper) Run(ctx context.Context) {
 			k.options.Log.Warn("another program may steer the system clock; "+rivalAdvice, "running", names)
 		}
 	}
-	interval := period
+	// With the mode off there is no timer, as any that is pending makes each sleep of the daemon dearer.
+	var ticks <-chan time.Time
 	var changed <-chan struct{}
 	if k.options.Mode == config.SystemClockOff {
-		interval = idlePeriod
 		changed = k.changed
+	} else {
+		ticker := time.NewTicker(period)
+		defer ticker.Stop()
+		ticks = ticker.C
 	}
-	ticker := time.NewTicker(interval)
-	defer ticker.Stop()
 	for {
 		k.cycle(ctx)
 		select {
 		case <-ctx.Done():
 			return
-		case <-ticker.C:
+		case <-ticks:
 		case <-changed:
 		}
 	}

@@ -59,6 +59,8 @@ type Port struct {
 	config Config
 
 	queues [classes][]queued
+	// waiting counts the messages in all of them.
+	waiting int
 	// spare holds the buffers of messages that have left.
 	spare [][]byte
 	// wake is when a waiting message may be able to leave.

@@ -90,6 +90,7 @@ func (p *Port) Enqueue(now ptp.Mono, msg *ptp.Message, launch ptp.Mono, request 
 		p.spacing.note(p.soonest(now, &entry), &msg.Header, false)
 	}
 	p.queues[c] = append(p.queues[c], entry)
+	p.waiting++
 }
 
 func (p *Port) takeBuffer() []byte {
@@ -105,6 +106,7 @@ func (p *Port) takeBuffer() []byte {
 func (p *Port) pop(c class) {
 	p.spare = append(p.spare, p.queues[c][0].payload[:0])
 	p.queues[c] = slices.Delete(p.queues[c], 0, 1)
+	p.waiting--
 }
 
 // soonest returns when a message would leave if it were handed over now.
@@ -117,6 +119,9 @@ func (p *Port) soonest(now ptp.Mono, message *queued) ptp.Mono {
 func (p *Port) Next(now ptp.Mono, network *NetworkTime) (Frame, bool) {
 	p.wake = ptp.Never
 	for c := range classes {
+		if p.waiting == 0 {
+			break
+		}
 		if c != general {
 			p.dropOverdue(now, c)
 		}

@@ -160,11 +160,17 @@ func (s *Set) scheduleRead(now ptp.Mono, c *clock) {
 	switch {
 	case learning && !c.info.Software && c.health.bad == 0 && age < fastRead/2:
 		c.nextRead = now.Add(max(age, firstRead))
-	case learning || c.toPrimary != nil || s.config.Watch || now < c.reloadUntil || c.health.bad > 0:
+	case s.readsFast(now, c):
 		c.nextRead = s.grid.Next(now, fastRead)
 	default:
 		c.nextRead = s.grid.Next(now, slowRead)
 	}
+}
+
+// readsFast reports whether a clock's readings are put to use, or it needs watching.
+func (s *Set) readsFast(now ptp.Mono, c *clock) bool {
+	learning := c.mono.Support() < learntAfter || !c.nominal.known
+	return learning || c.toPrimary != nil || s.config.Watch || now < c.reloadUntil || c.health.bad > 0
 }
 
 // readFast brings a clock's next regular reading forward.

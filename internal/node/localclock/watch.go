@@ -134,6 +134,21 @@ func (s *Set) believe(now ptp.Mono, c *clock, at ptp.Mono, crystal ptp.Time, tar
 	c.readings.run = run{}
 	c.last = Reading{At: at, Time: crystal}
 
+	// A grandmaster's clock is checked before each Sync, and filtering all of those readings would cost more than it gives.
+	routine := !s.readsFast(now, c) && at.Sub(c.agreedAt) < slowRead-fastRead/2
+	if !routine || !c.mono.Plausible(monoTime(at), crystal) {
+		s.filter(now, c, at, crystal)
+	}
+	if crystal.Sub(c.bookedAt) > ptp.SpanOf(rebaseEvery) {
+		c.book(crystal, 0, c.crystal.Frequency())
+	}
+	s.countGood(now, c, target)
+	s.learnNominal(now, c)
+	s.compareWithPrimary(now, c, target)
+}
+
+// filter gives a reading, in crystal time, to the mapping from monotonic time.
+func (s *Set) filter(now ptp.Mono, c *clock, at ptp.Mono, crystal ptp.Time) {
 	rate := c.mono.Mapping().RateAt(monoTime(at))
 	verdict := c.mono.Add(monoTime(at), crystal)
 	if verdict == servo.Accepted || verdict == servo.Jumped {
@@ -145,12 +160,6 @@ func (s *Set) believe(now ptp.Mono, c *clock, at ptp.Mono, crystal ptp.Time, tar
 	if verdict == servo.Jumped {
 		s.checkRateKept(c, c.mono.Mapping().RateAt(monoTime(at))-rate)
 	}
-	if crystal.Sub(c.bookedAt) > ptp.SpanOf(rebaseEvery) {
-		c.book(crystal, 0, c.crystal.Frequency())
-	}
-	s.countGood(now, c, target)
-	s.learnNominal(now, c)
-	s.compareWithPrimary(now, c, target)
 }
 
 // lostRateMatch is how closely, as a share, a change of rate must match the loss of our adjustment to be taken for that.

@@ -32,7 +32,8 @@ type delayFilter struct {
 	value ptp.Span
 	// measured is true once value is more than a memory of some earlier link.
 	measured bool
-	window   [delayWindow]ptp.Span
+	// window is a ring of the latest samples, and sorted has the same ones from the shortest up.
+	window, sorted [delayWindow]ptp.Span
 	// samples counts those since the start, and support those in the mean.
 	samples, support int
 	// deviation is the standard deviation of the recent samples that count.
@@ -62,23 +63,18 @@ func (f *delayFilter) shift(by ptp.Span) {
 	f.value += by
 	for i := range f.window {
 		f.window[i] += by
+		f.sorted[i] += by
 	}
 }
 
 // add takes a sample and reports whether it was believed. If unqueuedNoise is not
 // 0, most samples may have been queued, and those that were not have that noise.
 func (f *delayFilter) add(delay, unqueuedNoise ptp.Span) bool {
-	f.window[f.samples%delayWindow] = delay
-	f.samples++
-	if f.samples >= maxSamples {
-		f.samples = 2 * delayWindow
-	}
+	f.push(delay)
 	if unqueuedNoise == 0 && f.takeStep() {
 		return true
 	}
-	scratch := f.window
-	sorted := scratch[:min(f.samples, delayWindow)]
-	slices.Sort(sorted)
+	sorted := f.sorted[:min(f.samples, delayWindow)]
 	centre, spread := median(sorted)
 	if unqueuedNoise > 0 {
 		spread = max(unqueuedSpread*unqueuedNoise, minSpread)
@@ -106,6 +102,23 @@ func (f *delayFilter) add(delay, unqueuedNoise ptp.Span) bool {
 	return (delay - mean).Abs() <= spread
 }
 
+// push puts a sample in the window, in place of the oldest.
+func (f *delayFilter) push(delay ptp.Span) {
+	sorted := f.sorted[:min(f.samples, delayWindow)]
+	oldest := &f.window[f.samples%delayWindow]
+	if len(sorted) == delayWindow {
+		i, _ := slices.BinarySearch(sorted, *oldest)
+		sorted = slices.Delete(sorted, i, i+1)
+	}
+	i, _ := slices.BinarySearch(sorted, delay)
+	_ = slices.Insert(sorted, i, delay) // There is room, so it stays in f.sorted.
+	*oldest = delay
+	f.samples++
+	if f.samples >= maxSamples {
+		f.samples = 2 * delayWindow
+	}
+}
+
 // takeStep starts again from the last stepRun samples if they agree with each other and all lie
 // outside the spread of those before. The median alone would follow only after half a window.
 func (f *delayFilter) takeStep() bool {
@@ -119,15 +132,21 @@ func (f *delayFilter) takeStep() bool {
 	}
 	before := scratch[:count-stepRun]
 	run := scratch[count-stepRun : count]
-	slices.Sort(before)
-	centre, spread := median(before)
 	low := slices.Min(run)
 	high := slices.Max(run)
+	if middle := f.sorted[count/2]; low <= middle+minSpread/2 && high >= middle-minSpread/2 {
+		// This is the usual case, and needs no sorting.
+		return false
+	}
+	slices.Sort(before)
+	centre, spread := median(before)
 	outside := low > centre+spread || high < centre-spread
 	if !outside || high-low > spread {
 		return false
 	}
 	copy(f.window[:], run)
+	copy(f.sorted[:], run)
+	slices.Sort(f.sorted[:stepRun])
 	f.value, f.support = meanNear(run, low, spread)
 	f.samples = stepRun
 	return true
