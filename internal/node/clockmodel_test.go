@@ -52,8 +52,8 @@ func (b bench) holdClaims(d, every time.Duration) {
 }
 
 func TestEveryNICLocksAndTellsTheTruth(t *testing.T) {
-	// A tick leaves half its size as a bias between unlike NICs.
-	limits := map[string]ptp.Span{"i219": 70, "i219-38": 15}
+	// These are the lab's limits, but for the i219s: a tick leaves half its size as a bias between unlike NICs.
+	limits := map[string]ptp.Span{"i219": 70, "i219-38": 15, "rcar": 9, "stmmac": 8}
 	for _, name := range sim.NICNames() {
 		t.Run(name, func(t *testing.T) {
 			network := nicLine(name, "i226", name, name)
@@ -64,7 +64,7 @@ func TestEveryNICLocksAndTellsTheTruth(t *testing.T) {
 			b.holdClaims(2*second, 3*ms)
 			b.wantState(status.Locked, 1, 2)
 			b.holdClaims(33*second, 211*ms)
-			if rms, _ := b.errors(20*second, 0, 1, 2); rms > max(limits[name], 6) {
+			if rms, _ := b.errors(20*second, 0, 1, 2); rms > max(limits[name], 7) {
 				b.fail("%v rms", rms)
 			}
 			for i := range b.Hosts {

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"gptpd/internal/node/cadence"
+	"gptpd/internal/node/egress"
 	"gptpd/internal/node/instance"
 	"gptpd/internal/node/localclock"
 	"gptpd/internal/node/timebase"
@@ -41,6 +42,7 @@ type Node struct {
 	// These are kept for their memory.
 	received ptp.Message
 	offers   timebase.Offers
+	guard    egress.NetworkTime
 }
 
 // schedule is when the node needs to be woken.

@@ -41,14 +41,14 @@ func (n *Node) finishOneStep(p *port, draft *egress.Frame) bool {
 
 // draftFollowUp returns the Follow_Up that a two-step Sync would get if it left at that crystal time.
 func (n *Node) draftFollowUp(p *port, sync *egress.Context, left ptp.Time) instance.FollowUp {
-	view := n.timeBase.View()
 	if p.server != nil {
+		view := n.timeBase.View()
 		source := n.sensorSource(&view)
 		msg, ok := p.server.FollowUp(sync.SequenceID, left, &source)
 		return instance.FollowUp{Send: ok, Message: msg}
 	}
 	d := n.domainNumbered(sync.Domain)
-	return d.FollowUp(p.index(), sync.SequenceID, left, n.local(d, &view))
+	return d.FollowUp(p.index(), sync.SequenceID, left, n.local(d))
 }
 
 // response returns the Pdelay_Resp to a request that arrived at t2, in the port's mode.

@@ -188,9 +188,8 @@ func (n *Node) portDeadline(p *port) ptp.Mono {
 	for domain := range p.links {
 		due = min(due, n.linkDeadline(p, n.domains[domain]))
 	}
-	view := n.timeBase.View()
 	for _, d := range n.domains {
-		due = min(due, d.PortDeadline(n.now, p.index(), n.local(d, &view)))
+		due = min(due, d.PortDeadline(n.now, p.index(), n.local(d)))
 	}
 	return due
 }

@@ -118,8 +118,7 @@ func (n *Node) lacksTimeToSend(p *port, d *domain) bool {
 	if !d.Transmits(p.index()) || d.FixedReceiver() == instance.NoPort || d.GMPresent() || n.uptime() < idleAfter {
 		return false
 	}
-	view := n.timeBase.View()
-	return d.Served(n.local(d, &view)) == nil
+	return d.Served(n.local(d)) == nil
 }
 
 // linkReason says what the peer delay mechanism has found wrong.

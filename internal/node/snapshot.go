@@ -99,7 +99,7 @@ func (n *Node) domainStatus(d *domain, view *timebase.View, whole status.Sync) s
 		s.Followed = slices.ContainsFunc(n.timeBase.Sources(), agrees)
 	}
 	s.RateRatio = 1
-	if served := d.Served(n.local(d, view)); served != nil {
+	if served := d.Served(n.local(d)); served != nil {
 		s.RateRatio += float64(served.RateAt(n.clocks.CrystalAt(n.now)))
 	}
 	for _, p := range n.ports {

@@ -53,8 +53,7 @@ func (n *Node) useSample(from *port, d *domain, sample instance.Sample) change {
 	default:
 		return c
 	}
-	view := n.timeBase.View()
-	local := n.local(d, &view)
+	local := n.local(d)
 	for _, p := range n.ports {
 		forward := d.Relay(n.now, p.index(), local)
 		if forward {
@@ -89,21 +88,22 @@ func (n *Node) acceptSample(from *port, d *domain, sample *instance.Sample) chan
 }
 
 // local returns what the node has for a domain to serve.
-func (n *Node) local(d *domain, view *timebase.View) instance.Local {
+func (n *Node) local(d *domain) instance.Local {
 	if n.clocks.Primary() == localclock.None {
 		return instance.Local{}
 	}
+	state := n.timeBase.State()
 	return instance.Local{
-		Time:     &view.Time,
-		Unproven: view.State == timebase.Own && d.index == view.Domain && n.report.state != status.Grandmaster,
-		Holdover: view.InHoldover(),
+		Time:     n.timeBase.Time(),
+		Unproven: state == timebase.Own && d.index == n.timeBase.Domain() && n.report.state != status.Grandmaster,
+		Holdover: state == timebase.Holdover || state == timebase.Held,
 	}
 }
 
 // sendSync sends a Sync, which carries the parent's sample if relaying is true.
 func (n *Node) sendSync(p *port, d *domain, relaying bool) change {
 	var c change
-	if d.Leading() && n.timeBase.View().State == timebase.Own {
+	if d.Leading() && n.timeBase.State() == timebase.Own {
 		// A jump of the clock must be known before its time goes out.
 		n.clocks.Check(n.now, n.clocks.Primary())
 		c = n.serveClocks()
@@ -115,8 +115,7 @@ func (n *Node) sendSync(p *port, d *domain, relaying bool) change {
 }
 
 func (n *Node) sendFollowUp(p *port, d *domain, sequenceID uint16, left ptp.Time) {
-	view := n.timeBase.View()
-	followUp := d.FollowUp(p.index(), sequenceID, left, n.local(d, &view))
+	followUp := d.FollowUp(p.index(), sequenceID, left, n.local(d))
 	if followUp.Relayed {
 		p.counters.residence.add(&delayBounds, followUp.Residence)
 	}

@@ -29,7 +29,7 @@ func (n *Node) updateTime(fresh bool) change {
 func (n *Node) offerOf(d *domain, crystal ptp.Time) selector.Offer {
 	estimate := d.Estimate()
 	link := n.parentLink(d, crystal)
-	bias := d.Bias(&link) + n.clocks.RippleError(d.Noise())
+	bias := d.Bias(&link) + n.clocks.RippleError(max(d.Noise(), link.DelayDeviation))
 	if parent := d.Parent(); parent != instance.NoPort && n.ports[parent].up() {
 		bias += n.clocks.PairingError(n.now, n.ports[parent].clock)
 	}

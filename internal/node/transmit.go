@@ -14,8 +14,7 @@ const earlyMargin = time.Millisecond
 // transmit sends whatever a domain has due on a port.
 func (n *Node) transmit(p *port, d *domain) change {
 	var c change
-	view := n.timeBase.View()
-	local := n.local(d, &view)
+	local := n.local(d)
 	for {
 		kind, due := d.Due(n.now, p.index(), local)
 		switch {
@@ -41,8 +40,7 @@ func (n *Node) send(p *port, msg *ptp.Message) {
 
 // flush hands the driver the frames that may leave now.
 func (n *Node) flush(p *port) {
-	var room egress.NetworkTime
-	network := n.guardTime(&room)
+	network := n.guardTime()
 	for {
 		frame, ok := p.egress.Next(n.now, network)
 		if !ok {
@@ -58,14 +56,14 @@ func (n *Node) flush(p *port) {
 	}
 }
 
-// guardTime fills in and returns room if frames must keep to a guard window now, and otherwise returns nil.
-func (n *Node) guardTime(room *egress.NetworkTime) *egress.NetworkTime {
+// guardTime returns the network's time if frames must keep to a guard window now, and otherwise nil.
+func (n *Node) guardTime() *egress.NetworkTime {
 	if n.config.Guard.Cycle == 0 || n.leaving || !n.hasNetworkTime() {
 		return nil
 	}
 	view := n.timeBase.View()
-	*room = egress.NetworkTime{Crystal: *n.clocks.FromMono(), Network: view.Time, Bound: view.Bound(n.clocks.CrystalAt(n.now))}
-	return room
+	n.guard = egress.NetworkTime{Crystal: *n.clocks.FromMono(), Network: view.Time, Bound: view.Bound(n.clocks.CrystalAt(n.now))}
+	return &n.guard
 }
 
 // SendFailed answers a Send that the kernel refused.
@@ -114,8 +112,7 @@ func (n *Node) sent(p *port, payload []byte, stamp ptp.Time) change {
 
 // useDeparture gives the crystal time at which an event message left to the leaf that sent it.
 func (n *Node) useDeparture(p *port, echo *ptp.Message, context *egress.Context, left ptp.Time) change {
-	var room egress.NetworkTime
-	p.egress.CheckGuard(context, left, n.guardTime(&room))
+	p.egress.CheckGuard(context, left, n.guardTime())
 	if p.server != nil {
 		n.followUpToSensors(p, echo.Sequence, left)
 		return 0

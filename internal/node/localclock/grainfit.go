@@ -17,10 +17,14 @@ const (
 	sizeRatio   = 1.25
 	maxCells    = 32
 	narrowEdges = 8
-	// The best model is then refined over fineSteps values to either side.
+	// The best model is promising if its cost is below that share of the cost of none.
+	promising = 0.95
+	// It is then refined over fineSteps values to either side.
 	fineSteps = 6
 	// leastCrossings is how often the requests must change cells, so that no single event can be explained away.
 	leastCrossings = 12
+	// Each half of a batch must show one part in halfParts of what the whole does.
+	halfParts = 3
 	// settling is the number of comparisons that the scoring filter gets to find the trend.
 	settling = 8
 )
@@ -45,7 +49,9 @@ type rateChange struct {
 func (b *batch) fit(present grainModel) (best grainModel, evidence float64) {
 	presentCost, gain := b.bestCost(present)
 	bestCost, bestGain := b.bestCost(grainModel{})
-	if found := b.search(gain); found.size > 0 && b.crossings(found) >= leastCrossings {
+	found, foundCost := b.search(gain)
+	// Refining costs more than the search, and is not spent on a model that is no better than none.
+	if foundCost < bestCost*promising && b.crossings(found) >= leastCrossings {
 		found = b.refine(found, gain)
 		if cost, foundGain := b.bestCost(found); cost < bestCost {
 			best = b.centred(found)
@@ -53,18 +59,16 @@ func (b *batch) fit(present grainModel) (best grainModel, evidence float64) {
 		}
 	}
 	count := len(b.comparisons)
-	if (best.size - present.size).Abs() < present.size*(sizeRatio-1) {
-		return best, float64(count) * math.Log(presentCost/b.cost(best, bestGain))
-	}
-	// A new grain must show all the time, as a jump of the other time can look like one where it happens.
+	gained := math.Log(presentCost / b.cost(best, bestGain))
+	// A grain must show in both halves, as a jump of the other time can look like one where it happens.
 	middle := (settling + count) / 2
 	early := b.costOver(present, gain, settling, middle) / b.costOver(best, bestGain, settling, middle)
 	late := b.costOver(present, gain, middle, count) / b.costOver(best, bestGain, middle, count)
-	return best, float64(count) * math.Log(min(early, late))
+	return best, float64(count) * min(gained, halfParts*math.Log(min(early, late)))
 }
 
-// search returns the best of a coarse grid of models.
-func (b *batch) search(gain float64) grainModel {
+// search returns the best of a coarse grid of models, and its cost.
+func (b *batch) search(gain float64) (best grainModel, bestCost float64) {
 	lowest, highest := b.changes[0].request, b.changes[0].request
 	for _, change := range b.changes {
 		lowest = min(lowest, change.request)
@@ -72,8 +76,7 @@ func (b *batch) search(gain float64) grainModel {
 	}
 	span := highest - lowest
 
-	var best grainModel
-	bestCost := math.Inf(1)
+	bestCost = math.Inf(1)
 	try := func(model grainModel) {
 		if cost := b.cost(model, gain); cost < bestCost {
 			best = model
@@ -94,7 +97,7 @@ func (b *batch) search(gain float64) grainModel {
 			try(grainModel{size: size, edge: lowest + span/2 + share*size})
 		}
 	}
-	return best
+	return best, bestCost
 }
 
 // wideSize returns the best size for a grain with only that edge among the requests. The cost is a parabola in it.

@@ -210,14 +210,15 @@ func (l *Link) measure(roundTrip, turnaround ptp.Span, parent *Parent) drop.Reas
 	return drop.None
 }
 
-// learnRate gives neighborRateRatio a sample, and reports whether that bears it out.
+// learnRate gives neighborRateRatio a sample, and reports whether the rate can still be relied on.
 // A wrong rate spoils the delay by half its error over the turnaround.
 func (l *Link) learnRate(ours, theirs ptp.Time) bool {
-	young := l.neighborRateRatio.Support() <= confirmed
+	support := l.neighborRateRatio.Support()
 	verdict := l.neighborRateRatio.Add(ours, theirs)
-	if verdict == servo.Jumped && young && !l.config.Unfiltered {
+	if verdict == servo.Jumped && support <= confirmed && !l.config.Unfiltered {
 		// The few delays so far rest on a rate that has turned out to be wrong.
 		l.meanLinkDelay.restart()
 	}
-	return verdict == servo.Accepted || verdict == servo.Jumped
+	// A rate that many samples have borne out outlasts a step of the neighbour's clock.
+	return verdict == servo.Accepted || verdict == servo.Jumped || support >= burstExchanges
 }

@@ -126,6 +126,17 @@ func (t *TimeBase) Configure(config Config) {
 // View returns a copy of the node's time, which later changes leave as it is.
 func (t *TimeBase) View() View { return t.view }
 
+// These give parts of the View without copying it. The caller must not write to Time.
+
+// Time returns the mapping from crystal time to the node's.
+func (t *TimeBase) Time() *servo.Mapping { return &t.view.Time }
+
+// State says how the node's time is being kept.
+func (t *TimeBase) State() State { return t.view.State }
+
+// Domain returns the index of the offer that the network's time comes from, or last came from.
+func (t *TimeBase) Domain() int { return t.view.Domain }
+
 // Timescale describes the node's time.
 func (t *TimeBase) Timescale() status.Timescale {
 	if t.view.Origin == OwnClock {
