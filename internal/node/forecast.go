@@ -1,0 +1,145 @@
+package node
+
+import (
+	"math"
+	"time"
+
+	"gptpd/internal/node/localclock"
+	"gptpd/internal/node/timebase"
+	"gptpd/ptp"
+	"gptpd/servo"
+	"gptpd/status"
+)
+
+// Forecasts describe the node's times from one monotonic instant on, for programs that read them later.
+type Forecasts struct {
+	At ptp.Mono
+	// Times has the node's time first, and then each domain's.
+	Times  []Forecast
+	Clocks []ClockForecast
+}
+
+// Forecast is one network time as a line over the monotonic clock.
+type Forecast struct {
+	// Time is zero if the node has none, for lack of a clock.
+	Time ptp.Time
+	Rate ptp.Rate
+	// Bound limits the line's error, if Bounded, and grows by Growth up to the horizon that was asked for.
+	Bounded bool
+	Bound   ptp.Span
+	Growth  ptp.Rate
+	// ReadBound is the part of Bound that comes from reading the primary clock.
+	ReadBound   ptp.Span
+	State       status.State
+	Domain      ptp.Domain
+	Grandmaster ptp.ClockIdentity
+	Timescale   status.Timescale
+}
+
+// ClockForecast is what a clock shows, as a line over the monotonic clock.
+type ClockForecast = localclock.Line
+
+// Forecast describes the node's times from now until horizon has passed. It reuses the memory of into.
+func (n *Node) Forecast(now ptp.Mono, horizon time.Duration, into *Forecasts) {
+	into.At = now
+	into.Times = into.Times[:0]
+	into.Clocks = into.Clocks[:0]
+	view := n.timeBase.View()
+	var span forecastSpan
+	if n.clocks.Primary() != localclock.None {
+		span = n.spanOf(now, horizon)
+		into.Clocks = n.clocks.AppendLines(into.Clocks, now)
+	}
+	own := n.forecastNode(&view, &span)
+	if n.clocks.Primary() == localclock.None && view.InHoldover() {
+		n.forecastCarried(now, horizon, &own)
+	}
+	into.Times = append(into.Times, own)
+	for _, d := range n.domains {
+		if n.config.Redundancy.Mode == NoRedundancy && d.index == view.Domain {
+			into.Times = append(into.Times, own)
+		} else {
+			into.Times = append(into.Times, n.forecastDomain(d, &view, &span, &own))
+		}
+	}
+}
+
+// forecastSpan is the stretch of time that a forecast covers, in crystal time. It is zero if the node has no clock.
+type forecastSpan struct {
+	length     ptp.Span
+	start, end ptp.Time
+	// rate is that of the crystal over the monotonic clock.
+	rate ptp.Rate
+	// startBound and endBound limit the errors of start and end.
+	startBound, endBound ptp.Span
+}
+
+func (n *Node) spanOf(now ptp.Mono, horizon time.Duration) forecastSpan {
+	end := now.Add(horizon)
+	return forecastSpan{
+		length: ptp.SpanOf(horizon), start: n.clocks.CrystalAt(now), end: n.clocks.CrystalAt(end), rate: n.clocks.CrystalRate(now),
+		startBound: n.clocks.MonoError(now), endBound: n.clocks.MonoError(end),
+	}
+}
+
+// line fills in a forecast from a mapping of crystal time, whose own bound leaves out bias.
+func (s *forecastSpan) line(mapping *servo.Mapping, bias ptp.Span, f *Forecast) {
+	if s.length == 0 {
+		f.Bounded = false
+		return
+	}
+	f.Time = mapping.At(s.start)
+	f.Rate = mapping.RateAt(s.start).Times(s.rate)
+	f.ReadBound = s.startBound
+	f.Bound = ptp.Span(math.Hypot(float64(mapping.Bound(s.start)), float64(bias))) + s.startBound
+	// A bound grows ever faster, so the straight line to its end lies above it. A line also leaves out any drift.
+	bend := mapping.At(s.end).Sub(f.Time.Add(s.length.Scale(f.Rate))).Abs()
+	atEnd := ptp.Span(math.Hypot(float64(mapping.Bound(s.end)), float64(bias))) + s.endBound + bend
+	f.Growth = ptp.Rate(max(atEnd-f.Bound, 0) / s.length)
+}
+
+func (n *Node) forecastNode(view *timebase.View, span *forecastSpan) Forecast {
+	d := n.domains[view.Domain]
+	f := Forecast{
+		Bounded: view.State != timebase.Own || n.report.state == status.Grandmaster,
+		State:   n.report.state, Domain: d.Number(), Timescale: n.timeBase.Timescale(),
+	}
+	if d.GMPresent() {
+		f.Grandmaster = d.Best().Grandmaster.Identity
+	}
+	span.line(&view.Time, view.Bias, &f)
+	f.Bound += view.Refused.Abs()
+	return f
+}
+
+// forecastCarried fills in the time that a node carries on the monotonic clock while it has no other.
+func (n *Node) forecastCarried(now ptp.Mono, horizon time.Duration, f *Forecast) {
+	carried := n.timeBase.Carried(now)
+	f.Time = carried.Time
+	f.Rate = carried.Rate
+	f.Bounded = true
+	f.Bound = carried.Bound
+	f.Growth = ptp.Rate((n.timeBase.Carried(now.Add(horizon)).Bound - carried.Bound) / ptp.SpanOf(horizon))
+}
+
+// forecastDomain gives a domain's own time, which the node's clocks need not follow.
+func (n *Node) forecastDomain(d *domain, view *timebase.View, span *forecastSpan, own *Forecast) Forecast {
+	f := Forecast{State: d.State(n.now), Domain: d.Number(), Timescale: d.Timescale()}
+	if d.GMPresent() {
+		f.Grandmaster = d.Best().Grandmaster.Identity
+	}
+	offer := n.offerOf(d, span.start)
+	served := d.Served(n.local(d))
+	switch {
+	case f.State == status.Locked || f.State == status.Holdover || (f.State == status.Grandmaster && served == offer.Time):
+		f.Bounded = true
+		span.line(offer.Time, offer.Bias, &f)
+	case f.State == status.Grandmaster && served != nil:
+		f.Bounded = true
+		span.line(&view.Time, view.Bias, &f)
+	default:
+		f.Time = own.Time
+		f.Rate = own.Rate
+	}
+	return f
+}
