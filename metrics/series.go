@@ -41,6 +41,7 @@ func writeNode(s scope, n *status.Snapshot) {
 	for i := range n.Domains {
 		writeDomain(s.named("domain_").with("domain", number(n.Domains[i].Number)), &n.Domains[i])
 	}
+	writePulses(s, n)
 	if n.Redundancy != nil {
 		writeRedundancy(s.named("redundancy_"), n.Redundancy)
 	}

@@ -136,6 +136,29 @@ groups:
           summary: 'The time on {{ $labels.instance }} would not survive another fault'
           description: '"gptpd status" shows which domain is silent or outvoted.'
 
+      - alert: GptpPulsesFaulty
+        expr: rate(gptp_pps_in_faults_total{fault!="no_fix"}[5m]) > 0.05
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: 'The receiver on {{ $labels.interface }} of {{ $labels.instance }} keeps giving a {{ $labels.fault }}'
+          description: 'Check its cables, and the speed of its serial line.'
+
+      - alert: GptpLeapTableExpired
+        expr: gptp_pps_in_leap_table_expired == 1
+        labels: {severity: warning}
+        annotations:
+          summary: '{{ $labels.instance }} could not announce a leap second'
+          description: 'Update tzdata, or set leap_file.'
+
+      - alert: GptpNotPublishing
+        expr: gptp_published_active == 0
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: 'Applications on {{ $labels.instance }} get no time from gptpd'
+          description: '"gptpd status" says why.'
+
       - alert: GptpSystemClockInactive
         expr: gptp_system_clock_active == 0
         for: 5m

@@ -236,6 +236,48 @@ tests:
               summary: 'The time on bad would not survive another fault'
               description: '"gptpd status" shows which domain is silent or outvoted.'
 
+  - name: GptpPulsesFaulty
+    interval: 1m
+    input_series:
+      - {series: 'gptp_pps_in_faults_total{job="gptpd", instance="bad", interface="eth0", pin="0", fault="false_pulse"}', values: '0+6x20'}
+      - {series: 'gptp_pps_in_faults_total{job="gptpd", instance="good", interface="eth0", pin="0", fault="false_pulse"}', values: '0+1x20'}
+    alert_rule_test:
+      - eval_time: 18m
+        alertname: GptpPulsesFaulty
+        exp_alerts:
+          - exp_labels: {severity: warning, job: gptpd, instance: bad, interface: eth0, pin: "0", fault: false_pulse}
+            exp_annotations:
+              summary: 'The receiver on eth0 of bad keeps giving a false_pulse'
+              description: 'Check its cables, and the speed of its serial line.'
+
+  - name: GptpLeapTableExpired
+    interval: 1m
+    input_series:
+      - {series: 'gptp_pps_in_leap_table_expired{job="gptpd", instance="bad"}', values: '1x3'}
+      - {series: 'gptp_pps_in_leap_table_expired{job="gptpd", instance="good"}', values: '0x3'}
+    alert_rule_test:
+      - eval_time: 2m
+        alertname: GptpLeapTableExpired
+        exp_alerts:
+          - exp_labels: {severity: warning, job: gptpd, instance: bad}
+            exp_annotations:
+              summary: 'bad could not announce a leap second'
+              description: 'Update tzdata, or set leap_file.'
+
+  - name: GptpNotPublishing
+    interval: 1m
+    input_series:
+      - {series: 'gptp_published_active{job="gptpd", instance="bad", format="gptpd"}', values: '0x3'}
+      - {series: 'gptp_published_active{job="gptpd", instance="good", format="gptpd"}', values: '1x3'}
+    alert_rule_test:
+      - eval_time: 2m
+        alertname: GptpNotPublishing
+        exp_alerts:
+          - exp_labels: {severity: warning, job: gptpd, instance: bad, format: gptpd}
+            exp_annotations:
+              summary: 'Applications on bad get no time from gptpd'
+              description: '"gptpd status" says why.'
+
   - name: GptpSystemClockInactive
     interval: 1m
     input_series:

@@ -64,6 +64,7 @@ stage_service() {
 	put "$root/usr/lib/systemd/system" systemd/*.service systemd/*.socket
 	put "$root/usr/lib/udev/rules.d" systemd/*.rules
 	install -D -m 644 systemd/gptpd.sysusers "$root/usr/lib/sysusers.d/gptpd.conf"
+	put "$root/usr/include" include/gptpd_time.h
 	put "$root/usr/share/gptpd/drop-ins" systemd/drop-ins/*
 	put "$root/usr/share/gptpd/configs" configs/*.toml
 	put "$root/usr/share/gptpd/configs/authentication" configs/authentication/*

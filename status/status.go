@@ -54,6 +54,10 @@ type Snapshot struct {
 	Domains     []Domain     `json:"domains"`
 	Redundancy  *Redundancy  `json:"redundancy,omitempty"`
 	SystemClock *SystemClock `json:"system_clock,omitempty"`
+
+	PulseInputs  []PulseInput  `json:"pps_in,omitempty"`
+	PulseOutputs []PulseOutput `json:"pps_out,omitempty"`
+	Publications []Publication `json:"published,omitempty"`
 }
 
 // Sync is how well the clock agrees with one grandmaster.

@@ -238,6 +238,8 @@ func (c *Config) check(root *tomlfile.Table, origin Origin) {
 	if c.SystemClock.Mode == SystemClockOff && c.SystemClock.FixedOffset {
 		system.Errorf("utc_offset", `utc_offset does nothing without a mode; add mode = "follow", "source" or "chrony"`)
 	}
+	c.checkPulses(root)
+	c.checkPublish(root.Table("publish"))
 	seen := map[string]bool{c.ControlSocket: true}
 	for _, path := range slices.Concat(c.Management.Sockets, c.Management.ReadOnlySockets) {
 		if seen[path] {

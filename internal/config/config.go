@@ -27,6 +27,10 @@ type Config struct {
 	SystemClock SystemClock
 	// KeyFile holds the keys that the ports' spp and key_id name. Only Load reads it.
 	KeyFile string
+	// Receivers has one entry for each of Node.PulseInputs, in the same order.
+	Receivers    []Receiver
+	PulseOutputs []PulseOutput
+	Publish      Publish
 	// MetricsListen is a TCP host and port.
 	MetricsListen  string
 	ControlSocket  string
@@ -111,6 +115,7 @@ func Default(profile node.Profile) *Config {
 	return &Config{
 		Node:          node.DefaultConfig(profile),
 		SystemClock:   SystemClock{Mode: SystemClockOff, ChronySocket: "/run/chrony/gptpd.sock"},
+		Publish:       Publish{File: autoFile},
 		MetricsListen: DefaultMetricsListen,
 		ControlSocket: DefaultControlSocket,
 		Management: Management{

@@ -111,6 +111,7 @@ func TestEveryKeyReachesItsField(t *testing.T) {
 		},
 		NICs:          []NIC{{Destination: ptp.MAC{1, 0x1B, 0x19}, Tagged: true, VLAN: 5, Priority: 3, Timestamping: SoftwareTimestamps, OneStep: OneStepAuto}, DefaultNIC()},
 		SystemClock:   SystemClock{Mode: SystemClockChrony, ChronySocket: "/c", AllowArbitrary: true, FixedOffset: true, UTCOffset: 37},
+		Publish:       Publish{File: autoFile},
 		MetricsListen: "[::1]:1", Management: Management{Sockets: []string{"/m"}}, StateDirectory: "/s",
 		LogLevel: slog.LevelWarn, SummaryInterval: time.Minute, Process: Process{RealtimePriority: 40, LockMemory: true},
 	}

@@ -98,6 +98,8 @@ func read(root *tomlfile.Table) (*Config, Origin) {
 		c.Node.Ports, c.NICs = append(c.Node.Ports, port), append(c.NICs, nic)
 		origin.Ports = append(origin.Ports, []*tomlfile.Table{defaults, t})
 	}
+	c.readPulses(root)
+	c.readPublish(root.Table("publish"))
 	c.readService(root)
 	return c, origin
 }

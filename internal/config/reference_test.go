@@ -25,7 +25,7 @@ func readFile(t *testing.T, path string) string {
 // knownKeys lists every key that holds a value. [port_defaults] repeats [[port]], so is left out.
 func knownKeys(t *testing.T) []string {
 	t.Helper()
-	file, err := tomlfile.Parse("f", []byte("[[port]]\n[[port.at_speed]]\n[[domain]]"))
+	file, err := tomlfile.Parse("f", []byte("[[port]]\n[[port.at_speed]]\n[[domain]]\n[[pps_in]]\n[[pps_out]]"))
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -93,7 +93,7 @@ func TestManualHasEveryKeyAndItsDefault(t *testing.T) {
 	expectEveryKey(t, keys)
 	restarts := regexp.MustCompile(`check\("([a-z_.]+)"`).FindAllStringSubmatch(readFile(t, "internal/config/restart.go"), -1)
 	for key, row := range keys {
-		if marked := row[0] != ""; marked != slices.ContainsFunc(restarts, func(m []string) bool { return m[1] == key }) {
+		if marked := row[0] != ""; marked != slices.ContainsFunc(restarts, func(m []string) bool { return m[1] == key || strings.HasPrefix(key, m[1]+".") }) {
 			t.Errorf("%s: the manual is wrong about whether it needs a restart", key)
 		}
 		name, ofPort := strings.CutPrefix(key, "port.")
@@ -101,10 +101,17 @@ func TestManualHasEveryKeyAndItsDefault(t *testing.T) {
 			continue
 		}
 		text := name + " = " + row[1] + "\n" + eth0
+		base := eth0
 		if ofPort {
 			text = eth0 + name + " = " + row[1]
+		} else if table, own, _ := strings.Cut(key, "."); strings.HasPrefix(table, "pps_") {
+			base += "[[" + table + "]]\ninterface = \"eth0\"\n"
+			if own == "baud" || own == "sentence_delay" {
+				base += "time_of_day = \"/dev/ttyS0\"\n"
+			}
+			text = base + own + " = " + row[1]
 		}
-		got, want := parse(t, text), parse(t, eth0)
+		got, want := parse(t, text), parse(t, base)
 		if key == "management.sockets" {
 			want.Management.ReadOnlySockets = nil
 		}

@@ -33,6 +33,8 @@ func (c *Config) Show() string {
 		w.domain(d)
 	}
 	w.redundancy(c.Node.Redundancy)
+	w.pulses(c)
+	w.publish(c.Publish)
 	w.services(c)
 	return w.String()
 }

@@ -106,6 +106,7 @@ func (l *loop) update(change func(*node.Config)) error {
 		return err
 	}
 	l.config = next
+	l.outputsDue = true
 	l.updates.Add(1)
 	if !next.Clock.Steer {
 		l.releaseClocks()
@@ -177,6 +178,8 @@ func (l *loop) describe(now ptp.Mono) *status.Snapshot {
 	if current, ok := l.node.TimeAt(now); ok {
 		s.Time = current.Time.Nanoseconds()
 	}
+	l.publisher.describe(now, s)
+	l.describeOutputs(s)
 	var contested []string
 	for _, c := range l.clocks {
 		c.describe(s.Clocks)

@@ -124,6 +124,10 @@ func (l *loop) finish(c *clock, j *job) {
 	case j.kind == readJob:
 		l.node.ClockRead(phc.Monotonic(), c.id, j.reading)
 	case j.kind == adjustJob:
+		l.publisher.adjusted(c.id, j.outcome.Frequency)
+		if j.outcome.Step != 0 {
+			l.restartOutputs(c)
+		}
 		if j.rival {
 			l.noteRival(c)
 		}
@@ -134,6 +138,7 @@ func (l *loop) finish(c *clock, j *job) {
 // restoreFrequency undoes a reset that the driver may have made.
 func (l *loop) restoreFrequency(c *clock) {
 	if c.hardware != nil {
+		l.restartOutputs(c)
 		l.submit(c, job{kind: restoreJob})
 	}
 }

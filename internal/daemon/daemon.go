@@ -101,6 +101,8 @@ func (d *Daemon) start(ctx context.Context, options Options) (err error) {
 	if err != nil {
 		return err
 	}
+	d.loop.publisher = openPublisher(d.settings, d.log)
+	d.loop.outputs = newPulseOutputs(d.settings.PulseOutputs)
 	d.links.loop = d.loop
 	d.loop.syncLog.setInterval(d.loop.now, d.settings.SummaryInterval)
 	d.work(d.loop.run)
@@ -205,6 +207,7 @@ func (d *Daemon) Reload(ctx context.Context, load func() (*config.Config, error)
 // reloaded returns next with the settings that are tied to the running daemon's sockets and services.
 func reloaded(running, next node.Config) node.Config {
 	next.Identity, next.Seed, next.Clock.Watch = running.Identity, running.Seed, running.Clock.Watch
+	next.PulseInputs = running.PulseInputs
 	for i := range min(len(running.Ports), len(next.Ports)) {
 		if lead := running.Ports[i].LaunchLead; (lead == 0) != (next.Ports[i].LaunchLead == 0) {
 			next.Ports[i].LaunchLead = lead

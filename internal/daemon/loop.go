@@ -47,6 +47,11 @@ type loop struct {
 	feedAt   ptp.Mono
 	outlets
 
+	publisher publisher
+	outputs   []*pulseOutput
+	// outputsDue is true if something has happened that the outputs may depend on.
+	outputsDue bool
+
 	calls    chan *call
 	bellLock sync.RWMutex // keeps the poller open while a caller rings it
 	stopped  chan struct{}
@@ -105,6 +110,7 @@ func (l *loop) identify(address ptp.MAC) {
 // run returns after stop.
 func (l *loop) run() error {
 	err := l.poller.run(l.turn)
+	l.publisher.close()
 	l.bellLock.Lock()
 	close(l.stopped)
 	l.poller.close()
@@ -125,6 +131,7 @@ func (l *loop) stop() {
 	if l.saveAt != ptp.Never {
 		l.save(l.node.Saved(phc.Monotonic()))
 	}
+	l.publisher.withdraw()
 	l.node.Shutdown(phc.Monotonic())
 }
 
@@ -198,11 +205,19 @@ func (l *loop) chores() {
 	if state := l.node.State(); state != l.state {
 		l.state = state
 		l.report(state)
+		l.publisher.hurry()
+		l.outputsDue = true
 		if state.Synchronised() && l.saveAt == ptp.Never {
 			l.saveAt = l.now.Add(firstSave)
 		}
 	}
 	l.logSyncs()
+	if l.now >= l.publisher.due && !l.stopping {
+		l.publisher.publish(l.node)
+	}
+	if l.outputsDue {
+		l.directOutputs()
+	}
 	if l.now >= l.saveAt {
 		l.saveAt = l.now.Add(saveEvery)
 		l.save(l.node.Saved(phc.Monotonic()))
@@ -228,6 +243,7 @@ func (l *loop) notify(notice node.Notice) {
 	if notice.Kind == node.PortChanged {
 		l.diagnose(notice.Reason)
 	}
+	l.timeMayHaveMoved(notice.Kind)
 	limit, name := &l.notices, ""
 	if notice.Port != node.NoPort {
 		limit, name = &l.ports[notice.Port].notices, l.config.Ports[notice.Port].Interface

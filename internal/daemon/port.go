@@ -102,6 +102,7 @@ func (l *loop) attach(id node.PortID, next attachment) (err error) {
 	}
 	l.act()
 	l.detachUnused()
+	l.outputsDue = true
 	return err
 }
 

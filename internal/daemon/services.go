@@ -23,6 +23,10 @@ func (d *Daemon) startServices(ctx context.Context) {
 	s, settings := &d.services, d.settings
 	ctx, s.cancel = context.WithCancel(ctx)
 	s.running.Go(func() { s.systemClock.Run(ctx) })
+	d.startPulseInputs(ctx)
+	for _, output := range d.loop.outputs {
+		s.running.Go(func() { output.run(ctx, d.log) })
+	}
 	if settings.ControlSocket != "" {
 		d.keepServing(ctx, "the status socket", func() (func(context.Context), error) {
 			server, err := control.Listen(settings.ControlSocket, d.Snapshot, d.showSettings)

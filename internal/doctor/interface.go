@@ -7,6 +7,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"gptpd/internal/nic"
+	"gptpd/internal/pins"
 	"gptpd/slot"
 )
 
@@ -27,6 +28,7 @@ func (l *link) check() Section {
 	l.checkTimestamps(out)
 	if l.clock != nil {
 		l.clock.check(out)
+		checkPins(out, pins.CountsOf(l.PHC))
 	}
 	l.checkQueues(out)
 	l.checkBridge(out)

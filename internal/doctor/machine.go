@@ -26,6 +26,7 @@ func Machine(ctx context.Context, names []string, length time.Duration, daemon *
 	checkPrivileges(&machine, capabilities())
 	checkRivals(&machine, rival.Running(), names)
 	checkDaemon(&machine, daemon)
+	checkPulses(&machine, daemon)
 	links, missing := choose(&machine, names, daemon)
 
 	// Each interface has one section for its set-up, and one for its traffic.

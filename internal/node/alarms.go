@@ -40,7 +40,7 @@ func (n *Node) alarms() []status.Alarm {
 			raise("source_outvoted", fmt.Sprintf("domain %d, from %v, disagrees with the time in use", d.Number(), d.Best().Grandmaster.Identity))
 		}
 	}
-	return alarms
+	return append(alarms, n.pulseAlarms()...)
 }
 
 // reportAlarms tells of each alarm that has been raised or has ended, so that none stands with nothing in the log.

@@ -182,7 +182,7 @@ func (c *Config) forServer(p *port) ieee1588.PortConfig {
 }
 
 // expectsOutsideTime reports whether the node may be about to get a time from beside the network.
-func (c *Config) expectsOutsideTime() bool { return c.Clock.Watch }
+func (c *Config) expectsOutsideTime() bool { return c.Clock.Watch || len(c.PulseInputs) > 0 }
 
 // linksKnownGood reports whether a link that is not measured is nothing to complain of.
 func (c *Config) linksKnownGood() bool { return c.Profile == Automotive }

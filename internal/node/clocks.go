@@ -73,6 +73,7 @@ func (n *Node) forgetCrystal() {
 		d.ChangeCrystal()
 	}
 	n.reference = reference{}
+	n.pulses.changeCrystal()
 }
 
 // slip tells every estimate over crystal time that this may have slipped, with that standard deviation.
@@ -88,6 +89,7 @@ func (n *Node) slip(deviation ptp.Span) {
 	if n.reference.estimate != nil {
 		n.reference.estimate.Loosen(deviation)
 	}
+	n.pulses.slip(deviation)
 	n.timeBase.Slip(deviation)
 }
 

@@ -8,6 +8,7 @@ import (
 	"gptpd/internal/node/ieee1588"
 	"gptpd/internal/node/instance"
 	"gptpd/internal/node/pdelay"
+	"gptpd/internal/node/pps"
 	"gptpd/internal/node/timebase/selector"
 	"gptpd/ptp"
 	"gptpd/slot"
@@ -38,6 +39,8 @@ type Config struct {
 	// AlternateCycles gives every other cycle of Guard to Pdelay, and the rest to Sync.
 	AlternateCycles bool
 	Ports           []PortConfig
+	// PulseInputs are receivers that give the node true time, the preferred one first.
+	PulseInputs []pps.Config
 	// Baseline, which only the simulator sets, swaps the filters for a paper's simple servo.
 	Baseline Baseline
 }

@@ -34,6 +34,7 @@ func (n *Node) elect() {
 			n.transmit(p, d)
 		}
 	}
+	n.reportPulses()
 	n.reportState()
 }
 
@@ -73,7 +74,7 @@ func (n *Node) candidacy(d *domain) instance.Candidacy {
 	if own.Priority1 == bmca.NeverLeads {
 		own.Quality.Class = classNeverLeads
 	} else {
-		own.Quality = n.timeBase.Quality(n.now, n.clocks.CrystalAt(n.now), own)
+		own.Quality = n.timeBase.Quality(n.now, n.clocks.CrystalAt(n.now), own, &n.offers.Outside)
 	}
 	candidacy.Eligible = true
 	candidacy.Grandmaster = own

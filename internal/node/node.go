@@ -34,6 +34,7 @@ type Node struct {
 	clocks   localclock.Set
 
 	reference reference
+	pulses    pulses
 	report    report
 	actions   actions
 	// leaving is true once Shutdown has been called.
@@ -79,6 +80,7 @@ func New(now ptp.Mono, config Config, saved Saved) *Node {
 	n.schedule = schedule{grid: grid, due: ptp.Never, review: now, ports: make([]ptp.Mono, len(config.Ports))}
 	n.clocks = localclock.New(n.config.forClocks(), grid)
 	n.timeBase = timebase.New(now, n.config.forTimeBase())
+	n.pulses = newPulses(&n.config)
 	n.offers.Domains = make([]selector.Offer, len(config.Domains))
 
 	random := rand.New(rand.NewPCG(config.Seed, 0))

@@ -49,6 +49,8 @@ func checkReloadable(old, next *Config) error {
 		return errors.New("changing the interfaces, their protocols, or which are shared, needs a restart")
 	case !slices.EqualFunc(next.Domains, old.Domains, sameDomain):
 		return errors.New("changing the domains needs a restart")
+	case !slices.Equal(next.PulseInputs, old.PulseInputs):
+		return errors.New("changing the pulse inputs needs a restart")
 	case is.Mode != was.Mode || is.HasReference != was.HasReference || is.Reference != was.Reference || !slices.Equal(is.Domains, was.Domains):
 		return errors.New("changing the redundancy mode or its domains needs a restart")
 	}

@@ -118,6 +118,8 @@ func (n *Node) currentState(view *timebase.View) status.State {
 		return status.Acquiring
 	case d.Serving() && elected:
 		return status.Grandmaster
+	case n.followsPulses(view) && n.report.inStep:
+		return status.Locked
 	case view.InHoldover():
 		return status.Holdover
 	case d.Serving() || hasGrandmasterAbove(d):

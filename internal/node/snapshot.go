@@ -43,6 +43,7 @@ func (n *Node) Snapshot(now ptp.Mono) *status.Snapshot {
 	for _, d := range n.domains {
 		s.Domains = append(s.Domains, n.domainStatus(d, &view, s.Sync))
 	}
+	s.PulseInputs = n.pulseStatus(&view)
 	if n.config.Redundancy.Mode != NoRedundancy {
 		s.Redundancy = n.redundancyStatus(&view)
 	}

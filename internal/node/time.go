@@ -20,7 +20,7 @@ func (n *Node) updateTime(fresh bool) change {
 	for _, d := range n.domains {
 		n.offers.Domains[d.index] = n.offerOf(d, clock.Crystal)
 	}
-	n.offers.Outside = n.reference.offer(n.now)
+	n.offers.Outside = n.outsideOffer(clock.Crystal)
 	result := n.timeBase.Update(&clock, &n.offers, fresh)
 	n.reportVerdicts()
 	return n.followTime(&result)

@@ -92,6 +92,7 @@ func (c *Config) domainIndex(number ptp.Domain) int {
 func (c *Config) Clone() Config {
 	own := *c
 	own.Ports, own.Domains = slices.Clone(c.Ports), slices.Clone(c.Domains)
+	own.PulseInputs = slices.Clone(c.PulseInputs)
 	own.Redundancy.Domains = slices.Clone(c.Redundancy.Domains)
 	for i := range own.Ports {
 		own.Ports[i].LatencyAt = maps.Clone(own.Ports[i].LatencyAt)

@@ -34,6 +34,8 @@ type Host struct {
 	Notices []Notice
 	// Saved is the state file: Shutdown and Save write it, and Start reads it.
 	Saved node.Saved
+	// Receiver is the latest that was wired to the host, or nil.
+	Receiver *Receiver
 
 	region *region
 	index  int32

@@ -60,6 +60,12 @@ func Full() *status.Snapshot {
 		Redundancy: &status.Redundancy{Mode: "hot-standby", Sources: []status.Source{
 			{Domain: 0, Grandmaster: leader, Verdict: "agrees"}, {Domain: 1, Verdict: "silent"},
 		}},
-		SystemClock: &status.SystemClock{Mode: "follow", Active: true, Offset: 25, Frequency: -300},
+		PulseInputs: []status.PulseInput{
+			{Interface: "eth0", Pin: 1, TimeOfDay: "gpsd", Locked: true, Offset: 12, Noise: 8, Pulses: 88, Faults: map[string]uint64{"missing_pulse": 2}},
+			{Interface: "eth1", TimeOfDay: "system", Reason: "no pulses reach pin 0", ReasonCode: "no_pulses", LeapWarning: "the leap table expired"},
+		},
+		PulseOutputs: []status.PulseOutput{{Interface: "eth0", Period: 1e9, Running: true, Starts: 2}},
+		Publications: []status.Publication{{Format: "gptpd", Path: "/run/gptpd/time", Active: true, Bound: 210, Discontinuities: 1}},
+		SystemClock:  &status.SystemClock{Mode: "follow", Active: true, Offset: 25, Frequency: -300},
 	}
 }

@@ -125,6 +125,13 @@ func details(s *status.Snapshot) []string {
 	if s.Redundancy != nil {
 		r.redundancy(s.Redundancy)
 	}
+	for i := range s.PulseInputs {
+		r.pulseInput(&s.PulseInputs[i])
+	}
+	for i := range s.PulseOutputs {
+		r.pulseOutput(&s.PulseOutputs[i])
+	}
+	r.publications(s.Publications)
 	return r.lines
 }
 

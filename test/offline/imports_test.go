@@ -21,10 +21,11 @@ var layers = [][]string{
 	{"internal/node/auth", "internal/node/autosar"},
 	leaves,
 	{"internal/node"},
-	{clockCalls},
+	{clockCalls, timeFile},
 	{
 		"phc", "metrics", "internal/config", "internal/control", "internal/exporter", "internal/manpages", "internal/mgmt",
 		"internal/netns", "internal/nic", "internal/observe", "internal/ptp4lconf", "internal/ptp4lopt", "internal/rival", "internal/state",
+		"nettime", "internal/gnss", "internal/pins", "internal/publish",
 		"internal/statustest", "internal/statusview", "internal/sysclock", "internal/tomlfile", "internal/version", "internal/yang",
 	},
 	{"internal/daemon", "internal/doctor", "internal/as6802", "internal/sim", "internal/sim/plan", "internal/sim/report", "internal/sim/scenario"},
@@ -39,14 +40,18 @@ var leaves = []string{
 	"internal/node/instance",
 	"internal/node/localclock",
 	"internal/node/pdelay",
+	"internal/node/pps",
 	"internal/node/timebase",
 	"internal/node/timebase/selector",
 }
 
 const pureLayers = 6
 
-// clockCalls is the one internal package that a public one may import. No exported name may use its types.
-const clockCalls = "internal/timex"
+// These are the only internal packages that a public one may import. No exported name may use their types.
+const (
+	clockCalls = "internal/timex"
+	timeFile   = "internal/timefile"
+)
 
 // pureImports are all that the core may use. None of them does I/O by itself.
 var pureImports = []string{
@@ -110,7 +115,7 @@ func TestImportsPointDown(t *testing.T) {
 				t.Errorf("%s needs cgo", pkg)
 			case isOwn && (layerOf(own) < 0 || layerOf(own) > layer):
 				t.Errorf("%s imports %s, which is above it", pkg, own)
-			case isOwn && isPublic(pkg) && !isPublic(own) && own != clockCalls:
+			case isOwn && isPublic(pkg) && !isPublic(own) && own != clockCalls && own != timeFile:
 				t.Errorf("%s is public but imports %s", pkg, own)
 			case !isOwn && layer < pureLayers && !slices.Contains(pureImports, imported):
 				t.Errorf("%s is part of the core but imports %s", pkg, imported)

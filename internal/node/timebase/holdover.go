@@ -87,7 +87,10 @@ func (t *TimeBase) returnToClock(clock *Clock, change *Change) {
 // that it has or carries on. It applies even while the node still follows, so that all backups meet
 // on equal terms when the grandmaster goes. It is used only if it would lose to that
 // grandmaster, so that one who returns leads again.
-func (t *TimeBase) Quality(now ptp.Mono, crystal ptp.Time, own ptp.Grandmaster) ptp.Quality {
+func (t *TimeBase) Quality(now ptp.Mono, crystal ptp.Time, own ptp.Grandmaster, outside *selector.Offer) ptp.Quality {
+	if quality, primary := t.primaryQuality(crystal, own.Quality, outside); primary {
+		return quality
+	}
 	v := &t.view
 	quality := own.Quality
 	if v.Origin != Network {

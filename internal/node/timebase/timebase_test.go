@@ -327,11 +327,11 @@ func TestQualityOfABackup(t *testing.T) {
 		r.offer().Grandmaster = test.lost
 		r.pass(second)
 		r.loseOffer()
-		if got := r.Quality(r.clock.Now, r.clock.Crystal, backup); got.Class != test.want {
+		if got := r.Quality(r.clock.Now, r.clock.Crystal, backup, &selector.Offer{}); got.Class != test.want {
 			t.Errorf("%s: class %d, want %d", name, got.Class, test.want)
 		}
 		r.pass(r.config.Holdover)
-		if got := r.Quality(r.clock.Now, r.clock.Crystal, backup); got != backup.Quality {
+		if got := r.Quality(r.clock.Now, r.clock.Crystal, backup, &selector.Offer{}); got != backup.Quality {
 			t.Errorf("%s: %+v when holdover is over", name, got)
 		}
 	}

@@ -73,7 +73,8 @@ func (t *TimeBase) selectTime(clock *Clock, offers []selector.Offer) selector.Se
 func (t *TimeBase) mayTurnOutside(now ptp.Mono, offers *Offers) bool {
 	v := &t.view
 	waiting := v.FollowsNetwork() || (v.InHoldover() && now.Sub(v.LostAt) < grandmasterWait)
-	if !offers.Outside.Usable || waiting {
+	// A primary reference is as good as any grandmaster that might return, and has been announced already.
+	if !offers.Outside.Usable || (waiting && !isPrimary(&offers.Outside)) {
 		return false
 	}
 	for i := range offers.Domains {

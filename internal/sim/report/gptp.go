@@ -87,6 +87,10 @@ func figuresOf(f *scenario.Figures) []figure {
 	if f.Recovery != nil {
 		figures = append(figures, figure{"recovery", span(*f.Recovery)})
 	}
+	if p := f.Published; p != nil {
+		figures = append(figures, figure{"published bound", fmt.Sprintf("%v mean, %v max", p.MeanBound, p.MaxBound)},
+			figure{"outside it", fmt.Sprintf("%d of %d readings", p.Misses, p.Readings)})
+	}
 	if f.LinkDelayError != nil {
 		figures = append(figures, figure{"link delay error", fmt.Sprintf("%.2fns", float64(*f.LinkDelayError))})
 	}

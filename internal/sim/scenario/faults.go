@@ -14,19 +14,21 @@ import (
 type faultKind string
 
 const (
-	crash        faultKind = "crash"
-	shutdown     faultKind = "shutdown"
-	start        faultKind = "start"
-	stall        faultKind = "stall"
-	mute         faultKind = "mute"
-	linkDown     faultKind = "link-down"
-	linkUp       faultKind = "link-up"
-	step         faultKind = "step"
-	frequency    faultKind = "frequency"
-	clockFailure faultKind = "clock-failure"
-	rateReset    faultKind = "rate-reset"
-	lostStamp    faultKind = "lost-timestamp"
-	lie          faultKind = "lie"
+	crash          faultKind = "crash"
+	shutdown       faultKind = "shutdown"
+	start          faultKind = "start"
+	stall          faultKind = "stall"
+	mute           faultKind = "mute"
+	linkDown       faultKind = "link-down"
+	linkUp         faultKind = "link-up"
+	step           faultKind = "step"
+	frequency      faultKind = "frequency"
+	clockFailure   faultKind = "clock-failure"
+	rateReset      faultKind = "rate-reset"
+	lostStamp      faultKind = "lost-timestamp"
+	lie            faultKind = "lie"
+	noFix          faultKind = "no-fix"
+	unplugReceiver faultKind = "unplug-receiver"
 )
 
 type fault struct {
@@ -45,7 +47,7 @@ func (r *reader) readFaults() {
 		var f fault
 		var name, iface string
 		tomlfile.Need(t, "kind", &f.kind, tomlfile.Enum(
-			crash, shutdown, start, stall, mute, linkDown, linkUp, step, frequency, clockFailure, rateReset, lostStamp, lie))
+			crash, shutdown, start, stall, mute, linkDown, linkUp, step, frequency, clockFailure, rateReset, lostStamp, lie, noFix, unplugReceiver))
 		tomlfile.Need(t, "node", &name, label)
 		if tomlfile.Need(t, "at", &f.at, tomlfile.Duration(time.Millisecond, MaxDuration)) && f.at >= r.duration {
 			t.Errorf("at", "the run ends before this fault, at %s", tomlfile.FormatDuration(r.duration))
@@ -67,6 +69,9 @@ func (r *reader) readFaults() {
 		if f.ports == nil {
 			t.Errorf("interface", "node %s has no interface %s, only %q", tomlfile.Quote(name), tomlfile.Quote(iface), d.linked)
 		}
+		if (f.kind == noFix || f.kind == unplugReceiver) && !r.hasReceiver(d.index) {
+			t.Errorf("kind", "node %s has no pps_in, and so no receiver", tomlfile.Quote(name))
+		}
 		f.node = d.index
 		r.faults = append(r.faults, f)
 	}
@@ -83,7 +88,7 @@ func (f *fault) checkKeys(t *table) {
 		{"by", []faultKind{step, lie}},
 		{"rate", []faultKind{frequency, lie}},
 		{"interface", []faultKind{linkDown, linkUp, lostStamp, lie}},
-		{"for", []faultKind{crash, shutdown, stall, mute, linkDown, step, frequency, clockFailure, lie}},
+		{"for", []faultKind{crash, shutdown, stall, mute, linkDown, step, frequency, clockFailure, lie, noFix, unplugReceiver}},
 	} {
 		if t.Has(key.name) && !slices.Contains(key.kinds, f.kind) {
 			t.Errorf(key.name, "a %s fault takes no %q", f.kind, key.name)
@@ -126,6 +131,10 @@ func (f *fault) inflict(h *sim.Host) {
 		h.Clocks[0].ShiftCrystal(f.rate)
 	case clockFailure:
 		h.Clocks[0].Failure = errors.New("the clock does not answer")
+	case noFix:
+		h.Receiver.NoFix = true
+	case unplugReceiver:
+		h.Receiver.Unplugged = true
 	case rateReset:
 		h.Clocks[0].Reset(sim.LosesRate)
 	case lostStamp:
@@ -152,6 +161,12 @@ func (f *fault) undo(h *sim.Host) {
 		opposite.by, opposite.rate = 0, 0
 	case mute:
 		h.Muted = false
+		return
+	case noFix:
+		h.Receiver.NoFix = false
+		return
+	case unplugReceiver:
+		h.Receiver.Unplugged = false
 		return
 	case clockFailure:
 		h.Clocks[0].Failure = nil

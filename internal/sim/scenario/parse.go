@@ -98,6 +98,7 @@ func (r *reader) read() {
 		r.network.Nodes, r.crystals = append(r.network.Nodes, d.Node), append(r.crystals, d.crystal)
 	}
 	r.readFlows()
+	r.readReceivers()
 	r.readFaults()
 	r.Leader = leader(r.network.Nodes)
 	r.readMeasure()
@@ -207,6 +208,7 @@ func (r *reader) readMeasure() {
 			t.Errorf("from", "measuring must start before the run ends, at %s", tomlfile.FormatDuration(r.duration))
 		}
 		tomlfile.Get(t, "every", &m.every, tomlfile.Duration(time.Microsecond, r.duration))
+		tomlfile.Get(t, "published", &m.published, tomlfile.Bool)
 		r.readNames(t, "reference", &m.references)
 		r.readNames(t, "nodes", &m.nodes)
 		r.readNames(t, "ignore", &ignored)

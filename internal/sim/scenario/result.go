@@ -49,6 +49,8 @@ type Figures struct {
 	LinkDelayError *ptp.Span `json:"link_delay_error_ns,omitempty"`
 	// Overruns counts the frames that missed their window, if any flow has one.
 	Overruns *uint64 `json:"overruns,omitempty"`
+	// Published is nil unless the scenario asks for it.
+	Published *Published `json:"published,omitempty"`
 	// Worst is the size of the largest error over the whole run.
 	Worst []Point `json:"-"`
 }

@@ -104,6 +104,8 @@ func (c *Case) run(ctx context.Context, duration time.Duration, opts Options) (*
 	for i := range linkSamples {
 		s.At(duration-(duration-m.from)/linkSamples*time.Duration(i), m.sampleLinks)
 	}
+	c.wireReceivers(s)
+	published := c.watchPublished(s)
 	c.logEvents(s, r)
 	recovery := c.watchRecovery(s)
 
@@ -125,6 +127,7 @@ func (c *Case) run(ctx context.Context, duration time.Duration, opts Options) (*
 		opts.Progress(float64(s.Now()) / float64(duration))
 	}
 	r.Figures = m.figures()
+	r.Published = published
 	r.Recovery = recovery()
 	r.collect(s, m)
 	return r, nil

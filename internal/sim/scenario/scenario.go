@@ -51,10 +51,11 @@ type Case struct {
 	// Leader is the index of the node that should win the election.
 	Leader int
 
-	network  sim.Network
-	crystals []crystal // by node
-	faults   []fault
-	measure  measure
+	network   sim.Network
+	crystals  []crystal // by node
+	faults    []fault
+	receivers []receiver
+	measure   measure
 }
 
 // Planning is what the planner needs to know beyond the network. Zero means not given.
@@ -86,6 +87,8 @@ type crystal struct {
 type measure struct {
 	from, every time.Duration
 	fromGiven   bool
+	// published asks for the time that applications would read to be measured too.
+	published bool
 	// Each is a node's index; a reference of -1 is true time.
 	references, nodes []int
 }

@@ -1,0 +1,43 @@
+package timebase
+
+import (
+	"math"
+
+	"gptpd/internal/node/timebase/selector"
+	"gptpd/ptp"
+)
+
+const (
+	// classDegraded is for a primary reference's clock once its holdover has ended: IEEE 1588's alternative B, which may follow another.
+	classDegraded   = 187
+	accuracyUnknown = 0xFE
+)
+
+// PrimaryReference is the Grandmaster of an outside offer that is true time itself, as GNSS is. The node's class follows from such an offer.
+func PrimaryReference() ptp.Grandmaster {
+	return ptp.Grandmaster{Quality: ptp.Quality{Class: classPrimary}}
+}
+
+func isPrimary(offer *selector.Offer) bool {
+	return offer.Usable && offer.Grandmaster == PrimaryReference()
+}
+
+// primaryQuality returns the quality of a node that has a primary reference, or whose time last came from one.
+// One that has it stands with class 6 even while it follows another, so that it takes over when that one's fails.
+func (t *TimeBase) primaryQuality(crystal ptp.Time, own ptp.Quality, outside *selector.Offer) (ptp.Quality, bool) {
+	v := &t.view
+	switch {
+	case isPrimary(outside) && v.Refused == 0:
+		own.Class = classPrimary
+		own.Accuracy = accuracyOf(ptp.Span(math.Hypot(float64(outside.Time.Bound(crystal)), float64(outside.Bias))))
+	case v.Origin != Outside || t.source.grandmaster != PrimaryReference():
+		return own, false
+	case v.State == Own:
+		own.Class = classDegraded
+		own.Accuracy = accuracyUnknown
+	default:
+		own.Class = classPrimaryHoldover
+		own.Accuracy = accuracyOf(v.Bound(crystal) + v.Refused.Abs())
+	}
+	return own, true
+}

@@ -1,0 +1,60 @@
+package statusview
+
+import (
+	"encoding/json"
+	"fmt"
+	"io"
+	"strings"
+	"time"
+
+	"gptpd/nettime"
+	"gptpd/ptp"
+	"gptpd/status"
+)
+
+// timeJSON is what `gptpd time --json` prints. The limits are null when nothing vouches for the time.
+type timeJSON struct {
+	Time            int64             `json:"time_ns"`
+	Earliest        *int64            `json:"earliest_ns"`
+	Latest          *int64            `json:"latest_ns"`
+	State           status.State      `json:"state"`
+	Grandmaster     ptp.ClockIdentity `json:"grandmaster"`
+	Timescale       status.Timescale  `json:"timescale"`
+	Discontinuities uint64            `json:"discontinuities"`
+}
+
+// PrintTime writes a reading of the published time.
+func PrintTime(w io.Writer, now nettime.Reading, asJSON bool) error {
+	if asJSON {
+		object := timeJSON{Time: now.Time, State: now.State, Grandmaster: now.Grandmaster, Timescale: now.Timescale, Discontinuities: now.Discontinuities}
+		if now.Bounded() {
+			object.Earliest = &now.Earliest
+			object.Latest = &now.Latest
+		}
+		return json.NewEncoder(w).Encode(object)
+	}
+	const layout = "2006-01-02 15:04:05.000000000"
+	var r report
+	t := time.Unix(0, now.Time).UTC()
+	if now.Timescale.TAI {
+		r.field("", "Time", "%s TAI", t.Format(layout))
+		r.field("", "", "%s UTC", t.Add(-time.Duration(now.Timescale.UTCOffset)*time.Second).Format(layout))
+	} else {
+		r.field("", "Time", "%s", t.Format(layout))
+	}
+	if now.Bounded() {
+		r.field("", "Error bound", "%v", ptp.Span(max(now.Latest-now.Time, now.Time-now.Earliest)))
+	} else {
+		r.field("", "Error bound", "none: nothing vouches for this time")
+	}
+	if now.State == nettime.Stale {
+		r.field("", "State", "stale: the daemon has stopped publishing")
+	} else {
+		r.field("", "State", "%s", now.State)
+	}
+	r.field("", "Grandmaster", "%s", identity(now.Grandmaster))
+	r.field("", "Timescale", "%s", timescale(now.Timescale))
+	r.field("", "Jumps", "%d", now.Discontinuities)
+	_, err := fmt.Fprintln(w, strings.Join(r.lines, "\n"))
+	return err
+}
