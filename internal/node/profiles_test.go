@@ -360,3 +360,12 @@ func TestAnAutomotiveBridgeServesItsOwnTimeAfter20Seconds(t *testing.T) {
 	c.wantSpacing(c.sent(1, 1, ptp.Sync, lost+second), -3)
 	c.staysWithin(50, second, 1, 2)
 }
+
+func TestAutomotiveOwnsUpToAnUnmeasuredLink(t *testing.T) {
+	c := startCapture(t, automotive(2))
+	c.Hosts[1].Cable(0).Delay = 500
+	c.spoil = func(p *sim.Packet, m *ptp.Message) { p.Drop = m.Type == ptp.PdelayReq }
+	c.Run(5 * second)
+	c.wantState(status.Locked, 1)
+	c.staysWithin(c.Hosts[1].Snapshot().ErrorBound, second, 0, 1)
+}

@@ -7,6 +7,8 @@ import (
 )
 
 const (
+	// unmeasuredDelay is the most that a link is taken to delay by until it is measured: meanLinkDelayThresh on copper.
+	unmeasuredDelay ptp.Span = 800
 	// delayDeviations is how many standard deviations of the link delays' error go into the bound. It is tuned.
 	delayDeviations = 4
 	// usualHopNoise is the noise of a Sync over one hop between NICs with the usual tick of 8 ns. It is tuned.
@@ -58,6 +60,10 @@ func (in *Instance) Bias(link *Link) ptp.Span {
 	noise := max(in.tracker.estimator.Noise(), link.DelayDeviation)
 	// Each link's delay is as noisy as its share of a Sync, halved by having two directions and thinned by averaging.
 	bias := delayDeviations*noise/ptp.Span(math.Sqrt(2*float64(max(link.Exchanges, 1)))) + in.tracker.dispute.size
+	if in.parent != NoPort && in.config.NoAnnounce && link.Exchanges == 0 {
+		// With no election to wait for, Sync is used before the link is measured.
+		bias += unmeasuredDelay
+	}
 	var config PortConfig
 	if in.parent != NoPort {
 		config = in.ports[in.parent].config
