@@ -128,3 +128,25 @@ func TestNothingFromASensorMovesTheNodesTime(t *testing.T) {
 	b.staysWithin(50, 2*second, 0, 1)
 	b.wantReason(1, 1, true, "other_transmitter")
 }
+
+func TestTheExtensionsAllocateNothingPerMessage(t *testing.T) {
+	network := ecuLine()
+	for i := range network.Nodes {
+		for j := range network.Nodes[i].Config.Ports {
+			network.Nodes[i].Config.Ports[j].Auth = keyed(t, firstKey, 1)
+		}
+	}
+	port(&network.Nodes[2]).Protocol = node.IEEE1588L2
+	network.Nodes = append(network.Nodes, line(4).Nodes[3])
+	network.Links = line(4).Links
+	b := start(t, network, 20*second)
+	request := layout.Append(nil, &ptp.Message{Header: ptp.Header{Type: layout.DelayReq}})
+	allocations := testing.AllocsPerRun(20, func() {
+		b.Hosts[2].Inject(1, ptp.MAC{2}, request)
+		b.Run(second)
+	})
+	// The simulator allocates the frame that is injected.
+	if answered := b.port(2, 1).Sent["delay_resp"]; allocations > 2 || answered != 21 {
+		b.fail("%v allocations a second, and %d answers", allocations, answered)
+	}
+}

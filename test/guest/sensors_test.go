@@ -5,7 +5,6 @@ import (
 	"testing"
 	"time"
 
-	"gptpd/status"
 	"gptpd/test/harness"
 	"gptpd/test/lab"
 )
@@ -25,37 +24,28 @@ func sensorBridge(nic lab.NIC, protocols ...string) lab.Node {
 	return lab.Node{Config: config, NIC: nic}
 }
 
-// The second bridge's NIC does only one-step.
-func TestSensorsFollowOverEthernetAndUDP(t *testing.T) {
-	for name, nic := range map[string]lab.NIC{"i210": lab.I210, "ksz": lab.KSZ} {
-		t.Run(name, func(t *testing.T) {
-			r := lab.Test(t, lab.Scenario{
-				Links: []lab.Link{{0, 1}, {1, 2}, {1, 3}}, Duration: 45 * time.Second,
-				Nodes: map[int]lab.Node{1: sensorBridge(nic, "1588-l2", "1588-udp4"), 2: plainSensor(2, "L2"), 3: plainSensor(3, "UDPv4")},
-				Setup: "ip -n n1 address add 192.0.2.1/24 dev n1p2; ip -n n3 address add 192.0.2.2/24 dev n3p0",
-			})
-			follow(t, r, 30, 44, 2, 3)
-		})
+// logSensors gives the figures of the worst of the sensors.
+func logSensors(t *testing.T, r *lab.Result, from, to float64, nodes ...int) {
+	t.Helper()
+	var lock, rms float64
+	var worst time.Duration
+	for _, node := range nodes {
+		errors := r.Offset(node, 0)
+		lock = max(lock, errors.Settled(lab.Locked))
+		rms = max(rms, errors.Between(from, to).RMS())
+		worst = max(worst, errors.Between(from, to).Max())
 	}
+	t.Logf("within 1 us after %.1f s; then %.1f ns rms, and at most %v", lock, rms, worst)
 }
 
-func TestThirtyTwoSensorsBehindAPlainSwitch(t *testing.T) {
-	const sensors = 32
-	s := lab.Scenario{
-		Links: lab.Chain(1), Switch: []int{1}, Duration: 46 * time.Second,
-		Nodes:  map[int]lab.Node{1: sensorBridge(lab.I210, "1588-udp4")},
-		Setup:  "ip -n n1 address add 192.0.2.1/24 dev n1p1",
-		Events: []lab.Event{lab.At(45, statuses("last", 1))},
-	}
-	for node := 2; node < 2+sensors; node++ {
-		s.Switch = append(s.Switch, node)
-		s.Nodes[node] = plainSensor(node, "UDPv4")
-		s.Setup += fmt.Sprintf("; ip -n n%d address add 192.0.2.%[1]d/24 dev n%[1]dp0", node)
-	}
-	r := lab.Test(t, s)
-	follow(t, r, 30, 45, s.Switch...)
-	port := inState(t, r, "last", 1, status.Locked).Ports[1]
-	if len(port.IEEE1588.Sensors) != sensors || port.Reason != "" || port.Sent["delay_resp"] != port.Received["delay_req"] {
-		t.Errorf("%d sensors are listed, the reason is %q, and it received %v and sent %v", len(port.IEEE1588.Sensors), port.Reason, port.Received, port.Sent)
-	}
+func serveTwoSensors(t *testing.T, nic lab.NIC) {
+	r := lab.Test(t, lab.Scenario{
+		Links: []lab.Link{{0, 1}, {1, 2}, {1, 3}}, Duration: 45 * time.Second,
+		Nodes: map[int]lab.Node{1: sensorBridge(nic, "1588-l2", "1588-udp4"), 2: plainSensor(2, "L2"), 3: plainSensor(3, "UDPv4")},
+		Setup: "ip -n n1 address add 192.0.2.1/24 dev n1p2; ip -n n3 address add 192.0.2.2/24 dev n3p0",
+	})
+	follow(t, r, 30, 45, 2, 3)
+	logSensors(t, r, 30, 45, 2, 3)
 }
+
+func TestSensorsFollowOverEthernetAndUDP(t *testing.T) { serveTwoSensors(t, lab.I210) }

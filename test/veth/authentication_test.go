@@ -12,6 +12,7 @@ import (
 	"syscall"
 	"testing"
 
+	"gptpd/ptp"
 	"gptpd/status"
 	"gptpd/test/harness"
 )
@@ -57,6 +58,24 @@ func TestKeysRollOverOnReloadAndStaySecret(t *testing.T) {
 			if !bytes.Equal(mac.Sum(nil)[:16], icv) {
 				w.Fatalf("%s sent %x", frame.Port, message)
 			}
+		}
+	})
+}
+
+// Each frame costs the longest MAC that a frame can.
+func TestAFloodOfForgedFramesStaysOnItsPort(t *testing.T) {
+	harness.Isolated(t, func(w *harness.World) {
+		keys := w.WriteFile("keys", "spp 7\n1 SHA256-128 s3cret\n")
+		w.Must(os.Chmod(keys, 0o600))
+		forged, err := (&ptp.Message{
+			Header: ptp.Header{Type: ptp.Announce, SDO: ptp.SDOGPTP}, Announce: ptp.AnnounceBody{Path: make([]ptp.ClockIdentity, 170)},
+		}).AppendBinary(nil)
+		w.Must(err)
+		forged = append(append(forged, 0x80, 0x09, 0, 22, 7, 0, 0, 0, 0, 1), make([]byte, 16)...)
+		binary.BigEndian.PutUint16(forged[2:], uint16(len(forged)))
+		flooded := checkFlood(w, func([]byte) []byte { return forged }, "spp = 7", "key_id = 1", "[authentication]", fmt.Sprintf("key_file = %q", keys))
+		if flooded.ReasonCode != "auth_altered" || flooded.Dropped["auth_altered"] == 0 || flooded.Received["announce"] != 0 {
+			w.Errorf("the flooded port is %+v", flooded)
 		}
 	})
 }
