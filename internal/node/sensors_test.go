@@ -145,8 +145,7 @@ func TestTheExtensionsAllocateNothingPerMessage(t *testing.T) {
 		b.Hosts[2].Inject(1, ptp.MAC{2}, request)
 		b.Run(second)
 	})
-	// The simulator allocates the frame that is injected.
-	if answered := b.port(2, 1).Sent["delay_resp"]; allocations > 2 || answered != 21 {
+	if answered := b.port(2, 1).Sent["delay_resp"]; allocations > 0 || answered != 21 {
 		b.fail("%v allocations a second, and %d answers", allocations, answered)
 	}
 }

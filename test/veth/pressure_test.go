@@ -19,7 +19,8 @@ import (
 )
 
 // checkFlood sends what next gives into a bridge's spare port, at several times the rate that a port takes.
-func checkFlood(w *harness.World, next func(buffer []byte) []byte) {
+// It returns the status of that port, whose table ends with keys.
+func checkFlood(w *harness.World, next func(buffer []byte) []byte, keys ...string) status.Port {
 	w.Cable("a0", "b0")
 	w.Cable("b1", "c0")
 	w.Cable("b2", "flood")
@@ -27,7 +28,7 @@ func checkFlood(w *harness.World, next func(buffer []byte) []byte) {
 	patient := "[port_defaults]\nsync_timeout = 24\n"
 	grandmaster := w.Gptpd(harness.Leader + patient + harness.Port("a0"))
 	identity := grandmaster.Status().Identity
-	bridge, station := w.Gptpd(patient+harness.Port("b0")+harness.Port("b1")+harness.Port("b2")), w.Gptpd(patient+harness.Port("c0"))
+	bridge, station := w.Gptpd(patient+harness.Port("b0")+harness.Port("b1")+harness.Port("b2", keys...)), w.Gptpd(patient+harness.Port("c0"))
 	station.Await("it follows the grandmaster", func(s *status.Snapshot) bool { return s.Grandmaster == identity })
 	bridge.AwaitLock()
 	was := station.AwaitLock()
@@ -67,6 +68,7 @@ func checkFlood(w *harness.World, next func(buffer []byte) []byte) {
 	if lines := strings.Count(bridge.Log(), "\n"); lines > 100 {
 		w.Errorf("it logged %d lines", lines)
 	}
+	return s.Ports[2]
 }
 
 func TestFloodOfJunk(t *testing.T) {
