@@ -168,7 +168,7 @@ func decodeSecret(value string) (string, error) {
 	prefix, rest, hasPrefix := strings.Cut(value, ":")
 	switch {
 	case strings.ContainsFunc(value, func(r rune) bool { return r < ' ' || r > '~' }):
-		return "", errors.New("the key has a character that is not ASCII, whose bytes depend on the editor; write it with HEX:")
+		return "", errors.New("the key has a character that is not ASCII, whose bytes depend on the editor; write it in hexadecimal")
 	case !hasPrefix:
 		return value, nil
 	case prefix == "ASCII":
@@ -186,8 +186,7 @@ func decodeSecret(value string) (string, error) {
 		}
 		return string(secret), nil
 	case slices.Contains([]string{"ASCII", "HEX", "B64"}, strings.ToUpper(prefix)):
-		// ptp4l would take the prefix for part of the key, which is hardly what was meant.
-		return "", errors.New("write the key's prefix in capitals: ASCII:, HEX: or B64:")
+		return "", errors.New("write the key's prefix in capitals, as ptp4l knows only ASCII:, HEX: and B64: and would take this one for part of the key")
 	}
 	return value, nil
 }
