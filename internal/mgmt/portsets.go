@@ -96,7 +96,7 @@ func (v view) portCorrections() fields {
 	if !ok {
 		latency = port.Latency
 	}
-	return fields{}.interval(latency.Egress).interval(latency.Ingress).interval(port.Asymmetry)
+	return fields{}.hostInterval(latency.Egress).hostInterval(latency.Ingress).hostInterval(port.Asymmetry)
 }
 
 func (v view) portProperties() fields {

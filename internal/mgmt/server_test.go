@@ -3,6 +3,7 @@ package mgmt
 import (
 	"bytes"
 	"context"
+	"encoding/binary"
 	"encoding/hex"
 	"errors"
 	"fmt"
@@ -224,7 +225,8 @@ func TestSettingsAndRefusals(t *testing.T) {
 	d := newDaemon(1)
 	dir := serve(t, d)
 	rw, ro := dial(t, dir+"/rw", "a"), dial(t, dir+"/ro", "b")
-	const corrections = "0000000000640000 0000000000c88000 fffffffffffd0000"
+	raw, _ := binary.Append(nil, binary.NativeEndian, []int64{100 << 16, 401 << 15, -3 << 16})
+	corrections := hex.EncodeToString(raw)
 	noPort := encode(actionGet, idPort, "")
 	noPort[42] = 0
 	for _, test := range []struct {
@@ -244,7 +246,7 @@ func TestSettingsAndRefusals(t *testing.T) {
 		{rw, encode(actionSet, 0x2007, "0100"), "0005 2007 00000000"},
 		{rw, encode(actionGet, 0x7777, ""), "0002 7777 00000000"},
 		{rw, encode(actionSet, 0xC00C, corrections), "c00c" + corrections},
-		{rw, encode(actionSet, 0xC00C, "7f"+corrections[2:]), "0004 c00c 00000000"},
+		{rw, encode(actionSet, 0xC00C, "7f7f7f7f7f7f7f7f"+corrections[16:]), "0004 c00c 00000000"},
 		{rw, encode(actionSet, 0xC006, "0100"), "c006 0100"},
 		{rw, encode(actionSet, 0xC006, "0200"), "0004 c006 00000000"},
 		{ro, encode(actionCommand, 0x200E, ""), "0006 200e 00000000"},

@@ -131,7 +131,7 @@ func setPortSettings(data []byte) (change, error) {
 
 // setPortCorrections makes the latencies hold at every link speed, as they do in ptp4l.
 func setPortCorrections(data []byte) (change, error) {
-	at := func(offset int) ptp.Span { return ptp.Correction(wire.Uint64(data[offset:])).Span() }
+	at := func(offset int) ptp.Span { return hostIntervalAt(data[offset:]) }
 	latency := node.Latency{Egress: at(0), Ingress: at(8)}
 	asymmetry := at(16)
 	if max(latency.Egress.Abs(), latency.Ingress.Abs(), asymmetry.Abs()) > ptp.SpanOf(maxCorrection) {

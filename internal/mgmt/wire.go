@@ -119,8 +119,15 @@ func (f fields) u16(v uint16) fields  { return wire.AppendUint16(f, v) }
 func (f fields) u32(v uint32) fields  { return wire.AppendUint32(f, v) }
 func (f fields) u64(v uint64) fields  { return wire.AppendUint64(f, v) }
 
-// counter is little-endian, unlike everything else.
+// counter is little-endian.
 func (f fields) counter(v uint64) fields { return binary.LittleEndian.AppendUint64(f, v) }
+
+// hostInterval is in the machine's own byte order, which is how linuxptp sends and reads PORT_CORRECTIONS_NP.
+func (f fields) hostInterval(s ptp.Span) fields {
+	return binary.NativeEndian.AppendUint64(f, uint64(ptp.CorrectionOf(s)))
+}
+
+func hostIntervalAt(b []byte) ptp.Span { return ptp.Correction(binary.NativeEndian.Uint64(b)).Span() }
 
 func (f fields) interval(s ptp.Span) fields       { return f.u64(uint64(ptp.CorrectionOf(s))) }
 func (f fields) rate(r ptp.Rate) fields           { return f.u32(uint32(ptp.ScaledRateOf(r))) }
