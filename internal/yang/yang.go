@@ -95,7 +95,10 @@ func timePropertiesOf(t status.Timescale) timePropertiesDS {
 
 func portOf(p *status.Port, state *status.PortState) port {
 	mechanism := "p2p"
-	if p.CMLDS {
+	switch {
+	case p.IEEE1588 != nil:
+		mechanism = "e2e"
+	case p.CMLDS:
 		mechanism = "common-p2p"
 	}
 	return port{
