@@ -229,4 +229,5 @@ func keyFile(s scope, o *option) {
 		return
 	}
 	s.set(o, inTable("authentication"), "key_file", quoted(o.value))
+	s.warn(o, "gptpd refuses a key file that others may read; for the service, give it mode 640 and the group gptpd")
 }

@@ -98,7 +98,7 @@ var conversions = []conversion{
 	single("no first step", usual+"first_step_threshold 0.0\n", "clock first_step_threshold = off", "never step"),
 	single("only the later threshold", usual+"first_step_threshold 0\nstep_threshold 0.5\nmax_frequency 500000\n", "clock step_threshold = 500ms; clock max_slew = 500ppm", ""),
 	single("ports", usual+"ingressLatency 3600\n[eth1]\nmasterOnly 1\ndelayAsymmetry -12\ningressLatency 5\n",
-		"eth1 role = transmitter; eth1 asymmetry = -12ns; eth1 ingress_latency = 5ns; eth0 ingress_latency = 3600ns; eth0 role = auto", ""),
+		"eth1 role = transmitter; eth1 asymmetry = -12ns; eth1 ingress_latency = 5ns; eth0 ingress_latency = 3600ns; eth0 role = auto", "applies it once"),
 	single("peer delay elsewhere", usual+"p2p_dst_mac 01:1B:19:00:00:00\n", "eth0 destination = 01:80:c2:00:00:0e; eth0 pdelay_destination = 01:1b:19:00:00:00", ""),
 	single("one step", usual+"twoStepFlag 0\n", "eth0 one_step = sync", ""),
 	single("one step for peer delay", usual+"time_stamping p2p1step\n", "eth0 one_step = p2p", ""),

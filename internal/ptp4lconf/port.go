@@ -38,7 +38,7 @@ func portRules() []namedRule {
 func nicRules() []namedRule {
 	return []namedRule{
 		{"ptp_minor_version", given(number("minor_version", decimal))},
-		{"delayAsymmetry", given(number("asymmetry", nanoseconds))},
+		{"delayAsymmetry", given(asymmetry)},
 		{"ingressLatency", given(number("ingress_latency", nanoseconds))},
 		{"egressLatency", given(number("egress_latency", nanoseconds))},
 		{"socket_priority", number("socket_priority", decimal)},
@@ -259,6 +259,14 @@ func minLinkDelay(s scope, o *option) {
 		return
 	}
 	o.needless("ptp4l applies it only with follow_up_info 1 and asCapable auto")
+}
+
+func asymmetry(s scope, o *option) {
+	number("asymmetry", nanoseconds)(s, o)
+	if !o.is("0") && s.get("transportSpecific").is("1") && s.get("delay_mechanism").is("P2P") {
+		s.warn(o, "gptpd applies it once; linuxptp 4.4 also adds it to the link delay, which doubles it beside another ptp4l, "+
+			"so check a value that was found by trial")
+	}
 }
 
 func address(key string) rule {

@@ -80,6 +80,9 @@ func (m *importer) renderHeading(p *page) {
 	case mode != nil && mode.value != `"source"`:
 		p.add("# Under systemd, mode = %s needs the drop-in %s.conf.", mode.value, strings.Trim(mode.value, `"`))
 	}
+	if len(m.settingsAt(inTable("management"))) > 0 {
+		p.add("# Under systemd, a management socket must be in /run/ptp or /run/gptpd.")
+	}
 	for _, warning := range m.warnings {
 		p.add("# Warning: %v.", warning)
 	}
