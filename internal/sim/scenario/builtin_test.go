@@ -59,10 +59,37 @@ func under(t *testing.T, figure string, got, limit ptp.Span) {
 	}
 }
 
+// The limits below are two to three times the figures in docs/papers.md, which leaves room for other random draws and no more.
+
+func TestCarRealistic(t *testing.T) {
+	onSeeds(t, only(t, "car-realistic"), 1, func(t *testing.T, r *Result) {
+		under(t, "mean_ns", r.Mean, 20)
+		under(t, "max_ns", r.Max, 400)
+	})
+}
+
+func TestCarAtStandardRates(t *testing.T) {
+	onSeeds(t, only(t, "car-standard-rates"), 1, func(t *testing.T, r *Result) {
+		under(t, "median_ns", r.Median, 80)
+		under(t, "max_ns", r.Max, 2000)
+	})
+}
+
+func TestCarInThePapersWindow(t *testing.T) {
+	onSeeds(t, only(t, "car-paper-window"), 3, func(t *testing.T, r *Result) {
+		under(t, "mean_ns", r.Mean, 150)
+		under(t, "max_ns", r.Max, 800)
+	})
+}
+
+func TestCarFailoverOnThePapersTimeline(t *testing.T) {
+	onSeeds(t, only(t, "car-failover-paper-timeline"), 3, func(t *testing.T, r *Result) { under(t, "max_ns", r.Max, 200) })
+}
+
 func TestCarSlotsTraffic(t *testing.T) {
 	onSeeds(t, only(t, "car-slots-traffic"), 3, func(t *testing.T, r *Result) {
-		under(t, "mean_ns", r.Mean, 27)
-		under(t, "max_ns", r.Max, 86)
+		under(t, "mean_ns", r.Mean, 0.5)
+		under(t, "max_ns", r.Max, 5)
 		if f := r.Flows[0]; f.Delivered < uint64(r.Duration/(301*time.Microsecond)) {
 			t.Errorf("only %d frames of traffic arrived", f.Delivered)
 		}
@@ -73,48 +100,44 @@ func TestCarSlots(t *testing.T) {
 	s := only(t, "car-slots")
 	s.SetDuration(600 * time.Millisecond)
 	onSeeds(t, s, 2, func(t *testing.T, r *Result) {
-		under(t, "mean_ns", r.Mean, 27)
-		under(t, "max_ns", r.Max, 86)
+		under(t, "mean_ns", r.Mean, 0.6)
+		under(t, "max_ns", r.Max, 5)
 	})
 }
 
-// Without slots, the model must show the paper's collisions at about the paper's size.
+// Requests that all leave at once queue behind each other, and requests on the nodes' own timers do not.
 func TestCarWithoutSlots(t *testing.T) {
-	for name, paper := range map[string]Errors{"car-plain": {Mean: 14_658, Max: 89_085}, "car-traffic": {Mean: 17_270, Max: 102_830}} {
-		t.Run(name, func(t *testing.T) {
-			s := only(t, name, "the paper's servo")
-			s.SetDuration(200 * time.Millisecond)
-			onSeeds(t, s, 2, func(t *testing.T, r *Result) {
-				simple := r.Variants[0]
-				under(t, "the distance from the paper's mean", (simple.Mean - paper.Mean).Abs(), paper.Mean/3)
-				under(t, "the distance from the paper's max", (simple.Max - paper.Max).Abs(), paper.Max/3)
-				under(t, "gptpd's median", r.Median, simple.Median)
-			})
-		})
-	}
+	s := only(t, "car-traffic", "the paper's servo", "requests on each node's own timer")
+	s.SetDuration(time.Second + 100*time.Millisecond)
+	onSeeds(t, s, 1, func(t *testing.T, r *Result) {
+		under(t, "gptpd's median", r.Median, 3)
+		under(t, "a hundred times that", 100*r.Median, r.Variants[0].Median)
+		under(t, "max_ns on their own timers", r.Variants[1].Max, 4)
+	})
 }
 
 func TestCarFrequency(t *testing.T) {
 	s := only(t, "car-frequency", "the paper's servo", "the paper's servo, frequency sync off")
 	s.SetDuration(1200 * time.Millisecond)
 	onSeeds(t, s, 2, func(t *testing.T, r *Result) {
-		under(t, "max_ns", r.Max, 100)
+		under(t, "max_ns", r.Max, 5)
 		under(t, "the median with frequency sync", r.Variants[0].Median, r.Variants[1].Median/3)
 	})
 }
 
 func TestCarFailover(t *testing.T) {
 	onSeeds(t, only(t, "car-failover"), 3, func(t *testing.T, r *Result) {
-		under(t, "max_ns", r.Max, 50)
+		under(t, "max_ns", r.Max, 5)
 		under(t, "recovery_ns", ptp.SpanOf(*r.Recovery), 2_500_000)
 		under(t, "the Sync timeout", 1_900_000, ptp.SpanOf(*r.Recovery))
 	})
 }
 
 func TestCarGPTP(t *testing.T) {
-	onSeeds(t, only(t, "car-gptp"), 3, func(t *testing.T, r *Result) {
-		under(t, "link_delay_error_ns", *r.LinkDelayError, 0.5)
-		under(t, "max_ns", r.Max, 1)
+	onSeeds(t, only(t, "car-gptp", "noise and heat"), 3, func(t *testing.T, r *Result) {
+		under(t, "link_delay_error_ns", *r.LinkDelayError, 0.004)
+		under(t, "max_ns", r.Max, 0.005)
+		under(t, "max_ns with noise and heat", r.Variants[0].Max, 50)
 	})
 }
 
@@ -123,15 +146,15 @@ func TestLine64(t *testing.T) {
 }
 
 func TestHotStandby(t *testing.T) {
-	onSeeds(t, only(t, "hot-standby"), 3, func(t *testing.T, r *Result) { under(t, "max_ns", r.Max, 30) })
+	onSeeds(t, only(t, "hot-standby"), 3, func(t *testing.T, r *Result) { under(t, "max_ns", r.Max, 20) })
 }
 
 func TestVoteBadGrandmaster(t *testing.T) {
 	s := only(t, "vote-bad-grandmaster", "voting, against true time", "plain gPTP, against true time")
 	onSeeds(t, s, 3, func(t *testing.T, r *Result) {
-		under(t, "max_ns", r.Max, 200)
+		under(t, "max_ns", r.Max, 100)
 		// Clients would also stay close to masters that followed the grandmaster into error.
-		under(t, "the vote's distance from true time", r.Variants[0].Max, 2000)
+		under(t, "the vote's distance from true time", r.Variants[0].Max, 250)
 		under(t, "the grandmaster's step", 10_000, r.Variants[1].Max)
 	})
 }
@@ -139,7 +162,7 @@ func TestVoteBadGrandmaster(t *testing.T) {
 func TestVoteBadMaster(t *testing.T) {
 	s := only(t, "vote-bad-master", "plain gPTP")
 	onSeeds(t, s, 3, func(t *testing.T, r *Result) {
-		under(t, "max_ns", r.Max, 200)
+		under(t, "max_ns", r.Max, 25)
 		under(t, "the smaller lie", 7000, r.Variants[0].Max)
 	})
 }
@@ -148,6 +171,8 @@ func TestVotePeriods(t *testing.T) {
 	s := only(t, "vote-periods", "2s, the paper's gPTP", "125ms, voting", "125ms, the paper's gPTP")
 	onSeeds(t, s, 3, func(t *testing.T, r *Result) {
 		slowPaper, fast, fastPaper := r.Variants[0], r.Variants[1], r.Variants[2]
+		under(t, "median_ns", r.Median, 900)
+		under(t, "median_ns at 125 ms", fast.Median, 200)
 		under(t, "the vote's median at 2 s", r.Median, slowPaper.Median)
 		under(t, "the vote's median at 125 ms", fast.Median, fastPaper.Median)
 		under(t, "the vote's gain at 125 ms", fastPaper.Median-fast.Median, slowPaper.Median-r.Median)
