@@ -117,6 +117,9 @@ func (k *Keeper) Run(ctx context.Context) {
 			k.options.Log.Warn("another program may steer the system clock; "+rivalAdvice, "running", names)
 		}
 	}
+	if k.options.Mode == config.SystemClockSource {
+		k.prime(ctx)
+	}
 	// With the mode off there is no timer, as any that is pending makes each sleep of the daemon dearer.
 	var ticks <-chan time.Time
 	var changed <-chan struct{}
@@ -135,6 +138,19 @@ func (k *Keeper) Run(ctx context.Context) {
 		case <-ticks:
 		case <-changed:
 		}
+	}
+}
+
+// prime gives the node enough of the system's time to take it before any link is measured.
+// At the usual pace, a receiver would first lock to the NIC's own time, which is often 37 s off.
+func (k *Keeper) prime(ctx context.Context) {
+	const (
+		samples = 3
+		gap     = 10 * time.Millisecond
+	)
+	for range samples {
+		k.cycle(ctx)
+		time.Sleep(gap)
 	}
 }
 
