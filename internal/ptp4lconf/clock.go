@@ -2,6 +2,7 @@ package ptp4lconf
 
 import (
 	"fmt"
+	"path/filepath"
 	"slices"
 	"strings"
 	"time"
@@ -228,6 +229,11 @@ func keyFile(s scope, o *option) {
 		o.needless("no port has an spp")
 		return
 	}
-	s.set(o, inTable("authentication"), "key_file", quoted(o.value))
+	path := o.value
+	if absolute, err := filepath.Abs(path); err == nil && path != "" && !filepath.IsAbs(path) {
+		path = absolute
+		s.warn(o, "the path is taken from the present folder, as %s", path)
+	}
+	s.set(o, inTable("authentication"), "key_file", quoted(path))
 	s.warn(o, "gptpd refuses a key file that others may read; for the service, give it mode 640 and the group gptpd")
 }

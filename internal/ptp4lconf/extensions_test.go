@@ -31,14 +31,15 @@ func TestAuthentication(t *testing.T) {
 	for _, c := range []conversion{
 		single("by port", usual+"sa_file /etc/keys\nspp 3\nactive_key_id 4000000000\n[eth1]\nspp -1\n[eth2]\nspp 0\nactive_key_id 2\n",
 			"authentication key_file = /etc/keys; eth0 spp = 3; eth0 key_id = 4000000000; eth2 spp = 0; eth2 key_id = 2; eth1", "may read"),
+		single("relative", usual+"sa_file keys\nspp 3\nactive_key_id 1\n", "eth0 spp = 3", "from the present folder; may read"),
 		single("unused", usual+"sa_file /etc/keys\n", "eth0", ""),
 	} {
 		t.Run(c.name, c.check)
 	}
 	// To go on without authentication would be no conversion.
-	_, err := files{"f": usual + "sa_file keys\nspp 3\nactive_key_id 1\n"}.convert("f -i eth0")
-	if !strings.Contains(fmt.Sprint(err), "absolute path") {
-		t.Errorf("a relative path gave %v", err)
+	_, err := files{"f": usual + "sa_file /etc/keys\nspp 3\n"}.convert("f -i eth0")
+	if !strings.Contains(fmt.Sprint(err), "key_id") {
+		t.Errorf("a port with no key gave %v", err)
 	}
 }
 
@@ -49,6 +50,7 @@ func TestTs2phc(t *testing.T) {
 			"its file", "f pins.cfg -i eth0", files{"f": usual, "pins.cfg": pins},
 			"pps_in interface = eth0; pps_in pin = 2; pps_in channel = 1; pps_in time_of_day = system; pps_in cable_delay = 40ns; pps_in pulse_width = 100ms", "class 6",
 		},
+		{"its file alone", "pins.cfg", files{"pins.cfg": pins}, "pps_in pin = 2; eth0 sync_interval = 125ms; eth0 protocol = gptp", "no ptp4l is named; class 6"},
 		flags("NMEA", "--free_running 1 --ts2phc '-c eth0 -s nmea --ts2phc.nmea_serialport /dev/ttyUSB0 --ts2phc.extts_polarity falling' --phc2sys '-s eth0 -w'",
 			"pps_in time_of_day = /dev/ttyUSB0; pps_in baud = 9600; pps_in edge = falling; clock steer = true; system_clock mode = follow", "class 6"),
 		flags("NMEA over TCP", "--ts2phc '-c eth0 -s nmea --ts2phc.nmea_remote_host ::1 --ts2phc.nmea_remote_port 2947 --ts2phc.pulserate 5'",

@@ -86,7 +86,8 @@ func (m *importer) sortProcesses() error {
 		m.plain = m.plain[1:]
 	}
 	if len(m.domains) == 0 {
-		return &tomlfile.Error{File: m.cmlds[0].name, Message: "it only measures links for other ptp4l processes (transportSpecific 2); name their files with it"}
+		m.domains = m.cmlds[:1]
+		m.cmlds = m.cmlds[1:]
 	}
 	for i, p := range m.domains {
 		for _, earlier := range m.domains[:i] {

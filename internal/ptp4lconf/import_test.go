@@ -132,6 +132,7 @@ var conversions = []conversion{
 	flags("phc2sys of a stranger", "--phc2sys '-s eth7 -w'", "system_clock mode = follow", "-s eth7: unsupported"),
 	flags("phc2sys feeds chronyd", "--phc2sys '-a -r -E refclock_sock --refclock_sock_address /run/c'", "system_clock mode = chrony; system_clock chrony_socket = /run/c; clock steer = true", ""),
 	{"no file", "-2 -P -i eth0 --transportSpecific 1 --follow_up_info 1 --path_trace_enabled 1 --syncReceiptTimeout 4", nil, "eth0 sync_timeout = 4", ""},
+	single("the CMLDS server alone", cmlds, "eth0 max_link_delay = 900ns", "name their files with it; transportSpecific 2; path_trace_enabled; syncReceiptTimeout"),
 	single("CMLDS without its server", usual+"delay_mechanism COMMON_P2P\n", "eth0", "name its file too"),
 	{
 		"CMLDS", "server.cfg one.cfg -i eth0 zero.cfg",
@@ -215,7 +216,7 @@ func TestRefusals(t *testing.T) {
 		{"f", receiver + "[eth0]\n[eth1]", "f:18: clientOnly 1: eth0 and eth1 are both fixed receivers"},
 		{"f", car + "[eth0]\n[eth1]", "needs a fixed role"},
 		{"f", strings.Repeat("verbose 1\n", 3_000), "more than 2000"},
-		{"f -i eth0", cmlds, "name their files with it"},
+		{"f -i eth0", "[security_association]\nspp 1\n1 SHA256 secret\n", "f:1: this is a file of keys"},
 		{"f -i eth0 other.cfg", usual, "other.cfg: file does not exist"},
 		{"--ptp4l '-f f -i eth0' --ptp4l '-f f -i eth1'", usual, "both run domain 0"},
 		{"-i eth0", "", "name a ptp4l file"},

@@ -40,6 +40,9 @@ func parse(name string, data []byte) (*process, error) {
 			if section = strings.TrimSpace(header); !closed || section == "" || strings.ContainsAny(section, "[]") {
 				return nil, fail("this is not a ptp4l section such as [global] or [eth0]")
 			}
+			if strings.EqualFold(section, "security_association") {
+				return nil, fail("this is a file of keys, which needs no import; give the file whose sa_file names it")
+			}
 			if lower := strings.ToLower(section); lower == global || lower == unicastTable {
 				section = lower
 			} else {

@@ -81,6 +81,10 @@ func (s scope) warnUnlessGPTP() {
 	if s.process.speaksGPTP(s.section) {
 		return
 	}
+	if s.process.servesCMLDS() {
+		s.warn(s.get("transportSpecific"), "this ptp4l only measured links for others; name their files with it")
+		return
+	}
 	for _, name := range []string{"network_transport", "delay_mechanism", "transportSpecific"} {
 		o := s.get(name)
 		if o.judge(); o.fate == unsupported || o.is("Auto") {

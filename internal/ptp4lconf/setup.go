@@ -20,6 +20,8 @@ type ReadFile func(name string) ([]byte, error)
 type setup struct {
 	read                   ReadFile
 	ptp4l, phc2sys, ts2phc []*process
+	// lacksPtp4l is true if ptp4l holds only a stand-in.
+	lacksPtp4l bool
 }
 
 // readSetup reads the import's arguments. Each file among them is one process, and the flags of ptp4l go to them all.
@@ -81,6 +83,8 @@ func (s *setup) addFiles(files []string, flags []argument) error {
 	case len(processes) > 0:
 	case slices.ContainsFunc(flags, func(a argument) bool { return a.letter != 'i' }) && len(s.ptp4l) == 0:
 		processes = append(processes, &process{name: "ptp4l"})
+	case len(s.ptp4l) == 0 && len(s.ts2phc) > 0:
+		processes = append(processes, s.standIn())
 	case len(s.ptp4l) == 0:
 		return usagef("name a ptp4l file to convert, and any interfaces after -i")
 	default:

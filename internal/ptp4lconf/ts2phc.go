@@ -1,6 +1,7 @@
 package ptp4lconf
 
 import (
+	"errors"
 	"net"
 	"slices"
 	"strings"
@@ -35,7 +36,29 @@ func (s *setup) addTs2phc(text string) error {
 	return nil
 }
 
+// standIn is the ptp4l of a set-up that names only ts2phc. It runs 802.1AS on ts2phc's interfaces.
+func (s *setup) standIn() *process {
+	s.lacksPtp4l = true
+	p := &process{name: "ptp4l"}
+	for _, pair := range strings.Fields(`network_transport=L2 delay_mechanism=P2P transportSpecific=1 follow_up_info=1 path_trace_enabled=1
+		ptp_dst_mac=01:80:C2:00:00:0E priority1=248 priority2=248 logSyncInterval=-3 logAnnounceInterval=0 syncReceiptTimeout=3 neighborPropDelayThresh=800`) {
+		name, value, _ := strings.Cut(pair, "=")
+		p.add(&option{section: global, name: name, value: value, origin: p.name, implied: true, typed: name + " " + value + ", as in 802.1AS"})
+	}
+	for _, each := range s.ts2phc {
+		for _, name := range each.interfaces {
+			if !strings.HasPrefix(name, "/") {
+				p.addInterface(name)
+			}
+		}
+	}
+	return p
+}
+
 func (m *importer) convertPulses() {
+	if m.lacksPtp4l {
+		m.warnings = append(m.warnings, errors.New("no ptp4l is named, so the ports get the usual settings of 802.1AS; name its file too, if there is one"))
+	}
 	for _, p := range m.ts2phc {
 		for _, iface := range p.interfaces {
 			m.convertPin(p, iface)
