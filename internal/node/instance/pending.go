@@ -32,8 +32,8 @@ func (in *Instance) watchElection(now ptp.Mono, gmChanged bool) {
 		} else {
 			listened = true
 		}
-		intervals := time.Duration(p.config.AnnounceReceiptTimeout) + lateAnnounces
-		patience = max(patience, intervals*p.config.AnnounceInterval.Duration())
+		interval := p.config.AnnounceInterval.Duration()
+		patience = max(patience, time.Duration(p.config.AnnounceReceiptTimeout)*interval+lateAnnounces*interval)
 	}
 	first := joined && !listened
 	if first || (joined || gmChanged) && isOrdinary(in.best.Grandmaster) {
