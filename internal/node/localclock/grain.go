@@ -17,6 +17,8 @@ const (
 	lastBatch  = 512
 	// A batch that fills within shortestBatch has changes so close together that no grain matters.
 	shortestBatch ptp.Span = 2e9
+	// A gap of gapIntervals times the usual between comparisons ends a batch.
+	gapIntervals = 16
 	// maxChanges bounds the changes of frequency in a batch.
 	maxChanges = 2 * lastBatch
 	// After a batch that showed nothing new, comparisons are skipped: twice as many each time, up to maxRest.
@@ -101,6 +103,9 @@ func (g *grain) compare(at, reference ptp.Time) {
 		return
 	}
 	b := &g.batch
+	if b.endsBefore(at.Sub(g.origin)) {
+		g.interrupt()
+	}
 	if len(b.comparisons) == 0 {
 		g.origin = at
 		g.reference = reference
@@ -114,6 +119,16 @@ func (g *grain) compare(at, reference ptp.Time) {
 	if full || count == firstBatch || count == 2*firstBatch {
 		g.review(full)
 	}
+}
+
+// endsBefore reports whether a comparison comes after a gap. Whatever the two times did in that could pass for a grain.
+func (b *batch) endsBefore(next ptp.Span) bool {
+	intervals := len(b.comparisons) - 1
+	if intervals < 1 {
+		return false
+	}
+	last := b.comparisons[intervals].at
+	return next-last > gapIntervals*last/ptp.Span(intervals)
 }
 
 // review looks for a better model in the batch, which may grow further unless it is full.
