@@ -284,8 +284,8 @@ func TestAColdReceiverMayCorrectItselfButAnEstablishedCountStands(t *testing.T) 
 
 func TestTheSystemClockIsBelievedOnlyWhenItWasCorrected(t *testing.T) {
 	b := newBench(t, today, system)
-	for drift := range time.Duration(1200) {
-		b.systemOff(drift*ms, Kernel{})
+	for drift := range 1200 {
+		b.systemOff(time.Duration(drift)*ms, Kernel{})
 		b.run(1)
 	}
 	b.right()
