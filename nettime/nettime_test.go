@@ -188,7 +188,7 @@ func testReader(t *testing.T, read reader) {
 	refused(d.path, -1, "hardware", -900*time.Millisecond, "stepped")
 	d.publish(t, func(f *node.Forecasts) {
 		f.Clocks = nil
-		f.Times[0] = node.Forecast{State: status.Freerun}
+		f.Times[0] = node.Forecast{Time: ptp.TimeOf(day), State: status.Freerun}
 	})
 	refused(d.path, -1, "hardware", 0, "does not use")
 	if r, err := read(d.path, -1, "now", 0); err != nil || r.Bounded() || r.State != status.Freerun || r.Discontinuities != 1 {

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"runtime"
 	"runtime/debug"
 
 	"golang.org/x/sys/unix"
@@ -87,14 +86,13 @@ func (s *shared) write(touch func()) (err error) {
 	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
 	defer func() {
 		problem := recover()
-		if _, isFault := problem.(interface {
-			runtime.Error
-			Addr() uintptr
-		}); isFault {
-			err = fmt.Errorf("%s: %w", s.file.Name(), errTruncated)
-		} else if problem != nil {
+		if problem == nil {
+			return
+		}
+		if info, statErr := s.file.Stat(); statErr != nil || info.Size() >= int64(len(s.mapping)) {
 			panic(problem)
 		}
+		err = fmt.Errorf("%s: %w", s.file.Name(), errTruncated)
 	}()
 	touch()
 	return nil
