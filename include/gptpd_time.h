@@ -47,7 +47,7 @@ enum {
 struct gptpd_reading {
 	/* It never goes back while discontinuities stays the same. */
 	int64_t time;
-	/* The grandmaster's time lies between these. They are INT64_MIN and INT64_MAX when nothing vouches for it. */
+	/* The grandmaster's time lies between these. They are INT64_MIN and INT64_MAX when there is no error bound. */
 	int64_t earliest, latest;
 	uint64_t discontinuities;
 	uint8_t grandmaster[8];

@@ -66,7 +66,7 @@ func writeSync(s scope, y *status.Sync) {
 	s.gauge("steps_removed", float64(y.StepsRemoved), "Hops from the grandmaster.")
 	s.flag("timescale_tai", y.Timescale.TAI, "1 if the grandmaster's time is TAI, 0 if it is arbitrary.")
 	s.gauge("utc_offset_seconds", float64(y.Timescale.UTCOffset), "TAI minus UTC, as the grandmaster gives it.")
-	s.flag("utc_offset_valid", y.Timescale.UTCOffsetValid, "1 if the grandmaster vouches for the UTC offset.")
+	s.flag("utc_offset_valid", y.Timescale.UTCOffsetValid, "1 if the grandmaster marks the UTC offset as valid.")
 	s.gauge("leap_seconds", float64(y.Timescale.Leap), "1 or -1 when this UTC day ends with a leap second.")
 	s.flag("time_traceable", y.Timescale.TimeTraceable, "1 if the time is traceable to a primary reference.")
 	s.flag("frequency_traceable", y.Timescale.FrequencyTraceable, "1 if the frequency is traceable to a primary reference.")

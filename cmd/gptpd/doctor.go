@@ -20,7 +20,7 @@ func doctorCommand() *cobra.Command {
 	command := &cobra.Command{
 		Use:   "doctor [IFACE...]",
 		Short: "Check this machine, its links or a capture, and say what to change",
-		Long: `Doctor checks privileges, rival daemons and, for each interface, timestamping,
+		Long: `Doctor checks privileges, other time daemons and, for each interface, timestamping,
 access to its clock, queue disciplines, bridge forwarding and Energy-Efficient
 Ethernet. It then listens and says what is on the wire. With no interface named,
 it takes all that are up. It changes nothing and sends nothing, so it is safe
@@ -60,7 +60,7 @@ cannot check.`,
 			case err != nil:
 				return exitError{2, err.Error()}
 			case document.Report.Count(doctor.Problem) > 0:
-				return errors.New("gPTP will not work until the problems above are mended")
+				return errors.New("gPTP will not work until the problems above are fixed")
 			}
 			return nil
 		},

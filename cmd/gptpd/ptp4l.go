@@ -38,7 +38,7 @@ func linuxptpAdvice(flag string) string {
 	case "-m":
 		return "ptp4l; gptpd always logs to standard error, and `gptpd status --watch` shows the offset"
 	case "-O":
-		return "phc2sys; its equal is utc_offset under [system_clock]"
+		return "phc2sys; its equivalent is utc_offset under [system_clock]"
 	case "-a", "-r", "-w":
 		return "phc2sys; `gptpd run --system-clock follow` does its work"
 	}

@@ -75,9 +75,9 @@ func (c *Config) loadKeys() error {
 		found := slices.IndexFunc(associations, func(a *auth.Association) bool { return a.SPP == wanted.SPP })
 		switch {
 		case found < 0:
-			return fmt.Errorf("%s: no association has the spp %d that port %s names; add one, or mend spp", c.KeyFile, wanted.SPP, port.Interface)
+			return fmt.Errorf("%s: no association has the spp %d that port %s names; add one, or correct spp", c.KeyFile, wanted.SPP, port.Interface)
 		case !associations[found].Has(port.Auth.KeyID):
-			return fmt.Errorf("%s: spp %d has no key %d, which port %s signs with; add it, or mend key_id", c.KeyFile, wanted.SPP, port.Auth.KeyID, port.Interface)
+			return fmt.Errorf("%s: spp %d has no key %d, which port %s signs with; add it, or correct key_id", c.KeyFile, wanted.SPP, port.Auth.KeyID, port.Interface)
 		}
 		port.Auth.Association = associations[found]
 	}

@@ -129,7 +129,7 @@ func checkDomain(c *node.Config, i int, origin Origin) {
 	}
 	for _, name := range slices.Sorted(maps.Keys(d.Roles)) {
 		if !slices.Contains(names, name) {
-			at.giver("roles").Table("roles").Errorf(name, "no [[port]] has the interface %s; add one, or mend the name", tomlfile.Quote(name))
+			at.giver("roles").Table("roles").Errorf(name, "no [[port]] has the interface %s; add one, or correct the name", tomlfile.Quote(name))
 		}
 	}
 	switch transmitters, off := len(ports[node.Transmitter]), len(ports[node.Off]); {
@@ -137,7 +137,7 @@ func checkDomain(c *node.Config, i int, origin Origin) {
 	case off == len(c.Ports):
 		at.errorf("roles", `every port is "off" in domain %d; remove the domain, or give a port a role in it`, d.Number)
 	case d.Priority1 == neverLeads && transmitters+off == len(c.Ports):
-		at.errorf("priority1", `priority1 = 255 means never lead, but domain %d has only transmitters, so it would have no time; lower priority1, or make a port a "receiver"`, d.Number)
+		at.errorf("priority1", `priority1 = 255 means never grandmaster, but domain %d has only transmitters, so it would have no time; lower priority1, or make a port a "receiver"`, d.Number)
 	}
 }
 
@@ -233,7 +233,7 @@ func (c *Config) check(root *tomlfile.Table, origin Origin) {
 	}
 	system := root.Table("system_clock")
 	if c.SystemClock.Mode == SystemClockSource && len(c.Node.Ports) > 0 && !canLead(&c.Node) {
-		system.Errorf("mode", `mode "source" is for a grandmaster, but priority1 = 255 or a fixed receiver keeps this node from leading; did you mean "follow"?`)
+		system.Errorf("mode", `mode "source" is for a grandmaster, but priority1 = 255 or a fixed receiver keeps this node from being grandmaster; did you mean "follow"?`)
 	}
 	if c.SystemClock.Mode == SystemClockOff && c.SystemClock.FixedOffset {
 		system.Errorf("utc_offset", `utc_offset does nothing without a mode; add mode = "follow", "source" or "chrony"`)

@@ -29,7 +29,7 @@ func (o Overrides) Check() error {
 	case o.ReceiverOnly && o.HasPriority1:
 		return errors.New("--receiver-only makes the priority 255; leave out one of the two flags")
 	case o.SystemClock == SystemClockSource && (o.ReceiverOnly || o.Priority1 == neverLeads):
-		return errors.New("--system-clock source is for a grandmaster, but this node is never to lead; did you mean follow?")
+		return errors.New("--system-clock source is for a grandmaster, but this node can never be one; did you mean follow?")
 	}
 	return nil
 }

@@ -148,7 +148,7 @@ func (c *Config) checkPulseInput(t *tomlfile.Table, i int) {
 	system := input.TimeOfDay == pps.SystemClock
 	switch {
 	case len(c.Node.Ports) > 0 && !canLead(&c.Node):
-		t.Errorf("", "[[pps_in]] is for a grandmaster, but priority1 = 255 or a fixed receiver keeps this node from leading")
+		t.Errorf("", "[[pps_in]] is for a grandmaster, but priority1 = 255 or a fixed receiver keeps this node from being grandmaster")
 	case !c.Node.Clock.Timescale.TAI:
 		t.Errorf("", `pulses give TAI; remove timescale from [clock]`)
 	case c.SystemClock.Mode == SystemClockSource:

@@ -16,9 +16,9 @@ func (c *Config) Warnings() []string {
 			"different times can pull them apart; add a second compression master and list both in redundancy.domains, "+
 			"as voting-dual-sync-master.toml does", r.Domains[0])}
 	case r.Mode == node.Vote && r.Faults == 0:
-		return []string{"with faults = 0 the vote leaves nobody out, so one liar moves it; vote over four or more domains, with faults = 1"}
+		return []string{"with faults = 0 the vote leaves nobody out, so one faulty master moves it; vote over four or more domains, with faults = 1"}
 	case r.Mode == node.Vote && sources <= 3*r.Faults:
-		return []string{fmt.Sprintf("with faults = %d it takes %d domains to keep several voters together when a master has two faces, "+
+		return []string{fmt.Sprintf("with faults = %d it takes %d domains to keep several voters together when a master sends each a different time, "+
 			"and %d are listed", r.Faults, 3*r.Faults+1, sources)}
 	}
 	return nil

@@ -67,8 +67,8 @@ func Run(ctx context.Context, options Options) error {
 }
 
 const introduction = `Each keeps a software clock with a deliberately wrong crystal. An error is the
-true difference from the leader's clock. These are software timestamps, good
-for microseconds; a NIC's hardware timestamps are good for nanoseconds.
+true difference from the grandmaster's clock. These are software timestamps,
+good for microseconds; a NIC's hardware timestamps are good for nanoseconds.
 
     primary ---+            +--- camera
                +-- bridge --+

@@ -39,7 +39,7 @@ func TestFailover(t *testing.T) {
 			t.Parallel()
 			ctx, cancel := context.WithCancel(t.Context())
 			defer cancel()
-			out := &until{phrase: "the backup leads", cancel: cancel}
+			out := &until{phrase: "the backup is grandmaster", cancel: cancel}
 			err := Run(ctx, Options{Duration: 16 * time.Second, Out: out, InProcess: inProcess})
 			if text := out.String(); err != nil || !strings.Contains(text, "The backup took over") || strings.Contains(text, "\x1b") {
 				t.Errorf("%v after:\n%s", err, text)

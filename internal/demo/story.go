@@ -110,7 +110,7 @@ func (s *story) advance(next *scene, together bool, worst ptp.Span) {
 		next.news = append(next.news, "killed the primary, with no warning to the others")
 	case s.killed != 0 && s.recovered == 0:
 		s.recovered = next.elapsed
-		next.news = append(next.news, "the backup leads, and every node is locked to it")
+		next.news = append(next.news, "the backup is grandmaster, and every node is locked to it")
 	}
 }
 

@@ -58,15 +58,15 @@ type liveView struct {
 }
 
 const (
-	rowFormat  = "%-8s %7s  %-11s  %-7s  %10s %9s  %s"
-	rowWidth   = 62 // without the history
+	rowFormat  = "%-8s %7s  %-11s  %-11s  %10s %9s  %s"
+	rowWidth   = 66 // without the history
 	maxHistory = 80
 )
 
 func (v *liveView) show(s scene) {
 	columns := v.columns() - 1
 	room := min(max(columns-rowWidth, 0), maxHistory)
-	lines := []string{fmt.Sprintf(rowFormat, "NODE", "CRYSTAL", "STATE", "LEADER", "TRUE ERROR", "BOUND", "ERROR HISTORY")}
+	lines := []string{fmt.Sprintf(rowFormat, "NODE", "CRYSTAL", "STATE", "GRANDMASTER", "TRUE ERROR", "BOUND", "ERROR HISTORY")}
 	for m, row := range s.rows {
 		lines = append(lines, v.line(member(m), row, member(m) == s.reference, room))
 	}

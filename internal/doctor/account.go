@@ -98,14 +98,14 @@ func (s *sender) explainLead(out *Section) {
 	a, gm := &s.announce, &s.announce.Grandmaster
 	switch {
 	case s.announced && s.sends(ptp.Sync):
-		out.add(Fine, "", "%v leads, with the time of grandmaster %v, %s away (priority1 %d, class %d, priority2 %d)",
+		out.add(Fine, "", "%v sends the time of grandmaster %v, %s away (priority1 %d, class %d, priority2 %d)",
 			s.identity, gm.Identity, counted(int(a.StepsRemoved), "step"), gm.Priority1, gm.Quality.Class, gm.Priority2)
 	case s.announced:
 		out.add(Fine, "", "%v offers grandmaster %v (priority1 %d, class %d, priority2 %d), and sends no Sync",
 			s.identity, gm.Identity, gm.Priority1, gm.Quality.Class, gm.Priority2)
 		return
 	case s.sends(ptp.Sync):
-		out.add(Fine, "", "%v leads; with no whole Announce, its grandmaster is unknown", s.identity)
+		out.add(Fine, "", "%v sends Sync; with no complete Announce, its grandmaster is unknown", s.identity)
 	default:
 		return
 	}
@@ -132,7 +132,7 @@ func (s *sender) explainTime(out *Section) {
 	case s.flags&ptp.UTCOffsetValid == 0:
 		out.add(Note, "", "its timescale is TAI, with a UTC offset of %d s that is not marked valid; gptpd and phc2sys use it all the same", a.UTCOffset)
 	case a.UTCOffset < 10:
-		out.add(Warning, "correct the grandmaster's UTC offset, which has been 37 s since 2017", "its timescale is TAI, but it vouches for a UTC offset of %d s", a.UTCOffset)
+		out.add(Warning, "correct the grandmaster's UTC offset, which has been 37 s since 2017", "its timescale is TAI, but it marks a UTC offset of %d s as valid", a.UTCOffset)
 	default:
 		out.add(Fine, "", "its timescale is TAI, with a valid UTC offset of %d s", a.UTCOffset)
 	}

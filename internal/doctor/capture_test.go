@@ -147,7 +147,7 @@ func TestHealthyLinkInEveryFormat(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			_, text := examine(t, file)
-			says(t, text, "020000.fffe.000001-1 leads, with the time of grandmaster 020000.fffe.000009, 2 steps", "48 Sync every 125ms",
+			says(t, text, "020000.fffe.000001-1 sends the time of grandmaster 020000.fffe.000009, 2 steps", "48 Sync every 125ms",
 				"6 Pdelay_Req every 1s", "is about 300ns", "2026-01-01 00:00:05", "valid UTC offset of 37 s", `"802.1as"`, "0 problems, 0 warnings")
 		})
 	}
@@ -257,9 +257,9 @@ func TestDamagedFiles(t *testing.T) {
 	}
 	whole := plain(healthy())
 	_, text := examine(t, whole[:len(whole)-5])
-	says(t, text, "cut short after 119 frames", "leads")
+	says(t, text, "cut short after 119 frames", "sends the time of")
 	_, text = examine(t, append(whole, bytes.Repeat([]byte{0xFF}, 16)...))
-	says(t, text, "cannot be read past 120 frames", "leads")
+	says(t, text, "cannot be read past 120 frames", "sends the time of")
 }
 
 func TestMemoryIsBounded(t *testing.T) {

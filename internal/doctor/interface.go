@@ -91,7 +91,7 @@ func (l *link) checkTimestamps(out *Section) {
 	case l.CanStamp && !l.Hardware() && !l.Enabled:
 		out.add(Note, "", "the NIC has hardware timestamps, and may show its clock once it is up")
 	case l.CanStamp && !l.Hardware():
-		out.add(Warning, "load that driver; gptpd takes the clock up when it comes", "the NIC has hardware timestamps, but its clock's driver is not loaded")
+		out.add(Warning, "load that driver; gptpd uses the clock as soon as it appears", "the NIC has hardware timestamps, but its clock's driver is not loaded")
 	case !l.Hardware() && l.DriverStamps:
 		out.add(Warning, betterNIC, "only software timestamps: gptpd works, to within microseconds, and steers no hardware clock")
 	case !l.Hardware():

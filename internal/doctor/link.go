@@ -104,7 +104,7 @@ func (t *traffic) explainNoSync(out *Section) {
 	leads := func(s *sender) bool { return s.announced && s.announce.Grandmaster.Priority1 != bmca.NeverLeads }
 	switch {
 	case t.any(func(s *sender) bool { return s.announced }) && !t.any(leads):
-		out.add(Problem, "give one node a clock.priority1 below 255", "nobody sends Sync, because every clock on offer has priority1 255 and may not lead")
+		out.add(Problem, "give one node a clock.priority1 below 255", "nobody sends Sync, because every clock that announces has priority1 255 and cannot be grandmaster")
 	case !t.anySends(ptp.PdelayResp):
 		out.add(Note, "start gptpd on this link", "nobody sends Sync, as is right until Pdelay_Req is answered")
 	case t.cutAnswers && len(t.senders) == 1:

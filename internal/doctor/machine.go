@@ -112,7 +112,7 @@ func checkPrivileges(out *Section, effective uint32) {
 
 func checkRivals(out *Section, programs []rival.Program, interfaces []string) {
 	if !slices.ContainsFunc(programs, func(p rival.Program) bool { return p.Name != "gptpd" }) {
-		out.add(Fine, "", "no rival time daemon is running")
+		out.add(Fine, "", "no other time daemon is running")
 	}
 	for _, p := range programs {
 		here := slices.IndexFunc(interfaces, func(name string) bool { return slices.Contains(p.Arguments, name) })
@@ -120,7 +120,7 @@ func checkRivals(out *Section, programs []rival.Program, interfaces []string) {
 		case p.Name == "gptpd":
 			out.add(Note, "gptpd status says how it is doing", "%v is running", p)
 		case p.PTP && here >= 0:
-			out.add(Problem, "stop it before starting gptpd; gptpd config import converts a ptp4l file", "%v is a rival on %s", p, interfaces[here])
+			out.add(Problem, "stop it before starting gptpd; gptpd config import converts a ptp4l file", "%v is already running on %s", p, interfaces[here])
 		case p.PTP:
 			out.add(Warning, "stop it, unless it uses other interfaces and clocks", "%v is running, and two daemons cannot share a port or a clock", p)
 		case p.HardwareClock:

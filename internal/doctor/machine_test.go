@@ -56,5 +56,5 @@ func TestPrivilegesAndRivals(t *testing.T) {
 		{Name: "phc2sys", PID: 6, HardwareClock: true},
 		{Name: "chronyd", PID: 7, SystemClock: true},
 	}, []string{"eth0"})
-	says(t, printed(Report{out}), "needs: CAP_NET_ADMIN", "ptp4l (pid 5) is a rival on eth0", "phc2sys (pid 6)", "chronyd (pid 7) steers", "1 problem, 2 warnings")
+	says(t, printed(Report{out}), "needs: CAP_NET_ADMIN", "ptp4l (pid 5) is already running on eth0", "phc2sys (pid 6)", "chronyd (pid 7) steers", "1 problem, 2 warnings")
 }

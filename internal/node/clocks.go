@@ -54,7 +54,7 @@ func (n *Node) changeCrystal(primary ClockID) change {
 	clock := n.primaryClock()
 	displacedBy := n.timeBase.ChangeCrystal(&clock)
 	if displacedBy != 0 {
-		n.warn(ClockJumped, NoPort, "%s came with a time %v off, and the jump is passed to no one", n.clocks.Name(primary), displacedBy)
+		n.warn(ClockJumped, NoPort, "%s came with a time %v off, and the jump is not passed on", n.clocks.Name(primary), displacedBy)
 		target := n.target()
 		n.clocks.PutBack(n.now, &target)
 	}
@@ -221,7 +221,7 @@ func (n *Node) serveClock(event *localclock.Event) change {
 		n.inform(ClockLearnt, NoPort, "%s counts %v from nominal, which is allowed for", name, event.Rate)
 		return n.rescaled(event.Clock)
 	case localclock.Jumped:
-		n.warn(ClockJumped, NoPort, "%s jumped by %v, and the jump is passed to no one", name, event.By)
+		n.warn(ClockJumped, NoPort, "%s jumped by %v, and the jump is not passed on", name, event.By)
 	case localclock.MaybeSet:
 		n.warn(ClockJumped, NoPort, "%s jumped by %v", name, event.By)
 	case localclock.Failed:

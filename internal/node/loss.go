@@ -18,7 +18,7 @@ func (n *Node) reportLoss(d *domain, loss *instance.Loss) {
 	case instance.AnnounceReceiptTimeout:
 		evidence = fmt.Sprintf("no Announce came from %v for %d intervals (announce_timeout)", loss.Parent, p.config.AnnounceTimeout)
 	case instance.Resigned:
-		evidence = "it announced that it leads no more, as it does on shutting down or when its clock fails"
+		evidence = "it announced that it is no longer grandmaster, as it does on shutting down or when its clock fails"
 	default:
 		evidence = fmt.Sprintf("the neighbour %v now announces a worse clock", loss.Parent)
 	}

@@ -77,7 +77,7 @@ func (n *Node) reviewQuality(p *port) {
 	case q.flaw != noFlaw:
 		n.warn(QualityChanged, p.id, "%s", n.explainFlaw(p))
 	case p.up() && !p.egress.TimestampsLost():
-		n.notify(Notice{Kind: QualityChanged, Port: p.id, Text: "the timestamps are sound again"})
+		n.notify(Notice{Kind: QualityChanged, Port: p.id, Text: "the timestamps are good again"})
 	}
 }
 

@@ -177,7 +177,7 @@ func (n *Node) explain(p *port, d *domain, code reasonCode) string {
 	case reasonMeasuring:
 		return "the link delay is still being measured"
 	case reasonNoResponse:
-		return "nothing answers Pdelay_Req; the neighbour may not run gPTP, or a switch may swallow the destination address"
+		return "nothing answers Pdelay_Req; the neighbour may not run gPTP, or a switch may drop frames to the destination address"
 	case reasonNeighbourDeaf:
 		return "the neighbour sends gPTP but does not answer Pdelay_Req; our frames may not reach it, or it may fail to timestamp them"
 	case reasonSyncWithoutPdelay:
@@ -201,7 +201,7 @@ func (n *Node) explain(p *port, d *domain, code reasonCode) string {
 	case reasonLoop:
 		return "this node's own frames come back, so the cable or a switch makes a loop"
 	case reasonSeveralResponders:
-		return fmt.Sprintf("several devices answer Pdelay_Req (%s), so a plain switch is in between; set shared = true, or mend the cabling and replug this link, as requests pause for %.0f minutes",
+		return fmt.Sprintf("several devices answer Pdelay_Req (%s), so a plain switch is in between; set shared = true, or fix the cabling and replug this link, as requests pause for %.0f minutes",
 			listAddresses(p.neighbours.Responders(n.now)), pdelay.Pause.Minutes())
 	case reasonDelayOverLimit:
 		delay := p.link(d).Measurement().MeanLinkDelay
@@ -307,7 +307,7 @@ func (n *Node) domainReason(d *domain) string {
 		case code != reasonNone:
 			return p.config.Interface + ": " + n.explain(p, d, code)
 		case !d.GMPresent():
-			return p.config.Interface + ": the neighbour has no grandmaster to pass on, and may not lead itself"
+			return p.config.Interface + ": the neighbour has no grandmaster to pass on, and cannot be one itself"
 		}
 		return fmt.Sprintf("waiting for enough Sync from %v on %s", d.Best().Grandmaster.Identity, p.config.Interface)
 	}
@@ -320,7 +320,7 @@ func (n *Node) domainReason(d *domain) string {
 	if n.unfit() {
 		return "this node's clock or timestamps have failed, and no other grandmaster is heard"
 	}
-	return "no grandmaster is heard, and this node may not lead"
+	return "no grandmaster is heard, and this node cannot be one"
 }
 
 // troubledPort returns the port whose reason explains why a domain has no parent, or nil.

@@ -85,7 +85,7 @@ func priority1(s scope, o *option) {
 	if cause == nil {
 		ofDomain(elected(number("priority1", decimal)))(s, o)
 		if o.is("255") && !s.automotive {
-			s.warn(o, "ptp4l led if it heard no better clock; in gPTP, 255 means never")
+			s.warn(o, "ptp4l became grandmaster if it heard no better clock; in gPTP, 255 means never")
 		}
 		return
 	}
@@ -95,7 +95,7 @@ func priority1(s scope, o *option) {
 
 func gmCapable(s scope, o *option) {
 	if s.on(o) {
-		o.needless("any priority1 below 255 can lead")
+		o.needless("any priority1 below 255 can be grandmaster")
 	}
 }
 
@@ -114,7 +114,7 @@ func freeRunning(s scope, o *option) {
 	case s.domains[0].steers():
 		o.needless("the clock follows another domain")
 	case len(s.ts2phc) > 0 || s.servesSystemClock():
-		o.needless("gptpd steers the clock in the other program's stead")
+		o.needless("gptpd steers the clock instead of the other program")
 	default:
 		s.put(o, "steer", "false")
 	}

@@ -129,7 +129,7 @@ func (m *importer) setTie(t tie) {
 	case t.follow != nil:
 		m.setMode(t.follow, config.SystemClockFollow)
 		if t.source != nil {
-			m.warn(t.source, `linuxptp also served the system clock while this node led; gptpd does one or the other, `+
+			m.warn(t.source, `linuxptp also served the system clock while this node was grandmaster; gptpd does one or the other, `+
 				`so if this is the grandmaster, change mode = "follow" to "source"`)
 		}
 	case t.source != nil:

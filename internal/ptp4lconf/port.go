@@ -139,7 +139,7 @@ func serverOnly(s scope, o *option) {
 func clientOnly(s scope, o *option) {
 	switch {
 	case !s.on(o):
-		o.needless("gptpd can also lead by default")
+		o.needless("gptpd can also be grandmaster by default")
 	case s.process.fixedReceiver(s.section):
 		s.setRole(o, node.Receiver)
 	case s.get("BMCA").is("noop"):

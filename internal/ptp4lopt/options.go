@@ -27,7 +27,7 @@ var options = [...]Option{
 	{Name: "timeSource", Default: "0xA0", Key: "time_source under [clock]"},
 	{Name: "utc_offset", Default: "37", Key: "utc_offset under [clock]"},
 	{Name: "domainNumber", Default: "0", Key: "number under [[domain]]"},
-	{Name: "gmCapable", Default: "1", Key: "priority1 = 255 under [clock], for a node that never leads"},
+	{Name: "gmCapable", Default: "1", Key: "priority1 = 255 under [clock], for a node that is never grandmaster"},
 	{Name: "clientOnly", Default: "0", Key: "priority1 = 255 under [clock]"},
 	{Name: "serverOnly", Default: "0", Key: `role = "transmitter" under [[port]]`},
 	{Name: "clock_type", Default: "OC", Note: "one port makes an end station, and several a gPTP relay", Same: "OC BC P2P_TC RELAY"},

@@ -26,11 +26,11 @@ type Option struct {
 func (o Option) Advice() string {
 	switch {
 	case o.Key != "":
-		return "its equal is " + o.Key
+		return "its equivalent is " + o.Key
 	case o.Moot:
 		return "it is needless: " + o.Note
 	}
-	return "it has no equal: " + o.Note
+	return "it has no equivalent: " + o.Note
 }
 
 // Lookup finds an option by its name, or by one that linuxptp has replaced but still reads.

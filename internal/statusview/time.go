@@ -45,7 +45,7 @@ func PrintTime(w io.Writer, now nettime.Reading, asJSON bool) error {
 	if now.Bounded() {
 		r.field("", "Error bound", "%v", ptp.Span(max(now.Latest-now.Time, now.Time-now.Earliest)))
 	} else {
-		r.field("", "Error bound", "none: nothing vouches for this time")
+		r.field("", "Error bound", "none: this time has no source")
 	}
 	if now.State == nettime.Stale {
 		r.field("", "State", "stale: the daemon has stopped publishing")

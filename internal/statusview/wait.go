@@ -25,7 +25,7 @@ func (g Goal) Unmet(s *status.Snapshot) string {
 	case !s.State.Synchronised():
 		return "the state is " + string(s.State)
 	case g.Locked && s.State != status.Locked:
-		return "this node leads, and is locked to no other"
+		return "this node is grandmaster, not locked to another clock"
 	case g.Bound > 0 && s.ErrorBound > g.Bound:
 		return fmt.Sprintf("the error bound is %v, which is more than %v", s.ErrorBound, g.Bound)
 	case g.Settled && s.ElectionPending:

@@ -21,7 +21,7 @@ func TestGoals(t *testing.T) {
 		{Goal{Settled: true}, status.Snapshot{Sync: locked, ElectionPending: true}, "announced"},
 		{Goal{Settled: true}, status.Snapshot{Sync: locked, SystemClock: &status.SystemClock{Waiting: true}}, "system clock"},
 		{Goal{Settled: true}, status.Snapshot{Sync: locked, SystemClock: &status.SystemClock{Active: true}}, ""},
-		{Goal{Locked: true}, status.Snapshot{Sync: leading}, "leads"},
+		{Goal{Locked: true}, status.Snapshot{Sync: leading}, "is grandmaster"},
 		{Goal{Locked: true, Bound: 500}, status.Snapshot{Sync: locked}, ""},
 		{Goal{Bound: 499}, status.Snapshot{Sync: locked}, "error bound"},
 	} {

@@ -33,7 +33,7 @@ func grandmaster(y *status.Sync, self ptp.ClockIdentity) string {
 func timescale(t status.Timescale) string {
 	text := "arbitrary (UTC, or not the date)"
 	if t.TAI {
-		text = fmt.Sprintf("TAI, UTC offset %d s (not vouched for)", t.UTCOffset)
+		text = fmt.Sprintf("TAI, UTC offset %d s (not marked valid)", t.UTCOffset)
 		if t.UTCOffsetValid {
 			text = fmt.Sprintf("TAI, UTC offset %d s (valid)", t.UTCOffset)
 		}

@@ -199,14 +199,14 @@ func (k *Keeper) cycle(ctx context.Context) {
 	case k.options.Mode == config.SystemClockSource:
 		unfit = trouble{}
 		if !seen.time.Own && seen.time.State != status.Grandmaster {
-			unfit.reason = "another clock leads; this node serves the system's time only while it is grandmaster"
+			unfit.reason = "another clock is grandmaster; this node serves the system's time only while it is"
 		}
 	case unfit.reason != "":
 		k.release(false)
 	case k.options.Mode == config.SystemClockFollow:
 		unfit = k.follow(system, t, seen.settings)
 	case !referenced(seen.time, seen.settings):
-		unfit.reason = "this node leads with nothing but its own crystal, which is no reference for chronyd"
+		unfit.reason = "this node is grandmaster with only its own oscillator, which is no reference for chronyd"
 	case !t.leaping:
 		unfit = k.refclock.send(system.utc(), offset, t.leap)
 	}
@@ -306,7 +306,7 @@ func (k *Keeper) watch(now ptp.Mono, deed string) {
 	case deed != "" && k.rival == "":
 		text := "something else steers the system clock: it " + deed
 		if names := k.suspects(); names != "" {
-			text += "; the likely rival is " + names + "; " + rivalAdvice
+			text += "; the likely cause is " + names + "; " + rivalAdvice
 		}
 		k.setRival(text)
 		k.options.Log.Warn(text)

@@ -149,14 +149,14 @@ func fitness(network node.NetworkTime, t target, system reading, allowArbitrary 
 		return trouble{reason: reasonWaiting}
 	case allowArbitrary:
 	case !Plausible(t.utc()) && network.Own:
-		return trouble{reason: fmt.Sprintf("this node leads, and its clock says %d, which is not the date; "+
+		return trouble{reason: fmt.Sprintf("this node is grandmaster, and its clock says %d, which is not the date; "+
 			`to serve the system's time, set system_clock.mode = "source"`, dateOf(t.utc()).Year())}
 	case !Plausible(t.utc()):
 		return trouble{fmt.Sprintf("the grandmaster's time is in %d, so it seems to count from boot; "+
 			"to follow it all the same, set system_clock.allow_arbitrary = true", dateOf(t.utc()).Year()), alarmArbitrary}
 	case network.Own && t.taiOffset >= minUTCOffset && t.tai.Sub(system.utc()).Abs() < ptp.Span(time.Second) && network.Timescale.TAI:
 		// Drivers load the hardware clock from the system clock. Following it would lose the offset at every boot.
-		return trouble{reason: fmt.Sprintf("this node leads, and its clock holds UTC where TAI belongs, so it is %d s off; "+
+		return trouble{reason: fmt.Sprintf("this node is grandmaster, and its clock holds UTC where TAI belongs, so it is %d s off; "+
 			`to serve the system's time, set system_clock.mode = "source"`, t.taiOffset)}
 	}
 	return trouble{}

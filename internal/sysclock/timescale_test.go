@@ -169,7 +169,7 @@ func TestOwnCrystalIsNoReferenceForChrony(t *testing.T) {
 	w := newWorld(t, config.SystemClockChrony, today)
 	w.lead()
 	w.run(time.Second)
-	if got := w.report().SystemClock; got.Active || !strings.Contains(got.Reason, "own crystal") || w.keeper.refclock.open {
+	if got := w.report().SystemClock; got.Active || !strings.Contains(got.Reason, "own oscillator") || w.keeper.refclock.open {
 		t.Errorf("status %+v", got)
 	}
 }

@@ -68,7 +68,7 @@ echo nobody:x:65534:65534::/:/bin/sh >> /etc/passwd`,
 		}
 	})
 	t.Run("doctor", func(t *testing.T) {
-		harness.Says(t, r.File("doctor1"), "hardware timestamps, from /dev/ptp1", "may steer /dev/ptp1", "ptp4l (pid", "000001-1 leads", "0 problems")
+		harness.Says(t, r.File("doctor1"), "hardware timestamps, from /dev/ptp1", "may steer /dev/ptp1", "ptp4l (pid", "000001-1 sends the time of", "0 problems")
 		harness.Says(t, r.File("doctor5"), "speaks plain IEEE 1588")
 		if healthy, broken := r.File("doctor1.exit"), r.File("doctor5.exit"); healthy != "0\n" || broken != "1\n" {
 			t.Errorf("doctor exits %q on a healthy link and %q on a broken one", healthy, broken)

@@ -25,7 +25,7 @@ save unprivileged setpriv --bounding-set -all gptpd doctor b0
 	}, "setpriv")
 	harness.Says(t, out.File("nothing"), "no Ethernet interface is up", "lacks CAP_SYS_TIME")
 	harness.Says(t, out.File("quiet"), "only software timestamps", "heard no PTP message", "no such interface", "1 problem,")
-	harness.Says(t, out.File("live"), "gptpd (pid", "020000.fffe.000001-1 leads", "this machine) sends", "Sync every", "port.vlan = 5", "0 problems")
+	harness.Says(t, out.File("live"), "gptpd (pid", "020000.fffe.000001-1 sends the time of", "this machine) sends", "Sync every", "port.vlan = 5", "0 problems")
 	harness.Says(t, out.File("unprivileged"), "CAP_NET_RAW, to send", "cannot listen")
 	if sent, exits := out.File("sent"), out.File("quiet.exit")+out.File("live.exit"); sent != "0\n" || exits != "1\n0\n" {
 		t.Errorf("doctor sent %q frames, and exited %q", sent, exits)

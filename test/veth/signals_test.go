@@ -77,7 +77,7 @@ func TestShutdownHandsOver(t *testing.T) {
 		if code := grandmaster.Wait(); code != 0 {
 			w.Errorf("it exited with %d", code)
 		}
-		backup.Await("the backup leads", func(s *status.Snapshot) bool { return s.Grandmaster == own })
+		backup.Await("the backup is grandmaster", func(s *status.Snapshot) bool { return s.Grandmaster == own })
 		if took := time.Since(began); took > 20*time.Second {
 			w.Errorf("that took %v", took)
 		}

@@ -80,7 +80,7 @@ func (in *Input) Reason(now ptp.Mono) string {
 	case reasonAcquiring:
 		return "edges come; waiting for three pulses that are one second apart"
 	case reasonUnlabelled:
-		return "waiting for " + c.TimeOfDay + " to say three times alike which second a pulse marks"
+		return "waiting for " + c.TimeOfDay + " to agree three times on which second a pulse marks"
 	default:
 		return ""
 	}

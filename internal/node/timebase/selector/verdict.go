@@ -56,7 +56,7 @@ func (s *Selector) review(in *Input, source *Source, used *servo.Mapping, astray
 	source.otherUTC.Set(in.Now, offer.Usable && !sameUTC(offer.Timescale, in.Timescale))
 	switch {
 	case offer.Leading:
-		source.judge(status.Agrees, "this node leads it")
+		source.judge(status.Agrees, "this node is its grandmaster")
 	case !offer.Usable:
 		source.judge(status.Silent, "it gives no time")
 	case offer.Time.At(in.Crystal).Sub(used.At(in.Crystal)).Abs() > limit:
