@@ -128,6 +128,12 @@ func (n *Node) forecastDomain(d *domain, view *timebase.View, span *forecastSpan
 	if d.GMPresent() {
 		f.Grandmaster = d.Best().Grandmaster.Identity
 	}
+	if n.clocks.Primary() == localclock.None {
+		// A domain's estimate is over crystal time, so it says nothing while there is no clock.
+		f.Time = own.Time
+		f.Rate = own.Rate
+		return f
+	}
 	offer := n.offerOf(d, span.start)
 	served := d.Served(n.local(d))
 	switch {

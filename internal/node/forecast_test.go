@@ -86,3 +86,21 @@ func TestEachDomainAndClockHasItsForecast(t *testing.T) {
 		}
 	}
 }
+
+// The daemon publishes before any port has opened, and goes on when the last clock has gone.
+func TestForecastWithoutAClock(t *testing.T) {
+	config := sim.Line(1, 1).Nodes[0].Config
+	second := config.Domains[0]
+	second.Number = 5
+	config.Domains = append(config.Domains, second)
+	var f node.Forecasts
+	node.New(0, config, node.Saved{}).Forecast(0, time.Second, &f)
+	if len(f.Times) != 3 {
+		t.Fatalf("%+v", f)
+	}
+	for i, got := range f.Times {
+		if got.Bounded {
+			t.Errorf("time %d has a bound: %+v", i, got)
+		}
+	}
+}
