@@ -28,7 +28,7 @@ type carriedTLV struct {
 
 // checkAUTOSAR reports whether a message may be used, and counts it if not.
 func (n *Node) checkAUTOSAR(p *port, msg *ptp.Message, payload []byte) (bool, change) {
-	if p.config.AUTOSAR == nil || msg.Type != ptp.FollowUp {
+	if !p.checksAUTOSAR || msg.Type != ptp.FollowUp {
 		return true, 0
 	}
 	if p.autosar == nil {
@@ -51,7 +51,7 @@ func (n *Node) checkAUTOSAR(p *port, msg *ptp.Message, payload []byte) (bool, ch
 
 // carry keeps the TLV of a Follow_Up that the parent sent, and that checkAUTOSAR has just let through.
 func (d *domain) carry(p *port) {
-	if p.config.AUTOSAR == nil {
+	if !p.checksAUTOSAR {
 		d.carried = nil
 		return
 	}

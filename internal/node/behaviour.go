@@ -149,8 +149,8 @@ func (c *Config) forEgress(p *port) egress.Config {
 		LaunchLead:      p.config.LaunchLead,
 		Guard:           c.Guard,
 		AlternateCycles: c.AlternateCycles,
-		Shared:          p.config.Shared,
-		Slotted:         p.config.Slotted,
+		Shared:          p.shared,
+		Slotted:         p.slotted,
 		OneStepSync:     p.state.TxType != TwoStep,
 		OneStepResponse: p.state.TxType == OneStepP2P,
 		Speed:           p.state.Speed,
@@ -210,4 +210,28 @@ func (p *port) latencies() Latency {
 		return latency
 	}
 	return p.config.Latency
+}
+
+// portBehaviour is what every frame asks about a port. It follows from the port's settings and its link.
+type portBehaviour struct {
+	// enabled is the standard's portEnabled: the link is up, has a clock, and is not switched off.
+	enabled bool
+	// software is true if the timestamps are the kernel's.
+	software                       bool
+	shared, slotted, checksAUTOSAR bool
+	launchLead                     time.Duration
+	latency                        Latency
+}
+
+func (n *Node) behaviourOf(p *port) portBehaviour {
+	hasClock := p.clock != localclock.None
+	return portBehaviour{
+		enabled:       hasClock && p.state.Up && !p.config.Disabled,
+		software:      hasClock && n.clocks.Software(p.clock),
+		shared:        p.config.Shared,
+		slotted:       p.config.Slotted,
+		checksAUTOSAR: p.config.AUTOSAR != nil,
+		launchLead:    p.config.LaunchLead,
+		latency:       p.latencies(),
+	}
 }

@@ -65,8 +65,8 @@ func (n *Node) changeCrystal(primary ClockID) change {
 func (n *Node) forgetCrystal() {
 	for _, p := range n.ports {
 		n.abandon(p)
-		for _, link := range p.links {
-			link.ChangeCrystal()
+		for i := range p.links {
+			p.links[i].ChangeCrystal()
 		}
 	}
 	for _, d := range n.domains {
@@ -79,8 +79,8 @@ func (n *Node) forgetCrystal() {
 // slip tells every estimate over crystal time that this may have slipped, with that standard deviation.
 func (n *Node) slip(deviation ptp.Span) {
 	for _, p := range n.ports {
-		for _, link := range p.links {
-			link.Slip(deviation)
+		for i := range p.links {
+			p.links[i].Slip(deviation)
 		}
 	}
 	for _, d := range n.domains {

@@ -22,23 +22,23 @@ const (
 
 // Node is one time-aware system.
 type Node struct {
-	config Config
-	saved  Saved
 	// now is the time of the event in hand.
-	now      ptp.Mono
+	now ptp.Mono
+	// leaving is true once Shutdown has been called.
+	leaving  bool
 	schedule schedule
+	actions  actions
 
 	ports    []*port
 	domains  []*domain
-	timeBase timebase.TimeBase
 	clocks   localclock.Set
+	timeBase timebase.TimeBase
 
+	report    report
 	reference reference
 	pulses    pulses
-	report    report
-	actions   actions
-	// leaving is true once Shutdown has been called.
-	leaving bool
+	config    Config
+	saved     Saved
 
 	// These are kept for their memory.
 	received ptp.Message
@@ -97,8 +97,8 @@ func New(now ptp.Mono, config Config, saved Saved) *Node {
 
 // domain is one PTP Instance, and what the node's clock makes of it.
 type domain struct {
-	*instance.Instance
 	index int
+	instance.Instance
 	// offset is the primary clock minus the grandmaster's time, at the last accepted Sync.
 	offset ptp.Span
 	// carried is nil unless the parent's port has AUTOSAR settings.
@@ -110,13 +110,13 @@ func (n *Node) addDomain(index int, random *rand.Rand) {
 	if n.config.Baseline != nil {
 		estimator = n.config.Baseline.NewEstimator()
 	}
-	d := &domain{Instance: instance.New(n.config.forInstance(index), n.schedule.grid, estimator), index: index}
+	d := &domain{Instance: *instance.New(n.config.forInstance(index), n.schedule.grid, estimator), index: index}
 	n.domains = append(n.domains, d)
 	for _, p := range n.ports {
 		syncID := uint16(random.Uint32())
 		announceID := uint16(random.Uint32())
 		d.AddPort(n.now, n.config.forInstancePort(index, p), syncID, announceID)
-		if index == 0 || p.config.Shared {
+		if index == 0 || p.shared {
 			n.addLink(p, index, random)
 		}
 	}
@@ -179,8 +179,8 @@ func (n *Node) Tick(now ptp.Mono) {
 	}
 	c |= n.tickClocks()
 	// What was heard ages first, so that nothing is sent in a role that has lapsed.
-	for _, p := range n.ports {
-		if p.up() {
+	for index, p := range n.ports {
+		if n.portDue(index, c) {
 			c |= n.expireTimestamps(p)
 		}
 	}
@@ -191,13 +191,19 @@ func (n *Node) Tick(now ptp.Mono) {
 		n.elect()
 	}
 
-	c = retime
-	for _, p := range n.ports {
-		if p.up() {
-			c |= n.tickPort(p)
+	var after change
+	for index, p := range n.ports {
+		if n.portDue(index, c|after) {
+			after |= n.tickPort(p)
+			n.schedule.ports[index] = n.portDeadline(p)
 		}
 	}
-	n.finish(c, NoPort)
+	n.finish(after, NoPort)
+}
+
+// portDue reports whether a port may have something to do, after such a change.
+func (n *Node) portDue(index int, c change) bool {
+	return (c != 0 || n.now >= n.schedule.ports[index]) && n.ports[index].up()
 }
 
 // Deadline returns when Tick is next due. Ask after draining Next.

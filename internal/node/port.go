@@ -13,25 +13,27 @@ import (
 
 // port is one interface: what all domains on it share.
 type port struct {
-	id       PortID
-	identity ptp.PortIdentity
-	config   *PortConfig
-	state    Link
-	// clock is localclock.None while the interface has a Problem. opened is true once there has been one.
-	clock            ClockID
-	software, opened bool
-	latency          Latency
-
-	egress egress.Port
+	id PortID
+	portBehaviour
+	// clock is localclock.None while the interface has a Problem.
+	clock ClockID
 	// links has one measurement, except on a shared port, where each domain may have its own parent.
-	links      []*pdelay.Link
-	neighbours pdelay.Neighbours
-	// auth is nil unless the port signs and checks, and autosar until it has checked a Follow_Up.
-	auth    *authentication
-	autosar *autosarReceiver
+	links []pdelay.Link
 	// server is nil unless the port serves plain IEEE 1588.
-	server   *ieee1588.Server
+	server *ieee1588.Server
+	// auth is nil unless the port signs and checks.
+	auth     *authentication
+	identity ptp.PortIdentity
 	symptoms symptoms
+	egress   egress.Port
+
+	config *PortConfig
+	state  Link
+	// opened is true once the port has had a clock.
+	opened     bool
+	neighbours pdelay.Neighbours
+	// autosar is nil until the port has checked a Follow_Up.
+	autosar  *autosarReceiver
 	quality  quality
 	counters counters
 }
@@ -41,7 +43,7 @@ func (n *Node) addPort(id PortID, random *rand.Rand) {
 		id: id, identity: ptp.PortIdentity{Clock: n.config.Identity, Port: uint16(id) + 1}, config: &n.config.Ports[id],
 		state: Link{Problem: "it has not been opened yet"}, clock: localclock.None, symptoms: newSymptoms(n.now),
 	}
-	p.latency = p.latencies()
+	p.portBehaviour = n.behaviourOf(p)
 	n.configureAuthentication(p)
 	p.egress = egress.New(n.config.forEgress(p), uint16(random.Uint32()))
 	if p.config.Protocol.Plain1588() {
@@ -52,20 +54,20 @@ func (n *Node) addPort(id PortID, random *rand.Rand) {
 
 func (n *Node) addLink(p *port, domain int, random *rand.Rand) {
 	saved := n.saved.LinkDelay[p.config.Interface]
-	p.links = append(p.links, pdelay.New(n.config.forLink(domain, p), n.schedule.grid, random, saved))
+	p.links = append(p.links, *pdelay.New(n.config.forLink(domain, p), n.schedule.grid, random, saved))
 }
 
 // index is the port's name to an instance.
 func (p *port) index() int { return int(p.id) }
 
-func (p *port) up() bool { return p.clock != localclock.None && p.state.Up && !p.config.Disabled }
+func (p *port) up() bool { return p.enabled }
 
 // link returns the measurement that serves a domain.
 func (p *port) link(d *domain) *pdelay.Link {
 	if len(p.links) == 1 {
-		return p.links[0]
+		return &p.links[0]
 	}
-	return p.links[d.index]
+	return &p.links[d.index]
 }
 
 // SetLink reports the state of a port's interface. Repeats are harmless.
@@ -92,11 +94,10 @@ func (n *Node) setLink(p *port, state Link) change {
 	}
 	p.state = state
 	p.clock = clock
-	p.software = clock != localclock.None && n.clocks.Software(clock)
 	p.opened = p.opened || clock != localclock.None
+	n.configurePort(p)
 	n.countLinks(oldClock)
 	n.countLinks(clock)
-	n.configurePort(p)
 	if restarted {
 		n.restartPort(p)
 	}
@@ -114,7 +115,7 @@ func (n *Node) countLinks(clock ClockID) {
 func (n *Node) configurePort(p *port) {
 	p.config = &n.config.Ports[p.id]
 	old := p.latency
-	p.latency = p.latencies()
+	p.portBehaviour = n.behaviourOf(p)
 	delayChange := (old.Ingress + old.Egress - p.latency.Ingress - p.latency.Egress) / 2
 
 	n.configureAuthentication(p)
@@ -122,8 +123,8 @@ func (n *Node) configurePort(p *port) {
 	if p.server != nil {
 		p.server.Configure(n.now, n.config.forServer(p))
 	}
-	for domain, link := range p.links {
-		link.Configure(n.now, n.config.forLink(domain, p), delayChange)
+	for domain := range p.links {
+		p.links[domain].Configure(n.now, n.config.forLink(domain, p), delayChange)
 	}
 	for _, d := range n.domains {
 		d.ConfigurePort(n.now, p.index(), n.config.forInstancePort(d.index, p))
@@ -140,8 +141,8 @@ func (n *Node) restartPort(p *port) {
 	if p.server != nil {
 		p.server.Restart(n.now)
 	}
-	for _, link := range p.links {
-		link.Restart(n.now)
+	for i := range p.links {
+		p.links[i].Restart(n.now)
 	}
 	for _, d := range n.domains {
 		d.Abandon(p.index())
@@ -152,8 +153,8 @@ func (n *Node) restartPort(p *port) {
 // abandon drops everything that a port has in flight, as its timestamps cannot be trusted.
 func (n *Node) abandon(p *port) {
 	p.egress.Clear()
-	for _, link := range p.links {
-		link.Abandon()
+	for i := range p.links {
+		p.links[i].Abandon()
 	}
 	for _, d := range n.domains {
 		d.Abandon(p.index())

@@ -97,7 +97,7 @@ func (p *port) findFlaw() flaw {
 		return stampsUnusable
 	case often(t.lost, t.sent):
 		return txStampsLost
-	case !p.software && !p.config.Shared && p.links[0].Spread() > limit:
+	case !p.software && !p.shared && p.links[0].Spread() > limit:
 		return noisyStamps
 	}
 	return noFlaw
@@ -125,7 +125,7 @@ func (n *Node) explainFlaw(p *port) string {
 
 // showsNeighbourTime reports whether the port gives its neighbour the node's time, so that the two can be compared.
 func (n *Node) showsNeighbourTime(p *port) bool {
-	return !p.config.Shared && n.hasNetworkTime() && n.domains[n.timeBase.View().Domain].Transmits(p.index())
+	return !p.shared && n.hasNetworkTime() && n.domains[n.timeBase.View().Domain].Transmits(p.index())
 }
 
 // compareNeighbour follows an exchange that has just been measured.

@@ -165,7 +165,7 @@ func (n *Node) receiveInDomain(p *port, d *domain, msg *ptp.Message, at *arrival
 	if result.Unannounced {
 		c |= p.symptoms.unannounced.note(n.now)
 	}
-	if result.FromParent && at.stamped && p.config.Slotted {
+	if result.FromParent && at.stamped && p.slotted {
 		n.planSlot(p, d, at.time)
 	}
 	if result.FromParent && msg.Type == ptp.FollowUp {

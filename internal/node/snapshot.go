@@ -128,7 +128,7 @@ func (n *Node) portStatus(p *port, d *domain) status.Port {
 	sent := byType(out.Sent)
 	c := &p.counters
 	s := status.Port{
-		PortState: n.portState(p, d), Identity: p.identity, Up: p.up(), Speed: uint64(p.state.Speed), Shared: p.config.Shared, MinorVersion: p.egress.MinorVersion(),
+		PortState: n.portState(p, d), Identity: p.identity, Up: p.up(), Speed: uint64(p.state.Speed), Shared: p.shared, MinorVersion: p.egress.MinorVersion(),
 		LinkDelay: link.Measurement().MeanLinkDelay, MaxLinkDelay: linkStatus.MeanLinkDelayThresh, RateRatio: 1,
 		PdelayInterval: linkStatus.Interval, Exchanges: linkStatus.Exchanges, CMLDS: linkStatus.CMLDS, Neighbours: p.neighbours.Status(n.now),
 		Received: c.received.named(), Sent: sent.named(), Dropped: drop.Named(c.dropped, out.Dropped),

@@ -32,12 +32,10 @@ func (s *sign) counts(now ptp.Mono) bool { return now < ptp.Mono(*s) }
 
 // symptoms remembers what may explain why a port does not work.
 type symptoms struct {
-	// since is when the link last came or went.
-	since ptp.Mono
-
-	plain1588, unannounced sign
-	otherDomain            sign
-	domain                 ptp.Domain
+	// These are about the timestamps of received messages, of which the last missed in a row had none.
+	missed              int
+	lastUsable          ptp.Mono
+	unstamped, unusable sign
 
 	// present counts while the neighbour sends gPTP of any kind.
 	present sign
@@ -45,13 +43,16 @@ type symptoms struct {
 	deaf, deafSync       sign
 	deafSince, deafUntil ptp.Mono
 
+	// since is when the link last came or went.
+	since ptp.Mono
+
+	plain1588, unannounced sign
+	otherDomain            sign
+	domain                 ptp.Domain
+
 	// signed is a neighbour that signs its messages, heard on a port that does not.
 	signed sign
 
-	// These are about the timestamps of received messages, of which the last missed in a row had none.
-	unstamped, unusable sign
-	missed              int
-	lastUsable          ptp.Mono
 	// clockTooFar holds while a one-step Sync cannot carry the way from the port's clock to the time to serve.
 	clockTooFar cadence.Condition
 	// nextCheck is the earliest time for another CheckStamping.

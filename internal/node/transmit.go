@@ -98,7 +98,7 @@ func (n *Node) sent(p *port, payload []byte, stamp ptp.Time) change {
 	if match.FellBack {
 		n.warn(VersionFallback, p.id, "only PTP version 2.0 frames get timestamps here, so the port sends minor version 0")
 	}
-	earliest := match.Leaves.Add(-p.config.LaunchLead - earlyMargin)
+	earliest := match.Leaves.Add(-p.launchLead - earlyMargin)
 	crystal, ok := n.clocks.Convert(n.now, p.clock, stamp, earliest)
 	c := n.serveClocks() | reelectIf(match.Recovered)
 	if ok && !match.Late {

@@ -117,10 +117,10 @@ func (b *builder) addLink(link Link) error {
 	if link.Asymmetry.Abs() > link.Delay {
 		return errors.New("the asymmetry is larger than the delay")
 	}
-	c := &Cable{Link: link, up: true}
+	c := &Cable{Link: link}
 	for i, name := range []string{link.A, link.B} {
 		e := &c.ends[i]
-		*e = end{region: &b.main, cable: c, peer: &c.ends[1-i], index: int32(len(b.ends))}
+		*e = end{up: true, region: &b.main, cable: c, peer: &c.ends[1-i], index: int32(len(b.ends))}
 		e.seed(b.Sim)
 		if err := b.plug(e, name); err != nil {
 			return err

@@ -34,12 +34,12 @@ func (s *stretch) at(t ptp.Time) ptp.Time {
 
 // oscillator counts a Crystal's nanoseconds from 0.
 type oscillator struct {
-	Crystal
-	dice
-	current, last stretch
 	until, step   time.Duration
+	current, last stretch
 	walk          ptp.Rate
 	flicker       *flicker // nil without any
+	dice
+	Crystal
 }
 
 func (o *oscillator) start(s *Sim, c Crystal) {
@@ -108,10 +108,10 @@ type setting struct {
 
 // Clock is a hardware clock. It keeps running while its host's daemon is down.
 type Clock struct {
-	region  *region
-	crystal oscillator
+	region *region
 	// settings has the newest last, and goes back by lookBack.
 	settings []setting
+	crystal  oscillator
 	// Failure, while not nil, is the answer to every reading and adjustment.
 	Failure error
 	// Driver may be changed at any time, but for Offset and MaxRate.

@@ -21,13 +21,29 @@ const (
 
 // Host is a machine that runs the protocol core, and plays the daemon's part for it.
 type Host struct {
-	Name   string
-	Clocks []*Clock
-	// Stamps and Timing may be changed at any time, but for Software, TxType, Processing and MonoOffset.
-	Stamps Stamps
-	Timing Timing
+	region *region
+	core   *node.Node // nil while the daemon is down
+	boot   uint32
+	index  int32
+	// deadline is the core's, and wakeAt the true time of the one wake event that counts.
+	deadline     ptp.Mono
+	wakeAt       time.Duration
+	stalledUntil time.Duration
+	monoOrigin   ptp.Mono
+	held         fifo
+	ports        []port
+	tagged       bool
 	// Muted loses every frame that the host sends, and Deaf every one sent to it.
 	Muted, Deaf bool
+	dice
+
+	// Stamps and Timing may be changed at any time, but for Software, TxType, Processing and MonoOffset.
+	Timing   Timing
+	Stamps   Stamps
+	Clocks   []*Clock
+	clockIDs []node.ClockID
+
+	Name string
 	// LatchMisses counts the event messages that found their receive latch busy.
 	LatchMisses int
 	// Notices has the latest last.
@@ -36,26 +52,8 @@ type Host struct {
 	Saved node.Saved
 	// Receiver is the latest that was wired to the host, or nil.
 	Receiver *Receiver
-
-	region *region
-	index  int32
-	device *device
-	dice
-	ports  []port
-	tagged bool
-
-	core     *node.Node // nil while the daemon is down
-	boot     uint32
-	clockIDs []node.ClockID
-
-	monoOrigin ptp.Mono
-	// deadline is the core's, and wakeAt the true time of the one wake event that counts.
-	deadline     ptp.Mono
-	wakeAt       time.Duration
-	stalledUntil time.Duration
-	held         fifo
-
-	config node.Config
+	device   *device
+	config   node.Config
 }
 
 type port struct {
@@ -190,9 +188,9 @@ func (h *Host) linkChanged(p node.PortID) {
 	}
 	h.Do(func(core *node.Node, now ptp.Mono) {
 		link := node.Link{Clock: h.clockIDs[int(p)%len(h.Clocks)], TxType: h.Stamps.TxType}
-		if c := h.Cable(p); c != nil && c.up {
+		if e := h.ports[p].end; e != nil && e.up {
 			link.Up = true
-			link.Speed = c.Rate
+			link.Speed = e.cable.Rate
 			h.ports[p].stamper.off = false // the daemon makes the setting on link-up
 		}
 		core.SetLink(now, p, link)

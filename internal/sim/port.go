@@ -10,7 +10,7 @@ func (h *Host) processing() ptp.Span { return about(&h.random, h.Timing.MeanProc
 
 func (h *Host) send(now ptp.Mono, a *node.Action) {
 	r, p := h.region, &h.ports[a.Port]
-	if p.end == nil || !p.end.cable.up {
+	if p.end == nil || !p.end.up {
 		h.core.SendFailed(now, a.Port)
 		return
 	}
@@ -85,7 +85,7 @@ func (h *Host) pickUp(f *frame) {
 	switch {
 	case f.due > r.now:
 		r.push(f.due, pickUp, f.index)
-	case !f.echo && (h.Deaf || f.plugged != f.end.cable.plugged), h.held.length == socketBuffer:
+	case !f.echo && (h.Deaf || f.plugged != f.end.plugged), h.held.length == socketBuffer:
 		r.release(f)
 	case r.now < h.stalledUntil || h.held.length > 0:
 		h.held.push(f)

@@ -104,7 +104,7 @@ func islands(s *Sim) (all [][]*Host) {
 		seen[first] = true
 		for i := 0; i < len(island); i++ {
 			for _, e := range island[i].device.ends {
-				if h := e.peer.owner.host; e.cable.up && h.Running() && !seen[h] {
+				if h := e.peer.owner.host; e.up && h.Running() && !seen[h] {
 					island, seen[h] = append(island, h), true
 				}
 			}

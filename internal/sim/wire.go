@@ -80,18 +80,18 @@ type device struct {
 // Cable is a Link at run time. Its Delay, Asymmetry and Loss may be changed.
 type Cable struct {
 	Link
-	ends    [2]end
-	up      bool
-	plugged uint32
+	ends [2]end
 }
 
 // SetUp plugs the cable in or pulls it out. Both ends see that at once.
 func (c *Cable) SetUp(up bool) {
-	if c.up == up {
+	if c.ends[0].up == up {
 		return
 	}
-	c.up = up
-	c.plugged++
+	for i := range c.ends {
+		c.ends[i].up = up
+		c.ends[i].plugged++
+	}
 	for i := range c.ends {
 		if e := &c.ends[i]; e.host != nil {
 			if clock := e.host.clockOf(e.port); up {
@@ -104,17 +104,20 @@ func (c *Cable) SetUp(up bool) {
 
 // end is one end of a cable, with the transmitter there.
 type end struct {
-	index  int32
-	region *region
-	cable  *Cable
-	peer   *end
-	owner  *device
-	host   *Host // the owner's
-	port   node.PortID
-	busy   ptp.Time
+	// up is the state of the link, and plugged counts its changes. Both ends have the same.
+	up      bool
+	plugged uint32
+	port    node.PortID
+	region  *region
+	cable   *Cable
+	peer    *end
+	host    *Host // the owner's
+	busy    ptp.Time
 	// queues is nil where only gPTP frames leave: they never overtake, so each one's time is known at once.
 	queues  *[priorities]fifo
 	backlog int
+	owner   *device
+	index   int32
 	dice
 }
 
@@ -178,16 +181,16 @@ func (e *end) transmit(f *frame) {
 	if e == &c.ends[0] {
 		delay = c.Delay + c.Asymmetry
 	}
-	if h := e.host; h != nil && f.stream == nil && c.up {
+	if h := e.host; h != nil && f.stream == nil && e.up {
 		var extra ptp.Span
 		extra, kept = h.leave(f, start)
 		delay += extra
 	}
-	if !kept || !c.up || chance(&e.random, c.Loss) {
+	if !kept || !e.up || chance(&e.random, c.Loss) {
 		r.release(f)
 		return
 	}
-	f.end, f.at, f.plugged = e.peer, start.Add(delay), c.plugged
+	f.end, f.at, f.plugged = e.peer, start.Add(delay), e.plugged
 	switch to := e.peer; {
 	case to.region != r:
 		r.leaving = append(r.leaving, f)
@@ -205,7 +208,7 @@ func (e *end) transmit(f *frame) {
 func (r *region) forward(f *frame) {
 	in := f.end
 	switch {
-	case f.plugged != in.cable.plugged:
+	case f.plugged != in.plugged:
 	case f.stream == nil:
 		for _, out := range in.owner.ends {
 			if out != in {

@@ -25,18 +25,18 @@ const (
 
 // Timer times one periodic message, whose interval the neighbour may change.
 type Timer struct {
-	// Interval is ptp.IntervalStop while the timer is stopped.
-	Interval ptp.LogInterval
 	// Next is when the next message is due.
 	Next ptp.Mono
+	// Interval is ptp.IntervalStop while the timer is stopped.
+	Interval ptp.LogInterval
 	// Even keeps a whole period between messages, where the grid would shorten the first.
 	Even bool
 
-	grid       Grid
 	sequenceID uint16
 	// After slowing down, slowdown more messages keep to oldInterval, so that the neighbour does not time out.
 	oldInterval ptp.LogInterval
 	slowdown    uint8
+	grid        Grid
 }
 
 // NewTimer returns a timer whose messages are numbered from the one after sequenceID.

@@ -56,23 +56,22 @@ type Counters struct {
 
 // Port is the sending side of one port.
 type Port struct {
-	config Config
-
-	queues [classes][]queued
-	// waiting counts the messages in all of them.
-	waiting int
-	// spare holds the buffers of messages that have left.
-	spare [][]byte
 	// wake is when a waiting message may be able to leave.
-	wake ptp.Mono
-
-	spacing    spacing
-	guard      guard
+	wake       ptp.Mono
 	timestamps timestamps
+	spacing    spacing
+	config     Config
 	version    version
 	// signalingID is the sequenceId of the last Signaling, which all domains count together.
 	signalingID uint16
-	counters    Counters
+
+	// waiting counts the messages in all the queues.
+	waiting int
+	// spare holds the buffers of messages that have left.
+	spare    [][]byte
+	queues   [classes][]queued
+	guard    guard
+	counters Counters
 }
 
 // New returns a port whose Signaling messages are numbered from the one after signalingID.

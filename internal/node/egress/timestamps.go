@@ -59,17 +59,17 @@ type Context struct {
 type timestamps struct {
 	// awaited has the oldest first.
 	awaited []Context
-	// busyUntil is when the next event message may leave even without the last one's timestamp.
-	busyUntil ptp.Mono
-	// latency is a recent peak of how long a timestamp takes to come back.
-	latency time.Duration
-
 	// missed counts the misses in a row, of which Expire has reported the first reported.
 	missed, reported int
 	firstMiss        ptp.Mono
 	lost             bool
 	// worked is true once a timestamp has come since the link came up.
 	worked bool
+
+	// busyUntil is when the next event message may leave even without the last one's timestamp.
+	busyUntil ptp.Mono
+	// latency is a recent peak of how long a timestamp takes to come back.
+	latency time.Duration
 }
 
 func (t *timestamps) clear() {

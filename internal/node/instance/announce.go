@@ -28,14 +28,13 @@ type announceReceiver struct {
 	pathTrace []ptp.ClockIdentity
 	uncertain bool
 	sender    senderInterval
-	// timeoutAt is when announceReceiptTimeout runs out, and timeouts how often it has.
-	timeoutAt ptp.Mono
-	timeouts  uint64
+	// timeouts counts how often announceReceiptTimeout has run out.
+	timeouts uint64
 }
 
-func (a *announceReceiver) forget() {
-	a.heard = false
-	a.timeoutAt = ptp.Never
+func (p *port) forgetAnnounce() {
+	p.announceIn.heard = false
+	p.announceTimeoutAt = ptp.Never
 }
 
 // announceSender times a port's own Announce.
@@ -66,7 +65,7 @@ func (in *Instance) receiveAnnounce(now ptp.Mono, p *port, msg *ptp.Message) Res
 		// The sender now follows this node, so what it said before no longer holds.
 		outdated := heard.heard && heard.vector.Sender == msg.Source
 		if outdated {
-			heard.forget()
+			p.forgetAnnounce()
 			p.lapse = Withdrawn
 		}
 		return Result{Drop: drop.Loop, Changed: outdated}
@@ -93,12 +92,12 @@ func (in *Instance) receiveAnnounce(now ptp.Mono, p *port, msg *ptp.Message) Res
 	heard.uncertain = msg.Flags&ptp.SyncUncertain != 0
 	stated := heardInterval(msg.Interval, p.config.AnnounceInterval)
 	realInterval := heard.sender.hear(now, stated, p.config.AnnounceInterval)
-	heard.timeoutAt = now.Add(receiptTimeout(heard.sender.believed(stated), p.config.AnnounceReceiptTimeout))
+	p.announceTimeoutAt = now.Add(receiptTimeout(heard.sender.believed(stated), p.config.AnnounceReceiptTimeout))
 	if withheld {
 		changed = true
-		p.withheld.until = heard.timeoutAt
+		p.withheld.until = p.announceTimeoutAt
 		p.lapse = SyncReceiptTimeout
-		heard.forget()
+		p.forgetAnnounce()
 	}
 	return Result{Changed: changed, RealInterval: realInterval}
 }

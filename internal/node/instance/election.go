@@ -177,7 +177,7 @@ func (in *Instance) changeParent(now ptp.Mono, gmChanged bool) {
 	}
 	p := &in.ports[in.parent]
 	if !in.GMPresent() {
-		p.syncIn.timeoutAt = ptp.Never
+		p.syncTimeoutAt = ptp.Never
 		return
 	}
 	in.expectSync(now, p)

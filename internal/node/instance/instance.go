@@ -47,9 +47,10 @@ type Config struct {
 
 // Instance is one domain as this node sees it.
 type Instance struct {
+	ports []port
+	// parent is the receiver port, by the last election.
+	parent int
 	config Config
-	grid   cadence.Grid
-	ports  []port
 	// leaving is true once the node has begun to shut down.
 	leaving bool
 	// sensors is true while the node has ports outside gPTP that would serve this domain's time.
@@ -57,10 +58,11 @@ type Instance struct {
 	// sentSync is true once the domain has sent a Sync.
 	sentSync bool
 
-	// These are the result of the last election.
+	grid cadence.Grid
+
+	// These are the rest of the last election's result.
 	own       ptp.Grandmaster
 	best      bmca.Vector
-	parent    int
 	timescale status.Timescale
 	pathTrace []ptp.ClockIdentity
 	gmChanges uint64

@@ -60,12 +60,15 @@ type port struct {
 	// lapse is why the port has forgotten its sender since the last election, if it has.
 	lapse LossCause
 
-	announceIn  announceReceiver
-	announceOut announceSender
-	syncIn      syncReceiver
-	syncOut     syncSender
+	// These are when announceReceiptTimeout and syncReceiptTimeout run out.
+	announceTimeoutAt, syncTimeoutAt ptp.Mono
+
 	signaling   signaling
+	syncOut     syncSender
+	announceOut announceSender
 	withheld    withholding
+	syncIn      syncReceiver
+	announceIn  announceReceiver
 }
 
 // AddPort adds the next port, whose Sync and Announce are numbered from the ones after these.
@@ -117,7 +120,7 @@ func (in *Instance) RestartPort(now ptp.Mono, index int) {
 	p := &in.ports[index]
 	longAgo := now.Add(-time.Hour)
 
-	p.announceIn.forget()
+	p.forgetAnnounce()
 	p.withheld = withholding{}
 	p.announceIn.sender = newSenderInterval(longAgo, p.config.AnnounceInterval)
 	p.announceOut.worseHeard = longAgo
@@ -126,7 +129,7 @@ func (in *Instance) RestartPort(now ptp.Mono, index int) {
 
 	p.syncIn.interval.Present = false
 	p.syncIn.sender = newSenderInterval(longAgo, p.config.SyncInterval)
-	p.syncIn.timeoutAt = ptp.Never
+	p.syncTimeoutAt = ptp.Never
 	p.syncIn.lastUnannounced = longAgo
 	p.syncOut.timer.Reset(now, p.config.SyncInterval)
 	p.syncOut.lastSent = longAgo
@@ -147,11 +150,11 @@ func (in *Instance) Abandon(index int) {
 func (in *Instance) PostponeTimeouts(by time.Duration) {
 	for i := range in.ports {
 		p := &in.ports[i]
-		if p.syncIn.timeoutAt != ptp.Never {
-			p.syncIn.timeoutAt = p.syncIn.timeoutAt.Add(by)
+		if p.syncTimeoutAt != ptp.Never {
+			p.syncTimeoutAt = p.syncTimeoutAt.Add(by)
 		}
-		if p.announceIn.timeoutAt != ptp.Never {
-			p.announceIn.timeoutAt = p.announceIn.timeoutAt.Add(by)
+		if p.announceTimeoutAt != ptp.Never {
+			p.announceTimeoutAt = p.announceTimeoutAt.Add(by)
 		}
 	}
 }
@@ -176,13 +179,13 @@ func (p *port) setRole(now ptp.Mono, role bmca.Role) {
 	p.role = role
 	p.syncIn.pair = syncPair{}
 	if role == bmca.Transmitter || role == bmca.Disabled {
-		p.announceIn.forget()
+		p.forgetAnnounce()
 	}
 	if role == bmca.Disabled {
 		p.withheld = withholding{}
 	}
 	if role != bmca.Receiver {
-		p.syncIn.timeoutAt = ptp.Never
+		p.syncTimeoutAt = ptp.Never
 	}
 	if role == bmca.Transmitter {
 		p.announceOut.newInfo = true

@@ -157,7 +157,7 @@ func (in *Instance) IntervalRequest(now ptp.Mono) (ptp.Message, bool) {
 	}
 	s.requests++
 	s.nextRequest = now.Add(requestGap)
-	p.syncIn.timeoutAt = now.Add(p.syncTimeout(now))
+	p.syncTimeoutAt = now.Add(p.syncTimeout(now))
 	msg := in.emptySignaling()
 	msg.Request = ptp.Some(ptp.IntervalRequest{
 		Pdelay: ptp.IntervalUnchanged, Sync: wanted, Announce: ptp.IntervalUnchanged,

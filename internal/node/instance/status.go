@@ -82,7 +82,7 @@ func (in *Instance) PortFacts(now ptp.Mono, index int) PortFacts {
 	t := &in.tracker
 	facts := PortFacts{Configured: p.config.Role, Role: p.role, HeardAnnounce: p.announceIn.heard, NeighbourHasDomain: p.neighbourHasDomain(now)}
 	if p.role == bmca.Receiver && !t.live {
-		facts.NoSync = p.syncIn.timeoutAt == ptp.Never && !p.announceIn.heard
+		facts.NoSync = p.syncTimeoutAt == ptp.Never && !p.announceIn.heard
 		refusedFor := p.syncIn.pair.since.Sub(max(t.lastSample, t.parentChanged))
 		facts.UnusableSync = refusedFor > staleAfter*p.parentInterval().Duration()
 	}

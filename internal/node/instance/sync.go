@@ -26,9 +26,8 @@ type syncReceiver struct {
 	sender   senderInterval
 	// senderHeard is when a fixed receiver last heard the identity that it names as its parent.
 	senderHeard ptp.Mono
-	// timeoutAt is when syncReceiptTimeout runs out, and timeouts how often it has.
-	timeoutAt ptp.Mono
-	timeouts  uint64
+	// timeouts counts how often syncReceiptTimeout has run out.
+	timeouts uint64
 	// These are the first and the last of a run of Syncs with no Announce.
 	firstUnannounced, lastUnannounced ptp.Mono
 }
@@ -66,7 +65,7 @@ func (p *port) parentInterval() ptp.LogInterval {
 // SyncPeriod returns how often Sync is expected on a port, or 0 if none is.
 func (in *Instance) SyncPeriod(index int) time.Duration {
 	p := &in.ports[index]
-	if index != in.parent || p.syncIn.timeoutAt == ptp.Never {
+	if index != in.parent || p.syncTimeoutAt == ptp.Never {
 		return 0
 	}
 	return p.parentInterval().Duration()
@@ -80,7 +79,7 @@ func (in *Instance) expectSync(now ptp.Mono, p *port) {
 		patience /= backupImpatience
 	}
 	syncTimeout := receiptTimeout(p.parentInterval(), p.config.SyncReceiptTimeout)
-	p.syncIn.timeoutAt = now.Add(max(syncTimeout, patience))
+	p.syncTimeoutAt = now.Add(max(syncTimeout, patience))
 	p.syncIn.pairedAt = now
 }
 
@@ -90,7 +89,7 @@ func (p *port) announceTimeout() time.Duration {
 
 // hearsSyncSender reports whether a fixed receiver has a sender that has not timed out.
 func (in *Instance) hearsSyncSender(p *port) bool {
-	return p.syncIn.timeoutAt != ptp.Never && in.syncSender != ptp.PortIdentity{}
+	return p.syncTimeoutAt != ptp.Never && in.syncSender != ptp.PortIdentity{}
 }
 
 // fromParent reports whether a Sync or Follow_Up is the one to follow.
@@ -152,10 +151,10 @@ func (p *port) receiveTiming(now ptp.Mono, msg *ptp.Message, arrival ptp.Time, s
 	}
 	// Either message shows that the parent is alive, even if the other is lost.
 	timeout := p.config.SyncReceiptTimeout
-	p.syncIn.timeoutAt = now.Add(p.syncTimeout(now))
+	p.syncTimeoutAt = now.Add(p.syncTimeout(now))
 	if p.config.Role == Auto {
 		// With no pair at all, another grandmaster must take over before the estimate goes stale.
-		p.syncIn.timeoutAt = min(p.syncIn.timeoutAt, p.syncIn.pairedAt.Add(receiptTimeout(interval, max(timeout, staleAfter-1))))
+		p.syncTimeoutAt = min(p.syncTimeoutAt, p.syncIn.pairedAt.Add(receiptTimeout(interval, max(timeout, staleAfter-1))))
 	}
 	return result
 }

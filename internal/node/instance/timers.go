@@ -29,13 +29,13 @@ func (in *Instance) Deadline() ptp.Mono {
 		return in.tracker.staleAt
 	}
 	// A parent that was asked for another interval has until syncReceiptTimeout.
-	return max(in.tracker.staleAt, in.ports[in.parent].syncIn.timeoutAt)
+	return max(in.tracker.staleAt, in.ports[in.parent].syncTimeoutAt)
 }
 
 // PortDeadline returns when Expire or Due next has something to do for a port.
 func (in *Instance) PortDeadline(now ptp.Mono, index int, local Local) ptp.Mono {
 	p := &in.ports[index]
-	timeouts := min(p.announceIn.timeoutAt, p.syncIn.timeoutAt)
+	timeouts := min(p.announceTimeoutAt, p.syncTimeoutAt)
 	return min(timeouts, in.announceDue(now, p), in.syncDue(p, local), in.capableDue(now, p))
 }
 
@@ -47,18 +47,18 @@ func (in *Instance) Expire(now ptp.Mono) (changed bool) {
 	}
 	for i := range in.ports {
 		p := &in.ports[i]
-		if p.up && now >= p.announceIn.timeoutAt {
+		if p.up && now >= p.announceTimeoutAt {
 			p.announceIn.timeouts++
 			p.lapse = AnnounceReceiptTimeout
-			p.announceIn.forget()
+			p.forgetAnnounce()
 			changed = true
 		}
-		if p.up && now >= p.syncIn.timeoutAt {
+		if p.up && now >= p.syncTimeoutAt {
 			p.syncIn.timeouts++
 			p.lapse = SyncReceiptTimeout
-			p.syncIn.timeoutAt = ptp.Never
+			p.syncTimeoutAt = ptp.Never
 			p.withholdParent(now)
-			p.announceIn.forget()
+			p.forgetAnnounce()
 			p.signaling.requests = 0
 			in.tracker.stop()
 			changed = true

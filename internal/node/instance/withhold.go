@@ -45,7 +45,7 @@ func (p *port) release(now ptp.Mono, msg *ptp.Message) bool {
 	counts := p.withholds(now)
 	if counts {
 		p.announceIn.heard = true
-		p.announceIn.timeoutAt = p.withheld.until
+		p.announceTimeoutAt = p.withheld.until
 	}
 	p.withheld = withholding{}
 	return counts

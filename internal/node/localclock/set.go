@@ -84,16 +84,16 @@ type Event struct {
 
 // Set is a node's clocks.
 type Set struct {
-	config Config
-	grid   cadence.Grid
 	// clocks is indexed by ID, and has gaps. The crystal of primary is the node's.
 	clocks  []*clock
 	primary *clock
+	events  []Event
+	taken   int
+
+	config Config
+	grid   cadence.Grid
 	// leaving is true once the node has begun to shut down.
 	leaving bool
-
-	events []Event
-	taken  int
 }
 
 // New returns a set with no clocks.

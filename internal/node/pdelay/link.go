@@ -81,16 +81,17 @@ const (
 
 // Link measures the path to one neighbour.
 type Link struct {
-	config Config
-	random *rand.Rand
+	config  Config
+	verdict Verdict
 
-	timer cadence.Timer
+	timer  cadence.Timer
+	slot   slotState
+	random *rand.Rand
 	// burst is the number of quick requests left.
 	burst int
 	// woken is true once a request from a silent neighbour has started a burst.
 	woken    bool
 	exchange exchange
-	slot     slotState
 
 	neighbour ptp.PortIdentity
 	// neighborRateRatio maps our crystal time to the neighbour's.
@@ -103,7 +104,6 @@ type Link struct {
 	scatter       scatter
 	neighbourTime neighbourTime
 
-	verdict  Verdict
 	failures failures
 	service  service
 	// neighbourCMLDS is true if neighbour is the identity that answered by CMLDS.
