@@ -20,7 +20,8 @@ const (
 type crew struct {
 	parts []*region
 	until time.Duration
-	// These count the parts of the present round.
+	// waiting marks the parts that nobody has taken in the present round, and the counts are of that round too.
+	waiting             []atomic.Bool
 	untaken, unfinished atomic.Int32
 	// These wake a sleeper. A signal may be stale, and is only a reason to look again.
 	begun, finished chan struct{}
@@ -33,31 +34,51 @@ type crew struct {
 func (c *crew) run(parts []*region, until time.Duration) {
 	if c.parts == nil {
 		helpers := min(runtime.GOMAXPROCS(0), maxCrew) - 1
-		c.parts, c.begun, c.finished = parts, make(chan struct{}, helpers), make(chan struct{}, 1)
-		for range helpers {
-			c.helpers.Go(func() { c.work(c.dismissed.Load, c.begun) })
+		c.parts = parts
+		c.waiting = make([]atomic.Bool, len(parts))
+		c.begun = make(chan struct{}, helpers)
+		c.finished = make(chan struct{}, 1)
+		for i := range helpers {
+			home := (i + 1) * len(parts) / (helpers + 1)
+			c.helpers.Go(func() { c.work(home, c.dismissed.Load, c.begun) })
 		}
 	}
 	c.until = until
 	c.unfinished.Store(int32(len(parts)))
-	c.untaken.Store(int32(len(parts)))
+	for i := range c.waiting {
+		c.waiting[i].Store(true)
+	}
+	c.untaken.Add(int32(len(parts)))
 	for range cap(c.begun) {
 		signal(c.begun)
 	}
-	c.work(func() bool { return c.unfinished.Load() == 0 }, c.finished)
+	c.work(0, func() bool { return c.unfinished.Load() == 0 }, c.finished)
 }
 
-func (c *crew) work(done func() bool, wake <-chan struct{}) {
+// work runs parts until it is done. It begins each round at its home, so that a part mostly stays in one core's cache.
+func (c *crew) work(home int, done func() bool, wake <-chan struct{}) {
 	for idle := 0; !done(); idle++ {
-		if n := c.untaken.Load(); n > 0 && c.untaken.CompareAndSwap(n, n-1) {
-			// The first part may be the largest, so it goes first.
-			c.parts[len(c.parts)-int(n)].run(c.until)
-			if idle = 0; c.unfinished.Add(-1) == 0 {
-				signal(c.finished)
-			}
+		if c.untaken.Load() > 0 {
+			c.runFrom(home)
+			idle = 0
 		} else if idle >= spins {
 			<-wake
 			idle = 0
+		}
+	}
+}
+
+func (c *crew) runFrom(home int) {
+	for i := range c.parts {
+		part := (home + i) % len(c.parts)
+		taken := c.waiting[part].CompareAndSwap(true, false)
+		if !taken {
+			continue
+		}
+		c.untaken.Add(-1)
+		c.parts[part].run(c.until)
+		if c.unfinished.Add(-1) == 0 {
+			signal(c.finished)
 		}
 	}
 }
