@@ -28,6 +28,7 @@ func (h *Host) send(now ptp.Mono, a *node.Action) {
 		p.end.transmit(f)
 		return
 	}
+	r.departing++
 	r.push(after(f.at), enqueue, f.index)
 }
 

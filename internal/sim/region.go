@@ -10,7 +10,9 @@ type region struct {
 	handled uint64
 	frames  []*frame
 	spare   []*frame
-	packet  Packet
+	// departing counts the enqueue events in the queue.
+	departing int
+	packet    Packet
 
 	// These wait for the end of the round, as they reach outside the region.
 	leaving []*frame
@@ -36,6 +38,7 @@ func (r *region) run(t time.Duration) {
 			f.host.pickUp(f)
 		case enqueue:
 			f := r.frames[e.index]
+			r.departing--
 			f.end.enqueue(f)
 		case forward:
 			r.forward(r.frames[e.index])

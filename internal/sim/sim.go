@@ -11,7 +11,7 @@ import (
 // Sim is a running network. It is not safe for concurrent use.
 //
 // Its callbacks never run at the same time. In a large network, notices and
-// samples come up to half of Timing.Processing late. Tap sees different hosts out
+// samples come up to Timing.Processing late. Tap sees different hosts out
 // of order by as much, may touch only its packet, and keeps the run to one core.
 type Sim struct {
 	// Hosts, Cables and Streams are in the order of the Network's Nodes, Links and Flows.

@@ -16,11 +16,12 @@ const (
 )
 
 // split is a large network, cut into regions that run side by side in rounds. A
-// round is shorter than any host takes to pick up a frame, so nothing that one
-// region does in it can matter to another before the next.
+// round is shorter than it takes one host to send a frame and another to pick it
+// up, so nothing that one region does in it can matter to another before the next.
 type split struct {
 	parts []*region
-	round time.Duration
+	// quickest is the least time that any host takes for either.
+	quickest time.Duration
 	// inRound is true while the parts run.
 	inRound bool
 	reports []report
@@ -52,11 +53,11 @@ func (s *Sim) cut() {
 	for range count {
 		s.parts = append(s.parts, &region{sim: s})
 	}
-	s.round = lookBack / 2
+	s.quickest = lookBack / 2
 	for i, d := range depthFirst(s.Hosts) {
 		d.place(s.parts[i/patch%count])
 		if d.host != nil {
-			s.round = min(s.round, max(d.host.Timing.MeanProcessing()/2, 1))
+			s.quickest = min(s.quickest, max(d.host.Timing.MeanProcessing()/2, 1))
 		}
 	}
 	for _, e := range s.ends {
@@ -104,7 +105,7 @@ func (s *Sim) runSplit(t time.Duration) {
 	for {
 		stop := min(t, s.main.queue.next())
 		if first := s.firstEvent(); first <= stop {
-			s.runRound(&helpers, min(first+s.round-1, stop))
+			s.runRound(&helpers, min(first+s.roundLength()-1, stop))
 			continue
 		}
 		for _, r := range s.parts {
@@ -128,6 +129,16 @@ func (s *Sim) firstEvent() time.Duration {
 		first = min(first, r.queue.next())
 	}
 	return first
+}
+
+func (s *Sim) roundLength() time.Duration {
+	for _, r := range s.parts {
+		if r.departing > 0 {
+			// A frame has been sent already, and has only to be picked up.
+			return s.quickest
+		}
+	}
+	return 2 * s.quickest
 }
 
 func (s *Sim) runRound(helpers *crew, until time.Duration) {

@@ -83,7 +83,7 @@ func TestFramesCrossPartsOnTime(t *testing.T) {
 	s.RunUntil(time.Millisecond)
 	crossed := 0
 	for s.Now() < 1500*time.Millisecond {
-		s.runRound(&helpers, s.firstEvent()+s.round-1)
+		s.runRound(&helpers, s.firstEvent()+s.roundLength()-1)
 		for _, r := range s.parts {
 			for _, f := range r.leaving {
 				if crossed++; after(f.at)+DefaultProcessing/2 <= f.end.region.now {
