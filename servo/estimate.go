@@ -63,8 +63,8 @@ type Estimate struct {
 	slip          ptp.Span // what Loosen has allowed for since then
 
 	bank     *bank
-	outliers *outliers
 	recent   []sample // on a queued path only
+	outliers outliers
 }
 
 // sample is a measurement: the other clock read y at crystal time x.
@@ -72,7 +72,7 @@ type sample struct{ x, y ptp.Time }
 
 // NewEstimate returns an estimate with no samples.
 func NewEstimate(path Path) *Estimate {
-	e := &Estimate{bank: new(bank), outliers: new(outliers)}
+	e := &Estimate{bank: new(bank)}
 	e.Reset(path, 0)
 	return e
 }

@@ -193,7 +193,7 @@ func (l *loop) act() {
 				l.adjust(c, action.Step, action.Frequency)
 			}
 		case node.Notify:
-			l.notify(action.Notice)
+			l.notify(*action.Notice)
 		}
 	}
 }

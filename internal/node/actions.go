@@ -30,7 +30,7 @@ func (a *actions) add(action Action) {
 }
 
 func (n *Node) notify(notice Notice) {
-	n.actions.add(Action{Kind: Notify, Port: notice.Port, Notice: notice})
+	n.actions.add(Action{Kind: Notify, Port: notice.Port, Notice: &notice})
 }
 
 func (n *Node) inform(kind NoticeKind, port PortID, format string, args ...any) {

@@ -106,7 +106,7 @@ type Action struct {
 	Step      time.Duration
 	Frequency ptp.Rate
 
-	Notice Notice
+	Notice *Notice
 }
 
 // NoticeKind sorts notices, for drivers that do more than log them.

@@ -41,9 +41,9 @@ type Node struct {
 	saved     Saved
 
 	// These are kept for their memory.
-	received ptp.Message
-	offers   timebase.Offers
-	guard    egress.NetworkTime
+	pathTrace []ptp.ClockIdentity
+	offers    timebase.Offers
+	guard     egress.NetworkTime
 }
 
 // schedule is when the node needs to be woken.

@@ -36,8 +36,8 @@ func (n *Node) receive(p *port, frame *Frame) change {
 	if p.server != nil {
 		return n.receiveFromSensor(p, frame)
 	}
-	msg := &n.received
-	if reason := decode(msg, frame.Payload); reason != drop.None {
+	msg := &ptp.Message{}
+	if reason := n.decode(msg, frame.Payload); reason != drop.None {
 		p.counters.dropped.Add(reason)
 		if reason == drop.NotGPTP && msg.SDO == ptp.SDO1588 {
 			return p.symptoms.plain1588.note(n.now)
@@ -94,8 +94,12 @@ func isPdelay(kind ptp.Type) bool {
 }
 
 // decode reads a payload into msg, or says why that is not a gPTP message.
-func decode(msg *ptp.Message, payload []byte) drop.Reason {
+func (n *Node) decode(msg *ptp.Message, payload []byte) drop.Reason {
+	msg.Announce.Path = n.pathTrace
 	err := msg.UnmarshalBinary(payload)
+	if msg.Type == ptp.Announce {
+		n.pathTrace = msg.Announce.Path
+	}
 	commonService := msg.SDO == ptp.SDOCMLDS && (isPdelay(msg.Type) || msg.Type == ptp.Signaling)
 	switch {
 	case errors.Is(err, ptp.ErrTruncated) || errors.Is(err, ptp.ErrVersion):

@@ -81,7 +81,7 @@ func (n *Node) Sent(now ptp.Mono, port PortID, payload []byte, stamp ptp.Time) {
 }
 
 func (n *Node) sent(p *port, payload []byte, stamp ptp.Time) change {
-	echo := &n.received
+	echo := &ptp.Message{}
 	if !p.up() || echo.UnmarshalBinary(payload) != nil {
 		p.counters.dropped.Add(drop.TxTimestampUnmatched)
 		return 0

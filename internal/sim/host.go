@@ -206,7 +206,7 @@ func (h *Host) drain(now ptp.Mono) {
 		case node.ReadClock, node.Adjust:
 			h.useClock(a)
 		case node.Notify:
-			h.notify(Notice{h.region.now, a.Notice})
+			h.notify(Notice{h.region.now, *a.Notice})
 		}
 	}
 	h.deadline = h.core.Deadline()

@@ -11,6 +11,7 @@ import (
 const (
 	priorities   = 8
 	gptpPriority = 7
+	usualPayload = 96
 )
 
 // The parts of an Ethernet frame on the wire.
@@ -25,30 +26,31 @@ const (
 // frame is a frame in flight, or the echo that carries its transmit timestamp.
 type frame struct {
 	index int32
-	// end is where it waits to leave, or where it arrives.
-	end *end
-	// host is where it arrives, once that is known.
-	host *Host
-	// at is when it is ready to leave or, once it has, when it passes the timestamp point.
-	at       ptp.Time
-	size     slot.Bytes
-	priority uint8
-	tagged   bool
 	// plugged is the cable's count of changes when the frame entered it.
 	plugged uint32
-	next    *frame
+	boot    uint32
+	// latched says that Stamp has been worked out.
+	event, echo, latched bool
+	tagged               bool
+	// end is where it waits to leave, or where it arrives.
+	end *end
+	// host is where it arrives, once that is known, and due is when that gets it.
+	host *Host
+	due  time.Duration
+	// at is when it is ready to leave or, once it has, when it passes the timestamp point.
+	at     ptp.Time
+	stream *Stream
 
 	node.Frame
-	event, echo bool
-	// due is when the host gets it, and latched says that Stamp has been worked out.
-	due     time.Duration
-	latched bool
-	boot    uint32
+	// buffer holds the payload of most frames.
+	buffer   [usualPayload]byte
+	size     slot.Bytes
+	priority uint8
+	next     *frame
 
-	stream *Stream
-	hop    int
-	sent   ptp.Time // in true time
-	cycle  ptp.Time // in network time
+	hop   int
+	sent  ptp.Time // in true time
+	cycle ptp.Time // in network time
 }
 
 // whole returns when the last bit of an arriving frame is in.
@@ -56,13 +58,13 @@ func (f *frame) whole() ptp.Time { return f.at.Add(f.end.cable.Rate.Transmit(f.s
 
 func (r *region) newFrame(payload []byte) *frame {
 	if len(r.spare) == 0 {
-		f := &frame{index: int32(len(r.frames)), Frame: node.Frame{Payload: make([]byte, 0, 128)}}
+		f := &frame{index: int32(len(r.frames))}
 		r.frames, r.spare = append(r.frames, f), append(r.spare, f)
 	}
 	f := r.spare[len(r.spare)-1]
 	r.spare = r.spare[:len(r.spare)-1]
-	*f = frame{index: f.index, Frame: node.Frame{Payload: f.Payload[:0]}}
-	f.Payload = append(f.Payload, payload...)
+	*f = frame{index: f.index}
+	f.Payload = append(f.buffer[:0], payload...)
 	f.size, f.priority = max(slot.Bytes(len(payload))+Framing, MinFrame), gptpPriority
 	return f
 }

@@ -187,6 +187,7 @@ func (b *batch) costOver(model grainModel, alpha float64, first, end int) float6
 	// misbooked is how far the model says that the book has run ahead by the time reached. It grows at excess.
 	var misbooked, reached, excess ptp.Span
 	var phase, rate, sum, squares float64
+	phaseGain, rateGain := 1.0, 1.0
 	next := 0
 	for i := 1; i < end; i++ {
 		now := b.comparisons[i]
@@ -202,10 +203,14 @@ func (b *batch) costOver(model grainModel, alpha float64, first, end int) float6
 		innovation := measured - phase
 
 		// The filter starts as a least-squares line, and settles at its own gains.
-		points := float64(i + 1)
-		weight := 1 / (points * (points + 1))
-		phase += max(alpha, 2*(2*points-1)*weight) * innovation
-		rate += max(beta, 6*weight) * innovation / elapsed
+		if phaseGain > alpha || rateGain > beta {
+			points := float64(i + 1)
+			weight := 1 / (points * (points + 1))
+			phaseGain = max(alpha, 2*(2*points-1)*weight)
+			rateGain = max(beta, 6*weight)
+		}
+		phase += phaseGain * innovation
+		rate += rateGain / elapsed * innovation
 		if i >= first {
 			sum += innovation
 			squares += innovation * innovation

@@ -32,12 +32,12 @@ type delayFilter struct {
 	value ptp.Span
 	// measured is true once value is more than a memory of some earlier link.
 	measured bool
-	// window is a ring of the latest samples, and sorted has the same ones from the shortest up.
-	window, sorted [delayWindow]ptp.Span
 	// samples counts those since the start, and support those in the mean.
 	samples, support int
 	// deviation is the standard deviation of the recent samples that count.
 	deviation ptp.Span
+	// window is a ring of the latest samples, and sorted has the same ones from the shortest up.
+	window, sorted [delayWindow]ptp.Span
 }
 
 func (f *delayFilter) restart() { *f = delayFilter{value: f.value} }
