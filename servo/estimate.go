@@ -62,8 +62,8 @@ type Estimate struct {
 	path          Path
 	slip          ptp.Span // what Loosen has allowed for since then
 
-	bank     *bank
 	recent   []sample // on a queued path only
+	bank     bank
 	outliers outliers
 }
 
@@ -72,7 +72,7 @@ type sample struct{ x, y ptp.Time }
 
 // NewEstimate returns an estimate with no samples.
 func NewEstimate(path Path) *Estimate {
-	e := &Estimate{bank: new(bank)}
+	e := &Estimate{}
 	e.Reset(path, 0)
 	return e
 }
