@@ -59,13 +59,16 @@ func (f *frame) whole() ptp.Time { return f.at.Add(f.end.cable.Rate.Transmit(f.s
 func (r *region) newFrame(payload []byte) *frame {
 	if len(r.spare) == 0 {
 		f := &frame{index: int32(len(r.frames))}
-		r.frames, r.spare = append(r.frames, f), append(r.spare, f)
+		f.Payload = f.buffer[:0]
+		r.frames = append(r.frames, f)
+		r.spare = append(r.spare, f)
 	}
 	f := r.spare[len(r.spare)-1]
 	r.spare = r.spare[:len(r.spare)-1]
-	*f = frame{index: f.index}
-	f.Payload = append(f.buffer[:0], payload...)
-	f.size, f.priority = max(slot.Bytes(len(payload))+Framing, MinFrame), gptpPriority
+	*f = frame{index: f.index, Frame: node.Frame{Payload: f.Payload[:0]}}
+	f.Payload = append(f.Payload, payload...)
+	f.size = max(slot.Bytes(len(payload))+Framing, MinFrame)
+	f.priority = gptpPriority
 	return f
 }
 
