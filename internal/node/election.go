@@ -55,7 +55,7 @@ func (n *Node) electIn(d *domain) change {
 		n.reportLoss(d, &election.Loss)
 	}
 	if election.NewGrandmaster && d.Parent() != instance.NoPort {
-		n.inform(GrandmasterChanged, PortID(d.Parent()), "domain %d: grandmaster is %v, %d away", d.Number(), best.Grandmaster.Identity, best.StepsRemoved)
+		n.inform(GrandmasterChanged, PortID(d.Parent()), "domain %d: grandmaster is %v, stepsRemoved %d", d.Number(), best.Grandmaster.Identity, best.StepsRemoved)
 	} else if election.LostParent && d.Serving() {
 		n.inform(GrandmasterChanged, NoPort, "domain %d: no better clock is heard, so this node is grandmaster", d.Number())
 	}

@@ -76,6 +76,6 @@ func systemRow(c *status.SystemClock) []string {
 	case !c.Active:
 		return []string{"system", c.Mode + ", not active"}
 	}
-	use := map[string]string{"follow": "steered", "source": "the source", "chrony": "left to chrony"}[c.Mode]
+	use := map[string]string{"follow": "steered", "source": "served", "chrony": "left to chrony"}[c.Mode]
 	return []string{"system", fmt.Sprintf("%s (%s)", use, c.Mode), ppm(c.Frequency), "offset " + signed(c.Offset), count(c.Steps, "step")}
 }
