@@ -29,7 +29,7 @@ type Clock struct {
 	mu     sync.Mutex
 	fd     int
 	pace   pace
-	reader reader
+	reader *reader
 }
 
 // Open opens a clock for reading and steering. That takes write access to the
@@ -51,7 +51,7 @@ func open(path string, mode int) (*Clock, error) {
 		return nil, fmt.Errorf("%s is not a PTP hardware clock: %w", path, errno)
 	}
 	c.limit = limitOf(caps.Max_adj)
-	c.reader.ioctl = c.readIoctl
+	c.reader = &reader{ioctl: c.readIoctl}
 	if err := c.tryOut(); err != nil {
 		_ = c.Close()
 		return nil, err

@@ -106,3 +106,18 @@ func TestARoughTimeInATwoStepSyncIsNeverUsed(t *testing.T) {
 	mute = true
 	b.staysWithin(50, 3*second, 0, 1)
 }
+
+// The NIC changes a one-step message after it was signed, and sends no Follow_Up to carry a TLV.
+func TestExtensionsThatOneStepRulesOutSaySo(t *testing.T) {
+	signed := signedLine(t, 2)
+	signed.Nodes[0].Stamps.TxType = node.OneStepP2P
+	b := start(t, signed, 5*second)
+	if p := b.port(0, 0); p.ReasonCode != "auth_one_step" {
+		b.fail("the reason is %q: %s", p.ReasonCode, p.Reason)
+	}
+
+	ecus := ecuLine()
+	ecus.Nodes[0].Stamps.TxType = node.OneStepSync
+	b = start(t, ecus, 5*second)
+	b.wantReason(0, 0, true, "autosar_one_step", "Follow_Up")
+}
