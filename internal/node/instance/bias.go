@@ -18,8 +18,12 @@ const (
 	// tickMargin makes up for adding this bias to the estimate's bound as if it were noise. It is tuned.
 	tickMargin = 1.5
 
+	// coarsestTick is that of the coarsest NIC known, and fullFrame the time of one at 100 Mb/s.
+	coarsestTick ptp.Span = 125
+	fullFrame    ptp.Span = 125e3
+
 	// disputeRun rejected Syncs in a row count in the bound, if each is within resemblance of its own size from the one before.
-	// Behind a switch it takes queuedDisputeRun, as queues make short runs usual.
+	// Behind a switch it takes queuedDisputeRun that are late, as queues make short runs usual.
 	disputeRun       = 2
 	queuedDisputeRun = 4
 	resemblance      = 0.7
@@ -38,13 +42,15 @@ type dispute struct {
 }
 
 func (d *dispute) reject(innovation ptp.Span, queued bool) {
-	if (innovation - d.innovation).Abs() > resemblance*innovation.Abs() {
+	growth := (innovation - d.innovation).Abs()
+	if growth > resemblance*innovation.Abs() {
 		d.run = 0
 	}
 	d.innovation = innovation
 	d.run++
-	if d.run >= queuedDisputeRun || (d.run >= disputeRun && !queued) {
-		d.size = innovation.Abs()
+	if d.run >= queuedDisputeRun || (d.run >= disputeRun && (!queued || innovation > 0)) {
+		// After a change of rate, it grows as much again before the next Sync.
+		d.size = innovation.Abs() + growth
 	}
 }
 
@@ -59,7 +65,7 @@ func (in *Instance) Bias(link *Link) ptp.Span {
 	// Syncs can hide a coarse tick for seconds, if the two clocks gain whole ticks on each other between them.
 	noise := max(in.tracker.estimator.Noise(), link.DelayDeviation)
 	// Each link's delay is as noisy as its share of a Sync, halved by having two directions and thinned by averaging.
-	bias := delayDeviations*noise/ptp.Span(math.Sqrt(2*float64(max(link.Exchanges, 1)))) + in.tracker.dispute.size
+	bias := delayDeviations*noise/ptp.Span(math.Sqrt(2*float64(max(link.Exchanges, 1)))) + in.tracker.dispute.size + in.tracker.standInError
 	if in.parent != NoPort && in.config.NoAnnounce && link.Exchanges == 0 {
 		// With no election to wait for, Sync is used before the link is measured.
 		bias += unmeasuredDelay
@@ -72,10 +78,21 @@ func (in *Instance) Bias(link *Link) ptp.Span {
 		// All of the time spent in the kernels or in a switch may lie in one direction. A queue that is always there looks like a long cable.
 		bias += link.MeanLinkDelay.Abs()
 	}
+	bias += youthBias(in.tracker.estimator.Support(), config.Shared)
 	if !config.SoftwareTimestamps {
 		bias += tickBias(noise, in.tracker.stepsRemoved)
 	}
 	return bias
+}
+
+// youthBias bounds the error of an estimate whose few samples agree by chance. The way that it fades is tuned.
+func youthBias(support int, queued bool) ptp.Span {
+	if queued && support < mature {
+		// Each of them may have waited behind a full frame, and so for the same time.
+		return fullFrame
+	}
+	share := confirmed / ptp.Span(max(support, confirmed))
+	return 2 * coarsestTick * share * share
 }
 
 // tickBias bounds the error from a coarse tick. A timestamp is the last tick before its frame, and so is early

@@ -41,6 +41,9 @@ type tracker struct {
 	// standIn is true if the last Sync repeated lastOrigin, as one does that a bridge has made from its own estimate.
 	standIn    bool
 	lastOrigin ptp.Time
+	// standInError is how far off a run of those may be. It is judged by measured, the estimate before them.
+	standInError ptp.Span
+	measured     servo.Mapping
 
 	samples                   uint64
 	lastSample, parentChanged ptp.Mono
@@ -172,20 +175,34 @@ func (in *Instance) measure(now ptp.Mono, s *syncSample, link *Link) Sample {
 	t.expectJump = t.expectJump || s.info.TimeBase != in.info.TimeBase
 	t.interval = p.parentInterval().Duration()
 
+	afterStandIn := t.standIn
+	t.checkOrigin(s)
 	verdict := t.add(now, &result, &p.config)
 	result.Disputes = t.dispute.size > 0
 	// What is known to be bad is replaced. What may be a real jump goes on, or
 	// every hop would hide it for as long as it takes to be sure. That includes the Sync after
 	// one that a bridge above has replaced, or each hop would pass a change on later and larger.
-	mayBeJump := (t.expectJump || t.standIn) && !p.config.Shared
-	t.standIn = s.preciseOriginTimestamp == t.lastOrigin
-	t.lastOrigin = s.preciseOriginTimestamp
+	mayBeJump := (t.expectJump || afterStandIn) && !p.config.Shared
 	result.Good = verdict != servo.Rejected || mayBeJump || t.estimator.Support() < confirmed
 	if result.Good {
 		t.latest = *s
 		in.info = s.info
 	}
 	return result
+}
+
+// checkOrigin notes whether a Sync is a stand-in. Those look as smooth as any, but are only as good as a holdover.
+func (t *tracker) checkOrigin(s *syncSample) {
+	repeated := s.preciseOriginTimestamp == t.lastOrigin
+	if repeated && !t.standIn {
+		t.measured = *t.estimator.Mapping()
+	}
+	t.standIn = repeated
+	t.lastOrigin = s.preciseOriginTimestamp
+	t.standInError = 0
+	if repeated && t.usable() {
+		t.standInError = t.measured.Bound(s.arrival.Add(ptp.SpanOf(t.interval)))
+	}
 }
 
 // delayReady reports whether a shared port knows the delay to its parent well
