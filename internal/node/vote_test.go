@@ -302,3 +302,17 @@ func TestAnOffsetRoundTheLoopDoesNotRunAway(t *testing.T) {
 		b.staysWithin(votingLimit, 20*second, votingGM, 1, 2, 3, 4, votingClient1, votingClient2)
 	}
 }
+
+// The same offset may also come later, as when a link renegotiates with another latency.
+func TestTheMastersComeBackAfterTheOffsetRoundTheLoopHasChanged(t *testing.T) {
+	for _, offset := range []ptp.Span{90, -150, 400} {
+		b := start(t, votingNetwork(1, true), 20*second)
+		for _, voter := range []int{votingCM1, votingCM2} {
+			for p := range node.PortID(4) {
+				b.Hosts[voter].Lie(p, offset, 0)
+			}
+		}
+		b.Run(10 * time.Minute)
+		b.staysWithin(votingLimit, 20*second, votingGM, 1, 2, 3, 4, votingClient1, votingClient2)
+	}
+}

@@ -64,7 +64,7 @@ func (c *commonTime) jolt(r *round) ptp.Span {
 // advance pulls the time towards votes that are toVotes ahead of it, and slews it to a grandmaster that is trusted.
 func (c *commonTime) advance(r *round, toVotes ptp.Span, trusted bool) {
 	interval := ptp.SpanOf(r.interval)
-	share := min(ptp.SpanOf(r.Now.Sub(c.movedAt))/interval, 1)
+	share := c.shareOfInterval(r)
 	c.movedAt = r.Now
 
 	var pull ptp.Span
@@ -86,6 +86,18 @@ func (c *commonTime) advance(r *round, toVotes ptp.Span, trusted bool) {
 	}
 	excess := ptp.Rate((speed + share*acceleration) / interval)
 	c.time = c.anchor.Through(r.Crystal, now, c.anchor.RateAt(r.Crystal)+clamp(excess, maxSlew))
+}
+
+// shareOfInterval returns how much of an interval has passed since the time was last advanced, up to a whole one.
+func (c *commonTime) shareOfInterval(r *round) ptp.Span {
+	return min(ptp.SpanOf(r.Now.Sub(c.movedAt))/ptp.SpanOf(r.interval), 1)
+}
+
+// strays reports whether the time is far from the grandmaster's and moves further off, in the direction of the votes.
+func (c *commonTime) strays(r *round, toVotes ptp.Span) bool {
+	ahead := c.at(r.Input).Sub(r.claim())
+	speed := ptp.Span(c.rateOver(r)) * ptp.SpanOf(r.interval)
+	return ahead.Abs() > r.threshold && speed.Abs() > r.tolerance && ahead*speed > 0 && ahead*toVotes > 0
 }
 
 // steering returns the acceleration for a slew that has distance to go, and that the votes accelerate by pulled.

@@ -79,7 +79,7 @@ func (s *Selector) checkGrandmaster(in *Input) Selection {
 		m.common.time = *r.grandmaster.Time
 		m.votes.learn(&r)
 	} else {
-		m.common.advance(&r, m.votes.distance(in, m.common.at(in)), trusted)
+		m.keepTogether(&r, trusted)
 	}
 
 	if trusted {
@@ -145,7 +145,7 @@ func (m *syncMaster) watch(r *round) {
 func (m *syncMaster) heedVotes(r *round) {
 	own := m.common.at(r.Input)
 	far := m.votes.distance(r.Input, own).Abs() > r.threshold
-	if far && r.grandmaster.Usable && !m.following && m.votes.distance(r.Input, r.claim()).Abs() <= r.tolerance {
+	if far && r.grandmaster.Usable && !m.following && m.votes.confirm(r) {
 		// The grandmaster and the votes agree, so it was this node's crystal that moved.
 		m.jump(r)
 		far = false
@@ -166,6 +166,16 @@ func (m *syncMaster) heedVotes(r *round) {
 	if r.grandmaster.Usable {
 		m.monitor.object("it is further than the threshold from the votes")
 	}
+}
+
+// keepTogether moves the common time on. If the delay round the loop has changed, every master finds the votes
+// ahead of it, and all would chase them for ever. So a pull that wins against a trusted grandmaster slowly counts as an offset.
+func (m *syncMaster) keepTogether(r *round, trusted bool) {
+	toVotes := m.votes.distance(r.Input, m.common.at(r.Input))
+	if trusted && toVotes.Abs() <= r.threshold && m.common.strays(r, toVotes) {
+		m.votes.absorb(toVotes * m.common.shareOfInterval(r) / strayMemory)
+	}
+	m.common.advance(r, toVotes, trusted)
 }
 
 // mayReach reports whether the common time may be brought to the grandmaster's.

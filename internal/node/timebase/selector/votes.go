@@ -13,6 +13,8 @@ const (
 	// offsetMemory of them, which is too slowly to hide a grandmaster with two faces.
 	firstOffsets = 32
 	offsetMemory = 16384
+	// strayMemory is the number of intervals over which it follows while the votes carry the masters away from a trusted grandmaster.
+	strayMemory = 256
 )
 
 // votes are the times that come back to a sync master from the compression masters.
@@ -73,6 +75,15 @@ func (v *votes) distance(in *Input, from ptp.Time) ptp.Span {
 	return min(max(0, v.timeOf(in, v.earliest).Sub(from)), v.timeOf(in, v.latest).Sub(from))
 }
 
+// confirm reports whether the votes agree with the grandmaster.
+func (v *votes) confirm(r *round) bool {
+	if v.count == 1 {
+		// A lone vote's standing offset may have taken up a slow lie, so it is left out.
+		return r.Offers[v.first].Time.At(r.Crystal).Sub(r.claim()).Abs() <= r.threshold
+	}
+	return v.distance(r.Input, r.claim()).Abs() <= r.tolerance
+}
+
 // nearest returns the vote that sets the distance from a time.
 func (v *votes) nearest(in *Input, to ptp.Time) *servo.Mapping {
 	if v.distance(in, to) > 0 {
@@ -81,12 +92,19 @@ func (v *votes) nearest(in *Input, to ptp.Time) *servo.Mapping {
 	return in.Offers[v.latest].Time
 }
 
+// absorb takes a distance from the votes to be part of their standing offsets.
+func (v *votes) absorb(distance ptp.Span) {
+	for _, offer := range v.heard {
+		v.standing[offer].offset += distance
+	}
+}
+
 // learn updates the standing offsets while the grandmaster is followed.
 func (v *votes) learn(r *round) {
 	for _, offer := range v.heard {
 		standing := &v.standing[offer]
 		offset := r.Offers[offer].Time.At(r.Crystal).Sub(r.claim())
-		if offset.Abs() > r.threshold {
+		if offset.Abs() > r.threshold || !r.Offers[offer].Mature {
 			continue
 		}
 		standing.readings = min(standing.readings+1, firstOffsets+1)
