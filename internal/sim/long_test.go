@@ -9,7 +9,7 @@ import (
 	"gptpd/ptp"
 )
 
-func TestTenThousandNetworks(t *testing.T) { convergeAll(t, 10_000) }
+func TestTenThousandNetworks(t *testing.T) { tryNetworks(t, 1, 10_000) }
 
 func TestThirtyDays(t *testing.T) {
 	endure(t, Line(1, 3), 30*24*time.Hour, ptp.Sync, ptp.PdelayReq, ptp.Announce)

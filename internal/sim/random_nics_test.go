@@ -20,12 +20,15 @@ func fitOddNICs(network *Network) {
 	}
 	for i := range network.Nodes {
 		n := &network.Nodes[i]
-		n.Crystals[0].Flicker = pick(random, 0, ptp.PPB)
 		switch random.IntN(3) {
 		case 0:
 			n.Fit(pick(random, NICs()...))
 		case 1:
 			n.Fit(mixedNIC(random))
+		}
+		// A one-step Sync is longer than the Pdelay messages, so a plain switch holds it for longer than convergedError allows.
+		if n.Tagged {
+			n.Stamps.TxType = node.TwoStep
 		}
 		// Two clocks are compared by reading them, and slow readings cannot keep them within convergedError.
 		if d := &n.Crystals[0].Driver; d.Call+d.Jitter > 5*time.Microsecond {
@@ -60,28 +63,23 @@ func mixedNIC(random *rand.Rand) NIC {
 	return nic
 }
 
-// scheduleNICFault adds a fault of a driver to some networks, and returns when it is over.
-func scheduleNICFault(s *Sim, seed uint64, log func(string)) time.Duration {
+// scheduleNICFault adds a fault of a driver to some networks.
+func (r *trial) scheduleNICFault(seed uint64) {
 	random := rand.New(rand.NewPCG(seed, 9))
-	h := pick(random, s.Hosts...)
+	h := pick(random, r.Hosts...)
 	p := node.PortID(random.IntN(len(h.ports)))
-	at := time.Millisecond + time.Duration(random.Int64N(int64(faultsStart)))
-	inflict := func(name string, f func()) {
-		s.At(at, func() {
-			log(fmt.Sprintf("%s on port %d of %s", name, p, h.Name))
-			f()
-		})
-	}
+	where := fmt.Sprintf(" on port %d of %s", p, h.Name)
 	switch random.IntN(8) {
 	case 0:
-		inflict("a lost transmit timestamp", func() { h.LoseTxStamp(p) })
-		return at + h.Stamps.TxHang
+		r.schedule(fault{name: "a lost transmit timestamp" + where, inflict: func() { h.LoseTxStamp(p) }}, random)
+		r.faultsEnd += h.Stamps.TxHang
 	case 1:
-		inflict("timestamping switched off", func() { h.StopStamping(p) })
+		r.schedule(fault{name: "timestamping switched off" + where, inflict: func() { h.StopStamping(p) }}, random)
 	case 2:
-		inflict("a silent reset of the rate", func() { h.clockOf(p).Reset(LosesRate) })
-	default:
-		return 0
+		reset := func() {
+			h.clockOf(p).Reset(LosesRate)
+			r.audit.jump(h)
+		}
+		r.schedule(fault{name: "a silent reset of the rate" + where, inflict: reset}, random)
 	}
-	return at
 }

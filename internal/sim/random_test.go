@@ -1,19 +1,24 @@
 package sim
 
 import (
+	"cmp"
 	"errors"
 	"flag"
 	"fmt"
+	"maps"
 	"math/rand/v2"
+	"slices"
 	"testing"
 	"time"
 
 	"gptpd/ptp"
-	"gptpd/slot"
 	"gptpd/status"
 )
 
-var replaySeed = flag.Uint64("network", 0, "run only the random network with this seed, and log its story")
+var (
+	replaySeed   = flag.Uint64("network", 0, "run only the random network with this seed, and log its story")
+	networkCount = flag.Uint64("networks", 100, "how many random networks to run")
+)
 
 const (
 	// Faults begin within faultsStart, and those that pass do so within faultLength.
@@ -21,100 +26,127 @@ const (
 	// A network has converged once all has been well for calm, which must be within patience of its last fault.
 	calm, patience = 5 * time.Second, time.Minute
 	convergedError = 1000
+	// Sync masters slew to a grandmaster that has moved, for up to ten minutes.
+	votingPatience = 15 * time.Minute
+	// With fixed roles nothing takes the place of a dead node or a cut cable, so they are back after repairTime.
+	repairTime = 10 * time.Second
+	// One network in watchedEvery is left at rest for watchFor, and then watched for as long.
+	watchedEvery, watchFor = 11, 30 * time.Second
 )
 
-// randomNetwork has 2 to 10 nodes, up to 4 loops, and a mix of NICs.
-func randomNetwork(seed uint64, random *rand.Rand) Network {
-	n := 2 + random.IntN(9)
-	network := Tree(seed, n, 1)
-	for i, priority := range random.Perm(n) {
-		m := &network.Nodes[i]
-		m.Config.Domains[0].Priority1 = uint8(100 + priority)
-		m.Crystals[0].Tick = []time.Duration{1, 8, 8, 40}[random.IntN(4)]
-		m.Crystals[0].Swing, m.Crystals[0].SwingPeriod = ptp.Rate(random.IntN(2))*ptp.PPM, 2*time.Minute
-		if random.IntN(4) == 0 {
-			m.Crystals[0].Start = ptp.TimeOf(1 + random.Int64N(int64(time.Minute)))
-		}
-		if random.IntN(6) == 0 {
-			m.Crystals = append(m.Crystals, TypicalCrystal(random))
-		}
-		if random.IntN(5) == 0 {
-			m.Stamps = Stamps{TxDelay: time.Millisecond, TxLoss: 0.005, OneOutstanding: true, Outliers: 0.002, OutlierSize: 20_000}
-		}
-	}
-	link := func(a, b int) Link {
-		return Link{
-			A: network.Nodes[a].Name, B: network.Nodes[b].Name, Delay: ptp.Span(5 + 500*random.Float64()),
-			Rate: []slot.BitRate{100 * slot.Mbps, slot.Gbps}[random.IntN(2)], Loss: []float64{0, 0, 0, 0.005}[random.IntN(4)],
-		}
-	}
-	for i := 1; i < n; i++ {
-		network.Links[i-1] = link(random.IntN(i), i)
-	}
-	for range random.IntN(5) {
-		a := random.IntN(n)
-		network.Links = append(network.Links, link(a, (a+1+random.IntN(n-1))%n))
-	}
-	fitOddNICs(&network)
-	return network
+// trial is a random network, its faults, and the audit of its claims.
+type trial struct {
+	*Sim
+	shape shape
+	audit *audit
+	log   func(string)
+	// faultsEnd is when the last fault is over.
+	faultsEnd time.Duration
 }
 
-// scheduleFault adds one fault and returns when it is over. A crash or a cut may be for good.
-func scheduleFault(s *Sim, random *rand.Rand, log func(string)) time.Duration {
-	h, c := s.Hosts[random.IntN(len(s.Hosts))], s.Cables[random.IntN(len(s.Cables))]
+// fault is something that goes wrong. One with no undo passes by itself, or lasts.
+type fault struct {
+	name          string
+	inflict, undo func()
+	// lasts is true if it is undone only where the network cannot do without.
+	lasts bool
+}
+
+func (r *trial) drawFault(random *rand.Rand) fault {
+	h, c := pick(random, r.Hosts...), pick(random, r.Cables...)
+	clock := h.Clocks[0]
 	either := 2*random.Float64() - 1
-	step := ptp.Span(either * []float64{1e4, 1e7, 1e10}[random.IntN(3)])
-	cable, loss := c.A+"-"+c.B, c.Loss
-	faults := []struct {
-		name          string
-		inflict, undo func()
-	}{
-		{"crash of " + h.Name, h.Crash, h.Start},
-		{"shutdown of " + h.Name, h.Shutdown, h.Start},
-		{"death of " + h.Name, h.Crash, nil},
-		{"flap of " + cable, func() { c.SetUp(false) }, func() { c.SetUp(true) }},
-		{"cut of " + cable, func() { c.SetUp(false) }, nil},
-		{"heavy loss on " + cable, func() { c.Loss = 0.5 }, func() { c.Loss = loss }},
-		{"muting of " + h.Name, func() { h.Muted = true }, func() { h.Muted = false }},
-		{"deafness of " + h.Name, func() { h.Deaf = true }, func() { h.Deaf = false }},
-		{"stall of " + h.Name, func() { h.Stall(time.Duration((1 + either) * 1e9)) }, nil},
-		{fmt.Sprintf("step of %s by %v", h.Name, step), func() { h.Clocks[0].Step(step) }, nil},
-		{"frequency step of " + h.Name, func() { h.Clocks[0].ShiftCrystal(10 * ptp.PPM * ptp.Rate(either)) }, nil},
-		{"clock failure of " + h.Name, func() { h.Clocks[0].Failure = errors.ErrUnsupported }, func() { h.Clocks[0].Failure = nil }},
-		{"lie of " + h.Name, func() { h.Lie(0, step, 0) }, func() { h.Lie(0, 0, 0) }},
+	step := ptp.Span(either * pick(random, 1e4, 1e7, 1e10))
+	cable, loss := c.A+" to "+c.B, c.Loss
+	unplug := func() { c.SetUp(false) }
+	plug := func() { r.plug(c) }
+	jump := func(move func()) func() {
+		return func() {
+			move()
+			r.audit.jump(h)
+		}
 	}
-	f := faults[random.IntN(len(faults))]
+	lie := func(by ptp.Span) func() {
+		return func() {
+			h.Lie(0, by, 0)
+			r.audit.lie(h, by != 0)
+		}
+	}
+	return pick(random, []fault{
+		{name: "crash of " + h.Name, inflict: h.Crash, undo: h.Start},
+		{name: "shutdown of " + h.Name, inflict: h.Shutdown, undo: h.Start},
+		{name: "death of " + h.Name, inflict: h.Crash, undo: h.Start, lasts: true},
+		{name: "flap of " + cable, inflict: unplug, undo: plug},
+		{name: "cut of " + cable, inflict: unplug, undo: plug, lasts: true},
+		{name: "heavy loss on " + cable, inflict: func() { c.Loss = 0.5 }, undo: func() { c.Loss = loss }},
+		{name: "muting of " + h.Name, inflict: func() { h.Muted = true }, undo: func() { h.Muted = false }},
+		{name: "deafness of " + h.Name, inflict: func() { h.Deaf = true }, undo: func() { h.Deaf = false }},
+		{name: "stall of " + h.Name, inflict: func() { h.Stall(time.Duration((1 + either) * 1e9)) }},
+		{name: fmt.Sprintf("step of %s by %v", h.Name, step), inflict: jump(func() { clock.Step(step) })},
+		{name: "frequency step of " + h.Name, inflict: jump(func() { clock.ShiftCrystal(10 * ptp.PPM * ptp.Rate(either)) })},
+		{name: "clock failure of " + h.Name, inflict: func() { clock.Failure = errors.ErrUnsupported }, undo: func() { clock.Failure = nil }},
+		{name: fmt.Sprintf("lie of %s by %v", h.Name, step), inflict: lie(step), undo: lie(0)},
+	}...)
+}
+
+// plug brings a cable up, which resets some clocks.
+func (r *trial) plug(c *Cable) {
+	for _, e := range c.ends {
+		if !e.up && e.host != nil && e.host.clockOf(e.port).Driver.OnLinkUp != 0 {
+			r.audit.jump(e.host)
+		}
+	}
+	c.SetUp(true)
+}
+
+func (r *trial) schedule(f fault, random *rand.Rand) {
 	at := time.Millisecond + time.Duration(random.Int64N(int64(faultsStart)))
-	s.At(at, func() { log(f.name); f.inflict() })
-	if f.undo != nil {
+	r.At(at, func() {
+		r.log("FAULT: " + f.name)
+		f.inflict()
+	})
+	if f.undo != nil && (!f.lasts || !r.shape.elects()) {
 		at += time.Duration(random.Int64N(int64(faultLength)))
-		s.At(at, func() { log(f.name + " ends"); f.undo() })
+		if f.lasts {
+			at += repairTime
+		}
+		r.At(at, func() {
+			r.log("FAULT: " + f.name + " ends")
+			f.undo()
+		})
 	}
-	return at
+	r.faultsEnd = max(r.faultsEnd, at)
+}
+
+// reachable adds the running hosts that a device reaches, by way of any switches, to those found.
+func reachable(from *device, seen map[*device]bool, found []*Host) []*Host {
+	if seen[from] || (from.host != nil && !from.host.Running()) {
+		return found
+	}
+	seen[from] = true
+	if from.host != nil {
+		found = append(found, from.host)
+	}
+	for _, e := range from.ends {
+		if e.up {
+			found = reachable(e.peer.owner, seen, found)
+		}
+	}
+	return found
 }
 
 // islands groups the running hosts that can reach each other, the one that should lead first.
-func islands(s *Sim) (all [][]*Host) {
-	seen := map[*Host]bool{}
-	for _, first := range s.Hosts {
-		if seen[first] || !first.Running() {
-			continue
+func (r *trial) islands() (all [][]*Host) {
+	if !r.shape.elects() {
+		return [][]*Host{r.Hosts}
+	}
+	seen := map[*device]bool{}
+	for _, first := range r.Hosts {
+		island := reachable(first.device, seen, nil)
+		slices.SortFunc(island, func(a, b *Host) int { return cmp.Compare(a.config.Domains[0].Priority1, b.config.Domains[0].Priority1) })
+		if len(island) > 0 {
+			all = append(all, island)
 		}
-		island := []*Host{first}
-		seen[first] = true
-		for i := 0; i < len(island); i++ {
-			for _, e := range island[i].device.ends {
-				if h := e.peer.owner.host; e.up && h.Running() && !seen[h] {
-					island, seen[h] = append(island, h), true
-				}
-			}
-		}
-		for i, h := range island {
-			if h.config.Domains[0].Priority1 < island[0].config.Domains[0].Priority1 {
-				island[0], island[i] = h, island[0]
-			}
-		}
-		all = append(all, island)
 	}
 	return all
 }
@@ -154,81 +186,132 @@ func misled(island []*Host) string {
 	return ""
 }
 
-// randomSim also returns when the last fault is over.
-func randomSim(t *testing.T, seed uint64) (s *Sim, faultsEnd time.Duration) {
+func newTrial(t *testing.T, seed uint64) *trial {
 	random := rand.New(rand.NewPCG(seed, 7))
-	s = build(t, randomNetwork(seed, random))
-	log := func(string) {}
+	r := &trial{Sim: build(t, randomNetwork(seed, random)), shape: shapeOf(seed), log: func(string) {}}
 	if *replaySeed != 0 {
-		log = func(text string) { t.Logf("%11.6f %s", s.Now().Seconds(), text) }
-		for _, c := range s.Cables {
+		r.log = func(text string) { t.Logf("%11.6f %s", r.Now().Seconds(), text) }
+		for _, c := range r.Cables {
 			t.Logf("%+v", c.Link)
 		}
-		for _, h := range s.Hosts {
-			t.Logf("%s: priority1 %d, %d clocks, %v tick, %+v, %+v",
-				h.Name, h.config.Domains[0].Priority1, len(h.Clocks), h.Clocks[0].crystal.Tick, h.Clocks[0].Driver, h.Stamps)
+		for _, h := range r.Hosts {
+			crystal := &h.Clocks[0].crystal
+			t.Logf("%s: priority1 %d, %d clocks, %v tick, %v swing, %+v, %+v",
+				h.Name, h.config.Domains[0].Priority1, len(h.Clocks), crystal.Tick, crystal.Swing, h.Clocks[0].Driver, h.Stamps)
 		}
 	}
-	s.OnNotice = func(h *Host, n Notice) {
+	r.OnNotice = func(h *Host, n Notice) {
+		r.audit.notice(h, n.Kind)
 		if n.Text != "" {
-			log(h.Name + ": " + n.Text)
+			r.log(h.Name + ": " + n.Text)
 		}
 	}
+	r.audit = startAudit(r.Sim, r.log)
 	for range 1 + random.IntN(6) {
-		faultsEnd = max(faultsEnd, scheduleFault(s, random, func(text string) { log("FAULT: " + text) }))
+		r.schedule(r.drawFault(random), random)
 	}
-	return s, max(faultsEnd, scheduleNICFault(s, seed, func(text string) { log("FAULT: " + text) }))
+	r.scheduleNICFault(seed)
+	return r
 }
 
-// converge returns how long after its last fault the network came to rest.
-func converge(t *testing.T, seed uint64) time.Duration {
-	s, faultsEnd := randomSim(t, seed)
-	s.RunUntil(faultsEnd)
-	all, since, last := islands(s), s.Now(), ""
-	for s.Now() < faultsEnd+patience {
-		s.Run(250 * time.Millisecond)
+// converge returns how long after its last fault the network came to rest, or what kept it from that.
+func (r *trial) converge() (took time.Duration, problem string) {
+	r.RunUntil(r.faultsEnd)
+	limit := patience
+	if r.shape == voting {
+		limit = votingPatience
+	}
+	all, since := r.islands(), r.Now()
+	for r.Now() < r.faultsEnd+limit {
+		r.Run(250 * time.Millisecond)
 		for _, island := range all {
-			problem := unsettled(island)
-			if problem == "" && s.Now()-since >= calm {
-				problem = misled(island)
+			found := unsettled(island)
+			if found == "" && r.shape.elects() && r.Now()-since >= calm {
+				found = misled(island)
 			}
-			if problem != "" {
-				since, last = s.Now(), problem
+			if found != "" {
+				since, problem = r.Now(), found
 			}
 		}
-		if s.Now()-since >= calm {
-			return since - faultsEnd
+		if r.Now()-since >= calm {
+			return since - r.faultsEnd, ""
 		}
 	}
-	t.Errorf("%s; replay with: go test ./internal/sim -run 'TestRandomNetworks$' -v -network %d", last, seed)
-	return patience
+	return limit, problem
 }
 
-func convergeAll(t *testing.T, count uint64) {
-	var slowest, sum time.Duration
-	for seed := range count {
-		took := converge(t, seed+1)
-		slowest, sum = max(slowest, took), sum+took
+// tally sums up the trials of one shape.
+type tally struct {
+	findings
+	networks     int
+	sum, slowest time.Duration
+	// looseness has the median bound over the rms error of each node that was watched at rest.
+	looseness []float64
+}
+
+func (y *tally) try(t *testing.T, seed uint64) {
+	replay := fmt.Sprintf("replay with: go test ./internal/sim -run 'TestRandomNetworks$' -v -network %d", seed)
+	r := newTrial(t, seed)
+	took, problem := r.converge()
+	if problem != "" {
+		t.Errorf("%s; %s", problem, replay)
 	}
-	t.Logf("%d networks came to rest %v after their faults on average, and %v at worst", count, sum/time.Duration(count), slowest)
+	if seed%watchedEvery == 0 {
+		r.Run(watchFor)
+		r.audit.forgetErrors()
+		r.Run(watchFor)
+		y.looseness = append(y.looseness, r.audit.looseness()...)
+	}
+	if r.audit.farOutside > 0 {
+		t.Errorf("%s; %s", r.audit.story, replay)
+	}
+	y.add(r.audit.findings)
+	y.networks++
+	y.sum += took
+	y.slowest = max(y.slowest, took)
+}
+
+// tryNetworks checks that each network converges, and that no node claims more than is true on the way.
+func tryNetworks(t *testing.T, first, last uint64) {
+	tallies := map[shape]*tally{mesh: {}, plainSwitch: {}, standby: {}, voting: {}}
+	for seed := first; seed <= last; seed++ {
+		tallies[shapeOf(seed)].try(t, seed)
+	}
+	var all findings
+	for _, name := range slices.Sorted(maps.Keys(tallies)) {
+		y := tallies[name]
+		if y.networks == 0 {
+			continue
+		}
+		t.Logf("%s: %d networks came to rest %v after their faults on average, and %v at worst", name, y.networks, y.sum/time.Duration(y.networks), y.slowest)
+		t.Logf("%s: of %d claims, %d were excused, %d outside the bound and %d outside twice that; the worst by %.2f times",
+			name, y.claims, y.excused, y.outside, y.farOutside, y.worst)
+		if len(y.looseness) > 0 {
+			t.Logf("%s: at rest the bound is typically %.1f times the rms error", name, median(y.looseness))
+		}
+		all.add(y.findings)
+	}
+	if judged := all.claims - all.excused; all.outside*1000 > judged {
+		t.Errorf("%d of %d claims were outside the bound", all.outside, judged)
+	}
 }
 
 func TestRandomNetworks(t *testing.T) {
 	switch {
 	case *replaySeed != 0:
-		converge(t, *replaySeed)
+		tryNetworks(t, *replaySeed, *replaySeed)
 	case testing.Short():
-		convergeAll(t, 10)
+		tryNetworks(t, 1, 10)
 	default:
-		convergeAll(t, 100)
+		tryNetworks(t, 1, *networkCount)
 	}
 }
 
 func TestASeedReplaysExactly(t *testing.T) {
 	run := func(seed uint64) uint64 {
-		s, faultsEnd := randomSim(t, seed)
-		sum := fingerprint(s)
-		s.RunUntil(faultsEnd + calm)
+		r := newTrial(t, seed)
+		sum := fingerprint(r.Sim)
+		r.RunUntil(r.faultsEnd + calm)
 		return sum()
 	}
 	for seed := range uint64(4) {

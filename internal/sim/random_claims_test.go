@@ -1,0 +1,300 @@
+package sim
+
+import (
+	"fmt"
+	"math"
+	"slices"
+	"time"
+
+	"gptpd/internal/node"
+	"gptpd/ptp"
+	"gptpd/status"
+)
+
+// This file holds the nodes of a random network to what they claim. Each excuse
+// in it is one of the causes under "The error bound" in docs/timekeeping.md.
+
+const (
+	// auditEvery is prime to the Sync interval, so that readings fall at every age of the estimate.
+	auditEvery = 109 * time.Millisecond
+	// syncsToSeeAJump is how many Syncs the bound may take to cover a jump. Behind a plain switch, a jump back looks like a queue.
+	syncsToSeeAJump       = 4
+	queuedSyncsToSeeAJump = 20
+	// syncsToPairAgain more pass in a node with two clocks, which must first see the jump between those.
+	syncsToPairAgain = 6
+	// jumpWait is how long a grandmaster waits before it passes on a jump of its clock.
+	jumpWait = 500 * time.Millisecond
+)
+
+// claimant is a node, and what the audit knows of it.
+type claimant struct {
+	*Host
+	// status is nil while the daemon is down or stalled, as it then makes no claim.
+	status *status.Snapshot
+	// source is whose time the node follows or last followed, or itself. parent is who it hears that from, or nil.
+	source, parent *claimant
+	// uplink is the port to the parent.
+	uplink *status.Port
+	// syncs counts the Syncs that it has measured, and sinceJump those since the last jump that concerns it.
+	syncs, sinceJump uint64
+	// It gives out another time than it has while lying, and until withholdsUntil.
+	lying          bool
+	withholdsUntil time.Duration
+	// unseen is how much of its error may be of the kinds that no Sync shows. lastBound is its bound when it last had a parent.
+	unseen, lastBound ptp.Span
+
+	// These are of the claims that had no excuse.
+	bounds  []ptp.Span
+	squares float64
+}
+
+// audit compares what each node claims with its true error.
+type audit struct {
+	sim   *Sim
+	nodes []*claimant
+	log   func(string)
+	findings
+}
+
+// findings are what audits have seen.
+type findings struct {
+	// claims counts the readings in which a node said locked or holdover with no alarm. The rest are parts of that.
+	claims, excused, outside, farOutside int
+	// worst is the largest error as a multiple of its bound, and story tells of it.
+	worst float64
+	story string
+}
+
+func (f *findings) add(other findings) {
+	f.claims += other.claims
+	f.excused += other.excused
+	f.outside += other.outside
+	f.farOutside += other.farOutside
+	if other.worst > f.worst {
+		f.worst = other.worst
+		f.story = other.story
+	}
+}
+
+func startAudit(s *Sim, log func(string)) *audit {
+	a := &audit{sim: s, log: log}
+	for _, h := range s.Hosts {
+		c := &claimant{Host: h, sinceJump: math.MaxUint32}
+		c.source = c
+		a.nodes = append(a.nodes, c)
+	}
+	s.Every(auditEvery, a.read)
+	return a
+}
+
+func (a *audit) named(identity ptp.ClockIdentity) *claimant {
+	for _, c := range a.nodes {
+		if c.Identity() == identity {
+			return c
+		}
+	}
+	return nil
+}
+
+// above returns the nodes between c and its source, and that source.
+func (c *claimant) above() []*claimant {
+	var path []*claimant
+	for p := c.parent; p != nil && p != c && !slices.Contains(path, p); p = p.parent {
+		path = append(path, p)
+	}
+	return path
+}
+
+func (c *claimant) dependsOn(other *claimant) bool {
+	return c != other && (c.source == other || slices.Contains(c.above(), other))
+}
+
+// jump notes that a host's clock has jumped in time or in rate, which it and those below it cannot know at once.
+func (a *audit) jump(h *Host) {
+	jumped := a.nodes[h.index]
+	for _, c := range a.nodes {
+		if c == jumped || c.dependsOn(jumped) {
+			c.sinceJump = 0
+		}
+	}
+}
+
+// lie notes that a host has begun or ceased to send a false time.
+func (a *audit) lie(h *Host, lying bool) {
+	a.nodes[h.index].lying = lying
+	a.excuseBelow(a.nodes[h.index], 0)
+}
+
+// notice follows what a node says of its own clock.
+func (a *audit) notice(h *Host, kind node.NoticeKind) {
+	c := a.nodes[h.index]
+	if kind == node.ClockJumped {
+		c.withholdsUntil = a.sim.Now() + jumpWait
+	}
+	if kind != node.ClockStepped {
+		return
+	}
+	for _, below := range a.nodes {
+		if below != c && below.source == c {
+			below.sinceJump = 0
+		}
+	}
+}
+
+// excuseBelow notes that the time which a node gives out has moved by that much, or by any amount if that is 0.
+func (a *audit) excuseBelow(moved *claimant, by ptp.Span) {
+	for _, c := range a.nodes {
+		noticeable := by == 0 || c.status == nil || c.status.State != status.Locked || by.Abs() > c.status.ErrorBound/2
+		if noticeable && c.dependsOn(moved) {
+			c.sinceJump = 0
+		}
+	}
+}
+
+func (a *audit) read() {
+	for _, c := range a.nodes {
+		c.status = nil
+		if a.sim.Now() >= c.stalledUntil {
+			c.status = c.Snapshot()
+		}
+	}
+	for _, c := range a.nodes {
+		if c.status != nil {
+			a.trace(c)
+		}
+	}
+	for _, c := range a.nodes {
+		if s := c.status; s != nil && len(s.Alarms) == 0 && (s.State == status.Locked || s.State == status.Holdover) {
+			a.judge(c)
+		}
+	}
+}
+
+// trace works out where a node's time comes from, and counts the Syncs that it has heard from there.
+func (a *audit) trace(c *claimant) {
+	s := c.status
+	old := c.source
+	c.parent = nil
+	if s.State == status.Locked || s.State == status.Acquiring {
+		c.lastBound = s.ErrorBound
+	}
+	followed := slices.IndexFunc(s.Domains, func(d status.Domain) bool { return d.Followed && d.Grandmaster == s.Grandmaster })
+	if s.State == status.Grandmaster || s.State == status.Freerun {
+		c.source = c
+	} else if followed >= 0 {
+		d := &s.Domains[followed]
+		if source := a.named(s.Grandmaster); source != nil && s.State == status.Locked {
+			c.source = source
+		}
+		if i := slices.IndexFunc(d.Ports, func(p status.PortState) bool { return p.Role == status.Receiver }); i >= 0 {
+			c.parent = a.named(d.Parent.Clock)
+			c.uplink = &s.Ports[i]
+			c.hear(d.Samples + c.uplink.Dropped["sync_outlier"])
+		}
+	}
+	if c.source != old && c.source != c {
+		a.excuseBelow(c, c.source.Offset(old.Host))
+	}
+}
+
+// hear takes the node's count of Syncs. They tell it nothing new while a node above lies, or has nothing to relay.
+func (c *claimant) hear(syncs uint64) {
+	heard := min(syncs-c.syncs, 1)
+	c.syncs = syncs
+	if c.status.State != status.Locked {
+		heard = 0
+	}
+	for _, p := range c.above() {
+		if p.lying || (p == c.source && (c.region.now < p.withholdsUntil || p.excused())) {
+			c.sinceJump = 0
+			return
+		}
+		if p != c.source && p.sinceJump == 0 {
+			return
+		}
+	}
+	c.sinceJump += heard
+}
+
+// excused reports whether a jump is still on its way to the node.
+func (c *claimant) excused() bool {
+	path := append(c.above(), c)
+	needed := uint64(syncsToSeeAJump)
+	if slices.ContainsFunc(path, func(p *claimant) bool { return p.parent != nil && p.uplink.Shared }) {
+		needed = queuedSyncsToSeeAJump
+	}
+	if slices.ContainsFunc(path, func(p *claimant) bool { return len(p.Clocks) > 1 }) {
+		needed += syncsToPairAgain
+	}
+	return slices.ContainsFunc(path, func(p *claimant) bool { return p != c.source && p.sinceJump < needed })
+}
+
+// errorsAbove returns how much the nodes above may add to every Sync alike.
+func (c *claimant) errorsAbove() ptp.Span {
+	// A grandmaster that got its time from another has its clock this far from the time that it serves.
+	sum := c.source.lastBound
+	for _, p := range c.above() {
+		if p.status == nil {
+			continue
+		}
+		if clocks := p.status.Clocks; len(clocks) > 1 {
+			sum += (clocks[0].Model.ReadWindow + clocks[1].Model.ReadWindow) / 2
+		}
+		if p == c.source {
+			break
+		}
+		if p.parent != nil && p.uplink.Shared {
+			sum += max(p.uplink.LinkDelay, p.status.ErrorBound)
+		}
+	}
+	return sum
+}
+
+func (a *audit) judge(c *claimant) {
+	a.claims++
+	if c.status.State == status.Locked {
+		c.unseen = c.errorsAbove()
+	}
+	if c.excused() {
+		a.excused++
+		return
+	}
+	s := c.status
+	off := c.Offset(c.source.Host)
+	c.bounds = append(c.bounds, s.ErrorBound)
+	c.squares += float64(off * off)
+	times := float64((off.Abs() - c.unseen) / s.ErrorBound)
+	if times <= 1 {
+		return
+	}
+	story := fmt.Sprintf("%s is in %s and %v from %s, with a bound of %v", c.Name, s.State, off, c.source.Name, s.ErrorBound)
+	a.log("OUTSIDE: " + story)
+	found := findings{outside: 1, worst: times, story: fmt.Sprintf("at %v, %s", a.sim.Now(), story)}
+	if times > 2 {
+		found.farOutside = 1
+	}
+	a.add(found)
+}
+
+// forgetErrors starts the figures of looseness afresh.
+func (a *audit) forgetErrors() {
+	for _, c := range a.nodes {
+		c.bounds = c.bounds[:0]
+		c.squares = 0
+	}
+}
+
+// looseness returns each node's median bound over its rms error.
+func (a *audit) looseness() (ratios []float64) {
+	for _, c := range a.nodes {
+		if len(c.bounds) > 0 {
+			ratios = append(ratios, float64(median(c.bounds))/math.Sqrt(c.squares/float64(len(c.bounds))))
+		}
+	}
+	return ratios
+}
+
+func median[T ~float64](values []T) T {
+	slices.Sort(values)
+	return values[len(values)/2]
+}
