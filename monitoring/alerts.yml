@@ -114,6 +114,23 @@ groups:
           summary: 'The device on {{ $labels.interface }} of {{ $labels.instance }} is not keeping network time'
           description: 'It has followed this port before. "gptpd status" gives its offset; look at its own daemon.'
 
+      # A neighbour's restart costs a few frames as replayed, which is over before the 5 minutes are.
+      - alert: GptpAuthenticationFailing
+        expr: increase(gptp_port_dropped_total{reason=~"auth_.*"}[3m]) > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: '{{ $labels.interface }} on {{ $labels.instance }} keeps dropping frames as {{ $labels.reason }}'
+          description: '"gptpd status" gives the sender of the last one.'
+
+      - alert: GptpSensorLost
+        expr: gptp_port_sensors < max_over_time(gptp_port_sensors[1h])
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: 'A sensor on {{ $labels.interface }} of {{ $labels.instance }} no longer asks for the time'
+          description: '"gptpd status" lists those that still do.'
+
       - alert: GptpClockJumped
         expr: increase(gptp_clock_jumps_total[10m]) > 0
         labels: {severity: warning}
@@ -135,6 +152,23 @@ groups:
         annotations:
           summary: 'The time on {{ $labels.instance }} would not survive another fault'
           description: '"gptpd status" shows which domain is silent or outvoted.'
+
+      # With a second receiver or grandmaster there is no holdover, so only this shows the loss.
+      - alert: GptpPulsesLost
+        expr: gptp_pps_in_locked == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: 'The pulses on {{ $labels.interface }} of {{ $labels.instance }} give no time'
+          description: '"gptpd status" says why.'
+
+      - alert: GptpPulseOutputStopped
+        expr: gptp_pps_out_running == 0 and on (job, instance) gptp_synchronised == 1
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: 'Pin {{ $labels.pin }} of {{ $labels.interface }} on {{ $labels.instance }} makes no pulses'
+          description: '"gptpd status" says why.'
 
       - alert: GptpPulsesFaulty
         expr: rate(gptp_pps_in_faults_total{fault!="no_fix"}[5m]) > 0.05

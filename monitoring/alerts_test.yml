@@ -291,3 +291,64 @@ tests:
             exp_annotations:
               summary: 'System clock mode follow has no effect on bad'
               description: '"gptpd status" says why.'
+
+  - name: GptpAuthenticationFailing
+    interval: 1m
+    input_series:
+      - {series: 'gptp_port_dropped_total{job="gptpd", instance="bad", interface="eth0", reason="auth_altered"}', values: '0+1x10'}
+      - {series: 'gptp_port_dropped_total{job="gptpd", instance="restarted", interface="eth0", reason="auth_replayed"}', values: '0 0 20x8'}
+      - {series: 'gptp_port_dropped_total{job="gptpd", instance="good", interface="eth0", reason="other_domain"}', values: '0+60x10'}
+    alert_rule_test:
+      - eval_time: 7m
+        alertname: GptpAuthenticationFailing
+        exp_alerts:
+          - exp_labels: {severity: warning, job: gptpd, instance: bad, interface: eth0, reason: auth_altered}
+            exp_annotations:
+              summary: 'eth0 on bad keeps dropping frames as auth_altered'
+              description: '"gptpd status" gives the sender of the last one.'
+
+  - name: GptpSensorLost
+    interval: 1m
+    input_series:
+      - {series: 'gptp_port_sensors{job="gptpd", instance="bad", interface="eth1", protocol="1588-l2"}', values: '4 4 3x4'}
+      - {series: 'gptp_port_sensors{job="gptpd", instance="good", interface="eth1", protocol="1588-l2"}', values: '0 2 4x4'}
+    alert_rule_test:
+      - eval_time: 4m
+        alertname: GptpSensorLost
+        exp_alerts:
+          - exp_labels: {severity: warning, job: gptpd, instance: bad, interface: eth1, protocol: 1588-l2}
+            exp_annotations:
+              summary: 'A sensor on eth1 of bad no longer asks for the time'
+              description: '"gptpd status" lists those that still do.'
+
+  - name: GptpPulsesLost
+    interval: 1m
+    input_series:
+      - {series: 'gptp_pps_in_locked{job="gptpd", instance="bad", interface="eth0", pin="0"}', values: '1 0x8'}
+      - {series: 'gptp_pps_in_locked{job="gptpd", instance="good", interface="eth0", pin="0"}', values: '0 0 0 1x6'}
+    alert_rule_test:
+      - eval_time: 7m
+        alertname: GptpPulsesLost
+        exp_alerts:
+          - exp_labels: {severity: warning, job: gptpd, instance: bad, interface: eth0, pin: "0"}
+            exp_annotations:
+              summary: 'The pulses on eth0 of bad give no time'
+              description: '"gptpd status" says why.'
+
+  - name: GptpPulseOutputStopped
+    interval: 1m
+    input_series:
+      - {series: 'gptp_pps_out_running{job="gptpd", instance="bad", interface="eth0", pin="1"}', values: '0x3'}
+      - {series: 'gptp_synchronised{job="gptpd", instance="bad"}', values: '1x3'}
+      - {series: 'gptp_pps_out_running{job="gptpd", instance="waiting", interface="eth0", pin="1"}', values: '0x3'}
+      - {series: 'gptp_synchronised{job="gptpd", instance="waiting"}', values: '0x3'}
+      - {series: 'gptp_pps_out_running{job="gptpd", instance="good", interface="eth0", pin="1"}', values: '1x3'}
+      - {series: 'gptp_synchronised{job="gptpd", instance="good"}', values: '1x3'}
+    alert_rule_test:
+      - eval_time: 2m
+        alertname: GptpPulseOutputStopped
+        exp_alerts:
+          - exp_labels: {severity: warning, job: gptpd, instance: bad, interface: eth0, pin: "1"}
+            exp_annotations:
+              summary: 'Pin 1 of eth0 on bad makes no pulses'
+              description: '"gptpd status" says why.'

@@ -12,28 +12,38 @@ import (
 	"strings"
 	"testing"
 
+	"gptpd/internal/exporter"
+	"gptpd/internal/statustest"
 	"gptpd/test/harness"
 )
 
 const shipped = "../../monitoring/"
 
-// Between them the three daemons use all that the dashboard shows. The bridge
-// has a port that is missing, and an alarm, as nothing listens for chrony.
+// Between them the three daemons use all that the dashboard shows and veth can do. The bridge has a port
+// that is missing, and an alarm, as nothing listens for chrony. The series that need a hardware clock, or
+// minutes of watching a neighbour, come from a fixed snapshot instead.
 const (
 	monitoredGrandmaster = `
 clock.priority1 = 100
 domain = [{number = 0}, {number = 1}]
-port = [{interface = "gm0", role = "transmitter"}]
+authentication.key_file = "KEYS"
+port = [{interface = "gm0", role = "transmitter", spp = 1, key_id = 1}, {interface = "gm1", protocol = "1588-l2"}]
 `
 	monitoredBridge = `
 domain = [{number = 0}, {number = 1}]
 redundancy = {mode = "hot-standby", domains = [0, 1], threshold = "1s"}
 system_clock = {mode = "chrony", chrony_socket = "TEMP/chrony", allow_arbitrary = true}
-port = [{interface = "br0", role = "receiver"}, {interface = "br1", role = "transmitter"}, {interface = "missing"}]
+authentication.key_file = "KEYS"
+port = [{interface = "br0", role = "receiver", spp = 1, key_id = 1}, {interface = "br1", role = "transmitter"}, {interface = "missing"}]
 `
 	monitoredStation = `
 clock.priority1 = 255
 port = [{interface = "end0", slot = 1, slot_length = "1ms"}]
+`
+	monitoredKeys = `
+[security_association]
+spp 1
+1 SHA256-128 ASCII:0123456789abcdef0123456789abcdef
 `
 	prometheusConfig = `
 global: {scrape_interval: 1s, evaluation_interval: 1s}
@@ -41,6 +51,10 @@ rule_files: [%q]
 scrape_configs:
   - job_name: gptpd
     static_configs: [{targets: ["127.0.0.1:9801", "127.0.0.1:9802", "127.0.0.1:9803"]}]
+  - job_name: snapshot
+    static_configs: [{targets: [%q]}]
+    metric_relabel_configs:
+      - {action: keep, source_labels: [__name__], regex: "gptp_(pps_.*|clock_read.*|port_neighbour_offset_seconds)"}
 `
 )
 
@@ -54,18 +68,23 @@ const prometheusAddress = "127.0.0.1:9090"
 func watchLiveDaemons(w *harness.World) {
 	w.Cable("gm0", "br0")
 	w.Cable("br1", "end0")
+	w.Cable("gm1", "sensor0")
 	w.Must(w.Net.SetUp("lo", true))
+	paths := strings.NewReplacer("TEMP", w.TempDir(), "KEYS", w.WriteFile("keys", monitoredKeys))
 	var daemons []*harness.Daemon
 	for i, config := range []string{monitoredGrandmaster, monitoredBridge, monitoredStation} {
 		d := w.NewDaemon()
 		d.Metrics = fmt.Sprint("127.0.0.1:", 9801+i)
-		d.Configure(strings.Replace(config, "TEMP", w.TempDir(), 1))
+		d.Configure(paths.Replace(config))
 		d.Start(d.RunCommand())
 		daemons = append(daemons, d)
 	}
 	rules, err := filepath.Abs(shipped + "alerts.yml")
 	w.Must(err)
-	config := w.WriteFile("prometheus.yml", fmt.Sprintf(prometheusConfig, rules))
+	snapshot, err := exporter.Listen("127.0.0.1:0", statustest.Source(statustest.Full()))
+	w.Must(err)
+	defer snapshot.Close()
+	config := w.WriteFile("prometheus.yml", fmt.Sprintf(prometheusConfig, rules, snapshot.Addr()))
 	w.Spawn(exec.Command("prometheus", "--config.file="+config, "--storage.tsdb.path="+w.TempDir(), "--web.listen-address="+prometheusAddress))
 	await := func(query string) {
 		w.Helper()
