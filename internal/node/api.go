@@ -155,7 +155,9 @@ type NetworkTime struct {
 	Bound ptp.Span
 	State status.State
 	// Own is true if the time comes from nothing but this node's clock or its Reference.
-	Own       bool
+	Own bool
+	// Served is true once the node has sent that time for a while, which a chosen grandmaster does before its State says so.
+	Served    bool
 	Timescale status.Timescale
 }
 

@@ -22,6 +22,8 @@ const (
 	unlockFactor = 10
 	// electionGrace is how long a node that has no network time must lead before it claims to.
 	electionGrace = time.Second
+	// objectionTime is ample for a neighbour that is already running to answer an Announce.
+	objectionTime = 150 * time.Millisecond
 )
 
 // report is what the node has told its user, so that it tells only of changes.
@@ -126,6 +128,11 @@ func (n *Node) currentState(view *timebase.View) status.State {
 		return status.Acquiring
 	}
 	return status.Freerun
+}
+
+// servesUnopposed reports whether the node has sent Sync as grandmaster for longer than a better neighbour takes to object.
+func (n *Node) servesUnopposed(d *domain) bool {
+	return n.now >= n.report.unopposed.Reaches(objectionTime) && d.Served(n.local(d)) != nil
 }
 
 func hasGrandmasterAbove(d *domain) bool { return d.Parent() != instance.NoPort && d.GMPresent() }

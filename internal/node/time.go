@@ -98,6 +98,7 @@ func (n *Node) TimeAt(at ptp.Mono) (NetworkTime, bool) {
 		Bound:     view.Bound(n.clocks.CrystalAt(n.now)) + n.clocks.MonoError(at),
 		State:     n.report.state,
 		Own:       view.Origin != timebase.Network || view.State == timebase.Own,
+		Served:    n.servesUnopposed(n.domains[view.Domain]),
 		Timescale: n.timeBase.Timescale(),
 	}, true
 }

@@ -120,7 +120,7 @@ func (k *Keeper) Run(ctx context.Context) {
 	if k.options.Mode == config.SystemClockSource {
 		k.prime(ctx)
 	}
-	// With the mode off there is no timer, as any that is pending makes each sleep of the daemon dearer.
+	// With the mode off there is no ticker, as any that is pending makes each sleep of the daemon dearer.
 	var ticks <-chan time.Time
 	var changed <-chan struct{}
 	if k.options.Mode == config.SystemClockOff {
@@ -137,6 +137,8 @@ func (k *Keeper) Run(ctx context.Context) {
 			return
 		case <-ticks:
 		case <-changed:
+			// A receiver can lock before this node's state is "grandmaster", so look once more in between.
+			ticks = time.After(period)
 		}
 	}
 }

@@ -173,3 +173,14 @@ func TestOwnCrystalIsNoReferenceForChrony(t *testing.T) {
 		t.Errorf("status %+v", got)
 	}
 }
+
+func TestAChosenGrandmasterWarnsAsSoonAsItServes(t *testing.T) {
+	w := datedWorld(t, config.SystemClockOff, 0, unvouchedTAI)
+	w.network.State = status.Acquiring
+	w.network.Own = true
+	w.run(time.Second)
+	w.wantWarning()
+	w.network.Served = true
+	w.run(time.Second)
+	w.wantWarning("37 s back")
+}

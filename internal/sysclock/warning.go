@@ -20,7 +20,7 @@ func sameDate(a, b ptp.Time) bool { return a.Sub(b).Abs() < dateSlack }
 // for, and what cures that. It is empty if nothing is amiss.
 func (k *Keeper) warning(network node.NetworkTime, system reading, configured status.Timescale) string {
 	switch {
-	case !hasTime(network.State):
+	case !hasTime(network.State) && !network.Served:
 		return ""
 	case network.Own:
 		return leaderWarning(network, system, k.options.SystemClock)
