@@ -136,6 +136,8 @@ func (f *kalman) copyState(from *kalman) {
 	f.process = process
 	if process.drift == 0 {
 		f.drift = 0
-		f.p02, f.p12, f.p22 = 0, 0, 0
+		f.p02 = 0
+		f.p12 = 0
+		f.p22 = 0
 	}
 }

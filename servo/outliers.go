@@ -220,7 +220,9 @@ func (e *Estimate) restartNoisier() {
 	}
 	distances := make([]ptp.Span, 0, maxOutliers)
 	for i := 1; i+1 < len(group); i++ {
-		before, middle, after := group[i-1], group[i], group[i+1]
+		before := group[i-1]
+		middle := group[i]
+		after := group[i+1]
 		chord := after.y.Sub(before.y) * middle.x.Sub(before.x) / after.x.Sub(before.x)
 		distances = append(distances, (middle.y.Sub(before.y) - chord).Abs())
 	}

@@ -30,7 +30,8 @@ func (p *progress) show(done float64) {
 	}
 	left := time.Duration(min(now.Sub(p.started).Seconds()*(1-done)/done, 1e9)) * time.Second
 	text := fmt.Sprintf("%.0f%% done, about %v left", 100*done, left)
-	if p.shown = true; p.terminal {
+	p.shown = true
+	if p.terminal {
 		fmt.Fprint(p.out, "\r\x1b[K", text)
 		p.next = now.Add(200 * time.Millisecond)
 	} else {

@@ -94,7 +94,8 @@ func (r *replay) do(path string) (err error) {
 	}
 	s := recording.Scenario
 	if r.traffic != "" {
-		if s, err = loadAS6802(r.traffic); err != nil {
+		s, err = loadAS6802(r.traffic)
+		if err != nil {
 			return err
 		}
 	}

@@ -146,7 +146,8 @@ func (n *node) goodCycle(now ticks, v verdict) {
 		n.enter(stateSync, "enough masters agree")
 		n.noteSync(now - n.precision + v.correction)
 	case stateSync:
-		if n.streak++; n.streak >= n.stableCycles {
+		n.streak++
+		if n.streak >= n.stableCycles {
 			n.enter(stateStable, "enough good cycles")
 		}
 	default:

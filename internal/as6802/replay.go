@@ -64,7 +64,8 @@ func (r *Recording) replayed(opts ReplayOptions) (*Scenario, error) {
 		}
 		s.Name, s.flows = t.Name, t.flows
 	}
-	if s.Duration = opts.Duration; s.Duration == 0 {
+	s.Duration = opts.Duration
+	if s.Duration == 0 {
 		s.Duration = min(r.Duration(), maxDuration)
 	}
 	return &s, s.checkLength()

@@ -139,7 +139,8 @@ func (s *Server) release(user uint32) {
 	s.mutex.Lock()
 	defer s.mutex.Unlock()
 	s.clients--
-	if s.byUser[user]--; s.byUser[user] == 0 {
+	s.byUser[user]--
+	if s.byUser[user] == 0 {
 		delete(s.byUser, user)
 	}
 }

@@ -43,7 +43,8 @@ func (l *loop) clockFor(a attachment) (*clock, error) {
 	}
 	if info.Reading.At == 0 {
 		var err error
-		if info.Reading, err = readHardware(a.device); err != nil {
+		info.Reading, err = readHardware(a.device)
+		if err != nil {
 			return nil, err
 		}
 	}

@@ -206,7 +206,9 @@ func (d *Daemon) Reload(ctx context.Context, load func() (*config.Config, error)
 
 // reloaded returns next with the settings that are tied to the running daemon's sockets and services.
 func reloaded(running, next node.Config) node.Config {
-	next.Identity, next.Seed, next.Clock.Watch = running.Identity, running.Seed, running.Clock.Watch
+	next.Identity = running.Identity
+	next.Seed = running.Seed
+	next.Clock.Watch = running.Clock.Watch
 	next.PulseInputs = running.PulseInputs
 	for i := range min(len(running.Ports), len(next.Ports)) {
 		if lead := running.Ports[i].LaunchLead; (lead == 0) != (next.Ports[i].LaunchLead == 0) {

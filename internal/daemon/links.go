@@ -93,7 +93,8 @@ func (k *links) start(ctx context.Context) (err error) {
 	if err := nic.CheckPrivilege(); err != nil {
 		return advise(err, needRaw)
 	}
-	if k.watcher, err = nic.Watch(); err != nil {
+	k.watcher, err = nic.Watch()
+	if err != nil {
 		return err
 	}
 	if slices.ContainsFunc(k.ports, func(p link) bool { return p.udp }) {
@@ -226,7 +227,9 @@ func (k *links) publish(ctx context.Context, id node.PortID) {
 	var refused error
 	if k.loop.call(context.WithoutCancel(ctx), func() { refused = k.loop.attach(id, next) }) == nil && refused != nil {
 		k.closeSocket(p.socket)
-		p.socket, p.clock, p.err = nil, nil, refused
+		p.socket = nil
+		p.clock = nil
+		p.err = refused
 		k.tell(p)
 	}
 	p.published = p.clock

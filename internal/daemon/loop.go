@@ -139,7 +139,9 @@ func (l *loop) stop() {
 // then frames, a batch per port in rotation, then deadlines, then calls.
 func (l *loop) turn() (done bool) {
 	l.collect()
-	more, rung, expired := true, false, false
+	more := true
+	rung := false
+	expired := false
 	for round := 0; more && round < maxRounds; round++ {
 		events := l.poller.ready()
 		more = len(events) == len(l.poller.events)

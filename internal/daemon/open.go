@@ -58,7 +58,8 @@ func problem(name string, err error) string {
 
 // open brings p up to date with its interface. It keeps the socket if that still serves, and never closes it.
 func (k *links) open(p *link) {
-	if p.err = k.tryOpen(p); p.err != nil {
+	p.err = k.tryOpen(p)
+	if p.err != nil {
 		p.socket, p.clock = nil, nil
 		if _, err := nic.Probe(p.name); errors.Is(err, nic.ErrMissing) {
 			p.err = err // it went while we were at it
@@ -96,7 +97,8 @@ func (k *links) tryOpen(p *link) (err error) {
 	}
 	p.clock = nil
 	if p.info.Hardware() {
-		if p.clock, err = k.openClock(p.info.PHC); err != nil {
+		p.clock, err = k.openClock(p.info.PHC)
+		if err != nil {
 			return explainClock(err)
 		}
 	}
@@ -136,7 +138,8 @@ func (p *link) claimInterface() (err error) {
 		return nil
 	}
 	p.claim.Release()
-	if p.claim, err = nic.NewClaim(p.info, p.options()); !errors.Is(err, nic.ErrTaken) {
+	p.claim, err = nic.NewClaim(p.info, p.options())
+	if !errors.Is(err, nic.ErrTaken) {
 		return err
 	}
 	if others := rival.Names(rival.Running(), func(r rival.Program) bool { return r.Name == "gptpd" }); others != "" {

@@ -70,7 +70,8 @@ func (l *loop) attach(id node.PortID, next attachment) (err error) {
 	var c *clock
 	if next.wire != nil {
 		l.identify(next.address)
-		if c, err = l.clockFor(next); err == nil && next.wire != p.wire {
+		c, err = l.clockFor(next)
+		if err == nil && next.wire != p.wire {
 			err = l.poller.control(unix.EPOLL_CTL_ADD, next.wire.FD(), int32(id), unix.EPOLLIN)
 		}
 		if err != nil {

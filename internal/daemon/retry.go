@@ -25,7 +25,8 @@ func (d *Daemon) keepServing(ctx context.Context, name string, listen listener) 
 				return
 			case <-time.After(wait):
 			}
-			if serve, err = listen(); err == nil {
+			serve, err = listen()
+			if err == nil {
 				d.log.Info("now serving " + name)
 			}
 		}

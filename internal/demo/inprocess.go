@@ -36,7 +36,8 @@ func (n *inProcess) start(ctx context.Context, reports chan<- report) (err error
 		n.pipes[leaf], n.pipes[bridge] = []*nic.Pipe{a}, append(n.pipes[bridge], b)
 	}
 	for m := range members {
-		if n.daemons[m], err = m.start(n.pipes[m]); err != nil {
+		n.daemons[m], err = m.start(n.pipes[m])
+		if err != nil {
 			return err
 		}
 		n.watchers.Go(func() { m.watch(ctx, n.daemons[m], func(r report) { offer(ctx, reports, r) }) })

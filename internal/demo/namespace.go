@@ -40,7 +40,8 @@ func startNamespace(ctx context.Context, arguments []string, reports chan<- repo
 	keeper.SysProcAttr.Setpgid = true // Ctrl-C is for this process to deal with
 	keeper.Stderr = os.Stderr
 	n := &namespace{keeper: keeper, read: make(chan struct{})}
-	if n.orders, err = keeper.StdinPipe(); err != nil {
+	n.orders, err = keeper.StdinPipe()
+	if err != nil {
 		return nil, err
 	}
 	output, err := keeper.StdoutPipe()
@@ -127,7 +128,9 @@ func keepNetwork(send func(report)) error {
 	}()
 	for m := range members {
 		d := exec.Command(self, os.Args[1:]...)
-		d.Env, d.Stdout, d.Stderr = append(slices.Clip(os.Environ()), fmt.Sprintf("%s=%d", partVariable, m)), os.Stdout, os.Stderr
+		d.Env = append(slices.Clip(os.Environ()), fmt.Sprintf("%s=%d", partVariable, m))
+		d.Stdout = os.Stdout
+		d.Stderr = os.Stderr
 		if _, err = d.StdinPipe(); err == nil {
 			err = d.Start()
 		}

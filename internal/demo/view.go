@@ -95,7 +95,11 @@ func (v *liveView) show(s scene) {
 }
 
 func (v *liveView) line(m member, r row, reference bool, room int) string {
-	state, leader, trueError, bound, mark := stateOf(r), r.leader, "-", "-", ' '
+	state := stateOf(r)
+	leader := r.leader
+	trueError := "-"
+	bound := "-"
+	mark := ' '
 	if r.dead {
 		leader = "-"
 	} else if !reference {

@@ -136,7 +136,8 @@ func (t *traffic) add(f *frame) {
 	if !ok {
 		return
 	}
-	if t.messages++; t.messages == 1 {
+	t.messages++
+	if t.messages == 1 {
 		t.first, t.last = f.at, f.at
 	}
 	t.last = max(t.last, f.at)
@@ -327,11 +328,14 @@ func (s *sender) addFollowUp(m *ptp.Message, whole bool) {
 func (s *syncs) addOrigin(m *ptp.Message, at time.Duration) {
 	origin, elapsed := m.Timestamp.Add(m.Correction.Span()), ptp.SpanOf(at-s.originAt)
 	if jump := origin.Sub(s.origin) - elapsed; s.dated && jump.Abs() > jumpLimit+elapsed.Abs()/1000 {
-		if s.jumps++; jump.Abs() > s.jump.Abs() {
+		s.jumps++
+		if jump.Abs() > s.jump.Abs() {
 			s.jump = jump
 		}
 	}
-	s.origin, s.originAt, s.dated = origin, at, true
+	s.origin = origin
+	s.originAt = at
+	s.dated = true
 }
 
 // finish judges what is still open, unless the listening may have ended too soon for it.

@@ -155,7 +155,8 @@ func (s *socket) renewIfFull() error {
 	defer s.mu.Unlock()
 	var queued, room int
 	err := s.control(func(fd int) (err error) {
-		if queued, err = unix.IoctlGetInt(fd, unix.SIOCOUTQ); err == nil {
+		queued, err = unix.IoctlGetInt(fd, unix.SIOCOUTQ)
+		if err == nil {
 			room, err = unix.GetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_SNDBUF)
 		}
 		return err

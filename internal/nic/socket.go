@@ -93,7 +93,8 @@ func (s *Socket) Send(payload []byte, stamp bool, launch ptp.Mono) error {
 	}
 	_, _, errno := unix.RawSyscall(unix.SYS_SENDMSG, uintptr(s.fd), uintptr(unsafe.Pointer(&s.message)), unix.MSG_DONTWAIT)
 	if stamp && s.launched != nil {
-		if s.launched.add(payload); errno != 0 {
+		s.launched.add(payload)
+		if errno != 0 {
 			_ = s.renumber() // Open has shown that this works
 		}
 	}

@@ -122,7 +122,7 @@ func (n *Node) convertArrival(p *port, frame *Frame, at *arrival) change {
 		}
 		return c
 	}
-	if n.clocks.Unsettled(p.clock) {
+	if n.clocks.BeingMeasured(p.clock) {
 		// The timestamp is not at fault, so it is no symptom.
 		p.counters.dropped.Add(drop.TimestampUnusable)
 		return 0

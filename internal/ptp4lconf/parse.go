@@ -29,15 +29,18 @@ func parse(name string, data []byte) (*process, error) {
 	fail := func(message string) error { return &tomlfile.Error{File: name, Line: number, Message: message} }
 	for line := range strings.Lines(text) {
 		number++
-		if line = strings.TrimSpace(withoutComment(line)); line == "" {
+		line = strings.TrimSpace(withoutComment(line))
+		if line == "" {
 			continue
 		}
-		if count++; count > maxLines {
+		count++
+		if count > maxLines {
 			return nil, fail(fmt.Sprintf("the file has more than %d options and sections", maxLines))
 		}
 		if header, ok := strings.CutPrefix(line, "["); ok {
 			header, closed := strings.CutSuffix(header, "]")
-			if section = strings.TrimSpace(header); !closed || section == "" || strings.ContainsAny(section, "[]") {
+			section = strings.TrimSpace(header)
+			if !closed || section == "" || strings.ContainsAny(section, "[]") {
 				return nil, fail("this is not a ptp4l section such as [global] or [eth0]")
 			}
 			if strings.EqualFold(section, "security_association") {

@@ -31,7 +31,8 @@ func (s *setup) addPhc2sys(text string) error {
 		o := a.asOption("phc2sys", name, a.value)
 		switch a.letter {
 		case 0:
-			if o, err = a.longOption("phc2sys"); err != nil {
+			o, err = a.longOption("phc2sys")
+			if err != nil {
 				return err
 			}
 			p.add(o)

@@ -87,7 +87,8 @@ func (s scope) warnUnlessGPTP() {
 	}
 	for _, name := range []string{"network_transport", "delay_mechanism", "transportSpecific"} {
 		o := s.get(name)
-		if o.judge(); o.fate == unsupported || o.is("Auto") {
+		o.judge()
+		if o.fate == unsupported || o.is("Auto") {
 			s.warn(o, "the set-up does not select gPTP (network_transport L2, delay_mechanism P2P, transportSpecific 1); "+
 				"if ptp4l's flags did, add them to this command; if not, its peers speak plain IEEE 1588, and will not hear gptpd")
 			return

@@ -67,7 +67,8 @@ func find(proc fs.FS, self int) []Program {
 			program.Name = name
 		}
 		program.PID, program.Arguments = pid, strings.Split(strings.TrimSuffix(string(line), "\x00"), "\x00")[1:]
-		if program.refine(); program.SystemClock || program.HardwareClock || program.PTP {
+		program.refine()
+		if program.SystemClock || program.HardwareClock || program.PTP {
 			found = append(found, program)
 		}
 	}

@@ -128,7 +128,9 @@ func (b *builder) addLink(link Link) error {
 		b.ends = append(b.ends, e)
 	}
 	if x, y := c.ends[0].owner, c.ends[1].owner; x.host == nil && y.host == nil {
-		if x, y = b.root(x), b.root(y); x == y {
+		x = b.root(x)
+		y = b.root(y)
+		if x == y {
 			return errors.New("it closes a loop of plain switches, which would flood for ever")
 		}
 		b.joined[x] = y
@@ -150,7 +152,9 @@ func (b *builder) plug(e *end, where string) error {
 	if d == nil {
 		return fmt.Errorf("there is no node or switch %q", name)
 	}
-	e.owner, e.host, d.ends = d, d.host, append(d.ends, e)
+	e.owner = d
+	e.host = d.host
+	d.ends = append(d.ends, e)
 	h := d.host
 	if h == nil {
 		e.queues = new([priorities]fifo)

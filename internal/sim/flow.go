@@ -48,7 +48,10 @@ func (h *Host) synchronised() bool { return h.Running() && h.State().Synchronise
 func (t *Stream) send() {
 	r := t.from.region
 	f := r.newFrame(nil)
-	f.stream, f.size, f.priority, f.cycle = t, t.Size, t.Priority, t.cycle
+	f.stream = t
+	f.size = t.Size
+	f.priority = t.Priority
+	f.cycle = t.cycle
 	f.at, f.sent = instant(r.now), instant(r.now)
 	t.Sent++
 	t.path[0].enqueue(f)

@@ -15,8 +15,12 @@ func (h *Host) send(now ptp.Mono, a *node.Action) {
 		return
 	}
 	f := r.newFrame(a.Payload)
-	f.end, f.Source, f.event, f.boot = p.end, h.address(a.Port), a.Event, h.boot
-	if f.tagged = h.tagged; f.tagged {
+	f.end = p.end
+	f.Source = h.address(a.Port)
+	f.event = a.Event
+	f.boot = h.boot
+	f.tagged = h.tagged
+	if f.tagged {
 		f.size = max(slot.Bytes(len(f.Payload))+Framing+Tag, MinFrame)
 	}
 	f.at = later(instant(r.now).Add(h.processing()), instant(p.lastOut))

@@ -100,12 +100,12 @@ func (d *device) place(r *region) {
 
 // runSplit is RunUntil for a split network. The main region has only the calls, and all parts stop for each.
 func (s *Sim) runSplit(t time.Duration) {
-	var helpers crew
-	defer helpers.dismiss()
+	var workers pool
+	defer workers.close()
 	for {
 		stop := min(t, s.main.queue.next())
 		if first := s.firstEvent(); first <= stop {
-			s.runRound(&helpers, min(first+s.roundLength()-1, stop))
+			s.runRound(&workers, min(first+s.roundLength()-1, stop))
 			continue
 		}
 		for _, r := range s.parts {
@@ -141,10 +141,10 @@ func (s *Sim) roundLength() time.Duration {
 	return 2 * s.quickest
 }
 
-func (s *Sim) runRound(helpers *crew, until time.Duration) {
+func (s *Sim) runRound(workers *pool, until time.Duration) {
 	s.inRound = true
 	if s.Tap == nil {
-		helpers.run(s.parts, until)
+		workers.run(s.parts, until)
 	} else {
 		for _, r := range s.parts {
 			r.run(until)
@@ -165,7 +165,12 @@ func (s *Sim) runRound(helpers *crew, until time.Duration) {
 func (r *region) handOver() {
 	for _, f := range r.leaving {
 		g := f.end.region.newFrame(f.Payload)
-		g.end, g.at, g.size, g.plugged, g.Source, g.event = f.end, f.at, f.size, f.plugged, f.Source, f.event
+		g.end = f.end
+		g.at = f.at
+		g.size = f.size
+		g.plugged = f.plugged
+		g.Source = f.Source
+		g.event = f.event
 		g.end.host.arrive(g)
 		r.release(f)
 	}

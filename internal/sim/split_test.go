@@ -78,12 +78,12 @@ func TestASplitNetworkRunsTheSameOnAnyCores(t *testing.T) {
 // A round that was too long would hand frames over after they were due, and so make them late.
 func TestFramesCrossPartsOnTime(t *testing.T) {
 	s := build(t, Tree(1, largeNetwork, 3))
-	var helpers crew
-	defer helpers.dismiss()
+	var workers pool
+	defer workers.close()
 	s.RunUntil(time.Millisecond)
 	crossed := 0
 	for s.Now() < 1500*time.Millisecond {
-		s.runRound(&helpers, s.firstEvent()+s.roundLength()-1)
+		s.runRound(&workers, s.firstEvent()+s.roundLength()-1)
 		for _, r := range s.parts {
 			for _, f := range r.leaving {
 				if crossed++; after(f.at)+DefaultProcessing/2 <= f.end.region.now {

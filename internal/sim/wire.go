@@ -132,7 +132,8 @@ type fifo struct {
 }
 
 func (q *fifo) push(f *frame) {
-	if f.next = nil; q.length == 0 {
+	f.next = nil
+	if q.length == 0 {
 		q.head = f
 	} else {
 		q.tail.next = f
@@ -162,7 +163,8 @@ func (e *end) enqueue(f *frame) {
 		return
 	}
 	q.push(f)
-	if e.backlog++; e.backlog == 1 {
+	e.backlog++
+	if e.backlog == 1 {
 		e.region.push(after(e.busy), idle, e.index)
 	}
 }
@@ -173,7 +175,8 @@ func (e *end) idle() {
 		p--
 	}
 	e.transmit(e.queues[p].pop())
-	if e.backlog--; e.backlog > 0 {
+	e.backlog--
+	if e.backlog > 0 {
 		e.region.push(after(e.busy), idle, e.index)
 	}
 }
@@ -195,7 +198,9 @@ func (e *end) transmit(f *frame) {
 		r.release(f)
 		return
 	}
-	f.end, f.at, f.plugged = e.peer, start.Add(delay), e.plugged
+	f.end = e.peer
+	f.at = start.Add(delay)
+	f.plugged = e.plugged
 	switch to := e.peer; {
 	case to.region != r:
 		r.leaving = append(r.leaving, f)
@@ -218,8 +223,12 @@ func (r *region) forward(f *frame) {
 		for _, out := range in.owner.ends {
 			if out != in {
 				copied := r.newFrame(f.Payload)
-				copied.Source, copied.event, copied.at = f.Source, f.event, f.at
-				if copied.size, copied.tagged = f.size, f.tagged; !f.tagged {
+				copied.Source = f.Source
+				copied.event = f.event
+				copied.at = f.at
+				copied.size = f.size
+				copied.tagged = f.tagged
+				if !f.tagged {
 					copied.priority = 0
 				}
 				out.enqueue(copied)

@@ -127,7 +127,9 @@ func (f *follower) steer(now reading, t target, policy node.ClockConfig) (adjust
 		a.keepOffset, slew = true, 0
 	case stepsFirst || policy.StepPolicy == node.Step:
 		a.step, slew = -offset.Duration(), 0
-		f.rate, f.far, f.unarmedUntil = t.rate, false, now.at.Add(rearm)
+		f.rate = t.rate
+		f.far = false
+		f.unarmedUntil = now.at.Add(rearm)
 	case policy.StepPolicy == node.Slew:
 		f.rate = t.rate
 	default:

@@ -96,7 +96,9 @@ func (kernel) read() (reading, error) {
 		tai := timex.Now(unix.CLOCK_TAI)
 		after := timex.Now(unix.CLOCK_MONOTONIC_RAW)
 		if window := time.Duration(after - before); window < r.window {
-			r.at, r.tai, r.window = ptp.Mono(before).Add(window/2), ptp.TimeOf(tai), window
+			r.at = ptp.Mono(before).Add(window / 2)
+			r.tai = ptp.TimeOf(tai)
+			r.window = window
 		}
 		before = after
 	}

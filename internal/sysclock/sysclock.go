@@ -177,7 +177,8 @@ func (k *Keeper) cycle(ctx context.Context) {
 			n.Reference(now, reference, scale)
 		}
 		var ok bool
-		if seen.time, ok = n.TimeAt(system.at); !ok {
+		seen.time, ok = n.TimeAt(system.at)
+		if !ok {
 			seen.time.State = status.Freerun
 		}
 	})

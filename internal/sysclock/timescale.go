@@ -100,7 +100,9 @@ func (c *calendar) target(network node.NetworkTime, scale status.Timescale) targ
 	switch {
 	case c.leap == 0:
 	case since.Abs() <= leapGuard:
-		t.leaping, t.taiOffset, t.leap = true, c.before, c.leap
+		t.leaping = true
+		t.taiOffset = c.before
+		t.leap = c.leap
 		if since >= 0 {
 			t.taiOffset += int16(c.leap)
 		}
@@ -173,7 +175,9 @@ type server struct {
 
 func (s *server) reference(system reading, configured status.Timescale, options config.SystemClock) (node.Reading, status.Timescale) {
 	if !s.started {
-		s.started, s.first, s.last = true, system.taiOffset, system.taiOffset
+		s.started = true
+		s.first = system.taiOffset
+		s.last = system.taiOffset
 	}
 	s.leapt = system.leap != 0 && (s.leapt || system.spent || system.taiOffset == s.last+int16(system.leap))
 	s.last = system.taiOffset

@@ -34,7 +34,9 @@ func (f Folder) File(name string) string {
 func Script(t *testing.T, script string, files map[string]string, tools ...string) Folder {
 	t.Helper()
 	shell := isolate(t, append(tools, "ip", "mount"))
-	shell.Path, shell.Args, shell.Dir = Tool(t, "sh"), []string{"sh", "-ec", prelude + script}, t.TempDir()
+	shell.Path = Tool(t, "sh")
+	shell.Args = []string{"sh", "-ec", prelude + script}
+	shell.Dir = t.TempDir()
 	shell.SysProcAttr.Cloneflags |= syscall.CLONE_NEWPID
 	for name, text := range files {
 		must(t, os.WriteFile(filepath.Join(shell.Dir, name), []byte(strings.ReplaceAll(text, "$PWD", shell.Dir)), 0o600))

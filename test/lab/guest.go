@@ -118,7 +118,8 @@ func (g *Guest) addPrograms(ctx context.Context, binaries Binaries) error {
 	}
 	var err error
 	if g.plan.runs(true) {
-		if g.root["usr/bin/gptpd"] = binaries.Gptpd; binaries.Gptpd == nil {
+		g.root["usr/bin/gptpd"] = binaries.Gptpd
+		if binaries.Gptpd == nil {
 			g.root["usr/bin/gptpd"], err = ownGptpd()
 		}
 	}
@@ -161,7 +162,9 @@ func (g *Guest) Run(ctx context.Context, out string) (*Result, error) {
 		return nil, err
 	}
 	defer os.RemoveAll(scratch) //nolint:errcheck // only scratch files remain
-	initramfs, archive, console := filepath.Join(scratch, "initramfs"), filepath.Join(scratch, "result.tar"), filepath.Join(out, "console")
+	initramfs := filepath.Join(scratch, "initramfs")
+	archive := filepath.Join(scratch, "result.tar")
+	console := filepath.Join(out, "console")
 	if err := errors.Join(os.MkdirAll(out, 0o755), g.root.writeInitramfs(initramfs)); err != nil {
 		return nil, err
 	}
@@ -213,7 +216,8 @@ func extract(archive, out string) (map[string][]byte, error) {
 			continue
 		}
 		name := filepath.Base(header.Name)
-		if files[name], err = io.ReadAll(reader); err != nil {
+		files[name], err = io.ReadAll(reader)
+		if err != nil {
 			return nil, fmt.Errorf("read the guest's %s: %w", name, err)
 		}
 		if err := os.WriteFile(filepath.Join(out, name), files[name], 0o644); err != nil {

@@ -73,7 +73,8 @@ func (t tree) addModule(ctx context.Context, name string) error {
 	if packed == "" {
 		return fmt.Errorf("the kernel has no module %q", name)
 	}
-	if t[target], err = command(exec.CommandContext(ctx, "xz", "-dc", packed)); err != nil {
+	t[target], err = command(exec.CommandContext(ctx, "xz", "-dc", packed))
+	if err != nil {
 		return err
 	}
 	if depends := moduleDepends.FindSubmatch(t[target]); depends != nil {

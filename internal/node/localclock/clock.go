@@ -110,8 +110,8 @@ func (c *clock) inPrimary(x ptp.Time) (ptp.Time, bool) {
 	return c.toPrimary.Mapping().At(x), c.toPrimary.Support() > 1
 }
 
-// Unsettled reports whether a clock's timestamps cannot be converted for the moment, as it is being measured.
-func (s *Set) Unsettled(id ID) bool {
+// BeingMeasured reports whether a clock's timestamps cannot be converted for the moment, as it is being measured.
+func (s *Set) BeingMeasured(id ID) bool {
 	c := s.clocks[id]
 	return c.moved() || c.nominal.suspect
 }
@@ -119,7 +119,7 @@ func (s *Set) Unsettled(id ID) bool {
 // Convert turns a clock's timestamp, taken since the given moment, into the node's crystal time.
 func (s *Set) Convert(now ptp.Mono, id ID, stamp ptp.Time, since ptp.Mono) (ptp.Time, bool) {
 	c := s.clocks[id]
-	if s.Unsettled(id) {
+	if s.BeingMeasured(id) {
 		return ptp.Time{}, false
 	}
 	if c.step.count > 0 && c.step.phase != waiting && now.Sub(c.step.at) > stampLag {

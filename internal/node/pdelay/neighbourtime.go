@@ -40,7 +40,9 @@ type neighbourTime struct {
 
 // offset is the median of the recent ones, so that no single timestamp sets it.
 func (t *neighbourTime) offset() ptp.Span {
-	a, b, c := t.recent[0], t.recent[1], t.recent[2]
+	a := t.recent[0]
+	b := t.recent[1]
+	c := t.recent[2]
 	return max(min(a, b), min(max(a, b), c))
 }
 

@@ -134,7 +134,9 @@ func (t *topology) tree(leader int) (segments []segment, levels [][]int) {
 				for _, p := range t.reach(first) {
 					used[p.last().back] = true
 					if child := p.last().to; !reached[child] {
-						reached[child], s.paths, below = true, append(s.paths, p), append(below, t.index[child])
+						reached[child] = true
+						s.paths = append(s.paths, p)
+						below = append(below, t.index[child])
 					}
 				}
 				if s.paths != nil {

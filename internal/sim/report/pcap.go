@@ -54,7 +54,8 @@ func (c *Pcap) Add(p *sim.Packet) {
 
 func (c *Pcap) writeFirst() {
 	first := c.pending[0]
-	if c.pending = c.pending[1:]; c.err == nil {
+	c.pending = c.pending[1:]
+	if c.err == nil {
 		at := time.Unix(0, sim.Epoch().Nanoseconds()+first.at)
 		c.err = c.w.WritePacket(gopacket.CaptureInfo{Timestamp: at, CaptureLength: len(first.frame), Length: len(first.frame)}, first.frame)
 	}

@@ -45,7 +45,9 @@ func (r *reader) readLinks() {
 		var given string
 		tomlfile.Get(t, "parent", &given, label)
 		link := r.readLink(t.Table("link"))
-		if link.A, link.B = cmp.Or(parent, given), child; link.A != "" {
+		link.A = cmp.Or(parent, given)
+		link.B = child
+		if link.A != "" {
 			parents, tables = append(parents, link), append(tables, t)
 		}
 	}
@@ -94,7 +96,8 @@ func (r *reader) readLink(own *table) sim.Link {
 // plug takes up an interface for one end of a link, and returns the end's full name.
 func (r *reader) plug(t *table, key, end string) string {
 	name, iface, named := strings.Cut(end, ":")
-	if name = strings.TrimSpace(name); r.switches[name] {
+	name = strings.TrimSpace(name)
+	if r.switches[name] {
 		if named {
 			t.Errorf(key, "a switch's ports have no names; write %s", tomlfile.Quote(name))
 		}

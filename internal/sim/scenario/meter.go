@@ -47,7 +47,8 @@ func (h *histogram) add(size ptp.Span) { h[math.Float32bits(float32(size))>>binS
 func (h *histogram) median(count uint64) ptp.Span {
 	var below uint64
 	for bin, n := range h {
-		if below += n; 2*below >= count {
+		below += n
+		if 2*below >= count {
 			return ptp.Span(math.Float32frombits(uint32(bin) << binShift))
 		}
 	}
@@ -108,7 +109,8 @@ func newMeter(s *sim.Sim, m measure, duration time.Duration) *meter {
 func (m *meter) sample() {
 	now := m.sim.Now()
 	for i, r := range m.references {
-		if m.times[i] = ptp.TimeOf(sim.Epoch().Nanoseconds() + int64(now)); r >= 0 {
+		m.times[i] = ptp.TimeOf(sim.Epoch().Nanoseconds() + int64(now))
+		if r >= 0 {
 			m.times[i] = m.sim.Hosts[r].Time()
 		}
 	}
@@ -198,7 +200,8 @@ func (m *meter) figures() Figures {
 	running, synchronised := 0, 0
 	for _, index := range m.nodes {
 		if h := m.sim.Hosts[index]; h.Running() {
-			if running++; h.State().Synchronised() {
+			running++
+			if h.State().Synchronised() {
 				synchronised++
 			}
 		}

@@ -146,7 +146,8 @@ func limited(t *table, key string, limit int) []*table {
 // label is the Type of text that names something in a report.
 func label(v tomlfile.Value) (string, error) {
 	text, err := tomlfile.String(v)
-	if text = strings.TrimSpace(text); err != nil {
+	text = strings.TrimSpace(text)
+	if err != nil {
 		return "", err
 	}
 	if text == "" || utf8.RuneCountInString(text) > maxName || strings.ContainsFunc(text, func(r rune) bool { return !unicode.IsPrint(r) }) {
@@ -182,7 +183,8 @@ func (r *reader) hint(name string) string {
 	for _, sw := range r.network.Switches[:min(len(r.network.Switches), few)] {
 		names = append(names, sw.Name)
 	}
-	if r.hints++; r.hints > few {
+	r.hints++
+	if r.hints > few {
 		return ""
 	}
 	if near, ok := tomlfile.Nearest(name, names); ok && near != name {
@@ -221,7 +223,8 @@ func (r *reader) readMeasure() {
 		left[i] = true
 	}
 	listed := m.nodes
-	if m.nodes = nil; listed == nil {
+	m.nodes = nil
+	if listed == nil {
 		for i := range r.nodes {
 			listed = append(listed, i)
 		}

@@ -184,7 +184,8 @@ func (c *Case) watchRecovery(s *sim.Sim) func() *time.Duration {
 			if h.State() == status.Grandmaster || !h.Running() {
 				continue
 			}
-			if worst = max(worst, longest[h]); last[h] <= inFlight {
+			worst = max(worst, longest[h])
+			if last[h] <= inFlight {
 				worst = max(worst, s.Now()-last[h])
 			}
 		}
@@ -212,7 +213,8 @@ func (r *Result) collect(s *sim.Sim, m *meter) {
 	var overruns uint64
 	for _, f := range s.Streams {
 		r.Flows = append(r.Flows, FlowResult{f.Name, f.Sent, f.Delivered, f.Overruns, f.MaxLatency})
-		if overruns += f.Overruns; f.Closes != 0 {
+		overruns += f.Overruns
+		if f.Closes != 0 {
 			r.Overruns = &overruns
 		}
 	}

@@ -59,7 +59,8 @@ func (b *bench) addFlags(command *cobra.Command) {
 func (b *bench) runAll(ctx context.Context, jobs []job, progress io.Writer) (map[job]run, error) {
 	if b.gptpd != "" {
 		var err error
-		if b.binaries.Gptpd, err = os.ReadFile(b.gptpd); err != nil {
+		b.binaries.Gptpd, err = os.ReadFile(b.gptpd)
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -104,7 +105,8 @@ func (b *bench) run(ctx context.Context, j job) (r run, folder string, err error
 		return r, folder, err
 	}
 	r.Trace = trace(result.Errors(), s.Duration)
-	if r.Figures, err = result.Figures(); err != nil {
+	r.Figures, err = result.Figures()
+	if err != nil {
 		return r, folder, err
 	}
 	var saved bytes.Buffer

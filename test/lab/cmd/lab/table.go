@@ -99,7 +99,8 @@ func tableCommand() *cobra.Command {
 				}
 			}
 			var err error
-			if c.runs, err = b.runAll(command.Context(), jobs, os.Stderr); err != nil {
+			c.runs, err = b.runAll(command.Context(), jobs, os.Stderr)
+			if err != nil {
 				return err
 			}
 			c.pickBest()
