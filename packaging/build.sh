@@ -69,6 +69,7 @@ stage_service() {
 	put "$root/usr/include" include/gptpd_time.h
 	put "$root/usr/share/gptpd/drop-ins" systemd/drop-ins/*
 	cp -r --no-preserve=mode configs monitoring "$root/usr/share/gptpd/"
+	# Every user edits this file, so any change to it makes dpkg stop and ask at their next upgrade.
 	put "$root/etc/gptpd" packaging/deb/gptpd.toml
 
 	# The manual's links expect these beside it, as they are in the source.
