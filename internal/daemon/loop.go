@@ -209,6 +209,9 @@ func (l *loop) chores() {
 		l.report(state)
 		l.publisher.hurry()
 		l.outputsDue = true
+		if state == status.Locked {
+			l.syncLog.locked()
+		}
 		if state.Synchronised() && l.saveAt == ptp.Never {
 			l.saveAt = l.now.Add(firstSave)
 		}

@@ -19,6 +19,8 @@ type syncLog struct {
 	// samples is the node's count of Syncs when they were last looked at.
 	samples uint64
 	domains []syncSummary
+	// hasLocked is true once the node has been locked.
+	hasLocked bool
 }
 
 // syncSummary gathers one domain's Syncs over an interval.
@@ -47,7 +49,18 @@ func (m *moments) rms() float64       { return math.Hypot(m.mean, m.deviation())
 // setInterval starts the summaries anew if their interval changes.
 func (s *syncLog) setInterval(now ptp.Mono, interval time.Duration) {
 	if interval != s.interval {
-		*s = syncLog{interval: interval, due: now.Add(interval)}
+		*s = syncLog{interval: interval, due: now.Add(interval), hasLocked: s.hasLocked}
+	}
+}
+
+// locked drops the Syncs from before the first lock. Their offset may be years, which would flatten the rest of a plot.
+func (s *syncLog) locked() {
+	if s.hasLocked {
+		return
+	}
+	s.hasLocked = true
+	for index := range s.domains {
+		s.domains[index] = syncSummary{last: s.domains[index].last}
 	}
 }
 

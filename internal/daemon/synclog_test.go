@@ -28,6 +28,17 @@ func TestSummaryFigures(t *testing.T) {
 	}
 }
 
+func TestOnlyTheFirstLockStartsTheSummaryAgain(t *testing.T) {
+	s := syncLog{domains: make([]syncSummary, 1)}
+	s.domains[0].add(node.SyncReport{Count: 1, Offset: 1e18})
+	s.locked()
+	s.domains[0].add(node.SyncReport{Count: 2, Offset: 5e6})
+	s.locked()
+	if offsets := s.domains[0].offset; offsets.count != 1 || offsets.largest != 5e6 {
+		t.Errorf("the summary holds %+v", offsets)
+	}
+}
+
 // lineCounter is a log that several daemons may write.
 type lineCounter struct {
 	mu   sync.Mutex
