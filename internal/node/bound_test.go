@@ -7,6 +7,7 @@ import (
 	"gptpd/internal/node"
 	"gptpd/internal/sim"
 	"gptpd/ptp"
+	"gptpd/status"
 )
 
 // staysInBound runs on for d, and checks a host's error bound against another host's clock.
@@ -77,4 +78,22 @@ func TestTheBoundCoversTheHoldoverOfAClockWithCoarseRates(t *testing.T) {
 		b.Hosts[0].Crash()
 		b.staysInBound(20*second, 0, 1)
 	}
+}
+
+func TestTheBoundCoversTheHoldoverOfARateThatWasInDispute(t *testing.T) {
+	b := start(t, line(2), 20*second)
+	b.Hosts[1].Clocks[0].ShiftCrystal(5 * ptp.PPM)
+	b.Run(400 * ms)
+	b.Cables[0].SetUp(false)
+	b.staysInBound(10*second, 0, 1)
+}
+
+func TestAGrandmasterFarFromNominalGetsItsLostRateBack(t *testing.T) {
+	network := line(2)
+	network.Nodes[0].Fit(sim.NICNamed("i219-38"))
+	b := start(t, network, 10*second)
+	b.Hosts[0].Clocks[0].Reset(sim.LosesRate)
+	b.Run(10 * second)
+	b.wantState(status.Locked, 1)
+	b.staysWithin(100, 5*second, 0, 1)
 }

@@ -34,7 +34,8 @@ func (n *Node) offerOf(d *domain, crystal ptp.Time) selector.Offer {
 		bias += n.clocks.PairingError(n.now, n.ports[parent].clock)
 	}
 	return selector.Offer{
-		Time: estimate.Time, Bias: bias, Usable: estimate.Usable, Mature: estimate.Mature, Interval: estimate.Interval,
+		Time: estimate.Time, Bias: bias, RateBias: d.RateBias(),
+		Usable: estimate.Usable, Mature: estimate.Mature, Interval: estimate.Interval,
 		Timescale: d.Timescale(), Grandmaster: d.Best().Grandmaster, Leading: d.Leading(),
 	}
 }

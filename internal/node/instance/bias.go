@@ -27,6 +27,8 @@ const (
 	disputeRun       = 2
 	queuedDisputeRun = 4
 	resemblance      = 0.7
+	// maxGrowth is the most that a change of rate adds from one Sync to the next: 100 ppm at the usual interval.
+	maxGrowth ptp.Span = 12.5e3
 	// residualNoises is how far from the estimate noise alone leaves an accepted Sync, in standard deviations.
 	residualNoises = 3
 )
@@ -39,6 +41,9 @@ type dispute struct {
 	run        int
 	// size is how far off the estimate is if the latest Syncs are right.
 	size ptp.Span
+	// growth is how much further off it gets with each Sync. That fades over the Syncs that are accepted
+	// afterwards, as an estimate with the wrong rate may cross the right time, or follow a step to it.
+	growth ptp.Span
 }
 
 func (d *dispute) reject(innovation ptp.Span, queued bool) {
@@ -49,15 +54,15 @@ func (d *dispute) reject(innovation ptp.Span, queued bool) {
 	d.innovation = innovation
 	d.run++
 	if d.run >= queuedDisputeRun || (d.run >= disputeRun && (!queued || innovation > 0)) {
-		// After a change of rate, it grows as much again before the next Sync.
-		d.size = innovation.Abs() + growth
+		d.growth = min(growth, maxGrowth)
+		d.size = innovation.Abs() + d.growth
 	}
 }
 
 // accept notes a Sync that the estimate has taken, and is still residual away from. That
 // happens when it was too sure of itself across a gap or a change of grandmaster.
 func (d *dispute) accept(residual, noise ptp.Span) {
-	*d = dispute{size: max(residual.Abs()-residualNoises*noise, 0)}
+	*d = dispute{size: max(residual.Abs()-residualNoises*noise, d.growth), growth: d.growth / 2}
 }
 
 // Bias bounds the error of the Estimate that its own bound leaves out. link is zero if there is no parent.
@@ -83,6 +88,17 @@ func (in *Instance) Bias(link *Link) ptp.Span {
 		bias += tickBias(noise, in.tracker.stepsRemoved)
 	}
 	return bias
+}
+
+// RateBias bounds the error of the Estimate's rate that its own bound leaves out. That adds up once Sync has stopped.
+func (in *Instance) RateBias() ptp.Rate {
+	t := &in.tracker
+	if t.interval == 0 {
+		return 0
+	}
+	support := max(t.estimator.Support(), 1)
+	shared := in.parent != NoPort && in.ports[in.parent].config.Shared
+	return ptp.Rate((t.dispute.growth + youthBias(support, shared)/ptp.Span(support)) / ptp.SpanOf(t.interval))
 }
 
 // youthBias bounds the error of an estimate whose few samples agree by chance. The way that it fades is tuned.

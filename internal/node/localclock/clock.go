@@ -12,6 +12,8 @@ const (
 	stampLead ptp.Span = 20e6
 	// stampLag is how long after a step a timestamp from before it may still come in.
 	stampLag = 12 * time.Millisecond
+	// pairingLife is how long a comparison with the primary clock serves to convert another clock's timestamps.
+	pairingLife = time.Second
 )
 
 // Reading pairs a clock's time with the monotonic clock's.
@@ -50,6 +52,8 @@ type clock struct {
 	agreedAt ptp.Mono
 	// toPrimary maps this crystal to the node's. It is nil on the primary clock.
 	toPrimary *servo.Estimate
+	// pairedAt is when the two were last compared.
+	pairedAt ptp.Mono
 	// last is the latest reading that was believed, in crystal time.
 	last Reading
 
@@ -135,6 +139,11 @@ func (s *Set) Convert(now ptp.Mono, id ID, stamp ptp.Time, since ptp.Mono) (ptp.
 		return x, false
 	}
 	c.convertedAt = x
+	// While either clock cannot be read, the two drift apart unseen, and a bridge would pass that on in each residence time.
+	if c != s.primary && now.Sub(c.pairedAt) > pairingLife {
+		s.Check(now, id)
+		return x, false
+	}
 	return c.inPrimary(x)
 }
 

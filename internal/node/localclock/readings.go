@@ -150,6 +150,10 @@ func (c *clock) conclude(at ptp.Mono) (offset, deviation ptp.Span) {
 	count := ptp.Span(ended.count)
 	ofMean := float64(c.mono.Noise()) / math.Sqrt(float64(count))
 	ofBook := float64(c.mono.Mapping().Deviation(monoTime(at)))
+	if missed := c.last.Time.Sub(c.crystalAt(c.last.At)).Abs(); missed > jumpNoises*c.mono.Noise() {
+		// The mapping has yet to follow a small jump, which is part of this offset too.
+		ofBook += float64(missed)
+	}
 	return ended.first + ended.sum/count, ptp.Span(math.Hypot(ofMean, ofBook)) + c.readings.shift
 }
 

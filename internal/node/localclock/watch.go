@@ -102,6 +102,7 @@ func (s *Set) Observe(now ptp.Mono, id ID, reading Reading, target *Target) {
 	case c.health.bad > 0 && offset.Abs() <= wild:
 		// A second small jump in a row is a change of rate.
 		c.readings.run = run{}
+		s.checkRateKept(c, ptp.Rate(offset/ptp.SpanOf(reading.At.Sub(c.agreedAt))))
 		c.restartMono(reading.At, crystal)
 		s.compareWithPrimary(now, c, target)
 	default:
@@ -186,6 +187,7 @@ func (s *Set) compareWithPrimary(now ptp.Mono, c *clock, target *Target) {
 	rate := primary.mono.Mapping().RateAt(monoTime(c.last.At))
 	theirs := primary.last.Time.Add(ptp.SpanOf(gap).Scale(rate))
 	verdict := c.toPrimary.Add(c.last.Time, theirs)
+	c.pairedAt = now
 	if verdict == servo.Accepted {
 		c.grain.compare(c.last.Time, theirs)
 	}

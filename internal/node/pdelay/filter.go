@@ -85,6 +85,9 @@ func (f *delayFilter) add(delay, unqueuedNoise ptp.Span) bool {
 	if count < confirmed && unqueuedNoise == 0 {
 		// It is too early to know which of them are the outliers.
 		f.deviation = sorted[len(sorted)-1] - sorted[0]
+	} else if count == 1 && len(sorted) > 1 {
+		// The shortest delay stands alone, and may come from a wrong timestamp.
+		f.deviation = sorted[1] - sorted[0]
 	}
 
 	// A long run of queued samples is no reason to give up a shorter delay.

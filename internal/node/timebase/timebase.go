@@ -106,6 +106,7 @@ type TimeBase struct {
 type source struct {
 	grandmaster ptp.Grandmaster
 	timescale   status.Timescale
+	rateBias    ptp.Rate
 	// leapDay is the UTC day that any pending leap second ends, counted from the epoch.
 	leapDay int64
 }

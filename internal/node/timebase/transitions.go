@@ -37,10 +37,13 @@ func (t *TimeBase) lose(clock *Clock) {
 	v.LostAt = clock.Now
 	t.adopted = false
 	t.source.leapDay = utcDay(now, t.source.timescale)
-	if v.Time.RateAt(clock.Crystal).Abs() > min(maxCarriedRate, clock.MaxFrequency) {
+	rateError := clock.RateError + t.source.rateBias
+	if rate := v.Time.RateAt(clock.Crystal).Abs(); rate > min(maxCarriedRate, clock.MaxFrequency) {
+		v.Bias = v.Bound(clock.Crystal)
 		v.Time = servo.Line(clock.Crystal, now, 0)
+		rateError += rate
 	}
-	v.Time = v.Time.WithRateError(clock.RateError)
+	v.Time = v.Time.WithRateError(rateError)
 }
 
 // hold refuses an offer that is apart from the present time, and reports whether the node was following until now.

@@ -124,7 +124,7 @@ func (t *TimeBase) describe(offer *selector.Offer) bool {
 	t.view.Interval = offer.Interval
 	t.view.Bias = offer.Bias
 	changed := t.source.timescale != offer.Timescale || t.source.grandmaster != offer.Grandmaster
-	t.source = source{grandmaster: offer.Grandmaster, timescale: offer.Timescale}
+	t.source = source{grandmaster: offer.Grandmaster, timescale: offer.Timescale, rateBias: offer.RateBias}
 	return changed
 }
 

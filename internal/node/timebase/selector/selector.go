@@ -27,8 +27,9 @@ const None = -1
 type Offer struct {
 	// Time maps crystal time to the source's. It is the source's own, and must not be written to.
 	Time *servo.Mapping
-	// Bias bounds the error that Time's own bound leaves out.
-	Bias ptp.Span
+	// Bias bounds the error that Time's own bound leaves out, and RateBias that of its rate.
+	Bias     ptp.Span
+	RateBias ptp.Rate
 	// Usable is true while a clock may follow Time, and Mature once it rests on enough samples to be defended.
 	Usable, Mature bool
 	// Interval is the time between samples.
