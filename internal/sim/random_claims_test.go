@@ -20,8 +20,8 @@ const (
 	// syncsToSeeAJump is how many Syncs the bound may take to cover a jump. Behind a plain switch, a jump back looks like a queue.
 	syncsToSeeAJump       = 4
 	queuedSyncsToSeeAJump = 20
-	// syncsToPairAgain more pass in a node with two clocks, which must first see the jump between those.
-	syncsToPairAgain = 6
+	// A node with two clocks first takes up to pairingWait to see the jump between those.
+	pairingWait = time.Second
 	// jumpWait is how long a grandmaster waits before it passes on a jump of its clock.
 	jumpWait = 500 * time.Millisecond
 )
@@ -37,9 +37,10 @@ type claimant struct {
 	uplink *status.Port
 	// syncs counts the Syncs that it has measured, and sinceJump those since the last jump that concerns it.
 	syncs, sinceJump uint64
-	// It gives out another time than it has while lying, and until withholdsUntil.
-	lying          bool
-	withholdsUntil time.Duration
+	jumpedAt         time.Duration
+	// It gives out another time than it has while lying, as a grandmaster until withholdsUntil, and on its second clock until pairedAt.
+	lying                    bool
+	withholdsUntil, pairedAt time.Duration
 	// unseen is how much of its error may be of the kinds that no Sync shows. lastBound is its bound when it last had a parent.
 	unseen, lastBound ptp.Span
 
@@ -109,12 +110,22 @@ func (c *claimant) dependsOn(other *claimant) bool {
 	return c != other && (c.source == other || slices.Contains(c.above(), other))
 }
 
+func (c *claimant) missJump() {
+	c.sinceJump = 0
+	c.jumpedAt = c.region.now
+}
+
 // jump notes that a host's clock has jumped in time or in rate, which it and those below it cannot know at once.
 func (a *audit) jump(h *Host) {
 	jumped := a.nodes[h.index]
+	// It reads its clock only before its next Sync.
+	jumped.withholdsUntil = max(jumped.withholdsUntil, a.sim.Now()+2*auditEvery)
+	if len(h.Clocks) > 1 {
+		jumped.pairedAt = a.sim.Now() + pairingWait
+	}
 	for _, c := range a.nodes {
 		if c == jumped || c.dependsOn(jumped) {
-			c.sinceJump = 0
+			c.missJump()
 		}
 	}
 }
@@ -131,12 +142,19 @@ func (a *audit) notice(h *Host, kind node.NoticeKind) {
 	if kind == node.ClockJumped {
 		c.withholdsUntil = a.sim.Now() + jumpWait
 	}
+	if kind == node.StateChanged {
+		// A node may follow a grandmaster for less time than there is between readings.
+		a.sim.At(a.sim.Now(), func() {
+			c.ask()
+			a.trace(c)
+		})
+	}
 	if kind != node.ClockStepped {
 		return
 	}
 	for _, below := range a.nodes {
 		if below != c && below.source == c {
-			below.sinceJump = 0
+			below.missJump()
 		}
 	}
 }
@@ -146,22 +164,24 @@ func (a *audit) excuseBelow(moved *claimant, by ptp.Span) {
 	for _, c := range a.nodes {
 		noticeable := by == 0 || c.status == nil || c.status.State != status.Locked || by.Abs() > c.status.ErrorBound/2
 		if noticeable && c.dependsOn(moved) {
-			c.sinceJump = 0
+			c.missJump()
 		}
+	}
+}
+
+func (c *claimant) ask() {
+	c.status = nil
+	if c.region.now >= c.stalledUntil {
+		c.status = c.Snapshot()
 	}
 }
 
 func (a *audit) read() {
 	for _, c := range a.nodes {
-		c.status = nil
-		if a.sim.Now() >= c.stalledUntil {
-			c.status = c.Snapshot()
-		}
+		c.ask()
 	}
 	for _, c := range a.nodes {
-		if c.status != nil {
-			a.trace(c)
-		}
+		a.trace(c)
 	}
 	for _, c := range a.nodes {
 		if s := c.status; s != nil && len(s.Alarms) == 0 && (s.State == status.Locked || s.State == status.Holdover) {
@@ -173,6 +193,9 @@ func (a *audit) read() {
 // trace works out where a node's time comes from, and counts the Syncs that it has heard from there.
 func (a *audit) trace(c *claimant) {
 	s := c.status
+	if s == nil {
+		return
+	}
 	old := c.source
 	c.parent = nil
 	if s.State == status.Locked || s.State == status.Acquiring {
@@ -183,7 +206,7 @@ func (a *audit) trace(c *claimant) {
 		c.source = c
 	} else if followed >= 0 {
 		d := &s.Domains[followed]
-		if source := a.named(s.Grandmaster); source != nil && s.State == status.Locked {
+		if source := a.named(s.Grandmaster); source != nil && (s.State == status.Locked || (s.State == status.Acquiring && s.ErrorBound > 0)) {
 			c.source = source
 		}
 		if i := slices.IndexFunc(d.Ports, func(p status.PortState) bool { return p.Role == status.Receiver }); i >= 0 {
@@ -194,6 +217,10 @@ func (a *audit) trace(c *claimant) {
 	}
 	if c.source != old && c.source != c {
 		a.excuseBelow(c, c.source.Offset(old.Host))
+		// An Announce may overtake the last Sync of the old grandmaster.
+		if slices.ContainsFunc(c.above(), func(p *claimant) bool { return p.source == old && p != c.source }) {
+			c.missJump()
+		}
 	}
 }
 
@@ -201,12 +228,14 @@ func (a *audit) trace(c *claimant) {
 func (c *claimant) hear(syncs uint64) {
 	heard := min(syncs-c.syncs, 1)
 	c.syncs = syncs
-	if c.status.State != status.Locked {
+	now := c.region.now
+	// The last Sync may have come before a jump that is so recent.
+	if c.status.State != status.Locked || now < max(c.jumpedAt+auditEvery, c.pairedAt) {
 		heard = 0
 	}
 	for _, p := range c.above() {
-		if p.lying || (p == c.source && (c.region.now < p.withholdsUntil || p.excused())) {
-			c.sinceJump = 0
+		if p.lying || now < p.pairedAt || (p == c.source && (now < p.withholdsUntil || p.excused())) {
+			c.missJump()
 			return
 		}
 		if p != c.source && p.sinceJump == 0 {
@@ -222,9 +251,6 @@ func (c *claimant) excused() bool {
 	needed := uint64(syncsToSeeAJump)
 	if slices.ContainsFunc(path, func(p *claimant) bool { return p.parent != nil && p.uplink.Shared }) {
 		needed = queuedSyncsToSeeAJump
-	}
-	if slices.ContainsFunc(path, func(p *claimant) bool { return len(p.Clocks) > 1 }) {
-		needed += syncsToPairAgain
 	}
 	return slices.ContainsFunc(path, func(p *claimant) bool { return p != c.source && p.sinceJump < needed })
 }

@@ -18,6 +18,7 @@ import (
 var (
 	replaySeed   = flag.Uint64("network", 0, "run only the random network with this seed, and log its story")
 	networkCount = flag.Uint64("networks", 100, "how many random networks to run")
+	firstSeed    = flag.Uint64("first", 1, "the seed of the first of them")
 )
 
 const (
@@ -303,7 +304,7 @@ func TestRandomNetworks(t *testing.T) {
 	case testing.Short():
 		tryNetworks(t, 1, 10)
 	default:
-		tryNetworks(t, 1, *networkCount)
+		tryNetworks(t, *firstSeed, *firstSeed+*networkCount-1)
 	}
 }
 
