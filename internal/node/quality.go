@@ -110,8 +110,8 @@ func (n *Node) explainFlaw(p *port) string {
 		return fmt.Sprintf("%d of %d event messages came without a timestamp; the NIC may have one latch for frames that the neighbour "+
 			"sends close together, or another program may be changing its filter", t.missing, t.received)
 	case stampsUnusable:
-		return fmt.Sprintf("%d of %d received timestamps did not match %s; the driver may be faulty, another program may be stepping "+
-			"the clock, or the daemon may be short of CPU", t.unusable, t.received, n.clocks.Name(p.clock))
+		return fmt.Sprintf("%d of %d timestamps did not match %s; the driver may be faulty, another program may be stepping "+
+			"the clock, or the daemon may be short of CPU", t.unusable, t.received+t.sent, n.clocks.Name(p.clock))
 	case txStampsLost:
 		return fmt.Sprintf("%d of %d transmit timestamps were lost; they may come later than tx_timeout, or another program may be "+
 			"asking the NIC for them too", t.lost, t.sent)
