@@ -8,7 +8,6 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
-	"time"
 
 	"golang.org/x/sys/unix"
 )
@@ -22,8 +21,6 @@ const (
 	parcelVersion = 1
 	parcelHeader  = 5
 	maxParcel     = parcelHeader + len(unix.RawSockaddrUnix{}.Path) + 1 + maxMessage
-	// forwarderIdle is how long a forwarder waits for more before it ends.
-	forwarderIdle = 30 * time.Second
 )
 
 // outOfReach reports whether a forwarder might get a reply through that has failed with err.
@@ -45,19 +42,13 @@ func (c client) sendThrough(path string, message []byte) error {
 	})
 }
 
-// Forward delivers the replies that come in on a datagram socket, and returns when none has come for a while.
+// Forward delivers the replies that come in on a datagram socket, until that fails or is closed.
 // It tells failed of those that it cannot deliver.
 func Forward(in *net.UnixConn, failed func(error)) error {
 	parcel := make([]byte, maxParcel)
 	control := make([]byte, unix.CmsgSpace(unix.SizeofInt))
 	for {
-		if err := in.SetReadDeadline(time.Now().Add(forwarderIdle)); err != nil {
-			return err
-		}
 		n, controlLength, _, _, err := in.ReadMsgUnix(parcel, control)
-		if errors.Is(err, os.ErrDeadlineExceeded) {
-			return nil
-		}
 		if err != nil {
 			return err
 		}

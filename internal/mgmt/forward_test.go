@@ -40,7 +40,7 @@ func TestAForwardedReplyComesFromTheDaemonsSocket(t *testing.T) {
 	}
 }
 
-func TestAClientThatHasGoneStartsNoForwarder(t *testing.T) {
+func TestAClientThatHasGoneIsNotForTheForwarder(t *testing.T) {
 	if (client{address: "/run/pmc.1"}).outOfReach(unix.ENOENT) || !(client{address: "/run/pmc.1"}).outOfReach(unix.EACCES) ||
 		!(client{address: "/tmp/pmc"}).outOfReach(unix.ENOENT) {
 		t.Error("only a closed socket, or one in the real /tmp, is for the forwarder")

@@ -31,8 +31,8 @@ for program in pmc ptp4l chronyd; do cp "/usr/bin/$program" /proc/1/root/usr/sbi
 configure < /dev/null
 `
 
-// withService makes node 1 a Debian system on which the package has just been installed.
-func withService(t *testing.T, s lab.Scenario) *lab.Result {
+// buildPackage returns the file name and the contents of gptpd's Debian package.
+func buildPackage(t *testing.T) (name, contents string) {
 	t.Helper()
 	if _, err := exec.LookPath("dpkg-deb"); err != nil {
 		t.Skip("dpkg-deb is not installed")
@@ -49,8 +49,15 @@ func withService(t *testing.T, s lab.Scenario) *lab.Result {
 	if err != nil {
 		t.Fatal(err)
 	}
+	return filepath.Base(debs[0]), string(deb)
+}
+
+// withService makes node 1 a Debian system on which the package has just been installed.
+func withService(t *testing.T, s lab.Scenario) *lab.Result {
+	t.Helper()
+	_, deb := buildPackage(t)
 	s.Nodes = map[int]lab.Node{1: {Systemd: true}}
-	s.Files = map[string]string{"gptpd.deb": string(deb)}
+	s.Files = map[string]string{"gptpd.deb": deb}
 	s.Programs = []string{"pmc", "ptp4l", "chronyd", "chrt"}
 	s.Setup = serviceVerbs + s.Setup
 	s.Events = append(s.Events, lab.Event{At: s.Duration, Do: "save node1.log debian journalctl -o short-monotonic -u 'gptpd*'"})
@@ -182,28 +189,58 @@ func TestServiceAsShipped(t *testing.T) {
 
 // Avnu's check_clocks, among others, binds a socket that only its owner may write to.
 func TestServiceAnswersClosedSockets(t *testing.T) {
-	const ask = " 'GET PORT_DATA_SET'"
+	const (
+		ask      = " 'GET PORT_DATA_SET'"
+		stranger = " debian setpriv --reuid=65534 --regid=65534 --clear-groups pmc -u -b 0 -s /run/ptp4lro -i /tmp/pmc" + ask
+	)
 	r := withService(t, lab.Scenario{
-		Links: lab.Chain(1), Duration: 45 * time.Second,
+		Links: lab.Chain(1), Duration: 20 * time.Second,
 		Events: []lab.Event{
 			lab.At(0, "debian systemctl start gptpd"),
-			lab.At(5, "save usual debian pmc -u -b 0 -s /var/run/ptp4l"+ask+"; save before debian systemctl is-active gptpd-reply"),
+			lab.At(5, "save usual debian pmc -u -b 0 -s /var/run/ptp4l"+ask+"; save first"+stranger),
 			lab.At(6, `echo 'sleep 0.3; chown 0:0 /run/closed; chmod 700 /run/closed; echo GET PORT_DATA_SET; sleep 1' > /lab/closed.sh
 				save closed debian sh -c 'sh /lab/closed.sh | pmc -u -b 0 -s /var/run/ptp4l -i /run/closed'`),
-			lab.At(9, "save stranger debian setpriv --reuid=65534 --regid=65534 --clear-groups pmc -u -b 0 -s /run/ptp4lro -i /tmp/pmc"+ask+`
-				save security debian systemd-analyze security --threshold=25 gptpd-reply.service`),
-			lab.At(43, "save after debian systemctl is-active gptpd-reply"),
+			lab.At(9, `save security debian systemd-analyze security --threshold=25 gptpd-reply.service
+				save memory grep RssAnon /proc/$(debian systemctl show gptpd-reply --value -p MainPID)/status
+				debian systemctl stop gptpd; sleep 1; save stopped debian systemctl is-active gptpd-reply
+				debian systemctl mask gptpd-reply.socket; debian systemctl start gptpd`),
+			lab.At(18, "save masked debian pmc -u -b 0 -s /var/run/ptp4l"+ask+"; save without debian systemctl is-active gptpd-reply"),
 		},
 	})
-	for _, name := range []string{"usual", "closed", "stranger"} {
+	for _, name := range []string{"usual", "first", "closed", "masked"} {
 		harness.Says(t, r.File(name), "SLAVE")
 	}
 	succeeded(t, r, "security")
-	harness.Says(t, r.File("before"), "inactive")
-	harness.Says(t, r.File("after"), "inactive")
+	harness.Says(t, r.File("stopped"), "inactive")
+	harness.Says(t, r.File("without"), "inactive")
+	t.Log("the forwarder's own memory:", r.File("memory"))
 }
 
-// The table that this logs is the one in docs/service.md.
+func TestServicePublishesAndReadsAReceiver(t *testing.T) {
+	const nobody = "debian setpriv --reuid=65534 --regid=65534 --clear-groups "
+	r := withService(t, lab.Scenario{
+		Links: lab.Chain(1), Duration: 24 * time.Second,
+		Events: []lab.Event{
+			lab.At(0, `drop_in fbclock; drop_in serial
+				printf '[publish]\nfbclock = "/run/fbclock_data_v2"\n[[pps_in]]\ninterface = "n1p0"\ntime_of_day = "/dev/ttyS1"\n' | configure
+				debian systemctl start gptpd`),
+			lab.At(12, `save status debian gptpd status; save time `+nobody+`gptpd time; save before debian stat -c %i /run/gptpd/time
+				save library `+nobody+`wc -c /run/fbclock_data_v2 /dev/fbclock/ptp
+				debian systemctl stop gptpd; save stopped `+nobody+`gptpd time; debian systemctl start gptpd`),
+			lab.At(22, "save after debian stat -c %i /run/gptpd/time; save again "+nobody+"gptpd time"),
+		},
+	})
+	t.Log(r.File("status"))
+	succeeded(t, r, "time", "library", "before", "again")
+	harness.Says(t, r.File("status"), "/run/fbclock_data_v2, error bound", "no pulses reach pin 0")
+	neverMentions(t, r.File("status"), "not permitted", "denied")
+	harness.Says(t, r.File("stopped"), "stale")
+	if r.File("before") != r.File("after") {
+		t.Error("a restart replaced the time file, so its readers are left with a stale one")
+	}
+}
+
+// The table that this logs is the one in docs/measurements.md.
 func TestServiceUnderLoad(t *testing.T) {
 	const hogs, settle, measure = 32, 10, 30
 	cases := []struct {
