@@ -97,7 +97,7 @@ func (o *outbox) deliver(to client, batch [][]byte) {
 		case errors.Is(err, unix.EACCES):
 			o.denied.Do(func() {
 				o.log.Warn("cannot answer a management client, because its socket is closed to this user; "+
-					"the daemon needs CAP_DAC_OVERRIDE (under systemd, gptpd-reply.socket)", "client", to.address)
+					"the daemon needs CAP_DAC_OVERRIDE (under systemd, gptpd-reply.service)", "client", to.address)
 			})
 			return
 		case errors.Is(err, errForeignSocket):

@@ -203,7 +203,7 @@ func TestServiceAnswersClosedSockets(t *testing.T) {
 			lab.At(9, `save security debian systemd-analyze security --threshold=25 gptpd-reply.service
 				save memory grep RssAnon /proc/$(debian systemctl show gptpd-reply --value -p MainPID)/status
 				debian systemctl stop gptpd; sleep 1; save stopped debian systemctl is-active gptpd-reply
-				debian systemctl mask gptpd-reply.socket; debian systemctl start gptpd`),
+				debian systemctl mask gptpd-reply.service; debian systemctl start gptpd`),
 			lab.At(18, "save masked debian pmc -u -b 0 -s /var/run/ptp4l"+ask+"; save without debian systemctl is-active gptpd-reply"),
 		},
 	})
