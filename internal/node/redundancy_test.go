@@ -225,3 +225,18 @@ func TestAFaultyMasterIsOutvotedAndNamed(t *testing.T) {
 	b.Hosts[2].Crash()
 	b.staysWithin(25, 10*second, 0, compressor, voteClient)
 }
+
+// The second domain's Sync comes while a slow driver is still setting the slew that the first one called for.
+func TestASlowClockFinishesItsStepUnderTwoDomains(t *testing.T) {
+	for seed := range uint64(10) {
+		network := newTrees(3)
+		network.Seed = seed
+		network.join(0, 1, []ptp.Domain{1}, nil)
+		network.join(0, 2, []ptp.Domain{1}, nil)
+		network.join(1, 2, []ptp.Domain{2}, nil)
+		network.combine(1, node.HotStandby, 0, 1, 2)
+		network.combine(2, node.HotStandby, 0, 1, 2)
+		network.Nodes[2].Fit(sim.NICNamed("cm4"))
+		start(t, network.Network, 3*second).wantState(status.Locked, 2)
+	}
+}

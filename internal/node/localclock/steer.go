@@ -130,6 +130,10 @@ func (c *clock) pace(target *Target) (hold, horizon time.Duration) {
 func (s *Set) steer(now ptp.Mono, c *clock, target *Target) {
 	hold, horizon := c.pace(target)
 	c.steering.due = now.Add(horizon)
+	if c.steering.adjusting && c.step.phase == finishing {
+		// The fast slew that is being set overshoots if it is left for longer.
+		c.steering.due = now.Add(min(horizon, finishHorizon))
+	}
 	if c.steering.adjusting || c.step.unmeasured() {
 		return
 	}
