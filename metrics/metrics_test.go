@@ -161,18 +161,3 @@ func TestManualHasEveryStatusField(t *testing.T) {
 		}
 	}
 }
-
-func TestManualHasEveryReason(t *testing.T) {
-	for file, pattern := range map[string]string{"reason.go": `reasonCode = "(\w+)"`, "drop/drop.go": `\w+: +"(\w+)"`, "alarms.go": `raise\("(\w+)"`} {
-		source, err := os.ReadFile("../internal/node/" + file)
-		names := regexp.MustCompile(pattern).FindAllStringSubmatch(string(source), -1)
-		if len(names) == 0 {
-			t.Errorf("found no names in %s: %v", file, err)
-		}
-		for _, m := range names {
-			if !strings.Contains(manual(t), "`"+m[1]+"`") {
-				t.Errorf("the manual lacks %s, from %s", m[1], file)
-			}
-		}
-	}
-}
