@@ -18,5 +18,5 @@ fuzz() {
 }
 export -f fuzz
 
-grep -rHo --include='*_test.go' '^func Fuzz[A-Za-z]*' "${packages[@]:-.}" | sort |
+grep -rHo --include='*_test.go' '^func Fuzz[A-Za-z0-9]*' "${packages[@]:-.}" | sort |
 	sed -E 's|/[^/]*:func | |' | xargs -L 1 -P 2 bash -c 'fuzz "$@"' fuzz
