@@ -22,7 +22,7 @@ const (
 	queuedSyncsToSeeAJump = 20
 	// A node with two clocks first takes up to pairingWait to see the jump between those.
 	pairingWait = time.Second
-	// jumpWait is how long a grandmaster waits before it passes on a jump of its clock.
+	// jumpWait is how long a grandmaster waits before it passes on a jump of its clock, or may take to finish a step.
 	jumpWait = 500 * time.Millisecond
 )
 
@@ -31,6 +31,8 @@ type claimant struct {
 	*Host
 	// status is nil while the daemon is down or stalled, as it then makes no claim.
 	status *status.Snapshot
+	// state is the last that it gave.
+	state status.State
 	// source is whose time the node follows or last followed, or itself. parent is who it hears that from, or nil.
 	source, parent *claimant
 	// uplink is the port to the parent.
@@ -102,6 +104,9 @@ func (c *claimant) above() []*claimant {
 	var path []*claimant
 	for p := c.parent; p != nil && p != c && !slices.Contains(path, p); p = p.parent {
 		path = append(path, p)
+		if p == c.source {
+			break
+		}
 	}
 	return path
 }
@@ -139,7 +144,7 @@ func (a *audit) lie(h *Host, lying bool) {
 // notice follows what a node says of its own clock.
 func (a *audit) notice(h *Host, kind node.NoticeKind) {
 	c := a.nodes[h.index]
-	if kind == node.ClockJumped {
+	if kind == node.ClockJumped || kind == node.ClockStepped {
 		c.withholdsUntil = a.sim.Now() + jumpWait
 	}
 	if kind == node.StateChanged {
@@ -149,9 +154,13 @@ func (a *audit) notice(h *Host, kind node.NoticeKind) {
 			a.trace(c)
 		})
 	}
-	if kind != node.ClockStepped {
-		return
+	if kind == node.ClockStepped {
+		a.excuseFollowers(c)
 	}
+}
+
+// excuseFollowers notes that a grandmaster's time has moved.
+func (a *audit) excuseFollowers(c *claimant) {
 	for _, below := range a.nodes {
 		if below != c && below.source == c {
 			below.missJump()
@@ -196,6 +205,15 @@ func (a *audit) trace(c *claimant) {
 	if s == nil {
 		return
 	}
+	if c.state == status.Holdover && s.State != status.Holdover {
+		// A voter or a standby that comes out of holdover makes up for what it has drifted.
+		a.excuseFollowers(c)
+	}
+	c.state = s.State
+	if s.State == status.Holdover && !c.source.Running() {
+		// The clock of a dead voter or standby runs free, and no longer shows the time that it passed on.
+		c.source = c.source.source
+	}
 	old := c.source
 	c.parent = nil
 	if s.State == status.Locked || s.State == status.Acquiring {
@@ -233,8 +251,10 @@ func (c *claimant) hear(syncs uint64) {
 	if c.status.State != status.Locked || now < max(c.jumpedAt+auditEvery, c.pairedAt) {
 		heard = 0
 	}
+	// A sync master and its voter would otherwise excuse each other for ever.
+	inherits := c.config.Redundancy.Mode != node.SyncMaster
 	for _, p := range c.above() {
-		if p.lying || now < p.pairedAt || (p == c.source && (now < p.withholdsUntil || p.excused())) {
+		if p.lying || now < p.pairedAt || (p == c.source && (now < p.withholdsUntil || (inherits && p.excused()))) {
 			c.missJump()
 			return
 		}
@@ -266,14 +286,19 @@ func (c *claimant) errorsAbove() ptp.Span {
 		if clocks := p.status.Clocks; len(clocks) > 1 {
 			sum += (clocks[0].Model.ReadWindow + clocks[1].Model.ReadWindow) / 2
 		}
-		if p == c.source {
-			break
-		}
-		if p.parent != nil && p.uplink.Shared {
-			sum += max(p.uplink.LinkDelay, p.status.ErrorBound)
+		if p != c.source && p.parent != nil && p.uplink.Shared {
+			sum += p.queueError()
 		}
 	}
 	return sum
+}
+
+// queueError returns how late the Syncs may be that a bridge behind a plain switch relays.
+func (c *claimant) queueError() ptp.Span {
+	if c.status.State == status.Locked {
+		return c.status.ErrorBound
+	}
+	return c.uplink.LinkDelay + switchRate.Transmit(fullFrame)
 }
 
 func (a *audit) judge(c *claimant) {

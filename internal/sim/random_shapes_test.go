@@ -110,6 +110,12 @@ func (p *patchPanel) layMesh(first int) {
 	}
 }
 
+// A plain switch's links all have one rate, and its traffic is in full frames.
+const (
+	switchRate            = 100 * slot.Mbps
+	fullFrame  slot.Bytes = 1518
+)
+
 // laySwitch plugs the first few nodes into a plain switch, with full frames on up to a third of one link. It returns how many.
 func (p *patchPanel) laySwitch() int {
 	const name = "switch"
@@ -119,10 +125,10 @@ func (p *patchPanel) laySwitch() int {
 		config, end := p.addPort(i)
 		config.Shared = true
 		p.Nodes[i].Tagged = true
-		p.addCable(end, name).Rate = 100 * slot.Mbps
+		p.addCable(end, name).Rate = switchRate
 	}
 	if load := pick(p.random, 0, 10*slot.Mbps, 30*slot.Mbps); load > 0 {
-		p.Flows = []Flow{{From: p.Nodes[0].Name, To: p.Nodes[1].Name, Size: 1518, Rate: load}}
+		p.Flows = []Flow{{From: p.Nodes[0].Name, To: p.Nodes[1].Name, Size: fullFrame, Rate: load}}
 	}
 	return count
 }
