@@ -11,6 +11,8 @@ import (
 const (
 	// staleAfter is how many intervals may pass with Sync arriving but none accepted.
 	staleAfter = 12
+	// standInMemory is the share of their error that stand-ins leave in the estimate from one Sync to the next. It is tuned.
+	standInMemory = 0.75
 	// hopsPerNoise is the number of hops that is guessed to add the variance of one timestamp.
 	hopsPerNoise = 4
 	// maxRateDispute is how far the parent's rateRatio may be from a mature estimate and still be relayed.
@@ -176,7 +178,7 @@ func (in *Instance) measure(now ptp.Mono, s *syncSample, link *Link) Sample {
 	t.interval = p.parentInterval().Duration()
 
 	afterStandIn := t.standIn
-	t.checkOrigin(s)
+	t.checkOrigin(s.preciseOriginTimestamp, &result)
 	verdict := t.add(now, &result, &p.config)
 	result.Disputes = t.dispute.size > 0
 	// What is known to be bad is replaced. What may be a real jump goes on, or
@@ -192,16 +194,18 @@ func (in *Instance) measure(now ptp.Mono, s *syncSample, link *Link) Sample {
 }
 
 // checkOrigin notes whether a Sync is a stand-in. Those look as smooth as any, but are only as good as a holdover.
-func (t *tracker) checkOrigin(s *syncSample) {
-	repeated := s.preciseOriginTimestamp == t.lastOrigin
+func (t *tracker) checkOrigin(origin ptp.Time, s *Sample) {
+	repeated := origin == t.lastOrigin
 	if repeated && !t.standIn {
 		t.measured = *t.estimator.Mapping()
 	}
 	t.standIn = repeated
-	t.lastOrigin = s.preciseOriginTimestamp
-	t.standInError = 0
+	t.lastOrigin = origin
+	t.standInError *= standInMemory
 	if repeated && t.usable() {
-		t.standInError = t.measured.Bound(s.arrival.Add(ptp.SpanOf(t.interval)))
+		strayed := s.Time.Sub(t.measured.At(s.Arrival)).Abs()
+		next := s.Arrival.Add(ptp.SpanOf(t.interval))
+		t.standInError = max(t.standInError, t.measured.Bound(next)+min(strayed, maxGrowth))
 	}
 }
 

@@ -52,8 +52,9 @@ type clock struct {
 	agreedAt ptp.Mono
 	// toPrimary maps this crystal to the node's. It is nil on the primary clock.
 	toPrimary *servo.Estimate
-	// pairedAt is when the two were last compared.
-	pairedAt ptp.Mono
+	// pairedAt is when the two were last compared. pairingMiss is how far off toPrimary was when it last rejected that.
+	pairedAt    ptp.Mono
+	pairingMiss ptp.Span
 	// last is the latest reading that was believed, in crystal time.
 	last Reading
 
@@ -161,7 +162,7 @@ func (s *Set) PairingError(now ptp.Mono, id ID) ptp.Span {
 	if c.toPrimary == nil {
 		return 0
 	}
-	return c.toPrimary.Mapping().Bound(c.crystalAt(now)) + (c.readings.window+s.primary.readings.window)/2
+	return c.toPrimary.Mapping().Bound(c.crystalAt(now)) + (c.readings.window+s.primary.readings.window)/2 + c.pairingMiss
 }
 
 // FromMono returns the mapping from monotonic time, as a ptp.Time, to the node's crystal time. The caller must not write to it.

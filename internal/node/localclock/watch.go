@@ -15,6 +15,8 @@ const (
 	jumpWait = 500 * time.Millisecond
 	// rebaseEvery keeps the book exact to fractions of a nanosecond on a clock that is never adjusted.
 	rebaseEvery = time.Hour
+	// missMemory makes a pairingMiss fade, as the estimates that it has misled need a few Syncs to find out. It is tuned.
+	missMemory = 0.75
 )
 
 // A reading shows a jump if it is off by more than a slack, plus a rate times the time since the
@@ -188,7 +190,11 @@ func (s *Set) compareWithPrimary(now ptp.Mono, c *clock, target *Target) {
 	theirs := primary.last.Time.Add(ptp.SpanOf(gap).Scale(rate))
 	verdict := c.toPrimary.Add(c.last.Time, theirs)
 	c.pairedAt = now
+	if verdict == servo.Rejected || verdict == servo.Disputed {
+		c.pairingMiss = theirs.Sub(c.toPrimary.Mapping().At(c.last.Time)).Abs()
+	}
 	if verdict == servo.Accepted {
+		c.pairingMiss *= missMemory
 		c.grain.compare(c.last.Time, theirs)
 	}
 	s.steer(now, c, target)
