@@ -18,8 +18,10 @@ const (
 	// auditEvery is prime to the Sync interval, so that readings fall at every age of the estimate.
 	auditEvery = 109 * time.Millisecond
 	// syncsToSeeAJump is how many Syncs the bound may take to cover a jump. Behind a plain switch, a jump back looks like a queue.
-	syncsToSeeAJump       = 4
+	syncsToSeeAJump       = 6
 	queuedSyncsToSeeAJump = 20
+	// A bridge stands in for its parent once it has had no Sync for standInAfter. The nodes below feel that for standInLingers.
+	standInAfter, standInLingers = 2 * auditEvery, time.Second
 	// A node with two clocks first takes up to pairingWait to see the jump between those.
 	pairingWait = time.Second
 	// jumpWait is how long a grandmaster waits before it passes on a jump of its clock, or may take to finish a step.
@@ -38,8 +40,11 @@ type claimant struct {
 	// uplink is the port to the parent.
 	uplink *status.Port
 	// syncs counts the Syncs that it has measured, and sinceJump those since the last jump that concerns it.
-	syncs, sinceJump uint64
-	jumpedAt         time.Duration
+	syncs, sinceJump  uint64
+	jumpedAt, heardAt time.Duration
+	// It last stood in for its parent at stoodInAt, with a bound of standInBound.
+	stoodInAt    time.Duration
+	standInBound ptp.Span
 	// It gives out another time than it has while lying, as a grandmaster until withholdsUntil, and on its second clock until pairedAt.
 	lying                    bool
 	withholdsUntil, pairedAt time.Duration
@@ -247,6 +252,12 @@ func (c *claimant) hear(syncs uint64) {
 	heard := min(syncs-c.syncs, 1)
 	c.syncs = syncs
 	now := c.region.now
+	if heard > 0 {
+		c.heardAt = now
+	} else if now-c.heardAt >= standInAfter {
+		c.stoodInAt = now
+		c.standInBound = c.status.ErrorBound
+	}
 	// The last Sync may have come before a jump that is so recent.
 	if c.status.State != status.Locked || now < max(c.jumpedAt+auditEvery, c.pairedAt) {
 		heard = 0
@@ -285,6 +296,10 @@ func (c *claimant) errorsAbove() ptp.Span {
 		}
 		if clocks := p.status.Clocks; len(clocks) > 1 {
 			sum += (clocks[0].Model.ReadWindow + clocks[1].Model.ReadWindow) / 2
+		}
+		// A one-step Sync cannot show that it is a stand-in.
+		if p != c.source && p.Stamps.TxType != node.TwoStep && c.region.now < p.stoodInAt+standInLingers {
+			sum += p.standInBound
 		}
 		if p != c.source && p.parent != nil && p.uplink.Shared {
 			sum += p.queueError()

@@ -33,6 +33,10 @@ const (
 	repairTime = 10 * time.Second
 	// One network in watchedEvery is left at rest for watchFor, and then watched for as long.
 	watchedEvery, watchFor = 11, 30 * time.Second
+	// The bound must be typically within maxLooseness times the rms error then.
+	maxLooseness = 6
+	// The networks are faulty for most of their short lives, and yet few claims may need an excuse.
+	maxExcusedPercent = 12
 )
 
 // trial is a random network, its faults, and the audit of its claims.
@@ -279,6 +283,7 @@ func tryNetworks(t *testing.T, first, last uint64) {
 		tallies[shapeOf(seed)].try(t, seed)
 	}
 	var all findings
+	var looseness []float64
 	for _, name := range slices.Sorted(maps.Keys(tallies)) {
 		y := tallies[name]
 		if y.networks == 0 {
@@ -291,9 +296,20 @@ func tryNetworks(t *testing.T, first, last uint64) {
 			t.Logf("%s: at rest the bound is typically %.1f times the rms error", name, median(y.looseness))
 		}
 		all.add(y.findings)
+		looseness = append(looseness, y.looseness...)
 	}
 	if judged := all.claims - all.excused; all.outside*1000 > judged {
 		t.Errorf("%d of %d claims were outside the bound", all.outside, judged)
+	}
+	// One network says too little about these.
+	if first == last {
+		return
+	}
+	if all.excused*100 > maxExcusedPercent*all.claims {
+		t.Errorf("%d of %d claims were excused, which leaves too few to judge", all.excused, all.claims)
+	}
+	if len(looseness) > 0 && median(looseness) > maxLooseness {
+		t.Errorf("the bound is typically %.1f times the rms error", median(looseness))
 	}
 }
 
