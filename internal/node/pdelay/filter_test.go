@@ -129,3 +129,24 @@ func TestAShiftMovesTheWholeHistory(t *testing.T) {
 	}
 	wantDelay(t, &f, trueDelay-200, 0)
 }
+
+func TestTheDeviationIsThatOfOneSample(t *testing.T) {
+	forSeeds(func(f *delayFilter, random *rand.Rand) {
+		for range 100 {
+			f.add(noisy(trueDelay, random), 0)
+		}
+		if f.deviation < 2 || f.deviation > 6 {
+			t.Fatalf("samples with 4 ns of noise have a deviation of %v", f.deviation)
+		}
+	})
+}
+
+func TestALoneShortestDelayBehindASwitchIsInDoubt(t *testing.T) {
+	var f delayFilter
+	for _, delay := range []ptp.Span{9000, 700, 9004} {
+		f.add(delay, 4)
+	}
+	if f.deviation < 8000 {
+		t.Errorf("a delay of %v has a deviation of %v", f.value, f.deviation)
+	}
+}

@@ -113,3 +113,26 @@ func TestALeapSecondNeedsAMajority(t *testing.T) {
 		b.wantTimescale(want)
 	}
 }
+
+func TestAnUnsureNodeAcceptsALoneBallotWithinItsOwnBound(t *testing.T) {
+	b := newBench(t, Config{Mode: Vote, Sources: []int{0, 1, 2}, Reference: None, Faults: 1}, 3)
+	b.step()
+	b.in.Offers[1].Usable = false
+	b.in.Offers[2].Usable = false
+	b.set(0, 3e3, 0)
+	b.wantAfter(interval, 0)
+	b.in.Present = b.in.Present.Loosened(1e3)
+	b.wantAfter(interval, 3e3)
+}
+
+func TestOneOfTwoVotesCannotPullASyncMaster(t *testing.T) {
+	b := newBench(t, Config{}, 2)
+	b.set(1, 500, 0)
+	var v votes
+	v.hear(&b.in, &Config{Sources: []int{0, 1}, Faults: 1})
+	for _, own := range []ptp.Span{0, 250, 500} {
+		if distance := v.distance(&b.in, b.in.Crystal.Add(own)); distance != 0 {
+			t.Errorf("a master at %v, between the votes, is pulled by %v", own, distance)
+		}
+	}
+}

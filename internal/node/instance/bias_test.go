@@ -1,0 +1,47 @@
+package instance
+
+import (
+	"testing"
+
+	"gptpd/ptp"
+)
+
+func TestHowManyRejectedSyncsCountInTheBound(t *testing.T) {
+	for name, test := range map[string]struct {
+		innovation ptp.Span
+		queued     bool
+		needed     int
+	}{
+		"late on a cable":       {-500, false, disputeRun},
+		"late behind a switch":  {-500, true, queuedDisputeRun},
+		"early behind a switch": {500, true, disputeRun},
+	} {
+		var d dispute
+		for count := 1; count <= test.needed; count++ {
+			d.reject(test.innovation, test.queued)
+			if counts := d.size >= test.innovation.Abs(); counts != (count == test.needed) {
+				t.Errorf("%s: after %d Syncs the dispute is %v", name, count, d.size)
+			}
+		}
+	}
+}
+
+func TestAnAcceptedSyncCountsOnlyBeyondItsNoise(t *testing.T) {
+	for residual, want := range map[ptp.Span]ptp.Span{20: 0, -100: 70} {
+		var d dispute
+		d.accept(residual, 10)
+		if d.size != want {
+			t.Errorf("a residual of %v with 10 ns of noise leaves %v, want %v", residual, d.size, want)
+		}
+	}
+}
+
+func TestTheBiasCoversALinkDelayOfFewExchanges(t *testing.T) {
+	const deviation ptp.Span = 100
+	b := followingBridge()
+	few := b.Bias(&Link{Exchanges: 2, DelayDeviation: deviation})
+	many := b.Bias(&Link{Exchanges: 1000, DelayDeviation: deviation})
+	if few-many < deviation {
+		t.Errorf("the bias is %v after two exchanges, and %v after a thousand", few, many)
+	}
+}
