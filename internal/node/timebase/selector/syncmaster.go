@@ -33,8 +33,8 @@ type syncMaster struct {
 	monitor            monitor
 	votes              votes
 	timescale          timescaleGuard
-	// disputed holds while the votes are further than the threshold from this master.
-	disputed cadence.Condition
+	// apart holds while the votes are further than the threshold from this master, and disputed while they may also overrule it.
+	apart, disputed cadence.Condition
 	// interval is that of the grandmaster's Sync, or of the votes' while it is silent.
 	interval time.Duration
 	// trusted holds while the grandmaster is followed or slewed to, and distrusted while it is not.
@@ -157,10 +157,14 @@ func (m *syncMaster) heedVotes(r *round) {
 		wait = max(wait, r.recovery)
 	}
 	m.disputed.Set(r.Now, far && (!m.following || m.votes.corroborated()))
-	if r.Now < m.disputed.Reaches(wait) {
+	m.apart.Set(r.Now, far)
+	// A lone vote that has long stood against a grandmaster was right, if that grandmaster has now been caught out.
+	vindicated := m.monitor.objection != "" && r.Now >= m.apart.Reaches(wait)
+	if r.Now < m.disputed.Reaches(wait) && !vindicated {
 		return
 	}
 	m.disputed = cadence.Condition{}
+	m.apart = cadence.Condition{}
 	m.following = false
 	m.common.startFrom(r.Now, m.votes.nearest(r.Input, own))
 	if r.grandmaster.Usable {
