@@ -91,7 +91,8 @@ func TestFlickerHasAFlatAllanDeviation(t *testing.T) {
 	for _, tau := range []int{1, 8, 64} {
 		var squares float64
 		for i := 2 * tau; i < seconds; i++ {
-			squares += math.Pow(phase[i]-2*phase[i-tau]+phase[i-2*tau], 2)
+			bend := phase[i] - 2*phase[i-tau] + phase[i-2*tau]
+			squares += bend * bend
 		}
 		if allan := math.Sqrt(squares/float64(2*(seconds-2*tau))) / float64(tau); math.Abs(allan-2) > 0.4 {
 			t.Errorf("the Allan deviation at %d s is %.2f ppb, want 2", tau, allan)

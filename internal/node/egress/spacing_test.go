@@ -76,10 +76,11 @@ func TestFastSyncIsNeverPutOff(t *testing.T) {
 	const interval ptp.LogInterval = -10
 	r := newRig(t, nil)
 	var want []leaving
-	for i := range time.Duration(20) {
-		r.runTo(i * interval.Duration())
+	for i := range 20 {
+		at := time.Duration(i) * interval.Duration()
+		r.runTo(at)
 		r.send(ptp.Sync, 0, interval)
-		want = append(want, leaving{ptp.Sync, i * interval.Duration()})
+		want = append(want, leaving{ptp.Sync, at})
 	}
 	r.want(want...)
 }

@@ -19,7 +19,7 @@ const (
 	maxRateDispute = 2 * ptp.PPM
 	// A jump is worth telling of beyond notableJump plus notableNoises times the noise.
 	notableJump   ptp.Span = 1e3
-	notableNoises          = 20
+	notableNoises ptp.Span = 20
 )
 
 // tracker is an instance's knowledge of its grandmaster's time.
