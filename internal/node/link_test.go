@@ -113,6 +113,30 @@ func TestSharedPortsRideOutQueuesAndFailover(t *testing.T) {
 	}
 }
 
+// Behind a busy switch the first seconds are rough, and a grain learnt from them would throw a good clock microseconds off.
+func TestARoughStartIsNotTakenForARateGrain(t *testing.T) {
+	for seed := range uint64(40) {
+		network := segment(5, true)
+		network.Seed = seed
+		for i := range network.Nodes {
+			network.Nodes[i].Crystals[0].Noise = 3.5
+		}
+		b := start(t, network, 0)
+		random := rand.New(rand.NewPCG(seed, 0))
+		b.Tap = func(p *sim.Packet) {
+			if random.Float64() < 0.6 {
+				p.Delay = ptp.Span(12e3 * random.Float64())
+			}
+		}
+		b.Run(60 * second)
+		for _, h := range b.Hosts {
+			if grain := h.Snapshot().Clocks[0].Model.RateGrain; grain > 150 {
+				t.Errorf("seed %d: %s has learnt a grain of %.0f ppb", seed, h.Name, grain)
+			}
+		}
+	}
+}
+
 func TestRequestsLeaveInTheirSlots(t *testing.T) {
 	for _, lead := range []time.Duration{0, 500 * time.Microsecond} {
 		network := segment(4, true)

@@ -72,8 +72,12 @@ func (n *Node) acceptSample(from *port, d *domain, sample *instance.Sample) chan
 	followed := d.index == view.Domain
 	// The votes that a sync master hears are made of its own time, and would echo its clock's errors.
 	echo := n.config.Redundancy.Mode == SyncMaster && d.index != n.timeBase.Reference().Offer
-	if followed && !echo && from.clock == n.clocks.Primary() {
-		n.clocks.Compare(sample.Arrival, sample.Time)
+	// Behind a switch, a young estimate accepts Syncs that were queued.
+	smooth := !echo && (!from.shared || d.Estimate().Mature)
+	if followed && smooth && from.clock == n.clocks.Primary() {
+		// The link delay is left out, as each correction of it is a step that the clock did not make.
+		delay := from.link(d).Measurement().MeanLinkDelay
+		n.clocks.Compare(sample.Arrival, sample.Time.Add(-delay))
 	}
 	if followed && n.report.state == status.Locked && n.config.Clock.Steer {
 		n.report.offsets.add(&offsetBounds, d.offset)

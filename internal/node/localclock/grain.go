@@ -133,12 +133,17 @@ func (b *batch) endsBefore(next ptp.Span) bool {
 
 // review looks for a better model in the batch, which may grow further unless it is full.
 func (g *grain) review(full bool) {
-	model, evidence := g.model, 0.0
+	model := g.model
+	evidence := 0.0
+	steady := true
 	last := g.batch.comparisons[len(g.batch.comparisons)-1]
 	if len(g.batch.comparisons) >= firstBatch && last.at >= shortestBatch {
-		model, evidence = g.batch.fit(g.model)
+		model, evidence, steady = g.batch.fit(g.model)
 	}
 	switch {
+	case !steady:
+		g.interrupt()
+		return
 	case evidence > firstEvidence || (evidence > laterEvidence && g.coarse()):
 		g.model = model
 		g.nextRest = 0

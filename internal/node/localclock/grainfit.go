@@ -25,6 +25,10 @@ const (
 	leastCrossings = 12
 	// Each half of a batch must show one part in halfParts of what the whole does.
 	halfParts = 3
+	// A batch is steady if neither half costs more than steadyRatio times the other.
+	// Differences below leastCost, in ns², do not count.
+	steadyRatio = 4
+	leastCost   = 1
 	// settling is the number of comparisons that the scoring filter gets to find the trend.
 	settling = 8
 )
@@ -46,7 +50,8 @@ type rateChange struct {
 
 // fit returns the model that explains the batch best, and the evidence for it
 // against the present one: twice the logarithm of their likelihood ratio.
-func (b *batch) fit(present grainModel) (best grainModel, evidence float64) {
+// A batch that is not steady even by that model shows nothing, as the other time was not smooth.
+func (b *batch) fit(present grainModel) (best grainModel, evidence float64, steady bool) {
 	presentCost, gain := b.bestCost(present)
 	bestCost, bestGain := b.bestCost(grainModel{})
 	found, foundCost := b.search(gain)
@@ -62,9 +67,12 @@ func (b *batch) fit(present grainModel) (best grainModel, evidence float64) {
 	gained := math.Log(presentCost / b.cost(best, bestGain))
 	// A grain must show in both halves, as a jump of the other time can look like one where it happens.
 	middle := (settling + count) / 2
-	early := b.costOver(present, gain, settling, middle) / b.costOver(best, bestGain, settling, middle)
-	late := b.costOver(present, gain, middle, count) / b.costOver(best, bestGain, middle, count)
-	return best, float64(count) * min(gained, halfParts*math.Log(min(early, late)))
+	earlyCost := b.costOver(best, bestGain, settling, middle)
+	lateCost := b.costOver(best, bestGain, middle, count)
+	early := b.costOver(present, gain, settling, middle) / earlyCost
+	late := b.costOver(present, gain, middle, count) / lateCost
+	steady = max(earlyCost, lateCost) <= steadyRatio*min(earlyCost, lateCost)+leastCost
+	return best, float64(count) * min(gained, halfParts*math.Log(min(early, late))), steady
 }
 
 // search returns the best of a coarse grid of models, and its cost.
