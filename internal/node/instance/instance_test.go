@@ -199,6 +199,22 @@ func TestARelayedSyncGainsTheLinkDelayAndTheResidence(t *testing.T) {
 	}
 }
 
+// Behind a switch the delay is confirmed with the estimate's rate, so each could wait for the other for ever.
+func TestAYoungEstimateDoesNotWaitForAConfirmedDelay(t *testing.T) {
+	b := followingBridge()
+	b.tracker.oneLink = false
+	implausible := Sample{Arrival: b.crystal().Add(1e6)}
+	if !b.tracker.delayReady(&implausible, &Link{DelayMeasured: true}) {
+		t.Error("a Sync waits, though the estimate is young")
+	}
+	for range mature {
+		b.receive(upstream, b.timing(upstream, 0))
+	}
+	if b.tracker.delayReady(&implausible, &Link{DelayMeasured: true}) {
+		t.Error("a lone exchange may move a mature estimate")
+	}
+}
+
 func TestTheEstimateStandsInForAWrongSync(t *testing.T) {
 	b := followingBridge()
 	sample := b.receive(upstream, b.timing(upstream, 50e3))

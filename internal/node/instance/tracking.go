@@ -211,8 +211,10 @@ func (t *tracker) checkOrigin(origin ptp.Time, s *Sample) {
 
 // delayReady reports whether a shared port knows the delay to its parent well
 // enough. A lone exchange may have been queued, and must not move a good estimate.
+// A young one is not defended: the delay cannot be confirmed without a rate, which only more Syncs can give.
 func (t *tracker) delayReady(s *Sample, link *Link) bool {
-	return link.DelayMeasured && (t.oneLink || link.DelayConfirmed || t.estimator.Plausible(s.Arrival, s.Time))
+	young := t.estimator.Support() < mature
+	return link.DelayMeasured && (young || t.oneLink || link.DelayConfirmed || t.estimator.Plausible(s.Arrival, s.Time))
 }
 
 // rateRatio returns the grandmaster's rate over our crystal. ptp4l always sends a cumulativeScaledRateOffset
