@@ -215,7 +215,7 @@ func (a *audit) trace(c *claimant) {
 		a.excuseFollowers(c)
 	}
 	c.state = s.State
-	if s.State == status.Holdover && !c.source.Running() {
+	if s.State == status.Holdover && !c.source.Running() && c.source.state == status.Locked {
 		// The clock of a dead voter or standby runs free, and no longer shows the time that it passed on.
 		c.source = c.source.source
 	}
