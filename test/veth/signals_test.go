@@ -49,7 +49,6 @@ func TestStall(t *testing.T) {
 		identity := bridge.AwaitLock().Grandmaster
 		station.Await("it follows the grandmaster", func(s *status.Snapshot) bool { return s.Grandmaster == identity })
 		was, below := bridge.Status(), station.AwaitLock()
-		wire := w.Sniff()
 		bridge.Signal(syscall.SIGSTOP)
 		time.Sleep(700 * time.Millisecond)
 		bridge.Signal(syscall.SIGCONT)
@@ -60,10 +59,9 @@ func TestStall(t *testing.T) {
 		if now := station.AwaitLock().Clocks[0]; now.Steps != below.Clocks[0].Steps {
 			w.Errorf("the station's clock is %+v", now)
 		}
-		for _, f := range wire.Sent("b1", ptp.FollowUp) {
-			if residence := f.Correction.Span().Duration(); residence > 400*time.Millisecond && residence < time.Second {
-				w.Errorf("it relayed a Sync that was %v old", residence)
-			}
+		// The wire cannot show this: a stand-in has a large correctionField too, as it repeats the last origin.
+		if residence := bridge.Status().Ports[1].Residence.Max.Duration(); residence == 0 || residence > 400*time.Millisecond {
+			w.Errorf("the oldest Sync that it relayed was %v old", residence)
 		}
 	})
 }
