@@ -16,8 +16,8 @@ const (
 	// have if it got in only because the gate had widened.
 	lateAcceptance = 2
 	// An estimate has lost track when its deviation passes lostDeviation and lostNoises times the noise.
-	lostDeviation ptp.Span = 1e3
 	lostNoises             = 100
+	lostDeviation ptp.Span = 1e3
 )
 
 const (
