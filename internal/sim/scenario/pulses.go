@@ -30,7 +30,8 @@ func (r *reader) readReceivers() {
 		config.ReadPulseInput(t, &input)
 		wired := receiver{node: d.index, from: -1, Receiver: sim.Receiver{Noise: 5, SentenceDelay: 150 * time.Millisecond}}
 		r.readReceiver(t.Table("receiver"), &wired)
-		if !d.table.Has("pps_in") {
+		// A node with no interface has no name either, and that has been reported.
+		if !d.table.Has("pps_in") || len(d.linked) == 0 {
 			continue
 		}
 		input.Interface = d.linked[0]

@@ -28,3 +28,10 @@ func TestAReceiverFaultNeedsAReceiver(t *testing.T) {
 		t.Error(err)
 	}
 }
+
+func TestAPulseInputOnANamelessNodeIsAnError(t *testing.T) {
+	_, err := Parse("test", []byte("[[node]]\n[node.pps_in]\n"))
+	if err == nil || !strings.Contains(err.Error(), "name") {
+		t.Errorf("the error is %v", err)
+	}
+}
