@@ -94,17 +94,22 @@ func TestSeveralRespondersAreListed(t *testing.T) {
 	b.wantReason(0, 0, false, "several_responders", "02:00:00:00:00:02", "02:00:00:00:00:03", "shared = true")
 }
 
+// queueing returns a tap that holds up a share of the frames by as much as a full frame takes at 1 Gb/s.
+func queueing(seed uint64, share float64) func(*sim.Packet) {
+	random := rand.New(rand.NewPCG(seed, 0))
+	return func(p *sim.Packet) {
+		if random.Float64() < share {
+			p.Delay = ptp.Span(12e3 * random.Float64())
+		}
+	}
+}
+
 func TestSharedPortsRideOutQueuesAndFailover(t *testing.T) {
 	for seed := range uint64(5) {
 		network := segment(5, true)
 		network.Seed, network.Nodes[3].Config.Domains[0].Priority1 = seed, 110
 		b := start(t, network, 0)
-		random := rand.New(rand.NewPCG(seed, 0))
-		b.Tap = func(p *sim.Packet) {
-			if random.Float64() < 0.4 {
-				p.Delay = ptp.Span(12e3 * random.Float64())
-			}
-		}
+		b.Tap = queueing(seed, 0.4)
 		b.Run(6 * second)
 		b.staysWithin(60, 20*second, 0, 1, 2, 3, 4)
 		b.Hosts[0].Crash()
@@ -122,12 +127,7 @@ func TestARoughStartIsNotTakenForARateGrain(t *testing.T) {
 			network.Nodes[i].Crystals[0].Noise = 3.5
 		}
 		b := start(t, network, 0)
-		random := rand.New(rand.NewPCG(seed, 0))
-		b.Tap = func(p *sim.Packet) {
-			if random.Float64() < 0.6 {
-				p.Delay = ptp.Span(12e3 * random.Float64())
-			}
-		}
+		b.Tap = queueing(seed, 0.6)
 		b.Run(60 * second)
 		for _, h := range b.Hosts {
 			if grain := h.Snapshot().Clocks[0].Model.RateGrain; grain > 150 {
