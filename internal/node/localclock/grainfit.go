@@ -53,10 +53,13 @@ type rateChange struct {
 // A batch that is not steady even by that model shows nothing, as the other time was not smooth.
 func (b *batch) fit(present grainModel) (best grainModel, evidence float64, steady bool) {
 	presentCost, gain := b.bestCost(present)
-	bestCost, bestGain := b.bestCost(grainModel{})
-	found, foundCost := b.search(gain)
+	bestCost, bestGain := presentCost, gain
+	if present != (grainModel{}) {
+		bestCost, bestGain = b.bestCost(grainModel{})
+	}
 	// Refining costs more than the search, and is not spent on a model that is no better than none.
-	if foundCost < bestCost*promising && b.crossings(found) >= leastCrossings {
+	found, ok := b.search(gain, bestCost*promising)
+	if ok && b.crossings(found) >= leastCrossings {
 		found = b.refine(found, gain)
 		if cost, foundGain := b.bestCost(found); cost < bestCost {
 			best = b.centred(found)
@@ -67,16 +70,16 @@ func (b *batch) fit(present grainModel) (best grainModel, evidence float64, stea
 	gained := math.Log(presentCost / b.cost(best, bestGain))
 	// A grain must show in both halves, as a jump of the other time can look like one where it happens.
 	middle := (settling + count) / 2
-	earlyCost := b.costOver(best, bestGain, settling, middle)
-	lateCost := b.costOver(best, bestGain, middle, count)
-	early := b.costOver(present, gain, settling, middle) / earlyCost
-	late := b.costOver(present, gain, middle, count) / lateCost
+	earlyCost := b.costOver(best, bestGain, settling, middle, noLimit)
+	lateCost := b.costOver(best, bestGain, middle, count, noLimit)
+	early := b.costOver(present, gain, settling, middle, noLimit) / earlyCost
+	late := b.costOver(present, gain, middle, count, noLimit) / lateCost
 	steady = max(earlyCost, lateCost) <= steadyRatio*min(earlyCost, lateCost)+leastCost
 	return best, float64(count) * min(gained, halfParts*math.Log(min(early, late))), steady
 }
 
-// search returns the best of a coarse grid of models, and its cost.
-func (b *batch) search(gain float64) (best grainModel, bestCost float64) {
+// search returns the best of a coarse grid of models, if any costs less than limit.
+func (b *batch) search(gain, limit float64) (best grainModel, found bool) {
 	lowest, highest := b.changes[0].request, b.changes[0].request
 	for _, change := range b.changes {
 		lowest = min(lowest, change.request)
@@ -84,11 +87,11 @@ func (b *batch) search(gain float64) (best grainModel, bestCost float64) {
 	}
 	span := highest - lowest
 
-	bestCost = math.Inf(1)
 	try := func(model grainModel) {
-		if cost := b.cost(model, gain); cost < bestCost {
+		if cost := b.costOver(model, gain, settling, len(b.comparisons), limit); cost < limit {
 			best = model
-			bestCost = cost
+			limit = cost
+			found = true
 		}
 	}
 	// The steering hunts around an edge, so the requests themselves are the places to try.
@@ -105,7 +108,7 @@ func (b *batch) search(gain float64) (best grainModel, bestCost float64) {
 			try(grainModel{size: size, edge: lowest + span/2 + share*size})
 		}
 	}
-	return best, bestCost
+	return best, found
 }
 
 // wideSize returns the best size for a grain with only that edge among the requests. The cost is a parabola in it.
@@ -186,11 +189,16 @@ func (b *batch) bestCost(model grainModel) (cost, gain float64) {
 // cost books the batch again by a model, and returns how badly the result can be
 // predicted: the variance of an alpha-beta filter's innovations, for that alpha.
 func (b *batch) cost(model grainModel, alpha float64) float64 {
-	return b.costOver(model, alpha, settling, len(b.comparisons))
+	return b.costOver(model, alpha, settling, len(b.comparisons), noLimit)
 }
 
-// costOver is the cost of the comparisons from first up to end.
-func (b *batch) costOver(model grainModel, alpha float64, first, end int) float64 {
+// noLimit lets costOver run to the end.
+const noLimit = math.MaxFloat64
+
+// costOver is the cost of the comparisons from first up to end. It returns limit
+// as soon as the cost is sure to pass that, which for most models is after a few.
+func (b *batch) costOver(model grainModel, alpha float64, first, end int, limit float64) float64 {
+	count := float64(end - first)
 	beta := alpha * alpha / (2 - alpha)
 	// misbooked is how far the model says that the book has run ahead by the time reached. It grows at excess.
 	var misbooked, reached, excess ptp.Span
@@ -219,12 +227,16 @@ func (b *batch) costOver(model grainModel, alpha float64, first, end int) float6
 		}
 		phase += phaseGain * innovation
 		rate += rateGain / elapsed * innovation
-		if i >= first {
-			sum += innovation
-			squares += innovation * innovation
+		if i < first {
+			continue
+		}
+		sum += innovation
+		squares += innovation * innovation
+		// The squares about their mean can only grow with more innovations.
+		if seen := float64(i + 1 - first); squares*seen-sum*sum > limit*count*seen {
+			return limit
 		}
 	}
 	// A steady drift gives the innovations a mean, which says nothing of the model.
-	count := float64(end - first)
 	return squares/count - sum*sum/(count*count)
 }
