@@ -84,17 +84,16 @@ func (t Time) Fraction() Span { return Span(t.fraction) }
 // Add returns t+s.
 func (t Time) Add(s Span) Time {
 	// Nearly every span is short, and then needs no saturating.
-	if sum := t.fraction + float64(s); math.Abs(sum) < 0x1p32 && t.whole > -maxTime/2 && t.whole < maxTime/2 {
-		whole := int64(sum)
-		fraction := sum - float64(whole)
-		if fraction < 0 {
-			whole--
-			fraction++
-		}
-		if fraction < 1 {
-			return Time{t.whole + whole, fraction}
-		}
+	sum := t.fraction + float64(s)
+	whole := math.Floor(sum)
+	fraction := sum - whole
+	if math.Abs(sum) < 0x1p32 && fraction < 1 && t.whole > -maxTime/2 && t.whole < maxTime/2 {
+		return Time{t.whole + int64(whole), fraction}
 	}
+	return t.addSaturating(s)
+}
+
+func (t Time) addSaturating(s Span) Time {
 	limited := saturate(float64(s), maxTime)
 	whole := math.Floor(limited)
 	sum := TimeOf(t.whole + int64(whole))
