@@ -45,12 +45,9 @@ func (m *Message) UnmarshalBinary(b []byte) error {
 	if b[1]&0xF != version {
 		return ErrVersion
 	}
-	m.Header = Header{
-		Type: Type(b[0] & 0xF), SDO: SDO(b[0] >> 4), MinorVersion: b[1] >> 4, Domain: Domain(b[4]),
-		Flags: Flags(wire.Uint16(b[6:])), Correction: Correction(wire.Uint64(b[8:])),
-		Source: portAt(b[20:]), Sequence: wire.Uint16(b[30:]), Interval: LogInterval(b[33]),
-	}
-	fixed, length := m.Type.fixedSize(), int(wire.Uint16(b[2:]))
+	m.decodeHeader(b)
+	fixed := m.Type.fixedSize()
+	length := int(wire.Uint16(b[2:]))
 	if fixed == 0 {
 		return ErrType
 	}
@@ -59,6 +56,19 @@ func (m *Message) UnmarshalBinary(b []byte) error {
 	}
 	m.decodeTLVs(b[fixed:length])
 	return m.decodeBody(b[headerSize:fixed])
+}
+
+func (m *Message) decodeHeader(b []byte) {
+	m.Type = Type(b[0] & 0xF)
+	m.SDO = SDO(b[0] >> 4)
+	m.MinorVersion = b[1] >> 4
+	m.Domain = Domain(b[4])
+	m.Flags = Flags(wire.Uint16(b[6:]))
+	m.Correction = Correction(wire.Uint64(b[8:]))
+	m.Source.Clock = ClockIdentity(b[20:])
+	m.Source.Port = wire.Uint16(b[28:])
+	m.Sequence = wire.Uint16(b[30:])
+	m.Interval = LogInterval(b[33])
 }
 
 func (m *Message) decodeBody(b []byte) (err error) {
