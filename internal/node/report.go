@@ -91,11 +91,12 @@ func (n *Node) clockOffset() ptp.Span {
 func (n *Node) checkInStep() {
 	view := n.timeBase.View()
 	clock := n.clocks.State(n.now)
-	limit := max(lockLimit, view.Bound(clock.Crystal))
+	offset := clock.Reading.Sub(view.Time.At(clock.Crystal)).Abs()
 	if n.report.inStep {
-		limit *= unlockFactor
+		offset /= unlockFactor
 	}
-	n.report.inStep = !clock.Steerable || (!clock.Stepping && n.clockOffset().Abs() < limit)
+	near := offset < lockLimit || offset < view.Bound(clock.Crystal)
+	n.report.inStep = !clock.Steerable || (!clock.Stepping && near)
 }
 
 func (n *Node) currentState(view *timebase.View) status.State {
