@@ -20,7 +20,7 @@ const (
 	reviewInterval = time.Second
 )
 
-// Node is one time-aware system.
+// Node is one time-aware system. The fields that every event needs come first, to share cache lines.
 type Node struct {
 	// now is the time of the event in hand.
 	now ptp.Mono

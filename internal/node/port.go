@@ -11,7 +11,7 @@ import (
 	"gptpd/ptp"
 )
 
-// port is one interface: what all domains on it share.
+// port is one interface: what all domains on it share. The fields that every frame needs come first, to share cache lines.
 type port struct {
 	id PortID
 	portBehaviour
