@@ -93,10 +93,11 @@ func measureBridge(w *harness.World, ports int) {
 	var residence, turnaround []time.Duration
 	for n := range ports {
 		near, far := fmt.Sprint("b", n), fmt.Sprint("n", n)
-		for _, followUp := range wire.Sent(near, ptp.FollowUp) {
-			// A Sync that stands in for a late one was not relayed, and has no residence time.
-			if stayed := followUp.Correction.Span().Duration(); stayed > time.Nanosecond {
-				residence = append(residence, stayed)
+		followUps := wire.Sent(near, ptp.FollowUp)
+		for i := 1; i < len(followUps); i++ {
+			// A Sync that stands in for a late or wild one repeats the last origin, and has no residence time.
+			if followUps[i].Timestamp != followUps[i-1].Timestamp {
+				residence = append(residence, followUps[i].Correction.Span().Duration())
 			}
 		}
 		requests := wire.Sent(far, ptp.PdelayReq)
