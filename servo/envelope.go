@@ -35,9 +35,15 @@ func (e *Estimate) remember(newest sample) {
 // restartOnEnvelope rescues an estimate that has taken a queue's delays for noise. If the
 // newest sample lies on a sharp envelope, it starts again from that and returns true.
 func (e *Estimate) restartOnEnvelope(newest sample) bool {
-	width := e.gateWidth(newest.x) / envelopeSharpness
+	gateWidth := e.gateWidth(newest.x)
+	settled := e.support > envelopeWindow
+	if settled && e.innovation(newest) < -gateWidth {
+		// Cyclic traffic lines up queued samples too. The envelope lies ahead of an estimate that needs it, never behind.
+		return false
+	}
+	width := gateWidth / envelopeSharpness
 	quorum := envelopeQuorum + min(e.support/envelopeWindow, maxExtraQuorum)
-	clean := e.support > envelopeWindow && e.Noise() < cleanNoise*e.path.Noise
+	clean := settled && e.Noise() < cleanNoise*e.path.Noise
 	if clean || len(e.recent) < quorum || width < narrowestLine*e.path.Noise {
 		return false
 	}

@@ -158,6 +158,53 @@ func TestJumpsAreFollowed(t *testing.T) {
 	}
 }
 
+// Five of sixteen waits can lie on a line by chance, and nothing tells that from a jump.
+func TestALongRunOfQueuedSamplesIsSeldomAJump(t *testing.T) {
+	for name, wait := range map[string]func(w *world, sample int) float64{
+		"at random":             func(w *world, _ int) float64 { return 2e3 + 10e3*w.rng.Float64() },
+		"behind cyclic traffic": func(_ *world, sample int) float64 { return 8e3 - 50*float64(sample) },
+	} {
+		const seeds = 100
+		jumps := 0
+		for seed := range uint64(seeds) {
+			w := world{interval: 0.001, noise: 100, wander: 1.4, queued: 0.3}.start(seed)
+			w.run(1000)
+			w.queued = 0
+			for w.estimate.outliers.run > 0 {
+				w.sample()
+			}
+			for sample := range maxOutliers {
+				x, y := w.advance()
+				// The first waits least, which shows that the rest have waited.
+				waited := 1e3
+				if sample > 0 {
+					waited = wait(w, sample)
+				}
+				if w.estimate.Add(x, y.Add(ptp.Span(-waited))) == Jumped {
+					jumps++
+				}
+			}
+		}
+		if t.Logf("queued %s: %d jumps in %d runs", name, jumps, seeds); jumps > seeds/10 {
+			t.Error("want at most one in ten")
+		}
+	}
+}
+
+func TestAStepBackIsFollowedBehindAQueue(t *testing.T) {
+	for _, step := range []float64{2e3, 10e3, 1e6} {
+		for seed := range uint64(20) {
+			w := world{interval: 0.125, noise: 5.9, wander: 1.4, queued: 0.5}.start(seed)
+			w.run(400)
+			w.phase -= step
+			w.run(2 * maxOutliers)
+			if _, err, _ := w.sample(); !(math.Abs(err) < 60) {
+				t.Errorf("a step of %v ns, seed %d: off by %.0f ns", step, seed, err)
+			}
+		}
+	}
+}
+
 // When the clocks gain a whole number of ticks per sample, the rounding stays the same for minutes and then flips.
 func TestACoarseTickIsNotTakenForWildMotion(t *testing.T) {
 	for _, kind := range []world{{interval: 1, tick: 1000, wander: 1}, {interval: 0.125, tick: 40, wander: 0.1}} {

@@ -118,19 +118,21 @@ func (e *Estimate) reject(s sample) Verdict {
 	longestRun := maxRun
 	if e.path.Queued {
 		longestRun = maxQueuedRun
-		delayed := innovation < 0 && innovation > -maxQueueDelay
-		if trusted && delayed && e.outliers.run < maxOutliers {
-			return Rejected
-		}
 	}
+	mayHaveWaited := e.path.Queued && trusted && innovation < 0 && innovation > -maxQueueDelay
+	if mayHaveWaited && e.outliers.run < maxOutliers {
+		return Rejected
+	}
+	// Queued samples agree by chance now and then. Those that did not wait have no other ahead of them.
+	believable := func(rateChange ptp.Rate) bool { return !mayHaveWaited || !e.anyAhead(rateChange) }
 	quorum := smallJumpQuorum
-	if innovation.Abs() > largeJump+largeJumpSpreads*e.spread() {
+	if !mayHaveWaited && innovation.Abs() > largeJump+largeJumpSpreads*e.spread() {
 		quorum = largeJumpQuorum
 	}
 
 	var buffer [maxOutliers]sample
 	group := e.appendAgreeing(buffer[:0], 0, 0)
-	if trusted && len(group) >= quorum && s.x.Sub(e.last.x) > 0 {
+	if trusted && len(group) >= quorum && s.x.Sub(e.last.x) > 0 && believable(0) {
 		e.step(group, innovation)
 		return Jumped
 	}
@@ -138,7 +140,7 @@ func (e *Estimate) reject(s sample) Verdict {
 		rateChange := ptp.Rate(e.difference(old.sample, s) / old.x.Sub(s.x))
 		group = e.appendAgreeing(buffer[:0], first, rateChange)
 		enough := len(group) >= lineQuorum && (len(group) >= quorum || !trusted)
-		if enough && rateChange.Abs() < maxRateChange {
+		if enough && rateChange.Abs() < maxRateChange && believable(rateChange) {
 			// The new rate may be far beyond what a fresh filter would let in.
 			e.mapping = Line(s.x, s.y, e.mapping.RateAt(s.x)+rateChange)
 			e.restart(group, e.noise)
@@ -166,15 +168,25 @@ func (e *Estimate) difference(a, b sample) ptp.Span {
 // appendAgreeing appends the outliers from first on that lie on a line through
 // the newest, whose rate differs from the estimate's by rateChange.
 func (e *Estimate) appendAgreeing(group []sample, first int, rateChange ptp.Rate) []sample {
-	newest := e.outliers.list[e.outliers.count-1].sample
 	spread := e.spread()
 	for _, o := range e.outliers.all()[first:] {
-		residual := e.difference(o.sample, newest) - o.x.Sub(newest.x)*ptp.Span(rateChange)
-		if residual.Abs() <= spread {
+		if e.residual(o.sample, rateChange).Abs() <= spread {
 			group = append(group, o.sample)
 		}
 	}
 	return group
+}
+
+// anyAhead reports whether an outlier lies ahead of the line through the newest.
+func (e *Estimate) anyAhead(rateChange ptp.Rate) bool {
+	spread := e.spread()
+	return slices.ContainsFunc(e.outliers.all(), func(o outlier) bool { return e.residual(o.sample, rateChange) > spread })
+}
+
+// residual returns how far a sample is ahead of the line through the newest outlier.
+func (e *Estimate) residual(s sample, rateChange ptp.Rate) ptp.Span {
+	newest := e.outliers.list[e.outliers.count-1].sample
+	return e.difference(s, newest) - s.x.Sub(newest.x)*ptp.Span(rateChange)
 }
 
 // step moves the phase to the group's mean, and keeps all that was learnt about the rate.
