@@ -1,6 +1,7 @@
 package node_test
 
 import (
+	"fmt"
 	"strings"
 	"testing"
 
@@ -65,6 +66,18 @@ func TestPoorTimestampsAreNamed(t *testing.T) {
 		if logged := b.notices(1, node.QualityChanged, 0) > 0; !strings.Contains(warnings, want) || logged != (want != "") {
 			b.fail("the warnings are %q, want %q", warnings, want)
 		}
+	}
+}
+
+func TestUnusableTimestampsAreCountedOfBothDirections(t *testing.T) {
+	b := start(t, line(2), 5*second)
+	// A transmitter sends five times as many event messages as it receives.
+	b.Hosts[0].Stamps.Outliers, b.Hosts[0].Stamps.OutlierSize = 0.5, 10e9
+	b.Run(20 * second)
+	warning := b.port(0, 0).Warning
+	var unusable, all int
+	if _, err := fmt.Sscanf(warning, "%d of %d timestamps did not match", &unusable, &all); err != nil || unusable > all {
+		b.fail("the warning is %q", warning)
 	}
 }
 

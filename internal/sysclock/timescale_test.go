@@ -1,9 +1,11 @@
 package sysclock
 
 import (
+	"context"
 	"log/slog"
 	"strings"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"gptpd/internal/config"
@@ -183,4 +185,28 @@ func TestAChosenGrandmasterWarnsAsSoonAsItServes(t *testing.T) {
 	w.network.Served = true
 	w.run(time.Second)
 	w.wantWarning("37 s back")
+}
+
+func TestWithTheModeOffAReviewLooksTwice(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		w := datedWorld(t, config.SystemClockOff, 0, unvouchedTAI)
+		w.network.State = status.Acquiring
+		w.network.Own = true
+		w.keeper.changed = make(chan struct{}, 1)
+		// Serving begins with no change of state, and so with no Review.
+		began := time.Now()
+		w.keeper.visit = func(_ context.Context, f func(ptp.Mono, network)) error {
+			w.network.Served = time.Since(began) >= period
+			f(w.now, w)
+			return nil
+		}
+		go w.keeper.Run(t.Context())
+		w.keeper.Review()
+		synctest.Wait()
+		w.wantWarning()
+
+		time.Sleep(period)
+		synctest.Wait()
+		w.wantWarning("37 s back")
+	})
 }
