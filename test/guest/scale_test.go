@@ -52,3 +52,22 @@ func TestBridgeScale(t *testing.T) {
 		})
 	}
 }
+
+// Fitting a clock's rate grain is the longest work that the core does, above all where it finds one.
+func TestLearningAGrainHoldsUpNoSync(t *testing.T) {
+	const from, to, limit = 6, 150, time.Millisecond
+	r := lab.Test(t, lab.Scenario{
+		Links: lab.Chain(2), Duration: (to + 1) * time.Second,
+		Nodes:  map[int]lab.Node{1: {NIC: lab.RCar, Extra: "[process]\nrealtime_priority = 10\n"}},
+		Events: []lab.Event{lab.At(from, "nic clear"), lab.At(to, "save counters cat /proc/labnic; status 1 last1")},
+	})
+	port, err := r.Counters("counters", "n1p1")
+	if err != nil {
+		t.Fatal(err)
+	}
+	grain := inState(t, r, "last", 1, status.Locked).Clocks[0].Model.RateGrain
+	t.Logf("with a grain of %v ppb: %+v", grain, port)
+	if grain == 0 || max(port.MaxResidence, port.MaxTurnaround) > limit {
+		t.Errorf("want a grain, and nothing held up for over %v", limit)
+	}
+}

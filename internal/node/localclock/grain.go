@@ -77,6 +77,7 @@ type grain struct {
 	origin, reference ptp.Time
 	request, applied  ptp.Rate
 	batch             batch
+	trial             trial
 }
 
 func (g *grain) coarse() bool { return g.model.size > 0 }
@@ -85,6 +86,7 @@ func (g *grain) coarse() bool { return g.model.size > 0 }
 func (g *grain) interrupt() {
 	g.batch.comparisons = g.batch.comparisons[:0]
 	g.batch.changes = g.batch.changes[:0]
+	g.trial.running = false
 }
 
 // record notes a request that took effect at a crystal time, and the rate that was booked for it.
@@ -97,12 +99,15 @@ func (g *grain) record(at ptp.Time, request, applied ptp.Rate) {
 }
 
 // compare notes that a smooth time read reference at a crystal time.
-func (g *grain) compare(at, reference ptp.Time) {
+func (g *grain) compare(now ptp.Mono, at, reference ptp.Time) {
 	if g.rest > 0 {
 		g.rest--
 		return
 	}
 	b := &g.batch
+	if g.trial.running && g.trial.full() {
+		return
+	}
 	if b.endsBefore(at.Sub(g.origin)) {
 		g.interrupt()
 	}
@@ -115,11 +120,17 @@ func (g *grain) compare(at, reference ptp.Time) {
 	b.comparisons = append(b.comparisons, comparison{elapsed, elapsed - reference.Sub(g.reference)})
 
 	count := len(b.comparisons)
-	full := count == lastBatch || len(b.changes) == maxChanges
-	if full || count == firstBatch || count == 2*firstBatch {
-		g.review(full)
+	if !b.full() && count != firstBatch && count != 2*firstBatch {
+		return
 	}
+	if count < firstBatch || elapsed < shortestBatch {
+		g.judge(finding{model: g.model, steady: true}, b.full())
+		return
+	}
+	g.trial.start(now, *b)
 }
+
+func (b *batch) full() bool { return len(b.comparisons) == lastBatch || len(b.changes) == maxChanges }
 
 // endsBefore reports whether a comparison comes after a gap. Whatever the two times did in that could pass for a grain.
 func (b *batch) endsBefore(next ptp.Span) bool {
@@ -131,23 +142,27 @@ func (b *batch) endsBefore(next ptp.Span) bool {
 	return next-last > gapIntervals*last/ptp.Span(intervals)
 }
 
-// review looks for a better model in the batch, which may grow further unless it is full.
-func (g *grain) review(full bool) {
-	model := g.model
-	evidence := 0.0
-	steady := true
-	last := g.batch.comparisons[len(g.batch.comparisons)-1]
-	if len(g.batch.comparisons) >= firstBatch && last.at >= shortestBatch {
-		model, evidence, steady = g.batch.fit(g.model)
+// tick gives a trial its turn, if that is due.
+func (g *grain) tick(now ptp.Mono) {
+	if now < g.trial.deadline() {
+		return
 	}
+	result, finished := g.trial.turn(now, g.model)
+	if finished {
+		g.judge(result, g.trial.full())
+	}
+}
+
+// judge takes a better model, or lets the batch grow further unless it is full.
+func (g *grain) judge(found finding, full bool) {
 	switch {
-	case !steady:
+	case !found.steady:
 		g.interrupt()
 		return
-	case evidence > firstEvidence || (evidence > laterEvidence && g.coarse()):
-		g.model = model
+	case found.evidence > firstEvidence || (found.evidence > laterEvidence && g.coarse()):
+		g.model = found.model
 		g.nextRest = 0
-	case !full && (evidence > someEvidence || g.coarse()):
+	case !full && (found.evidence > someEvidence || g.coarse()):
 		return
 	case !g.coarse():
 		// A known grain is followed without a rest, as the crystal's drift takes the requests to new cells.
@@ -174,8 +189,8 @@ func (s *Set) RippleError(noise ptp.Span) ptp.Span {
 func (s *Set) RateError() ptp.Rate { return grainDoubt * s.primary.grain.model.size }
 
 // Compare notes that the time which the node follows read reference at a timestamp of the primary clock's, in crystal time.
-func (s *Set) Compare(at, reference ptp.Time) {
+func (s *Set) Compare(now ptp.Mono, at, reference ptp.Time) {
 	if c := s.primary; s.checksSteps(c) && c.steering.written && c.step.phase == idle {
-		c.grain.compare(at, reference)
+		c.grain.compare(now, at, reference)
 	}
 }

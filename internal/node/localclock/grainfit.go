@@ -48,47 +48,57 @@ type rateChange struct {
 	request, booked ptp.Rate
 }
 
-// fit returns the model that explains the batch best, and the evidence for it
-// against the present one: twice the logarithm of their likelihood ratio.
-// A batch that is not steady even by that model shows nothing, as the other time was not smooth.
-func (b *batch) fit(present grainModel) (best grainModel, evidence float64, steady bool) {
-	presentCost, gain := b.bestCost(present)
+// finding is the model that explains a batch best.
+type finding struct {
+	model grainModel
+	// evidence is for that model against the present one: twice the logarithm of their likelihood ratio.
+	evidence float64
+	// steady is false if the other time was not smooth even by that model, and then the batch shows nothing.
+	steady bool
+}
+
+func (t *trial) fit(present grainModel) finding {
+	var best grainModel
+	presentCost, gain := t.bestCost(present)
 	bestCost, bestGain := presentCost, gain
 	if present != (grainModel{}) {
-		bestCost, bestGain = b.bestCost(grainModel{})
+		bestCost, bestGain = t.bestCost(grainModel{})
 	}
 	// Refining costs more than the search, and is not spent on a model that is no better than none.
-	found, ok := b.search(gain, bestCost*promising)
-	if ok && b.crossings(found) >= leastCrossings {
-		found = b.refine(found, gain)
-		if cost, foundGain := b.bestCost(found); cost < bestCost {
-			best = b.centred(found)
+	found, ok := t.search(gain, bestCost*promising)
+	if ok && t.crossings(found) >= leastCrossings {
+		found = t.refine(found, gain)
+		if cost, foundGain := t.bestCost(found); cost < bestCost {
+			best = t.centred(found)
 			bestGain = foundGain
 		}
 	}
-	count := len(b.comparisons)
-	gained := math.Log(presentCost / b.cost(best, bestGain))
+	count := len(t.comparisons)
+	gained := math.Log(presentCost / t.cost(best, bestGain))
 	// A grain must show in both halves, as a jump of the other time can look like one where it happens.
 	middle := (settling + count) / 2
-	earlyCost := b.costOver(best, bestGain, settling, middle, noLimit)
-	lateCost := b.costOver(best, bestGain, middle, count, noLimit)
-	early := b.costOver(present, gain, settling, middle, noLimit) / earlyCost
-	late := b.costOver(present, gain, middle, count, noLimit) / lateCost
-	steady = max(earlyCost, lateCost) <= steadyRatio*min(earlyCost, lateCost)+leastCost
-	return best, float64(count) * min(gained, halfParts*math.Log(min(early, late))), steady
+	earlyCost := t.costOver(best, bestGain, settling, middle, noLimit)
+	lateCost := t.costOver(best, bestGain, middle, count, noLimit)
+	early := t.costOver(present, gain, settling, middle, noLimit) / earlyCost
+	late := t.costOver(present, gain, middle, count, noLimit) / lateCost
+	return finding{
+		model:    best,
+		evidence: float64(count) * min(gained, halfParts*math.Log(min(early, late))),
+		steady:   max(earlyCost, lateCost) <= steadyRatio*min(earlyCost, lateCost)+leastCost,
+	}
 }
 
 // search returns the best of a coarse grid of models, if any costs less than limit.
-func (b *batch) search(gain, limit float64) (best grainModel, found bool) {
-	lowest, highest := b.changes[0].request, b.changes[0].request
-	for _, change := range b.changes {
+func (t *trial) search(gain, limit float64) (best grainModel, found bool) {
+	lowest, highest := t.changes[0].request, t.changes[0].request
+	for _, change := range t.changes {
 		lowest = min(lowest, change.request)
 		highest = max(highest, change.request)
 	}
 	span := highest - lowest
 
 	try := func(model grainModel) {
-		if cost := b.costOver(model, gain, settling, len(b.comparisons), limit); cost < limit {
+		if cost := t.costOver(model, gain, settling, len(t.comparisons), limit); cost < limit {
 			best = model
 			limit = cost
 			found = true
@@ -96,8 +106,8 @@ func (b *batch) search(gain, limit float64) (best grainModel, found bool) {
 	}
 	// The steering hunts around an edge, so the requests themselves are the places to try.
 	for k := range wideEdges {
-		edge := b.changes[(2*k+1)*len(b.changes)/(2*wideEdges)].request
-		if size := b.wideSize(edge, span, gain); size >= leastGrain && size <= largestGrain {
+		edge := t.changes[(2*k+1)*len(t.changes)/(2*wideEdges)].request
+		if size := t.wideSize(edge, span, gain); size >= leastGrain && size <= largestGrain {
 			try(grainModel{size: size, edge: edge})
 		}
 	}
@@ -112,11 +122,11 @@ func (b *batch) search(gain, limit float64) (best grainModel, found bool) {
 }
 
 // wideSize returns the best size for a grain with only that edge among the requests. The cost is a parabola in it.
-func (b *batch) wideSize(edge, span ptp.Rate, gain float64) ptp.Rate {
+func (t *trial) wideSize(edge, span ptp.Rate, gain float64) ptp.Rate {
 	unit := span + leastGrain
-	once := b.cost(grainModel{size: unit, edge: edge}, gain)
-	twice := b.cost(grainModel{size: 2 * unit, edge: edge}, gain)
-	thrice := b.cost(grainModel{size: 3 * unit, edge: edge}, gain)
+	once := t.cost(grainModel{size: unit, edge: edge}, gain)
+	twice := t.cost(grainModel{size: 2 * unit, edge: edge}, gain)
+	thrice := t.cost(grainModel{size: 3 * unit, edge: edge}, gain)
 	curvature := once - 2*twice + thrice
 	if !(curvature > 0) {
 		return 0
@@ -125,16 +135,16 @@ func (b *batch) wideSize(edge, span ptp.Rate, gain float64) ptp.Rate {
 }
 
 // refine improves a model's edge and size in turn.
-func (b *batch) refine(model grainModel, gain float64) grainModel {
+func (t *trial) refine(model grainModel, gain float64) grainModel {
 	for _, scale := range [...]ptp.Rate{1, 1.0 / 4, 1.0 / 16} {
-		model = b.scan(model, grainModel{edge: scale * model.size / (4 * fineSteps)}, gain)
-		model = b.scan(model, grainModel{size: scale * model.size * (sizeRatio - 1) / fineSteps}, gain)
+		model = t.scan(model, grainModel{edge: scale * model.size / (4 * fineSteps)}, gain)
+		model = t.scan(model, grainModel{size: scale * model.size * (sizeRatio - 1) / fineSteps}, gain)
 	}
 	return model
 }
 
 // scan returns the best model within fineSteps strides of one. Of several that are equally good, it takes the middle one.
-func (b *batch) scan(from, stride grainModel, gain float64) grainModel {
+func (t *trial) scan(from, stride grainModel, gain float64) grainModel {
 	at := func(steps ptp.Rate) grainModel {
 		return grainModel{size: from.size + steps*stride.size, edge: from.edge + steps*stride.edge}
 	}
@@ -142,7 +152,7 @@ func (b *batch) scan(from, stride grainModel, gain float64) grainModel {
 	bestCost := math.Inf(1)
 	var first, last ptp.Rate
 	for steps := ptp.Rate(-fineSteps); steps <= fineSteps; steps++ {
-		cost := b.cost(at(steps), gain)
+		cost := t.cost(at(steps), gain)
 		if cost < bestCost*(1-tie) {
 			bestCost = cost
 			first = steps
@@ -155,19 +165,19 @@ func (b *batch) scan(from, stride grainModel, gain float64) grainModel {
 }
 
 // centred shifts a model so that its mean rate is the one booked so far, and crystal time keeps its rate.
-func (b *batch) centred(model grainModel) grainModel {
+func (t *trial) centred(model grainModel) grainModel {
 	var sum ptp.Rate
-	for _, change := range b.changes {
+	for _, change := range t.changes {
 		sum += change.booked - model.applied(change.request)
 	}
-	model.shift = sum / ptp.Rate(len(b.changes))
+	model.shift = sum / ptp.Rate(len(t.changes))
 	return model
 }
 
-func (b *batch) crossings(model grainModel) int {
+func (t *trial) crossings(model grainModel) int {
 	count := 0
-	for i := 1; i < len(b.changes); i++ {
-		if model.middleOf(b.changes[i].request) != model.middleOf(b.changes[i-1].request) {
+	for i := 1; i < len(t.changes); i++ {
+		if model.middleOf(t.changes[i].request) != model.middleOf(t.changes[i-1].request) {
 			count++
 		}
 	}
@@ -175,10 +185,10 @@ func (b *batch) crossings(model grainModel) int {
 }
 
 // bestCost returns a model's cost with the filter that suits it best, and that filter's gain.
-func (b *batch) bestCost(model grainModel) (cost, gain float64) {
+func (t *trial) bestCost(model grainModel) (cost, gain float64) {
 	cost = math.Inf(1)
 	for _, g := range [...]float64{0.01, 0.04, 0.1, 0.2, 0.35, 0.55, 0.8} {
-		if c := b.cost(model, g); c < cost {
+		if c := t.cost(model, g); c < cost {
 			cost = c
 			gain = g
 		}
@@ -188,16 +198,15 @@ func (b *batch) bestCost(model grainModel) (cost, gain float64) {
 
 // cost books the batch again by a model, and returns how badly the result can be
 // predicted: the variance of an alpha-beta filter's innovations, for that alpha.
-func (b *batch) cost(model grainModel, alpha float64) float64 {
-	return b.costOver(model, alpha, settling, len(b.comparisons), noLimit)
+func (t *trial) cost(model grainModel, alpha float64) float64 {
+	return t.costOver(model, alpha, settling, len(t.comparisons), noLimit)
 }
 
 // noLimit lets costOver run to the end.
 const noLimit = math.MaxFloat64
 
-// costOver is the cost of the comparisons from first up to end. It returns limit
-// as soon as the cost is sure to pass that, which for most models is after a few.
-func (b *batch) costOver(model grainModel, alpha float64, first, end int, limit float64) float64 {
+// rebook works out costOver. It stops once the cost is sure to pass limit, which for most models is soon.
+func (t *trial) rebook(model grainModel, alpha float64, first, end int, limit float64) float64 {
 	count := float64(end - first)
 	beta := alpha * alpha / (2 - alpha)
 	// misbooked is how far the model says that the book has run ahead by the time reached. It grows at excess.
@@ -206,15 +215,16 @@ func (b *batch) costOver(model grainModel, alpha float64, first, end int, limit 
 	phaseGain, rateGain := 1.0, 1.0
 	next := 0
 	for i := 1; i < end; i++ {
-		now := b.comparisons[i]
-		for ; next < len(b.changes) && b.changes[next].at < now.at; next++ {
-			change := &b.changes[next]
+		now := t.comparisons[i]
+		t.budget--
+		for ; next < len(t.changes) && t.changes[next].at < now.at; next++ {
+			change := &t.changes[next]
 			misbooked += excess * (change.at - reached)
 			reached = change.at
 			excess = ptp.Span(model.applied(change.request) - change.booked)
 		}
 		measured := float64(now.ahead - misbooked - excess*(now.at-reached))
-		elapsed := float64(now.at - b.comparisons[i-1].at)
+		elapsed := float64(now.at - t.comparisons[i-1].at)
 		phase += rate * elapsed
 		innovation := measured - phase
 

@@ -11,6 +11,7 @@
 //   - Crystal time runs on through every step and jump of a clock. Where it may have slipped, an event says by how much.
 //   - No single reading moves a clock or crystal time.
 //   - Every step of a hardware clock is read back, and no timestamp is converted until it has been.
+//   - No call takes long: the search for a grain is spread over many Ticks.
 //   - Each call may queue events. Take them from Next before the next call.
 package localclock
 
@@ -190,13 +191,13 @@ func (s *Set) Deadline() ptp.Mono {
 	due := ptp.Never
 	for _, c := range s.clocks {
 		if c != nil {
-			due = min(due, c.nextRead, c.acceptJumpAt, c.steering.due)
+			due = min(due, c.nextRead, c.acceptJumpAt, c.steering.due, c.grain.trial.deadline())
 		}
 	}
 	return due
 }
 
-// Tick reads and steers the clocks that are due.
+// Tick reads and steers the clocks that are due, and carries on the search for their grains.
 func (s *Set) Tick(now ptp.Mono, target *Target) {
 	for _, c := range s.clocks {
 		if c == nil {
@@ -209,6 +210,7 @@ func (s *Set) Tick(now ptp.Mono, target *Target) {
 		if now >= c.steering.due {
 			s.steer(now, c, target)
 		}
+		c.grain.tick(now)
 	}
 }
 

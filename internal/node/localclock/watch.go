@@ -195,7 +195,7 @@ func (s *Set) compareWithPrimary(now ptp.Mono, c *clock, target *Target) {
 	}
 	if verdict == servo.Accepted {
 		c.pairingMiss *= missMemory
-		c.grain.compare(c.last.Time, theirs)
+		c.grain.compare(now, c.last.Time, theirs)
 	}
 	s.steer(now, c, target)
 }
