@@ -155,3 +155,19 @@ func TestAShortStepBackCostsNoLink(t *testing.T) {
 	b.wantNotices(1, 1, node.ClockStepped, 0)
 	b.wantNotices(0, 1, node.PortChanged, 100*ms)
 }
+
+func TestNoisyCardsAreComparedMoreOften(t *testing.T) {
+	for noise, want := range map[ptp.Span]uint64{2: 8, 20: 16, 200: 32} {
+		network := line(3)
+		bridge := &network.Nodes[1]
+		bridge.Crystals = append(bridge.Crystals, sim.Crystal{Offset: 80 * ptp.PPM, Tick: 8})
+		bridge.Timing.ReadNoise = noise
+		b := start(t, network, 30*second)
+		readings := func() uint64 { return b.Hosts[1].Snapshot().Clocks[1].Model.Readings }
+		before := readings()
+		b.Run(10 * second)
+		if got := (readings() - before) / 10; got != want {
+			b.fail("with %v of noise, the second card is read %d times a second, want %d", noise, got, want)
+		}
+	}
+}

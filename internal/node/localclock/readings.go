@@ -21,6 +21,15 @@ const (
 	pairGap = time.Millisecond
 )
 
+// Between two clocks of a bridge, the noise of comparing them goes into every Sync, and only more readings thin it out. All are tuned.
+const (
+	// They are read twice as often while that noise is over noisyPairing, and four times over roughPairing, as the first guess is.
+	noisyPairing ptp.Span = 12
+	roughPairing ptp.Span = 50
+	// Two readings that take longer than longestPairing would keep a bus from its timestamps too often.
+	longestPairing ptp.Span = 1e6
+)
+
 // These judge a reading by its window. All are tuned.
 const (
 	// leastReadNoise is the first guess at the noise of a reading with no window.
@@ -164,6 +173,8 @@ func (s *Set) scheduleRead(now ptp.Mono, c *clock) {
 	switch {
 	case learning && !c.info.Software && c.health.bad == 0 && age < fastRead/2:
 		c.nextRead = now.Add(max(age, firstRead))
+	case c.toPrimary != nil:
+		c.nextRead = s.grid.Next(now, s.pairingInterval(c))
 	case s.readsFast(now, c):
 		c.nextRead = s.grid.Next(now, fastRead)
 	default:
@@ -175,6 +186,20 @@ func (s *Set) scheduleRead(now ptp.Mono, c *clock) {
 func (s *Set) readsFast(now ptp.Mono, c *clock) bool {
 	learning := c.mono.Support() < learntAfter || !c.nominal.known
 	return learning || c.toPrimary != nil || s.config.Watch || now < c.reloadUntil || c.health.bad > 0
+}
+
+// pairingInterval returns how often a clock is compared with the primary one.
+func (s *Set) pairingInterval(c *clock) time.Duration {
+	costly := c.readings.duration+s.primary.readings.duration > longestPairing
+	noise := c.toPrimary.Noise()
+	switch {
+	case costly || c.info.Software || c.health.bad > 0 || noise <= noisyPairing:
+		return fastRead
+	case noise <= roughPairing:
+		return fastRead / 2
+	default:
+		return fastRead / 4
+	}
 }
 
 // readFast brings a clock's next regular reading forward.

@@ -15,7 +15,7 @@ const (
 	jumpWait = 500 * time.Millisecond
 	// rebaseEvery keeps the book exact to fractions of a nanosecond on a clock that is never adjusted.
 	rebaseEvery = time.Hour
-	// missMemory makes a pairingMiss fade, as the estimates that it has misled need a few Syncs to find out. It is tuned.
+	// missMemory makes a pairingMiss fade in each fastRead, as the estimates that it has misled need a few Syncs to find out. It is tuned.
 	missMemory = 0.75
 )
 
@@ -189,12 +189,13 @@ func (s *Set) compareWithPrimary(now ptp.Mono, c *clock, target *Target) {
 	rate := primary.mono.Mapping().RateAt(monoTime(c.last.At))
 	theirs := primary.last.Time.Add(ptp.SpanOf(gap).Scale(rate))
 	verdict := c.toPrimary.Add(c.last.Time, theirs)
+	intervals := float64(now.Sub(c.pairedAt)) / float64(fastRead)
 	c.pairedAt = now
 	if verdict == servo.Rejected || verdict == servo.Disputed {
 		c.pairingMiss = theirs.Sub(c.toPrimary.Mapping().At(c.last.Time)).Abs()
 	}
 	if verdict == servo.Accepted {
-		c.pairingMiss *= missMemory
+		c.pairingMiss *= ptp.Span(math.Pow(missMemory, min(intervals, 1)))
 		c.grain.compare(now, c.last.Time, theirs)
 	}
 	s.steer(now, c, target)
