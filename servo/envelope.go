@@ -62,6 +62,8 @@ func (e *Estimate) restartOnEnvelope(newest sample) bool {
 			}
 		}
 		if !anyAhead && len(group) >= quorum && ptp.Rate(slope-1).Abs() < maxEnvelopeRate {
+			// The old rate may be so wrong that a fresh filter would let in none of the group but the first.
+			e.mapping = Line(newest.x, newest.y, ptp.Rate(slope-1))
 			e.restart(group, float64(min(width, e.path.Noise)*e.path.Noise))
 			return true
 		}

@@ -205,6 +205,17 @@ func TestAStepBackIsFollowedBehindAQueue(t *testing.T) {
 	}
 }
 
+func TestAWildRateIsGivenUpBehindAQueue(t *testing.T) {
+	for seed := range uint64(20) {
+		w := world{interval: 0.125, noise: 5.9, wander: 1.4, queued: 0.3}.start(seed)
+		w.estimate.Reset(Path{Noise: 30, Queued: true}, -2*maxRateChange)
+		w.run(2 * envelopeWindow)
+		if _, err, _ := w.sample(); !(math.Abs(err) < 60) || w.estimate.Support() < trustedSupport {
+			t.Errorf("seed %d: off by %.0f ns, with a support of %d", seed, err, w.estimate.Support())
+		}
+	}
+}
+
 // When the clocks gain a whole number of ticks per sample, the rounding stays the same for minutes and then flips.
 func TestACoarseTickIsNotTakenForWildMotion(t *testing.T) {
 	for _, kind := range []world{{interval: 1, tick: 1000, wander: 1}, {interval: 0.125, tick: 40, wander: 0.1}} {
