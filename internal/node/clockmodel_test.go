@@ -171,3 +171,21 @@ func TestNoisyCardsAreComparedMoreOften(t *testing.T) {
 		}
 	}
 }
+
+func TestAChangingRouteIsNoGrain(t *testing.T) {
+	for seed := range uint64(10) {
+		network := sim.Line(seed, 2)
+		network.Links[0].Delay = 50
+		network.Links = append(network.Links, sim.Link{A: "n0", B: "n1", Delay: 450})
+		b := start(t, network, 2*second)
+		for range 20 {
+			b.Cables[0].SetUp(false)
+			b.Run(second)
+			b.Cables[0].SetUp(true)
+			b.Run(3 * second)
+			if grain := b.Hosts[1].Snapshot().Clocks[0].Model.RateGrain; grain != 0 {
+				b.fail("seed %d: an exact clock has a grain of %.0f ppb", seed, grain)
+			}
+		}
+	}
+}

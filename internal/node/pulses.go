@@ -78,7 +78,7 @@ func (n *Node) takeEdge(input *pps.Input, clock ClockID, stamp ptp.Time) change 
 	edge := pps.Edge{At: at, NodeTime: view.Time.At(at), Age: n.clocks.CrystalAt(n.now).Sub(at).Duration()}
 	used := input.Edge(n.now, edge)
 	if used && input == n.pulses.offered && n.followsPulses(&view) && clock == n.clocks.Primary() {
-		n.clocks.Compare(n.now, at, input.LastPulse())
+		n.clocks.Compare(n.now, localclock.ByPulses, at, input.LastPulse())
 	}
 	// A pulse changes the time, and with it the accuracy that the node stands for election with.
 	return n.serveClocks() | reelectIf(used)

@@ -77,7 +77,7 @@ func (n *Node) acceptSample(from *port, d *domain, sample *instance.Sample) chan
 	if followed && smooth && from.clock == n.clocks.Primary() {
 		// The link delay is left out, as each correction of it is a step that the clock did not make.
 		delay := from.link(d).Measurement().MeanLinkDelay
-		n.clocks.Compare(n.now, sample.Arrival, sample.Time.Add(-delay))
+		n.clocks.Compare(n.now, localclock.Route(from.id), sample.Arrival, sample.Time.Add(-delay))
 	}
 	if followed && n.report.state == status.Locked && n.config.Clock.Steer {
 		n.report.offsets.add(&offsetBounds, d.offset)

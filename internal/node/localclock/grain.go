@@ -76,6 +76,7 @@ type grain struct {
 	// The batch counts from the comparison at origin and reference. request and applied are in force now.
 	origin, reference ptp.Time
 	request, applied  ptp.Rate
+	route             Route
 	batch             batch
 	trial             trial
 }
@@ -188,9 +189,21 @@ func (s *Set) RippleError(noise ptp.Span) ptp.Span {
 // RateError bounds how far the primary clock's rate is from its book. That adds up once there is no time to compare it with.
 func (s *Set) RateError() ptp.Rate { return grainDoubt * s.primary.grain.model.size }
 
+// Route tells apart the ways by which a time can reach the node. It is a port's index, or ByPulses.
+type Route int
+
+// ByPulses is the Route of a pulse input.
+const ByPulses Route = -1
+
 // Compare notes that the time which the node follows read reference at a timestamp of the primary clock's, in crystal time.
-func (s *Set) Compare(now ptp.Mono, at, reference ptp.Time) {
-	if c := s.primary; s.checksSteps(c) && c.steering.written && c.step.phase == idle {
+func (s *Set) Compare(now ptp.Mono, by Route, at, reference ptp.Time) {
+	c := s.primary
+	if by != c.grain.route {
+		// Each route has a delay of its own. The step between them moves the steering, and so would pass for a grain.
+		c.grain.route = by
+		c.grain.interrupt()
+	}
+	if s.checksSteps(c) && c.steering.written && c.step.phase == idle {
 		c.grain.compare(now, at, reference)
 	}
 }

@@ -134,7 +134,7 @@ func (r *rig) sync() {
 	}
 	network := r.networkTime().Add(r.syncNoise * ptp.Span(r.random.NormFloat64()))
 	r.estimate.Add(arrival, network)
-	r.set.Compare(r.now, arrival, network)
+	r.set.Compare(r.now, 0, arrival, network)
 	if r.estimate.Support() >= 3 {
 		r.target = Target{Time: *r.estimate.Mapping(), Following: true, Interval: 125 * ms, Mature: r.estimate.Support() >= 16}
 		r.set.Steer(r.now, &r.target)
