@@ -65,8 +65,7 @@ func (m *Message) decodeHeader(b []byte) {
 	m.Domain = Domain(b[4])
 	m.Flags = Flags(wire.Uint16(b[6:]))
 	m.Correction = Correction(wire.Uint64(b[8:]))
-	m.Source.Clock = ClockIdentity(b[20:])
-	m.Source.Port = wire.Uint16(b[28:])
+	m.Source = portAt(b[20:])
 	m.Sequence = wire.Uint16(b[30:])
 	m.Interval = LogInterval(b[33])
 }

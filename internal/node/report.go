@@ -91,7 +91,7 @@ func (n *Node) clockOffset() ptp.Span {
 func (n *Node) checkInStep() {
 	view := n.timeBase.View()
 	clock := n.clocks.State(n.now)
-	offset := clock.Reading.Sub(view.Time.At(clock.Crystal)).Abs()
+	offset := n.clockOffset().Abs()
 	if n.report.inStep {
 		offset /= unlockFactor
 	}
