@@ -95,9 +95,10 @@ func measureBridge(w *harness.World, ports int) {
 		near, far := fmt.Sprint("b", n), fmt.Sprint("n", n)
 		followUps := wire.Sent(near, ptp.FollowUp)
 		for i := 1; i < len(followUps); i++ {
-			// A Sync that stands in for a late or wild one repeats the last origin, and has no residence time.
-			if followUps[i].Timestamp != followUps[i-1].Timestamp {
-				residence = append(residence, followUps[i].Correction.Span().Duration())
+			// A Sync that stands in for a late or wild one has no residence time. It repeats the last origin, or has no correction.
+			stayed := followUps[i].Correction.Span().Duration()
+			if stayed > time.Nanosecond && followUps[i].Timestamp != followUps[i-1].Timestamp {
+				residence = append(residence, stayed)
 			}
 		}
 		requests := wire.Sent(far, ptp.PdelayReq)
