@@ -14,7 +14,7 @@ import (
 	model "github.com/prometheus/client_model/go"
 	"github.com/prometheus/common/expfmt"
 
-	"gptpd/internal/statustest"
+	"gptpd/internal/serve/statustest"
 	"gptpd/status"
 )
 

@@ -5,7 +5,7 @@ package nettime
 import (
 	"golang.org/x/sys/unix"
 
-	"gptpd/internal/timex"
+	"gptpd/internal/linux/timex"
 	"gptpd/ptp"
 )
 

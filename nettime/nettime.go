@@ -14,7 +14,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"gptpd/internal/timefile"
+	"gptpd/internal/serve/timefile"
 	"gptpd/ptp"
 	"gptpd/status"
 )

@@ -17,8 +17,8 @@ import (
 	"golang.org/x/sys/unix"
 
 	"gptpd/internal/node"
-	"gptpd/internal/publish"
-	"gptpd/internal/timefile"
+	"gptpd/internal/serve/publish"
+	"gptpd/internal/serve/timefile"
 	"gptpd/phc"
 	"gptpd/ptp"
 	"gptpd/status"

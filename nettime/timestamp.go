@@ -4,7 +4,7 @@ import (
 	"errors"
 	"time"
 
-	"gptpd/internal/timefile"
+	"gptpd/internal/serve/timefile"
 	"gptpd/ptp"
 )
 

@@ -17,7 +17,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"gptpd/internal/timex"
+	"gptpd/internal/linux/timex"
 	"gptpd/ptp"
 )
 

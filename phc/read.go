@@ -6,7 +6,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"gptpd/internal/timex"
+	"gptpd/internal/linux/timex"
 	"gptpd/ptp"
 )
 

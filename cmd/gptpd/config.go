@@ -7,7 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"gptpd/internal/config"
-	"gptpd/internal/tomlfile"
+	"gptpd/internal/config/tomlfile"
 )
 
 func configCommand() *cobra.Command {

@@ -10,7 +10,7 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
 
-	"gptpd/internal/demo"
+	"gptpd/internal/cli/demo"
 )
 
 func demoCommand() *cobra.Command {

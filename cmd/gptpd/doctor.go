@@ -9,8 +9,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"gptpd/internal/config"
-	"gptpd/internal/control"
 	"gptpd/internal/doctor"
+	"gptpd/internal/serve/control"
 )
 
 func doctorCommand() *cobra.Command {

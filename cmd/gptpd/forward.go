@@ -9,7 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"gptpd/internal/mgmt"
+	"gptpd/internal/serve/mgmt"
 )
 
 // forwardCommand is run by gptpd-reply.service, and is of no use by hand.

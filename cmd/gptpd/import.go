@@ -7,8 +7,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"gptpd/internal/ptp4lconf"
-	"gptpd/internal/tomlfile"
+	"gptpd/internal/config/tomlfile"
+	"gptpd/internal/ptp4l"
 )
 
 func configImportCommand() *cobra.Command {
@@ -31,8 +31,8 @@ a ts2phc. Every flag of ptp4l's is taken, and goes to each of its files.`,
 			if slices.Contains(args, "-h") || slices.Contains(args, "--help") {
 				return command.Help()
 			}
-			result, err := ptp4lconf.Import(args, tomlfile.ReadFile)
-			if usage, ok := errors.AsType[ptp4lconf.UsageError](err); ok {
+			result, err := ptp4l.Import(args, tomlfile.ReadFile)
+			if usage, ok := errors.AsType[ptp4l.UsageError](err); ok {
 				return usageError(command, usage)
 			}
 			if err != nil {

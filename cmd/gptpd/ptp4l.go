@@ -7,7 +7,7 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"gptpd/internal/ptp4lopt"
+	"gptpd/internal/config/ptp4lopt"
 )
 
 // flagError is usageError for a wrong flag. People give ptp4l's flags to gptpd and to its run command, so those say what stands for one.

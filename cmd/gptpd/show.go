@@ -8,7 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"gptpd/internal/config"
-	"gptpd/internal/control"
+	"gptpd/internal/serve/control"
 )
 
 func configShowCommand() *cobra.Command {

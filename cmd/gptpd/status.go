@@ -10,10 +10,10 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"gptpd/internal/cli/statusview"
 	"gptpd/internal/config"
-	"gptpd/internal/control"
-	"gptpd/internal/statusview"
-	"gptpd/internal/yang"
+	"gptpd/internal/serve/control"
+	"gptpd/internal/serve/yang"
 	"gptpd/ptp"
 	"gptpd/status"
 )

@@ -5,8 +5,8 @@ import (
 	"strings"
 	"testing"
 
-	"gptpd/internal/control"
-	"gptpd/internal/statustest"
+	"gptpd/internal/serve/control"
+	"gptpd/internal/serve/statustest"
 	"gptpd/status"
 )
 

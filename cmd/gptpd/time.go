@@ -6,7 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"gptpd/internal/statusview"
+	"gptpd/internal/cli/statusview"
 	"gptpd/nettime"
 	"gptpd/ptp"
 )

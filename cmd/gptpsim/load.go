@@ -9,9 +9,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"gptpd/internal/as6802"
+	"gptpd/internal/config/tomlfile"
+	"gptpd/internal/sim/as6802"
 	"gptpd/internal/sim/scenario"
-	"gptpd/internal/tomlfile"
 )
 
 // loaded is a scenario of one protocol or the other.

@@ -2,6 +2,6 @@
 
 package main
 
-import "gptpd/internal/manpages"
+import "gptpd/internal/cli/manpages"
 
 func init() { manpages.Main(rootCommand()) }

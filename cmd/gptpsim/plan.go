@@ -5,7 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"gptpd/internal/as6802"
+	"gptpd/internal/sim/as6802"
 	"gptpd/internal/sim/plan"
 )
 

@@ -9,7 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"gptpd/internal/as6802"
+	"gptpd/internal/sim/as6802"
 	"gptpd/internal/sim/report"
 	"gptpd/internal/sim/scenario"
 )

@@ -9,9 +9,9 @@ import (
 	"slices"
 	"syscall"
 
+	"gptpd/internal/config/tomlfile"
 	"gptpd/internal/node"
 	"gptpd/internal/node/auth"
-	"gptpd/internal/tomlfile"
 )
 
 // readAuthentication lays t's spp and key_id over p. The association has no keys until loadKeys.

@@ -5,9 +5,9 @@ import (
 	"math"
 	"slices"
 
+	"gptpd/internal/config/tomlfile"
 	"gptpd/internal/node"
 	"gptpd/internal/node/autosar"
-	"gptpd/internal/tomlfile"
 )
 
 // member is one word of a list that stands for a set of bits.

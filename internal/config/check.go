@@ -5,8 +5,8 @@ import (
 	"slices"
 	"time"
 
+	"gptpd/internal/config/tomlfile"
 	"gptpd/internal/node"
-	"gptpd/internal/tomlfile"
 )
 
 // neverLeads is the priority1 of a node that cannot be grandmaster.

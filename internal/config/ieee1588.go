@@ -1,9 +1,9 @@
 package config
 
 import (
+	"gptpd/internal/config/tomlfile"
 	"gptpd/internal/node"
 	"gptpd/internal/node/ieee1588"
-	"gptpd/internal/tomlfile"
 	"gptpd/ptp"
 )
 

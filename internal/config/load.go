@@ -12,8 +12,8 @@ import (
 	"time"
 	"unicode"
 
+	"gptpd/internal/config/tomlfile"
 	"gptpd/internal/node"
-	"gptpd/internal/tomlfile"
 )
 
 // Load reads and checks the file at path, and its key file. Its error has one line for each fault.

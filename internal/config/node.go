@@ -10,8 +10,8 @@ import (
 	"strings"
 	"time"
 
+	"gptpd/internal/config/tomlfile"
 	"gptpd/internal/node"
-	"gptpd/internal/tomlfile"
 	"gptpd/ptp"
 )
 

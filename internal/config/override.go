@@ -4,8 +4,8 @@ import (
 	"errors"
 	"fmt"
 
+	"gptpd/internal/config/tomlfile"
 	"gptpd/internal/node"
-	"gptpd/internal/tomlfile"
 )
 
 // Overrides are the settings that flags give. They win over the file's. The zero value changes nothing.

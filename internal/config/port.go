@@ -6,8 +6,8 @@ import (
 	"net"
 	"time"
 
+	"gptpd/internal/config/tomlfile"
 	"gptpd/internal/node"
-	"gptpd/internal/tomlfile"
 	"gptpd/ptp"
 	"gptpd/slot"
 )

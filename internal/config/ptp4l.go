@@ -1,6 +1,6 @@
 package config
 
-import "gptpd/internal/ptp4lopt"
+import "gptpd/internal/config/ptp4lopt"
 
 // explainPtp4lKey says what stands for a key that is one of linuxptp's options. It returns "" for any other.
 func explainPtp4lKey(key string) string {

@@ -4,8 +4,8 @@ import (
 	"errors"
 	"strings"
 
-	"gptpd/internal/timefile"
-	"gptpd/internal/tomlfile"
+	"gptpd/internal/config/tomlfile"
+	"gptpd/internal/serve/timefile"
 )
 
 // Publish is the [publish] table. An empty path turns its file off.

@@ -4,11 +4,11 @@ import (
 	"slices"
 	"time"
 
-	"gptpd/internal/gnss"
+	"gptpd/internal/config/tomlfile"
+	"gptpd/internal/linux/gnss"
+	"gptpd/internal/linux/pins"
 	"gptpd/internal/node"
 	"gptpd/internal/node/pps"
-	"gptpd/internal/pins"
-	"gptpd/internal/tomlfile"
 )
 
 const (

@@ -10,7 +10,7 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
-	"gptpd/internal/tomlfile"
+	"gptpd/internal/config/tomlfile"
 )
 
 func readFile(t *testing.T, path string) string {

@@ -19,9 +19,9 @@ import (
 	systemd "github.com/coreos/go-systemd/v22/daemon"
 
 	"gptpd/internal/config"
-	"gptpd/internal/nic"
+	"gptpd/internal/daemon/state"
+	"gptpd/internal/linux/nic"
 	"gptpd/internal/node"
-	"gptpd/internal/state"
 	"gptpd/internal/version"
 	"gptpd/status"
 )

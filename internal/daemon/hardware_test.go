@@ -12,7 +12,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"gptpd/internal/config"
-	"gptpd/internal/nic"
+	"gptpd/internal/linux/nic"
 	"gptpd/phc"
 	"gptpd/ptp"
 )

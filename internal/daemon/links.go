@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"gptpd/internal/config"
-	"gptpd/internal/nic"
+	"gptpd/internal/linux/nic"
 	"gptpd/internal/node"
 	"gptpd/phc"
 )

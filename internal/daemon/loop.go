@@ -7,7 +7,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"gptpd/internal/nic"
+	"gptpd/internal/linux/nic"
 	"gptpd/internal/node"
 	"gptpd/phc"
 	"gptpd/ptp"

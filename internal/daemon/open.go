@@ -12,8 +12,8 @@ import (
 
 	"gptpd/internal/config"
 	"gptpd/internal/doctor"
-	"gptpd/internal/nic"
-	"gptpd/internal/rival"
+	"gptpd/internal/linux/nic"
+	"gptpd/internal/linux/rival"
 	"gptpd/phc"
 )
 

@@ -5,7 +5,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"gptpd/internal/nic"
+	"gptpd/internal/linux/nic"
 	"gptpd/internal/node"
 	"gptpd/phc"
 	"gptpd/ptp"

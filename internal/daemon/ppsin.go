@@ -11,11 +11,11 @@ import (
 	"golang.org/x/sys/unix"
 
 	"gptpd/internal/config"
-	"gptpd/internal/gnss"
+	"gptpd/internal/linux/gnss"
+	"gptpd/internal/linux/pins"
+	"gptpd/internal/linux/timex"
 	"gptpd/internal/node"
 	"gptpd/internal/node/pps"
-	"gptpd/internal/pins"
-	"gptpd/internal/timex"
 	"gptpd/phc"
 )
 

@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"gptpd/internal/config"
-	"gptpd/internal/pins"
+	"gptpd/internal/linux/pins"
 	"gptpd/ptp"
 	"gptpd/status"
 )

@@ -6,7 +6,7 @@ import (
 
 	"gptpd/internal/config"
 	"gptpd/internal/node"
-	"gptpd/internal/publish"
+	"gptpd/internal/serve/publish"
 	"gptpd/phc"
 	"gptpd/ptp"
 	"gptpd/status"

@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"time"
 
-	"gptpd/internal/rival"
+	"gptpd/internal/linux/rival"
 	"gptpd/phc"
 )
 

@@ -5,8 +5,8 @@ import (
 	"log/slog"
 	"time"
 
+	"gptpd/internal/daemon/state"
 	"gptpd/internal/node"
-	"gptpd/internal/state"
 )
 
 // State is saved soon after the node first has the time, then rarely enough for flash memory, and at exit.

@@ -5,11 +5,11 @@ import (
 	"os"
 	"sync"
 
-	"gptpd/internal/control"
-	"gptpd/internal/exporter"
-	"gptpd/internal/mgmt"
+	"gptpd/internal/daemon/sysclock"
 	"gptpd/internal/node"
-	"gptpd/internal/sysclock"
+	"gptpd/internal/serve/control"
+	"gptpd/internal/serve/exporter"
+	"gptpd/internal/serve/mgmt"
 )
 
 // services are the parts that reach the node from outside. The daemon keeps time without any of them.

@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"gptpd/internal/config"
-	"gptpd/internal/nic"
+	"gptpd/internal/linux/nic"
 	"gptpd/internal/node"
 	"gptpd/phc"
 	"gptpd/ptp"

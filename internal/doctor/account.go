@@ -6,7 +6,7 @@ import (
 	"strings"
 	"time"
 
-	"gptpd/internal/sysclock"
+	"gptpd/internal/node/diagnose"
 	"gptpd/ptp"
 )
 
@@ -119,7 +119,7 @@ func (s *sender) explainLead(out *Section) {
 
 func (s *sender) explainTime(out *Section) {
 	a := &s.announce
-	if s.dated && !sysclock.Plausible(s.origin) {
+	if s.dated && !diagnose.PlausibleDate(s.origin) {
 		out.add(Note, "the system clock follows such a time only with system_clock.allow_arbitrary = true",
 			"its time is %v s, which is not the date: the grandmaster seems to count from boot", s.origin)
 	} else if s.dated {

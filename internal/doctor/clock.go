@@ -9,7 +9,7 @@ import (
 	"slices"
 	"time"
 
-	"gptpd/internal/statusview"
+	"gptpd/internal/node/diagnose"
 	"gptpd/phc"
 	"gptpd/ptp"
 	"gptpd/status"
@@ -175,7 +175,7 @@ func (c *Clock) check(out *Section) {
 		out.add(Fine, "", "this user may steer %s", c.Device)
 	}
 	if c.MeasuredBy != "" {
-		behaviour := statusview.Behaviour(&status.Clock{ReadMethod: c.ReadMethod, Slow: c.Slow, Model: c.Model})
+		behaviour := diagnose.ClockBehaviour(&status.Clock{ReadMethod: c.ReadMethod, Slow: c.Slow, Model: c.Model})
 		out.add(Fine, "", "%s, measured by %s: %s", c.Device, c.MeasuredBy, behaviour)
 	}
 }

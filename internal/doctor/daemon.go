@@ -6,7 +6,7 @@ import (
 	"strings"
 	"time"
 
-	"gptpd/internal/nic"
+	"gptpd/internal/linux/nic"
 	"gptpd/status"
 )
 

@@ -8,7 +8,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"gptpd/internal/nic"
+	"gptpd/internal/linux/nic"
 	"gptpd/internal/version"
 	"gptpd/slot"
 	"gptpd/status"

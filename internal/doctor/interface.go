@@ -6,8 +6,8 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"gptpd/internal/nic"
-	"gptpd/internal/pins"
+	"gptpd/internal/linux/nic"
+	"gptpd/internal/linux/pins"
 	"gptpd/slot"
 )
 

@@ -8,7 +8,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"gptpd/internal/nic"
+	"gptpd/internal/linux/nic"
 )
 
 // listen gives the account of a live link.

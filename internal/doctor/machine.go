@@ -10,8 +10,8 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"gptpd/internal/nic"
-	"gptpd/internal/rival"
+	"gptpd/internal/linux/nic"
+	"gptpd/internal/linux/rival"
 	"gptpd/status"
 )
 

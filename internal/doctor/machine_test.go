@@ -6,8 +6,8 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"gptpd/internal/nic"
-	"gptpd/internal/rival"
+	"gptpd/internal/linux/nic"
+	"gptpd/internal/linux/rival"
 	"gptpd/slot"
 	"gptpd/status"
 )

@@ -7,7 +7,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"gptpd/internal/nic"
+	"gptpd/internal/linux/nic"
 	"gptpd/status"
 )
 

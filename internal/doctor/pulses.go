@@ -1,7 +1,7 @@
 package doctor
 
 import (
-	"gptpd/internal/pins"
+	"gptpd/internal/linux/pins"
 	"gptpd/status"
 )
 

@@ -5,7 +5,7 @@ import (
 	"strings"
 	"testing"
 
-	"gptpd/internal/pins"
+	"gptpd/internal/linux/pins"
 	"gptpd/status"
 )
 

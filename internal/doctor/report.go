@@ -7,7 +7,7 @@ import (
 	"io"
 	"strings"
 
-	"gptpd/internal/tomlfile"
+	"gptpd/internal/config/tomlfile"
 )
 
 // Level says how much a finding matters.

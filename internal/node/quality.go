@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"gptpd/internal/node/drop"
-	"gptpd/internal/node/layout"
+	"gptpd/internal/node/wire"
 	"gptpd/ptp"
 	"gptpd/status"
 )
@@ -53,7 +53,7 @@ func (p *port) tally() tally {
 		missing: p.counters.dropped[drop.RxTimestampMissing], unusable: p.counters.dropped[drop.TimestampUnusable],
 		lost: out.Dropped[drop.TxTimestampLost],
 	}
-	for _, kind := range [...]ptp.Type{ptp.Sync, layout.DelayReq, ptp.PdelayReq, ptp.PdelayResp} {
+	for _, kind := range [...]ptp.Type{ptp.Sync, wire.DelayReq, ptp.PdelayReq, ptp.PdelayResp} {
 		t.received += p.counters.received[kind]
 		t.sent += out.Sent[kind]
 	}

@@ -8,9 +8,9 @@ import (
 	"gptpd/internal/node/drop"
 	"gptpd/internal/node/ieee1588"
 	"gptpd/internal/node/instance"
-	"gptpd/internal/node/layout"
 	"gptpd/internal/node/localclock"
 	"gptpd/internal/node/timebase"
+	"gptpd/internal/node/wire"
 	"gptpd/ptp"
 	"gptpd/status"
 )
@@ -102,7 +102,7 @@ func (n *Node) receiveFromSensor(p *port, frame *Frame) change {
 	if !received.Answer {
 		return c
 	}
-	p.counters.received[layout.DelayReq]++
+	p.counters.received[wire.DelayReq]++
 	var at arrival
 	c |= n.convertArrival(p, frame, &at)
 	if !at.stamped {
@@ -142,6 +142,6 @@ func (n *Node) describeSensors(p *port, s *status.Port) {
 	p.counters.dropped.Include(s.Dropped, drop.NotServed)
 	s.MaxLinkDelay = 0
 	s.PdelayInterval = 0
-	s.Received["delay_req"] = p.counters.received[layout.DelayReq]
-	s.Sent["delay_resp"] = p.egress.Counters().Sent[layout.DelayResp]
+	s.Received["delay_req"] = p.counters.received[wire.DelayReq]
+	s.Sent["delay_resp"] = p.egress.Counters().Sent[wire.DelayResp]
 }

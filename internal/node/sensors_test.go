@@ -6,7 +6,7 @@ import (
 
 	"gptpd/internal/node"
 	"gptpd/internal/node/ieee1588"
-	"gptpd/internal/node/layout"
+	"gptpd/internal/node/wire"
 	"gptpd/internal/sim"
 	"gptpd/ptp"
 	"gptpd/status"
@@ -26,8 +26,8 @@ func startSensors(t *testing.T, network sim.Network) (bench, *served) {
 	b.Hosts[2].Muted = true
 	seen := &served{}
 	b.Tap = func(p *sim.Packet) {
-		message, _, _ := layout.Split(p.Payload)
-		if header := layout.Header(message); header.SDO == ptp.SDO1588 {
+		message, _, _ := wire.Split(p.Payload)
+		if header := wire.Header(message); header.SDO == ptp.SDO1588 {
 			seen.add(b, header, message)
 		}
 	}
@@ -52,11 +52,11 @@ func (s *served) add(b bench, header ptp.Header, message []byte) {
 		s.announce = decoded
 	case ptp.FollowUp:
 		s.ahead = decoded.Timestamp.Sub(b.Hosts[0].Time()).Duration()
-	case layout.DelayResp:
+	case wire.DelayResp:
 		if s.answered == nil {
 			s.answered = map[ptp.PortIdentity]bool{}
 		}
-		requester, _ := layout.Requester(message)
+		requester, _ := wire.Requester(message)
 		s.answered[requester] = true
 	default:
 	}
@@ -69,8 +69,8 @@ func TestSensorsGetTheNetworksTimeOnTheirOwnScale(t *testing.T) {
 	}))
 	b.Run(5 * second)
 	for number := range uint16(200) {
-		request := ptp.Message{Header: ptp.Header{Type: layout.DelayReq, Domain: 24, Source: ptp.PortIdentity{Port: number}}}
-		b.Hosts[1].Inject(1, ptp.MAC{2, byte(number)}, layout.Append(nil, &request))
+		request := ptp.Message{Header: ptp.Header{Type: wire.DelayReq, Domain: 24, Source: ptp.PortIdentity{Port: number}}}
+		b.Hosts[1].Inject(1, ptp.MAC{2, byte(number)}, wire.Append(nil, &request))
 		b.Run(ms)
 	}
 	b.wantReason(1, 1, true, "")
@@ -124,7 +124,7 @@ func TestNothingFromASensorMovesTheNodesTime(t *testing.T) {
 	b.wantReason(1, 1, true, "sensor_speaks_gptp")
 	b.wantReason(2, 0, false, "plain_1588", `protocol = "1588-l2"`)
 	rival := ptp.Message{Header: ptp.Header{Type: ptp.Announce, Source: ptp.PortIdentity{Port: 1}}}
-	b.Hosts[1].Inject(1, ptp.MAC{2}, layout.Append(nil, &rival))
+	b.Hosts[1].Inject(1, ptp.MAC{2}, wire.Append(nil, &rival))
 	b.staysWithin(50, 2*second, 0, 1)
 	b.wantReason(1, 1, true, "other_transmitter")
 }
@@ -140,7 +140,7 @@ func TestTheExtensionsAllocateNothingPerMessage(t *testing.T) {
 	network.Nodes = append(network.Nodes, line(4).Nodes[3])
 	network.Links = line(4).Links
 	b := start(t, network, 20*second)
-	request := layout.Append(nil, &ptp.Message{Header: ptp.Header{Type: layout.DelayReq}})
+	request := wire.Append(nil, &ptp.Message{Header: ptp.Header{Type: wire.DelayReq}})
 	allocations := testing.AllocsPerRun(20, func() {
 		b.Hosts[2].Inject(1, ptp.MAC{2}, request)
 		b.Run(second)

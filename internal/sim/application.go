@@ -2,8 +2,8 @@ package sim
 
 import (
 	"gptpd/internal/node"
-	"gptpd/internal/publish"
-	"gptpd/internal/timefile"
+	"gptpd/internal/serve/publish"
+	"gptpd/internal/serve/timefile"
 	"gptpd/ptp"
 	"gptpd/status"
 )

@@ -9,7 +9,7 @@ import (
 	"testing"
 	"time"
 
-	"gptpd/internal/timefile"
+	"gptpd/internal/serve/timefile"
 	"gptpd/test/harness"
 	"gptpd/test/lab"
 )

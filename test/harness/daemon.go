@@ -9,7 +9,7 @@ import (
 	"strings"
 	"syscall"
 
-	"gptpd/internal/control"
+	"gptpd/internal/serve/control"
 	"gptpd/status"
 )
 

@@ -12,7 +12,7 @@ import (
 	"testing"
 	"time"
 
-	"gptpd/internal/netns"
+	"gptpd/internal/linux/netns"
 )
 
 const binaryVariable = "GPTPD_TEST_BINARY"

@@ -13,28 +13,29 @@ import (
 	"testing"
 )
 
-// layers lists every package, lowest first. One may import only from its own layer and those before it.
+// layers lists the folders, lowest first. A package belongs to the longest one that holds it,
+// and may import only from that folder and from the layers before it.
 var layers = [][]string{
 	{"ptp"},
 	{"bmca", "servo", "slot", "status"},
-	{"internal/node/cadence", "internal/node/drop", "internal/node/layout"},
-	{"internal/node/auth", "internal/node/autosar"},
-	leaves,
 	{"internal/node"},
-	{clockCalls, timeFile},
-	{
-		"phc", "metrics", "internal/config", "internal/control", "internal/exporter", "internal/manpages", "internal/mgmt",
-		"internal/netns", "internal/nic", "internal/observe", "internal/ptp4lconf", "internal/ptp4lopt", "internal/rival", "internal/state",
-		"nettime", "internal/gnss", "internal/pins", "internal/publish",
-		"internal/statustest", "internal/statusview", "internal/sysclock", "internal/tomlfile", "internal/version", "internal/yang",
-	},
-	{"internal/daemon", "internal/doctor", "internal/as6802", "internal/sim", "internal/sim/plan", "internal/sim/report", "internal/sim/scenario"},
-	{"internal/demo"},
-	{"cmd/gptpd", "cmd/gptpsim"},
+	{"internal/version", clockCalls, timeFile},
+	{"phc", "metrics", "nettime"},
+	{"internal/linux"},
+	{"internal/serve"},
+	{"internal/config"},
+	{"internal/doctor", "internal/ptp4l", "internal/sim"},
+	{"internal/daemon"},
+	{"internal/cli"},
+	{"cmd"},
 }
+
+// pureLayers is how many of the layers are the core.
+const pureLayers = 3
 
 // leaves are the parts of the core. One may import what lies in its own folder, and no other leaf.
 var leaves = []string{
+	"internal/node/diagnose",
 	"internal/node/egress",
 	"internal/node/ieee1588",
 	"internal/node/instance",
@@ -45,12 +46,10 @@ var leaves = []string{
 	"internal/node/timebase/selector",
 }
 
-const pureLayers = 6
-
 // These are the only internal packages that a public one may import. No exported name may use their types.
 const (
-	clockCalls = "internal/timex"
-	timeFile   = "internal/timefile"
+	clockCalls = "internal/linux/timex"
+	timeFile   = "internal/serve/timefile"
 )
 
 // pureImports are all that the core may use. None of them does I/O by itself.
@@ -59,8 +58,15 @@ var pureImports = []string{
 	"crypto/aes", "crypto/cipher", "crypto/hmac", "crypto/sha256", "crypto/subtle", "encoding/base64", "hash", "net/netip",
 }
 
-func layerOf(pkg string) int {
-	return slices.IndexFunc(layers, func(layer []string) bool { return slices.Contains(layer, pkg) })
+// folderOf returns the folder of layers that a package belongs to, and its layer, which is -1 if there is none.
+func folderOf(pkg string) (folder string, layer int) {
+	for folder = pkg; folder != "."; folder = path.Dir(folder) {
+		layer = slices.IndexFunc(layers, func(folders []string) bool { return slices.Contains(folders, folder) })
+		if layer >= 0 {
+			return folder, layer
+		}
+	}
+	return "", -1
 }
 
 // sources returns the product's files by package, and the packages that have an example.
@@ -103,18 +109,19 @@ func importsOf(files []*ast.File) (paths []string) {
 func TestImportsPointDown(t *testing.T) {
 	all, _ := sources(t)
 	for pkg, files := range all {
-		layer := layerOf(pkg)
+		folder, layer := folderOf(pkg)
 		if layer < 0 {
 			t.Errorf("%s is in no layer", pkg)
 			continue
 		}
 		for _, imported := range importsOf(files) {
 			own, isOwn := strings.CutPrefix(imported, "gptpd/")
+			otherFolder, otherLayer := folderOf(own)
 			switch {
 			case imported == "C":
 				t.Errorf("%s needs cgo", pkg)
-			case isOwn && (layerOf(own) < 0 || layerOf(own) > layer):
-				t.Errorf("%s imports %s, which is above it", pkg, own)
+			case isOwn && otherFolder != folder && otherLayer >= layer:
+				t.Errorf("%s imports %s, which is not below it", pkg, own)
 			case isOwn && isPublic(pkg) && !isPublic(own) && own != clockCalls && own != timeFile:
 				t.Errorf("%s is public but imports %s", pkg, own)
 			case !isOwn && layer < pureLayers && !slices.Contains(pureImports, imported):
@@ -147,8 +154,11 @@ func TestTheCoreReadsNoClockAndStartsNothing(t *testing.T) {
 		"time.Now", "time.Since", "time.Until", "time.Sleep", "time.After", "time.Tick", "time.NewT", "fmt.Print", "fmt.Scan",
 		"rand.Int", "rand.Uint", "rand.Float", "rand.Norm", "rand.Perm", "rand.Shuffle",
 	}
-	for _, pkg := range slices.Concat(layers[:pureLayers]...) {
-		for _, file := range all[pkg] {
+	for pkg, files := range all {
+		if _, layer := folderOf(pkg); layer >= pureLayers {
+			continue
+		}
+		for _, file := range files {
 			for node := range ast.Preorder(file) {
 				if _, isGo := node.(*ast.GoStmt); isGo {
 					t.Errorf("%s starts a goroutine", pkg)
@@ -168,8 +178,8 @@ func TestTheCoreReadsNoClockAndStartsNothing(t *testing.T) {
 func TestTheProgramsStayApart(t *testing.T) {
 	all, _ := sources(t)
 	for program, banned := range map[string][]string{
-		"cmd/gptpd":   {"internal/sim", "internal/as6802"}, // it runs with privileges
-		"cmd/gptpsim": {"phc", clockCalls, "internal/nic", "internal/sysclock"},
+		"cmd/gptpd":   {"internal/sim", "internal/sim/as6802"}, // it runs with privileges
+		"cmd/gptpsim": {"phc", clockCalls, "internal/linux/nic", "internal/daemon/sysclock"},
 	} {
 		reached := []string{program}
 		for i := 0; i < len(reached); i++ {

@@ -142,7 +142,7 @@ func TestManualExplainsEveryReasonDropAndAlarm(t *testing.T) {
 		},
 		"alarm": {
 			slices.Concat(defined(t, "internal/node", `raise\("(\w+)"`), defined(t, "internal/daemon", `Alarm\{Name: "(\w+)"`),
-				defined(t, "internal/sysclock", `alarm\w+ += "(\w+)"`)),
+				defined(t, "internal/daemon/sysclock", `alarm\w+ += "(\w+)"`)),
 			explained(t, page, "An alarm is raised"),
 		},
 	} {

@@ -11,7 +11,7 @@ import (
 
 	"gptpd/internal/config"
 	"gptpd/internal/daemon"
-	"gptpd/internal/nic"
+	"gptpd/internal/linux/nic"
 	"gptpd/ptp"
 	"gptpd/status"
 )

@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	"gptpd/internal/nic"
+	"gptpd/internal/linux/nic"
 	"gptpd/status"
 	"gptpd/test/harness"
 )

@@ -10,7 +10,7 @@ import (
 	"testing"
 	"time"
 
-	"gptpd/internal/gnss"
+	"gptpd/internal/linux/gnss"
 	"gptpd/internal/node/pps"
 	"gptpd/phc"
 	"gptpd/test/harness"

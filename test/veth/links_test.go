@@ -7,7 +7,7 @@ import (
 	"testing"
 	"time"
 
-	"gptpd/internal/nic"
+	"gptpd/internal/linux/nic"
 	"gptpd/phc"
 	"gptpd/ptp"
 	"gptpd/status"

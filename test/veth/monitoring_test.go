@@ -12,8 +12,8 @@ import (
 	"strings"
 	"testing"
 
-	"gptpd/internal/exporter"
-	"gptpd/internal/statustest"
+	"gptpd/internal/serve/exporter"
+	"gptpd/internal/serve/statustest"
 	"gptpd/test/harness"
 )
 

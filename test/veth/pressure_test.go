@@ -12,7 +12,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	daemonpkg "gptpd/internal/daemon"
-	"gptpd/internal/nic"
+	"gptpd/internal/linux/nic"
 	"gptpd/ptp"
 	"gptpd/status"
 	"gptpd/test/harness"

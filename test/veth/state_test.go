@@ -9,7 +9,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"gptpd/internal/state"
+	"gptpd/internal/daemon/state"
 	"gptpd/status"
 	"gptpd/test/harness"
 )

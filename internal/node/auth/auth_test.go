@@ -6,7 +6,7 @@ import (
 	"testing"
 	"time"
 
-	"gptpd/internal/node/layout"
+	"gptpd/internal/node/wire"
 	"gptpd/ptp"
 )
 
@@ -42,7 +42,7 @@ func fromHex(t testing.TB, text string) []byte {
 }
 
 func encoded(source ptp.PortIdentity, kind ptp.Type, sequenceID uint16, interval ptp.LogInterval) []byte {
-	return layout.Append(nil, &ptp.Message{
+	return wire.Append(nil, &ptp.Message{
 		Header: ptp.Header{Type: kind, SDO: ptp.SDOGPTP, Source: source, Sequence: sequenceID, Interval: interval}, Port: here,
 	})
 }
@@ -59,7 +59,7 @@ func TestSignsAndChecksAsPtp4lDoes(t *testing.T) {
 	for id, text := range vectors {
 		want := fromHex(t, text)
 		bare := bytes.Clone(want[:len(want)-26])
-		layout.SetLength(bare, len(bare))
+		wire.SetLength(bare, len(bare))
 		port := portWith(t, here, testKeys, id)
 		if got := port.Sign(bare); !bytes.Equal(got, want) {
 			t.Errorf("key %d signs\n%x, want\n%x", id, got, want)
@@ -113,7 +113,7 @@ func TestNoBitCanChangeUnseen(t *testing.T) {
 func TestTheVerdictSaysWhatIsWrong(t *testing.T) {
 	sync := func() []byte { return encoded(there, ptp.Sync, 1, -3) }
 	appended := append(portWith(t, there, testKeys, 1).Sign(sync()), 0x80, 0x08, 0, 0)
-	layout.SetLength(appended, len(appended))
+	wire.SetLength(appended, len(appended))
 	for name, test := range map[string]struct {
 		payload []byte
 		want    Result
@@ -135,12 +135,12 @@ func TestTheVerdictSaysWhatIsWrong(t *testing.T) {
 func TestAllowMutableLetsOnlyTheCorrectionChange(t *testing.T) {
 	const keys = testKeys + "allow_mutable 1\n"
 	signed := portWith(t, there, keys, 1).Sign(encoded(there, ptp.FollowUp, 1, -3))
-	layout.CorrectionField.In(signed)[3] = 9
+	wire.CorrectionField.In(signed)[3] = 9
 	receiver := portWith(t, here, keys, 1)
-	if got := receiver.Check(0, signed).Verdict; got != Authentic || layout.CorrectionField.In(signed)[3] != 9 {
+	if got := receiver.Check(0, signed).Verdict; got != Authentic || wire.CorrectionField.In(signed)[3] != 9 {
 		t.Errorf("a changed correction is %v, and the message now %x", got, signed)
 	}
-	layout.Timestamp.In(signed)[3] = 9
+	wire.Timestamp.In(signed)[3] = 9
 	if got := receiver.Check(0, signed).Verdict; got != Altered {
 		t.Errorf("a changed timestamp is %v", got)
 	}
@@ -154,7 +154,7 @@ func TestSigningAndCheckingAllocateNothing(t *testing.T) {
 			buffer := make([]byte, 0, 200)
 			allocations := testing.AllocsPerRun(50, func() {
 				msg.Sequence++
-				if receiver.Check(0, sender.Sign(layout.Append(buffer, &msg))).Verdict != Authentic {
+				if receiver.Check(0, sender.Sign(wire.Append(buffer, &msg))).Verdict != Authentic {
 					t.Fatal("refused")
 				}
 			})
@@ -193,7 +193,7 @@ func (l *link) exchange(after time.Duration, sequenceID uint16) {
 
 func TestEveryTypeOfMessageMustComeInTurn(t *testing.T) {
 	for _, kind := range []ptp.Type{
-		ptp.Sync, ptp.FollowUp, ptp.Announce, ptp.Signaling, ptp.PdelayReq, ptp.PdelayResp, ptp.PdelayRespFollowUp, layout.DelayReq,
+		ptp.Sync, ptp.FollowUp, ptp.Announce, ptp.Signaling, ptp.PdelayReq, ptp.PdelayResp, ptp.PdelayRespFollowUp, wire.DelayReq,
 	} {
 		l := newLink(t, testKeys)
 		l.expect(0, kind, 65534, Authentic)
@@ -278,7 +278,7 @@ func FuzzCheck(f *testing.F) {
 		if stranger.Check(0, payload).Verdict == Authentic {
 			t.Fatal("authentic without the key")
 		}
-		message, tlvs, ok := layout.Split(payload)
+		message, tlvs, ok := wire.Split(payload)
 		if !ok || (len(tlvs) > 0 && lastTLV(tlvs) == nil) || len(message) > 1500 {
 			return
 		}

@@ -31,11 +31,11 @@ func newCMAC(key []byte) *cmac {
 // double multiplies by x in GF(2^128), without a branch on the secret.
 func double(in block) block {
 	const reduction = 0x87
-	high := wire.Uint64(in[:8])
-	low := wire.Uint64(in[8:])
+	high := bigEndian.Uint64(in[:8])
+	low := bigEndian.Uint64(in[8:])
 	var out block
-	wire.PutUint64(out[:8], high<<1|low>>63)
-	wire.PutUint64(out[8:], low<<1^(high>>63)*reduction)
+	bigEndian.PutUint64(out[:8], high<<1|low>>63)
+	bigEndian.PutUint64(out[8:], low<<1^(high>>63)*reduction)
 	return out
 }
 

@@ -11,4 +11,4 @@ package auth
 
 import "encoding/binary"
 
-var wire = binary.BigEndian
+var bigEndian = binary.BigEndian

@@ -3,7 +3,7 @@ package auth
 import (
 	"crypto/subtle"
 
-	"gptpd/internal/node/layout"
+	"gptpd/internal/node/wire"
 	"gptpd/ptp"
 )
 
@@ -97,11 +97,11 @@ func (p *Port) Sign(message []byte) []byte {
 	if key == nil {
 		return message // An association without keys accepts nothing either, so the link stays shut.
 	}
-	layout.SetLength(message, len(message)+icvAt+key.icvSize)
-	message = wire.AppendUint16(message, tlvAuthentication)
-	message = wire.AppendUint16(message, uint16(icvAt-layout.TLVHeaderSize+key.icvSize))
+	wire.SetLength(message, len(message)+icvAt+key.icvSize)
+	message = bigEndian.AppendUint16(message, tlvAuthentication)
+	message = bigEndian.AppendUint16(message, uint16(icvAt-wire.TLVHeaderSize+key.icvSize))
 	message = append(message, byte(p.config.Association.SPP), 0)
-	message = wire.AppendUint32(message, uint32(key.id))
+	message = bigEndian.AppendUint32(message, uint32(key.id))
 	p.replay.sent(message)
 	return append(message, p.icv(key, message)...)
 }
@@ -111,13 +111,13 @@ func (p *Port) icv(key *mac, covered []byte) []byte {
 		return key.icv(covered)
 	}
 	p.scratch = append(p.scratch[:0], covered...)
-	clear(layout.CorrectionField.In(p.scratch))
+	clear(wire.CorrectionField.In(p.scratch))
 	return key.icv(p.scratch)
 }
 
 // Check judges a received payload, which may have padding after the message.
 func (p *Port) Check(now ptp.Mono, payload []byte) Result {
-	message, tlvs, ok := layout.Split(payload)
+	message, tlvs, ok := wire.Split(payload)
 	if !ok {
 		return Result{Verdict: Malformed}
 	}
@@ -125,7 +125,7 @@ func (p *Port) Check(now ptp.Mono, payload []byte) Result {
 	if !isAuthentication(tlv) {
 		return Result{Verdict: Unsigned}
 	}
-	result := Result{SPP: SPP(tlv[sppAt]), KeyID: KeyID(wire.Uint32(tlv[keyIDAt:]))}
+	result := Result{SPP: SPP(tlv[sppAt]), KeyID: KeyID(bigEndian.Uint32(tlv[keyIDAt:]))}
 	key := p.mac(result.KeyID)
 	icv := tlv[icvAt:]
 	covered := message[:len(message)-len(icv)]
@@ -144,18 +144,18 @@ func (p *Port) Check(now ptp.Mono, payload []byte) Result {
 
 // Signed reports whether a payload ends in an AUTHENTICATION TLV, whether right or wrong.
 func Signed(payload []byte) bool {
-	_, tlvs, ok := layout.Split(payload)
+	_, tlvs, ok := wire.Split(payload)
 	return ok && isAuthentication(lastTLV(tlvs))
 }
 
 func isAuthentication(tlv []byte) bool {
-	return len(tlv) >= icvAt && wire.Uint16(tlv) == tlvAuthentication
+	return len(tlv) >= icvAt && bigEndian.Uint16(tlv) == tlvAuthentication
 }
 
 // lastTLV returns the TLV that ends exactly where the message does, or nil.
 func lastTLV(tlvs []byte) []byte {
 	for {
-		tlv, rest := layout.NextTLV(tlvs)
+		tlv, rest := wire.NextTLV(tlvs)
 		if len(rest) == 0 {
 			return tlv
 		}

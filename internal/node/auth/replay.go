@@ -4,7 +4,7 @@ import (
 	"maps"
 	"time"
 
-	"gptpd/internal/node/layout"
+	"gptpd/internal/node/wire"
 	"gptpd/ptp"
 )
 
@@ -62,7 +62,7 @@ func (f *replayFilter) restart() {
 }
 
 func (f *replayFilter) sent(message []byte) {
-	if header := layout.Header(message); header.Type == ptp.PdelayReq {
+	if header := wire.Header(message); header.Type == ptp.PdelayReq {
 		f.request = header.Sequence
 		f.requestOpen = true
 	}
@@ -73,8 +73,8 @@ func (f *replayFilter) admit(now ptp.Mono, message []byte, window uint16) bool {
 	if window == 0 {
 		return true
 	}
-	header := layout.Header(message)
-	requester, isResponse := layout.Requester(message)
+	header := wire.Header(message)
+	requester, isResponse := wire.Requester(message)
 	if isResponse && requester != f.identity {
 		return true // Nothing acts on an answer to another port.
 	}

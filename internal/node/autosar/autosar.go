@@ -9,7 +9,7 @@ package autosar
 
 import "encoding/binary"
 
-var wire = binary.BigEndian
+var bigEndian = binary.BigEndian
 
 // SubTLVs is a set of the sub-TLVs that a port can be told to send or to require.
 type SubTLVs uint8

@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	"gptpd/internal/node/layout"
+	"gptpd/internal/node/wire"
 	"gptpd/ptp"
 )
 
@@ -27,7 +27,7 @@ func testConfig() *Config {
 
 func followUp(sequenceID uint16) []byte {
 	source := ptp.PortIdentity{Clock: ptp.IdentityOf(ptp.MAC{2, 0, 0, 0, 0, 1}), Port: 1}
-	return layout.Append(nil, &ptp.Message{
+	return wire.Append(nil, &ptp.Message{
 		Header:    ptp.Header{Type: ptp.FollowUp, SDO: ptp.SDOGPTP, Correction: ptp.CorrectionOf(500), Source: source, Sequence: sequenceID},
 		Timestamp: ptp.TimeOf(100e9 + 1000), Info: ptp.Some(ptp.FollowUpInfo{}),
 	})
@@ -39,8 +39,8 @@ func withSubTLVs(t testing.TB, subs ...string) []byte {
 	if err != nil {
 		t.Fatal(err)
 	}
-	message := append(wire.AppendUint16(append(followUp(5), 0, 3), uint16(len(data))), data...)
-	layout.SetLength(message, len(message))
+	message := append(bigEndian.AppendUint16(append(followUp(5), 0, 3), uint16(len(data))), data...)
+	wire.SetLength(message, len(message))
 	return message
 }
 
@@ -93,9 +93,9 @@ func TestTheFourReceiverModes(t *testing.T) {
 }
 
 func TestEachFlagCoversItsFieldAlone(t *testing.T) {
-	fields := map[TimeFlags]layout.Field{
-		DomainNumber: layout.DomainNumber, CorrectionField: layout.CorrectionField, SourcePortIdentity: layout.SourcePortIdentity,
-		SequenceID: layout.SequenceID, PreciseOriginTimestamp: layout.Timestamp,
+	fields := map[TimeFlags]wire.Field{
+		DomainNumber: wire.DomainNumber, CorrectionField: wire.CorrectionField, SourcePortIdentity: wire.SourcePortIdentity,
+		SequenceID: wire.SequenceID, PreciseOriginTimestamp: wire.Timestamp,
 	}
 	for flag := range fields {
 		for changed, field := range fields {
@@ -164,7 +164,7 @@ func TestABridgeCarriesTheContentUnderNewCRCs(t *testing.T) {
 func TestTheLengthCRCAllowsForALaterTLV(t *testing.T) {
 	c := testConfig()
 	message := append(c.Append(followUp(5), nil, 4), 0x80, 0x08, 0, 0)
-	layout.SetLength(message, len(message))
+	wire.SetLength(message, len(message))
 	if got := c.Check(message, &Content{}); got != Accepted {
 		t.Error(got)
 	}

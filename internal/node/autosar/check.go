@@ -3,7 +3,7 @@ package autosar
 import (
 	"time"
 
-	"gptpd/internal/node/layout"
+	"gptpd/internal/node/wire"
 )
 
 // Verdict is what Check makes of a Follow_Up.
@@ -30,7 +30,7 @@ func (c *Config) Check(payload []byte, content *Content) Verdict {
 }
 
 func (c *Config) read(payload []byte, content *Content) Verdict {
-	message, tlvs, ok := layout.Split(payload)
+	message, tlvs, ok := wire.Split(payload)
 	if !ok {
 		return Malformed
 	}
@@ -56,13 +56,13 @@ func (c *Config) read(payload []byte, content *Content) Verdict {
 
 // find returns the sub-TLVs of the AUTOSAR TLV, if there is one. It fails on a TLV that is cut short.
 func find(tlvs []byte) (subs []byte, ok bool) {
-	const subsAt = layout.TLVHeaderSize + len(organization)
-	for len(tlvs) >= layout.TLVHeaderSize {
-		tlv, rest := layout.NextTLV(tlvs)
+	const subsAt = wire.TLVHeaderSize + len(organization)
+	for len(tlvs) >= wire.TLVHeaderSize {
+		tlv, rest := wire.NextTLV(tlvs)
 		if tlv == nil {
 			return nil, false
 		}
-		if len(tlv) >= subsAt && wire.Uint16(tlv) == tlvOrganization && string(tlv[layout.TLVHeaderSize:subsAt]) == organization {
+		if len(tlv) >= subsAt && bigEndian.Uint16(tlv) == tlvOrganization && string(tlv[wire.TLVHeaderSize:subsAt]) == organization {
 			return tlv[subsAt:], true
 		}
 		tlvs = rest
@@ -107,7 +107,7 @@ func (c *Config) readSubTLV(message, sub []byte, content *Content) Verdict {
 		}
 		return c.judgeData(kind == typeUserDataSecured, data, userDataSize, dataID)
 	case typeOffset, typeOffsetSecured:
-		if len(data) < offsetSize || time.Duration(wire.Uint32(data[nanosecondsAt:])) >= time.Second {
+		if len(data) < offsetSize || time.Duration(bigEndian.Uint32(data[nanosecondsAt:])) >= time.Second {
 			return Malformed
 		}
 		content.keep(sub)

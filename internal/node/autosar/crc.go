@@ -1,6 +1,6 @@
 package autosar
 
-import "gptpd/internal/node/layout"
+import "gptpd/internal/node/wire"
 
 // crc8 is the state of AUTOSAR's CRC8H2F.
 type crc8 uint8
@@ -25,13 +25,13 @@ func (c crc8) add(data ...byte) crc8 {
 func (c crc8) finish(dataID byte) byte { return byte(c.add(dataID) ^ crcFinalXOR) }
 
 func (ids *DataIDs) of(message []byte) byte {
-	sequenceID := wire.Uint16(layout.SequenceID.In(message))
+	sequenceID := bigEndian.Uint16(wire.SequenceID.In(message))
 	return ids[int(sequenceID)%len(ids)]
 }
 
 // timeCRCs returns CRC_Time_0, over the fields that a bridge need not change, and CRC_Time_1.
 func timeCRCs(message []byte, flags TimeFlags, dataID byte) [2]byte {
-	cover := func(c crc8, flag TimeFlags, field layout.Field) crc8 {
+	cover := func(c crc8, flag TimeFlags, field wire.Field) crc8 {
 		if flags&flag == 0 {
 			return c
 		}
@@ -40,12 +40,12 @@ func timeCRCs(message []byte, flags TimeFlags, dataID byte) [2]byte {
 	first := crcStart.add(byte(flags))
 	second := first
 
-	first = cover(first, DomainNumber, layout.DomainNumber)
-	first = cover(first, SourcePortIdentity, layout.SourcePortIdentity)
-	first = cover(first, PreciseOriginTimestamp, layout.Timestamp)
+	first = cover(first, DomainNumber, wire.DomainNumber)
+	first = cover(first, SourcePortIdentity, wire.SourcePortIdentity)
+	first = cover(first, PreciseOriginTimestamp, wire.Timestamp)
 
-	second = cover(second, MessageLength, layout.MessageLength)
-	second = cover(second, CorrectionField, layout.CorrectionField)
-	second = cover(second, SequenceID, layout.SequenceID)
+	second = cover(second, MessageLength, wire.MessageLength)
+	second = cover(second, CorrectionField, wire.CorrectionField)
+	second = cover(second, SequenceID, wire.SequenceID)
 	return [2]byte{first.finish(dataID), second.finish(dataID)}
 }

@@ -1,6 +1,6 @@
 package autosar
 
-import "gptpd/internal/node/layout"
+import "gptpd/internal/node/wire"
 
 // Append adds the TLV to an encoded Follow_Up, and corrects its messageLength. It
 // passes on upstream, which may be nil. reserve is the size of any TLV that will follow.
@@ -16,7 +16,7 @@ func (c *Config) Append(message []byte, upstream *Content, reserve int) []byte {
 
 	start := len(message)
 	dataID := c.DataIDs.of(message)
-	message = wire.AppendUint16(message, tlvOrganization)
+	message = bigEndian.AppendUint16(message, tlvOrganization)
 	message = append(message, 0, 0) // lengthField, which is known only at the end
 	message = append(message, organization...)
 	if content.has&Status != 0 {
@@ -28,12 +28,12 @@ func (c *Config) Append(message []byte, upstream *Content, reserve int) []byte {
 	message = c.appendOthers(message, content.others[:content.othersSize], dataID)
 	if content.has&Time != 0 {
 		// Time goes last, as its CRCs may cover messageLength.
-		layout.SetLength(message, len(message)+subHeaderSize+timeSize+reserve)
+		wire.SetLength(message, len(message)+subHeaderSize+timeSize+reserve)
 		crcs := timeCRCs(message, content.timeFlags, dataID)
 		message = append(message, typeTime, timeSize, byte(content.timeFlags), crcs[0], crcs[1])
 	}
-	wire.PutUint16(message[start+2:], uint16(len(message)-start-layout.TLVHeaderSize))
-	layout.SetLength(message, len(message))
+	bigEndian.PutUint16(message[start+2:], uint16(len(message)-start-wire.TLVHeaderSize))
+	wire.SetLength(message, len(message))
 	return message
 }
 

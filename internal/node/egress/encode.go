@@ -3,7 +3,7 @@ package egress
 import (
 	"gptpd/internal/node/auth"
 	"gptpd/internal/node/autosar"
-	"gptpd/internal/node/layout"
+	"gptpd/internal/node/wire"
 	"gptpd/ptp"
 )
 
@@ -16,7 +16,7 @@ func (p *Port) encode(msg *ptp.Message, upstream *autosar.Content) []byte {
 	if signer != nil && len(msg.Announce.Path) > maxSignedPath {
 		msg.Announce.Path = nil
 	}
-	payload := layout.Append(p.takeBuffer(), msg)
+	payload := wire.Append(p.takeBuffer(), msg)
 	if p.config.AUTOSAR != nil && msg.Type == ptp.FollowUp {
 		var signatureSize int
 		if signer != nil {

@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"gptpd/internal/node/drop"
-	"gptpd/internal/node/layout"
+	"gptpd/internal/node/wire"
 	"gptpd/ptp"
 	"gptpd/status"
 )
@@ -52,11 +52,11 @@ type Received struct {
 
 // Receive takes any payload that reached the port.
 func (s *Server) Receive(now ptp.Mono, payload []byte, from Address) Received {
-	message, _, ok := layout.Split(payload)
+	message, _, ok := wire.Split(payload)
 	if !ok {
 		return Received{Drop: drop.Malformed}
 	}
-	result := Received{Header: layout.Header(message)}
+	result := Received{Header: wire.Header(message)}
 	header := &result.Header
 	switch {
 	case header.Source == s.config.Identity:
@@ -67,7 +67,7 @@ func (s *Server) Receive(now ptp.Mono, payload []byte, from Address) Received {
 	case header.Domain != s.config.Domain:
 		result.Drop = drop.OtherDomain
 		result.Changed = s.signs.otherDomain.note(now, from, header)
-	case header.Type == layout.DelayReq:
+	case header.Type == wire.DelayReq:
 		result.Answer = true
 		result.Changed = s.hear(now, header.Source, from)
 	case header.Type == ptp.PdelayReq:

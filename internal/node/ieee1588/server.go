@@ -13,7 +13,7 @@ import (
 	"time"
 
 	"gptpd/internal/node/cadence"
-	"gptpd/internal/node/layout"
+	"gptpd/internal/node/wire"
 	"gptpd/ptp"
 	"gptpd/servo"
 )
@@ -166,7 +166,7 @@ func (s *Server) DelayResp(request *ptp.Header, arrival ptp.Time, source *Source
 		return ptp.Message{}, false
 	}
 	msg := ptp.Message{
-		Header:    s.header(layout.DelayResp, request.Sequence, s.config.DelayReqInterval),
+		Header:    s.header(wire.DelayResp, request.Sequence, s.config.DelayReqInterval),
 		Timestamp: s.timeAt(arrival, source),
 		Port:      request.Source,
 	}

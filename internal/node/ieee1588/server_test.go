@@ -5,7 +5,7 @@ import (
 	"testing"
 	"time"
 
-	"gptpd/internal/node/layout"
+	"gptpd/internal/node/wire"
 	"gptpd/ptp"
 	"gptpd/servo"
 )
@@ -32,7 +32,7 @@ func testSource() *Source {
 }
 
 func fromSensor(number uint16, kind ptp.Type, sdo ptp.SDO, domain ptp.Domain) []byte {
-	return layout.Append(nil, &ptp.Message{Header: ptp.Header{Type: kind, SDO: sdo, Domain: domain, Source: ptp.PortIdentity{Port: number}}})
+	return wire.Append(nil, &ptp.Message{Header: ptp.Header{Type: kind, SDO: sdo, Domain: domain, Source: ptp.PortIdentity{Port: number}}})
 }
 
 func drain(s *Server, now ptp.Mono, source *Source) (sent []ptp.Message) {
@@ -106,7 +106,7 @@ func TestAnnounceDescribesTheTimeServed(t *testing.T) {
 func TestEverySensorIsAnsweredAndTheListIsBounded(t *testing.T) {
 	s := New(testConfig(), 0, 0)
 	for number := range uint16(1000) {
-		if !s.Receive(ptp.Mono(number), fromSensor(number, layout.DelayReq, 0, 4), Address{}).Answer {
+		if !s.Receive(ptp.Mono(number), fromSensor(number, wire.DelayReq, 0, 4), Address{}).Answer {
 			t.Fatalf("sensor %d is not answered", number)
 		}
 	}
@@ -148,16 +148,16 @@ func TestASensorThatYieldsIsNoLongerATransmitter(t *testing.T) {
 	s := New(testConfig(), 0, 0)
 	drain(s, 0, testSource())
 	s.Receive(1, fromSensor(1, ptp.Announce, 0, 4), Address{})
-	s.Receive(2, fromSensor(2, layout.DelayReq, 0, 4), Address{})
+	s.Receive(2, fromSensor(2, wire.DelayReq, 0, 4), Address{})
 	before := s.Trouble(2)
-	s.Receive(3, fromSensor(1, layout.DelayReq, 0, 4), Address{})
+	s.Receive(3, fromSensor(1, wire.DelayReq, 0, 4), Address{})
 	if before != OtherTransmitter || s.Trouble(3) != None {
 		t.Errorf("the trouble goes from %q to %q", before, s.Trouble(3))
 	}
 }
 
 func FuzzReceive(f *testing.F) {
-	f.Add(fromSensor(1, layout.DelayReq, 0, 4))
+	f.Add(fromSensor(1, wire.DelayReq, 0, 4))
 	f.Add(fromSensor(1, ptp.Announce, 0, 4))
 	s, source := New(testConfig(), 0, 0), testSource()
 	f.Fuzz(func(t *testing.T, payload []byte) {
@@ -169,7 +169,7 @@ func FuzzReceive(f *testing.F) {
 			return
 		}
 		response, _ := s.DelayResp(&received.Header, ptp.TimeOf(1), source)
-		if requester, ok := layout.Requester(layout.Append(nil, &response)); !ok || requester != received.Header.Source {
+		if requester, ok := wire.Requester(wire.Append(nil, &response)); !ok || requester != received.Header.Source {
 			t.Fatalf("the response is for %v", requester)
 		}
 	})

@@ -5,7 +5,7 @@ import (
 	"strings"
 	"text/tabwriter"
 
-	"gptpd/internal/tomlfile"
+	"gptpd/internal/config/tomlfile"
 	"gptpd/ptp"
 )
 

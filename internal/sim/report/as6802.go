@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"time"
 
-	"gptpd/internal/as6802"
+	"gptpd/internal/sim/as6802"
 	"gptpd/ptp"
 )
 

@@ -9,7 +9,7 @@ import (
 	"text/tabwriter"
 	"time"
 
-	"gptpd/internal/tomlfile"
+	"gptpd/internal/config/tomlfile"
 	"gptpd/ptp"
 )
 

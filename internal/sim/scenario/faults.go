@@ -5,9 +5,9 @@ import (
 	"slices"
 	"time"
 
+	"gptpd/internal/config/tomlfile"
 	"gptpd/internal/node"
 	"gptpd/internal/sim"
-	"gptpd/internal/tomlfile"
 	"gptpd/ptp"
 )
 

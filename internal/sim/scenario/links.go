@@ -8,9 +8,9 @@ import (
 	"strings"
 	"time"
 
+	"gptpd/internal/config/tomlfile"
 	"gptpd/internal/node"
 	"gptpd/internal/sim"
-	"gptpd/internal/tomlfile"
 	"gptpd/slot"
 )
 

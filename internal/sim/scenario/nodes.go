@@ -6,9 +6,9 @@ import (
 	"time"
 
 	"gptpd/internal/config"
+	"gptpd/internal/config/tomlfile"
 	"gptpd/internal/node"
 	"gptpd/internal/sim"
-	"gptpd/internal/tomlfile"
 	"gptpd/ptp"
 )
 

@@ -9,8 +9,8 @@ import (
 	"unicode/utf8"
 
 	"gptpd/internal/config"
+	"gptpd/internal/config/tomlfile"
 	"gptpd/internal/sim"
-	"gptpd/internal/tomlfile"
 	"gptpd/ptp"
 	"gptpd/slot"
 )

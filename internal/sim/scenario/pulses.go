@@ -5,9 +5,9 @@ import (
 	"time"
 
 	"gptpd/internal/config"
+	"gptpd/internal/config/tomlfile"
 	"gptpd/internal/node/pps"
 	"gptpd/internal/sim"
-	"gptpd/internal/tomlfile"
 	"gptpd/ptp"
 )
 

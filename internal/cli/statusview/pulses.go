@@ -1,0 +1,57 @@
+package statusview
+
+import (
+	"gptpd/internal/config/tomlfile"
+	"gptpd/status"
+)
+
+func (r *report) pulseInput(in *status.PulseInput) {
+	state := "NOT locked"
+	if in.Followed {
+		state = "locked, followed"
+	} else if in.Locked {
+		state = "locked, standing by"
+	}
+	r.heading("Pulses in on %s pin %d: %s", in.Interface, in.Pin, state)
+	if in.Reason != "" {
+		r.field("  ", "Problem", "%s", in.Reason)
+	}
+	if in.Locked {
+		r.field("  ", "Offset", "%s, noise %v, %s", signed(in.Offset), in.Noise, count(in.Pulses, "pulse"))
+	}
+	r.field("  ", "Time of day", "%s", in.TimeOfDay)
+	if in.LeapWarning != "" {
+		r.field("  ", "Warning", "%s", in.LeapWarning)
+	}
+	for _, note := range in.Notes {
+		r.field("  ", "Note", "%s", note)
+	}
+	if faults := counts(in.Faults); faults != "" {
+		r.field("  ", "Set aside", "%s", faults)
+	}
+}
+
+func (r *report) pulseOutput(out *status.PulseOutput) {
+	if !out.Running {
+		r.heading("Pulses out on %s pin %d: stopped", out.Interface, out.Pin)
+		r.field("  ", "Problem", "%s", out.Reason)
+		return
+	}
+	r.heading("Pulses out on %s pin %d: every %s, started %s", out.Interface, out.Pin, tomlfile.FormatDuration(out.Period.Duration()), count(out.Starts, "time"))
+}
+
+func (r *report) publications(files []status.Publication) {
+	if len(files) > 0 {
+		r.heading("Time for applications")
+	}
+	for _, file := range files {
+		switch {
+		case !file.Active:
+			r.field("  ", "Problem", "not published: %s", file.Reason)
+		case file.Bound == 0:
+			r.field("  ", "File", "%s, with no bound", file.Path)
+		default:
+			r.field("  ", "File", "%s, error bound %v", file.Path, file.Bound)
+		}
+	}
+}

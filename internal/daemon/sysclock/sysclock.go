@@ -1,0 +1,349 @@
+// Package sysclock ties the system clock to network time: it steers the system
+// clock, serves it as the grandmaster's time, or hands network time to chronyd.
+// In every mode it warns if network time is not on the timescale that it claims.
+package sysclock
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"sync"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"gptpd/internal/config"
+	"gptpd/internal/linux/rival"
+	"gptpd/internal/node"
+	"gptpd/internal/node/diagnose"
+	"gptpd/ptp"
+	"gptpd/status"
+)
+
+const (
+	period = 250 * time.Millisecond
+	// rivalMemory is how long the alarm outlasts the last interference.
+	rivalMemory = time.Minute
+)
+
+// Options tie a Keeper to the daemon.
+type Options struct {
+	config.SystemClock
+	Log *slog.Logger
+	// Do runs a function on the protocol loop. The node's Clock.Watch must be set.
+	Do func(context.Context, func(now ptp.Mono, n *node.Node)) error
+	// Clock returns the settings in force. It is called only from inside Do.
+	Clock func() node.ClockConfig
+}
+
+// network is what a Keeper needs of the node.
+type network interface {
+	TimeAt(ptp.Mono) (node.NetworkTime, bool)
+	Reference(ptp.Mono, node.Reading, status.Timescale)
+}
+
+// Keeper carries out one mode.
+type Keeper struct {
+	options Options
+	clock   clock
+	visit   func(context.Context, func(ptp.Mono, network)) error
+	rivals  func() []rival.Program
+
+	changed chan struct{}
+
+	calendar calendar
+	move     dateMove
+	follower follower
+	server   server
+	refclock refclock
+	// meddled is when another program last touched the clock.
+	meddled ptp.Mono
+
+	// mu guards what Report reads. Only Run's goroutine writes it.
+	mu      sync.Mutex
+	status  status.SystemClock
+	trouble trouble
+	rival   string
+	// timescaleWarning is the standing result of warning.
+	timescaleWarning string
+}
+
+// New returns a Keeper that does nothing until Run.
+func New(options Options) *Keeper {
+	return &Keeper{
+		options: options, clock: kernel{}, rivals: rival.Running, refclock: refclock{path: options.ChronySocket},
+		visit: func(ctx context.Context, f func(ptp.Mono, network)) error {
+			return options.Do(ctx, func(now ptp.Mono, n *node.Node) { f(now, n) })
+		},
+		status:  status.SystemClock{Mode: string(options.Mode), Reason: reasonStarting, Waiting: true},
+		changed: make(chan struct{}, 1),
+	}
+}
+
+// Review has the timescale judged again, which with the mode off happens at no other time. It never waits.
+func (k *Keeper) Review() {
+	select {
+	case k.changed <- struct{}{}:
+	default:
+	}
+}
+
+// Report adds the system clock and its alarms to a snapshot. Any goroutine may
+// call it, and it waits for no I/O.
+func (k *Keeper) Report(snapshot *status.Snapshot) {
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	snapshot.TimescaleWarning = k.timescaleWarning
+	if k.options.Mode == config.SystemClockOff {
+		return
+	}
+	current := k.status
+	snapshot.SystemClock = &current
+	if k.trouble.alarm != "" {
+		snapshot.Alarms = append(snapshot.Alarms, status.Alarm{Name: k.trouble.alarm, Text: k.trouble.reason})
+	}
+	if k.rival != "" {
+		snapshot.Alarms = append(snapshot.Alarms, status.Alarm{Name: alarmRival, Text: k.rival})
+	}
+}
+
+// Run works until ctx ends, and leaves a steered clock running at the network's rate.
+func (k *Keeper) Run(ctx context.Context) {
+	defer k.refclock.close()
+	defer k.release(true)
+	if k.options.Mode == config.SystemClockFollow {
+		if names := k.suspects(); names != "" {
+			k.options.Log.Warn("another program may steer the system clock; "+rivalAdvice, "running", names)
+		}
+	}
+	if k.options.Mode == config.SystemClockSource {
+		k.prime(ctx)
+	}
+	// With the mode off there is no ticker, as any that is pending makes each sleep of the daemon dearer.
+	var ticks <-chan time.Time
+	var changed <-chan struct{}
+	if k.options.Mode == config.SystemClockOff {
+		changed = k.changed
+	} else {
+		ticker := time.NewTicker(period)
+		defer ticker.Stop()
+		ticks = ticker.C
+	}
+	for {
+		k.cycle(ctx)
+		select {
+		case <-ctx.Done():
+			return
+		case <-ticks:
+		case <-changed:
+			// A receiver can lock before this node's state is "grandmaster", so look once more in between.
+			ticks = time.After(period)
+		}
+	}
+}
+
+// prime gives the node enough of the system's time to take it before any link is measured.
+// At the usual pace, a receiver would first lock to the NIC's own time, which is often 37 s off.
+func (k *Keeper) prime(ctx context.Context) {
+	const (
+		samples = 3
+		gap     = 10 * time.Millisecond
+	)
+	for range samples {
+		k.cycle(ctx)
+		time.Sleep(gap)
+	}
+}
+
+func (k *Keeper) cycle(ctx context.Context) {
+	system, err := k.clock.read()
+	if err != nil {
+		if k.options.Mode != config.SystemClockOff {
+			k.publish(0, 0, failure(err))
+		}
+		return
+	}
+	// Do may return early when ctx ends, so the loop shares nothing with us but this copy.
+	seen := struct {
+		time     node.NetworkTime
+		settings node.ClockConfig
+		server   server
+	}{server: k.server}
+	err = k.visit(ctx, func(now ptp.Mono, n network) {
+		seen.settings = k.options.Clock()
+		if k.options.Mode == config.SystemClockSource {
+			reference, scale := seen.server.reference(system, seen.settings.Timescale, k.options.SystemClock)
+			n.Reference(now, reference, scale)
+		}
+		var ok bool
+		seen.time, ok = n.TimeAt(system.at)
+		if !ok {
+			seen.time.State = status.Freerun
+		}
+	})
+	if err != nil {
+		k.release(ctx.Err() != nil) // the loop has stopped or hangs, and a slew must not run on
+		return
+	}
+	k.server = seen.server
+	t := k.target(seen.time, system, seen.settings)
+	k.setWarning(k.warning(seen.time, system, seen.settings.Timescale))
+	if k.options.Mode == config.SystemClockOff {
+		return
+	}
+	var offset ptp.Span
+	if seen.time.State != status.Freerun {
+		offset = offsetOf(system, t)
+	}
+	unfit := fitness(seen.time, t, system, k.options.AllowArbitrary)
+
+	switch {
+	case k.options.Mode == config.SystemClockSource:
+		unfit = trouble{}
+		if !seen.time.Own && seen.time.State != status.Grandmaster {
+			unfit.reason = "another clock is grandmaster; this node serves the system's time only while it is"
+		}
+	case unfit.reason != "":
+		k.release(false)
+	case k.options.Mode == config.SystemClockFollow:
+		unfit = k.follow(system, t, seen.settings)
+	case !referenced(seen.time, seen.settings):
+		unfit.reason = "this node is grandmaster with only its own oscillator, which is no reference for chronyd"
+	case !t.leaping:
+		unfit = k.refclock.send(system.utc(), offset, t.leap)
+	}
+	if t.leaping && !k.follower.steering {
+		offset = k.status.Offset // the kernel's TAI offset is not ours, so there is no telling
+	}
+	k.publish(offset, system.frequency, unfit)
+}
+
+// target works out what the system clock should show, and whether that can be vouched for.
+func (k *Keeper) target(network node.NetworkTime, system reading, settings node.ClockConfig) target {
+	scale := effectiveScale(network.Timescale, settings.Timescale, k.options.SystemClock)
+	t := k.calendar.target(network, scale)
+	if hasTime(network.State) && !network.Own {
+		k.move.observe(network.Time, t, system, settings.Timescale.UTCOffset)
+	}
+	// A kernel that is synchronised writes its date to the RTC, where a wrong one would outlast a reboot.
+	doubted := k.move.by != 0 && !scale.UTCOffsetValid
+	t.vouched = referenced(network, settings) && diagnose.PlausibleDate(t.utc()) && !doubted
+	return t
+}
+
+func (k *Keeper) setWarning(text string) {
+	if text == k.timescaleWarning {
+		return
+	}
+	if text != "" {
+		k.options.Log.Warn(text)
+	}
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	k.timescaleWarning = text
+}
+
+func (k *Keeper) follow(system reading, t target, settings node.ClockConfig) trouble {
+	if t.leaping && !k.follower.steering {
+		return trouble{reason: "waiting for a leap second to pass"}
+	}
+	deed := k.follower.observe(system)
+	wasSlewing := k.follower.slewing != ""
+	a, held := k.follower.steer(system, t, settings)
+	// Seizing the clock in the day's last second would put the leap off by a day.
+	a.seize = a.seize || deed != "" && !t.leaping
+	if err := k.clock.adjust(a); err != nil {
+		k.follower.refused(a)
+		return failure(err)
+	}
+	after, err := k.clock.read()
+	if err != nil {
+		k.follower.steering = false
+		return failure(err)
+	}
+	k.follower.left(after, a)
+	k.watch(system.at, deed)
+	if k.follower.slewing != "" && !wasSlewing {
+		k.options.Log.Warn(fmt.Sprintf("the system clock is %v from network time; %s", offsetOf(system, t), k.follower.slewing))
+	}
+	if a.step != 0 {
+		k.mu.Lock()
+		k.status.Steps++
+		k.mu.Unlock()
+		k.options.Log.Info("stepped the system clock", "by", a.step)
+	}
+	return held
+}
+
+func (k *Keeper) release(hasTime bool) {
+	if !k.follower.steering {
+		return
+	}
+	if err := k.clock.adjust(k.follower.release(hasTime)); err != nil {
+		k.options.Log.Warn("cannot leave the system clock at the network's rate", "error", err)
+	}
+	k.setRival("")
+}
+
+func failure(err error) trouble {
+	advice := ""
+	switch {
+	case errors.Is(err, unix.EPERM):
+		advice = "; the daemon needs CAP_SYS_TIME (for gptpd.service, the drop-in follow.conf)"
+	case errors.Is(err, unix.EINVAL):
+		advice = "; the kernel takes no time that is less than its uptime"
+	}
+	return trouble{err.Error() + advice, alarmFailed}
+}
+
+const rivalAdvice = `stop it, or let chronyd steer with system_clock.mode = "chrony"`
+
+func (k *Keeper) suspects() string {
+	return rival.Names(k.rivals(), func(p rival.Program) bool { return p.SystemClock })
+}
+
+// watch raises the alarm at another program's first deed, and clears it when they have stopped.
+func (k *Keeper) watch(now ptp.Mono, deed string) {
+	switch {
+	case deed != "" && k.rival == "":
+		text := "something else steers the system clock: it " + deed
+		if names := k.suspects(); names != "" {
+			text += "; the likely cause is " + names + "; " + rivalAdvice
+		}
+		k.setRival(text)
+		k.options.Log.Warn(text)
+		fallthrough
+	case deed != "":
+		k.meddled = now
+	case k.rival != "" && now.Sub(k.meddled) > rivalMemory:
+		k.setRival("")
+		k.options.Log.Info("nothing else steers the system clock any more")
+	}
+}
+
+func (k *Keeper) setRival(text string) {
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	k.rival = text
+}
+
+func (k *Keeper) publish(offset ptp.Span, frequency ptp.Rate, now trouble) {
+	switch {
+	case now.reason == k.trouble.reason && k.status.Active == (now.reason == ""):
+	case now.reason == "":
+		k.options.Log.Info("system clock mode is active", "mode", k.options.Mode)
+	case now.alarm != "":
+		k.options.Log.Warn("system clock mode is not active", "mode", k.options.Mode, "reason", now.reason)
+	default:
+		k.options.Log.Info("system clock mode is not active", "mode", k.options.Mode, "reason", now.reason)
+	}
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	k.trouble = now
+	k.status.Active, k.status.Reason = now.reason == "", cmp.Or(now.reason, k.follower.slewing)
+	k.status.Waiting = now.reason == reasonWaiting || k.status.Active && k.follower.steering && (k.follower.far || k.follower.slewing != "")
+	k.status.Synchronised = k.follower.steering && k.follower.synchronised
+	k.status.Offset, k.status.Frequency = offset, float64(frequency/ptp.PPB)
+}
