@@ -63,3 +63,6 @@ at() {
 	nic wait "$1"
 	for log in /out/node*.log; do echo "--- lab at ${1}ms" >> "$log"; done
 }
+
+# pins NAME: saves what the pins of every clock really do. See Result.Pins.
+pins() { cat /proc/labnic_pins > "/out/$1"; }

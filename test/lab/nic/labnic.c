@@ -12,10 +12,15 @@
  *   set CLOCK FIELD VALUE                (any setting in struct clock)
  *   set CLOCK max_ppb PPB                (the largest rate that it takes)
  *   set CLOCK cross|no_bracket 1         (offers cross timestamps; has no gettimex64)
+ *   set CLOCK reload WHAT                (RELOAD_*, which also ends in_reset)
+ *   set CLOCK replace 1                  (the clock device goes and another comes, with no link event)
+ *   set CLOCK fixed_pins 1               (has channels, but no table of pins)
  *   port NAME FIELD VALUE                (any setting in struct port)
+ *   port NAME clock CLOCK                (takes its timestamps from another clock, with no event)
  *   port NAME carrier 0|1                (both ends)
  *   port NAME present 0|1                (removes the device and its clock, or adds them)
  *   step CLOCK NS                        freq CLOCK PPB
+ *   slept ADDRESS SECONDS                (a resume; ADDRESS is that of timekeeping_inject_sleeptime64)
  *   record                               clear (the counters)
  *   wait MS                              (sleeps until MS after "record")
  *   burn MS                              (keeps the CPU busy until MS after "record")
@@ -24,6 +29,7 @@
  * /proc/labnic_truth: rows of s64, every 10 ms after "record": true time,
  * CLOCK_TAI, CLOCK_REALTIME, then each clock.
  * /proc/labnic_now: one line with CLOCK_REALTIME, then each clock.
+ * /proc/labnic_pins: a line for each clock, on what its pins really do.
  */
 #include <linux/delay.h>
 #include <linux/etherdevice.h>
@@ -37,6 +43,7 @@
 #include <linux/seq_file.h>
 #include <linux/unaligned.h>
 #include <linux/vmalloc.h>
+#include <linux/workqueue.h>
 
 #define MAX_PHCS 140
 #define MAX_PORTS 280
@@ -48,7 +55,15 @@
 enum { SYNC = 0, PDELAY_REQ = 2, PDELAY_RESP = 3, NOT_PTP = 16 };
 /* Offsets in a PTP message. */
 enum { VERSION = 1, CORRECTION = 8, ORIGIN = 34, SHORTEST = 44 };
-enum { RELOAD_TIME = 1, RELOAD_RATE = 2 };
+enum { RELOAD_TIME = 1, RELOAD_RATE = 2, RELOAD_PINS = 4 };
+/* What an output does with the start that it is given. */
+enum {
+	START_KEPT,
+	START_REFUSED,	 /* takes only a phase, or a start within the first second of 1970 */
+	START_POSTPONED, /* moves the start's seconds to two after the present, and keeps its nanoseconds */
+	START_IGNORED,	 /* pulses on multiples of the period */
+	START_NUDGED,	 /* moves the start on by sixteenths of the period until it is a second away */
+};
 /* Stale: bringing the interface up switches stamping off, yet it reads as on. Shared: one copy for the whole switch. */
 enum { READ_BACK_TRUE, READ_BACK_NONE, READ_BACK_STALE, READ_BACK_SHARED };
 
@@ -85,7 +100,27 @@ struct clock {
 	s64 pps_from;	  /* the clock whose whole seconds are wired to this one's input, or -1 */
 	s64 pulse;	  /* this clock's output is on */
 	s64 sawtooth_ns;  /* and is off by up to this either way */
-	s64 both_edges;	  /* the input also stamps the end of the 100 ms pulse */
+	s64 both_edges;	  /* the input also stamps the end of the pulse */
+	s64 width_ns;	  /* of this clock's pulses */
+	s64 poll_ms;	  /* the input holds one edge, the newest, until a poll fetches it */
+	s64 read_clears;  /* reading the clock uses the same latch, and so loses that edge */
+	s64 stop_ns;	  /* stopping the input holds the bus this long, and then waits for the poll */
+	s64 index_is_pin; /* an edge is reported under its pin's number, not its channel's */
+	s64 stamp_32;	  /* an edge's timestamp has only its low 32 bits */
+	s64 wired_pin;	  /* the only pin that the pulses reach, or -1 for any */
+	s64 no_strict;	  /* refuses PTP_EXTTS_REQUEST2, as Linux 6.16 does for a driver that declares no flags */
+	s64 start_rule;	  /* START_* */
+	s64 reads_fail;	  /* every reading times out */
+	s64 in_reset;	  /* every reading is 0, until "set CLOCK reload WHAT" */
+
+	/* What the pins are doing, and how often they were told to. */
+	struct mutex bus_lock;
+	struct delayed_work poll;
+	bool held, poll_waiting;
+	s64 held_stamp, edges_at;
+	int in_pin;
+	s64 period, phase; /* of the output, as it really runs */
+	s64 edges, delivered, reads, stops, deadlocks, starts;
 };
 
 struct port {
@@ -116,6 +151,7 @@ struct port {
 	s64 txhang;		    /* after a lost one there is no other for this long */
 	s64 rx_latency, tx_latency; /* between the stamp and the wire */
 	s64 link_reload;	    /* link-up: RELOAD_* */
+	s64 down_reload;	    /* loss of link: RELOAD_* */
 	s64 stamping_reload;	    /* SIOCSHWTSTAMP: RELOAD_* */
 	s64 open_reload;	    /* bringing the interface up: RELOAD_* */
 	s64 read_back;		    /* SIOCGHWTSTAMP: READ_BACK_* */
@@ -185,29 +221,61 @@ static s64 stamp(struct port *p, s64 t)
 	return chance(p->outlier) ? time + uniform(&wire_rng, p->outlier_ns) : time;
 }
 
+static void deliver_edge(struct clock *c, s64 stamp)
+{
+	struct ptp_clock_event event = { .type = PTP_CLOCK_EXTTS, .index = c->index_is_pin ? c->in_pin : 0 };
+
+	event.timestamp = c->stamp_32 ? (u32)stamp : stamp;
+	c->delivered++;
+	ptp_clock_event(c->ptp, &event);
+}
+
 /* Stamps the edge that lies this far into the source's second, if it fell since the last tick. */
 static void take_edge(struct clock *c, s64 edge, s64 last, s64 now)
 {
 	struct clock *from = &clocks[c->pps_from];
 	s64 time = value_at(from, now) >> 48, passed = time - (s64)(value_at(from, last) >> 48);
 	s64 since = (time - edge) % NSEC_PER_SEC;
-	struct ptp_clock_event event = { .type = PTP_CLOCK_EXTTS };
 
 	if (since >= passed)
 		return;
-	event.timestamp = latch(c, now - since * (now - last) / passed + uniform(&from->rng, from->sawtooth_ns));
-	ptp_clock_event(c->ptp, &event);
+	c->held_stamp = latch(c, now - since * (now - last) / passed + uniform(&from->rng, from->sawtooth_ns));
+	c->edges++;
+	c->held = c->poll_ms;
+	if (!c->poll_ms)
+		deliver_edge(c, c->held_stamp);
 }
 
-static void take_pulses(s64 last, s64 now)
+/* Stamps the edges that have fallen since the last call. */
+static void take_edges(struct clock *c, s64 now)
 {
-	for (struct clock *c = clocks; c < clocks + nclocks; c++) {
-		if (!c->ptp || !c->listening || c->pps_from < 0 || !clocks[c->pps_from].pulse)
-			continue;
-		take_edge(c, 0, last, now);
-		if (c->both_edges)
-			take_edge(c, 100 * NSEC_PER_MSEC, last, now);
+	s64 last = c->edges_at;
+
+	c->edges_at = now;
+	if (!last || !c->listening || c->pps_from < 0 || !clocks[c->pps_from].pulse)
+		return;
+	if (c->wired_pin >= 0 && c->wired_pin != c->in_pin)
+		return;
+	take_edge(c, 0, last, now);
+	if (c->both_edges)
+		take_edge(c, clocks[c->pps_from].width_ns, last, now);
+}
+
+static void poll_edges(struct work_struct *work)
+{
+	struct clock *c = container_of(work, struct clock, poll.work);
+
+	WRITE_ONCE(c->poll_waiting, true);
+	guard(mutex)(&c->bus_lock);
+	WRITE_ONCE(c->poll_waiting, false);
+	scoped_guard(spinlock_irqsave, &lock) {
+		take_edges(c, ktime_get_raw_ns());
+		if (c->held)
+			deliver_edge(c, c->held_stamp);
+		c->held = false;
 	}
+	if (c->listening)
+		schedule_delayed_work(&c->poll, c->poll_ms * HZ / 1000);
 }
 
 static enum hrtimer_restart step_clocks(struct hrtimer *timer)
@@ -215,13 +283,12 @@ static enum hrtimer_restart step_clocks(struct hrtimer *timer)
 	guard(spinlock_irqsave)(&lock);
 	bool record = recording && truth_len + nclocks + 3 <= TRUTH_WORDS;
 	struct system_time_snapshot system; /* every clock from one reading of the counter */
-	static s64 last;
 	s64 now;
 
 	ktime_get_snapshot(&system);
 	now = system.raw;
-	take_pulses(last, now);
-	last = now;
+	for (struct clock *c = clocks; c < clocks + nclocks; c++)
+		take_edges(c, now);
 	if (record) {
 		truth[truth_len++] = now - epoch;
 		truth[truth_len++] = system.real + ktime_mono_to_any(0, TK_OFFS_TAI) - ktime_mono_to_real(0);
@@ -297,13 +364,24 @@ static int phc_gettimex(struct ptp_clock_info *info, struct timespec64 *ts, stru
 {
 	struct clock *c = to_clock(info);
 
+	if (c->reads_fail)
+		return -ETIMEDOUT;
 	if (get_random_u32_below(1000000) < c->wait_ppm)
 		spend(c->wait_ns);
+	guard(mutex)(&c->bus_lock);
+	c->reads++;
 	bus(c, (100 - c->bracket_pct) * 50);
 	ptp_read_system_prets(sts);
 	bus(c, c->bracket_pct * c->latch_pct);
-	scoped_guard(spinlock_irqsave, &lock)
+	scoped_guard(spinlock_irqsave, &lock) {
 		*ts = ns_to_timespec64((value_at(c, ktime_get_raw_ns()) >> 48) + ((s64)chance(c->misread_ppm) << 32));
+		if (c->in_reset)
+			*ts = (struct timespec64){};
+		if (c->read_clears) {
+			take_edges(c, ktime_get_raw_ns());
+			c->held = false;
+		}
+	}
 	bus(c, c->bracket_pct * (100 - c->latch_pct));
 	ptp_read_system_postts(sts);
 	bus(c, (100 - c->bracket_pct) * 50);
@@ -313,12 +391,17 @@ static int phc_gettimex(struct ptp_clock_info *info, struct timespec64 *ts, stru
 /* For a clock whose reads take no time: nothing lies between the brackets but the read. */
 static int phc_gettimex_exact(struct ptp_clock_info *info, struct timespec64 *ts, struct ptp_system_timestamp *sts)
 {
+	struct clock *c = to_clock(info);
+
+	if (c->reads_fail || c->in_reset || c->read_clears)
+		return phc_gettimex(info, ts, sts);
 	guard(spinlock_irqsave)(&lock);
+	c->reads++;
 	ptp_read_system_prets(sts);
 	s64 now = ktime_get_raw_ns();
 
 	ptp_read_system_postts(sts);
-	*ts = ns_to_timespec64(value_at(to_clock(info), now) >> 48);
+	*ts = ns_to_timespec64(value_at(c, now) >> 48);
 	return 0;
 }
 
@@ -331,6 +414,8 @@ static int phc_cross(struct ptp_clock_info *info, struct system_device_crosststa
 {
 	struct system_time_snapshot now;
 
+	if (to_clock(info)->reads_fail)
+		return -ETIMEDOUT;
 	if (to_clock(info)->cross_fails)
 		return -EBUSY;
 	guard(spinlock_irqsave)(&lock);
@@ -348,20 +433,68 @@ static int phc_settime(struct ptp_clock_info *info, const struct timespec64 *ts)
 	return 0;
 }
 
+static void listen(struct clock *c, int pin, bool on)
+{
+	c->in_pin = pin;
+	c->listening = on;
+	c->stops += !on;
+	if (!c->poll_ms)
+		return;
+	if (on) {
+		schedule_delayed_work(&c->poll, 0);
+		return;
+	}
+	/* A driver that waited for the poll here, with the bus held, would hang for good. This one counts it. */
+	scoped_guard(mutex, &c->bus_lock) {
+		spend(c->stop_ns);
+		c->deadlocks += READ_ONCE(c->poll_waiting);
+	}
+	cancel_delayed_work_sync(&c->poll);
+	c->held = false;
+}
+
+static int generate(struct clock *c, const struct ptp_perout_request *out)
+{
+	s64 period = out->period.sec * NSEC_PER_SEC + out->period.nsec, second = out->start.sec, start, now;
+	bool phased = out->flags & PTP_PEROUT_PHASE;
+
+	if (phased && c->start_rule != START_REFUSED)
+		return -EOPNOTSUPP;
+	if (c->start_rule == START_REFUSED && second)
+		return -EINVAL;
+	guard(spinlock_irqsave)(&lock);
+	now = value_at(c, ktime_get_raw_ns()) >> 48;
+	if (c->start_rule == START_POSTPONED)
+		second = max(second, now / NSEC_PER_SEC + 2);
+	start = second * NSEC_PER_SEC + out->start.nsec;
+	if (c->start_rule == START_NUDGED && start < now + NSEC_PER_SEC)
+		start += roundup(now + NSEC_PER_SEC - start, max(period / 16, 1));
+	c->period = period;
+	c->phase = c->start_rule == START_IGNORED ? 0 : start % period;
+	c->starts++;
+	c->pulse = true; /* the wire carries whole seconds, whatever the period and phase */
+	return 0;
+}
+
 static int phc_enable(struct ptp_clock_info *info, struct ptp_clock_request *request, int on)
 {
-	struct ptp_clock *ptp = to_clock(info)->ptp;
+	struct clock *c = to_clock(info);
+	int pin = 0;
 
 	if (request->type == PTP_CLK_REQ_PPS)
 		return -EOPNOTSUPP;
-	if (on && ptp_find_pin(ptp, request->type == PTP_CLK_REQ_EXTTS ? PTP_PF_EXTTS : PTP_PF_PEROUT, 0) < 0)
+	if (request->type == PTP_CLK_REQ_EXTTS && c->no_strict && request->extts.flags & PTP_STRICT_FLAGS)
+		return -EOPNOTSUPP;
+	if (on && info->n_pins)
+		pin = ptp_find_pin(c->ptp, request->type == PTP_CLK_REQ_EXTTS ? PTP_PF_EXTTS : PTP_PF_PEROUT, 0);
+	if (pin < 0)
 		return -EBUSY;
 	if (request->type == PTP_CLK_REQ_EXTTS)
-		to_clock(info)->listening = on;
-	else if (on && (request->perout.period.sec != 1 || request->perout.period.nsec || request->perout.start.nsec))
-		return -EINVAL;
+		listen(c, pin, on);
+	else if (on)
+		return generate(c, &request->perout);
 	else
-		to_clock(info)->pulse = on;
+		c->pulse = false;
 	return 0;
 }
 
@@ -379,6 +512,8 @@ static void reload(struct clock *c, s64 what)
 		c->value = (__int128)ktime_get_real_ns() << 48;
 	if (what & RELOAD_RATE)
 		c->steer = 0;
+	if (what & RELOAD_PINS)
+		c->pulse = c->listening = false;
 }
 
 /* Returns the PTP message in a linear frame, or NULL. */
@@ -681,7 +816,10 @@ static int add_clock(const char *args)
 	}
 	c->bracket_pct = 100;
 	c->latch_pct = 50;
-	c->pps_from = -1;
+	c->pps_from = c->wired_pin = -1;
+	c->width_ns = 100 * NSEC_PER_MSEC;
+	mutex_init(&c->bus_lock);
+	INIT_DELAYED_WORK(&c->poll, poll_edges);
 	if (start < 0)
 		start = ktime_get_real_ns() + 37023 * NSEC_PER_MSEC;
 	prandom_seed_state(&c->rng, seed * 1000 + nclocks);
@@ -760,6 +898,8 @@ static void set_end(struct port *p, bool up)
 		return;
 	if (up && !netif_carrier_ok(p->dev))
 		reload(p->clock, p->link_reload);
+	if (!up && netif_carrier_ok(p->dev))
+		reload(p->clock, p->down_reload);
 	(up ? netif_carrier_on : netif_carrier_off)(p->dev);
 }
 
@@ -768,6 +908,17 @@ static void set_carrier(struct port *p, bool up)
 	p->mute = !up;
 	set_end(p, up);
 	set_end(p->peer, up);
+}
+
+/* The pins stop with the device. */
+static void unregister_clock(struct clock *c)
+{
+	reload(c, RELOAD_PINS);
+	cancel_delayed_work_sync(&c->poll);
+	ptp_clock_unregister(c->ptp);
+	c->ptp = NULL;
+	for (int i = 0; i < ARRAY_SIZE(c->pins); i++)
+		c->pins[i].func = PTP_PF_NONE;
 }
 
 /* The clock device goes with the last port that uses it; the crystal keeps running. */
@@ -784,9 +935,7 @@ static void remove_port(struct port *p)
 	for (int i = 0; i < nports; i++)
 		if (ports[i].dev && ports[i].clock == p->clock)
 			return;
-	p->clock->listening = false;
-	ptp_clock_unregister(p->clock->ptp);
-	p->clock->ptp = NULL;
+	unregister_clock(p->clock);
 }
 
 /* A driver that has just been loaded starts its clock from system time. */
@@ -820,10 +969,12 @@ static int set_port(const char *args)
 	SET(loss) SET(txloss) SET(txdelay) SET(outlier) SET(outlier_ns) SET(busy) SET(mute)
 	SET(rx_latency) SET(tx_latency) SET(software) SET(v20only) SET(midstep)
 	SET(txjitter) SET(txhang) SET(link_reload) SET(stamping_reload) SET(open_reload) SET(read_back)
-	SET(rx_hold) SET(rx_latches) SET(lose_next) SET(tx_error) SET(one_step) SET(trace)
+	SET(rx_hold) SET(rx_latches) SET(lose_next) SET(tx_error) SET(one_step) SET(trace) SET(down_reload)
 	SET_BOTH(speed) SET_BOTH(delay)
 	if (!strcmp(key, "carrier"))
 		set_carrier(p, value);
+	else if (!strcmp(key, "clock") && value >= 0 && value < nclocks)
+		p->clock = &clocks[value];
 	else if (!strcmp(key, "present") && value && !p->dev)
 		return restore_port(p);
 	else if (!strcmp(key, "present") && !value && p->dev)
@@ -848,8 +999,19 @@ static int set_clock(const char *args)
 	SET(grain_ppt) SET(gain_ppm) SET(bus_ns) SET(jitter_ns) SET(latch_pct) SET(step_loss_ns)
 	SET(wait_ppm) SET(wait_ns) SET(misread_ppm) SET(cross_fails)
 	SET(bracket_pct) SET(pps_from) SET(pulse) SET(sawtooth_ns) SET(both_edges)
+	SET(width_ns) SET(poll_ms) SET(read_clears) SET(stop_ns) SET(index_is_pin) SET(stamp_32) SET(start_rule)
+	SET(wired_pin) SET(no_strict) SET(reads_fail) SET(in_reset)
 	if (!strcmp(key, "max_ppb")) {
 		p->info.max_adj = value;
+	} else if (!strcmp(key, "reload")) {
+		reload(p, value);
+		p->in_reset = false;
+	} else if (!strcmp(key, "replace") && p->ptp) {
+		unregister_clock(p);
+		reload(p, RELOAD_TIME | RELOAD_RATE);
+		return register_clock(p);
+	} else if (!strcmp(key, "fixed_pins")) {
+		p->info.n_pins = 0;
 	} else if (!strcmp(key, "cross")) {
 		p->info.getcrosststamp = phc_cross;
 	} else if (!strcmp(key, "no_bracket")) { /* no gettimex64 */
@@ -874,6 +1036,17 @@ static int upset_clock(const char *args, bool step)
 		clocks[clock].value += (__int128)amount << 48;
 	else
 		clocks[clock].crystal += FROM_PPB(amount);
+	return 0;
+}
+
+static int add_sleep(const char *args)
+{
+	struct timespec64 slept = {};
+	unsigned long inject;
+
+	if (sscanf(args, "%lx %lld", &inject, &slept.tv_sec) != 2 || !inject)
+		return -EINVAL;
+	((void (*)(const struct timespec64 *))inject)(&slept);
 	return 0;
 }
 
@@ -945,6 +1118,8 @@ static ssize_t command(struct file *file, const char __user *text, size_t len, l
 		err = set_clock(line + 4);
 	else if (str_has_prefix(line, "step ") || str_has_prefix(line, "freq "))
 		err = upset_clock(line + 5, line[0] == 's');
+	else if (str_has_prefix(line, "slept "))
+		err = add_sleep(line + 6);
 	else if (str_has_prefix(line, "record"))
 		err = start_recording();
 	else if (str_has_prefix(line, "clear"))
@@ -972,6 +1147,14 @@ static int show_now(struct seq_file *out, void *unused)
 	return 0;
 }
 
+static int show_pins(struct seq_file *out, void *unused)
+{
+	for (struct clock *c = clocks; c < clocks + nclocks; c++)
+		seq_printf(out, "clock=%td pulse=%lld period=%lld phase=%lld listening=%d edges=%lld delivered=%lld reads=%lld stops=%lld deadlocks=%lld starts=%lld\n",
+			   c - clocks, c->pulse, c->period, c->phase, c->listening, c->edges, c->delivered, c->reads, c->stops, c->deadlocks, c->starts);
+	return 0;
+}
+
 static const struct proc_ops command_ops = {
 	.proc_open = open_counters, .proc_read = seq_read, .proc_release = single_release, .proc_write = command,
 };
@@ -985,6 +1168,7 @@ static int __init labnic_init(void)
 	prandom_seed_state(&wire_rng, seed);
 	proc_create("labnic", 0600, NULL, &command_ops);
 	proc_create_single("labnic_now", 0400, NULL, show_now);
+	proc_create_single("labnic_pins", 0400, NULL, show_pins);
 	proc_create("labnic_truth", 0400, NULL, &truth_ops);
 	hrtimer_init(&step_timer, CLOCK_MONOTONIC, HRTIMER_MODE_REL);
 	step_timer.function = step_clocks;
