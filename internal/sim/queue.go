@@ -1,9 +1,6 @@
 package sim
 
-import (
-	"sort"
-	"time"
-)
+import "time"
 
 type eventKind uint8
 
@@ -20,33 +17,100 @@ const (
 
 // event holds no pointer, so that the collector never scans the queue.
 type event struct {
-	at    time.Duration
+	at time.Duration
+	// order counts the pushes, and decides among events at the same time.
+	order uint64
 	index int32 // of the host, frame, end, flow or function
 	kind  eventKind
 }
 
-// queue is sorted with the first event last. That beats a heap, as most new events are due
-// soon and so move few others. Events at the same time keep the order in which they were pushed.
-type queue struct{ events []event }
+func (e *event) before(other *event) bool {
+	return e.at < other.at || (e.at == other.at && e.order < other.order)
+}
+
+// maxMoves is how many sorted events a new one may move to take its place.
+const maxMoves = 64
+
+// queue gives out events by time, and those at the same time in the order in which they were pushed.
+// Most new events are due soon, and a sorted list is quickest for those. A heap takes the rest.
+type queue struct {
+	// sorted has the first event last, and heap has it first.
+	sorted, heap []event
+	pushes       uint64
+}
+
+// heapLeads reports whether the first event is in the heap.
+func (q *queue) heapLeads() bool {
+	return len(q.heap) > 0 && (len(q.sorted) == 0 || q.heap[0].before(&q.sorted[len(q.sorted)-1]))
+}
 
 // next returns the time of the first event, or never.
 func (q *queue) next() time.Duration {
-	if len(q.events) == 0 {
-		return never
+	first := never
+	if len(q.sorted) > 0 {
+		first = q.sorted[len(q.sorted)-1].at
 	}
-	return q.events[len(q.events)-1].at
+	if len(q.heap) > 0 {
+		first = min(first, q.heap[0].at)
+	}
+	return first
 }
 
 func (q *queue) push(at time.Duration, kind eventKind, index int32) {
-	place := sort.Search(len(q.events), func(i int) bool { return q.events[i].at <= at })
-	q.events = append(q.events, event{})
-	copy(q.events[place+1:], q.events[place:])
-	q.events[place] = event{at, index, kind}
+	q.pushes++
+	e := event{at: at, order: q.pushes, index: index, kind: kind}
+	place := len(q.sorted)
+	if place > maxMoves && q.sorted[place-maxMoves-1].at <= at {
+		q.pushHeap(e)
+		return
+	}
+	q.sorted = append(q.sorted, e)
+	for ; place > 0 && q.sorted[place-1].at <= at; place-- {
+		q.sorted[place] = q.sorted[place-1]
+	}
+	q.sorted[place] = e
 }
 
 func (q *queue) pop() event {
-	last := len(q.events) - 1
-	first := q.events[last]
-	q.events = q.events[:last]
+	if q.heapLeads() {
+		return q.popHeap()
+	}
+	last := len(q.sorted) - 1
+	first := q.sorted[last]
+	q.sorted = q.sorted[:last]
+	return first
+}
+
+// pushHeap and popHeap do the work of container/heap, which would allocate for each event.
+func (q *queue) pushHeap(e event) {
+	place := len(q.heap)
+	q.heap = append(q.heap, e)
+	for place > 0 {
+		parent := (place - 1) / 2
+		if !e.before(&q.heap[parent]) {
+			break
+		}
+		q.heap[place] = q.heap[parent]
+		place = parent
+	}
+	q.heap[place] = e
+}
+
+func (q *queue) popHeap() event {
+	last := len(q.heap) - 1
+	first, moving := q.heap[0], q.heap[last]
+	place := 0
+	for child := 1; child < last; child = 2*place + 1 {
+		if child+1 < last && q.heap[child+1].before(&q.heap[child]) {
+			child++
+		}
+		if !q.heap[child].before(&moving) {
+			break
+		}
+		q.heap[place] = q.heap[child]
+		place = child
+	}
+	q.heap[place] = moving
+	q.heap = q.heap[:last]
 	return first
 }
