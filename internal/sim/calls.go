@@ -114,8 +114,8 @@ func (h *Host) runStage(c *Clock, id node.ClockID, s *stage) {
 	outcome := &c.calls.outcome
 	switch s.kind {
 	case latchTime:
-		c.calls.readErr = c.Failure
-		if c.Failure == nil {
+		c.calls.readErr = c.failure()
+		if c.calls.readErr == nil {
 			c.calls.reading = h.read(c, s.bracket, 0)
 		}
 	case answerRead:
@@ -125,11 +125,7 @@ func (h *Host) runStage(c *Clock, id node.ClockID, s *stage) {
 			h.core.ClockRead(h.Mono(), id, c.calls.reading)
 		}
 	case applyStep:
-		outcome.Err = c.Failure
-		if c.Failure == nil {
-			c.Step(ptp.SpanOf(s.step - c.Driver.stepLoss(s.step, &h.random)))
-			outcome.Step = s.step
-		}
+		h.applyStep(c, s)
 	case applyRate:
 		h.applyRate(c, s)
 	case answerAdjust:
@@ -139,12 +135,24 @@ func (h *Host) runStage(c *Clock, id node.ClockID, s *stage) {
 	}
 }
 
+func (h *Host) applyStep(c *Clock, s *stage) {
+	outcome := &c.calls.outcome
+	outcome.Err = c.failure()
+	if outcome.Err != nil {
+		return
+	}
+	outcome.Step = s.step
+	if c.Outage() == RunsOn {
+		c.Step(ptp.SpanOf(s.step - c.Driver.stepLoss(s.step, &h.random)))
+	}
+}
+
 func (h *Host) applyRate(c *Clock, s *stage) {
 	outcome := &c.calls.outcome
 	switch {
 	case outcome.Err != nil: // the step was refused
-	case c.Failure != nil:
-		outcome.Err = c.Failure
+	case c.failure() != nil:
+		outcome.Err = c.failure()
 	case chance(&h.random, c.Driver.Refusals):
 		outcome.Err = errBusy
 	default:

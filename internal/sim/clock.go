@@ -119,6 +119,9 @@ type Clock struct {
 	// reported is the adjustment that the kernel says is in force.
 	reported ptp.Rate
 	calls    calls
+	outage   outage
+	// device counts the times that the clock has been replaced, and opened is its value when the daemon opened it.
+	device, opened int
 }
 
 func newClock(s *Sim, c Crystal) *Clock {
@@ -156,7 +159,8 @@ func (c *Clock) SetFrequency(frequency ptp.Rate) {
 func (c *Clock) Reset(loss Loss) {
 	if loss&LosesTime != 0 {
 		system := ptp.TimeOf(Epoch().Nanoseconds() + int64(c.region.now-utcOffset))
-		c.Step(system.Sub(c.Time()))
+		now := c.region.now
+		c.Step(system.Sub(c.reading(now, c.crystal.count(instant(now)))))
 	}
 	if loss&LosesRate != 0 {
 		c.adjust(0, 0)
@@ -178,7 +182,7 @@ func (c *Clock) adjust(step ptp.Span, frequency ptp.Rate) {
 }
 
 func (c *Clock) at(t ptp.Time) ptp.Time {
-	return c.reading(time.Duration(t.Nanoseconds()), c.crystal.count(t))
+	return c.shown(time.Duration(t.Nanoseconds()), c.crystal.count(t))
 }
 
 func (c *Clock) reading(t time.Duration, count ptp.Time) ptp.Time {
@@ -190,6 +194,11 @@ func (c *Clock) reading(t time.Duration, count ptp.Time) ptp.Time {
 	return s.reading.Add(count.Sub(s.count).Scale(s.frequency))
 }
 
+// shown is reading as it is seen from outside, where an Outage may hide it.
+func (c *Clock) shown(t time.Duration, count ptp.Time) ptp.Time {
+	return c.outage.show(t, c.reading(t, count))
+}
+
 // stamp returns the timestamp of true time t, which is latched on an edge of the crystal.
 func (c *Clock) stamp(t ptp.Time, wrongBy ptp.Span, random *rand.Rand) ptp.Time {
 	if c.crystal.Noise != 0 {
@@ -198,10 +207,10 @@ func (c *Clock) stamp(t ptp.Time, wrongBy ptp.Span, random *rand.Rand) ptp.Time 
 	count, when := c.crystal.count(t).Add(wrongBy), time.Duration(t.Nanoseconds())
 	tick := int64(c.crystal.Tick)
 	if tick == 0 {
-		return c.reading(when, count)
+		return c.shown(when, count)
 	}
 	edge := count.Nanoseconds() - count.Nanoseconds()%tick
-	return ptp.TimeOf(c.reading(when, ptp.TimeOf(edge)).Add(0.5).Nanoseconds())
+	return ptp.TimeOf(c.shown(when, ptp.TimeOf(edge)).Add(0.5).Nanoseconds())
 }
 
 func instant(t time.Duration) ptp.Time { return ptp.TimeOf(int64(t)) }

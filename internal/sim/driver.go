@@ -56,8 +56,8 @@ type Driver struct {
 	// Refusals is the chance that a change of rate is refused as busy.
 	Refusals float64
 
-	// OnLinkUp is what the clock loses when one of its links comes up.
-	OnLinkUp Loss
+	// OnLinkUp and OnLinkDown are what the clock loses when one of its links comes up, and goes down.
+	OnLinkUp, OnLinkDown Loss
 }
 
 // Rounding says which way a driver rounds a rate.

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"gptpd/internal/node"
+	"gptpd/internal/node/localclock"
 	"gptpd/ptp"
 	"gptpd/status"
 )
@@ -165,20 +166,35 @@ func (h *Host) Start() {
 	config.Seed += uint64(h.boot)
 	h.boot++
 	h.core, h.clockIDs = node.New(now, config, h.Saved), h.clockIDs[:0]
-	for i, c := range h.Clocks {
-		info := node.ClockInfo{
-			Name: fmt.Sprintf("/dev/ptp%d", i), Software: h.Stamps.Software,
-			Reading: h.firstReading(c), Frequency: c.reported, MaxFrequency: c.Driver.maxRate(),
-		}
-		if info.Software {
-			info.Name = "software"
-		}
-		h.clockIDs = append(h.clockIDs, h.core.AttachClock(now, info))
-		h.drain(now)
+	for range h.Clocks {
+		h.clockIDs = append(h.clockIDs, localclock.None)
+	}
+	for index := range h.Clocks {
+		h.attach(index)
 	}
 	for p := range h.ports {
 		h.linkChanged(node.PortID(p))
 	}
+}
+
+// attach opens a clock and hands it to the core. It fails if the clock has no device now.
+func (h *Host) attach(index int) bool {
+	c := h.Clocks[index]
+	if c.Outage() == Replaced {
+		return false
+	}
+	c.opened = c.device
+	info := node.ClockInfo{
+		Name: fmt.Sprintf("/dev/ptp%d", index+c.device*len(h.Clocks)), Software: h.Stamps.Software,
+		Reading: h.firstReading(c), Frequency: c.reported, MaxFrequency: c.Driver.maxRate(),
+	}
+	if info.Software {
+		info.Name = "software"
+	}
+	now := h.Mono()
+	h.clockIDs[index] = h.core.AttachClock(now, info)
+	h.drain(now)
+	return true
 }
 
 func (h *Host) linkChanged(p node.PortID) {
@@ -188,7 +204,9 @@ func (h *Host) linkChanged(p node.PortID) {
 	}
 	h.Do(func(core *node.Node, now ptp.Mono) {
 		link := node.Link{Clock: h.clockIDs[int(p)%len(h.Clocks)], TxType: h.Stamps.TxType}
-		if e := h.ports[p].end; e != nil && e.up {
+		if link.Clock == localclock.None {
+			link.Problem = "its clock is gone"
+		} else if e := h.ports[p].end; e != nil && e.up {
 			link.Up = true
 			link.Speed = e.cable.Rate
 			h.ports[p].stamper.off = false // the daemon makes the setting on link-up

@@ -86,10 +86,25 @@ type device struct {
 type Cable struct {
 	Link
 	ends [2]end
+	// unplugged is true while it is pulled out, and resets counts the NICs that keep its link down meanwhile.
+	unplugged bool
+	resets    int
 }
 
 // SetUp plugs the cable in or pulls it out. Both ends see that at once.
 func (c *Cable) SetUp(up bool) {
+	c.unplugged = !up
+	c.updateLink()
+}
+
+// hold changes the count of resets that keep the link down.
+func (c *Cable) hold(change int) {
+	c.resets += change
+	c.updateLink()
+}
+
+func (c *Cable) updateLink() {
+	up := !c.unplugged && c.resets == 0
 	if c.ends[0].up == up {
 		return
 	}
@@ -101,6 +116,8 @@ func (c *Cable) SetUp(up bool) {
 		if e := &c.ends[i]; e.host != nil {
 			if clock := e.host.clockOf(e.port); up {
 				clock.Reset(clock.Driver.OnLinkUp)
+			} else {
+				clock.Reset(clock.Driver.OnLinkDown)
 			}
 			e.host.linkChanged(e.port)
 		}
