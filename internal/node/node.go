@@ -147,7 +147,7 @@ func (n *Node) begin(now ptp.Mono) change {
 	n.warn(Stalled, NoPort, "the daemon got no CPU for at least %v; the clocks kept their frequency", late.Round(time.Millisecond))
 	// The neighbours may have been sending all along, so the stall does not count towards their timeouts.
 	for _, d := range n.domains {
-		d.PostponeTimeouts(late)
+		d.PostponeTimeouts(n.now, late)
 	}
 	return retime
 }

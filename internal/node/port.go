@@ -116,7 +116,11 @@ func (n *Node) configurePort(p *port) {
 	p.config = &n.config.Ports[p.id]
 	old := p.latency
 	p.portBehaviour = n.behaviourOf(p)
-	delayChange := (old.Ingress + old.Egress - p.latency.Ingress - p.latency.Egress) / 2
+	// A link that is down has no speed, which says nothing of the latencies that it was measured with.
+	var delayChange ptp.Span
+	if p.up() {
+		delayChange = (old.Ingress + old.Egress - p.latency.Ingress - p.latency.Egress) / 2
+	}
 
 	n.configureAuthentication(p)
 	p.egress.Configure(n.config.forEgress(p))

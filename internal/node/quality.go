@@ -93,7 +93,7 @@ func (p *port) findFlaw() flaw {
 		return noFlaw // The port's reason says more.
 	case often(t.missing, t.received):
 		return rxStampsMissing
-	case often(t.unusable, t.received):
+	case often(t.unusable, t.received+t.sent):
 		return stampsUnusable
 	case often(t.lost, t.sent):
 		return txStampsLost

@@ -222,3 +222,18 @@ func TestTheEstimateStandsInForAWrongSync(t *testing.T) {
 		t.Errorf("%+v went on %v wrong, as %+v", sample, wrongBy, followUp)
 	}
 }
+
+func TestStepsRemovedEndsAt254(t *testing.T) {
+	for steps, taken := range map[uint16]bool{254: true, 255: false, 256: false, 0xFFFF: false} {
+		b := newBridge()
+		msg := ptp.Message{
+			Header:   ptp.Header{Type: ptp.Announce, Source: neighbourOn(upstream)},
+			Announce: ptp.AnnounceBody{Grandmaster: ptp.Grandmaster{Priority1: 1, Identity: identity(9)}, StepsRemoved: steps},
+		}
+		b.Receive(b.now, upstream, &msg, ptp.Time{}, false)
+		b.elect()
+		if (b.Parent() == upstream) != taken {
+			t.Errorf("with stepsRemoved %d the parent is %d", steps, b.Parent())
+		}
+	}
+}

@@ -146,15 +146,18 @@ func (in *Instance) Abandon(index int) {
 	}
 }
 
-// PostponeTimeouts puts off the receipt timeouts, which ran while the daemon could not listen.
-func (in *Instance) PostponeTimeouts(by time.Duration) {
+// PostponeTimeouts puts off all that times a neighbour's silence, as the daemon could not listen for that long until now.
+func (in *Instance) PostponeTimeouts(now ptp.Mono, by time.Duration) {
+	began := now.Add(-by)
 	for i := range in.ports {
 		p := &in.ports[i]
-		if p.syncTimeoutAt != ptp.Never {
-			p.syncTimeoutAt = p.syncTimeoutAt.Add(by)
+		for _, end := range []*ptp.Mono{&p.syncTimeoutAt, &p.announceTimeoutAt, &p.withheld.until, &p.signaling.domainUntil, &p.signaling.capableUntil} {
+			if *end >= began && *end != ptp.Never {
+				*end = end.Add(by)
+			}
 		}
-		if p.announceTimeoutAt != ptp.Never {
-			p.announceTimeoutAt = p.announceTimeoutAt.Add(by)
+		for _, last := range []*ptp.Mono{&p.syncIn.pairedAt, &p.syncIn.senderHeard} {
+			*last = min(last.Add(by), now)
 		}
 	}
 }

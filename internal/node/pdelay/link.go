@@ -138,7 +138,10 @@ func (l *Link) Configure(now ptp.Mono, config Config, delayChange ptp.Span) {
 		l.timer.Reset(now, config.Interval)
 	}
 	l.config = config
-	l.meanLinkDelay.shift(delayChange)
+	// A delay that is left from an earlier link was corrected by the latencies of that one.
+	if l.meanLinkDelay.measured {
+		l.meanLinkDelay.shift(delayChange)
+	}
 	l.judge()
 }
 

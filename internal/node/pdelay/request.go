@@ -167,7 +167,7 @@ func (l *Link) conclude(now ptp.Mono) Result {
 	} else if x.hasResponse {
 		f.severalResponders = 0
 	}
-	if f.lostResponses == int(l.config.AllowedLostResponses)+1 && l.meanLinkDelay.samples > 0 {
+	if f.lostResponses > int(l.config.AllowedLostResponses) && l.meanLinkDelay.samples > 0 {
 		// Whoever answers next may be on another cable.
 		l.forgetMeasurements()
 	}
