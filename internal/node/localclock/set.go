@@ -100,8 +100,15 @@ type Set struct {
 // New returns a set with no clocks.
 func New(config Config, grid cadence.Grid) Set { return Set{config: config, grid: grid} }
 
-// Configure changes the settings.
-func (s *Set) Configure(config Config) { s.config = config }
+// Configure changes the settings. If steering starts or stops, the next Tick sees to it.
+func (s *Set) Configure(config Config) {
+	for _, c := range s.clocks {
+		if c != nil && config.Steer != s.config.Steer {
+			c.steering.due = 0
+		}
+	}
+	s.config = config
+}
 
 // Next returns the next event, if there is one.
 func (s *Set) Next() (Event, bool) {

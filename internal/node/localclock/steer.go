@@ -56,6 +56,9 @@ type steering struct {
 	// request is the frequency that the kernel holds, which is ours if written.
 	request ptp.Rate
 	written bool
+	// slewing is true if request has a slew on top of the rate that the target needs, which is unslewed.
+	slewing  bool
+	unslewed ptp.Rate
 	// offset is that at the last adjustment, and refusal why that failed.
 	offset  ptp.Span
 	refusal string
@@ -170,31 +173,39 @@ func (s *Set) steer(now ptp.Mono, c *clock, target *Target) {
 	case c.step.phase == finishing && !s.finished(now, c, offset, target):
 		horizon = min(horizon, finishHorizon)
 		c.steering.due = now.Add(horizon)
-		s.adjust(c, 0, slewed(rate, offset, horizon, s.finishRate(c)))
+		s.slew(c, rate, offset, horizon, s.finishRate(c))
 	case c.step.phase == finishing || c.steering.displaced:
 		// No slew may be left in force, as a grandmaster's clock is not steered from here on.
 		c.step.phase = idle
 		c.steering.displaced = false
 		s.adjust(c, 0, rate)
 	default:
-		s.adjust(c, 0, slewed(rate, offset, horizon, s.config.MaxSlew))
+		s.slew(c, rate, offset, horizon, s.config.MaxSlew)
 	}
 }
 
-// stopSteering leaves a clock alone, but not in the middle of a fast slew.
+// stopSteering leaves a clock alone, but not in the middle of a slew, which would go on for ever.
 func (s *Set) stopSteering(c *clock, target *Target) {
 	c.steering.due = ptp.Never
 	wasFinishing := c.step.phase == finishing
 	c.step.phase = idle
-	if wasFinishing && target.Own {
+	switch {
+	case !s.steerable(c):
+		c.steering.displaced = false
+		if c.steering.slewing {
+			s.adjust(c, 0, c.steering.unslewed)
+		}
+	case wasFinishing && target.Own:
 		s.coast(c, 0)
 	}
 }
 
-// slewed returns rate, changed by up to maxSlew so as to take out offset within horizon.
-func slewed(rate ptp.Rate, offset ptp.Span, horizon time.Duration, maxSlew ptp.Rate) ptp.Rate {
+// slew asks for rate, changed by up to maxSlew so as to take out offset within horizon.
+func (s *Set) slew(c *clock, rate ptp.Rate, offset ptp.Span, horizon time.Duration, maxSlew ptp.Rate) {
 	controller := servo.Controller{MaxSlew: maxSlew, MaxFrequency: 1}
-	return controller.Steer(offset, rate, horizon).Frequency
+	s.adjust(c, 0, controller.Steer(offset, rate, horizon).Frequency)
+	c.steering.slewing = true
+	c.steering.unslewed = rate
 }
 
 // beyondThreshold reports whether the step policy calls for a step.
@@ -220,6 +231,7 @@ func (s *Set) adjust(c *clock, step time.Duration, rate ptp.Rate) {
 	request := c.grain.model.requestFor(c.nominal.adjustmentFor(rate))
 	request = min(max(request, -c.info.MaxFrequency), c.info.MaxFrequency)
 	c.steering.adjusting = true
+	c.steering.slewing = false
 	s.tell(Event{Kind: Adjust, Clock: c.id, Adjustment: servo.Adjustment{Step: step, Frequency: request}})
 }
 
