@@ -91,9 +91,8 @@ func TestManualHasEveryKeyAndItsDefault(t *testing.T) {
 	manual := readFile(t, "docs/configuration.md")
 	keys := keysIn(manual, regexp.MustCompile("^#+ `\\[+([a-z_.]+)\\]"), regexp.MustCompile("^\\| `(\\w+)`( ↻)? \\| (?:`([^`]+)` \\|)?"))
 	expectEveryKey(t, keys)
-	restarts := regexp.MustCompile(`check\("([a-z_.]+)"`).FindAllStringSubmatch(readFile(t, "internal/config/restart.go"), -1)
 	for key, row := range keys {
-		if marked := row[0] != ""; marked != slices.ContainsFunc(restarts, func(m []string) bool { return m[1] == key || strings.HasPrefix(key, m[1]+".") }) {
+		if rule, _ := ruleFor(key); (row[0] != "") != (rule.effect != applied) {
 			t.Errorf("%s: the manual is wrong about whether it needs a restart", key)
 		}
 		name, ofPort := strings.CutPrefix(key, "port.")

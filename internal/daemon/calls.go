@@ -87,33 +87,6 @@ func (d *Daemon) Do(ctx context.Context, job func(now ptp.Mono, n *node.Node)) e
 	return d.loop.call(ctx, func() { job(phc.Monotonic(), d.loop.node) })
 }
 
-// Update changes the node's settings, unless the node refuses the result. change runs on the loop.
-func (d *Daemon) Update(ctx context.Context, change func(*node.Config)) error {
-	var refused error
-	if err := d.loop.call(ctx, func() { refused = d.loop.update(change) }); err != nil {
-		return err
-	}
-	return refused
-}
-
-func (l *loop) update(change func(*node.Config)) error {
-	next := l.config.Clone()
-	change(&next)
-	if err := next.Validate(); err != nil {
-		return err
-	}
-	if err := l.node.Reconfigure(phc.Monotonic(), next); err != nil {
-		return err
-	}
-	l.config = next
-	l.outputsDue = true
-	l.updates.Add(1)
-	if !next.Clock.Steer {
-		l.releaseClocks()
-	}
-	return nil
-}
-
 type snapshot struct {
 	*status.Snapshot
 	at      ptp.Mono

@@ -138,13 +138,16 @@ func (l *loop) finish(c *clock, j *job) {
 
 // restoreFrequency undoes a reset that the driver may have made.
 func (l *loop) restoreFrequency(c *clock) {
-	if c.hardware != nil {
-		l.restartOutputs(c)
+	if c.hardware == nil {
+		return
+	}
+	l.restartOutputs(c)
+	if l.config.Clock.Steer {
 		l.submit(c, job{kind: restoreJob})
 	}
 }
 
-// releaseClocks forgets what was written to the clocks, which are no longer steered.
+// releaseClocks forgets what was written to the clocks, as another program may steer them while steer is false.
 func (l *loop) releaseClocks() {
 	for _, c := range l.clocks {
 		if c.hardware != nil {

@@ -12,7 +12,6 @@ import (
 	"io"
 	"log/slog"
 	"os"
-	"strings"
 	"sync"
 	"sync/atomic"
 
@@ -93,7 +92,7 @@ func (d *Daemon) start(ctx context.Context, options Options) (err error) {
 	d.saver, saved = startSaver(path, d.log)
 	d.links = newLinks(d.settings, d.log)
 	d.services.systemClock = d.newSystemClock()
-	d.loop, err = newLoop(d.settings.Node.Clone(), saved, options.Crystal, d.log, outlets{
+	d.loop, err = newLoop(d.settings, saved, options.Crystal, d.log, outlets{
 		inspect: d.links.inspectLater, diagnose: d.diagnosis.hear, save: d.saver.pending.put, report: d.stateChanged,
 		review: func() { d.services.systemClock.Review() },
 		feed:   func() { d.notifier.feeds.put(struct{}{}) }, feedEvery: d.notifier.feedEvery,
@@ -175,45 +174,4 @@ func (d *Daemon) end(stop func()) {
 	d.links.close()
 	d.saver.close()
 	d.flushLog()
-}
-
-// Reload applies the config that load gives, as far as it can without a restart. It logs the outcome.
-func (d *Daemon) Reload(ctx context.Context, load func() (*config.Config, error)) {
-	d.notifier.reloading()
-	defer d.notifier.send(systemd.SdNotifyReady)
-	next, err := load()
-	if err != nil {
-		d.log.Error("the config was not reloaded, and the old one stays", "error", err)
-		return
-	}
-	restart := strings.Join(config.RestartKeys(d.settings, next), ", ")
-	err = d.Update(ctx, func(running *node.Config) { *running = reloaded(*running, next.Node.Clone()) })
-	switch {
-	case err != nil && restart != "":
-		d.log.Error("the config was not reloaded, and the old one stays, as some keys need a restart", "keys", restart)
-		return
-	case err != nil:
-		d.log.Error("the config was not reloaded, and the old one stays", "error", err)
-		return
-	case restart != "":
-		d.log.Warn("the config was reloaded, except for keys that need a restart", "keys", restart)
-	default:
-		d.log.Info("the config was reloaded")
-	}
-	d.level.Set(next.LogLevel)
-	_ = d.loop.call(ctx, func() { d.loop.syncLog.setInterval(d.loop.now, next.SummaryInterval) }) // it fails only if the daemon is stopping
-}
-
-// reloaded returns next with the settings that are tied to the running daemon's sockets and services.
-func reloaded(running, next node.Config) node.Config {
-	next.Identity = running.Identity
-	next.Seed = running.Seed
-	next.Clock.Watch = running.Clock.Watch
-	next.PulseInputs = running.PulseInputs
-	for i := range min(len(running.Ports), len(next.Ports)) {
-		if lead := running.Ports[i].LaunchLead; (lead == 0) != (next.Ports[i].LaunchLead == 0) {
-			next.Ports[i].LaunchLead = lead
-		}
-	}
-	return next
 }

@@ -41,7 +41,7 @@ const (
 	adjustJob
 	// restoreJob writes the frequency again, after a reset by the driver that reading the frequency would not show.
 	restoreJob
-	// releaseJob notes that the clock is no longer ours to steer.
+	// releaseJob notes that the clock is not ours to steer, or was not until now.
 	releaseJob
 )
 

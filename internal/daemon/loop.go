@@ -7,6 +7,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"gptpd/internal/config"
 	"gptpd/internal/linux/nic"
 	"gptpd/internal/node"
 	"gptpd/phc"
@@ -24,6 +25,8 @@ const reviewEvery = 30 * time.Second
 type loop struct {
 	node   *node.Node
 	config node.Config
+	// loaded is the last config that was loaded, less the changes that wait for a restart. For the node's part, config is in force.
+	loaded *config.Config
 	saved  node.Saved
 	// anonymous is true until an interface has lent the node its address.
 	anonymous bool
@@ -73,14 +76,14 @@ type outlets struct {
 	feedEvery time.Duration
 }
 
-func newLoop(config node.Config, saved node.Saved, crystal Crystal, log *slog.Logger, out outlets) (*loop, error) {
+func newLoop(settings *config.Config, saved node.Saved, crystal Crystal, log *slog.Logger, out outlets) (*loop, error) {
 	poller, err := newPoller()
 	if err != nil {
 		return nil, err
 	}
 	l := &loop{
-		config: config, saved: saved, crystal: crystal, log: log, outlets: out, poller: poller,
-		anonymous: config.Identity == ptp.ClockIdentity{}, ports: make([]port, len(config.Ports)),
+		config: settings.Node.Clone(), loaded: settings, saved: saved, crystal: crystal, log: log, outlets: out, poller: poller,
+		anonymous: settings.Node.Identity == ptp.ClockIdentity{}, ports: make([]port, len(settings.Node.Ports)),
 		now: phc.Monotonic(), resumeAt: ptp.Never, saveAt: ptp.Never, feedAt: ptp.Never,
 		calls: make(chan *call, maxCalls), stopped: make(chan struct{}),
 	}

@@ -59,26 +59,6 @@ func (d *Daemon) newSystemClock() *sysclock.Keeper {
 	})
 }
 
-// nodeConfig returns the settings in force. An update replaces them whole, so the caller may read them at leisure.
-func (d *Daemon) nodeConfig(ctx context.Context) (config node.Config, err error) {
-	err = d.loop.call(ctx, func() { config = d.loop.config })
-	return config, err
-}
-
-// showSettings describes what is in force: the settings of the start, but for those that have been changed since.
-func (d *Daemon) showSettings(ctx context.Context) (string, error) {
-	inForce := *d.settings
-	inForce.LogLevel = d.level.Level()
-	err := d.loop.call(ctx, func() {
-		inForce.Node = d.loop.config
-		inForce.SummaryInterval = d.loop.syncLog.interval
-	})
-	if err != nil {
-		return "", err
-	}
-	return inForce.Show(), nil
-}
-
 func (s *services) stop() {
 	if s.cancel != nil {
 		s.cancel()
