@@ -67,6 +67,7 @@ type clock struct {
 	info     Info
 	step     step
 	readings readings
+	quiet    Quiet
 	nominal  nominal
 	grain    grain
 }

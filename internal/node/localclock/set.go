@@ -210,10 +210,7 @@ func (s *Set) Tick(now ptp.Mono, target *Target) {
 		if c == nil {
 			continue
 		}
-		if now >= c.nextRead {
-			s.scheduleRead(now, c)
-			s.read(now, c)
-		}
+		s.readWhenDue(now, c)
 		if now >= c.steering.due {
 			s.steer(now, c, target)
 		}
