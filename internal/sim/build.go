@@ -79,7 +79,7 @@ func (b *builder) addNode(n Node) error {
 	h := &Host{
 		Name: n.Name, Stamps: n.Stamps, Timing: n.Timing,
 		region: &b.main, index: int32(len(b.Hosts)), config: n.Config, wakeAt: never,
-		tagged: n.Tagged,
+		tagged: n.Tagged, otherMake: n.Make,
 	}
 	h.seed(b.Sim)
 	h.device = &device{name: n.Name, host: h}
@@ -103,6 +103,10 @@ func (b *builder) addNode(n Node) error {
 		n.Crystals = []Crystal{crystal}
 		h.Stamps.TxType = node.TwoStep
 		h.Stamps.RxHold = 0
+	}
+	if n.Make != nil {
+		n.Crystals = n.Crystals[:1]
+		h.Stamps.TxType = node.TwoStep
 	}
 	for _, c := range n.Crystals {
 		h.Clocks = append(h.Clocks, newClock(b.Sim, c))

@@ -45,7 +45,7 @@ type oscillator struct {
 func (o *oscillator) start(s *Sim, c Crystal) {
 	o.Crystal, o.step = c, time.Minute
 	o.seed(s)
-	if c.Swing != 0 || c.Wander != 0 || c.Jitter != 0 || c.Flicker != 0 {
+	if c.Swing != 0 || c.Wander != 0 || c.Jitter != 0 || c.Flicker != 0 || c.Ramp != NoRamp {
 		o.step = 50 * time.Millisecond
 	}
 	if c.Flicker != 0 {
@@ -65,6 +65,9 @@ func (o *oscillator) frequency(t time.Duration) ptp.Rate {
 	if o.Swing != 0 && o.SwingPeriod > 0 {
 		turn := float64(t%o.SwingPeriod)/float64(o.SwingPeriod) + o.SwingPhase
 		rate += o.Swing * ptp.Rate(math.Sin(2*math.Pi*turn))
+	}
+	if o.Ramp != NoRamp {
+		rate += thermalError(o.Ramp.temperature(t + share(heatCycle, o.SwingPhase)))
 	}
 	return min(max(rate, -maxError), maxError)
 }

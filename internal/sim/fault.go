@@ -10,7 +10,9 @@ import (
 
 // Crash kills the daemon. Its links stay up and its clocks run on.
 func (h *Host) Crash() {
-	h.core, h.stalledUntil = nil, 0
+	h.core = nil
+	h.boundary = nil
+	h.stalledUntil = 0
 	for h.held.length > 0 {
 		h.region.release(h.held.pop())
 	}

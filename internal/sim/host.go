@@ -55,6 +55,9 @@ type Host struct {
 	Receiver *Receiver
 	device   *device
 	config   node.Config
+	// otherMake is nil for the protocol core. If it is not, boundary takes the place of core.
+	otherMake *BoundaryClock
+	boundary  *boundaryClock
 }
 
 type port struct {
@@ -65,6 +68,8 @@ type port struct {
 	stamper                   stamper
 	lie                       lie
 }
+
+func (p *port) up() bool { return p.end != nil && p.end.up }
 
 func (h *Host) addPort(config node.PortConfig) {
 	h.config.Ports, h.ports = append(h.config.Ports, config), append(h.ports, port{})
@@ -97,7 +102,7 @@ func (h *Host) Cable(p node.PortID) *Cable {
 }
 
 // Running reports whether the daemon is up.
-func (h *Host) Running() bool { return h.core != nil }
+func (h *Host) Running() bool { return h.core != nil || h.boundary != nil }
 
 // Time returns the exact reading of the first clock.
 func (h *Host) Time() ptp.Time { return h.Clocks[0].Time() }
@@ -105,7 +110,7 @@ func (h *Host) Time() ptp.Time { return h.Clocks[0].Time() }
 // Offset returns the true error of the first clock against that of another host.
 func (h *Host) Offset(from *Host) ptp.Span { return h.Time().Sub(from.Time()) }
 
-// State returns the node's state, or Freerun while the daemon is down.
+// State returns the node's state, or Freerun while the daemon is down or is of another make.
 func (h *Host) State() status.State {
 	if h.core == nil {
 		return status.Freerun
@@ -158,10 +163,15 @@ func (h *Host) until(now, then ptp.Mono) ptp.Span {
 
 // Start starts the daemon, if it is down, on the clocks as they are.
 func (h *Host) Start() {
-	if h.core != nil {
+	if h.Running() {
 		return
 	}
 	now := h.Mono()
+	if h.otherMake != nil {
+		h.boot++
+		startBoundaryClock(h, now)
+		return
+	}
 	config := h.Config()
 	config.Seed += uint64(h.boot)
 	h.boot++
@@ -201,6 +211,9 @@ func (h *Host) linkChanged(p node.PortID) {
 	if h.region.now < h.stalledUntil {
 		h.region.sim.At(h.stalledUntil, func() { h.linkChanged(p) })
 		return
+	}
+	if h.boundary != nil {
+		h.boundary.linkChanged(h.Mono(), p)
 	}
 	h.Do(func(core *node.Node, now ptp.Mono) {
 		link := node.Link{Clock: h.clockIDs[int(p)%len(h.Clocks)], TxType: h.Stamps.TxType}
@@ -272,14 +285,16 @@ func (h *Host) wake() {
 	for h.held.length > 0 {
 		h.deliver(h.held.pop())
 	}
-	if h.core == nil {
+	if !h.Running() {
 		return
 	}
-	now := h.Mono()
-	if now < h.deadline {
+	switch now := h.Mono(); {
+	case now < h.deadline:
 		h.arm(now)
-		return
+	case h.boundary != nil:
+		h.boundary.tick(now)
+	default:
+		h.core.Tick(now)
+		h.drain(now)
 	}
-	h.core.Tick(now)
-	h.drain(now)
 }

@@ -39,6 +39,8 @@ type Node struct {
 	Tagged bool
 	// Off keeps the daemon from starting until Host.Start.
 	Off bool
+	// Make, if not nil, runs a bridge of another make in place of the protocol core.
+	Make *BoundaryClock
 }
 
 // Crystal describes an oscillator and the clock that counts it.
@@ -52,6 +54,9 @@ type Crystal struct {
 	Swing       ptp.Rate
 	SwingPeriod time.Duration
 	SwingPhase  float64
+	// Ramp adds the error of a crystal that is taken from -40 to 85 degrees Celsius and back, over and over.
+	// That cycle starts at SwingPhase too.
+	Ramp Ramp
 	// Wander is the standard deviation of the frequency's random walk over one second.
 	Wander ptp.Rate
 	// Jitter is the standard deviation of a frequency error that is drawn afresh every 50 ms.

@@ -10,7 +10,7 @@ func (h *Host) processing() ptp.Span { return about(&h.random, h.Timing.MeanProc
 
 func (h *Host) send(now ptp.Mono, a *node.Action) {
 	r, p := h.region, &h.ports[a.Port]
-	if p.end == nil || !p.end.up {
+	if !p.up() {
 		h.core.SendFailed(now, a.Port)
 		return
 	}
@@ -108,6 +108,8 @@ func (h *Host) deliver(f *frame) {
 			h.receive(now, f)
 		}
 		h.drain(now)
+	} else if h.boundary != nil && (!f.echo || f.boot == h.boot) {
+		h.boundary.deliver(h.Mono(), f)
 	}
 	h.region.release(f)
 }
