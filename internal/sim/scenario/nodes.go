@@ -132,6 +132,10 @@ func (c *crystal) read(t *table) {
 	tomlfile.Get(t, "drift", &c.Drift, tomlfile.Drift(-most, most))
 	tomlfile.Get(t, "swing", &c.Swing, size)
 	tomlfile.Get(t, "swing_period", &c.SwingPeriod, tomlfile.Duration(time.Second, MaxDuration))
+	var ramp string
+	if tomlfile.Get(t, "heat_cycle", &ramp, tomlfile.Enum("none", "half-sine", "quarter-sine")) {
+		c.Ramp = map[string]sim.Ramp{"half-sine": sim.HalfSine, "quarter-sine": sim.QuarterSine}[ramp]
+	}
 	tomlfile.Get(t, "wander", &c.Wander, size)
 	tomlfile.Get(t, "jitter", &c.Jitter, size)
 	tomlfile.Get(t, "flicker", &c.Flicker, size)
