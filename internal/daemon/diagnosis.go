@@ -3,12 +3,14 @@ package daemon
 import (
 	"context"
 	"log/slog"
-	"strings"
+	"slices"
 	"sync"
 	"time"
 
 	"gptpd/internal/doctor"
 	"gptpd/internal/node"
+	"gptpd/internal/node/diagnose"
+	"gptpd/ptp"
 	"gptpd/status"
 )
 
@@ -28,19 +30,10 @@ type diagnosis struct {
 	wanted latest[struct{}]
 	// trusting is true if the profile lets a transmitter work without answers, so that no reason shows their lack.
 	trusting bool
-	mu       sync.Mutex
-	// causes is by interface.
-	causes map[string]cause
-}
-
-// cause is what doctor found behind one reason.
-type cause struct {
-	reasonCode, text string
-	certain          bool
 }
 
 func newDiagnosis(profile node.Profile) *diagnosis {
-	return &diagnosis{wanted: newLatest[struct{}](), trusting: profile == node.Automotive, causes: map[string]cause{}}
+	return &diagnosis{wanted: newLatest[struct{}](), trusting: profile == node.Automotive}
 }
 
 // hear is told of each change of a port's role or reason. It does not block.
@@ -54,6 +47,7 @@ func (g *diagnosis) hear(reasonCode string) {
 func (d *Daemon) diagnose(ctx context.Context) {
 	var due <-chan time.Time
 	wait := firstReview
+	causes := make([]diagnose.Cause, len(d.settings.Node.Ports))
 	for {
 		select {
 		case <-ctx.Done():
@@ -65,7 +59,7 @@ func (d *Daemon) diagnose(ctx context.Context) {
 			}
 		case <-due:
 			due = nil
-			if d.examinePorts(ctx) {
+			if d.examinePorts(ctx, causes) {
 				wait = min(max(2*wait, firstReview), lastReview)
 				due = time.After(wait)
 			}
@@ -73,8 +67,8 @@ func (d *Daemon) diagnose(ctx context.Context) {
 	}
 }
 
-// examinePorts reports whether any port needed it.
-func (d *Daemon) examinePorts(ctx context.Context) bool {
+// examinePorts brings each port's cause up to date, and reports whether any port needed it.
+func (d *Daemon) examinePorts(ctx context.Context, causes []diagnose.Cause) bool {
 	s, err := d.Snapshot(ctx)
 	if err != nil {
 		return true
@@ -83,27 +77,39 @@ func (d *Daemon) examinePorts(ctx context.Context) bool {
 	needed := false
 	for i := range s.Ports {
 		p := &s.Ports[i]
-		found := cause{reasonCode: p.ReasonCode}
+		code := diagnose.Code(p.ReasonCode)
 		if unheeded(p) {
-			found.reasonCode = doctor.Unheard
+			code = diagnose.Unheard
 		}
-		if !doctor.MayExplain(found.reasonCode) {
-			d.diagnosis.record(p.Interface, cause{})
+		if !doctor.MayExplain(string(code)) {
+			causes[i] = diagnose.Cause{}
 			continue
 		}
 		needed = true
-		examiners.Go(func() {
-			found.text, found.certain = doctor.Cause(ctx, p.Interface, found.reasonCode, listenTime)
-			if found.reasonCode == doctor.Unheard && !found.certain {
-				found.text = "" // a receiver is free to be silent
-			}
-			if d.diagnosis.record(p.Interface, found) && found.text != "" {
-				logAt(d.log, slog.LevelWarn, found.text, []slog.Attr{slog.String("interface", p.Interface), slog.String("event", "cause")})
-			}
-		})
+		examiners.Go(func() { d.examinePort(ctx, p.Interface, code, &causes[i]) })
 	}
 	examiners.Wait()
-	return needed
+	found := slices.Clone(causes)
+	err = d.Do(ctx, func(_ ptp.Mono, n *node.Node) {
+		for port, cause := range found {
+			n.SetCause(node.PortID(port), cause)
+		}
+	})
+	return needed || err != nil
+}
+
+// examinePort replaces a port's known cause, and logs the new one if that is news.
+func (d *Daemon) examinePort(ctx context.Context, iface string, code diagnose.Code, known *diagnose.Cause) {
+	found := diagnose.Cause{Code: code}
+	found.Text, found.Certain = doctor.Cause(ctx, iface, string(code), listenTime)
+	if code == diagnose.Unheard && !found.Certain {
+		// A receiver is free to be silent.
+		found = diagnose.Cause{}
+	}
+	if found.Text != "" && found.Text != known.Text {
+		logAt(d.log, slog.LevelWarn, found.Text, []slog.Attr{slog.String("interface", iface), slog.String("event", "cause")})
+	}
+	*known = found
 }
 
 // unheeded reports whether a port transmits with no complaint, and hears nobody.
@@ -111,52 +117,5 @@ func unheeded(p *status.Port) bool {
 	return p.ReasonCode == "" && p.Role == status.Transmitter && !p.Shared && len(p.Neighbours) == 0
 }
 
-// record reports whether the cause is news.
-func (g *diagnosis) record(iface string, found cause) bool {
-	g.mu.Lock()
-	defer g.mu.Unlock()
-	old := g.causes[iface]
-	g.causes[iface] = found
-	return found.text != old.text
-}
-
-// report puts the causes that were found in the place of the node's guesses.
-func (g *diagnosis) report(s *status.Snapshot) {
-	g.mu.Lock()
-	defer g.mu.Unlock()
-	for i := range s.Ports {
-		p := &s.Ports[i]
-		if found := g.causes[p.Interface]; found.reasonCode == doctor.Unheard && !unheeded(p) {
-			delete(g.causes, p.Interface)
-		}
-		g.reportPort(&p.PortState, &s.Reason)
-	}
-	for i := range s.Domains {
-		d := &s.Domains[i]
-		for j := range d.Ports {
-			g.reportPort(&d.Ports[j], &d.Reason)
-		}
-	}
-}
-
-// reportPort also rewords whole, if that quotes the port's reason.
-func (g *diagnosis) reportPort(p *status.PortState, whole *string) {
-	found := g.causes[p.Interface]
-	if found.text != "" && found.reasonCode == doctor.Unheard && p.ReasonCode == "" {
-		p.ReasonCode = doctor.Unheard
-		p.Reason = "no gPTP is heard from the neighbour"
-	}
-	if found.text == "" || found.reasonCode != p.ReasonCode {
-		return
-	}
-	quoted := *whole == p.Interface+": "+p.Reason
-	if found.certain {
-		symptom, _, _ := strings.Cut(p.Reason, "; ")
-		p.Reason = symptom + ": " + found.text
-	} else {
-		p.Reason += "; note that " + found.text
-	}
-	if quoted {
-		*whole = p.Interface + ": " + p.Reason
-	}
-}
+// report has nothing to add, as the node now words the causes.
+func (g *diagnosis) report(*status.Snapshot) {}

@@ -43,29 +43,13 @@ func (n *Node) alarms() []status.Alarm {
 	return append(alarms, n.pulseAlarms()...)
 }
 
-// reportAlarms tells of each alarm that has been raised or has ended, so that none stands with nothing in the log.
+// reportAlarms tells of each alarm that has been raised or has ended.
 func (n *Node) reportAlarms() {
-	told := n.report.alarms
-	n.report.alarms = n.alarms()
-	for _, alarm := range n.report.alarms {
-		// The text of one alarm may change as it stands, so it is the count by name that shows another.
-		if countNamed(n.report.alarms, alarm.Name) > countNamed(told, alarm.Name) && !slices.Contains(told, alarm) {
-			n.warn(AlarmChanged, NoPort, "alarm %s: %s", alarm.Name, alarm.Text)
-		}
+	raised, ended := n.report.alarms.Update(n.alarms())
+	for _, alarm := range raised {
+		n.warn(AlarmChanged, NoPort, "alarm %s: %s", alarm.Name, alarm.Text)
 	}
-	for i, alarm := range told {
-		if countNamed(n.report.alarms, alarm.Name) == 0 && countNamed(told[:i], alarm.Name) == 0 {
-			n.notify(Notice{Kind: AlarmChanged, Port: NoPort, Text: "alarm " + alarm.Name + " has ended"})
-		}
+	for _, name := range ended {
+		n.inform(AlarmChanged, NoPort, "alarm %s has ended", name)
 	}
-}
-
-func countNamed(alarms []status.Alarm, name string) int {
-	count := 0
-	for _, alarm := range alarms {
-		if alarm.Name == name {
-			count++
-		}
-	}
-	return count
 }

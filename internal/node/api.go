@@ -6,9 +6,10 @@
 // calls Tick when Deadline comes. It hands in waiting frames and timestamps
 // before it calls Tick. A Node is not safe for concurrent use.
 //
-// The protocol's state is in five leaf packages, none of which knows another:
-// egress, pdelay, instance, timebase and localclock. Node only routes values
-// among them, and puts what they report into words.
+// The protocol's state is in leaf packages, none of which knows another: egress,
+// pdelay, instance, timebase, localclock, nodestate and diagnose, and for the
+// nodes that use them pps and ieee1588. Node routes values among them, and
+// remembers what it has told the user so that it tells only of changes.
 package node
 
 import (

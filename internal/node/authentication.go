@@ -1,35 +1,20 @@
 package node
 
 import (
-	"fmt"
-
 	"gptpd/internal/node/auth"
+	"gptpd/internal/node/diagnose"
 	"gptpd/internal/node/drop"
 	"gptpd/ptp"
 	"gptpd/status"
 )
 
-// This file checks what an authenticated port receives, and words the result. Signing is egress's.
-
-const (
-	reasonUnsigned   reasonCode = "auth_unsigned"
-	reasonUnknownKey reasonCode = "auth_unknown_key"
-	reasonAltered    reasonCode = "auth_altered"
-	reasonReplayed   reasonCode = "auth_replayed"
-	reasonAuthNeeded reasonCode = "auth_needed"
-	reasonAuthNIC    reasonCode = "auth_one_step"
-)
+// This file checks what an authenticated port receives. Signing is egress's.
 
 // authentication is the state of a port that has an association.
 type authentication struct {
 	*auth.Port
-	// authentic counts while frames pass, and refused while some do not.
-	authentic, refused sign
-	receivedKeyID      auth.KeyID
-	// These describe the last frame that was refused.
-	refusal     auth.Result
-	refusedFrom ptp.MAC
-	refusedAt   ptp.Mono
+	seen          diagnose.Authentication
+	receivedKeyID auth.KeyID
 }
 
 // configureAuthentication turns a port's authentication on or off, or changes its keys.
@@ -38,7 +23,7 @@ func (n *Node) configureAuthentication(p *port) {
 	case config.Association == nil:
 		p.auth = nil
 	case p.auth == nil:
-		p.auth = &authentication{Port: auth.NewPort(p.identity, config), authentic: sign(n.now), refused: sign(n.now)}
+		p.auth = &authentication{Port: auth.NewPort(p.identity, config), seen: diagnose.NewAuthentication(n.now)}
 	default:
 		p.auth.Configure(config)
 	}
@@ -61,21 +46,18 @@ func (n *Node) authenticate(p *port, frame *Frame) (bool, change) {
 	result := a.Check(n.now, frame.Payload)
 	if result.Verdict == auth.Authentic {
 		a.receivedKeyID = result.KeyID
-		return true, a.authentic.note(n.now)
+		return true, reelectIf(a.seen.Pass(n.now))
 	}
 	reason := dropReasonOf(result.Verdict)
 	p.counters.dropped.Add(reason)
 	if reason == drop.Malformed {
 		return false, 0
 	}
-	a.refusal = result
-	a.refusedFrom = frame.Source
-	a.refusedAt = n.now
-	// A port that hears nothing authentic tells of it in its reason instead.
-	if !a.refused.counts(n.now) && a.authentic.counts(n.now) {
-		n.warn(FramesRefused, p.id, "%s", p.explainRefusal())
+	isNew, alone := a.seen.Refuse(diagnose.Refusal{Result: result, At: n.now, From: frame.Source, OwnSPP: p.config.Auth.Association.SPP})
+	if alone {
+		n.warn(FramesRefused, p.id, "%v", a.seen.LastRefusal())
 	}
-	return false, a.refused.note(n.now)
+	return false, reelectIf(isNew)
 }
 
 func dropReasonOf(verdict auth.Verdict) drop.Reason {
@@ -93,61 +75,18 @@ func dropReasonOf(verdict auth.Verdict) drop.Reason {
 	}
 }
 
-// authReason says why authentication keeps a port from working.
-func (n *Node) authReason(p *port) reasonCode {
-	a := p.auth
-	switch {
-	case a == nil:
-		return reasonNone
-	case p.state.TxType != TwoStep:
-		return reasonAuthNIC
-	case !a.refused.counts(n.now) || a.authentic.counts(n.now):
-		return reasonNone
-	}
-	switch dropReasonOf(a.refusal.Verdict) {
-	case drop.Unsigned:
-		return reasonUnsigned
-	case drop.UnknownKey:
-		return reasonUnknownKey
-	case drop.Altered:
-		return reasonAltered
-	default:
-		return reasonReplayed
-	}
-}
-
-// explainRefusal says what was wrong with the last frame that was refused, and what to change.
-func (p *port) explainRefusal() string {
-	from := p.auth.refusedFrom
-	refusal := p.auth.refusal
-	spp := p.config.Auth.Association.SPP
-	switch refusal.Verdict {
-	case auth.Unsigned:
-		return fmt.Sprintf("a frame from %v is unsigned; give that device the keys of spp %d, or set spp = \"off\" on this port", from, spp)
-	case auth.OtherSPP:
-		return fmt.Sprintf("a frame from %v is signed under spp %d, and this port has spp %d", from, refusal.SPP, spp)
-	case auth.UnknownKey:
-		return fmt.Sprintf("a frame from %v is signed with key %d, which spp %d lacks here; add it to the key file and reload", from, refusal.KeyID, spp)
-	case auth.Altered:
-		return fmt.Sprintf("a frame from %v has a wrong ICV: it was altered, or key %d or allow_mutable differs between the two key files", from, refusal.KeyID)
-	case auth.Replayed:
-		return fmt.Sprintf("a frame from %v is out of sequence: it was replayed, or its sender has just restarted", from)
-	default:
-		return ""
-	}
-}
-
 // describeAuthentication completes the status of a port that has an association.
 func (n *Node) describeAuthentication(p *port, s *status.Port) {
 	config := &p.config.Auth
 	described := &status.Authentication{
-		SPP: uint8(config.Association.SPP), KeyID: uint32(config.KeyID), ReceivedKeyID: uint32(p.auth.receivedKeyID), LastRefusal: p.explainRefusal(),
+		SPP: uint8(config.Association.SPP), KeyID: uint32(config.KeyID), ReceivedKeyID: uint32(p.auth.receivedKeyID),
+		LastRefusal: p.auth.seen.LastRefusal().String(),
 	}
 	for _, key := range config.Association.Keys {
 		described.KeyIDs = append(described.KeyIDs, uint32(key.ID))
 	}
 	if described.LastRefusal != "" {
-		described.RefusedAgo = ptp.SpanOf(n.now.Sub(p.auth.refusedAt))
+		described.RefusedAgo = ptp.SpanOf(n.now.Sub(p.auth.seen.RefusedAt()))
 	}
 	s.Authentication = described
 	p.counters.dropped.Include(s.Dropped, drop.Unsigned, drop.UnknownKey, drop.Altered, drop.Replayed)

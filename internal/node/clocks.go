@@ -3,7 +3,6 @@ package node
 import (
 	"gptpd/internal/node/localclock"
 	"gptpd/ptp"
-	"gptpd/status"
 )
 
 // This file routes between the driver and localclock.
@@ -86,9 +85,7 @@ func (n *Node) slip(deviation ptp.Span) {
 	for _, d := range n.domains {
 		d.Slip(deviation)
 	}
-	if n.reference.estimate != nil {
-		n.reference.estimate.Loosen(deviation)
-	}
+	n.reference.Slip(deviation)
 	n.pulses.slip(deviation)
 	n.timeBase.Slip(deviation)
 }
@@ -165,13 +162,7 @@ func (n *Node) primaryAdjusted(stepped bool) change {
 		}
 	}
 	n.timeBase.ClockAdjusted(&clock)
-	wasInStep := n.report.inStep
-	n.checkInStep()
-	if n.report.inStep == wasInStep && n.report.state == status.Locked {
-		return 0
-	}
-	n.reportState()
-	return retime
+	return n.clockAdjusted()
 }
 
 func (n *Node) tickClocks() change {

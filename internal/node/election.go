@@ -4,6 +4,7 @@ import (
 	"gptpd/bmca"
 	"gptpd/internal/node/instance"
 	"gptpd/internal/node/localclock"
+	"gptpd/internal/node/settings"
 	"gptpd/internal/node/timebase"
 	"gptpd/ptp"
 )
@@ -35,7 +36,7 @@ func (n *Node) elect() {
 		}
 	}
 	n.reportPulses()
-	n.reportState()
+	n.updateState()
 }
 
 func (n *Node) electIn(d *domain) change {
@@ -68,7 +69,7 @@ func (n *Node) candidacy(d *domain) instance.Candidacy {
 	if n.unfit() || !n.timeBase.MayServe(n.now, d.index) {
 		return candidacy
 	}
-	candidacy.LastResort = n.config.servesOwnTime() && d.index == 0 && n.uptime() >= ownTimeAfter && n.timeBase.View().State == timebase.Own
+	candidacy.LastResort = n.config.ServesOwnTime() && d.index == 0 && n.uptime() >= settings.OwnTimeAfter && n.timeBase.View().State == timebase.Own
 	config := &n.config.Domains[d.index]
 	own := ptp.Grandmaster{Priority1: config.Priority1, Quality: n.config.Clock.Quality, Priority2: config.Priority2, Identity: n.config.Identity}
 	if own.Priority1 == bmca.NeverLeads {

@@ -101,8 +101,8 @@ func (s *forecastSpan) line(mapping *servo.Mapping, bias ptp.Span, f *Forecast) 
 func (n *Node) forecastNode(view *timebase.View, span *forecastSpan) Forecast {
 	d := n.domains[view.Domain]
 	f := Forecast{
-		Bounded: view.State != timebase.Own || n.report.state == status.Grandmaster,
-		State:   n.report.state, Domain: d.Number(), Timescale: n.timeBase.Timescale(),
+		Bounded: view.State != timebase.Own || n.State() == status.Grandmaster,
+		State:   n.State(), Domain: d.Number(), Timescale: n.timeBase.Timescale(),
 	}
 	if d.GMPresent() {
 		f.Grandmaster = d.Best().Grandmaster.Identity

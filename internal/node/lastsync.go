@@ -29,3 +29,12 @@ func (n *Node) LastSync(index int) (SyncReport, bool) {
 		Frequency: n.clocks.State(n.now).Frequency,
 	}, true
 }
+
+// Samples counts the accepted Syncs of all domains. It is cheap.
+func (n *Node) Samples() uint64 {
+	var sum uint64
+	for _, d := range n.domains {
+		sum += d.Samples()
+	}
+	return sum
+}

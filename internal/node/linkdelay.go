@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"gptpd/internal/node/egress"
+	"gptpd/internal/node/histogram"
 	"gptpd/internal/node/pdelay"
 	"gptpd/ptp"
 )
@@ -116,7 +117,7 @@ func sharedParent(p *port, d *domain, room *pdelay.Parent) *pdelay.Parent {
 func (n *Node) useExchange(p *port, d *domain, result pdelay.Result) change {
 	p.counters.dropped.Add(result.Drop)
 	if result.InSlot {
-		p.counters.slotLateness.add(&delayBounds, result.SlotLateness)
+		p.counters.slotLateness.Add(&histogram.Delays, result.SlotLateness)
 	}
 	c := reelectIf(result.VerdictChanged)
 	if !result.Measured {
@@ -177,7 +178,7 @@ func (n *Node) hearDomains(p *port, named *domain, request *ptp.Message) change 
 
 // finishResponse sends the follow-up to a Pdelay_Resp that left at t3.
 func (n *Node) finishResponse(p *port, response *ptp.Message, request egress.Request, t3 ptp.Time) {
-	p.counters.turnaround.add(&delayBounds, t3.Sub(request.Receipt))
+	p.counters.turnaround.Add(&histogram.Delays, t3.Sub(request.Receipt))
 	followUp := pdelay.ResponseFollowUp(response, request.Receipt, t3, request.Correction)
 	n.addCommonFlags(&followUp)
 	n.send(p, &followUp)

@@ -12,7 +12,7 @@ func (n *Node) reportLoss(d *domain, loss *instance.Loss) {
 	var evidence string
 	switch loss.Cause {
 	case instance.PortDisabled:
-		evidence = "the link to it has failed: " + n.explain(p, d, n.portReason(p, d))
+		evidence = "the link to it has failed: " + n.explain(p, d, n.portReason(p, d)).String()
 	case instance.SyncReceiptTimeout:
 		evidence = fmt.Sprintf("no complete Sync came from %v for %d intervals (sync_timeout)", loss.Parent, p.config.SyncTimeout)
 	case instance.AnnounceReceiptTimeout:

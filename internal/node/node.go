@@ -6,8 +6,10 @@ import (
 
 	"gptpd/internal/node/cadence"
 	"gptpd/internal/node/egress"
+	"gptpd/internal/node/histogram"
 	"gptpd/internal/node/instance"
 	"gptpd/internal/node/localclock"
+	"gptpd/internal/node/nodestate"
 	"gptpd/internal/node/timebase"
 	"gptpd/internal/node/timebase/selector"
 	"gptpd/ptp"
@@ -34,6 +36,8 @@ type Node struct {
 	clocks   localclock.Set
 	timeBase timebase.TimeBase
 
+	state     nodestate.Machine
+	offsets   histogram.Counts
 	report    report
 	reference reference
 	pulses    pulses
@@ -75,11 +79,11 @@ func reelectIf(changed bool) change {
 
 // New starts a node with every link down. saved may be zero.
 func New(now ptp.Mono, config Config, saved Saved) *Node {
-	n := &Node{config: config.Clone(), saved: saved, now: now}
+	n := &Node{config: config.Clone(), saved: saved, now: now, state: nodestate.New()}
 	grid := cadence.Grid(now)
 	n.schedule = schedule{grid: grid, due: ptp.Never, review: now, ports: make([]ptp.Mono, len(config.Ports))}
-	n.clocks = localclock.New(n.config.forClocks(), grid)
-	n.timeBase = timebase.New(now, n.config.forTimeBase())
+	n.clocks = localclock.New(n.config.ForClocks(), grid)
+	n.timeBase = timebase.New(now, n.config.ForTimeBase())
 	n.pulses = newPulses(&n.config)
 	n.offers.Domains = make([]selector.Offer, len(config.Domains))
 
@@ -110,12 +114,12 @@ func (n *Node) addDomain(index int, random *rand.Rand) {
 	if n.config.Baseline != nil {
 		estimator = n.config.Baseline.NewEstimator()
 	}
-	d := &domain{Instance: *instance.New(n.config.forInstance(index), n.schedule.grid, estimator), index: index}
+	d := &domain{Instance: *instance.New(n.config.ForInstance(index), n.schedule.grid, estimator), index: index}
 	n.domains = append(n.domains, d)
 	for _, p := range n.ports {
 		syncID := uint16(random.Uint32())
 		announceID := uint16(random.Uint32())
-		d.AddPort(n.now, n.config.forInstancePort(index, p), syncID, announceID)
+		d.AddPort(n.now, n.config.ForInstancePort(index, p.iface()), syncID, announceID)
 		if index == 0 || p.shared {
 			n.addLink(p, index, random)
 		}

@@ -3,6 +3,7 @@ package node
 import (
 	"gptpd/internal/node/drop"
 	"gptpd/internal/node/egress"
+	"gptpd/internal/node/histogram"
 	"gptpd/internal/node/instance"
 	"gptpd/internal/node/pdelay"
 	"gptpd/ptp"
@@ -22,7 +23,7 @@ func (n *Node) finishOneStep(p *port, draft *egress.Frame) bool {
 		return false
 	}
 	sync, ok := instance.OneStepSync(&followUp.Message, clock.Reading)
-	p.symptoms.clockTooFar.Set(n.now, !ok)
+	p.symptoms.SetClockTooFar(n.now, !ok)
 	if !ok {
 		p.counters.dropped.Add(drop.TimestampUnusable)
 		return false
@@ -33,7 +34,7 @@ func (n *Node) finishOneStep(p *port, draft *egress.Frame) bool {
 		info.Rate = ptp.ScaledRateOf(info.Rate.Rate().Times(clock.Rate.Inverse()))
 	}
 	if followUp.Relayed {
-		p.counters.residence.add(&delayBounds, followUp.Residence)
+		p.counters.residence.Add(&histogram.Delays, followUp.Residence)
 	}
 	p.egress.Finish(draft, &sync)
 	return true

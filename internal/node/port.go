@@ -3,11 +3,15 @@ package node
 import (
 	"math/rand/v2"
 	"slices"
+	"time"
 
+	"gptpd/internal/node/autosar"
+	"gptpd/internal/node/diagnose"
 	"gptpd/internal/node/egress"
 	"gptpd/internal/node/ieee1588"
 	"gptpd/internal/node/localclock"
 	"gptpd/internal/node/pdelay"
+	"gptpd/internal/node/settings"
 	"gptpd/ptp"
 )
 
@@ -24,7 +28,7 @@ type port struct {
 	// auth is nil unless the port signs and checks.
 	auth     *authentication
 	identity ptp.PortIdentity
-	symptoms symptoms
+	symptoms diagnose.Symptoms
 	egress   egress.Port
 
 	config *PortConfig
@@ -32,33 +36,44 @@ type port struct {
 	// opened is true once the port has had a clock.
 	opened     bool
 	neighbours pdelay.Neighbours
-	// autosar is nil until the port has checked a Follow_Up.
-	autosar  *autosarReceiver
-	quality  quality
-	counters counters
+	// autosar is the TLV of the last Follow_Up. It is nil until the port has checked one.
+	autosar *autosar.Content
+	quality diagnose.Quality
+	// cause is what the driver has found behind the port's reason.
+	cause diagnose.Cause
+	// nextCheck is the earliest time for another CheckStamping.
+	nextCheck ptp.Mono
+	counters  counters
 }
 
 func (n *Node) addPort(id PortID, random *rand.Rand) {
 	p := &port{
-		id: id, identity: ptp.PortIdentity{Clock: n.config.Identity, Port: uint16(id) + 1}, config: &n.config.Ports[id],
-		state: Link{Problem: "it has not been opened yet"}, clock: localclock.None, symptoms: newSymptoms(n.now),
+		id: id, identity: n.config.PortIdentity(int(id)), config: &n.config.Ports[id],
+		state: Link{Problem: "it has not been opened yet"}, clock: localclock.None, symptoms: diagnose.NewSymptoms(n.now),
 	}
 	p.portBehaviour = n.behaviourOf(p)
 	n.configureAuthentication(p)
-	p.egress = egress.New(n.config.forEgress(p), uint16(random.Uint32()))
+	p.egress = egress.New(n.config.ForEgress(p.iface(), p.signer()), uint16(random.Uint32()))
 	if p.config.Protocol.Plain1588() {
-		p.server = ieee1588.New(n.config.forServer(p), n.schedule.grid, uint16(random.Uint32()))
+		p.server = ieee1588.New(n.config.ForServer(p.iface()), n.schedule.grid, uint16(random.Uint32()))
 	}
 	n.ports = append(n.ports, p)
 }
 
 func (n *Node) addLink(p *port, domain int, random *rand.Rand) {
 	saved := n.saved.LinkDelay[p.config.Interface]
-	p.links = append(p.links, *pdelay.New(n.config.forLink(domain, p), n.schedule.grid, random, saved))
+	p.links = append(p.links, *pdelay.New(n.config.ForLink(domain, p.iface()), n.schedule.grid, random, saved))
 }
 
 // index is the port's name to an instance.
 func (p *port) index() int { return int(p.id) }
+
+func (p *port) iface() settings.Interface {
+	return settings.Interface{
+		Port: p.index(), Software: p.software, Speed: p.state.Speed,
+		OneStepSync: p.state.TxType != TwoStep, OneStepResponse: p.state.TxType == OneStepP2P,
+	}
+}
 
 func (p *port) up() bool { return p.enabled }
 
@@ -123,21 +138,22 @@ func (n *Node) configurePort(p *port) {
 	}
 
 	n.configureAuthentication(p)
-	p.egress.Configure(n.config.forEgress(p))
+	p.egress.Configure(n.config.ForEgress(p.iface(), p.signer()))
 	if p.server != nil {
-		p.server.Configure(n.now, n.config.forServer(p))
+		p.server.Configure(n.now, n.config.ForServer(p.iface()))
 	}
 	for domain := range p.links {
-		p.links[domain].Configure(n.now, n.config.forLink(domain, p), delayChange)
+		p.links[domain].Configure(n.now, n.config.ForLink(domain, p.iface()), delayChange)
 	}
 	for _, d := range n.domains {
-		d.ConfigurePort(n.now, p.index(), n.config.forInstancePort(d.index, p))
+		d.ConfigurePort(n.now, p.index(), n.config.ForInstancePort(d.index, p.iface()))
 	}
 }
 
 // restartPort follows a link that has come or gone.
 func (n *Node) restartPort(p *port) {
-	p.symptoms.restart(n.now)
+	p.symptoms.Restart(n.now)
+	p.nextCheck = n.now
 	p.egress.Restart()
 	if p.auth != nil {
 		p.auth.Restart()
@@ -197,4 +213,28 @@ func (n *Node) portDeadline(p *port) ptp.Mono {
 		due = min(due, d.PortDeadline(n.now, p.index(), n.local(d)))
 	}
 	return due
+}
+
+// portBehaviour is what every frame asks about a port. It follows from the port's settings and its link.
+type portBehaviour struct {
+	// enabled is the standard's portEnabled: the link is up, has a clock, and is not switched off.
+	enabled bool
+	// software is true if the timestamps are the kernel's.
+	software                       bool
+	shared, slotted, checksAUTOSAR bool
+	launchLead                     time.Duration
+	latency                        Latency
+}
+
+func (n *Node) behaviourOf(p *port) portBehaviour {
+	hasClock := p.clock != localclock.None
+	return portBehaviour{
+		enabled:       hasClock && p.state.Up && !p.config.Disabled,
+		software:      hasClock && n.clocks.Software(p.clock),
+		shared:        p.config.Shared,
+		slotted:       p.config.Slotted,
+		checksAUTOSAR: p.config.AUTOSAR != nil,
+		launchLead:    p.config.LaunchLead,
+		latency:       p.config.LatencyFor(p.state.Speed),
+	}
 }

@@ -1,345 +1,163 @@
 package node
 
 import (
-	"fmt"
-	"slices"
-	"strings"
-
 	"gptpd/bmca"
-	"gptpd/internal/node/ieee1588"
+	"gptpd/internal/node/diagnose"
 	"gptpd/internal/node/instance"
 	"gptpd/internal/node/localclock"
 	"gptpd/internal/node/pdelay"
-	"gptpd/ptp"
+	"gptpd/internal/node/settings"
+	"gptpd/internal/node/step"
+	"gptpd/internal/node/timebase"
 )
 
-// reasonCode says why time does not cross a link.
-type reasonCode string
+// This file gathers the facts from which diagnose says why a port, a domain or the node has no time.
 
-const (
-	reasonNone               reasonCode = ""
-	reasonUnavailable        reasonCode = "unavailable"
-	reasonLinkDown           reasonCode = "link_down"
-	reasonDisabled           reasonCode = "disabled"
-	reasonOff                reasonCode = "off"
-	reasonTxStamps           reasonCode = "tx_timestamps_lost"
-	reasonRxStamps           reasonCode = "rx_timestamps_missing"
-	reasonUnusableStamps     reasonCode = "timestamps_unusable"
-	reasonOneStep            reasonCode = "one_step_unusable"
-	reasonBadResponses       reasonCode = "bad_responses"
-	reasonMeasuring          reasonCode = "measuring"
-	reasonNoResponse         reasonCode = "no_response"
-	reasonNoResponseFollowUp reasonCode = "no_response_follow_up"
-	reasonNeighbourDeaf      reasonCode = "neighbour_does_not_answer"
-	reasonSyncWithoutPdelay  reasonCode = "sync_without_pdelay"
-	reasonPlain1588          reasonCode = "plain_1588"
-	reasonLoop               reasonCode = "loop"
-	reasonSeveralResponders  reasonCode = "several_responders"
-	reasonDelayOverLimit     reasonCode = "delay_over_limit"
-	reasonDomainUnsupported  reasonCode = "domain_unsupported"
-	reasonOtherDomain        reasonCode = "other_domain"
-	reasonNoAnnounce         reasonCode = "sync_without_announce"
-	reasonNoSync             reasonCode = "no_sync"
-	reasonUnusableSync       reasonCode = "unusable_sync"
-	reasonNoTime             reasonCode = "no_time_to_send"
-)
+// linkCodes has the reason for each of pdelay's verdicts.
+var linkCodes = [...]diagnose.Code{
+	pdelay.Measuring: diagnose.Measuring, pdelay.Good: diagnose.None, pdelay.Loop: diagnose.Loop,
+	pdelay.SeveralResponders: diagnose.SeveralResponders, pdelay.NoResponse: diagnose.NoResponse,
+	pdelay.NoResponseFollowUp: diagnose.NoResponseFollowUp, pdelay.BadResponses: diagnose.BadResponses,
+	pdelay.OverThreshold: diagnose.DelayOverLimit,
+}
 
-// idleAfter is how long a port may go without time before foreign traffic is taken to explain that.
-const idleAfter = 3 * electionGrace
+// SetCause gives what the driver has found behind a port's reason. Status tells of it for as long as that reason stands.
+func (n *Node) SetCause(port PortID, cause diagnose.Cause) { n.ports[port].cause = cause }
 
-// pauseHint explains a lack of transmit timestamps that may yet end by itself.
-const pauseHint = "some drivers, such as igb, give none for 15 s after losing one"
-
-// portReason says why a domain's time does not cross a port.
-func (n *Node) portReason(p *port, d *domain) reasonCode {
-	facts := d.PortFacts(n.now, p.index())
-	symptoms := &p.symptoms
-	link := n.linkReason(p, d)
-	refused := n.authReason(p)
-	// Foreign traffic explains nothing on a port that works, or has had no time to.
-	idle := d.Samples() == 0 && facts.Configured != Transmitter && !d.Serving() && n.now.Sub(symptoms.since) > idleAfter
-	quiet := link == reasonNoResponse || (link == reasonNone && idle)
-	// A transmitter works whoever listens, so for it what counts is that no gPTP comes back.
-	unheeded := facts.Role == bmca.Transmitter && !symptoms.present.counts(n.now) && n.now.Sub(symptoms.since) > idleAfter
-	deaf := link == reasonNoResponse && symptoms.neighbourDeaf(n.now)
-	switch {
-	case p.config.Disabled:
-		return reasonDisabled
-	case p.clock == localclock.None:
-		return reasonUnavailable
-	case !p.up():
-		return reasonLinkDown
-	case facts.Configured == Off && !p.servesSensors(d):
-		return reasonOff
-	case refused != reasonNone:
-		return refused
-	case p.egress.TimestampsLost():
-		return reasonTxStamps
-	case symptoms.timestampsMissing(n.now):
-		return reasonRxStamps
-	case symptoms.timestampsUnusable(n.now):
-		return reasonUnusableStamps
-	case p.server != nil:
-		return reasonCode(p.server.Trouble(n.now))
-	case n.now >= symptoms.clockTooFar.Reaches(signLife) && d.Transmits(p.index()):
-		return reasonOneStep
-	case (quiet || unheeded) && symptoms.plain1588.counts(n.now):
-		return reasonPlain1588
-	case quiet && p.auth == nil && symptoms.signed.counts(n.now):
-		return reasonAuthNeeded
-	case quiet && symptoms.otherDomain.counts(n.now):
-		return reasonOtherDomain
-	case symptoms.unannounced.counts(n.now) && !facts.HeardAnnounce && facts.Configured != Receiver:
-		return reasonNoAnnounce
-	case deaf && symptoms.deafSync.counts(n.now):
-		return reasonSyncWithoutPdelay
-	case deaf:
-		return reasonNeighbourDeaf
-	case link != reasonNone:
-		return link
-	case p.config.AUTOSAR != nil && p.state.TxType != TwoStep && facts.Role == bmca.Transmitter:
-		return reasonAUTOSARNIC
-	case p.refusesFollowUp(n.now):
-		return reasonAUTOSAR
-	case !facts.NeighbourHasDomain:
-		return reasonDomainUnsupported
-	case facts.NoSync:
-		return reasonNoSync
-	case facts.UnusableSync:
-		return reasonUnusableSync
-	case n.lacksTimeToSend(p, d):
-		return reasonNoTime
+func (n *Node) portFacts(p *port, d *domain) diagnose.Port {
+	in := d.PortFacts(n.now, p.index())
+	facts := diagnose.Port{
+		Now: n.now, Symptoms: &p.symptoms,
+		Disabled: p.config.Disabled, Off: in.Configured == Off && !p.servesSensors(d), AUTOSAR: p.checksAUTOSAR,
+		FixedReceiver: in.Configured == Receiver, FixedTransmitter: in.Configured == Transmitter,
+		HasClock: p.clock != localclock.None, Up: p.up(), OneStep: p.state.TxType != TwoStep, StampsLost: p.egress.TimestampsLost(),
+		Transmits: in.Role == bmca.Transmitter, DomainIdle: d.Samples() == 0 && !d.Serving(),
+		HeardAnnounce: in.HeardAnnounce, LacksDomain: !in.NeighbourHasDomain,
+		NoSync: in.NoSync, UnusableSync: in.UnusableSync, NoTime: n.lacksTimeToSend(p, d),
 	}
-	return reasonNone
+	verdict := p.link(d).Verdict()
+	miswired := verdict == pdelay.Loop || verdict == pdelay.SeveralResponders
+	if n.asking(p, d) && (miswired || !n.config.LinksKnownGood()) {
+		facts.Link = linkCodes[verdict]
+	}
+	if p.auth != nil {
+		facts.Authentication = &p.auth.seen
+	}
+	if p.server != nil {
+		facts.ServesSensors = true
+		facts.Sensors = diagnose.Code(p.server.Trouble(n.now))
+	}
+	return facts
 }
 
 // lacksTimeToSend reports whether a transmitter sends no Sync because none has come on the node's fixed receiver.
 func (n *Node) lacksTimeToSend(p *port, d *domain) bool {
-	if !d.Transmits(p.index()) || d.FixedReceiver() == instance.NoPort || d.GMPresent() || n.uptime() < idleAfter {
+	if !d.Transmits(p.index()) || d.FixedReceiver() == instance.NoPort || d.GMPresent() || n.uptime() < diagnose.IdleAfter {
 		return false
 	}
 	return d.Served(n.local(d)) == nil
 }
 
-// linkReason says what the peer delay mechanism has found wrong.
-func (n *Node) linkReason(p *port, d *domain) reasonCode {
-	verdict := p.link(d).Verdict()
-	switch {
-	case !n.asking(p, d):
-		return reasonNone
-	case verdict == pdelay.Loop:
-		return reasonLoop
-	case verdict == pdelay.SeveralResponders:
-		return reasonSeveralResponders
-	case n.config.linksKnownGood():
-		return reasonNone
-	case verdict == pdelay.Measuring:
-		return reasonMeasuring
-	case verdict == pdelay.NoResponse:
-		return reasonNoResponse
-	case verdict == pdelay.NoResponseFollowUp:
-		return reasonNoResponseFollowUp
-	case verdict == pdelay.BadResponses:
-		return reasonBadResponses
-	case verdict == pdelay.OverThreshold:
-		return reasonDelayOverLimit
-	}
-	return reasonNone
+// portReason says why a domain's time does not cross a port.
+func (n *Node) portReason(p *port, d *domain) diagnose.Code {
+	facts := n.portFacts(p, d)
+	return facts.Reason()
 }
 
 // explain says what a reason means here, and what to change.
-func (n *Node) explain(p *port, d *domain, code reasonCode) string {
-	if p.server != nil && code == reasonCode(p.server.Trouble(n.now)) {
-		return p.server.Explain(ieee1588.Trouble(code))
+func (n *Node) explain(p *port, d *domain, code diagnose.Code) diagnose.Finding {
+	if code == diagnose.None {
+		return diagnose.Finding{}
 	}
-	switch code {
-	case reasonUnavailable:
-		return "the interface cannot be used: " + p.state.Problem
-	case reasonLinkDown:
-		return "the link is down"
-	case reasonDisabled:
-		return "pmc's DISABLE_PORT has switched it off, until ENABLE_PORT or a reload"
-	case reasonOff:
-		return "its role is \"off\" in this domain"
-	case reasonOneStep:
-		return "the NIC writes the time of " + n.clocks.Name(p.clock) + " into each Sync, and that is over a day from the time to serve; let gptpd steer and step it"
-	case reasonTxStamps:
-		if p.egress.MayBePaused(n.now) {
-			return "transmit timestamps have stopped; " + pauseHint
-		}
-		return "no transmit timestamps come back; check the queue discipline and priority, or raise tx_timeout"
-	case reasonRxStamps:
-		return "frames arrive without timestamps; the NIC's receive filter may not cover them"
-	case reasonUnusableStamps:
-		return "received timestamps do not match " + n.clocks.Name(p.clock) + "; the driver may take them from another clock"
-	case reasonBadResponses:
-		return "the times of the neighbour's answers to Pdelay_Req make no sense; the timestamping at either end may be faulty"
-	case reasonMeasuring:
-		return "the link delay is still being measured"
-	case reasonNoResponse:
-		return "nothing answers Pdelay_Req; the neighbour may not run gPTP, or a switch may drop frames to the destination address"
-	case reasonNeighbourDeaf:
-		return "the neighbour sends gPTP but does not answer Pdelay_Req; our frames may not reach it, or it may fail to timestamp them"
-	case reasonSyncWithoutPdelay:
-		return "the neighbour sends Sync but does not answer Pdelay_Req; either it is an automotive device, which profile = \"automotive\" " +
-			"with role = \"receiver\" would follow, or our frames do not reach it"
-	case reasonNoResponseFollowUp:
-		return "the neighbour answers Pdelay_Req but sends no follow-up; its transmit timestamps may be failing"
-	case reasonPlain1588:
-		return "the neighbour speaks plain IEEE 1588 (transportSpecific 0), not gPTP; give it the 802.1AS profile, " +
-			`or serve it as it is with protocol = "1588-l2" on this port`
-	case reasonUnsigned, reasonUnknownKey, reasonAltered, reasonReplayed:
-		return p.explainRefusal()
-	case reasonAuthNeeded:
-		return "the neighbour signs its messages, and so ignores this port's; set spp and key_id here, with its key file"
-	case reasonAuthNIC:
-		return `the NIC does only one-step, and so changes messages after they are signed; set timestamping = "software", or remove spp`
-	case reasonAUTOSARNIC:
-		return `the NIC does only one-step, so no Follow_Up carries AUTOSAR's TLV; set timestamping = "software", or use another NIC`
-	case reasonAUTOSAR:
-		return p.autosar.explain()
-	case reasonLoop:
-		return "this node's own frames come back, so the cable or a switch makes a loop"
-	case reasonSeveralResponders:
-		return fmt.Sprintf("several devices answer Pdelay_Req (%s), so a plain switch is in between; set shared = true, or fix the cabling and replug this link, as requests pause for %.0f minutes",
-			listAddresses(p.neighbours.Responders(n.now)), pdelay.Pause.Minutes())
-	case reasonDelayOverLimit:
-		delay := p.link(d).Measurement().MeanLinkDelay
-		return fmt.Sprintf("the link delay is %v and the limit %v; %s", delay, p.link(d).Status().MeanLinkDelayThresh, delayAdvice(delay))
-	case reasonDomainUnsupported:
-		return fmt.Sprintf("the neighbour shows no sign of domain %d; an 802.1AS-2011 device has only domain 0", d.Number())
-	case reasonOtherDomain:
-		return fmt.Sprintf("the neighbour speaks in domain %d, which this node does not have; add a [[domain]] with that number", p.symptoms.domain)
-	case reasonNoAnnounce:
-		if d.PortFacts(n.now, p.index()).Configured == Transmitter {
-			return "the neighbour sends Sync too; only one end of a link may have role = \"transmitter\""
-		}
-		return "the neighbour sends Sync but no Announce; profile = \"automotive\" or role = \"receiver\" would follow it"
-	case reasonNoSync:
-		if d.PortFacts(n.now, p.index()).Configured == Auto {
-			return "the neighbour announces a better grandmaster but sends no Sync, so it is not followed"
-		}
-		return "no Sync arrives on this fixed receiver"
-	case reasonNoTime:
-		text := "there is no time to send, as no Sync arrives on " + n.ports[d.FixedReceiver()].config.Interface
-		if n.config.servesOwnTime() && d.index == 0 {
-			text += fmt.Sprintf("; this node sends its own from %v after its start", ownTimeAfter)
-		}
-		return text
-	case reasonUnusableSync:
-		return "Sync arrives but cannot be used; its Follow_Up is missing, or its times make no sense"
-	default:
+	details := diagnose.Details{
+		Problem: p.state.Problem, Clock: n.clockName(p), Domain: d.Number(), StampsMayResume: p.egress.MayBePaused(n.now),
+		Responders: p.neighbours.Responders(n.now), Pause: pdelay.Pause,
+		LinkDelay: p.link(d).Measurement().MeanLinkDelay, DelayLimit: p.link(d).Status().MeanLinkDelayThresh,
+	}
+	if receiver := d.FixedReceiver(); receiver != instance.NoPort {
+		details.Receiver = n.ports[receiver].config.Interface
+	}
+	if n.config.ServesOwnTime() && d.index == 0 {
+		details.OwnTimeAfter = settings.OwnTimeAfter
+	}
+	if p.server != nil {
+		details.Sensors = p.server.Explain(p.server.Trouble(n.now))
+	}
+	facts := n.portFacts(p, d)
+	return facts.Explain(code, &details)
+}
+
+// portFinding is a port's reason as status gives it, with any cause that the driver has found.
+func (n *Node) portFinding(p *port, d *domain) diagnose.Finding {
+	code := n.portReason(p, d)
+	if code == diagnose.None && p.cause.Code == diagnose.Unheard && d.Transmits(p.index()) && len(p.neighbours.Status(n.now)) == 0 {
+		code = diagnose.Unheard
+	}
+	return n.explain(p, d, code).With(p.cause)
+}
+
+func (n *Node) clockName(p *port) string {
+	if p.clock == localclock.None {
 		return ""
 	}
+	return n.clocks.Name(p.clock)
 }
 
-// softwareDelay is more than the latency of any PHY.
-const softwareDelay ptp.Span = 100e3
-
-func delayAdvice(delay ptp.Span) string {
-	switch {
-	case delay < 0:
-		return "ingress_latency and egress_latency are too large at one end; lower them, or allow it with min_link_delay"
-	case delay < softwareDelay:
-		// Their sizes overlap, so the delay cannot tell a switch from a PHY.
-		return "if the cable is direct, it is PHY latency or a long fibre, so set ingress_latency and egress_latency, or raise max_link_delay; " +
-			"if a plain switch is in between, set shared = true; if the neighbour has software timestamps, raise max_link_delay"
-	}
-	return "if a plain switch is in between, set shared = true; for a neighbour with software timestamps or a long fibre, raise max_link_delay"
-}
-
-func listAddresses(addresses []ptp.MAC) string {
-	const most = 8
-	var names []string
-	for _, address := range addresses[:min(len(addresses), most)] {
-		names = append(names, address.String())
-	}
-	if len(addresses) > most {
-		names = append(names, fmt.Sprintf("%d more", len(addresses)-most))
-	}
-	return strings.Join(names, ", ")
-}
-
-// nodeReason says why the node is not synchronised.
-func (n *Node) nodeReason() string {
-	view := n.timeBase.View()
-	switch {
-	case n.report.state.Synchronised():
-		return ""
-	case view.Refused != 0:
-		return fmt.Sprintf("the grandmaster's time is %v away, and step_policy is \"hold\"", view.Refused)
-	case view.FollowsNetwork():
-		return n.clockReason()
-	case n.config.Redundancy.Mode == Vote && n.usableVoters() > 0:
-		return fmt.Sprintf("only %d of the voting domains can be used", n.usableVoters())
-	}
-	return n.domainReason(n.domains[view.Domain])
-}
-
-// clockReason says why the primary clock does not show the time that the node has.
-func (n *Node) clockReason() string {
-	primary := n.clocks.Primary()
-	if refusal := n.clocks.Health(primary).Refusal; refusal != "" {
-		return fmt.Sprintf("%s cannot be adjusted: %s", n.clocks.Name(primary), refusal)
-	}
-	reason := fmt.Sprintf("the clock is still %v from the grandmaster's time", n.clockOffset())
-	if slew := n.slewReason(); slew != "" {
-		reason += "; " + slew
-	}
-	return reason
-}
-
-func (n *Node) usableVoters() int {
-	count := 0
+// nodeFinding says why a node that is not synchronised is not.
+func (n *Node) nodeFinding(view *timebase.View) diagnose.Finding {
+	usable := 0
 	for _, source := range n.timeBase.Sources() {
 		if n.domains[source.Offer].Estimate().Usable {
-			count++
+			usable++
 		}
 	}
-	return count
+	switch {
+	case view.Refused != 0:
+		return diagnose.Held(view.Refused)
+	case view.FollowsNetwork():
+		return n.clockFinding(view)
+	case n.config.Redundancy.Mode == Vote && usable > 0:
+		return diagnose.TooFewVoters(usable)
+	}
+	return n.domainFinding(n.domains[view.Domain])
 }
 
-// domainReason says why a domain gives no time.
-func (n *Node) domainReason(d *domain) string {
-	if d.Parent() != instance.NoPort {
-		p := n.ports[d.Parent()]
-		switch code := n.portReason(p, d); {
-		case code != reasonNone:
-			return p.config.Interface + ": " + n.explain(p, d, code)
-		case !d.GMPresent():
-			return p.config.Interface + ": the neighbour has no grandmaster to pass on, and cannot be one itself"
-		}
-		return fmt.Sprintf("waiting for enough Sync from %v on %s", d.Best().Grandmaster.Identity, p.config.Interface)
-	}
-	if d.Serving() || (d.Leading() && n.anySensorPortUp()) {
-		return "waiting to hear whether there is a better clock"
-	}
-	if p := n.troubledPort(d); p != nil {
-		return p.config.Interface + ": " + n.explain(p, d, n.portReason(p, d))
-	}
-	if n.unfit() {
-		return "this node's clock or timestamps have failed, and no other grandmaster is heard"
-	}
-	return "no grandmaster is heard, and this node cannot be one"
+// clockFinding says why the primary clock does not show the time that the node has.
+func (n *Node) clockFinding(view *timebase.View) diagnose.Finding {
+	primary := n.clocks.Primary()
+	return diagnose.Clock{Name: n.clocks.Name(primary), Refusal: n.clocks.Health(primary).Refusal, Offset: n.clockOffset(), Slew: n.longSlew(view)}.Finding()
 }
 
-// troubledPort returns the port whose reason explains why a domain has no parent, or nil.
-func (n *Node) troubledPort(d *domain) *port {
-	if receiver := d.FixedReceiver(); receiver != instance.NoPort {
-		return n.ports[receiver]
+// longSlew explains a long slew of the primary clock to the network's time, if one is under way.
+func (n *Node) longSlew(view *timebase.View) string {
+	if n.State().Synchronised() || !view.FollowsNetwork() {
+		return ""
 	}
-	capable := func(p *port) bool { return d.ASCapable(n.now, p.index()) }
-	for _, p := range n.ports {
-		// What sensors do on a port that is up never keeps time from the node.
-		irrelevant := d.PortFacts(n.now, p.index()).Configured == Off && (p.server == nil || p.up())
-		if irrelevant || n.portReason(p, d) == reasonNone {
-			continue
-		}
-		// A link that is down explains nothing while another works.
-		if capable(p) || !slices.ContainsFunc(n.ports, capable) {
-			return p
-		}
-		return nil
+	clock := n.clocks.State(n.now)
+	if clock.Stepping || clock.Displaced {
+		return ""
 	}
-	return nil
+	offset := n.clockOffset()
+	decision := n.config.Clock.Steps().Decide(step.Offset{Size: offset, First: !n.state.HasLocked()})
+	return diagnose.Slew{Offset: offset, Decision: decision, MaxSlew: n.config.Clock.MaxSlew, Fastest: clock.MaxFrequency}.Explain()
+}
+
+// domainFinding says why a domain gives no time.
+func (n *Node) domainFinding(d *domain) diagnose.Finding {
+	facts := diagnose.Domain{
+		Grandmaster: d.Best().Grandmaster.Identity, GMPresent: d.GMPresent(),
+		Leads: d.Serving() || (d.Leading() && n.anySensorPortUp()), Unfit: n.unfit(),
+	}
+	for i, p := range n.ports {
+		role := d.PortFacts(n.now, i).Configured
+		port := diagnose.DomainPort{
+			Finding: n.explain(p, d, n.portReason(p, d)).With(p.cause),
+			Parent:  i == d.Parent(), FixedReceiver: role == Receiver, ASCapable: d.ASCapable(n.now, i),
+			// What sensors do on a port that is up never keeps time from the node.
+			Irrelevant: role == Off && (p.server == nil || p.up()),
+		}
+		port.Interface = p.config.Interface
+		facts.Ports = append(facts.Ports, port)
+	}
+	return facts.Finding()
 }

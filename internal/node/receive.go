@@ -40,7 +40,7 @@ func (n *Node) receive(p *port, frame *Frame) change {
 	if reason := n.decode(msg, frame.Payload); reason != drop.None {
 		p.counters.dropped.Add(reason)
 		if reason == drop.NotGPTP && msg.SDO == ptp.SDO1588 {
-			return p.symptoms.plain1588.note(n.now)
+			return reelectIf(p.symptoms.HearPlain1588(n.now))
 		}
 		return 0
 	}
@@ -51,7 +51,7 @@ func (n *Node) receive(p *port, frame *Frame) change {
 	p.counters.received[msg.Type]++
 	c |= n.expireTimestamps(p)
 	if msg.Source.Clock != p.identity.Clock {
-		p.symptoms.hearNeighbour(n.now, msg.Type, p.links[0].Verdict() == pdelay.NoResponse)
+		p.symptoms.HearNeighbour(n.now, msg.Type, p.links[0].Verdict() == pdelay.NoResponse)
 	}
 
 	at := arrival{from: frame.Source}
@@ -69,7 +69,7 @@ func (n *Node) receive(p *port, frame *Frame) change {
 		p.counters.dropped.Add(drop.Loop)
 	case d == nil:
 		p.counters.dropped.Add(drop.OtherDomain)
-		c |= p.symptoms.hearOtherDomain(n.now, msg.Domain)
+		c |= reelectIf(p.symptoms.HearOtherDomain(n.now, msg.Domain))
 	default:
 		c |= n.receiveInDomain(p, d, msg, &at)
 	}
@@ -79,7 +79,7 @@ func (n *Node) receive(p *port, frame *Frame) change {
 // admit applies the checks that a port may be configured with. Nothing else sees a message that fails one.
 func (n *Node) admit(p *port, msg *ptp.Message, frame *Frame) (bool, change) {
 	if p.auth == nil && msg.Type == ptp.PdelayReq && auth.Signed(frame.Payload) {
-		return true, p.symptoms.signed.note(n.now)
+		return true, reelectIf(p.symptoms.HearSigned(n.now))
 	}
 	authentic, c := n.authenticate(p, frame)
 	if !authentic {
@@ -116,8 +116,8 @@ func (n *Node) decode(msg *ptp.Message, payload []byte) drop.Reason {
 func (n *Node) convertArrival(p *port, frame *Frame, at *arrival) change {
 	if !frame.Stamped {
 		p.counters.dropped.Add(drop.RxTimestampMissing)
-		c := p.symptoms.missTimestamp(n.now)
-		if p.symptoms.missed == unstampedAfter {
+		c := reelectIf(p.symptoms.MissTimestamp(n.now))
+		if p.symptoms.Unstamped() {
 			n.checkStamping(p)
 		}
 		return c
@@ -133,7 +133,7 @@ func (n *Node) convertArrival(p *port, frame *Frame, at *arrival) change {
 	if !ok {
 		p.counters.dropped.Add(drop.TimestampUnusable)
 	}
-	return n.serveClocks() | p.symptoms.haveTimestamp(n.now, ok)
+	return n.serveClocks() | reelectIf(p.symptoms.HaveTimestamp(n.now, ok))
 }
 
 // arrivalMono returns when an event message reached the port on the monotonic clock, or now if that is not known.
@@ -167,7 +167,7 @@ func (n *Node) receiveInDomain(p *port, d *domain, msg *ptp.Message, at *arrival
 			msg.Type, result.RealInterval.Value.Duration(), msg.Interval.Duration())
 	}
 	if result.Unannounced {
-		c |= p.symptoms.unannounced.note(n.now)
+		c |= reelectIf(p.symptoms.HearUnannounced(n.now))
 	}
 	if result.FromParent && at.stamped && p.slotted {
 		n.planSlot(p, d, at.time)

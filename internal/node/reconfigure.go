@@ -1,9 +1,7 @@
 package node
 
 import (
-	"errors"
-	"slices"
-
+	"gptpd/internal/node/settings"
 	"gptpd/ptp"
 )
 
@@ -14,15 +12,15 @@ func (n *Node) Reconfigure(now ptp.Mono, config Config) error {
 	if err := config.Validate(); err != nil {
 		return err
 	}
-	if err := checkReloadable(&n.config, &config); err != nil {
+	if err := settings.CheckReloadable(&n.config, &config); err != nil {
 		return err
 	}
 	n.begin(now)
 	n.config = config.Clone()
-	n.clocks.Configure(n.config.forClocks())
-	n.timeBase.Configure(n.config.forTimeBase())
+	n.clocks.Configure(n.config.ForClocks())
+	n.timeBase.Configure(n.config.ForTimeBase())
 	for _, d := range n.domains {
-		d.Configure(n.config.forInstance(d.index))
+		d.Configure(n.config.ForInstance(d.index))
 	}
 	for _, p := range n.ports {
 		wasUp := p.up()
@@ -33,26 +31,5 @@ func (n *Node) Reconfigure(now ptp.Mono, config Config) error {
 		}
 	}
 	n.finish(n.serveClocks()|reelect, NoPort)
-	return nil
-}
-
-func checkReloadable(old, next *Config) error {
-	samePort := func(a, b PortConfig) bool {
-		return a.Interface == b.Interface && a.Shared == b.Shared && a.Protocol == b.Protocol
-	}
-	sameDomain := func(a, b DomainConfig) bool { return a.Number == b.Number }
-	was, is := &old.Redundancy, &next.Redundancy
-	switch {
-	case next.Identity != old.Identity || next.Profile != old.Profile:
-		return errors.New("changing the identity or the profile needs a restart")
-	case !slices.EqualFunc(next.Ports, old.Ports, samePort):
-		return errors.New("changing the interfaces, their protocols, or which are shared, needs a restart")
-	case !slices.EqualFunc(next.Domains, old.Domains, sameDomain):
-		return errors.New("changing the domains needs a restart")
-	case !slices.Equal(next.PulseInputs, old.PulseInputs):
-		return errors.New("changing the pulse inputs needs a restart")
-	case is.Mode != was.Mode || is.HasReference != was.HasReference || is.Reference != was.Reference || !slices.Equal(is.Domains, was.Domains):
-		return errors.New("changing the redundancy mode or its domains needs a restart")
-	}
 	return nil
 }

@@ -27,7 +27,7 @@ func (p *port) servesSensors(d *domain) bool { return p.server != nil && d.index
 
 // holdsBackOwnTime reports whether sensors must wait for a better time than the node's own clock's.
 func (n *Node) holdsBackOwnTime(d *domain) bool {
-	return n.uptime() < ownTimeWait && n.timeBase.View().State == timebase.Own && (d.Ordinary() || n.config.expectsOutsideTime())
+	return n.uptime() < ownTimeWait && n.timeBase.View().State == timebase.Own && (d.Ordinary() || n.config.ExpectsOutsideTime())
 }
 
 // hasSensorsFor reports whether a domain that the node leads would have a plain IEEE 1588 port to lead.

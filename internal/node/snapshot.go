@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"gptpd/internal/node/drop"
+	"gptpd/internal/node/histogram"
 	"gptpd/internal/node/instance"
 	"gptpd/internal/node/localclock"
 	"gptpd/internal/node/timebase"
@@ -22,7 +23,7 @@ func (n *Node) Snapshot(now ptp.Mono) *status.Snapshot {
 	view := n.timeBase.View()
 	s := &status.Snapshot{
 		Sync: n.nodeSync(&view), Identity: n.config.Identity, Profile: string(n.config.Profile), Uptime: ptp.SpanOf(n.uptime()),
-		Alarms: n.alarms(), AbsoluteOffset: n.report.offsets.snapshot(&offsetBounds), Stalls: n.schedule.stalls, Clocks: []status.Clock{},
+		Alarms: n.alarms(), AbsoluteOffset: n.offsets.Status(&histogram.Offsets), Stalls: n.schedule.stalls, Clocks: []status.Clock{},
 	}
 	s.Vouched = n.config.Clock.Certainty == Certain
 	s.ElectionPending = n.domains[view.Domain].ElectionPending(n.now)
@@ -53,8 +54,11 @@ func (n *Node) Snapshot(now ptp.Mono) *status.Snapshot {
 func (n *Node) nodeSync(view *timebase.View) status.Sync {
 	d := n.domains[view.Domain]
 	s := n.domainSync(d)
-	s.State = n.report.state
-	s.Reason = n.nodeReason()
+	s.State = n.State()
+	s.Reason = ""
+	if !s.State.Synchronised() {
+		s.Reason = n.nodeFinding(view).String()
+	}
 	if view.Origin != timebase.OwnClock || d.Parent() == instance.NoPort {
 		s.Timescale = n.timeBase.Timescale()
 	}
@@ -74,7 +78,7 @@ func (n *Node) domainSync(d *domain) status.Sync {
 		s.Grandmaster = best.Grandmaster.Identity
 	}
 	if !s.State.Synchronised() {
-		s.Reason = n.domainReason(d)
+		s.Reason = n.domainFinding(d).String()
 	}
 	if d.Live() {
 		s.Offset = d.offset
@@ -110,14 +114,14 @@ func (n *Node) domainStatus(d *domain, view *timebase.View, whole status.Sync) s
 }
 
 func (n *Node) portState(p *port, d *domain) status.PortState {
-	code := n.portReason(p, d)
+	finding := n.portFinding(p, d)
 	s := d.PortStatus(n.now, p.index())
 	if p.servesSensors(d) {
 		s = p.sensorState()
 	}
 	s.Interface = p.config.Interface
-	s.Reason = n.explain(p, d, code)
-	s.ReasonCode = string(code)
+	s.Reason = finding.String()
+	s.ReasonCode = string(finding.Code)
 	return s
 }
 
@@ -132,8 +136,8 @@ func (n *Node) portStatus(p *port, d *domain) status.Port {
 		LinkDelay: link.Measurement().MeanLinkDelay, MaxLinkDelay: linkStatus.MeanLinkDelayThresh, RateRatio: 1,
 		PdelayInterval: linkStatus.Interval, Exchanges: linkStatus.Exchanges, CMLDS: linkStatus.CMLDS, Neighbours: p.neighbours.Status(n.now),
 		Received: c.received.named(), Sent: sent.named(), Dropped: drop.Named(c.dropped, out.Dropped),
-		Residence: c.residence.snapshot(&delayBounds), Turnaround: c.turnaround.snapshot(&delayBounds),
-		SlotLateness: c.slotLateness.snapshot(&delayBounds), GuardMisses: out.GuardMisses,
+		Residence: c.residence.Status(&histogram.Delays), Turnaround: c.turnaround.Status(&histogram.Delays),
+		SlotLateness: c.slotLateness.Status(&histogram.Delays), GuardMisses: out.GuardMisses,
 	}
 	s.Protocol = string(p.config.Protocol)
 	if p.auth != nil {

@@ -3,6 +3,7 @@ package node
 import (
 	"gptpd/internal/node/drop"
 	"gptpd/internal/node/egress"
+	"gptpd/internal/node/histogram"
 	"gptpd/internal/node/instance"
 	"gptpd/internal/node/localclock"
 	"gptpd/internal/node/timebase"
@@ -79,8 +80,8 @@ func (n *Node) acceptSample(from *port, d *domain, sample *instance.Sample) chan
 		delay := from.link(d).Measurement().MeanLinkDelay
 		n.clocks.Compare(n.now, localclock.Route(from.id), sample.Arrival, sample.Time.Add(-delay))
 	}
-	if followed && n.report.state == status.Locked && n.config.Clock.Steer {
-		n.report.offsets.add(&offsetBounds, d.offset)
+	if followed && n.State() == status.Locked && n.config.Clock.Steer {
+		n.offsets.Add(&histogram.Offsets, d.offset)
 	}
 	switch {
 	case sample.Changed:
@@ -99,7 +100,7 @@ func (n *Node) local(d *domain) instance.Local {
 	state := n.timeBase.State()
 	return instance.Local{
 		Time:     n.timeBase.Time(),
-		Unproven: state == timebase.Own && d.index == n.timeBase.Domain() && n.report.state != status.Grandmaster,
+		Unproven: state == timebase.Own && d.index == n.timeBase.Domain() && n.State() != status.Grandmaster,
 		Holdover: state == timebase.Holdover || state == timebase.Held,
 	}
 }
@@ -121,7 +122,7 @@ func (n *Node) sendSync(p *port, d *domain, relaying bool) change {
 func (n *Node) sendFollowUp(p *port, d *domain, sequenceID uint16, left ptp.Time) {
 	followUp := d.FollowUp(p.index(), sequenceID, left, n.local(d))
 	if followUp.Relayed {
-		p.counters.residence.add(&delayBounds, followUp.Residence)
+		p.counters.residence.Add(&histogram.Delays, followUp.Residence)
 	}
 	if followUp.Send {
 		p.egress.Enqueue(n.now, &followUp.Message, 0, egress.Request{Upstream: d.upstreamTLV()})

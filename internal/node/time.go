@@ -6,6 +6,7 @@ import (
 	"gptpd/internal/node/timebase"
 	"gptpd/internal/node/timebase/selector"
 	"gptpd/ptp"
+	"gptpd/status"
 )
 
 // This file routes offers of time to the time base, and the resulting time to the clocks and to users.
@@ -88,7 +89,7 @@ func (n *Node) TimeAt(at ptp.Mono) (NetworkTime, bool) {
 	if n.clocks.Primary() == localclock.None {
 		carried := n.timeBase.Carried(at)
 		return NetworkTime{
-			Time: carried.Time, Rate: carried.Rate, Bound: carried.Bound, State: n.report.state,
+			Time: carried.Time, Rate: carried.Rate, Bound: carried.Bound, State: n.State(),
 			Own: view.Origin != timebase.Network, Timescale: n.timeBase.Timescale(),
 		}, view.InHoldover()
 	}
@@ -97,9 +98,25 @@ func (n *Node) TimeAt(at ptp.Mono) (NetworkTime, bool) {
 		Time:      view.Time.At(crystal),
 		Rate:      view.Time.RateAt(crystal).Times(n.clocks.CrystalRate(at)),
 		Bound:     view.Bound(n.clocks.CrystalAt(n.now)) + n.clocks.MonoError(at),
-		State:     n.report.state,
+		State:     n.State(),
 		Own:       view.Origin != timebase.Network || view.State == timebase.Own,
 		Served:    n.servesUnopposed(n.domains[view.Domain]),
 		Timescale: n.timeBase.Timescale(),
 	}, true
 }
+
+// Reference feeds an outside time, on the TAI scale and some 4 to 8 times a
+// second. The node serves it, and steers its clocks to it, whenever it leads.
+func (n *Node) Reference(now ptp.Mono, reading Reading, scale status.Timescale) {
+	c := n.begin(now)
+	if n.clocks.Primary() != localclock.None {
+		n.reference.Add(n.now, n.clocks.CrystalAt(reading.At), reading.Time, scale)
+		c |= n.updateTime(false)
+	}
+	n.finish(c, NoPort)
+}
+
+// reference is the outside time that Reference is fed.
+type reference struct{ timebase.Reference }
+
+func (r *reference) offer(now ptp.Mono) selector.Offer { return r.Offer(now) }

@@ -3,6 +3,7 @@ package node
 import (
 	"time"
 
+	"gptpd/internal/node/diagnose"
 	"gptpd/internal/node/drop"
 	"gptpd/internal/node/egress"
 	"gptpd/ptp"
@@ -93,7 +94,7 @@ func (n *Node) sent(p *port, payload []byte, stamp ptp.Time) change {
 	}
 	if match.Recovered {
 		// The outage has been told of, and must not count again as poor quality.
-		p.quality.counted = p.tally()
+		p.quality.Skip(p.tally())
 	}
 	if match.FellBack {
 		n.warn(VersionFallback, p.id, "only PTP version 2.0 frames get timestamps here, so the port sends minor version 0")
@@ -137,18 +138,14 @@ func (n *Node) expireTimestamps(p *port) change {
 	if misses.LostFor == 0 {
 		return 0
 	}
-	text := "no transmit timestamp has come back for " + misses.LostFor.Round(time.Second).String()
-	if p.egress.MayBePaused(n.now) {
-		text += "; " + pauseHint
-	}
-	n.warn(StampsLost, p.id, "%s", text)
+	n.warn(StampsLost, p.id, "%v", diagnose.StampsStopped(misses.LostFor, p.egress.MayBePaused(n.now)))
 	return reelect
 }
 
 // checkStamping asks the driver to see that a port's timestamps are still switched on.
 func (n *Node) checkStamping(p *port) {
-	if n.now >= p.symptoms.nextCheck {
-		p.symptoms.nextCheck = n.now.Add(time.Second)
+	if n.now >= p.nextCheck {
+		p.nextCheck = n.now.Add(time.Second)
 		n.notify(Notice{Kind: CheckStamping, Port: p.id})
 	}
 }

@@ -40,6 +40,7 @@ var leaves = []string{
 	"internal/node/ieee1588",
 	"internal/node/instance",
 	"internal/node/localclock",
+	"internal/node/nodestate",
 	"internal/node/pdelay",
 	"internal/node/pps",
 	"internal/node/timebase",

@@ -133,7 +133,7 @@ func TestManualExplainsEveryReasonDropAndAlarm(t *testing.T) {
 	const page = "docs/troubleshooting.md"
 	for kind, names := range map[string]struct{ code, manual []string }{
 		"reason": {
-			slices.Concat(defined(t, "internal/node", `(?:reasonCode|Trouble) = "(\w+)"`), defined(t, "internal/doctor", `Unheard = "(\w+)"`)),
+			defined(t, "internal/node", `(?:Code|Trouble) = "(\w+)"`),
 			slices.Concat(explained(t, page, "A link does not come up"), explained(t, "docs/sensors.md", "When a sensor does not follow")),
 		},
 		"drop": {

@@ -105,7 +105,7 @@ func concerns(s *status.Snapshot) string {
 		text.WriteString(" | ALARM " + alarm.Name)
 	}
 	for _, trouble := range troubles(s) {
-		if !strings.Contains(s.Reason, trouble) {
+		if trouble != s.Reason {
 			text.WriteString(" | " + trouble)
 		}
 	}
@@ -135,7 +135,7 @@ type screen struct{ offsets []ptp.Span }
 func headlines(s *status.Snapshot) []string {
 	r := report{lines: summary(s)}
 	for _, trouble := range troubles(s) {
-		if !strings.Contains(s.Reason, trouble) {
+		if trouble != s.Reason {
 			r.field("", "Problem", "%s", trouble)
 		}
 	}

@@ -1,11 +1,12 @@
 package sysclock
 
 import (
-	"cmp"
 	"fmt"
 	"time"
 
 	"gptpd/internal/node"
+	"gptpd/internal/node/diagnose"
+	"gptpd/internal/node/step"
 	"gptpd/ptp"
 	"gptpd/servo"
 )
@@ -105,36 +106,36 @@ func (f *follower) steer(now reading, t target, policy node.ClockConfig) (adjust
 	offset := offsetOf(now, t)
 	a := adjustment{taiOffset: t.taiOffset, keepOffset: t.leaping, leap: t.leap, bound: t.bound + offset.Abs(), seize: !f.steering}
 	slew := servo.Controller{MaxSlew: policy.MaxSlew, MaxFrequency: maxRate}.Steer(offset, 0, settle).Frequency
-	first := !f.began || !f.locked && !t.own
-	stepsFirst := first && offset.Abs() > ptp.SpanOf(cmp.Or(policy.FirstStepThreshold, policy.StepThreshold))
-	far := stepsFirst || offset.Abs() > ptp.SpanOf(policy.StepThreshold)
+	steps := policy.Steps()
+	first := (!f.began || !f.locked && !t.own) && !steps.Locks(offset)
+	decision := steps.Decide(step.Offset{Size: offset, First: first})
+	far := first || decision.Rule == step.Beyond
+	if !first {
+		f.began = true
+		f.locked = f.locked || !t.own
+	}
 	if far && !f.far {
 		f.farSince = now.at
 	}
 	f.far = far
-	f.slewing = ""
-	if !stepsFirst {
-		f.slewing = policy.ExplainSlew(offset, maxRate, first)
-	}
+	f.slewing = diagnose.Slew{Offset: offset, Decision: decision, MaxSlew: policy.MaxSlew, Fastest: maxRate}.Explain()
 
 	var held trouble
 	switch {
 	case !far:
 		f.rate = t.rate
 		a.synchronised = t.vouched && f.slewing == ""
-		f.began, f.locked = true, f.locked || !t.own
 	case !first && now.at.Sub(f.farSince) < confirm:
 		a.keepOffset, slew = true, 0
-	case stepsFirst || policy.StepPolicy == node.Step:
+	case decision.Action == step.Step:
 		a.step, slew = -offset.Duration(), 0
 		f.rate = t.rate
 		f.far = false
 		f.unarmedUntil = now.at.Add(rearm)
-	case policy.StepPolicy == node.Slew:
+	case decision.Action == step.Slew:
 		f.rate = t.rate
 	default:
 		f.rate, slew = t.rate, 0
-		f.slewing = ""
 		held = trouble{`the system clock is further from network time than clock.step_threshold, and clock.step_policy is "hold"; ` +
 			"change the policy and reload, or restart, to step it", alarmHeld}
 	}

@@ -1,4 +1,3 @@
-// Package diagnose puts facts into words.
 package diagnose
 
 import (

@@ -6,10 +6,10 @@
 //
 // Invariants:
 //   - Roles, the parent and the grandmaster change only in Elect. A call whose
-//     result has Changed set must be followed by Elect before anything is sent.
+//     result has Changed set must be followed by Elect before its event ends.
 //   - At most one port is the receiver, and only its Syncs reach the estimate.
 //   - An Announce whose path trace holds this node is never used, so no timing loop forms.
-//   - A Sync that is known to be wrong is not relayed. The estimate goes in its place.
+//   - A Sync that the estimate rejects is relayed only if it may show a real jump. Otherwise the estimate goes in its place.
 package instance
 
 import (

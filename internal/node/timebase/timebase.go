@@ -3,15 +3,17 @@
 //
 // Invariants:
 //   - Nothing outside this package writes the node's time.
-//   - The State changes only in the methods of transitions.go, one for each transition.
-//   - Losing every offer, or the clock, never moves the time. It carries on from the last estimate.
-//   - Under the hold policy, a time that was once mature never moves by more than the step threshold.
+//   - The State changes only in the methods of transitions.go, which draws them.
+//   - Losing every offer, or the clock, does not move the time. It carries on from the last estimate until holdover ends.
+//   - Under the hold policy, no offer moves a mature time by more than the step threshold or the offer's
+//     own bound, whichever is larger, unless it gives the date to a time that counted from boot.
 package timebase
 
 import (
 	"math"
 	"time"
 
+	"gptpd/internal/node/step"
 	"gptpd/internal/node/timebase/selector"
 	"gptpd/ptp"
 	"gptpd/servo"
@@ -51,9 +53,8 @@ type Config struct {
 	// Timescale and Class describe the node's own clock.
 	Timescale status.Timescale
 	Class     uint8
-	// Hold refuses an offer that is more than StepThreshold from a mature time.
-	Hold          bool
-	StepThreshold time.Duration
+	// Steps may refuse an offer that is far from a mature time.
+	Steps step.Policy
 	// Holdover is how long a lost time is still vouched for.
 	Holdover time.Duration
 }

@@ -4,6 +4,7 @@ import (
 	"testing"
 	"time"
 
+	"gptpd/internal/node/step"
 	"gptpd/internal/node/timebase/selector"
 	"gptpd/ptp"
 	"gptpd/servo"
@@ -38,7 +39,7 @@ type rig struct {
 func newRig(t *testing.T, change func(*Config)) *rig {
 	config := Config{
 		Selector:  selector.Config{Mode: selector.First, Reference: selector.None},
-		Timescale: ownScale, Class: 248, StepThreshold: 100 * time.Microsecond, Holdover: 10 * time.Minute,
+		Timescale: ownScale, Class: 248, Steps: step.Policy{Beyond: step.Step, Threshold: 100 * time.Microsecond}, Holdover: 10 * time.Minute,
 	}
 	change(&config)
 	start := ptp.TimeOf(midnight - int64(time.Minute))
@@ -57,7 +58,7 @@ func following(t *testing.T, change func(*Config)) *rig {
 }
 
 func asIs(*Config)      {}
-func holding(c *Config) { c.Hold = true }
+func holding(c *Config) { c.Steps.Beyond = step.Hold }
 
 func (r *rig) offer() *selector.Offer { return &r.offers.Domains[0] }
 

@@ -3,6 +3,7 @@ package timebase
 import (
 	"time"
 
+	"gptpd/internal/node/step"
 	"gptpd/internal/node/timebase/selector"
 	"gptpd/ptp"
 	"gptpd/servo"
@@ -97,7 +98,8 @@ func (t *TimeBase) consider(clock *Clock, offered *servo.Mapping, mature bool, o
 		v.Mature = false
 		change.Restarted = true
 	}
-	if v.Mature && t.config.Hold && apart.Abs() > max(ptp.SpanOf(t.config.StepThreshold), offered.Bound(at)) {
+	decision := t.config.Steps.Decide(step.Offset{Size: apart, Noise: offered.Bound(at), First: !v.Mature})
+	if decision.Action == step.Hold {
 		change.Refused = v.Refused == 0
 		change.Quality = t.hold(clock, apart)
 		return change

@@ -4,6 +4,7 @@ import (
 	"testing"
 	"time"
 
+	"gptpd/internal/node/step"
 	"gptpd/ptp"
 	"gptpd/servo"
 	"gptpd/status"
@@ -27,7 +28,7 @@ type bench struct {
 func newBench(t *testing.T, config Config, offers int) *bench {
 	config.Threshold = time.Microsecond
 	config.Recovery = 10 * time.Second
-	config.StepThreshold = 100 * time.Microsecond
+	config.Steps = step.Policy{Beyond: step.Step, Threshold: 100 * time.Microsecond}
 	config.Holdover = time.Hour
 	b := &bench{T: t, Selector: New(config)}
 	b.in.Crystal = ptp.TimeOf(time.Date(2027, time.June, 15, 12, 0, 0, 0, time.UTC).UnixNano())

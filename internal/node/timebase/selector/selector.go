@@ -6,6 +6,7 @@ package selector
 import (
 	"time"
 
+	"gptpd/internal/node/step"
 	"gptpd/ptp"
 	"gptpd/servo"
 	"gptpd/status"
@@ -68,10 +69,8 @@ type Config struct {
 	Threshold time.Duration
 	// Recovery is how long an abnormal reference must agree to be taken back.
 	Recovery time.Duration
-	// StepThreshold is how far apart two times must be for a change between them to step the clock.
-	StepThreshold time.Duration
-	// Hold is true if the step policy refuses a time that is further off than that.
-	Hold bool
+	// Steps says what a change between two times would do to the clocks.
+	Steps step.Policy
 	// Holdover is how long a time stays traceable without its grandmaster.
 	Holdover time.Duration
 }

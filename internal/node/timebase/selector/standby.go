@@ -1,6 +1,6 @@
 package selector
 
-import "gptpd/ptp"
+import "gptpd/internal/node/step"
 
 // standby returns the first source that has time, or None if this node leads one before that.
 func (s *Selector) standby(in *Input) int {
@@ -18,7 +18,7 @@ func (s *Selector) standby(in *Input) int {
 		}
 		// Going back is never worth a step. If the standby grandmaster follows the primary there, the two soon agree.
 		apart := offer.Time.At(in.Crystal).Sub(current.Time.At(in.Crystal))
-		if apart.Abs() <= ptp.SpanOf(s.config.StepThreshold) {
+		if s.config.Steps.Decide(step.Offset{Size: apart}).Rule == step.Threshold {
 			return source.Offer
 		}
 	}

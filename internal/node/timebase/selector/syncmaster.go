@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"gptpd/internal/node/cadence"
+	"gptpd/internal/node/step"
 	"gptpd/ptp"
 	"gptpd/status"
 )
@@ -189,7 +190,7 @@ func (s *Selector) mayReach(r *round) bool {
 	}
 	own := s.master.common.at(r.Input)
 	lostDate := LearnsDate(r.claim(), own)
-	held := s.config.Hold && r.claim().Sub(own).Abs() > ptp.SpanOf(s.config.StepThreshold)
+	held := s.config.Steps.Decide(step.Offset{Size: r.claim().Sub(own)}).Action == step.Hold
 	return !lostDate && !held
 }
 

@@ -4,6 +4,7 @@ import (
 	"testing"
 	"time"
 
+	"gptpd/internal/node/step"
 	"gptpd/ptp"
 	"gptpd/status"
 )
@@ -97,7 +98,7 @@ func TestTheWayBackHasNoJoltAndAnHonestBound(t *testing.T) {
 
 func TestSomeTimesAreNeverFollowed(t *testing.T) {
 	held := master(t, 1)
-	held.config.Hold = true
+	held.config.Steps.Beyond = step.Hold
 	held.set(grandmaster, 200e3, 0)
 	lostDate := master(t, 1)
 	lostDate.set(grandmaster, -1.8e18, 0)
