@@ -106,6 +106,8 @@ type Action struct {
 	Clock     ClockID
 	Step      time.Duration
 	Frequency ptp.Rate
+	// Repeat marks an Adjust that only writes the frequency in force again, as a driver may have lost it.
+	Repeat bool
 
 	Notice *Notice
 }

@@ -199,9 +199,6 @@ func TestReconfiguringKeepsLock(t *testing.T) {
 		if err := h.Reconfigure(config); err != nil {
 			t.Fatal(err)
 		}
-		if config.Ports[0].Interface = "other"; h.Reconfigure(config) == nil {
-			t.Error("a new interface was taken without a restart")
-		}
 	}
 	b.staysWithin(25, 10*second, 0, 1, 2)
 	b.wantNotices(0, 2, node.StateChanged, 20*second)

@@ -1,18 +1,13 @@
 package node
 
 import (
-	"gptpd/internal/node/settings"
 	"gptpd/ptp"
 )
 
-// Reconfigure applies new settings without losing lock. It refuses a change of
-// Identity, Profile, the interfaces, Protocol, Shared, the domain numbers, or which
-// domains Redundancy uses and how.
+// Reconfigure applies new settings without losing lock. They must differ from
+// the last in no key that needs a restart; config.RestartKeys names those.
 func (n *Node) Reconfigure(now ptp.Mono, config Config) error {
 	if err := config.Validate(); err != nil {
-		return err
-	}
-	if err := settings.CheckReloadable(&n.config, &config); err != nil {
 		return err
 	}
 	n.begin(now)

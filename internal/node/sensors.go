@@ -75,7 +75,7 @@ func (n *Node) serveSensors(p *port) change {
 		}
 		if msg.Type == ptp.Sync && view.State == timebase.Own {
 			// A jump of the clock must be known before its time goes out.
-			n.clocks.Check(n.now, n.clocks.Primary())
+			n.clocks.CheckRoutinely(n.now)
 			c |= n.serveClocks()
 		}
 		n.send(p, &msg)

@@ -110,7 +110,7 @@ func (n *Node) sendSync(p *port, d *domain, relaying bool) change {
 	var c change
 	if d.Leading() && n.timeBase.State() == timebase.Own {
 		// A jump of the clock must be known before its time goes out.
-		n.clocks.Check(n.now, n.clocks.Primary())
+		n.clocks.CheckRoutinely(n.now)
 		c = n.serveClocks()
 	}
 	sync, launch := d.Sync(n.now, p.index(), relaying)
