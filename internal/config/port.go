@@ -22,7 +22,7 @@ var latency = tomlfile.Span(-10*time.Millisecond, 10*time.Millisecond)
 // ReadPort lays t's port keys over p: all that the core uses, but for interface.
 // It does not write through p's map, so p may be a copy of shared defaults.
 func ReadPort(t *tomlfile.Table, p *node.PortConfig) {
-	tomlfile.Get(t, "role", &p.Role, tomlfile.Enum(node.Auto, node.Transmitter, node.Receiver))
+	tomlfile.Get(t, "role", &p.Role, tomlfile.Enum(node.Auto, node.Transmitter, node.Receiver, node.Off))
 	tomlfile.Get(t, "shared", &p.Shared, tomlfile.Bool)
 
 	tomlfile.Get(t, "sync_interval", &p.SyncInterval, interval)
