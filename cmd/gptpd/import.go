@@ -7,7 +7,6 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"gptpd/internal/config/tomlfile"
 	"gptpd/internal/ptp4l"
 )
 
@@ -20,7 +19,8 @@ or a line on standard error says how it differs. Each option is carried over, or
 named in a comment as needless or unsupported.
 
 Each file is one ptp4l, such as one for each domain and one for CMLDS, or else
-a ts2phc. Every flag of ptp4l's is taken, and goes to each of its files.`,
+a ts2phc. Every flag of ptp4l's is taken, and goes to each of its files.
+Run it on the machine itself if the set-up names a clock as /dev/ptpN.`,
 		Example: `  gptpd config import gPTP.cfg -i eth0 > gptpd.toml
   gptpd config import -f gPTP.cfg -i eth0 -s --step_threshold=1
   gptpd config import gPTP.cfg -i eth0 --phc2sys "-s eth0 -O 0"
@@ -31,7 +31,7 @@ a ts2phc. Every flag of ptp4l's is taken, and goes to each of its files.`,
 			if slices.Contains(args, "-h") || slices.Contains(args, "--help") {
 				return command.Help()
 			}
-			result, err := ptp4l.Import(args, tomlfile.ReadFile)
+			result, err := ptp4l.Import(args, ptp4l.ThisMachine{})
 			if usage, ok := errors.AsType[ptp4l.UsageError](err); ok {
 				return usageError(command, usage)
 			}

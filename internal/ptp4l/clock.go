@@ -2,13 +2,11 @@ package ptp4l
 
 import (
 	"fmt"
-	"path/filepath"
 	"slices"
 	"strings"
 	"time"
 
 	"gptpd/internal/config"
-	"gptpd/ptp"
 )
 
 // clockRules cover the options that hold for a whole ptp4l.
@@ -27,9 +25,6 @@ func clockRules() []namedRule {
 		{"free_running", freeRunning},
 		{"clock_servo", clockServo},
 		{"refclock_sock_address", func(_ scope, o *option) { o.needless("it is for the refclock_sock servo") }},
-		{"first_step_threshold", steering(firstStepThreshold)},
-		{"step_threshold", steering(stepThreshold)},
-		{"max_frequency", steering(maxFrequency)},
 		{"uds_address", managementSocket("sockets")},
 		{"uds_ro_address", managementSocket("read_only_sockets")},
 		{"logging_level", under("log", given(number("level", logLevel)))},
@@ -47,12 +42,16 @@ func (m *importer) domainOf(p *process) string {
 	return decimal(n)
 }
 
+func (m *importer) severalDomains() bool {
+	return slices.ContainsFunc(m.domains, func(p *process) bool { return m.domainOf(p) != m.domainOf(m.domains[0]) })
+}
+
 func (s scope) domain() place { return place{"domain", s.domainOf(s.process)} }
 
 // ofDomain sends next's key to the process's own [[domain]], if there are several.
 func ofDomain(next rule) rule {
 	return func(s scope, o *option) {
-		if len(s.domains) > 1 {
+		if s.severalDomains() {
 			s.place = s.domain()
 		}
 		next(s, o)
@@ -69,12 +68,12 @@ func elected(next rule) rule {
 }
 
 func domainNumber(s scope, o *option) {
-	if len(s.domains) == 1 && (o.is("0") || s.servesOnlyPlain1588(s.process)) {
+	if !s.severalDomains() && (o.is("0") || s.servesOnlyPlain1588(s.process)) {
 		o.needless("gptpd also uses domain 0")
 		return
 	}
 	s.set(o, s.domain(), "number", s.domainOf(s.process))
-	if first := s.domains[0]; s.process != first && s.process.steers() {
+	if first := s.domains[0]; s.domainOf(s.process) != s.domainOf(first) && s.process.steers() {
 		s.warn(o, "this ptp4l steered a clock of its own; gptpd measures and relays the domain, but its clocks follow domain %s, "+
 			"unless [redundancy] says otherwise", s.domainOf(first))
 	}
@@ -100,9 +99,8 @@ func gmCapable(s scope, o *option) {
 }
 
 func clockClass(s scope, o *option) {
-	const lowestThatFollows = 128
 	number("class", decimal)(s, o)
-	if class, ok := s.integer(o); ok && class < lowestThatFollows && !s.automotive && s.process.canFollow() && s.process.canLead() {
+	if class, ok := s.integer(o); ok && class < lowestThatFollows && !s.automotive && s.process.canFollow() && s.process.canLead() && s.process.hasGPTP() {
 		s.warn(o, `ptp4l never follows another clock at this class; gptpd follows a better one, except on a port with role = "transmitter"`)
 	}
 }
@@ -113,7 +111,7 @@ func freeRunning(s scope, o *option) {
 		o.needless("gptpd steers the clock by default")
 	case s.domains[0].steers():
 		o.needless("the clock follows another domain")
-	case len(s.ts2phc) > 0 || s.servesSystemClock():
+	case slices.ContainsFunc(s.ts2phc, s.takesPulses) || s.servesSystemClock():
 		o.needless("gptpd steers the clock instead of the other program")
 	default:
 		s.put(o, "steer", "false")
@@ -129,57 +127,6 @@ func clockServo(s scope, o *option) {
 	case !s.domains[0].steers() && !s.process.software():
 		s.put(o, "steer", "false")
 	}
-}
-
-// steering is for an option of the servo. It counts in the process that steers the clock.
-func steering(next rule) rule {
-	return func(s scope, o *option) {
-		if s.process != s.domains[0] || !s.process.steers() {
-			o.needless("this ptp4l does not steer the clock that gptpd steers")
-			return
-		}
-		next(s, o)
-	}
-}
-
-// firstStepThreshold takes the lower of ptp4l's two thresholds, as either steps at the first lock. 0 is never.
-func firstStepThreshold(s scope, o *option) {
-	first := s.seconds(o)
-	later := s.seconds(s.get("step_threshold"))
-	if later != 0 && (first == 0 || later < first) {
-		o.needless("step_threshold steps sooner")
-		return
-	}
-	if first != 0 {
-		s.put(o, "first_step_threshold", duration(first))
-		return
-	}
-	s.put(o, "first_step_threshold", `"off"`)
-	if s.process.canFollow() {
-		s.warn(o, "like ptp4l, gptpd will never step the clock, and one that starts a minute off takes ten or more to lock; "+
-			"remove first_step_threshold from the result to step once")
-	}
-}
-
-func stepThreshold(s scope, o *option) {
-	if threshold := s.seconds(o); threshold == 0 {
-		s.put(o, "step_policy", `"slew"`)
-	} else {
-		s.put(o, "step_threshold", duration(threshold))
-	}
-}
-
-// maxFrequency lets gptpd slew as fast as ptp4l, which uses the clock's whole range.
-func maxFrequency(s scope, o *option) {
-	ppb, ok := s.integer(o)
-	if !ok {
-		return
-	}
-	slew := config.FastestSlew
-	if ppb != 0 {
-		slew = min(slew, ptp.Rate(ppb)*ptp.PPB)
-	}
-	s.put(o, "max_slew", quoted(config.FormatRate(slew)))
 }
 
 // managementSocket gathers the sockets of every process, as one gptpd answers for all their domains.
@@ -229,11 +176,6 @@ func keyFile(s scope, o *option) {
 		o.needless("no port has an spp")
 		return
 	}
-	path := o.value
-	if absolute, err := filepath.Abs(path); err == nil && path != "" && !filepath.IsAbs(path) {
-		path = absolute
-		s.warn(o, "the path is taken from the present folder, as %s", path)
-	}
-	s.set(o, inTable("authentication"), "key_file", quoted(path))
+	under("authentication", absolutePath("key_file"))(s, o)
 	s.warn(o, "gptpd refuses a key file that others may read; for the service, give it mode 640 and the group gptpd")
 }

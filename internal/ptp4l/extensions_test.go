@@ -53,9 +53,8 @@ func TestTs2phc(t *testing.T) {
 		{"its file alone", "pins.cfg", files{"pins.cfg": pins}, "pps_in pin = 2; eth0 sync_interval = 125ms; eth0 protocol = gptp", "no ptp4l is named; class 6"},
 		flags("NMEA", "--free_running 1 --ts2phc '-c eth0 -s nmea --ts2phc.nmea_serialport /dev/ttyUSB0 --ts2phc.extts_polarity falling' --phc2sys '-s eth0 -w'",
 			"pps_in time_of_day = /dev/ttyUSB0; pps_in baud = 9600; pps_in edge = falling; clock steer = true; system_clock mode = follow", "class 6"),
-		flags("NMEA over TCP", "--ts2phc '-c eth0 -s nmea --ts2phc.nmea_remote_host ::1 --ts2phc.nmea_remote_port 2947 --ts2phc.pulserate 5'",
-			"pps_in time_of_day = tcp://[::1]:2947", "class 6; one pulse a second"),
-		flags("a clock that is no port's", "--ts2phc '-c /dev/ptp4 -s generic'", "eth0", "/dev/ptp4 is left out"),
+		flags("NMEA over TCP", "--ts2phc '-c eth0 -s nmea --ts2phc.nmea_remote_host ::1 --ts2phc.nmea_remote_port 2947'",
+			"pps_in time_of_day = tcp://[::1]:2947", "class 6"),
 		{
 			"between NICs", "f pins.cfg -i eth0 -i eth1", files{"f": usual, "pins.cfg": pins + "[eth1]\nts2phc.master 1\n"},
 			"pps_out interface = eth1; pps_out pulse_width = 100ms", "by reading them",

@@ -92,6 +92,9 @@ func commandLine(program, letters, text string) ([]argument, error) {
 	if at := slices.IndexFunc(words, func(word string) bool { return path.Base(word) == program }); at >= 0 && !strings.HasPrefix(words[0], "-") {
 		words = words[at+1:]
 	}
+	if at := slices.IndexFunc(words, endsCommand); at >= 0 {
+		words = words[:at]
+	}
 	arguments, err := getopt(program, letters, words)
 	if err != nil {
 		return nil, err
@@ -102,6 +105,11 @@ func commandLine(program, letters, text string) ([]argument, error) {
 		}
 	}
 	return arguments, nil
+}
+
+// endsCommand is true of the shell's redirections and the like, which follow a command's flags in a script.
+func endsCommand(word string) bool {
+	return strings.IndexAny(strings.TrimLeft(word, "12"), "&|>;") == 0
 }
 
 // splitWords splits at blanks, but for those in quotes. It joins lines that end in a backslash.

@@ -32,6 +32,8 @@ type importer struct {
 	plain      []*process
 	interfaces []string
 	automotive bool
+	// owners gives the interface whose clock a name of phc2sys's or ts2phc's means.
+	owners map[string]string
 
 	settings []*setting
 	warnings []error
@@ -40,12 +42,13 @@ type importer struct {
 
 // Import converts the set-up that the arguments of "gptpd config import"
 // describe: files, ptp4l's own flags, and --ptp4l, --phc2sys and --ts2phc.
-func Import(arguments []string, read ReadFile) (*Result, error) {
-	s, err := readSetup(arguments, read)
+func Import(arguments []string, machine Machine) (*Result, error) {
+	s, err := readSetup(arguments, machine)
 	if err != nil {
 		return nil, err
 	}
 	m := &importer{setup: s}
+	m.findOwners()
 	if err := m.sortProcesses(); err != nil {
 		return nil, err
 	}
@@ -56,6 +59,7 @@ func Import(arguments []string, read ReadFile) (*Result, error) {
 	for _, p := range m.plain {
 		m.convertPlainServer(p)
 	}
+	m.convertSteering()
 	m.convertSystemClock()
 	m.convertPulses()
 	m.settleRest()
@@ -63,55 +67,6 @@ func Import(arguments []string, read ReadFile) (*Result, error) {
 		return nil, errors.Join(m.errs[:min(len(m.errs), maxErrors)]...)
 	}
 	return m.finish()
-}
-
-// sortProcesses gives each ptp4l its part.
-func (m *importer) sortProcesses() error {
-	var unsteered []*process
-	for _, p := range m.ptp4l {
-		switch {
-		case p.servesCMLDS():
-			m.cmlds = append(m.cmlds, p)
-		case m.servesOnlyPlain1588(p):
-			m.plain = append(m.plain, p)
-		case p.steers():
-			m.domains = append(m.domains, p)
-		default:
-			unsteered = append(unsteered, p)
-		}
-	}
-	m.domains = append(m.domains, unsteered...)
-	if len(m.domains) == 0 && len(m.plain) > 0 {
-		m.domains = m.plain[:1]
-		m.plain = m.plain[1:]
-	}
-	if len(m.domains) == 0 {
-		m.domains = m.cmlds[:1]
-		m.cmlds = m.cmlds[1:]
-	}
-	for i, p := range m.domains {
-		for _, earlier := range m.domains[:i] {
-			if number := m.domainOf(p); number == m.domainOf(earlier) {
-				return fmt.Errorf("%s and %s both run domain %s, and one gptpd would make a bridge of them; "+
-					"import each by itself, or give all the interfaces to one", earlier.name, p.name, number)
-			}
-		}
-	}
-	m.automotive = !slices.ContainsFunc(m.domains, func(p *process) bool { return !p.automotive() })
-	return m.gatherInterfaces()
-}
-
-func (m *importer) gatherInterfaces() error {
-	for _, p := range slices.Concat(m.domains, m.plain) {
-		for _, name := range p.interfaces {
-			if !slices.Contains(m.interfaces, name) {
-				m.interfaces = append(m.interfaces, name)
-			} else if m.servesPlain1588(p, name) {
-				return fmt.Errorf("%s: another ptp4l runs on %s too, but a port of gptpd's speaks either gPTP or plain IEEE 1588", p.name, name)
-			}
-		}
-	}
-	return nil
 }
 
 // settleRest gives a fate to each option that no rule has looked at.
@@ -127,11 +82,15 @@ func (m *importer) settleRest() {
 				o.judge()
 			case hasRule(clockRules(), name) && o.section == global:
 				o.needless("the node's clock has the settings of " + m.domains[0].name)
-			case hasRule(clockRules(), name):
+			case hasRule(steeringRules(), name) && o.section == global:
+				o.needless("this ptp4l does not steer the clock that gptpd steers")
+			case hasRule(clockRules(), name) || hasRule(steeringRules(), name):
 				o.unsupported("it is for the whole clock, so belongs under [global]")
 			case hasRule(portRules(), name) || hasRule(linkRules(), name):
 				o.needless("it applies to no port")
-			case isForTs2phc(name):
+			case name == "phc_index" && m.isOwnClock(p, o):
+				o.needless("gptpd finds that clock by itself")
+			case isForTs2phc(name) || name == "leapfile":
 				o.needless("it is for ts2phc")
 			default:
 				o.judge()

@@ -29,7 +29,10 @@ const (
 
 type files map[string]string
 
-func (f files) read(name string) ([]byte, error) {
+// ClockDevice takes what the machine says of a name from the entry "clock NAME".
+func (f files) ClockDevice(name string) string { return f["clock "+name] }
+
+func (f files) ReadFile(name string) ([]byte, error) {
 	text, ok := f[name]
 	if !ok {
 		return nil, &fs.PathError{Op: "open", Path: name, Err: fs.ErrNotExist}
@@ -42,7 +45,7 @@ func (f files) convert(arguments string) (*Result, error) {
 	if err != nil {
 		return nil, err
 	}
-	return Import(words, f.read)
+	return Import(words, f)
 }
 
 // shown lists the settings of a result as "table key = value". A port or a domain is named by its first key.
@@ -71,6 +74,7 @@ type conversion struct {
 	name, arguments string
 	files           files
 	// settings and warnings are lists, with "; " between their items. Each warning has one item.
+	// A setting or a table that starts with "!" must be absent.
 	settings, warnings string
 }
 
@@ -129,7 +133,7 @@ var conversions = []conversion{
 	flags("phc2sys takes TAI", "--phc2sys '-s eth0 -c CLOCK_REALTIME -O -37'", "system_clock utc_offset = 37", ""),
 	flags("phc2sys serves", "--phc2sys '-c eth0 -s CLOCK_REALTIME -O 37'", "system_clock mode = source; system_clock utc_offset = 37", ""),
 	flags("phc2sys steps otherwise", "--phc2sys '-s eth0 -w -S 1'", "clock step_policy = slew", "steps all its clocks alike"),
-	flags("phc2sys of a stranger", "--phc2sys '-s eth7 -w'", "system_clock mode = follow", "-s eth7: unsupported"),
+	flags("phc2sys of a stranger", "--phc2sys '-s eth7 -w'", "system_clock mode = off", "keep phc2sys running"),
 	flags("phc2sys feeds chronyd", "--phc2sys '-a -r -E refclock_sock --refclock_sock_address /run/c'", "system_clock mode = chrony; system_clock chrony_socket = /run/c; clock steer = true", ""),
 	{"no file", "-2 -P -i eth0 --transportSpecific 1 --follow_up_info 1 --path_trace_enabled 1 --syncReceiptTimeout 4", nil, "eth0 sync_timeout = 4", ""},
 	single("the CMLDS server alone", cmlds, "eth0 max_link_delay = 900ns", "name their files with it; transportSpecific 2; path_trace_enabled; syncReceiptTimeout"),
@@ -156,7 +160,7 @@ func (c conversion) check(t *testing.T) {
 	}
 	got := shown(t, result)
 	for want := range strings.SplitSeq(c.settings, "; ") {
-		if !got[want] {
+		if name, absent := strings.CutPrefix(want, "!"); got[name] == absent {
 			t.Errorf("no %q in\n%s", want, result.TOML)
 		}
 	}
@@ -212,7 +216,7 @@ func TestRefusals(t *testing.T) {
 		{"f", "# nothing\n", "has no options"},
 		{"f", "[eth0\n", "f:1: this is not a ptp4l section"},
 		{"f", "[a/b]\n", "cannot be an interface"},
-		{"f", "[chronyd]\npath /usr/sbin/chronyd", "is it the right file"},
+		{"f", "[server]\npath /usr/sbin/chronyd", "is it the right file"},
 		{"f", receiver + "[eth0]\n[eth1]", "f:18: clientOnly 1: eth0 and eth1 are both fixed receivers"},
 		{"f", car + "[eth0]\n[eth1]", "needs a fixed role"},
 		{"f", strings.Repeat("verbose 1\n", 3_000), "more than 2000"},

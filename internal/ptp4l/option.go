@@ -62,6 +62,22 @@ func (o *option) is(words ...string) bool {
 	return slices.ContainsFunc(words, func(word string) bool { return strings.EqualFold(word, value) })
 }
 
+func (o *option) isDefault() bool {
+	known, _ := ptp4lopt.Lookup(o.name)
+	return o.is(known.Default)
+}
+
+// below reports whether the value is a whole number that is less than limit.
+func (o *option) below(limit int64) bool {
+	n, err := strconv.ParseInt(o.value, 0, 64)
+	return err == nil && n < limit
+}
+
+// sameLine reports whether two processes have an option from one line of a file that they share.
+func (o *option) sameLine(other *option) bool {
+	return o.line > 0 && o.line == other.line && o.origin == other.origin
+}
+
 func (o *option) String() string {
 	if o.typed != "" {
 		return fmt.Sprintf("%.100s", o.typed)

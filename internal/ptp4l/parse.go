@@ -2,11 +2,9 @@ package ptp4l
 
 import (
 	"fmt"
-	"slices"
 	"strings"
 	"unicode"
 
-	"gptpd/internal/config/ptp4lopt"
 	"gptpd/internal/config/tomlfile"
 )
 
@@ -21,6 +19,9 @@ const (
 func parse(name string, data []byte) (*process, error) {
 	text, err := tomlfile.Text(name, data)
 	if err != nil {
+		return nil, err
+	}
+	if err := refuseOtherFiles(name, text); err != nil {
 		return nil, err
 	}
 	p := &process{name: name}
@@ -43,13 +44,11 @@ func parse(name string, data []byte) (*process, error) {
 			if !closed || section == "" || strings.ContainsAny(section, "[]") {
 				return nil, fail("this is not a ptp4l section such as [global] or [eth0]")
 			}
-			if strings.EqualFold(section, "security_association") {
-				return nil, fail("this is a file of keys, which needs no import; give the file whose sa_file names it")
-			}
 			if lower := strings.ToLower(section); lower == global || lower == unicastTable {
 				section = lower
 			} else {
 				p.addInterface(section)
+				p.sections = append(p.sections, &option{section: global, value: section, origin: name, line: number, typed: "[" + section + "]"})
 			}
 			continue
 		}
@@ -64,21 +63,6 @@ func parse(name string, data []byte) (*process, error) {
 		p.add(&option{section: section, name: line[:end], value: value, origin: name, line: number})
 	}
 	return p, p.recognise()
-}
-
-// recognise refuses a file that is not linuxptp's at all.
-func (p *process) recognise() error {
-	known := func(o *option) bool {
-		_, ok := ptp4lopt.Lookup(o.name)
-		return ok
-	}
-	switch {
-	case len(p.options)+len(p.interfaces) == 0:
-		return &tomlfile.Error{File: p.name, Message: "the file has no options; is it the right file?"}
-	case len(p.options) > 0 && !slices.ContainsFunc(p.options, known):
-		return &tomlfile.Error{File: p.name, Message: "none of its options is one of ptp4l's; is it the right file?"}
-	}
-	return nil
 }
 
 func withoutComment(line string) string {

@@ -2,15 +2,16 @@ package ptp4l
 
 import (
 	"slices"
-	"strings"
 
 	"gptpd/internal/config"
 )
 
-const (
-	phc2sysLetters = "arC:c:d:f:s:E:P:I:S:F:R:N:O:L:M:i:u:wn:xz:l:t:mq"
-	realtime       = "CLOCK_REALTIME"
-)
+const phc2sysLetters = "arC:c:d:f:s:E:P:I:S:F:R:N:O:L:M:i:u:wn:xz:l:t:mq"
+
+// isForServo is true of the options that all of linuxptp's programs read, and that bear on how a clock is steered.
+func isForServo(name string) bool {
+	return hasRule(steeringRules(), name) || slices.Contains([]string{"clock_servo", "refclock_sock_address", "free_running", "kernel_leap"}, name)
+}
 
 // addPhc2sys keeps each of phc2sys's own flags as an option with the flag for its name.
 func (s *setup) addPhc2sys(text string) error {
@@ -19,9 +20,7 @@ func (s *setup) addPhc2sys(text string) error {
 		return err
 	}
 	// Its file is often ptp4l's, whose options are accounted for there.
-	p.options = slices.DeleteFunc(p.options, func(o *option) bool {
-		return !slices.Contains([]string{"clock_servo", "refclock_sock_address", "step_threshold", "first_step_threshold", "free_running"}, o.currentName())
-	})
+	p.options = only(p.options, func(o *option) bool { return isForServo(o.currentName()) })
 	equals := map[byte]string{'E': "clock_servo", 'S': "step_threshold", 'F': "first_step_threshold", 'i': "-s"}
 	for _, a := range flags {
 		name, ok := equals[a.letter]
@@ -36,7 +35,7 @@ func (s *setup) addPhc2sys(text string) error {
 				return err
 			}
 			p.add(o)
-		case 'c', 'r': // these add up
+		case 'c', 'r', 'n', 'z': // these add up
 			p.options = append(p.options, o)
 		default:
 			p.add(o)
@@ -49,46 +48,62 @@ func (s *setup) addPhc2sys(text string) error {
 	return nil
 }
 
-// flags returns each use of a flag that sets no option.
-func (p *process) flags(flag string) []*option {
-	var uses []*option
-	for _, o := range p.options {
-		if o.name == flag && !o.implied {
-			uses = append(uses, o)
+// readingFeed returns what a phc2sys copies.
+func readingFeed(p *process) feed {
+	f := feed{by: p, sinks: p.flags("-c")}
+	if p.automatic() {
+		if len(p.flags("-r")) > 0 {
+			f.sinks = append(f.sinks, p.getOr("-C", realtime))
 		}
+		return f
 	}
-	return uses
+	f.source = p.get(global, "-s")
+	if f.source.implied {
+		f.source = p.get(global, "-d")
+	}
+	if len(f.sinks) == 0 {
+		f.sinks = append(f.sinks, p.getOr("-c", realtime))
+	}
+	return f
 }
 
 // A tie is how one process binds the system clock to network time. Each field is the option that says so, or nil.
 type tie struct{ follow, source *option }
 
-// tieOf reads what phc2sys copies to what. leader is the ptp4l that it works with.
-func tieOf(p, leader *process) tie {
-	if p.get(global, "free_running").is("1") {
-		return tie{}
-	}
-	if len(p.flags("-a")) > 0 {
-		switch r := p.flags("-r"); {
-		case len(r) == 0:
-			return tie{}
-		case len(r) == 1:
-			return tie{follow: r[0]}.possibleWith(leader)
-		default:
-			return tie{follow: r[0], source: r[1]}.possibleWith(leader)
-		}
-	}
-	source := p.get(global, "-s")
-	sinks := p.flags("-c")
-	switch {
-	case source.implied:
-		return tie{}
-	case source.is(realtime):
-		return tie{source: source}
-	case len(sinks) == 0 || slices.ContainsFunc(sinks, func(o *option) bool { return o.is(realtime) }):
-		return tie{follow: source}
+// tieOf returns the part of a phc2sys's work that a mode of [system_clock] stands for.
+func (m *importer) tieOf(p *process) tie {
+	f := readingFeed(p)
+	toSystem := slices.ContainsFunc(f.sinks, isSystemClock)
+	switch r := p.flags("-r"); {
+	case p.get(global, "free_running").is("1"):
+	case f.source == nil && toSystem && len(r) == 1:
+		return tie{follow: r[0]}.possibleWith(m.domains[0])
+	case f.source == nil && toSystem && len(r) > 1 && m.servesOnlyPlain1588(m.domains[0]):
+		return tie{source: r[1]}
+	case f.source == nil && toSystem && len(r) > 1:
+		return tie{follow: r[0], source: r[1]}.possibleWith(m.domains[0])
+	case f.source == nil:
+	case m.isPort(f.source) && toSystem:
+		return tie{follow: f.source}
+	case isSystemClock(f.source) && p.steers() && slices.ContainsFunc(f.sinks, m.isPort) && m.relayOf(f) == nil:
+		return tie{source: f.source}
 	}
 	return tie{}
+}
+
+// relayOf returns the phc2sys that set the system clock from a port, if f copies that clock on to other ports.
+func (m *importer) relayOf(f feed) *process {
+	if f.source == nil || !isSystemClock(f.source) {
+		return nil
+	}
+	for _, p := range m.phc2sys {
+		first := readingFeed(p)
+		fromPort := first.source == nil && m.domains[0].takesTime() && len(m.interfaces) > 1 || first.source != nil && m.isPort(first.source)
+		if p.steers() && fromPort && slices.ContainsFunc(first.sinks, isSystemClock) {
+			return p
+		}
+	}
+	return nil
 }
 
 // possibleWith drops the direction that the roles of a ptp4l rule out.
@@ -104,7 +119,7 @@ func (t tie) possibleWith(p *process) tie {
 
 // servesSystemClock reports whether a phc2sys copies the system clock to the NIC's.
 func (m *importer) servesSystemClock() bool {
-	return slices.ContainsFunc(m.phc2sys, func(p *process) bool { return tieOf(p, m.domains[0]).source != nil })
+	return slices.ContainsFunc(m.phc2sys, func(p *process) bool { return m.tieOf(p).source != nil })
 }
 
 func (m *importer) convertSystemClock() {
@@ -116,7 +131,7 @@ func (m *importer) convertSystemClock() {
 		m.convertSoftware(leader)
 	}
 	for _, p := range m.phc2sys {
-		m.convertPhc2sys(p, leader)
+		m.convertPhc2sys(p)
 	}
 }
 
@@ -143,7 +158,7 @@ func (m *importer) convertSoftware(p *process) {
 	o := p.get(p.interfaces[0], "time_stamping")
 	m.set(o, inTable("clock"), "timescale", `"utc"`)
 	t := tie{source: o}
-	if p.steers() {
+	if p.steers() && p.takesTime() && !m.systemClockIsFed() && !m.servesOnlyPlain1588(p) {
 		t.follow = o
 	}
 	if !p.feedsNTP() {
@@ -163,8 +178,25 @@ func (m *importer) feedChrony(p *process) {
 	m.set(socket, inTable("system_clock"), "chrony_socket", quoted(socket.value))
 }
 
-func (m *importer) convertPhc2sys(p, leader *process) {
-	t := tieOf(p, leader)
+func (m *importer) convertPhc2sys(p *process) {
+	f, t := readingFeed(p), m.tieOf(p)
+	switch {
+	case p.get(global, "free_running").is("1"):
+		p.dismiss("this phc2sys only measured")
+		return
+	case f.source != nil && m.isForeign(f.source):
+		m.keepSource(f, f.source, m.whyForeign(f.source))
+		return
+	case t.follow != nil && p.steers() && slices.ContainsFunc(m.ts2phc, m.countsBySystemClock):
+		m.warn(t.follow, "the pulses take their time of day from the system clock, so gptpd does not steer that clock too; "+
+			`keep phc2sys running, or nothing sets the system clock; with a receiver's own time_of_day, mode = "follow" can do it`)
+		p.dismiss("it stays with phc2sys")
+		return
+	case t.source != nil && slices.ContainsFunc(m.ts2phc, m.takesPulses):
+		t.source.unsupported("the pulses set the time that this node serves")
+		t.source = nil
+	}
+	m.keepSinks(f)
 	if t.follow != nil && p.feedsNTP() {
 		m.feedChrony(p)
 	} else {
@@ -172,12 +204,65 @@ func (m *importer) convertPhc2sys(p, leader *process) {
 	}
 	if t != (tie{}) {
 		m.convertOffset(p, t)
-		m.compareSteps(p, leader)
-	} else {
-		m.convertClockOffset(p, leader)
 	}
+	if t.source == nil {
+		m.convertPortOffset(f)
+	}
+	m.checkDomain(f, t)
 	for _, o := range p.options {
-		m.settlePhc2sys(o, leader)
+		settlePhc2sys(o)
+	}
+}
+
+func (m *importer) utcOffset() int64 {
+	seconds, _ := m.integer(m.domains[0].get(global, "utc_offset"))
+	return seconds
+}
+
+// offsetOf returns how many seconds a phc2sys kept its sinks ahead of its source. usual holds without -O.
+func (m *importer) offsetOf(p *process, usual int64) int64 {
+	o := p.get(global, "-O")
+	if o.implied {
+		return usual
+	}
+	seconds, _ := m.integer(o)
+	return seconds
+}
+
+// convertPortOffset is for the ports' clocks that a phc2sys set from another port's, directly or by way of the system clock.
+func (m *importer) convertPortOffset(f feed) {
+	o, seconds := f.by.get(global, "-O"), m.offsetOf(f.by, 0)
+	if first := m.relayOf(f); first != nil {
+		seconds = m.offsetOf(first, -m.utcOffset()) + m.offsetOf(f.by, m.utcOffset())
+		if o.implied {
+			o = f.source
+		}
+	}
+	m.convertClockOffset(f, o, seconds)
+}
+
+// checkDomain reports a phc2sys that gave the system clock the time of another domain than the one that gptpd's clocks follow.
+func (m *importer) checkDomain(f feed, t tie) {
+	if t.follow == nil || !m.severalDomains() {
+		return
+	}
+	leader := m.domains[0]
+	why := "the system clock follows the first [[domain]], which is " + m.domainOf(leader)
+	for _, o := range f.by.flags("-n") {
+		if !o.is(m.domainOf(leader)) {
+			o.unsupported(why)
+		}
+	}
+	for _, other := range m.domains[1:] {
+		socket := other.get(global, "uds_address")
+		for _, o := range f.by.flags("-z") {
+			if !socket.implied && o.value == socket.value && m.domainOf(other) != m.domainOf(leader) {
+				o.unsupported(why)
+			}
+		}
+	}
+	if f.source != nil && m.onlyInOtherDomains(leader, m.portOf(f.source)) {
+		f.source.unsupported(why)
 	}
 }
 
@@ -194,45 +279,15 @@ func (m *importer) convertOffset(p *process, t tie) {
 	m.set(o, inTable("system_clock"), "utc_offset", decimal(seconds))
 }
 
-// compareSteps warns where phc2sys stepped otherwise than ptp4l, as gptpd has one policy for all clocks.
-func (m *importer) compareSteps(p, leader *process) {
-	if !p.steers() {
-		return
-	}
-	if !leader.steers() {
-		s := scope{m, p, global, inTable("clock")}
-		firstStepThreshold(s, s.get("first_step_threshold"))
-		stepThreshold(s, s.get("step_threshold"))
-		maxFrequency(s, s.get("max_frequency"))
-		return
-	}
-	for _, name := range []string{"first_step_threshold", "step_threshold"} {
-		own, theirs := p.get(global, name), leader.get(global, name)
-		if m.seconds(own) == m.seconds(theirs) {
-			own.needless("ptp4l's is the same")
-		} else {
-			own.unsupported("gptpd steps all its clocks alike, as ptp4l's " + theirs.String() + " says")
-		}
-	}
-}
-
 // settlePhc2sys gives a fate to an option of phc2sys that has none yet.
-func (m *importer) settlePhc2sys(o *option, leader *process) {
-	isClock := o.name == "-s" || o.name == "-c" || o.name == "-C"
+func settlePhc2sys(o *option) {
 	switch {
 	case o.implied:
 	case o.name == "-d":
 		o.unsupported("gptpd reads the NIC's clock, and no PPS device")
 	case o.name == "-x", o.name == "kernel_leap" && o.is("0"):
 		o.unsupported("leap seconds go to the kernel when the system clock follows")
-	case o.name == "-n" && !o.is(m.domainOf(leader)):
-		o.unsupported("the system clock follows the first [[domain]], which is " + m.domainOf(leader))
-	case isClock && strings.HasPrefix(o.value, "/dev/"):
-		m.warn(o, "this is taken for the clock of one of the ports; gptpd steers no other")
-		o.needless("gptpd finds each port's clock by itself")
-	case isClock && !o.is(realtime) && !slices.Contains(m.interfaces, o.value):
-		o.unsupported("gptpd reads and steers only the system clock, and the clocks of its own ports")
-	case isClock, o.name == "-a", o.name == "-r":
+	case slices.Contains([]string{"-s", "-c", "-C", "-a", "-r"}, o.name):
 		o.needless("gptpd steers every port's clock, and the system clock as its mode says")
 	case o.name == "-w":
 		o.needless("gptpd waits for lock, and takes the UTC offset that is announced")

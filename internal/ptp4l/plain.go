@@ -2,29 +2,12 @@ package ptp4l
 
 import "slices"
 
-// A ptp4l port of plain IEEE 1588 can move if it is there to serve time, as it is in front of a lidar.
-
-func (p *process) speaksPlain1588(iface string) bool {
-	return p.get(iface, "network_transport").is("L2", "UDPv4") && p.get(iface, "transportSpecific").is("0") &&
-		p.get(iface, "delay_mechanism").is("E2E") && !p.get(iface, "clientOnly").is("1")
-}
-
-// servesPlain1588 reports whether a port is to serve plain IEEE 1588. One that neither says so nor stands
-// beside gPTP more likely chose gPTP on a command line that the import has not been given.
-func (m *importer) servesPlain1588(p *process, iface string) bool {
-	hasGPTP := func(other *process) bool { return slices.ContainsFunc(other.interfaces, other.speaksGPTP) }
-	return p.speaksPlain1588(iface) && (p.get(iface, "serverOnly").is("1") || slices.ContainsFunc(m.ptp4l, hasGPTP))
-}
-
-func (m *importer) servesOnlyPlain1588(p *process) bool {
-	return !slices.ContainsFunc(p.interfaces, func(iface string) bool { return !m.servesPlain1588(p, iface) })
-}
-
 func plainRules() []namedRule {
 	said := func(_ scope, o *option) { o.needless("protocol says it") }
 	return append([]namedRule{
 		{"network_transport", protocol},
-		{"delay_mechanism", said},
+		{"delay_mechanism", endToEnd},
+		{"BMCA", func(_ scope, o *option) { o.needless("a plain IEEE 1588 port only serves") }},
 		{"transportSpecific", said},
 		{"serverOnly", onlyServes},
 		{"domainNumber", given(number("domain", decimal))},
@@ -55,7 +38,26 @@ func onlyServes(s scope, o *option) {
 		o.needless("a plain IEEE 1588 port only serves")
 		return
 	}
-	s.warn(o, "ptp4l could also take time on %s; gptpd only serves plain IEEE 1588", s.section)
+	if !s.process.takesTime() {
+		o.needless("at its clockClass, ptp4l took no time either")
+		return
+	}
+	const could = "ptp4l could also take time on %s; gptpd only serves plain IEEE 1588"
+	canFollow := func(iface string) bool {
+		return s.process.speaksGPTP(iface) && !s.process.get(iface, "serverOnly").is("1")
+	}
+	if s.servesOnlyPlain1588(s.process) || s.isFed(s.process) || slices.ContainsFunc(s.process.interfaces, canFollow) {
+		s.warn(o, could, s.section)
+		return
+	}
+	s.warn(o, could+", so if the time came in there, this node is left with no source; keep a ptp4l running on %[1]s, and import the rest", s.section)
+}
+
+func endToEnd(s scope, o *option) {
+	if o.is("Auto") {
+		s.warn(o, "ptp4l went over to peer delay if a sensor used it; gptpd answers only end-to-end requests")
+	}
+	o.needless("protocol says it")
 }
 
 // ownPriority keeps the priority of a ptp4l that stood for a grandmaster of its own.
@@ -93,18 +95,15 @@ func (m *importer) convertPlainServer(p *process) {
 	}
 }
 
-// convertClockOffset is for a phc2sys that copies one NIC's clock to another with -O, which is how a sensor is given UTC.
-func (m *importer) convertClockOffset(p, leader *process) {
-	o := p.get(global, "-O")
-	if o.implied || o.is("0") {
+// convertClockOffset is for a phc2sys that kept a port's clock some seconds from network time, which is how a sensor is given UTC.
+func (m *importer) convertClockOffset(f feed, o *option, seconds int64) {
+	if seconds == 0 {
 		o.needless("gptpd keeps every port's clock on network time")
 		return
 	}
-	seconds, _ := m.integer(o)
-	utcOffset, _ := m.integer(leader.get(global, "utc_offset"))
-	for _, sink := range p.flags("-c") {
-		if seconds == -utcOffset && m.find(inPort(sink.value), "protocol") != nil {
-			m.set(o, inPort(sink.value), "timescale", `"utc"`)
+	for _, sink := range only(f.sinks, m.isPort) {
+		if at := inPort(m.portOf(sink)); seconds == -m.utcOffset() && m.find(at, "protocol") != nil {
+			m.set(o, at, "timescale", `"utc"`)
 		} else {
 			o.unsupported("gptpd keeps every port's clock on network time; only a plain IEEE 1588 port can serve UTC instead")
 		}

@@ -71,29 +71,21 @@ func (m *importer) convertPorts(p *process) {
 			s.warnUnlessGPTP()
 			s.apply(portRules())
 			s.convertLink()
-		case slices.ContainsFunc(m.domains, func(other *process) bool { return slices.Contains(other.interfaces, iface) }):
+		case m.onlyInOtherDomains(p, iface):
 			s.setRole(p.get(global, "domainNumber"), node.Off)
 		}
 	}
 }
 
-func (s scope) warnUnlessGPTP() {
-	if s.process.speaksGPTP(s.section) {
-		return
-	}
-	if s.process.servesCMLDS() {
-		s.warn(s.get("transportSpecific"), "this ptp4l only measured links for others; name their files with it")
-		return
-	}
-	for _, name := range []string{"network_transport", "delay_mechanism", "transportSpecific"} {
-		o := s.get(name)
-		o.judge()
-		if o.fate == unsupported || o.is("Auto") {
-			s.warn(o, "the set-up does not select gPTP (network_transport L2, delay_mechanism P2P, transportSpecific 1); "+
-				"if ptp4l's flags did, add them to this command; if not, its peers speak plain IEEE 1588, and will not hear gptpd")
-			return
+// onlyInOtherDomains reports whether gPTP ran on an interface, but not in p's domain.
+func (m *importer) onlyInOtherDomains(p *process, iface string) bool {
+	var numbers []string
+	for _, other := range m.domains {
+		if slices.Contains(other.interfaces, iface) && !m.servesPlain1588(other, iface) {
+			numbers = append(numbers, m.domainOf(other))
 		}
 	}
+	return len(numbers) > 0 && !slices.Contains(numbers, m.domainOf(p))
 }
 
 func (s scope) convertLink() {
@@ -122,7 +114,7 @@ func (s scope) convertLink() {
 
 // setRole gives the port a role in the process's domain.
 func (s scope) setRole(o *option, role node.Role) {
-	if len(s.domains) > 1 {
+	if s.severalDomains() {
 		s.set(o, s.domain(), "roles."+quoted(s.section), quoted(string(role)))
 	} else {
 		s.put(o, "role", quoted(string(role)))

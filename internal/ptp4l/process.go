@@ -3,18 +3,20 @@ package ptp4l
 import (
 	"fmt"
 	"slices"
-	"strings"
 
 	"gptpd/internal/config/ptp4lopt"
 )
 
 // A process is one running ptp4l, phc2sys or ts2phc: its file and its flags.
 type process struct {
+	program string
 	// name is its file's, or else the program's.
 	name string
 	// options are in the order in which they take effect, so flags come last. Defaults join as they are asked for.
 	options    []*option
 	interfaces []string
+	// sections holds, for each of a file's sections, an option whose value is its name.
+	sections []*option
 	// inForce holds the option that counts, by section and current name.
 	inForce map[[2]string]*option
 }
@@ -52,6 +54,15 @@ func (p *process) get(section, name string) *option {
 	return o
 }
 
+// getOr returns a flag, or else its default.
+func (p *process) getOr(flag, usual string) *option {
+	o := p.get(global, flag)
+	if o.implied {
+		o.value = usual
+	}
+	return o
+}
+
 // everywhere reports whether an option has one of the values on every port.
 func (p *process) everywhere(name string, values ...string) bool {
 	return !slices.ContainsFunc(p.interfaces, func(iface string) bool { return !p.get(iface, name).is(values...) })
@@ -63,7 +74,7 @@ func (p *process) automotive() bool {
 
 func (p *process) speaksGPTP(iface string) bool {
 	return p.get(iface, "network_transport").is("L2") && p.get(iface, "transportSpecific").is("1") &&
-		p.get(iface, "delay_mechanism").is("P2P", "COMMON_P2P")
+		p.get(iface, "delay_mechanism").is("P2P", "COMMON_P2P", "Auto")
 }
 
 // servesCMLDS reports whether the process only measures the links for others. 2 is that service's majorSdoId.
@@ -101,10 +112,23 @@ func (p *process) canLead() bool {
 
 func (p *process) canFollow() bool { return !p.everywhere("serverOnly", "1") }
 
-// isTs2phc tells a file of ts2phc's from one of ptp4l's, which would have to choose gPTP.
-func (p *process) isTs2phc() bool {
-	has := func(prefix string) bool {
-		return slices.ContainsFunc(p.options, func(o *option) bool { return strings.HasPrefix(o.name, prefix) })
-	}
-	return has("ts2phc.") && !has("network_transport") && !has("delay_mechanism")
+// lowestThatFollows is the lowest clockClass at which ptp4l takes time from another clock.
+const lowestThatFollows = 128
+
+// takesTime reports whether a better clock would have been followed.
+func (p *process) takesTime() bool {
+	return p.canFollow() && (!p.canLead() || !p.get(global, "clockClass").below(lowestThatFollows))
 }
+
+// hasOption reports whether the process was given an option whose name keep accepts.
+func (p *process) hasOption(keep func(name string) bool) bool {
+	return slices.ContainsFunc(p.options, func(o *option) bool { return !o.implied && keep(o.currentName()) })
+}
+
+// flags returns each use of a flag that sets no option.
+func (p *process) flags(flag string) []*option {
+	return only(p.options, func(o *option) bool { return o.name == flag && !o.implied })
+}
+
+// automatic reports whether a phc2sys or ts2phc went by the states of ptp4l's ports.
+func (p *process) automatic() bool { return len(p.flags("-a")) > 0 }

@@ -161,7 +161,7 @@ func (m *importer) portDefaults() [][]*setting {
 func (m *importer) renderRest(p *page, which fate, heading string) {
 	for _, each := range m.processes() {
 		for _, o := range each.options {
-			if o.fate != which || (o.implied && which == needless) {
+			if o.fate != which || which == needless && (o.implied || m.listedElsewhere(o)) {
 				continue
 			}
 			if heading != "" {
@@ -171,4 +171,18 @@ func (m *importer) renderRest(p *page, which fate, heading string) {
 			p.add("#   %-36s %s", p.describe(o), o.why)
 		}
 	}
+}
+
+// listedElsewhere reports whether a needless line of a shared file mattered to another process, or has been listed for one.
+func (m *importer) listedElsewhere(o *option) bool {
+	earlier := true
+	for _, p := range m.processes() {
+		for _, other := range p.options {
+			earlier = earlier && other != o
+			if other.sameLine(o) && (other.fate > needless || earlier && other.fate == needless) {
+				return true
+			}
+		}
+	}
+	return false
 }

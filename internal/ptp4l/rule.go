@@ -1,6 +1,9 @@
 package ptp4l
 
-import "slices"
+import (
+	"path/filepath"
+	"slices"
+)
 
 // A scope is what a rule works on: one process, and one of its ports or else its clock.
 type scope struct {
@@ -44,6 +47,18 @@ func number(key string, f format) rule {
 
 func text(key string) rule {
 	return func(s scope, o *option) { s.put(o, key, quoted(o.value)) }
+}
+
+// absolutePath is for a path that linuxptp took from the folder that it ran in.
+func absolutePath(key string) rule {
+	return func(s scope, o *option) {
+		path := o.value
+		if absolute, err := filepath.Abs(path); err == nil && path != "" && !filepath.IsAbs(path) {
+			path = absolute
+			s.warn(o, "the path is taken from the present folder, as %s", path)
+		}
+		s.put(o, key, quoted(path))
+	}
 }
 
 // judged is for an option that has no key, and whose default gptpd does not share.

@@ -13,26 +13,22 @@ import (
 
 const ptp4lLetters = "AEP246HSLf:i:p:sl:mq"
 
-// ReadFile returns the contents of the file that an argument names.
-type ReadFile func(name string) ([]byte, error)
-
 // A setup is all the linuxptp programs of one machine.
 type setup struct {
-	read                   ReadFile
+	machine                Machine
 	ptp4l, phc2sys, ts2phc []*process
 	// lacksPtp4l is true if ptp4l holds only a stand-in.
 	lacksPtp4l bool
 }
 
 // readSetup reads the import's arguments. Each file among them is one process, and the flags of ptp4l go to them all.
-func readSetup(words []string, read ReadFile) (*setup, error) {
+func readSetup(words []string, machine Machine) (*setup, error) {
 	arguments, err := getopt("ptp4l", ptp4lLetters, words)
 	if err != nil {
 		return nil, usagef(`%w; the flags of another program go in quotes, as in --phc2sys "-s eth0 -O 0"`, err)
 	}
-	s := &setup{read: read}
-	var files []string
-	var flags []argument
+	s := &setup{machine: machine}
+	var files, flags []argument
 	namesInterface := slices.ContainsFunc(arguments, func(a argument) bool { return a.letter == 'i' || a.long == "interface" })
 	for _, a := range arguments {
 		bare := a.letter == 0 && a.long == ""
@@ -42,11 +38,11 @@ func readSetup(words []string, read ReadFile) (*setup, error) {
 		case a.long == "phc2sys":
 			err = s.addPhc2sys(a.value)
 		case a.long == "ts2phc":
-			err = s.addTs2phc(a.value)
+			err = s.addTs2phcCommand(a.value)
 		case a.long == "interface", bare && namesInterface && len(files) > 0 && !s.isFile(a.value):
 			flags = append(flags, argument{letter: 'i', value: a.value})
 		case bare, a.letter == 'f':
-			files = append(files, a.value)
+			files = append(files, a)
 		default:
 			flags = append(flags, a)
 		}
@@ -62,33 +58,38 @@ func readSetup(words []string, read ReadFile) (*setup, error) {
 
 // isFile tells a further file from a further interface, as either may follow -i.
 func (s *setup) isFile(word string) bool {
-	_, err := s.read(word)
+	_, err := s.machine.ReadFile(word)
 	return err == nil || strings.Contains(word, "/") || slices.Contains([]string{".cfg", ".conf"}, filepath.Ext(word))
 }
 
-func (s *setup) addFiles(files []string, flags []argument) error {
+func (s *setup) addFiles(files, flags []argument) error {
 	var processes []*process
-	for _, name := range files {
-		p, err := s.open("ptp4l", name)
+	for _, file := range files {
+		p, err := s.open("ptp4l", file.value)
+		saidToBePtp4l := file.letter == 'f' && len(files) == 1
 		switch {
 		case err != nil:
 			return err
-		case p.isTs2phc():
-			s.ts2phc = append(s.ts2phc, p)
+		case p.readsAsTs2phc() && !saidToBePtp4l && !s.ts2phcReads(p.name):
+			p.program = "ts2phc"
+			if err := s.addTs2phc(p, nil); err != nil {
+				return err
+			}
 		default:
 			processes = append(processes, p)
 		}
 	}
+	setsOptions := slices.ContainsFunc(flags, func(a argument) bool { return a.letter != 'i' })
 	switch {
 	case len(processes) > 0:
-	case slices.ContainsFunc(flags, func(a argument) bool { return a.letter != 'i' }) && len(s.ptp4l) == 0:
-		processes = append(processes, &process{name: "ptp4l"})
-	case len(s.ptp4l) == 0 && len(s.ts2phc) > 0:
-		processes = append(processes, s.standIn())
-	case len(s.ptp4l) == 0:
-		return usagef("name a ptp4l file to convert, and any interfaces after -i")
-	default:
+	case len(s.ptp4l) > 0:
 		processes, s.ptp4l = s.ptp4l, nil
+	case !setsOptions && len(s.ts2phc) > 0:
+		processes = append(processes, s.standIn())
+	case setsOptions || len(flags) > 0 && len(s.phc2sys) > 0:
+		processes = append(processes, &process{program: "ptp4l", name: "ptp4l"})
+	default:
+		return usagef("name a ptp4l file to convert, and any interfaces after -i")
 	}
 	for _, p := range processes {
 		if err := s.addPtp4l(p, flags); err != nil {
@@ -101,13 +102,18 @@ func (s *setup) addFiles(files []string, flags []argument) error {
 // open starts a process from its file. With no name, it has none.
 func (s *setup) open(program, name string) (*process, error) {
 	if name == "" {
-		return &process{name: program}, nil
+		return &process{program: program, name: program}, nil
 	}
-	data, err := s.read(name)
+	data, err := s.machine.ReadFile(name)
 	if err != nil {
 		return nil, err
 	}
-	return parse(name, data)
+	p, err := parse(name, data)
+	if err != nil {
+		return nil, err
+	}
+	p.program = program
+	return p, nil
 }
 
 // command reads a program's command line, and starts its process from the last -f. It returns the other flags.
@@ -139,7 +145,8 @@ func (s *setup) addPtp4lCommand(text string) error {
 
 func (s *setup) addPtp4l(p *process, flags []argument) error {
 	// ptp4l numbers the ports of its command line first, and takes its identity from the first of all.
-	named := p.interfaces
+	// In a file that it shares with ts2phc, a section such as [nmea] is no port.
+	named := slices.DeleteFunc(p.interfaces, func(name string) bool { return p.hasOption(isForTs2phc) && !isInterface(name) })
 	p.interfaces = nil
 	for _, a := range flags {
 		switch a.letter {
@@ -169,6 +176,9 @@ func (s *setup) addPtp4l(p *process, flags []argument) error {
 
 func (s *setup) checkInterfaces() error {
 	for _, p := range s.ptp4l {
+		if len(p.interfaces) == 0 && s.lacksPtp4l {
+			return &tomlfile.Error{File: s.ts2phc[0].name, Message: "it names no clock by its interface; give the ports too, as in -i eth0"}
+		}
 		if len(p.interfaces) == 0 {
 			return &tomlfile.Error{File: p.name, Message: "it names no interface; give the ones that ptp4l ran on, as in -i eth0"}
 		}
