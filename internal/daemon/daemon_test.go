@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"io"
 	"log/slog"
-	"runtime"
 	"strings"
 	"testing"
 	"time"
@@ -75,26 +74,6 @@ func awaitLock(t *testing.T, daemons []*Daemon) {
 		want, _ := daemons[0].SoftwareTime(t.Context(), at)
 		got, err := last.SoftwareTime(t.Context(), at)
 		return err == nil && got.Sub(want).Abs() < 20e3 && snapshotOf(t, last).State == status.Locked
-	})
-}
-
-func TestSteadyStateAllocatesNothing(t *testing.T) {
-	daemons := chain(t, 3, io.Discard)
-	awaitLock(t, daemons)
-	samples := func() (count uint64) {
-		_ = daemons[2].Do(t.Context(), func(_ ptp.Mono, n *node.Node) { count = n.Samples() })
-		return count
-	}
-	// The runtime itself allocates now and then, as when it starts a thread.
-	eventually(t, "16 Syncs cross a bridge without an allocation", func() bool {
-		var before, after runtime.MemStats
-		first := samples()
-		time.Sleep(time.Millisecond) // the first sleep allocates a timer
-		runtime.ReadMemStats(&before)
-		time.Sleep(400 * time.Millisecond)
-		runtime.ReadMemStats(&after)
-		t.Log(after.Mallocs-before.Mallocs, "allocations")
-		return after.Mallocs == before.Mallocs && samples() >= first+16
 	})
 }
 

@@ -62,11 +62,12 @@ func TestAnotherTransmitterIsNamedAndCanBeOutranked(t *testing.T) {
 		w.Cable("a0", "b0")
 		port := harness.Port("a0", `protocol = "1588-l2"`)
 		d := w.Gptpd(port)
-		sensor := startPtp4l(w, "b0", ptp4lSensor+"priority1 128\nannounceReceiptTimeout 2\nclockIdentity 020000.fffe.0000bb\n")
+		// On a tie in priority1 gptpd would win, and ptp4l would transmit only if it had not heard that in time.
+		sensor := startPtp4l(w, "b0", ptp4lSensor+"priority1 127\nannounceReceiptTimeout 2\nclockIdentity 020000.fffe.0000bb\n")
 		harness.Says(w.T, awaitPortReason(d, "other_transmitter"), "020000.fffe.0000bb", "announce_priority1")
 		d.AwaitLog("also transmits")
 
-		d.Configure(port + "announce_priority1 = 127\n")
+		d.Configure(port + "announce_priority1 = 126\n")
 		d.Signal(syscall.SIGHUP)
 		sensor.AwaitLog(fmt.Sprint("selected best master clock ", d.Status().Identity))
 		awaitPortReason(d, "")
