@@ -119,7 +119,6 @@ func (d *Daemon) Snapshot(ctx context.Context) (*status.Snapshot, error) {
 		return nil, err
 	}
 	s.Version = version.Release
-	d.diagnosis.report(s.Snapshot)
 	d.services.systemClock.Report(s.Snapshot)
 	d.snapshot.Store(&s)
 	return s.Snapshot, nil

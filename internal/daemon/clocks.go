@@ -124,6 +124,8 @@ func (l *loop) finish(c *clock, j *job) {
 		l.node.ClockFailed(phc.Monotonic(), c.id, j.readErr)
 	case j.kind == readJob:
 		l.node.ClockRead(phc.Monotonic(), c.id, j.reading)
+	case j.kind == repeatJob:
+		l.node.Adjusted(j.outcome.Ended, c.id, j.outcome)
 	case j.kind == adjustJob:
 		l.publisher.adjusted(c.id, j.outcome.Frequency)
 		if j.outcome.Step != 0 {
@@ -133,17 +135,6 @@ func (l *loop) finish(c *clock, j *job) {
 			l.noteRival(c)
 		}
 		l.node.Adjusted(j.outcome.Ended, c.id, j.outcome)
-	}
-}
-
-// restoreFrequency undoes a reset that the driver may have made.
-func (l *loop) restoreFrequency(c *clock) {
-	if c.hardware == nil {
-		return
-	}
-	l.restartOutputs(c)
-	if l.config.Clock.Steer {
-		l.submit(c, job{kind: restoreJob})
 	}
 }
 

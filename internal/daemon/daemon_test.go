@@ -184,9 +184,10 @@ func TestHardwareClock(t *testing.T) {
 		return strings.Contains(alarms, "rival") && strings.Contains(log.String(), "another program is setting the frequency of /dev/ptp9")
 	})
 	on(func() {
+		first.frequency = 7 * ptp.PPM
 		writes := first.writes
-		if give(0, first, true); first.writes == writes {
-			t.Error("the frequency was not written again on link-up")
+		if give(0, first, true); first.writes == writes || first.frequency != 7*ptp.PPM {
+			t.Errorf("on link-up the kernel's frequency was not written again: it is %v", first.frequency)
 		}
 		give(0, second, true)
 		give(1, second, true)

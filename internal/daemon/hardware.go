@@ -39,8 +39,8 @@ type jobKind uint8
 const (
 	readJob jobKind = iota
 	adjustJob
-	// restoreJob writes the frequency again, after a reset by the driver that reading the frequency would not show.
-	restoreJob
+	// repeatJob writes the frequency in force again, after a reset by the driver that reading the frequency would not show.
+	repeatJob
 	// releaseJob notes that the clock is not ours to steer, or was not until now.
 	releaseJob
 )
@@ -73,10 +73,8 @@ func (o *operator) do(j *job) {
 	case adjustJob:
 		j.rival = o.overwritten()
 		j.outcome = o.adjust(j.step, j.frequency)
-	case restoreJob:
-		if o.steered {
-			_, _ = o.device.SetFrequency(o.frequency) // the next adjustment reports any failure
-		}
+	case repeatJob:
+		j.outcome = o.repeat()
 	case releaseJob:
 		o.steered = false
 	}
@@ -85,6 +83,15 @@ func (o *operator) do(j *job) {
 func readHardware(device hardwareClock) (node.Reading, error) {
 	reading, err := device.Read()
 	return node.Reading{At: reading.At, Time: reading.Time, Window: reading.Window}, err
+}
+
+// repeat writes what the kernel holds, which on a grandmaster may be another program's frequency.
+func (o *operator) repeat() node.Outcome {
+	frequency, err := o.device.Frequency()
+	if err != nil {
+		return node.Outcome{Ended: phc.Monotonic(), Err: err}
+	}
+	return o.setFrequency(frequency)
 }
 
 // overwritten reports whether another program has set the frequency since we did.

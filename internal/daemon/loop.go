@@ -194,7 +194,9 @@ func (l *loop) act() {
 				l.readClock(c)
 			}
 		case node.Adjust:
-			if c := l.clockByID(action.Clock); c != nil {
+			if c := l.clockByID(action.Clock); c != nil && action.Repeat {
+				l.submit(c, job{kind: repeatJob})
+			} else if c != nil {
 				l.adjust(c, action.Step, action.Frequency)
 			}
 		case node.Notify:

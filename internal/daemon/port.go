@@ -86,7 +86,7 @@ func (l *loop) attach(id node.PortID, next attachment) (err error) {
 	if c != nil {
 		next.link.Clock = c.id
 		if next.reloaded || next.link.Up && !p.link.Up {
-			l.restoreFrequency(c)
+			l.restartOutputs(c)
 		}
 	}
 	if p.link.Up && next.link.Up && next.nic != p.nic {
@@ -95,10 +95,12 @@ func (l *loop) attach(id node.PortID, next attachment) (err error) {
 		l.node.SetLink(phc.Monotonic(), id, p.link)
 	}
 	changed := next.link != p.link
+	disturbed := next.reloaded && c != nil && c == p.clock
 	p.attachment, p.clock = next, c
 	if changed {
 		l.node.SetLink(phc.Monotonic(), id, p.link)
-	} else if next.reloaded {
+	}
+	if disturbed {
 		l.node.ClockDisturbed(phc.Monotonic(), c.id)
 	}
 	l.act()

@@ -134,7 +134,8 @@ func (n *Node) ClockRead(now ptp.Mono, id ClockID, reading Reading) {
 func (n *Node) ClockFailed(now ptp.Mono, id ClockID, err error) {
 	c := n.begin(now)
 	if n.clocks.Has(id) {
-		n.clocks.Fail(n.now, id, err)
+		target := n.target()
+		n.clocks.Fail(n.now, id, err, &target)
 	}
 	n.finish(c|n.serveClocks(), NoPort)
 }
@@ -197,6 +198,8 @@ func (n *Node) serveClock(event *localclock.Event) change {
 	switch event.Kind {
 	case localclock.Read:
 		n.actions.add(Action{Kind: ReadClock, Clock: event.Clock})
+	case localclock.Repeat:
+		n.actions.add(Action{Kind: Adjust, Clock: event.Clock, Frequency: event.Adjustment.Frequency, Repeat: true})
 	case localclock.Adjust:
 		n.actions.add(Action{Kind: Adjust, Clock: event.Clock, Step: event.Adjustment.Step, Frequency: event.Adjustment.Frequency})
 	case localclock.Stepping:

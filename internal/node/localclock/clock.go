@@ -60,12 +60,11 @@ type clock struct {
 
 	// used is true once a link has been up on this clock, and linkUp while one is.
 	used, linkUp bool
-	// reloadUntil is when a link event stops explaining a jump.
-	reloadUntil ptp.Mono
-	jumps       uint64
+	jumps        uint64
 
 	info     Info
-	step     step
+	step     stepping
+	reset    reset
 	readings readings
 	quiet    Quiet
 	nominal  nominal
@@ -77,6 +76,7 @@ func newClock(id ID, info Info) *clock {
 		id: id, info: info, acceptJumpAt: ptp.Never, bookedAt: info.Reading.Time,
 		crystal:  servo.NewCrystal(info.Reading.Time, info.Frequency),
 		steering: steering{due: ptp.Never, request: info.Frequency},
+		reset:    reset{repeatAt: ptp.Never},
 		nominal:  nominal{known: info.Software},
 	}
 	c.readings.setWindow(ptp.SpanOf(info.Reading.Window))
@@ -106,7 +106,9 @@ func (c *clock) book(at ptp.Time, step time.Duration, rate ptp.Rate) {
 }
 
 // moved reports whether the clock has moved, and it is not yet known how far.
-func (c *clock) moved() bool { return c.step.unmeasured() || c.readings.run.count > 1 }
+func (c *clock) moved() bool {
+	return c.step.unmeasured() || c.readings.run.count > 1 || c.reset.stopped
+}
 
 // inPrimary converts this clock's crystal time to the node's.
 func (c *clock) inPrimary(x ptp.Time) (ptp.Time, bool) {
@@ -119,7 +121,7 @@ func (c *clock) inPrimary(x ptp.Time) (ptp.Time, bool) {
 // BeingMeasured reports whether a clock's timestamps cannot be converted for the moment, as it is being measured.
 func (s *Set) BeingMeasured(id ID) bool {
 	c := s.clocks[id]
-	return c.moved() || c.nominal.suspect
+	return c.moved() || c.nominal.suspect || c.health.setAside
 }
 
 // Convert turns a clock's timestamp, taken since the given moment, into the node's crystal time.
@@ -196,7 +198,7 @@ func (s *Set) State(now ptp.Mono) State {
 	crystal := c.crystalAt(now)
 	return State{
 		Crystal: crystal, Reading: c.crystal.Clock(crystal), Frequency: c.crystal.Frequency(), MaxFrequency: c.info.MaxFrequency,
-		Displaced: c.steering.displaced || c.acceptJumpAt != ptp.Never, Faulty: c.health.bad > 0,
+		Displaced: c.steering.displaced || c.acceptJumpAt != ptp.Never || c.reset.stopped, Faulty: c.health.bad > 0,
 		Steerable: s.steerable(c), Software: c.info.Software, Used: c.used,
 		Stepping: c.step.phase > exact, ExactStep: c.step.phase == exact,
 	}

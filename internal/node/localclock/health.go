@@ -9,13 +9,19 @@ const failAfter = 4
 type health struct {
 	// bad and good count signs in a row.
 	bad, good int
-	failure   string
+	// jumpedLast is true if the last sign was a jump.
+	jumpedLast bool
+	failure    string
+	// setAside is true while a failed clock's timestamps are not used. A settled estimate rejects those that a
+	// reset has spoilt, but a new one would take them for the source's rate, and carry that into holdover.
+	setAside bool
 }
 
 func (s *Set) countBad(c *clock, why string) {
 	h := &c.health
 	h.bad = min(h.bad+1, failAfter)
 	h.good = 0
+	h.jumpedLast = false
 	if h.bad == failAfter && h.failure == "" {
 		h.failure = why
 		s.tell(Event{Kind: Failed, Clock: c.id, Why: why})
@@ -26,18 +32,13 @@ func (s *Set) countGood(now ptp.Mono, c *clock, target *Target) {
 	h := &c.health
 	h.good = min(h.good+1, failAfter)
 	h.bad = 0
+	h.jumpedLast = false
 	if h.good == failAfter && h.failure != "" {
 		h.failure = ""
+		h.setAside = false
 		s.tell(Event{Kind: Recovered, Clock: c.id})
-		s.putBack(now, c, target)
+		if c.acceptJumpAt == ptp.Never {
+			s.putBack(now, c, target)
+		}
 	}
-}
-
-// Fail answers a Read that failed.
-func (s *Set) Fail(now ptp.Mono, id ID, err error) {
-	c := s.clocks[id]
-	c.readings.pending = false
-	c.readings.run = run{}
-	s.readFast(now, c)
-	s.countBad(c, err.Error())
 }

@@ -23,7 +23,7 @@ func (s *Set) AppendLines(lines []Line, at ptp.Mono) []Line {
 		}
 		lines = append(lines, Line{
 			Name: c.info.Name, Time: c.crystal.Clock(c.crystalAt(at)), Rate: c.crystal.Frequency().Times(c.mono.Mapping().RateAt(monoTime(at))),
-			Bound: s.PairingError(at, c.id), Steps: c.step.count + c.jumps, InDoubt: c.health.failure != "" || c.step.phase != idle,
+			Bound: s.PairingError(at, c.id), Steps: c.step.count + c.jumps, InDoubt: c.health.failure != "" || c.step.phase != idle || c.reset.stopped,
 		})
 	}
 	return lines

@@ -82,6 +82,16 @@ type run struct {
 	count      int
 	// attempts counts the readings since the question arose, agreeing or not.
 	attempts int
+	// opening is the reading that raised the question.
+	opening Reading
+}
+
+// stillErrors times the error of a reading is time enough to tell a clock that counts from one that does not.
+const stillErrors = 3
+
+// longEnough reports whether a clock that counts would have moved, since the opening, by more than two readings can err.
+func (r *run) longEnough(at ptp.Mono, readError ptp.Span) bool {
+	return ptp.SpanOf(at.Sub(r.opening.At)) > (stillErrors-1)*readError
 }
 
 func (r *readings) setWindow(window ptp.Span) {
@@ -121,7 +131,10 @@ func (r *readings) take(now ptp.Mono, reading Reading) bool {
 }
 
 // join adds a reading that is offset from the book to the run, or starts a new run with it.
-func (r *readings) join(offset, tolerance ptp.Span) {
+func (r *readings) join(reading Reading, offset, tolerance ptp.Span) {
+	if r.run.attempts == 0 {
+		r.run.opening = reading
+	}
 	if r.run.count > 0 && (offset-r.run.first).Abs() > tolerance {
 		r.contradict()
 	}
@@ -138,7 +151,7 @@ func (r *readings) join(offset, tolerance ptp.Span) {
 func (r *readings) contradict() {
 	r.discarded += uint64(r.run.count)
 	r.misread = true
-	r.run = run{attempts: r.run.attempts}
+	r.run = run{attempts: r.run.attempts, opening: r.run.opening}
 }
 
 func (r *readings) quorum() int {
@@ -185,7 +198,7 @@ func (s *Set) scheduleRead(now ptp.Mono, c *clock) {
 // readsFast reports whether a clock's readings are put to use, or it needs watching.
 func (s *Set) readsFast(now ptp.Mono, c *clock) bool {
 	learning := c.mono.Support() < learntAfter || !c.nominal.known
-	return learning || c.toPrimary != nil || s.config.Watch || now < c.reloadUntil || c.health.bad > 0
+	return learning || c.toPrimary != nil || s.config.Watch || (c.used && now < c.reset.until) || c.health.bad > 0
 }
 
 // pairingInterval returns how often a clock is compared with the primary one.

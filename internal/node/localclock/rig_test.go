@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"gptpd/internal/node/cadence"
+	"gptpd/internal/node/step"
 	"gptpd/ptp"
 	"gptpd/servo"
 	"gptpd/status"
@@ -64,7 +65,7 @@ type rig struct {
 }
 
 func newRig(t *testing.T, clock *phc) *rig {
-	config := Config{Steer: true, FirstStepThreshold: 100 * us, StepThreshold: 100 * us, MaxSlew: 100 * ptp.PPM}
+	config := Config{Steer: true, Steps: step.Policy{Beyond: step.Step, Threshold: 100 * us}, MaxSlew: 100 * ptp.PPM}
 	r := &rig{
 		t: t, set: New(config, cadence.Grid(0)), phc: clock, random: rand.New(rand.NewPCG(1, 2)),
 		estimate: servo.NewEstimate(servo.Path{Noise: 30}), nextSync: ptp.Mono(200 * ms), events: map[EventKind]int{},
@@ -115,7 +116,7 @@ func (r *rig) serve() {
 		case Read:
 			r.now = r.now.Add(r.phc.window + us)
 			r.set.Observe(r.now, 0, r.read(), &r.target)
-		case Adjust:
+		case Adjust, Repeat:
 			r.set.Adjusted(r.now, 0, r.adjust(event.Adjustment), &r.target)
 		case Slipped:
 			r.estimate.Loosen(event.By)

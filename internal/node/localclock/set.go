@@ -9,6 +9,7 @@
 //
 // Invariants:
 //   - Crystal time runs on through every step and jump of a clock. Where it may have slipped, an event says by how much.
+//   - What a clock does around a reset of its NIC never becomes the node's time (reset.go).
 //   - No single reading moves a clock or crystal time.
 //   - Every step of a hardware clock is read back, and no timestamp is converted until it has been.
 //   - No call takes long: the search for a grain is spread over many Ticks.
@@ -17,9 +18,9 @@ package localclock
 
 import (
 	"slices"
-	"time"
 
 	"gptpd/internal/node/cadence"
+	"gptpd/internal/node/step"
 	"gptpd/ptp"
 	"gptpd/servo"
 	"gptpd/status"
@@ -34,11 +35,9 @@ const None ID = -1
 // Config is the settings that all clocks share.
 type Config struct {
 	// Steer is false to leave hardware clocks alone.
-	Steer bool
-	// A clock steps beyond FirstStepThreshold until it has shown a mature time, and then beyond StepThreshold unless NeverStep is set.
-	FirstStepThreshold, StepThreshold time.Duration
-	NeverStep                         bool
-	MaxSlew                           ptp.Rate
+	Steer   bool
+	Steps   step.Policy
+	MaxSlew ptp.Rate
 	// Watch reads the clocks often, as their readings are put to use.
 	Watch bool
 	// StepAlways steps at every adjustment, as the papers' simple servos do.
@@ -54,6 +53,8 @@ const (
 	Read EventKind = iota + 1
 	// Adjust asks for Adjustment, whose outcome is to be given to Adjusted.
 	Adjust
+	// Repeat is an Adjust that only writes the frequency in force again, as the driver may have lost it.
+	Repeat
 	// Stepping tells that the clock has been found too far from the target to count as locked.
 	Stepping
 	// Stepped tells that the clock was stepped By that much.
@@ -93,6 +94,8 @@ type Set struct {
 
 	config Config
 	grid   cadence.Grid
+	// used is true once a link has been up on an earlier primary clock, whose time the present one carries on.
+	used bool
 	// leaving is true once the node has begun to shut down.
 	leaving bool
 }
@@ -164,10 +167,14 @@ func (s *Set) Best() ID {
 
 // SetPrimary changes the node's crystal, which voids all that was measured against the old one. id may be None.
 func (s *Set) SetPrimary(now ptp.Mono, id ID) {
+	s.used = s.used || (s.primary != nil && s.primary.used)
 	s.primary = nil
 	if id != None {
 		s.primary = s.clocks[id]
 		s.primary.toPrimary = nil
+	}
+	if id != None && s.used {
+		s.primary.inherit(now)
 	}
 	s.restartPairing()
 	s.AllowStep()
@@ -198,7 +205,7 @@ func (s *Set) Deadline() ptp.Mono {
 	due := ptp.Never
 	for _, c := range s.clocks {
 		if c != nil {
-			due = min(due, c.nextRead, c.acceptJumpAt, c.steering.due, c.grain.trial.deadline())
+			due = min(due, c.nextRead, c.acceptJumpAt, c.reset.repeatAt, c.steering.due, c.grain.trial.deadline())
 		}
 	}
 	return due
@@ -209,6 +216,9 @@ func (s *Set) Tick(now ptp.Mono, target *Target) {
 	for _, c := range s.clocks {
 		if c == nil {
 			continue
+		}
+		if now >= c.reset.repeatAt {
+			s.repeatFrequency(now, c)
 		}
 		s.readWhenDue(now, c)
 		if now >= c.steering.due {

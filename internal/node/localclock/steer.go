@@ -4,6 +4,7 @@ import (
 	"math"
 	"time"
 
+	"gptpd/internal/node/step"
 	"gptpd/ptp"
 	"gptpd/servo"
 )
@@ -49,6 +50,8 @@ type steering struct {
 	due ptp.Mono
 	// adjusting is true while an Adjust waits for its answer.
 	adjusting bool
+	// repeating is the same for a Repeat. An Adjust may be queued behind that.
+	repeating bool
 	// aligned is true once the clock has shown a mature time. From then on the step policy applies.
 	aligned bool
 	// displaced is true while a jump of the clock's own is yet to be undone.
@@ -137,7 +140,7 @@ func (s *Set) steer(now ptp.Mono, c *clock, target *Target) {
 		// The fast slew that is being set overshoots if it is left for longer.
 		c.steering.due = now.Add(min(horizon, finishHorizon))
 	}
-	if c.steering.adjusting || c.step.unmeasured() {
+	if c.steering.adjusting || c.step.unmeasured() || c.reset.stopped {
 		return
 	}
 	if !s.follows(c, target) {
@@ -149,7 +152,7 @@ func (s *Set) steer(now ptp.Mono, c *clock, target *Target) {
 		return
 	}
 	c.steering.offset = offset
-	if target.Mature && offset.Abs() < ptp.SpanOf(s.config.FirstStepThreshold) {
+	if target.Mature && s.config.Steps.Locks(offset) {
 		c.steering.aligned = true
 	}
 	stepNow := s.beyondThreshold(now, c, target, offset)
@@ -210,20 +213,16 @@ func (s *Set) slew(c *clock, rate ptp.Rate, offset ptp.Span, horizon time.Durati
 
 // beyondThreshold reports whether the step policy calls for a step.
 func (s *Set) beyondThreshold(now ptp.Mono, c *clock, target *Target, offset ptp.Span) bool {
-	size := offset.Abs()
-	switch {
-	case c.steering.displaced || s.config.StepAlways:
-		return size > ptp.SpanOf(time.Nanosecond)
-	case !c.steering.aligned:
-		return size > ptp.SpanOf(s.config.FirstStepThreshold)
-	case s.config.NeverStep || size <= ptp.SpanOf(s.config.StepThreshold):
-		return false
-	case target.Following:
-		// An offset that noise alone could explain must never cause a step.
-		bound := math.Hypot(float64(target.Time.Bound(s.CrystalAt(now))), float64(target.Bias))
-		return size > ptp.Span(2*bound)
+	if c.steering.displaced || s.config.StepAlways {
+		return offset.Abs() > ptp.SpanOf(time.Nanosecond)
 	}
-	return true
+	measured := step.Offset{Size: offset, First: !c.steering.aligned}
+	if target.Following {
+		bound := math.Hypot(float64(target.Time.Bound(s.CrystalAt(now))), float64(target.Bias))
+		measured.Noise = ptp.Span(2 * bound)
+	}
+	// Holding is up to the time base. A time that it has taken is stepped to.
+	return s.config.Steps.Decide(measured).Action != step.Slew
 }
 
 // adjust asks for a step, which may be 0, and for the frequency that comes closest to a rate over the crystal.
@@ -286,9 +285,13 @@ func (s *Set) coast(c *clock, rate ptp.Rate) {
 	}
 }
 
-// Adjusted answers an Adjust.
+// Adjusted answers an Adjust or a Repeat.
 func (s *Set) Adjusted(now ptp.Mono, id ID, outcome Outcome, target *Target) {
 	c := s.clocks[id]
+	if c.steering.repeating {
+		c.steering.repeating = false
+		return
+	}
 	c.steering.adjusting = false
 	c.steering.refusal = ""
 	if outcome.Err != nil {

@@ -23,6 +23,8 @@ const (
 	// The step is over only once the target is known again to within confirmedWithin, or after confirmWait.
 	confirmedWithin ptp.Span = 1e3
 	confirmWait              = time.Second
+	// A jump of less than leastStepBack is slewed back, as a step could lose as much.
+	leastStepBack ptp.Span = 20e3
 	// gainDoubt is the share by which so fast a slew may be off.
 	gainDoubt = 0.01
 )
@@ -43,9 +45,9 @@ const (
 	finishing
 )
 
-// step is a step in hand, and what earlier ones have taught. Many drivers read
+// stepping is a step in hand, and what earlier ones have taught. Many drivers read
 // the clock, add and write it back while it runs, and so lose the time between.
-type step struct {
+type stepping struct {
 	phase stepPhase
 	// at is when waiting ends, and afterwards when the step was made.
 	at ptp.Mono
@@ -57,7 +59,15 @@ type step struct {
 }
 
 // unmeasured reports whether the clock has moved by an amount that is not known yet.
-func (s *step) unmeasured() bool { return s.phase == making || s.phase == checking }
+func (s *stepping) unmeasured() bool { return s.phase == making || s.phase == checking }
+
+// abandon gives up on a step that a stopped clock may not have taken, and forgets what that seemed to lose.
+func (s *stepping) abandon() {
+	if s.phase == checking || s.phase == finishing {
+		s.phase = idle
+		s.loss = 0
+	}
+}
 
 // checksSteps reports whether a clock's steps are read back.
 func (s *Set) checksSteps(c *clock) bool { return !c.info.Software && !s.config.StepAlways }
@@ -91,7 +101,11 @@ func (s *Set) advanceStep(now ptp.Mono, c *clock, offset ptp.Span, beyond bool) 
 		return false
 	}
 	step.attempts = 0
-	if offset.Abs() < min(step.loss.Abs(), reach) {
+	least := step.loss.Abs()
+	if c.steering.displaced {
+		least = max(least, leastStepBack)
+	}
+	if offset.Abs() < min(least, reach) {
 		// A step would put more in doubt than it mends.
 		step.phase = finishing
 		step.at = now
@@ -106,7 +120,7 @@ func (s *Set) advanceStep(now ptp.Mono, c *clock, offset ptp.Span, beyond bool) 
 	return false
 }
 
-func (s *step) wait(now ptp.Mono, delay time.Duration) {
+func (s *stepping) wait(now ptp.Mono, delay time.Duration) {
 	s.phase = waiting
 	s.at = now.Add(delay)
 }
@@ -136,7 +150,7 @@ func (s *Set) checkStep(now ptp.Mono, c *clock, at ptp.Mono, target *Target) {
 	s.steer(now, c, target)
 }
 
-func (s *step) learn(loss ptp.Span) {
+func (s *stepping) learn(loss ptp.Span) {
 	if loss.Abs() > maxStepLoss {
 		return
 	}

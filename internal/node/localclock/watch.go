@@ -9,10 +9,6 @@ import (
 )
 
 const (
-	// reloadSpan is how long after a link event a driver may reload its clock.
-	reloadSpan = 2 * time.Second
-	// jumpWait is how long a jump waits for a link event that would explain it.
-	jumpWait = 500 * time.Millisecond
 	// rebaseEvery keeps the book exact to fractions of a nanosecond on a clock that is never adjusted.
 	rebaseEvery = time.Hour
 	// missMemory makes a pairingMiss fade in each fastRead, as the estimates that it has misled need a few Syncs to find out. It is tuned.
@@ -33,45 +29,6 @@ const (
 	jumpNoises = 10
 )
 
-// SetLinkUp says whether any link is up on a clock.
-func (s *Set) SetLinkUp(id ID, up bool) {
-	c := s.clocks[id]
-	c.linkUp = up
-	c.used = c.used || up
-}
-
-// ExpectReload prepares for a driver that reloads its clock, as some do when a link changes.
-func (s *Set) ExpectReload(now ptp.Mono, id ID, target *Target) {
-	c := s.clocks[id]
-	// Until a link has been up, nobody relies on the time.
-	if !c.used {
-		return
-	}
-	c.reloadUntil = now.Add(reloadSpan)
-	c.nextRead = now
-	s.read(now, c)
-	if c.acceptJumpAt != ptp.Never {
-		c.acceptJumpAt = ptp.Never
-		s.putBack(now, c, target)
-	}
-}
-
-// mayReload reports whether a jump would be put down to the driver.
-func (c *clock) mayReload(now ptp.Mono) bool { return now < c.reloadUntil || (c.used && !c.linkUp) }
-
-// WasSet reports, once, that a jump of the primary clock has gone unexplained and is to become the node's time.
-func (s *Set) WasSet(now ptp.Mono, target *Target) bool {
-	c := s.primary
-	if c == nil || now < c.acceptJumpAt {
-		return false
-	}
-	c.acceptJumpAt = ptp.Never
-	if !target.Own {
-		s.putBack(now, c, target)
-	}
-	return target.Own
-}
-
 // Observe answers a Read.
 func (s *Set) Observe(now ptp.Mono, id ID, reading Reading, target *Target) {
 	c := s.clocks[id]
@@ -84,12 +41,19 @@ func (s *Set) Observe(now ptp.Mono, id ID, reading Reading, target *Target) {
 	offset := reading.Time.Sub(c.crystal.Clock(expected))
 	crystal := expected.Add(offset.Scale(c.crystal.Frequency().Inverse()))
 	readError := c.readings.window + c.readings.shift + jumpNoises*c.mono.Noise()
-	limit, wild := c.jumpLimits(now, reading.At, readError)
+	if c.standsStill(reading, readError) {
+		s.noteStop(now, c, reading, target)
+		return
+	}
+	c.reset.stopped = false
+	limit, wild := c.jumpLimits(reading.At, readError)
 
 	switch {
 	case c.step.phase == checking:
-		c.readings.join(offset, readError)
+		c.readings.join(reading, offset, readError)
 		s.checkStep(now, c, reading.At, target)
+	case s.slippedInReset(c, reading.At, offset, readError, target):
+		s.checkJump(now, c, reading, offset, readError, target)
 	case offset.Abs() <= limit && c.readings.shift > 0:
 		// Readings with another window have another bias, and do not mix with the old ones.
 		c.readings.run = run{}
@@ -97,24 +61,27 @@ func (s *Set) Observe(now ptp.Mono, id ID, reading Reading, target *Target) {
 		s.scheduleRead(now, c)
 	case offset.Abs() <= limit:
 		s.believe(now, c, reading.At, crystal, target)
-	case c.mono.Support() == 1 && !c.nominal.known && c.readings.count <= suspectQuorum:
-		// Nothing has confirmed the first reading, so it may as well be the wrong one.
+	case c.mayStartAgain():
 		c.readings.discarded++
 		c.restartMono(reading.At, crystal)
-	case c.health.bad > 0 && offset.Abs() <= wild:
+	case c.health.jumpedLast && offset.Abs() <= wild:
 		// A second small jump in a row is a change of rate.
 		c.readings.run = run{}
 		s.checkRateKept(c, ptp.Rate(offset/ptp.SpanOf(reading.At.Sub(c.agreedAt))))
 		c.restartMono(reading.At, crystal)
 		s.compareWithPrimary(now, c, target)
 	default:
-		c.readings.join(offset, readError)
-		s.checkJump(now, c, reading, target)
+		s.checkJump(now, c, reading, offset, readError, target)
 	}
 }
 
+// mayStartAgain reports whether nothing has confirmed the first reading or rests on it, so that it may as well be the wrong one.
+func (c *clock) mayStartAgain() bool {
+	return c.mono.Support() == 1 && !c.nominal.known && c.readings.count <= suspectQuorum && !c.reset.blank && !c.reset.inherited
+}
+
 // jumpLimits returns how far a reading may be from the book, and how far a change of rate could have taken it.
-func (c *clock) jumpLimits(now, at ptp.Mono, readError ptp.Span) (limit, wild ptp.Span) {
+func (c *clock) jumpLimits(at ptp.Mono, readError ptp.Span) (limit, wild ptp.Span) {
 	elapsed := ptp.SpanOf(at.Sub(c.agreedAt))
 	if !c.nominal.known {
 		limit = steeredSlack + elapsed*ptp.Span(maxNominalOffset) + readError
@@ -122,7 +89,7 @@ func (c *clock) jumpLimits(now, at ptp.Mono, readError ptp.Span) (limit, wild pt
 	}
 	wild = steeredSlack + elapsed*ptp.Span(wildRate) + readError
 	limit = steeredSlack + elapsed*ptp.Span(steeredRate)
-	if c.mayReload(now) {
+	if c.mayReload() {
 		limit = reloadSlack + elapsed*ptp.Span(reloadRate)
 	}
 	limit += c.mono.Mapping().Bound(monoTime(at)) + readError
@@ -136,6 +103,8 @@ func (s *Set) believe(now ptp.Mono, c *clock, at ptp.Mono, crystal ptp.Time, tar
 	}
 	c.readings.run = run{}
 	c.last = Reading{At: at, Time: crystal}
+	c.reset.blank = c.reset.blank && c.acceptJumpAt != ptp.Never
+	s.boundHiddenSlip(c, at, target)
 
 	// A grandmaster's clock is checked before each Sync, and filtering all of those readings would cost more than it gives.
 	routine := !s.readsFast(now, c) && at.Sub(c.agreedAt) < slowRead-fastRead/2
@@ -211,8 +180,12 @@ func (s *Set) pairingPath(c *clock) servo.Path {
 }
 
 // checkJump reads a clock again until it is certain whether something else has moved it.
-func (s *Set) checkJump(now ptp.Mono, c *clock, reading Reading, target *Target) {
+func (s *Set) checkJump(now ptp.Mono, c *clock, reading Reading, offset, readError ptp.Span, target *Target) {
+	c.readings.join(reading, offset, readError)
 	switch {
+	case c.readings.agreed() && !c.readings.run.longEnough(reading.At, readError):
+		// A clock that stands still agrees with itself too, for so short a time.
+		c.nextRead = now.Add((stillErrors * readError).Duration())
 	case c.readings.agreed():
 		by, deviation := c.conclude(reading.At)
 		// Crystal time runs on unbroken, so nobody else sees the jump.
@@ -225,28 +198,8 @@ func (s *Set) checkJump(now ptp.Mono, c *clock, reading Reading, target *Target)
 		s.doubt(c, deviation)
 		s.jumped(now, c, by, target)
 	case c.readings.hopeless():
-		c.readings.run = run{}
-		s.readFast(now, c)
-		s.countBad(c, "its readings contradict each other")
+		s.badReading(now, c, "its readings contradict each other", target)
 	default:
 		s.read(now, c)
 	}
-}
-
-// jumped handles a step that we did not make.
-func (s *Set) jumped(now ptp.Mono, c *clock, by ptp.Span, target *Target) {
-	c.jumps++
-	s.readFast(now, c)
-	s.tell(Event{Kind: Interrupted, Clock: c.id})
-	s.countBad(c, "it keeps jumping, or runs at an impossible rate")
-	if c.health.failure != "" {
-		return
-	}
-	if c == s.primary && target.Own && (!c.mayReload(now) || !s.steerable(c)) {
-		s.tell(Event{Kind: MaybeSet, Clock: c.id, By: by})
-		c.acceptJumpAt = min(c.acceptJumpAt, now.Add(jumpWait))
-		return
-	}
-	s.tell(Event{Kind: Jumped, Clock: c.id, By: by})
-	s.putBack(now, c, target)
 }

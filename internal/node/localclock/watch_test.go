@@ -25,10 +25,10 @@ func TestAClockIsReadOftenOnlyWhileItMayBeReloaded(t *testing.T) {
 		r.run(d)
 		return r.model().Readings - before
 	}
-	during := readingsIn(reloadSpan)
-	after := readingsIn(reloadSpan)
+	during := readingsIn(resetSpan)
+	after := readingsIn(resetSpan)
 	if during < 15 || after > 4 {
-		t.Errorf("%d readings in the %v after a link event, and %d in the next", during, reloadSpan, after)
+		t.Errorf("%d readings in the %v after a link event, and %d in the next", during, resetSpan, after)
 	}
 }
 

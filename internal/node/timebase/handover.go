@@ -21,6 +21,8 @@ type handover struct {
 	bound ptp.Span
 	// These are the time's rates over the monotonic clock and over the old crystal.
 	overMono, overCrystal ptp.Rate
+	// adjusted is true if the old clock had a frequency.
+	adjusted bool
 	// unsteered is true until the new clock has been set to follow the time.
 	unsteered bool
 }
@@ -44,7 +46,7 @@ func (t *TimeBase) LeaveCrystal(clock *Clock, crystalRate ptp.Rate) {
 	rate := v.Time.RateAt(clock.Crystal)
 	t.handover = handover{
 		valid: true, at: clock.Now, time: v.Time.At(clock.Crystal), bound: v.Bound(clock.Crystal),
-		overMono: rate.Times(crystalRate), overCrystal: rate,
+		overMono: rate.Times(crystalRate), overCrystal: rate, adjusted: clock.Frequency != 0,
 	}
 }
 
@@ -66,7 +68,8 @@ func (t *TimeBase) ChangeCrystal(clock *Clock) (displacedBy ptp.Span) {
 	carried := h.timeAt(clock.Now)
 	apart := clock.Reading.Sub(carried)
 	// A clock that kept running knows better than the monotonic clock does.
-	keptRunning := apart.Abs() < h.slackAt(clock.Now)
+	// One that has lost its frequency has been reset, however close its time is.
+	keptRunning := apart.Abs() < h.slackAt(clock.Now) && (clock.Frequency != 0 || !h.adjusted)
 	if !keptRunning && (clock.Steerable || t.view.InHoldover()) {
 		t.view.Time = servo.Line(clock.Crystal, carried, h.overCrystal)
 	}
