@@ -12,7 +12,7 @@ const (
 	// maxWait is how long an event message may wait for its turn, the guard window aside.
 	maxWait = 100 * time.Millisecond
 	// usualPayload is room for any message but an Announce with a long path trace.
-	usualPayload = 128
+	usualPayload = 192
 )
 
 // class is a queue. The first that has a message ready goes first.
@@ -81,7 +81,8 @@ func (p *Port) Enqueue(now ptp.Mono, msg *ptp.Message, launch ptp.Mono, request 
 		p.counters.Dropped.Add(drop.QueueFull)
 		return
 	}
-	payload := p.encode(msg, request.Upstream)
+	payload := p.encode(msg, &request)
+	request.TLV = nil
 	entry := queued{payload: payload, context: Context{Key: keyOf(msg), Request: request}, since: now, launch: launch}
 	if c == requests {
 		entry.deferUntil = now.Add(min(maxDeferral, statedPeriod(msg.Interval)/2))

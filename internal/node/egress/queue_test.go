@@ -1,6 +1,8 @@
 package egress
 
 import (
+	"bytes"
+	"encoding/binary"
 	"testing"
 	"time"
 
@@ -57,5 +59,15 @@ func TestASteadyFlowAllocatesNothing(t *testing.T) {
 	})
 	if allocations > 0 {
 		t.Errorf("%v allocations for each Sync", allocations)
+	}
+}
+
+func TestAnAppendedTLVCountsInTheMessageLength(t *testing.T) {
+	r := newRig(t, nil)
+	tlv := []byte{0x80, 0x00, 0, 2, 7, 7}
+	r.Enqueue(r.now, &ptp.Message{Header: ptp.Header{Type: ptp.FollowUp}}, 0, Request{TLV: tlv})
+	frame, _ := r.Next(r.now, nil)
+	if length := binary.BigEndian.Uint16(frame.Payload[2:]); int(length) != len(frame.Payload) || !bytes.HasSuffix(frame.Payload, tlv) {
+		t.Errorf("the frame is %x", frame.Payload)
 	}
 }

@@ -41,6 +41,8 @@ func keyOf(msg *ptp.Message) Key {
 type Request struct {
 	// Upstream is what a Follow_Up's AUTOSAR TLV passes on, or nil.
 	Upstream *autosar.Content
+	// TLV is an encoded TLV to append to the message, or nil. Enqueue copies it.
+	TLV []byte
 	// These are what a Pdelay_Resp's sender wants back with the timestamp.
 	Receipt    ptp.Time
 	Correction ptp.Correction

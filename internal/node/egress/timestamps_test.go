@@ -1,6 +1,7 @@
 package egress
 
 import (
+	"reflect"
 	"testing"
 	"time"
 
@@ -38,7 +39,7 @@ func TestATimestampFindsItsOwnMessage(t *testing.T) {
 	if _, ok := r.Match(r.now, &other); ok {
 		t.Error("the response to another requester was matched")
 	}
-	if match, ok := r.Match(r.now.Add(101*ms), &response); !ok || match.Request != request || !match.Late {
+	if match, ok := r.Match(r.now.Add(101*ms), &response); !ok || !reflect.DeepEqual(match.Request, request) || !match.Late {
 		t.Errorf("got %+v and %v", match, ok)
 	}
 	if _, ok := r.Match(r.now, &response); ok {
