@@ -11,10 +11,22 @@ import (
 // Application reads the time that a host's daemon publishes. Its record outlives the daemon, as the real file does.
 type Application struct {
 	Host *Host
+	// Index chooses among the published times: 0 is the node's, and each domain's follows.
+	Index int
 
 	record    timefile.Time
 	forecasts node.Forecasts
 	state     status.State
+	hurried   bool
+}
+
+// Hear takes a notice of the host's. The daemon publishes at once after some.
+func (a *Application) Hear(kind node.NoticeKind) {
+	switch kind {
+	case node.ClockJumped, node.ClockStepped, node.TimeJumped, node.GrandmasterChanged, node.RedundancyChanged:
+		a.hurried = true
+	default:
+	}
 }
 
 // PublishedTime is what an application reads.
@@ -30,9 +42,11 @@ type PublishedTime struct {
 func (a *Application) Read() PublishedTime {
 	h := a.Host
 	now := h.Mono()
-	if h.core != nil && h.region.now >= h.stalledUntil && (now.Sub(a.record.Anchor) >= publish.Interval || h.State() != a.state) {
+	due := a.hurried || now.Sub(a.record.Anchor) >= publish.Interval || h.State() != a.state
+	if due && h.core != nil && h.region.now >= h.stalledUntil {
+		a.hurried = false
 		h.core.Forecast(now, publish.Life, &a.forecasts)
-		a.record = publish.Succeed(&a.record, now, &a.forecasts.Times[0])
+		a.record = publish.Succeed(&a.record, now, &a.forecasts.Times[a.Index])
 		a.state = h.State()
 	}
 	estimate := a.record.Estimate(now)

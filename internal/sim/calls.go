@@ -143,7 +143,7 @@ func (h *Host) applyStep(c *Clock, s *stage) {
 	}
 	outcome.Step = s.step
 	if c.Outage() == RunsOn {
-		c.Step(ptp.SpanOf(s.step - c.Driver.stepLoss(s.step, &h.random)))
+		c.step(ptp.SpanOf(s.step - c.Driver.stepLoss(s.step, &h.random)))
 	}
 }
 

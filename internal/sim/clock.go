@@ -119,12 +119,28 @@ type Clock struct {
 	Failure error
 	// Driver may be changed at any time, but for Offset and MaxRate.
 	Driver Driver
+	// OnJump, if set, is told of all that happens to the clock behind the daemon's back.
+	OnJump func(Jump)
 	// reported is the adjustment that the kernel says is in force.
 	reported ptp.Rate
 	calls    calls
 	outage   outage
 	// device counts the times that the clock has been replaced, and opened is its value when the daemon opened it.
 	device, opened int
+	// name is the one that the daemon knows it by.
+	name string
+}
+
+// Jump is a sudden change of a clock's reading, its rate, or the drift of that rate in each second.
+type Jump struct {
+	Step        ptp.Span
+	Rate, Drift ptp.Rate
+}
+
+func (c *Clock) jumped(j Jump) {
+	if c.OnJump != nil && j != (Jump{}) {
+		c.OnJump(j)
+	}
 }
 
 func newClock(s *Sim, c Crystal) *Clock {
@@ -150,7 +166,12 @@ func (c *Clock) Rate() ptp.Rate {
 }
 
 // Step moves the clock behind the daemon's back.
-func (c *Clock) Step(by ptp.Span) { c.adjust(by, c.Frequency()) }
+func (c *Clock) Step(by ptp.Span) {
+	c.step(by)
+	c.jumped(Jump{Step: by})
+}
+
+func (c *Clock) step(by ptp.Span) { c.adjust(by, c.Frequency()) }
 
 // SetFrequency changes the adjustment behind the daemon's back.
 func (c *Clock) SetFrequency(frequency ptp.Rate) {
@@ -166,12 +187,16 @@ func (c *Clock) Reset(loss Loss) {
 		c.Step(system.Sub(c.reading(now, c.crystal.count(instant(now)))))
 	}
 	if loss&LosesRate != 0 {
+		c.jumped(Jump{Rate: -c.Frequency()})
 		c.adjust(0, 0)
 	}
 }
 
 // ShiftCrystal changes the crystal's own frequency at once.
-func (c *Clock) ShiftCrystal(by ptp.Rate) { c.crystal.shift(c.region.now, by) }
+func (c *Clock) ShiftCrystal(by ptp.Rate) {
+	c.crystal.shift(c.region.now, by)
+	c.jumped(Jump{Rate: by})
+}
 
 func (c *Clock) adjust(step ptp.Span, frequency ptp.Rate) {
 	now := c.region.now

@@ -56,4 +56,5 @@ func (c *Clock) ShiftDrift(by ptp.Rate) {
 	o.Drift += by
 	o.Offset -= by * ptp.Rate(now.Seconds())
 	o.begin(now, o.rate(now))
+	c.jumped(Jump{Drift: by})
 }

@@ -194,12 +194,13 @@ func (h *Host) attach(index int) bool {
 		return false
 	}
 	c.opened = c.device
-	info := node.ClockInfo{
-		Name: fmt.Sprintf("/dev/ptp%d", index+c.device*len(h.Clocks)), Software: h.Stamps.Software,
-		Reading: h.firstReading(c), Frequency: c.reported, MaxFrequency: c.Driver.maxRate(),
+	c.name = fmt.Sprintf("/dev/ptp%d", index+c.device*len(h.Clocks))
+	if h.Stamps.Software {
+		c.name = "software"
 	}
-	if info.Software {
-		info.Name = "software"
+	info := node.ClockInfo{
+		Name: c.name, Software: h.Stamps.Software,
+		Reading: h.firstReading(c), Frequency: c.reported, MaxFrequency: c.Driver.maxRate(),
 	}
 	now := h.Mono()
 	h.clockIDs[index] = h.core.AttachClock(now, info)

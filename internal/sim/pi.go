@@ -64,7 +64,7 @@ func (s *piServo) lock(offset ptp.Span, at ptp.Time) {
 	s.integral = s.limit(s.clock.reported - ptp.Rate((offset-s.first)/at.Sub(s.firstAt)))
 	s.set(s.integral)
 	if s.exceeds(offset) || (!s.hasLocked && offset.Abs() > firstStepThreshold) {
-		s.clock.Step(-offset)
+		s.clock.step(-offset)
 	}
 	s.locked = true
 	s.hasLocked = true

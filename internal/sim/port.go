@@ -100,6 +100,9 @@ func (h *Host) pickUp(f *frame) {
 }
 
 func (h *Host) deliver(f *frame) {
+	if watch := h.region.sim.OnReceive; watch != nil && !f.echo && h.Running() {
+		watch(h, f.end.port, &f.Frame)
+	}
 	if h.core != nil && (!f.echo || f.boot == h.boot) {
 		now := h.Mono()
 		if f.echo {

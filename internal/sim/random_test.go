@@ -8,16 +8,18 @@ import (
 	"maps"
 	"math/rand/v2"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
+	"gptpd/internal/node"
 	"gptpd/ptp"
 	"gptpd/status"
 )
 
 var (
 	replaySeed   = flag.Uint64("network", 0, "run only the random network with this seed, and log its story")
-	networkCount = flag.Uint64("networks", 100, "how many random networks to run")
+	networkCount = flag.Uint64("networks", 0, "how many random networks to run, if not each test's usual number")
 	firstSeed    = flag.Uint64("first", 1, "the seed of the first of them")
 )
 
@@ -43,16 +45,30 @@ const (
 type trial struct {
 	*Sim
 	shape shape
-	audit *audit
-	log   func(string)
-	// faultsEnd is when the last fault is over.
-	faultsEnd time.Duration
+	// audit is nil unless the network is held to the audit that allows excuses.
+	audit    *audit
+	onNotice func(*Host, node.NoticeKind)
+	log      func(string)
+	// tolerance is how close to its leader each clock must come.
+	tolerance ptp.Span
+	// No fault begins before faultsFrom, and the last is over at faultsEnd.
+	faultsFrom, faultsEnd time.Duration
+	history               []faultEvent
+}
+
+// faultEvent is the beginning or the end of a fault.
+type faultEvent struct {
+	at         time.Duration
+	kind, name string
 }
 
 // fault is something that goes wrong. One with no undo passes by itself, or lasts.
 type fault struct {
-	name          string
+	// kind is the name up to " of " or " on " if it is empty.
+	kind, name    string
 	inflict, undo func()
+	// length is how long one with no undo takes to pass, if that matters.
+	length time.Duration
 	// lasts is true if it is undone only where the network cannot do without.
 	lasts bool
 }
@@ -105,22 +121,25 @@ func (r *trial) plug(c *Cable) {
 }
 
 func (r *trial) schedule(f fault, random *rand.Rand) {
-	at := time.Millisecond + time.Duration(random.Int64N(int64(faultsStart)))
-	r.At(at, func() {
-		r.log("FAULT: " + f.name)
-		f.inflict()
-	})
+	kind, _, _ := strings.Cut(f.name, " of ")
+	kind, _, _ = strings.Cut(kind, " on ")
+	happen := func(name string, do func()) func() {
+		return func() {
+			r.log("FAULT: " + name)
+			r.history = append(r.history, faultEvent{r.Now(), cmp.Or(f.kind, kind), name})
+			do()
+		}
+	}
+	at := r.faultsFrom + time.Millisecond + time.Duration(random.Int64N(int64(faultsStart)))
+	r.At(at, happen(f.name, f.inflict))
 	if f.undo != nil && (!f.lasts || !r.shape.elects()) {
 		at += time.Duration(random.Int64N(int64(faultLength)))
 		if f.lasts {
 			at += repairTime
 		}
-		r.At(at, func() {
-			r.log("FAULT: " + f.name + " ends")
-			f.undo()
-		})
+		r.At(at, happen(f.name+" ends", f.undo))
 	}
-	r.faultsEnd = max(r.faultsEnd, at)
+	r.faultsEnd = max(r.faultsEnd, at+f.length)
 }
 
 // reachable adds the running hosts that a device reaches, by way of any switches, to those found.
@@ -157,17 +176,17 @@ func (r *trial) islands() (all [][]*Host) {
 }
 
 // unsettled says what keeps an island from having converged, or nothing.
-func unsettled(island []*Host) string {
+func (r *trial) unsettled(island []*Host) string {
 	leader := island[0]
-	if len(island) > 1 && leader.State() != status.Grandmaster {
+	if len(island) > 1 && leader.otherMake == nil && leader.State() != status.Grandmaster {
 		return fmt.Sprintf("%s should lead, but is in %s", leader.Name, leader.State())
 	}
 	for _, h := range island[1:] {
-		if h.State() != status.Locked {
+		if h.otherMake == nil && h.State() != status.Locked {
 			return fmt.Sprintf("%s is in %s", h.Name, h.State())
 		}
 		for i, c := range h.Clocks[:min(len(h.Clocks), len(h.ports))] {
-			if e := c.Time().Sub(leader.Time()); e.Abs() > convergedError {
+			if e := c.Time().Sub(leader.Time()); e.Abs() > r.tolerance {
 				return fmt.Sprintf("clock %d of %s is %v from %s", i, h.Name, e, leader.Name)
 			}
 		}
@@ -178,6 +197,9 @@ func unsettled(island []*Host) string {
 // misled checks that an island has one grandmaster and that every node has one receiver port.
 func misled(island []*Host) string {
 	for _, h := range island[1:] {
+		if h.otherMake != nil {
+			continue
+		}
 		snapshot, receivers := h.Snapshot(), 0
 		for _, p := range snapshot.Ports {
 			if p.Role == status.Receiver {
@@ -191,9 +213,12 @@ func misled(island []*Host) string {
 	return ""
 }
 
-func newTrial(t *testing.T, seed uint64) *trial {
-	random := rand.New(rand.NewPCG(seed, 7))
-	r := &trial{Sim: build(t, randomNetwork(seed, random)), shape: shapeOf(seed), log: func(string) {}}
+// buildTrial returns a trial with no faults yet.
+func buildTrial(t *testing.T, seed uint64, network Network) *trial {
+	r := &trial{
+		Sim: build(t, network), shape: shapeOf(seed), tolerance: convergedError,
+		log: func(string) {}, onNotice: func(*Host, node.NoticeKind) {},
+	}
 	if *replaySeed != 0 {
 		r.log = func(text string) { t.Logf("%11.6f %s", r.Now().Seconds(), text) }
 		for _, c := range r.Cables {
@@ -201,21 +226,32 @@ func newTrial(t *testing.T, seed uint64) *trial {
 		}
 		for _, h := range r.Hosts {
 			crystal := &h.Clocks[0].crystal
-			t.Logf("%s: priority1 %d, %d clocks, %v tick, %v swing, %+v, %+v",
-				h.Name, h.config.Domains[0].Priority1, len(h.Clocks), crystal.Tick, crystal.Swing, h.Clocks[0].Driver, h.Stamps)
+			t.Logf("%s: %v, make %+v, priority1 %d, %d clocks, %v tick, %v swing, %+v, %+v",
+				h.Name, h.Identity(), h.otherMake, h.config.Domains[0].Priority1, len(h.Clocks), crystal.Tick, crystal.Swing, h.Clocks[0].Driver, h.Stamps)
 		}
 	}
 	r.OnNotice = func(h *Host, n Notice) {
-		r.audit.notice(h, n.Kind)
+		r.onNotice(h, n.Kind)
 		if n.Text != "" {
 			r.log(h.Name + ": " + n.Text)
 		}
 	}
-	r.audit = startAudit(r.Sim, r.log)
+	return r
+}
+
+func (r *trial) scheduleFaults(seed uint64, random *rand.Rand) {
 	for range 1 + random.IntN(6) {
 		r.schedule(r.drawFault(random), random)
 	}
 	r.scheduleNICFault(seed)
+}
+
+func newTrial(t *testing.T, seed uint64) *trial {
+	random := rand.New(rand.NewPCG(seed, 7))
+	r := buildTrial(t, seed, randomNetwork(seed, random))
+	r.audit = startAudit(r.Sim, r.log)
+	r.onNotice = r.audit.notice
+	r.scheduleFaults(seed, random)
 	return r
 }
 
@@ -230,7 +266,7 @@ func (r *trial) converge() (took time.Duration, problem string) {
 	for r.Now() < r.faultsEnd+limit {
 		r.Run(250 * time.Millisecond)
 		for _, island := range all {
-			found := unsettled(island)
+			found := r.unsettled(island)
 			if found == "" && r.shape.elects() && r.Now()-since >= calm {
 				found = misled(island)
 			}
@@ -313,15 +349,20 @@ func tryNetworks(t *testing.T, first, last uint64) {
 	}
 }
 
-func TestRandomNetworks(t *testing.T) {
-	switch {
-	case *replaySeed != 0:
-		tryNetworks(t, *replaySeed, *replaySeed)
-	case testing.Short():
-		tryNetworks(t, 1, 10)
-	default:
-		tryNetworks(t, *firstSeed, *firstSeed+*networkCount-1)
+// seedsToTry returns the range of seeds that the flags choose. Without them it has the usual number.
+func seedsToTry(usual uint64) (first, last uint64) {
+	if *replaySeed != 0 {
+		return *replaySeed, *replaySeed
 	}
+	if testing.Short() {
+		usual = min(usual, 10)
+	}
+	return *firstSeed, *firstSeed + cmp.Or(*networkCount, usual) - 1
+}
+
+func TestRandomNetworks(t *testing.T) {
+	first, last := seedsToTry(100)
+	tryNetworks(t, first, last)
 }
 
 func TestASeedReplaysExactly(t *testing.T) {

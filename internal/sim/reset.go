@@ -113,24 +113,36 @@ func (h *Host) beginOutage(index int, reset Reset) {
 		return
 	}
 	c.outage = outage{kind: reset.Outage, from: s.Now(), until: never, frozen: c.Time()}
-	if reset.Outage == Replaced {
+	switch {
+	case reset.Outage == ReadsZero:
+		c.jumped(Jump{Step: c.Time().Sub(c.outage.frozen)})
+	case reset.Outage.stops():
+		c.jumped(Jump{Rate: -1})
+	case reset.Outage == Replaced:
 		c.device++
 		h.followDevice(index)
 	}
-	s.At(s.Now()+reset.For, func() {
-		if reset.Outage != RunsOn {
-			c.outage.until = s.Now()
-		}
-		if reset.Outage.stops() {
-			c.Step(c.outage.frozen.Sub(c.Time()))
-		}
-		c.Reset(reset.Loses)
-		if reset.Outage == Replaced {
-			c.reported = 0
-			c.Reset(LosesRate)
-			h.followDevice(index)
-		}
-	})
+	s.At(s.Now()+reset.For, func() { h.endOutage(index, reset) })
+}
+
+func (h *Host) endOutage(index int, reset Reset) {
+	c := h.Clocks[index]
+	if reset.Outage != RunsOn {
+		c.outage.until = h.region.now
+	}
+	switch {
+	case reset.Outage == ReadsZero:
+		c.jumped(Jump{Step: c.Time().Sub(ptp.Time{})})
+	case reset.Outage.stops():
+		c.step(c.outage.frozen.Sub(c.Time()))
+		c.jumped(Jump{Rate: 1})
+	}
+	c.Reset(reset.Loses)
+	if reset.Outage == Replaced {
+		c.reported = 0
+		c.Reset(LosesRate)
+		h.followDevice(index)
+	}
 }
 
 // followDevice has the daemon let go of a clock's device that is gone, and open any new one.

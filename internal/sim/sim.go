@@ -24,6 +24,8 @@ type Sim struct {
 	OnNotice func(*Host, Notice)
 	// OnSample, if set, is told whenever a node accepts a Sync, and the true time. It must not call into the node.
 	OnSample func(*Host, time.Duration)
+	// OnReceive, if set, sees each gPTP frame just before a host's daemon does. Like Tap, it keeps the run to one core.
+	OnReceive func(*Host, node.PortID, *node.Frame)
 
 	// main has the calls and, unless the network is split, everything else.
 	main region

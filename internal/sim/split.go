@@ -143,7 +143,7 @@ func (s *Sim) roundLength() time.Duration {
 
 func (s *Sim) runRound(workers *pool, until time.Duration) {
 	s.inRound = true
-	if s.Tap == nil {
+	if s.Tap == nil && s.OnReceive == nil {
 		workers.run(s.parts, until)
 	} else {
 		for _, r := range s.parts {

@@ -28,15 +28,15 @@ const (
 	jumpWait = 500 * time.Millisecond
 )
 
-// claimant is a node, and what the audit knows of it.
-type claimant struct {
+// excusedNode is a node, and what the audit knows of it.
+type excusedNode struct {
 	*Host
 	// status is nil while the daemon is down or stalled, as it then makes no claim.
 	status *status.Snapshot
 	// state is the last that it gave.
 	state status.State
 	// source is whose time the node follows or last followed, or itself. parent is who it hears that from, or nil.
-	source, parent *claimant
+	source, parent *excusedNode
 	// uplink is the port to the parent.
 	uplink *status.Port
 	// syncs counts the Syncs that it has measured, and sinceJump those since the last jump that concerns it.
@@ -59,7 +59,7 @@ type claimant struct {
 // audit compares what each node claims with its true error.
 type audit struct {
 	sim   *Sim
-	nodes []*claimant
+	nodes []*excusedNode
 	log   func(string)
 	findings
 }
@@ -87,7 +87,7 @@ func (f *findings) add(other findings) {
 func startAudit(s *Sim, log func(string)) *audit {
 	a := &audit{sim: s, log: log}
 	for _, h := range s.Hosts {
-		c := &claimant{Host: h, sinceJump: math.MaxUint32}
+		c := &excusedNode{Host: h, sinceJump: math.MaxUint32}
 		c.source = c
 		a.nodes = append(a.nodes, c)
 	}
@@ -95,7 +95,7 @@ func startAudit(s *Sim, log func(string)) *audit {
 	return a
 }
 
-func (a *audit) named(identity ptp.ClockIdentity) *claimant {
+func (a *audit) named(identity ptp.ClockIdentity) *excusedNode {
 	for _, c := range a.nodes {
 		if c.Identity() == identity {
 			return c
@@ -105,8 +105,8 @@ func (a *audit) named(identity ptp.ClockIdentity) *claimant {
 }
 
 // above returns the nodes between c and its source, and that source.
-func (c *claimant) above() []*claimant {
-	var path []*claimant
+func (c *excusedNode) above() []*excusedNode {
+	var path []*excusedNode
 	for p := c.parent; p != nil && p != c && !slices.Contains(path, p); p = p.parent {
 		path = append(path, p)
 		if p == c.source {
@@ -116,17 +116,20 @@ func (c *claimant) above() []*claimant {
 	return path
 }
 
-func (c *claimant) dependsOn(other *claimant) bool {
+func (c *excusedNode) dependsOn(other *excusedNode) bool {
 	return c != other && (c.source == other || slices.Contains(c.above(), other))
 }
 
-func (c *claimant) missJump() {
+func (c *excusedNode) missJump() {
 	c.sinceJump = 0
 	c.jumpedAt = c.region.now
 }
 
 // jump notes that a host's clock has jumped in time or in rate, which it and those below it cannot know at once.
 func (a *audit) jump(h *Host) {
+	if a == nil {
+		return
+	}
 	jumped := a.nodes[h.index]
 	// It reads its clock only before its next Sync.
 	jumped.withholdsUntil = max(jumped.withholdsUntil, a.sim.Now()+2*auditEvery)
@@ -142,6 +145,9 @@ func (a *audit) jump(h *Host) {
 
 // lie notes that a host has begun or ceased to send a false time.
 func (a *audit) lie(h *Host, lying bool) {
+	if a == nil {
+		return
+	}
 	a.nodes[h.index].lying = lying
 	a.excuseBelow(a.nodes[h.index], 0)
 }
@@ -165,7 +171,7 @@ func (a *audit) notice(h *Host, kind node.NoticeKind) {
 }
 
 // excuseFollowers notes that a grandmaster's time has moved.
-func (a *audit) excuseFollowers(c *claimant) {
+func (a *audit) excuseFollowers(c *excusedNode) {
 	for _, below := range a.nodes {
 		if below != c && below.source == c {
 			below.missJump()
@@ -174,7 +180,7 @@ func (a *audit) excuseFollowers(c *claimant) {
 }
 
 // excuseBelow notes that the time which a node gives out has moved by that much, or by any amount if that is 0.
-func (a *audit) excuseBelow(moved *claimant, by ptp.Span) {
+func (a *audit) excuseBelow(moved *excusedNode, by ptp.Span) {
 	for _, c := range a.nodes {
 		noticeable := by == 0 || c.status == nil || c.status.State != status.Locked || by.Abs() > c.status.ErrorBound/2
 		if noticeable && c.dependsOn(moved) {
@@ -183,7 +189,7 @@ func (a *audit) excuseBelow(moved *claimant, by ptp.Span) {
 	}
 }
 
-func (c *claimant) ask() {
+func (c *excusedNode) ask() {
 	c.status = nil
 	if c.region.now >= c.stalledUntil {
 		c.status = c.Snapshot()
@@ -205,7 +211,7 @@ func (a *audit) read() {
 }
 
 // trace works out where a node's time comes from, and counts the Syncs that it has heard from there.
-func (a *audit) trace(c *claimant) {
+func (a *audit) trace(c *excusedNode) {
 	s := c.status
 	if s == nil {
 		return
@@ -241,14 +247,14 @@ func (a *audit) trace(c *claimant) {
 	if c.source != old && c.source != c {
 		a.excuseBelow(c, c.source.Offset(old.Host))
 		// An Announce may overtake the last Sync of the old grandmaster.
-		if slices.ContainsFunc(c.above(), func(p *claimant) bool { return p.source == old && p != c.source }) {
+		if slices.ContainsFunc(c.above(), func(p *excusedNode) bool { return p.source == old && p != c.source }) {
 			c.missJump()
 		}
 	}
 }
 
 // hear takes the node's count of Syncs. They tell it nothing new while a node above lies, or has nothing to relay.
-func (c *claimant) hear(syncs uint64) {
+func (c *excusedNode) hear(syncs uint64) {
 	heard := min(syncs-c.syncs, 1)
 	c.syncs = syncs
 	now := c.region.now
@@ -277,17 +283,17 @@ func (c *claimant) hear(syncs uint64) {
 }
 
 // excused reports whether a jump is still on its way to the node.
-func (c *claimant) excused() bool {
+func (c *excusedNode) excused() bool {
 	path := append(c.above(), c)
 	needed := uint64(syncsToSeeAJump)
-	if slices.ContainsFunc(path, func(p *claimant) bool { return p.parent != nil && p.uplink.Shared }) {
+	if slices.ContainsFunc(path, func(p *excusedNode) bool { return p.parent != nil && p.uplink.Shared }) {
 		needed = queuedSyncsToSeeAJump
 	}
-	return slices.ContainsFunc(path, func(p *claimant) bool { return p != c.source && p.sinceJump < needed })
+	return slices.ContainsFunc(path, func(p *excusedNode) bool { return p != c.source && p.sinceJump < needed })
 }
 
 // errorsAbove returns how much the nodes above may add to every Sync alike.
-func (c *claimant) errorsAbove() ptp.Span {
+func (c *excusedNode) errorsAbove() ptp.Span {
 	// A grandmaster that got its time from another has its clock this far from the time that it serves.
 	sum := c.source.lastBound
 	for _, p := range c.above() {
@@ -309,14 +315,14 @@ func (c *claimant) errorsAbove() ptp.Span {
 }
 
 // queueError returns how late the Syncs may be that a bridge behind a plain switch relays.
-func (c *claimant) queueError() ptp.Span {
+func (c *excusedNode) queueError() ptp.Span {
 	if c.status.State == status.Locked {
 		return c.status.ErrorBound
 	}
 	return c.uplink.LinkDelay + switchRate.Transmit(fullFrame)
 }
 
-func (a *audit) judge(c *claimant) {
+func (a *audit) judge(c *excusedNode) {
 	a.claims++
 	if c.status.State == status.Locked {
 		c.unseen = c.errorsAbove()
@@ -358,9 +364,4 @@ func (a *audit) looseness() (ratios []float64) {
 		}
 	}
 	return ratios
-}
-
-func median[T ~float64](values []T) T {
-	slices.Sort(values)
-	return values[len(values)/2]
 }

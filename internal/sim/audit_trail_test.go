@@ -1,0 +1,421 @@
+package sim
+
+import (
+	"math"
+	"slices"
+	"time"
+
+	"gptpd/internal/node"
+	"gptpd/internal/node/wire"
+	"gptpd/ptp"
+	"gptpd/status"
+)
+
+// This file follows every Sync through a network, so that the audit knows which time each node
+// has been told, and what the node could not have known. It believes nothing that a node says of its error.
+
+// unknownHopError is what a node allows, by default, for each bridge above it that tells nothing.
+const unknownHopError ptp.Span = 70
+
+// timeline is a time as it would go on if nothing touched it: a line over the true count of a crystal.
+type timeline struct {
+	crystal     *oscillator
+	count, time ptp.Time
+	rate        ptp.Rate
+}
+
+func (l *timeline) at(now time.Duration) ptp.Time {
+	return l.time.Add(l.crystal.count(instant(now)).Sub(l.count).Scale(l.rate))
+}
+
+// falsehood is how far the time in a Sync is from what it stands for, and how fast that has been changing.
+type falsehood struct {
+	size ptp.Span
+	rate ptp.Rate
+	at   time.Duration
+}
+
+// follow returns the falsehood that comes after f.
+func (f falsehood) follow(size ptp.Span, now time.Duration) falsehood {
+	next := falsehood{size: size, at: now}
+	if f.at != 0 && now > f.at {
+		next.rate = ptp.Rate((size - f.size) / ptp.SpanOf(now-f.at))
+	}
+	return next
+}
+
+// reach returns how far it may have taken a node that believed it.
+func (f falsehood) reach(now time.Duration) ptp.Span {
+	return f.size.Abs() + ptp.SpanOf(now-f.at)*ptp.Span(f.rate.Abs())
+}
+
+// trail is what the latest Sync to reach a node says of one origin's time, and what happened to it on the way.
+type trail struct {
+	// origin is nil if there has been no such Sync. It sent the time in that domain.
+	origin *claimant
+	domain ptp.Domain
+	line   timeline
+	// shownRate is the line's rate as of the Sync before, as it takes two Syncs to show a rate.
+	shownRate ptp.Rate
+	// sentAt is when the origin sent the Sync, and sentBefore when it sent the one that the node heard before.
+	sentAt, sentBefore time.Duration
+	// path has a bit for the index of each host that it has left.
+	path uint64
+	// asymmetry is the error that the links on the path give a node.
+	asymmetry ptp.Span
+	// lie is what hosts on the path have added on purpose. stray is the error with which it
+	// left the last bridge of another make, beyond what a node allows for such bridges.
+	lie   ptp.Span
+	stray falsehood
+	// The path crosses a plain switch, or a bridge of another make.
+	shared, foreign bool
+}
+
+// succeed fills in what a trail takes from the one that the node heard before it.
+func (t *trail) succeed(before *trail) {
+	t.shownRate = t.line.rate
+	t.sentBefore = t.sentAt
+	if before.origin != t.origin {
+		return
+	}
+	if before.sentAt == t.sentAt {
+		// A bridge has stood in for its parent, and so has told nothing new.
+		t.shownRate = before.shownRate
+		t.sentBefore = before.sentBefore
+		return
+	}
+	t.sentBefore = before.sentAt
+	if before.line.crystal == t.line.crystal {
+		t.shownRate = before.line.rate
+	}
+}
+
+// news has the trails of one Sync: to the grandmaster that serves it, and to the source of that one's time.
+type news struct {
+	served, source trail
+	// heardAt is when the Sync came, and heardBefore when the one before it did.
+	heardAt, heardBefore time.Duration
+}
+
+// sentSync is a Sync on its way.
+type sentSync struct {
+	sequence uint16
+	news
+}
+
+// arrival is what has come of a Sync and its Follow_Up, in either order.
+type arrival struct {
+	from              ptp.PortIdentity
+	sequence          uint16
+	stamped, withTime bool
+}
+
+// complete takes one of the two, and reports whether that makes a whole Sync.
+func (a *arrival) complete(header *ptp.Header, stamped bool) bool {
+	if a.from != header.Source || a.sequence != header.Sequence {
+		*a = arrival{from: header.Source, sequence: header.Sequence}
+	}
+	a.stamped = a.stamped || stamped
+	a.withTime = a.withTime || carriesTime(header)
+	return a.stamped && a.withTime
+}
+
+// syncsInFlight is more Syncs of one port and domain than are ever on their way, but to a stalled daemon.
+const syncsInFlight = 32
+
+// member is a host's part in one domain.
+type member struct {
+	number ptp.Domain
+	// followed is true if this domain went into the node's time when that last had a source.
+	followed bool
+	// heard is from the parent. kept is the last that it was locked to, or sent as a grandmaster of its own time.
+	heard, kept news
+	// led is the last that it sent as grandmaster.
+	led news
+	// These are by port.
+	sent     []*[syncsInFlight]sentSync
+	arrivals []arrival
+	// servedStray and sourceStray are those of a bridge of another make.
+	servedStray, sourceStray falsehood
+}
+
+// carriesTime reports whether a message has a Sync's time.
+func carriesTime(header *ptp.Header) bool {
+	return header.Type == ptp.FollowUp || (header.Type == ptp.Sync && header.Flags&ptp.TwoStep == 0)
+}
+
+func timeMessage(payload []byte) (ptp.Header, bool) {
+	if kind := typeOf(payload); kind != ptp.Sync && kind != ptp.FollowUp {
+		return ptp.Header{}, false
+	}
+	return wire.Header(payload), true
+}
+
+// tap notes what each Sync stands for as it leaves.
+func (a *auditor) tap(p *Packet) {
+	header, ok := timeMessage(p.Payload)
+	if !ok {
+		return
+	}
+	c := a.nodes[p.From.index]
+	d := c.domainIndex(header.Domain)
+	m := &c.members[d]
+	if m.sent[p.Port] == nil {
+		m.sent[p.Port] = new([syncsInFlight]sentSync)
+	}
+	sync := &m.sent[p.Port][header.Sequence%syncsInFlight]
+	if header.Type == ptp.Sync {
+		*sync = sentSync{header.Sequence, a.newsFrom(c, d)}
+		// It is timestamped as it arrives, however long it then waits for the daemon.
+		sync.heardAt = p.Now
+		sync.served.path |= 1 << c.index
+		sync.source.path |= 1 << c.index
+	}
+	if carriesTime(&header) {
+		lie := c.ports[p.Port].lie.offset
+		sync.served.lie += lie
+		sync.source.lie += lie
+	}
+}
+
+// newsFrom returns what a Sync stands for that a host sends now.
+func (a *auditor) newsFrom(c *claimant, d int) news {
+	m := &c.members[d]
+	switch {
+	case c.leads(d):
+		c.lead(d)
+		return m.led
+	case c.boundary != nil:
+		return a.newsFromBoundaryClock(c, m)
+	}
+	return m.heard
+}
+
+// lead notes the time that a grandmaster serves now.
+func (c *claimant) lead(d int) {
+	m, now := &c.members[d], c.region.now
+	line, known := c.timelineOf(d)
+	if !known && m.led.served.origin != nil {
+		line = m.led.served.line
+	}
+	served := trail{origin: c, domain: m.number, line: line, sentAt: now}
+	source, derived := c.sourceOf(d, line.at(now))
+	if !derived {
+		source = served
+	} else if state := c.State(); state == status.Locked || state == status.Acquiring {
+		// The time is made from another domain's, and so runs at the rate of that one's source.
+		served.line = source.line
+		served.line.time = source.line.time.Add(line.at(now).Sub(source.line.at(now)))
+	}
+	served.succeed(&m.led.served)
+	if !derived {
+		source = served
+	}
+	if now != m.led.heardAt {
+		m.led.heardBefore = m.led.heardAt
+	}
+	m.led = news{served: served, source: source, heardAt: now, heardBefore: m.led.heardBefore}
+	if !derived {
+		m.kept = m.led
+		m.heard = news{}
+	}
+}
+
+// sourceOf returns the trail to the source of the time that a node serves in a domain, unless that time is its own.
+func (c *claimant) sourceOf(d int, served ptp.Time) (source trail, derived bool) {
+	if c.boundary != nil {
+		return trail{}, false
+	}
+	candidates := c.appendNews(nil, d, true)
+	if c.config.Redundancy.Mode != node.NoRedundancy || d == 0 {
+		if t, _ := c.core.TimeAt(c.Mono()); t.Own {
+			return trail{}, false
+		}
+		candidates = c.nodeNews(nil, toSource, true)
+	}
+	nearest := ptp.Span(math.Inf(1))
+	for _, n := range candidates {
+		if off := n.source.line.at(c.region.now).Sub(served).Abs(); off < nearest && n.source.origin != c {
+			nearest, source = off, n.source
+		}
+	}
+	return source, source.origin != nil
+}
+
+// newsFromBoundaryClock describes a Sync that has such a bridge's own time, under the name of its grandmaster.
+func (a *auditor) newsFromBoundaryClock(c *claimant, m *member) news {
+	b, now := c.boundary, c.region.now
+	grandmaster := a.named(b.best.Grandmaster.Identity)
+	n := grandmaster.members[grandmaster.domainIndex(m.number)].led
+	if n.served.origin == nil {
+		line, _ := c.timelineOf(0)
+		n.served = trail{origin: grandmaster, domain: m.number, line: line, lie: ptp.Span(math.Inf(1))}
+		n.source = n.served
+		return n
+	}
+	if m.heard.served.origin == grandmaster {
+		n.served.asymmetry = m.heard.served.asymmetry
+		n.served.shared = m.heard.served.shared
+	}
+	allowed := unknownHopError * ptp.Span(b.best.StepsRemoved)
+	stray := func(t *trail, last *falsehood, asymmetry ptp.Span) {
+		off := c.Time().Sub(t.line.at(now)) - asymmetry
+		if now != last.at {
+			*last = last.follow(off-min(max(off, -allowed), allowed), now)
+		}
+		t.stray = *last
+		t.foreign = true
+	}
+	stray(&n.served, &m.servedStray, n.served.asymmetry)
+	stray(&n.source, &m.sourceStray, 0)
+	return n
+}
+
+// receive notes each whole Sync that reaches a node from its parent.
+func (a *auditor) receive(h *Host, p node.PortID, f *node.Frame) {
+	c := a.nodes[h.index]
+	header, ok := timeMessage(f.Payload)
+	if !ok {
+		// On a shared port the parent can change while the role stays.
+		c.stale = c.stale || (typeOf(f.Payload) == ptp.Announce && h.config.Ports[p].Shared)
+		return
+	}
+	d := c.domainIndex(header.Domain)
+	if d < 0 {
+		return
+	}
+	m := &c.members[d]
+	if !m.arrivals[p].complete(&header, f.Stamped) || !c.isParent(d, p, header.Source) {
+		return
+	}
+	sender, senderPort := a.named(header.Source.Clock), node.PortID(header.Source.Port-1)
+	sent := &sender.members[sender.domainIndex(header.Domain)].sent[senderPort][header.Sequence%syncsInFlight]
+	if sent.sequence != header.Sequence || sent.served.origin == nil {
+		return
+	}
+	c.keep()
+	n := sent.news
+	n.served.asymmetry += linkAsymmetry(sender.Host, senderPort, h, p)
+	n.served.shared = n.served.shared || h.config.Ports[p].Shared
+	n.served.succeed(&m.heard.served)
+	n.source.succeed(&m.heard.source)
+	n.heardBefore = m.heard.heardAt
+	m.heard = n
+}
+
+// linkAsymmetry returns the error that a link gives a node by taking longer one way than the other, beyond what the configs say.
+func linkAsymmetry(from *Host, out node.PortID, to *Host, in node.PortID) ptp.Span {
+	// A port's bias is half of how much longer it takes to receive than to send.
+	bias := func(h *Host, p node.PortID) ptp.Span {
+		actual, told := h.Stamps.Latency, h.config.Ports[p].Latency
+		return (actual.Ingress - told.Ingress - actual.Egress + told.Egress) / 2
+	}
+	e := to.ports[in].end
+	longer := e.cable.Asymmetry
+	if e == &e.cable.ends[0] {
+		longer = -longer
+	}
+	return to.config.Ports[in].Asymmetry - longer - bias(to, in) + bias(from, out)
+}
+
+func (c *claimant) domainIndex(number ptp.Domain) int {
+	return slices.IndexFunc(c.config.Domains, func(d node.DomainConfig) bool { return d.Number == number })
+}
+
+func (c *claimant) isParent(d int, p node.PortID, sender ptp.PortIdentity) bool {
+	if b := c.boundary; b != nil {
+		return b.parent == p
+	}
+	domain := &c.snapshot().Domains[d]
+	return domain.Parent == sender && domain.Ports[p].Role == status.Receiver
+}
+
+// leads reports whether the host is running, and is the grandmaster of a domain.
+func (c *claimant) leads(d int) bool {
+	if b := c.boundary; b != nil {
+		return b.parent == node.NoPort
+	}
+	if c.core == nil {
+		return false
+	}
+	return c.forecast().Times[1+d].Grandmaster == c.Identity()
+}
+
+// timelineOf returns the host's idea of a domain's time, or of its own if d is wholeNode. That is what its timestamps
+// would be turned into, and has none of the error of reading a clock. It is not known while no clock can be relied on.
+func (c *claimant) timelineOf(d int) (line timeline, known bool) {
+	clock := c.Clocks[0]
+	line = timeline{crystal: &clock.crystal, count: clock.crystal.count(instant(c.region.now)), time: clock.Time(), rate: clock.Frequency()}
+	if c.core == nil {
+		return line, clock.Outage() == RunsOn
+	}
+	forecasts := c.forecast()
+	idea := &forecasts.Times[1+d]
+	clock, believed := c.primary(forecasts)
+	if believed == nil || believed.InDoubt || clock.Outage() != RunsOn {
+		line.time = idea.Time
+		return line, false
+	}
+	return timeline{
+		crystal: &clock.crystal, count: clock.crystal.count(instant(c.region.now)),
+		time: clock.Time().Add(idea.Time.Sub(believed.Time)),
+		rate: clock.Frequency().Times(idea.Rate).Times(believed.Rate.Inverse()),
+	}, true
+}
+
+// primary returns the clock that the node has had for longest, and what it believes of it.
+func (c *claimant) primary(forecasts *node.Forecasts) (*Clock, *node.ClockForecast) {
+	clock := c.Clocks[c.primaryIndex]
+	if clock.device != c.primaryDevice {
+		c.primaryIndex = (c.primaryIndex + 1) % len(c.Clocks)
+		clock = c.Clocks[c.primaryIndex]
+		c.primaryDevice = clock.device
+	}
+	for i := range forecasts.Clocks {
+		if forecasts.Clocks[i].Name == clock.name {
+			return clock, &forecasts.Clocks[i]
+		}
+	}
+	return clock, nil
+}
+
+// keep notes the Syncs that a node is locked to.
+func (c *claimant) keep() {
+	if c.State() != status.Locked {
+		return
+	}
+	for d := range c.members {
+		if m := &c.members[d]; m.heard.served.origin != nil && m.kept.heardAt != m.heard.heardAt {
+			m.kept = m.heard
+		}
+	}
+}
+
+// appendNews adds what the node has heard in a domain. One that is between two grandmasters may have the time of either.
+func (c *claimant) appendNews(list []*news, d int, between bool) []*news {
+	m := &c.members[d]
+	if m.heard.served.origin != nil {
+		list = append(list, &m.heard)
+	}
+	if between && m.kept.served.origin != nil && m.kept.served.origin != m.heard.served.origin {
+		list = append(list, &m.kept)
+	}
+	return list
+}
+
+// nodeNews adds what the node has heard in the domains that its time is made of.
+func (c *claimant) nodeNews(list []*news, to total, between bool) []*news {
+	redundancy := &c.config.Redundancy
+	if to == toSource && redundancy.HasReference {
+		if list = c.appendNews(list, c.domainIndex(redundancy.Reference), false); len(list) > 0 {
+			return list
+		}
+	}
+	c.snapshot()
+	for d := range c.members {
+		if c.members[d].followed {
+			list = c.appendNews(list, d, between)
+		}
+	}
+	return list
+}

@@ -1,0 +1,268 @@
+package sim
+
+import (
+	"cmp"
+	"flag"
+	"fmt"
+	"maps"
+	"math/rand/v2"
+	"runtime"
+	"runtime/debug"
+	"slices"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"gptpd/ptp"
+)
+
+var enforce = flag.Bool("enforce", false, "fail TestEveryClaim if the networks miss the audit's targets")
+
+const (
+	// At most one claim in claimsPerMiss may be outside its bound, and none outside farOutside times that.
+	claimsPerMiss, farOutside = 10_000, 2
+	// On cables with no fault, a network's bound must be typically within loosest times its rms error.
+	loosest = 8
+	// Half of the networks are left for warmUp before their faults, so that their bounds are tight by then.
+	warmUp = 10 * time.Second
+	// A miss is put down to the latest fault that began or ended within faultMemory.
+	faultMemory = 10 * time.Second
+	// hardTolerance is how close a network with hard conditions must come. The audit judges the rest.
+	hardTolerance ptp.Span = 100_000
+)
+
+// count sums up misses of one kind.
+type count struct {
+	claims, far int
+	// seeds has the networks that had any, and worst the largest error in bounds, which network worstSeed had.
+	seeds     map[uint64]bool
+	worst     float64
+	worstSeed uint64
+}
+
+// counts has the misses by some trait of theirs.
+type counts map[string]*count
+
+func (c counts) add(trait string, seed uint64, m *miss) {
+	entry := c[trait]
+	if entry == nil {
+		entry = &count{seeds: map[uint64]bool{}}
+		c[trait] = entry
+	}
+	entry.claims++
+	entry.seeds[seed] = true
+	if m.times() > farOutside {
+		entry.far++
+	}
+	if m.times() > entry.worst {
+		entry.worst = m.times()
+		entry.worstSeed = seed
+	}
+}
+
+func (c counts) log(t *testing.T, title string) {
+	var text strings.Builder
+	fmt.Fprintf(&text, "%s:\n%9s %9s %8s %9s %7s", title, "claims", "twice out", "networks", "worst", "in seed")
+	byClaims := func(a, b string) int { return cmp.Or(cmp.Compare(c[b].claims, c[a].claims), cmp.Compare(a, b)) }
+	for _, trait := range slices.SortedFunc(maps.Keys(c), byClaims) {
+		e := c[trait]
+		fmt.Fprintf(&text, "\n%9d %9d %8d %9.3g %7d  %s", e.claims, e.far, len(e.seeds), e.worst, e.worstSeed, trait)
+	}
+	t.Log(text.String())
+}
+
+// ledger sums up the audits of many networks, which run side by side.
+type ledger struct {
+	sync.Mutex
+	claims int
+	// leftOut has the misses of unknowable causes. The rest have the others.
+	leftOut, byTotal, byOutlet, byFault, byCondition counts
+	// looseness has each watched network's, by kind of path and then by seed.
+	looseness map[pathKind]map[uint64]float64
+	// stories tell of each network's misses, and restless of why one did not come to rest.
+	stories, restless map[uint64]string
+}
+
+// auditedTrial is a random network with hard conditions.
+type auditedTrial struct {
+	*trial
+	auditor    *auditor
+	seed       uint64
+	conditions []condition
+	claims     int
+	// first and worst describe those misses of each total.
+	first, worst map[total]string
+	worstTimes   map[total]float64
+}
+
+func newAuditedTrial(t *testing.T, seed uint64, l *ledger) *auditedTrial {
+	random := rand.New(rand.NewPCG(seed, 7))
+	network, conditions := hardNetwork(seed, random)
+	r := &auditedTrial{
+		trial: buildTrial(t, seed, network), seed: seed, conditions: conditions,
+		first: map[total]string{}, worst: map[total]string{}, worstTimes: map[total]float64{},
+	}
+	r.log(fmt.Sprint("conditions: ", conditions))
+	if len(conditions) > 0 {
+		r.tolerance = hardTolerance
+	}
+	r.faultsFrom = pick(rand.New(rand.NewPCG(seed, 12)), 0, warmUp)
+	r.auditor = startAuditor(r.Sim, func(m *miss) {
+		r.claims++
+		if m != nil {
+			r.record(m, l)
+		}
+	})
+	r.onNotice = r.auditor.notice
+	noteRamps(r.Sim)
+	r.scheduleFaults(seed, random)
+	r.scheduleHardFaults(seed)
+	return r
+}
+
+func (r *auditedTrial) record(m *miss, l *ledger) {
+	if *replaySeed != 0 {
+		r.log(fmt.Sprintf("MISS, %s: %v", m.verdict, m))
+	}
+	l.Lock()
+	defer l.Unlock()
+	if m.verdict != outside && m.verdict != unheeded {
+		l.leftOut.add(fmt.Sprintf("%s: %s", m.total, m.verdict), r.seed, m)
+		return
+	}
+	cause, recent := r.recentFaults()
+	if m.verdict == unheeded {
+		cause = string(unheeded)
+	}
+	l.byTotal.add(string(m.total), r.seed, m)
+	l.byOutlet.add(fmt.Sprintf("%s: %s, in %s", m.total, m.outlet, m.state), r.seed, m)
+	l.byFault.add(fmt.Sprintf("%s: %s", m.total, cause), r.seed, m)
+	for _, c := range append([]condition{condition(r.shape)}, r.conditions...) {
+		l.byCondition.add(fmt.Sprintf("%s: %s", m.total, c), r.seed, m)
+	}
+	if m.times() > r.worstTimes[m.total] {
+		r.worstTimes[m.total] = m.times()
+		r.worst[m.total] = fmt.Sprintf("%v\n      after: %s", m, strings.Join(recent, "; "))
+		r.first[m.total] = cmp.Or(r.first[m.total], r.worst[m.total])
+	}
+}
+
+// recentFaults returns the kind of the latest fault, and a list of those that began or ended lately.
+func (r *auditedTrial) recentFaults() (kind string, recent []string) {
+	kind = "no recent fault"
+	for _, event := range r.history {
+		if r.Now()-event.at < faultMemory {
+			kind = event.kind
+			recent = append(recent, fmt.Sprintf("%.3f s %s", event.at.Seconds(), event.name))
+		}
+	}
+	return kind, recent
+}
+
+func (r *auditedTrial) story() string {
+	var text strings.Builder
+	for _, to := range []total{toGrandmaster, toSource} {
+		if r.first[to] != "" {
+			fmt.Fprintf(&text, "\n  first: %s", r.first[to])
+		}
+		if r.worst[to] != r.first[to] {
+			fmt.Fprintf(&text, "\n  worst: %s", r.worst[to])
+		}
+	}
+	return text.String()
+}
+
+func (l *ledger) try(t *testing.T, seed uint64) {
+	r := newAuditedTrial(t, seed, l)
+	_, problem := r.converge()
+	if seed%watchedEvery == 0 && problem == "" {
+		r.Run(watchFor)
+		r.auditor.watching = true
+		r.Run(watchFor)
+	}
+	l.Lock()
+	defer l.Unlock()
+	l.claims += r.claims
+	title := fmt.Sprintf("network %d, %s with %q", seed, r.shape, r.conditions)
+	if problem != "" {
+		l.restless[seed] = fmt.Sprintf("%s, did not come to rest: %s", title, problem)
+	}
+	if story := r.story(); story != "" {
+		l.stories[seed] = title + story
+	}
+	for kind, ratio := range r.auditor.looseness() {
+		l.looseness[kind][seed] = ratio
+	}
+}
+
+// auditNetworks runs the networks with those seeds, on all cores.
+func auditNetworks(t *testing.T, first, last uint64) *ledger {
+	// The networks are small and short-lived, and the collector would otherwise run all the time.
+	defer debug.SetGCPercent(debug.SetGCPercent(1000))
+	l := &ledger{
+		leftOut: counts{}, byTotal: counts{}, byOutlet: counts{}, byFault: counts{}, byCondition: counts{},
+		looseness: map[pathKind]map[uint64]float64{byCables: {}, bySharedPorts: {}, byOtherBridges: {}},
+		stories:   map[uint64]string{}, restless: map[uint64]string{},
+	}
+	var taken atomic.Uint64
+	var workers sync.WaitGroup
+	for range runtime.GOMAXPROCS(0) {
+		workers.Go(func() {
+			for seed := first + taken.Add(1) - 1; seed <= last; seed = first + taken.Add(1) - 1 {
+				l.try(t, seed)
+			}
+		})
+	}
+	workers.Wait()
+	return l
+}
+
+// report logs the findings, and tells complain of each target that they miss.
+func (l *ledger) report(t *testing.T, complain func(string, ...any)) {
+	for _, seed := range slices.Sorted(maps.Keys(l.stories)) {
+		t.Log(l.stories[seed])
+	}
+	l.byOutlet.log(t, "Outside the bound, by outlet and state")
+	l.byCondition.log(t, "By the network's shape and conditions")
+	l.byFault.log(t, "By the latest fault")
+	l.leftOut.log(t, "Left out, as no node could have known")
+	l.byTotal.log(t, fmt.Sprintf("In all, of %d claims", l.claims))
+	t.Log("replay one with: go test ./internal/sim -run 'TestEveryClaim$' -v -network SEED")
+	for _, seed := range slices.Sorted(maps.Keys(l.restless)) {
+		complain("%s", l.restless[seed])
+	}
+	missed, far := 0, 0
+	for _, entry := range l.byTotal {
+		missed += entry.claims
+		far += entry.far
+	}
+	if missed*claimsPerMiss > l.claims || far > 0 {
+		complain("of %d claims, %d were outside their bound, and %d outside twice that", l.claims, missed, far)
+	}
+	for _, kind := range slices.Sorted(maps.Keys(l.looseness)) {
+		if ratios := slices.Collect(maps.Values(l.looseness[kind])); len(ratios) > 0 {
+			t.Logf("%s, in %d networks at rest, the bound is typically %.1f times the rms error, and %.1f in the loosest",
+				kind, len(ratios), median(ratios), slices.Max(ratios))
+		}
+	}
+	for _, seed := range slices.Sorted(maps.Keys(l.looseness[byCables])) {
+		if ratio := l.looseness[byCables][seed]; ratio > loosest {
+			complain("in network %d the bound is %.1f times the rms error %s", seed, ratio, byCables)
+		}
+	}
+}
+
+func TestEveryClaim(t *testing.T) {
+	first, last := seedsToTry(20)
+	l := auditNetworks(t, first, last)
+	if l.claims == 0 {
+		t.Error("no claim was judged")
+	}
+	if *enforce {
+		l.report(t, t.Errorf)
+	} else {
+		l.report(t, t.Logf)
+	}
+}
