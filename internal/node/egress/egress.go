@@ -7,7 +7,8 @@
 //     None is awaited for a message that the NIC completes.
 //   - Event messages leave a gap apart, as some NICs hold only one received timestamp. Behind a switch only Syncs do.
 //   - A Pdelay_Req with no slot waits for a moment that is clear of the link's periodic messages, both ways.
-//   - The port's own event messages, once ready, go ahead of its Pdelay_Resp, however many neighbours ask.
+//   - The port's own event messages, once ready, wait for at most one Pdelay_Resp, however many neighbours ask.
+//   - Syncs never keep a Pdelay message from leaving, however slowly their timestamps come.
 //   - Once network time is known, a frame is handed over only if it fits in the guard window.
 //   - The queues are bounded, and a steady flow of messages allocates nothing.
 package egress
@@ -65,6 +66,8 @@ type Port struct {
 	// signalingID is the sequenceId of the last Signaling, which all domains count together.
 	signalingID uint16
 
+	// lastEvent is the queue that the last event message came from.
+	lastEvent class
 	// waiting counts the messages in all the queues.
 	waiting int
 	// spare holds the buffers of messages that have left.

@@ -11,11 +11,13 @@ import (
 const (
 	// maxWait is how long an event message may wait for its turn, the guard window aside.
 	maxWait = 100 * time.Millisecond
+	// A Pdelay message that has waited for overtakeAfter, or will have by the next timestamp, goes ahead of a Sync.
+	overtakeAfter = maxWait / 4
 	// usualPayload is room for any message but an Announce with a long path trace.
 	usualPayload = 192
 )
 
-// class is a queue. The first that has a message ready goes first.
+// class is a queue. The first that has a message ready goes first, unless order says otherwise.
 type class uint8
 
 const (
@@ -73,6 +75,10 @@ func (p *Port) Enqueue(now ptp.Mono, msg *ptp.Message, launch ptp.Mono, request 
 	}
 
 	c := classOf(msg.Type)
+	place := len(p.queues[c])
+	if c == syncs {
+		place = p.supersede(now, msg.Domain)
+	}
 	limit := p.config.MaxQueued
 	if c == responses {
 		limit = p.config.MaxResponses
@@ -90,7 +96,7 @@ func (p *Port) Enqueue(now ptp.Mono, msg *ptp.Message, launch ptp.Mono, request 
 	if c != general {
 		p.spacing.note(p.soonest(now, &entry), &msg.Header, false)
 	}
-	p.queues[c] = append(p.queues[c], entry)
+	p.queues[c] = slices.Insert(p.queues[c], place, entry)
 	p.waiting++
 }
 
@@ -104,10 +110,40 @@ func (p *Port) takeBuffer() []byte {
 	return buffer
 }
 
-func (p *Port) pop(c class) {
-	p.spare = append(p.spare, p.queues[c][0].payload[:0])
-	p.queues[c] = slices.Delete(p.queues[c], 0, 1)
+func (p *Port) pop(c class) { p.remove(c, 0) }
+
+func (p *Port) remove(c class, i int) {
+	p.spare = append(p.spare, p.queues[c][i].payload[:0])
+	p.queues[c] = slices.Delete(p.queues[c], i, i+1)
 	p.waiting--
+}
+
+// supersede returns a new Sync's place in the queue. Where timestamps come more slowly than Syncs,
+// it takes that of the domain's last one if that still waits, so that fewer are sent and none is stale.
+func (p *Port) supersede(now ptp.Mono, domain ptp.Domain) int {
+	i := slices.IndexFunc(p.queues[syncs], func(q queued) bool { return q.context.Domain == domain })
+	if i < 0 || now >= p.timestamps.busyUntil || p.config.Guard.Cycle > 0 || p.config.LaunchLead > 0 {
+		return len(p.queues[syncs])
+	}
+	p.counters.Dropped.Add(drop.QueueFull)
+	p.remove(syncs, i)
+	return i
+}
+
+// order returns the queues in the order in which they are served. Syncs that never let up must not cost the link its asCapable.
+func (p *Port) order(now ptp.Mono) [classes]class {
+	switch {
+	case len(p.queues[syncs]) == 0:
+	case p.starved(now, requests):
+		return [...]class{general, requests, syncs, responses}
+	case p.starved(now, responses) && p.lastEvent != responses:
+		return [...]class{general, responses, syncs, requests}
+	}
+	return [...]class{general, syncs, requests, responses}
+}
+
+func (p *Port) starved(now ptp.Mono, c class) bool {
+	return len(p.queues[c]) > 0 && now.Sub(p.queues[c][0].since)+p.timestamps.latency > overtakeAfter+GuardPatience(p.config.Guard)
 }
 
 // soonest returns when a message would leave if it were handed over now.
@@ -119,7 +155,7 @@ func (p *Port) soonest(now ptp.Mono, message *queued) ptp.Mono {
 // is nil unless the port has a guard window and the node the network's time.
 func (p *Port) Next(now ptp.Mono, network *NetworkTime) (Frame, bool) {
 	p.wake = ptp.Never
-	for c := range classes {
+	for _, c := range p.order(now) {
 		if p.waiting == 0 {
 			break
 		}
@@ -180,6 +216,7 @@ func (p *Port) release(now ptp.Mono, c class) Frame {
 	}
 	if frame.Event {
 		p.spacing.sent(kind, leaves)
+		p.lastEvent = c
 	}
 	if frame.Event && !p.completedByNIC(kind) {
 		p.await(now, first.context, leaves)

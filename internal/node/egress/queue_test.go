@@ -71,3 +71,37 @@ func TestAnAppendedTLVCountsInTheMessageLength(t *testing.T) {
 		t.Errorf("the frame is %x", frame.Payload)
 	}
 }
+
+func TestSyncsThatOutrunTheirTimestampsStarveNoPdelay(t *testing.T) {
+	const interval, duration = time.Second / 128, 4 * time.Second
+	for _, domains := range []ptp.Domain{1, 3} {
+		for _, latency := range []time.Duration{10 * ms, 25 * ms} {
+			r := newRig(t, nil)
+			r.stampAfter = latency
+			// The port has yet to learn how long a timestamp takes.
+			r.send(ptp.Sync, 0, -7)
+			r.runTo(time.Second)
+			r.left = nil
+			for since := time.Duration(0); since < duration; since += interval {
+				for domain := range domains {
+					r.send(ptp.Sync, domain, -7)
+				}
+				if since%time.Second == 0 {
+					r.send(ptp.PdelayReq, 0, 0)
+					r.send(ptp.PdelayResp, 0, ptp.IntervalStop)
+				}
+				r.runTo(time.Second + since + interval)
+			}
+			sent := map[ptp.Type]int{}
+			syncsIn := map[ptp.Domain]int{}
+			for _, d := range r.left {
+				sent[d.msg.Type]++
+				syncsIn[d.msg.Domain]++
+			}
+			share := int(duration/latency) / int(domains)
+			if sent[ptp.PdelayReq] != 4 || sent[ptp.PdelayResp] != 4 || syncsIn[domains-1] < share*8/10 || len(r.queues[syncs]) > int(domains) {
+				t.Errorf("%d domains, timestamps after %v: it sent %v, by domain %v, and %d Syncs wait", domains, latency, sent, syncsIn, len(r.queues[syncs]))
+			}
+		}
+	}
+}
