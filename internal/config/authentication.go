@@ -84,6 +84,24 @@ func (c *Config) loadKeys() error {
 	return nil
 }
 
+// KeyWarnings describes the keys in use that protect less than they seem to. Any key of an association is accepted from a neighbour.
+func (c *Config) KeyWarnings() (warnings []string) {
+	for i := range c.Node.Ports {
+		association := c.Node.Ports[i].Auth.Association
+		if association == nil {
+			continue
+		}
+		for _, key := range association.Keys {
+			doubt := key.Doubt()
+			warning := fmt.Sprintf("%s: key %d of spp %d %s", tomlfile.Printable(c.KeyFile), key.ID, association.SPP, doubt)
+			if doubt != "" && !slices.Contains(warnings, warning) {
+				warnings = append(warnings, warning)
+			}
+		}
+	}
+	return warnings
+}
+
 func readKeyFile(path string) ([]*auth.Association, error) {
 	data, err := readPrivate(path)
 	if errors.Is(err, os.ErrPermission) {

@@ -3,6 +3,7 @@ package auth
 import (
 	"crypto/hmac"
 	"crypto/sha256"
+	"fmt"
 	"hash"
 	"slices"
 )
@@ -35,6 +36,21 @@ type Key struct {
 	algorithm algorithm
 	// secret is behind a pointer, which the printing and encoding packages do not follow.
 	secret *string
+	// unfinished is true if the file ends inside the key's line.
+	unfinished bool
+}
+
+// Doubt says what is wrong with a key that can be used all the same, or is empty.
+func (k Key) Doubt() string {
+	// 128 bits are the least that is held to be beyond guessing, and 256 are what a new key has.
+	const safeSize, usualSize = 16, 32
+	switch size := len(*k.secret); {
+	case size < safeSize:
+		return fmt.Sprintf("is only %d bits long, which can be guessed; if the file was not cut short, make a key of %d random bytes", 8*size, usualSize)
+	case k.unfinished && k.algorithm.aesKeySize == 0 && size != usualSize:
+		return "may have been cut short, as the file ends without a newline; if it is whole, add one"
+	}
+	return ""
 }
 
 type algorithm struct {

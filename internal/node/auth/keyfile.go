@@ -34,6 +34,7 @@ func ParseKeyFile(text string) ([]*Association, error) {
 	number := 0
 	for line := range strings.Lines(text) {
 		number++
+		file.unfinished = !strings.HasSuffix(line, "\n")
 		if err := file.read(strings.Fields(line)); err != nil {
 			return nil, &LineError{Line: number, Err: err}
 		}
@@ -45,6 +46,8 @@ type keyFile struct {
 	associations []*Association
 	// current is nil until a section's spp line.
 	current *Association
+	// unfinished is true while a last line with no newline is read.
+	unfinished bool
 }
 
 func (f *keyFile) read(words []string) error {
@@ -141,6 +144,7 @@ func (f *keyFile) addKey(words []string) error {
 	case len(f.current.Keys) == maxKeys:
 		return fmt.Errorf("an association may have at most %d keys; remove those that are out of use", maxKeys)
 	}
+	key.unfinished = f.unfinished && stated == 0
 	f.current.Keys = append(f.current.Keys, key)
 	return nil
 }
