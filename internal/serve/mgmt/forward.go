@@ -2,12 +2,17 @@ package mgmt
 
 import (
 	"bytes"
+	"context"
 	"errors"
 	"fmt"
+	"log/slog"
 	"net"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
+	"syscall"
+	"time"
 
 	"golang.org/x/sys/unix"
 )
@@ -43,19 +48,107 @@ func (c client) sendThrough(path string, message []byte) error {
 }
 
 // Forward delivers the replies that come in on a datagram socket, until that fails or is closed.
-// It tells failed of those that it cannot deliver.
+// It tells failed of those that it cannot deliver, from several goroutines.
 func Forward(in *net.UnixConn, failed func(error)) error {
+	stopping, stop := context.WithCancel(context.Background())
+	out := newOutbox(func(to client, message []byte) error {
+		err := to.send(message)
+		if err != nil && !errors.Is(err, unix.EAGAIN) {
+			failed(fmt.Errorf("cannot answer %q: %w", to.address, err))
+		}
+		return err
+	}, slog.New(slog.DiscardHandler))
+	out.stopping = stopping
+	lent := lentSockets{}
+	defer func() {
+		stop()
+		out.couriers.Wait()
+		lent.closeIdle(out)
+	}()
+
 	parcel := make([]byte, maxParcel)
 	control := make([]byte, unix.CmsgSpace(unix.SizeofInt))
 	for {
 		n, controlLength, _, _, err := in.ReadMsgUnix(parcel, control)
-		if err != nil {
+		switch {
+		case errors.Is(err, os.ErrDeadlineExceeded):
+			lent.closeIdle(out)
+		case err != nil:
 			return err
+		default:
+			if err := lent.post(out, parcel[:n], filesIn(control[:controlLength])); err != nil {
+				failed(err)
+			}
 		}
-		if err := deliverParcel(parcel[:n], filesIn(control[:controlLength])); err != nil {
-			failed(err)
+		var deadline time.Time
+		if len(lent) > 0 {
+			deadline = time.Now().Add(lentLinger)
+		}
+		_ = in.SetReadDeadline(deadline) // it fails only once in is closed, which the next read tells
+	}
+}
+
+const (
+	// lentLinger is how long the forwarder keeps a socket that it has no use for. While it does, a daemon that has crashed seems alive.
+	lentLinger = 10 * time.Millisecond
+	// maxLent is more sockets than a daemon has.
+	maxLent = 32
+)
+
+// lentSockets holds the daemon's sockets by inode, for as long as replies wait to be sent from them.
+type lentSockets map[uint64]*socket
+
+func (l lentSockets) closeIdle(out *outbox) {
+	out.mu.Lock()
+	defer out.mu.Unlock()
+	for inode, via := range l {
+		if out.waiting(via) == 0 {
+			_ = via.conns[0].Close()
+			delete(l, inode)
 		}
 	}
+}
+
+// post queues a parcel's reply, and closes the files.
+func (l lentSockets) post(out *outbox, parcel []byte, files []*os.File) (err error) {
+	for _, file := range files {
+		defer file.Close()
+	}
+	to, reply, ok := openParcel(parcel)
+	if !ok || len(files) != 1 {
+		return errors.New("a datagram is not a management reply with its socket")
+	}
+	l.closeIdle(out)
+	to.via, err = l.borrow(files[0])
+	if err != nil {
+		return err
+	}
+	out.send(to, [][]byte{slices.Clone(reply)})
+	return nil
+}
+
+func (l lentSockets) borrow(file *os.File) (*socket, error) {
+	info, err := file.Stat()
+	if err != nil {
+		return nil, err
+	}
+	inode := info.Sys().(*syscall.Stat_t).Ino
+	if via := l[inode]; via != nil {
+		return via, nil
+	}
+	if len(l) == maxLent {
+		return nil, errors.New("replies wait to be sent from too many sockets")
+	}
+	conn, err := net.FileConn(file)
+	if err != nil {
+		return nil, err
+	}
+	via, ok := conn.(*net.UnixConn)
+	if !ok {
+		return nil, errors.Join(errors.New("a reply came with another kind of socket"), conn.Close())
+	}
+	l[inode] = &socket{conns: []*net.UnixConn{via}}
+	return l[inode], nil
 }
 
 func filesIn(control []byte) []*os.File {
@@ -68,31 +161,6 @@ func filesIn(control []byte) []*os.File {
 		}
 	}
 	return files
-}
-
-// deliverParcel closes the files. It gives up on a client whose socket is full.
-func deliverParcel(parcel []byte, files []*os.File) error {
-	for _, file := range files {
-		defer file.Close()
-	}
-	to, reply, ok := openParcel(parcel)
-	if !ok || len(files) != 1 {
-		return errors.New("a datagram is not a management reply with its socket")
-	}
-	conn, err := net.FileConn(files[0])
-	if err != nil {
-		return err
-	}
-	defer conn.Close()
-	via, ok := conn.(*net.UnixConn)
-	if !ok {
-		return errors.New("a reply came with another kind of socket")
-	}
-	to.via = &socket{conns: []*net.UnixConn{via}}
-	if err := to.send(reply); err != nil {
-		return fmt.Errorf("cannot answer %q: %w", to.address, err)
-	}
-	return nil
 }
 
 // openParcel takes nothing but a management reply, so that a daemon that has been taken over cannot say anything else to a socket.

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"sync"
 	"testing"
+	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -56,4 +57,38 @@ func FuzzParcel(f *testing.F) {
 			t.Errorf("the request %x would be forwarded", reply)
 		}
 	})
+}
+
+func TestTheForwarderWaitsForAClientWhoseSocketIsFull(t *testing.T) {
+	dir := t.TempDir()
+	via := &socket{path: dir + "/rw"}
+	if err := via.bind(); err != nil {
+		t.Fatal(err)
+	}
+	defer via.close()
+	forwarder, p := dial(t, via.path, "forwarder"), dial(t, via.path, "client")
+	var running sync.WaitGroup
+	running.Go(func() { _ = Forward(forwarder.UnixConn, func(err error) { t.Error(err) }) })
+	defer running.Wait()
+	defer forwarder.Close()
+
+	// Another socket fills the client's first.
+	filler, to := dial(t, via.path, "filler"), client{via: via, address: dir + "/client", user: userID(os.Geteuid())}
+	other := client{via: &socket{conns: []*net.UnixConn{filler.UnixConn}}, address: to.address}
+	const replies = 5
+	waiting := replies
+	for ; other.send([]byte{0}) == nil; waiting++ {
+	}
+	for range replies {
+		if err := to.sendThrough(dir+"/forwarder", (&request{id: 0x2005}).reply(ptp.PortIdentity{}, fields{7, 0})); err != nil {
+			t.Fatal(err)
+		}
+	}
+	time.Sleep(20 * time.Millisecond)
+	_ = p.SetReadDeadline(time.Now().Add(10 * time.Second))
+	for ; waiting > 0; waiting-- {
+		if _, err := p.Read(make([]byte, maxMessage)); err != nil {
+			t.Fatalf("%d replies are missing: %v", waiting, err)
+		}
+	}
 }

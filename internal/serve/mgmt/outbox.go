@@ -27,14 +27,18 @@ const (
 type outbox struct {
 	stopping context.Context
 	log      *slog.Logger
-	// forwarder is the path of its socket, or empty if there is none.
-	forwarder string
-	couriers  sync.WaitGroup
+	// sendOne never waits.
+	sendOne  func(to client, message []byte) error
+	couriers sync.WaitGroup
 	// Each of these is warned of once.
 	denied, foreign, stuck sync.Once
 
 	mu      sync.Mutex
 	backlog map[client][][]byte
+}
+
+func newOutbox(sendOne func(client, []byte) error, log *slog.Logger) *outbox {
+	return &outbox{log: log, sendOne: sendOne, backlog: map[client][][]byte{}}
 }
 
 func (o *outbox) send(to client, messages [][]byte) {
@@ -111,13 +115,13 @@ func (o *outbox) deliver(to client, batch [][]byte) {
 	}
 }
 
-// sendOne reports the daemon's own failure if the forwarder is not there either.
-func (o *outbox) sendOne(to client, message []byte) error {
+// sendOrForward reports the daemon's own failure if the forwarder is not there either.
+func (s *Server) sendOrForward(to client, message []byte) error {
 	err := to.send(message)
-	if o.forwarder == "" || !to.outOfReach(err) {
+	if s.options.Forwarder == "" || !to.outOfReach(err) {
 		return err
 	}
-	if handed := to.sendThrough(o.forwarder, message); handed == nil || errors.Is(handed, unix.EAGAIN) {
+	if handed := to.sendThrough(s.options.Forwarder, message); handed == nil || errors.Is(handed, unix.EAGAIN) {
 		return handed
 	}
 	return err

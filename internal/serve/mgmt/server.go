@@ -46,7 +46,7 @@ type Options struct {
 type Server struct {
 	options Options
 	sockets []*socket
-	outbox  outbox
+	outbox  *outbox
 
 	// mu lets one request, or one poll, run at a time.
 	mu          sync.Mutex
@@ -64,10 +64,8 @@ func Listen(options Options) (*Server, error) {
 			return nil, fmt.Errorf("management socket %s: %w", path, ErrInUse)
 		}
 	}
-	s := &Server{
-		options: options, outbox: outbox{log: options.Log, forwarder: options.Forwarder, backlog: map[client][][]byte{}},
-		subscribers: map[subscriberKey]*subscriber{}, subscribed: make(chan struct{}, 1),
-	}
+	s := &Server{options: options, subscribers: map[subscriberKey]*subscriber{}, subscribed: make(chan struct{}, 1)}
+	s.outbox = newOutbox(s.sendOrForward, options.Log)
 	var failed []string
 	var cause error
 	// Links come last, when what they lead to is there.
