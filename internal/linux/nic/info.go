@@ -64,7 +64,8 @@ type Info struct {
 	Filters uint32
 	// DriverStamps is true if the driver takes software transmit timestamps.
 	DriverStamps bool
-	// ipv4 is the zero value until UseUDP4.
+	// These are zero until UseUDP4.
+	udp4 bool
 	ipv4 netip.Addr
 }
 

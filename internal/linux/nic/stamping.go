@@ -50,7 +50,7 @@ type setting struct {
 
 func (i Info) withSetting(use func(setting) error) error {
 	narrowest := int32(unix.HWTSTAMP_FILTER_PTP_V2_L2_EVENT)
-	if i.ipv4.IsValid() {
+	if i.udp4 {
 		narrowest = unix.HWTSTAMP_FILTER_PTP_V2_L4_EVENT
 	}
 	return WithControl(func(fd int) error {

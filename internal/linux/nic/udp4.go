@@ -1,12 +1,12 @@
 package nic
 
 import (
-	"cmp"
 	"encoding/binary"
 	"errors"
 	"fmt"
 	"net/netip"
 
+	"github.com/mdlayher/netlink"
 	"golang.org/x/net/bpf"
 	"golang.org/x/sys/unix"
 
@@ -47,28 +47,43 @@ func peerDelayGroup() [4]byte { return [4]byte{224, 0, 0, 107} }
 // udp4Destination returns the Ethernet address of primaryGroup.
 func udp4Destination() ptp.MAC { return ptp.MAC{0x01, 0x00, 0x5E, 0x00, 0x01, 0x81} }
 
-// UseUDP4 looks up the interface's primary address, and so makes Open and the timestamping
-// setting carry PTP over UDP instead of Ethernet. It fails with ErrNoIPv4 if there is none.
+// UseUDP4 looks up the interface's primary address, whatever its label, and so makes Open and the timestamping
+// setting carry PTP over UDP instead of Ethernet. It fails with ErrNoIPv4 if there is none, and then only the setting may be made.
 func (i *Info) UseUDP4() error {
-	fd, err := openUDP4()
+	i.udp4 = true
+	conn, err := netlink.Dial(unix.NETLINK_ROUTE, nil)
 	if err != nil {
-		return err
+		return fmt.Errorf("open a netlink socket: %w", err)
 	}
-	defer unix.Close(fd)
-	request, err := unix.NewIfreq(i.Name)
+	defer conn.Close()
+	query := make([]byte, unix.SizeofIfAddrmsg)
+	query[0] = unix.AF_INET
+	messages, err := conn.Execute(netlink.Message{Header: netlink.Header{Type: unix.RTM_GETADDR, Flags: netlink.Request | netlink.Dump}, Data: query})
 	if err != nil {
-		return err
-	}
-	err = unix.IoctlIfreq(fd, unix.SIOCGIFADDR, request)
-	if errors.Is(err, unix.EADDRNOTAVAIL) {
-		return ErrNoIPv4
-	}
-	address, formErr := request.Inet4Addr()
-	if err := cmp.Or(err, formErr); err != nil {
 		return fmt.Errorf("read the IPv4 address: %w", err)
 	}
-	i.ipv4 = netip.AddrFrom4([4]byte(address))
+	i.ipv4 = primaryAddress(messages, i.Index)
+	if !i.ipv4.IsValid() {
+		return ErrNoIPv4
+	}
 	return nil
+}
+
+// primaryAddress returns the first of an interface's addresses that has the widest scope. One that is only for this host does not count.
+func primaryAddress(messages []netlink.Message, index int) (best netip.Addr) {
+	const scopeAt, indexAt = 3, 4
+	narrowest := uint8(unix.RT_SCOPE_HOST)
+	for _, m := range messages {
+		if len(m.Data) < unix.SizeofIfAddrmsg || int(binary.NativeEndian.Uint32(m.Data[indexAt:])) != index {
+			continue
+		}
+		address, _ := netip.AddrFromSlice(attribute(m.Data[unix.SizeofIfAddrmsg:], unix.IFA_LOCAL))
+		if address.Is4() && m.Data[scopeAt] < narrowest {
+			best = address
+			narrowest = m.Data[scopeAt]
+		}
+	}
+	return best
 }
 
 // FollowAddresses makes a change of an interface's IPv4 addresses an Event too.
