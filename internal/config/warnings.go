@@ -7,7 +7,9 @@ import (
 )
 
 // Warnings describes the settings that work, but give less than they seem to.
-func (c *Config) Warnings() []string {
+func (c *Config) Warnings() []string { return append(c.redundancyWarnings(), c.KeyWarnings()...) }
+
+func (c *Config) redundancyWarnings() []string {
 	r := &c.Node.Redundancy
 	sources := len(r.Domains)
 	switch {
