@@ -44,7 +44,10 @@ type FBClock struct {
 	shared  *shared
 	section *fbclockSection
 	// last is what was written last. It remembers a leap second for as long as that is smeared.
-	last fbclockSection
+	last  fbclockSection
+	doubt doubt
+	// system reads the system clock.
+	system func() time.Time
 }
 
 // OpenFBClock takes over the file at path.
@@ -53,7 +56,7 @@ func OpenFBClock(path string) (*FBClock, error) {
 	if err != nil {
 		return nil, err
 	}
-	f := &FBClock{shared: s, section: (*fbclockSection)(unsafe.Pointer(&s.mapping[0]))}
+	f := &FBClock{shared: s, section: (*fbclockSection)(unsafe.Pointer(&s.mapping[0])), system: time.Now}
 	f.last = *f.section
 	return f, nil
 }
@@ -61,19 +64,24 @@ func OpenFBClock(path string) (*FBClock, error) {
 // Publish writes a forecast that holds for FBClockLife from now. After an error, the FBClock is good only for closing.
 func (f *FBClock) Publish(now ptp.Mono, forecast *node.Forecast) error {
 	next := &f.last
-	next.time = forecast.Time.Nanoseconds()
+	tai, scale, doubt := asTAI(forecast.Time, forecast.Timescale, ptp.TimeOf(f.system().UnixNano()))
+	f.doubt = noDoubt
+	if forecast.Bounded {
+		f.doubt = doubt
+	}
+	next.time = tai.Nanoseconds()
 	next.lastSync = next.time
 	next.anchor = now
 	next.clockID = unix.CLOCK_MONOTONIC_RAW
 	next.ratePPB = int64(math.Round(float64(forecast.Rate / ptp.PPB)))
 	next.growth = 0
 	next.bound = fbclockNoBound
-	if forecast.Bounded {
+	if forecast.Bounded && doubt == noDoubt {
 		// Rounding the rate to whole ppb costs up to half of one.
 		grown := ptp.SpanOf(FBClockLife) * ptp.Span(forecast.Growth+ptp.PPB/2)
 		next.bound = uint32(min(roundUp(forecast.Bound+grown)+roundings, fbclockNoBound))
 	}
-	next.noteLeap(forecast.Timescale)
+	next.noteLeap(scale)
 	return f.store()
 }
 
