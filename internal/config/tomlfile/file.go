@@ -38,7 +38,9 @@ type File struct {
 
 	name   string
 	tables []*Table // the root first
-	errs   []*Error
+	// lists holds the paths that have been read as arrays of tables.
+	lists map[string]bool
+	errs  []*Error
 	// reported keeps a fault in shared defaults from being listed once for each user of them.
 	reported map[Error]bool
 	subject  string
@@ -59,7 +61,7 @@ func Parse(name string, data []byte) (*File, error) {
 	if _, err := toml.Decode(text, &values); err != nil {
 		return nil, syntaxError(name, text, err)
 	}
-	f := &File{name: name, reported: map[Error]bool{}}
+	f := &File{name: name, lists: map[string]bool{}, reported: map[Error]bool{}}
 	f.newTable("", values, places)
 	return f, nil
 }

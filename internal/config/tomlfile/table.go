@@ -103,6 +103,7 @@ func (t *Table) Tables(key string) []*Table {
 	if tables, ok := t.below[key]; ok {
 		return tables
 	}
+	t.file.lists[t.dotted(key)] = true
 	list, ok := t.values[key].([]map[string]any)
 	if inline, isList := t.values[key].([]any); isList {
 		for _, item := range inline {
@@ -131,19 +132,37 @@ func (t *Table) remember(key string, tables []*Table) {
 	t.asked[key], t.below[key] = true, tables
 }
 
+// headerOf returns the line that starts a table below t.
+func (t *Table) headerOf(key string) string {
+	if t.file.lists[t.dotted(key)] {
+		return "[[" + t.dotted(key) + "]]"
+	}
+	return "[" + t.dotted(key) + "]"
+}
+
+// where says where in the file t's keys go.
+func (t *Table) where() string {
+	if t.path == "" {
+		return "at the top of the file, before any table"
+	}
+	return "under " + t.file.Root().headerOf(t.path)
+}
+
 func (t *Table) explainUnknown(key string) string {
 	message := "unknown key " + Quote(key)
 	if t.path != "" {
 		message += " in [" + t.path + "]"
 	}
 	var homes []string
+	var asTable string
 	for _, other := range t.file.tables {
-		home := "under [" + other.path + "]"
-		if other.path == "" {
-			home = "at the top of the file, before any table"
-		}
-		if other.asked[key] && other.path != t.path && !slices.Contains(homes, home) {
-			homes = append(homes, home)
+		_, isTable := other.below[key]
+		switch {
+		case !other.asked[key] || other.path == t.path:
+		case isTable:
+			asTable = cmp.Or(asTable, other.headerOf(key))
+		case !slices.Contains(homes, other.where()):
+			homes = append(homes, other.where())
 		}
 	}
 	known := slices.Sorted(maps.Keys(t.asked))
@@ -153,6 +172,10 @@ func (t *Table) explainUnknown(key string) string {
 		foreign = t.file.Foreign(key)
 	}
 	switch {
+	case asTable != "" && foreign != "":
+		return message + "; " + foreign
+	case asTable != "":
+		return message + "; it is a table of its own: write " + asTable + " with its keys on the lines below"
 	case len(homes) > 0:
 		return message + "; it belongs " + oneOf(homes)
 	case foreign != "":
