@@ -70,6 +70,14 @@ func dataIDs(v tomlfile.Value) (autosar.DataIDs, error) {
 	return ids, err
 }
 
+func fieldOrder(v tomlfile.Value) (autosar.FieldOrder, error) {
+	word, err := tomlfile.Enum(autosar.IdentityFirst.String(), autosar.TimestampFirst.String())(v)
+	if word == autosar.TimestampFirst.String() {
+		return autosar.TimestampFirst, nil
+	}
+	return autosar.IdentityFirst, err
+}
+
 // readAUTOSAR lays a port's [autosar] table over p. Having the table turns the TLV on.
 // It does not write through p's pointer, so p may be a copy of shared defaults.
 func readAUTOSAR(port *tomlfile.Table, p *node.PortConfig) {
@@ -79,6 +87,7 @@ func readAUTOSAR(port *tomlfile.Table, p *node.PortConfig) {
 	}
 	t := port.Table("autosar")
 	tomlfile.Get(t, "data_ids", &c.DataIDs, dataIDs)
+	tomlfile.Get(t, "time_field_order", &c.FieldOrder, fieldOrder)
 	tomlfile.Get(t, "send", &c.Send, subTLVs.read)
 	tomlfile.Get(t, "send_crc", &c.SendCRC, tomlfile.Bool)
 	tomlfile.Get(t, "time_fields", &c.TimeFlags, timeFields.read)
@@ -143,6 +152,7 @@ func (w *writer) autosar(c *autosar.Config) {
 	if c.SendCRC || c.ReceiveCRC == autosar.Optional || c.ReceiveCRC == autosar.Validated || c.DataIDs != (autosar.DataIDs{}) {
 		w.bytes("data_ids", c.DataIDs[:])
 	}
+	w.text("time_field_order", c.FieldOrder.String())
 	w.paths("send", subTLVs.words(c.Send))
 	w.flag("send_crc", c.SendCRC)
 	if c.Send&autosar.Time != 0 {

@@ -7,13 +7,11 @@ import (
 	"gptpd/ptp"
 )
 
-const maxDomain1588 = 127
-
 // readProtocol lays t's protocol, and the keys of a plain IEEE 1588 port, over p.
 func readProtocol(t *tomlfile.Table, p *node.PortConfig) {
 	tomlfile.Get(t, "protocol", &p.Protocol, tomlfile.Enum(node.GPTP, node.IEEE1588L2, node.IEEE1588UDP4))
 	c := &p.IEEE1588
-	tomlfile.Get(t, "domain", &c.Domain, tomlfile.Int[ptp.Domain](0, maxDomain1588))
+	tomlfile.Get(t, "domain", &c.Domain, tomlfile.Int[ptp.Domain](0, ieee1588.MaxDomain))
 	tomlfile.Get(t, "timescale", &c.Timescale, tomlfile.Enum(ieee1588.TAI, ieee1588.UTC))
 	tomlfile.Get(t, "delay_req_interval", &c.DelayReqInterval, interval)
 	tomlfile.Get(t, "announce_priority1", &c.Priority1, tomlfile.Int[uint8](0, 255))
@@ -24,8 +22,11 @@ func readProtocol(t *tomlfile.Table, p *node.PortConfig) {
 func applyProtocol(p *node.PortConfig, nic *NIC, at layers) {
 	own := at[len(at)-1]
 	if !p.Protocol.Plain1588() {
-		refuseOn(own, p.IEEE1588 != ieee1588.DefaultConfig(), `is only for a port with protocol = "1588-l2" or "1588-udp4"`,
-			"domain", "timescale", "delay_req_interval", "announce_priority1")
+		const onlyPlain = `is only for a port with protocol = "1588-l2" or "1588-udp4"`
+		if own.Has("domain") && p.IEEE1588.Domain != 0 {
+			own.Errorf("domain", "domain %s; %s", onlyPlain, domainTable)
+		}
+		refuseOn(own, p.IEEE1588 != ieee1588.DefaultConfig(), onlyPlain, "timescale", "delay_req_interval", "announce_priority1")
 		return
 	}
 	refuseOn(own, true, "belongs to gPTP, and does nothing on a port that serves plain IEEE 1588",

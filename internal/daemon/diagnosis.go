@@ -5,6 +5,7 @@ import (
 	"log/slog"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"gptpd/internal/doctor"
@@ -19,6 +20,8 @@ const (
 	settleTime = 500 * time.Millisecond
 	// listenTime is long enough to hear a neighbour's Pdelay_Req at the usual interval.
 	listenTime = 1500 * time.Millisecond
+	// sensorListenTime is long enough to hear an Announce at the usual interval of plain IEEE 1588.
+	sensorListenTime = 2500 * time.Millisecond
 	// While a port has a reason, it is examined again ever more rarely.
 	firstReview = 5 * time.Second
 	lastReview  = 2 * time.Minute
@@ -30,6 +33,8 @@ type diagnosis struct {
 	wanted latest[struct{}]
 	// trusting is true if the profile lets a transmitter work without answers, so that no reason shows their lack.
 	trusting bool
+	// servesSensors is true if a port serves plain IEEE 1588, which has no reason to show at first if no sensor hears it.
+	servesSensors atomic.Bool
 }
 
 func newDiagnosis(profile node.Profile) *diagnosis {
@@ -38,7 +43,7 @@ func newDiagnosis(profile node.Profile) *diagnosis {
 
 // hear is told of each change of a port's role or reason. It does not block.
 func (g *diagnosis) hear(reasonCode string) {
-	if doctor.MayExplain(reasonCode) || g.trusting {
+	if doctor.MayExplain(diagnose.Code(reasonCode)) || g.trusting || g.servesSensors.Load() {
 		g.wanted.put(struct{}{})
 	}
 }
@@ -48,6 +53,10 @@ func (d *Daemon) diagnose(ctx context.Context) {
 	var due <-chan time.Time
 	wait := firstReview
 	causes := make([]diagnose.Cause, len(d.settings.Node.Ports))
+	if slices.ContainsFunc(d.settings.Node.Ports, func(p node.PortConfig) bool { return p.Protocol.Plain1588() }) {
+		d.diagnosis.servesSensors.Store(true)
+		d.diagnosis.wanted.put(struct{}{})
+	}
 	for {
 		select {
 		case <-ctx.Done():
@@ -77,16 +86,13 @@ func (d *Daemon) examinePorts(ctx context.Context, causes []diagnose.Cause) bool
 	needed := false
 	for i := range s.Ports {
 		p := &s.Ports[i]
-		code := diagnose.Code(p.ReasonCode)
-		if unheeded(p) {
-			code = diagnose.Unheard
-		}
-		if !doctor.MayExplain(string(code)) {
+		code := suspicion(p)
+		if !doctor.MayExplain(code) {
 			causes[i] = diagnose.Cause{}
 			continue
 		}
 		needed = true
-		examiners.Go(func() { d.examinePort(ctx, p.Interface, code, &causes[i]) })
+		examiners.Go(func() { d.examinePort(ctx, s, p, &causes[i]) })
 	}
 	examiners.Wait()
 	found := slices.Clone(causes)
@@ -99,23 +105,32 @@ func (d *Daemon) examinePorts(ctx context.Context, causes []diagnose.Cause) bool
 }
 
 // examinePort replaces a port's known cause, and logs the new one if that is news.
-func (d *Daemon) examinePort(ctx context.Context, iface string, code diagnose.Code, known *diagnose.Cause) {
-	found := diagnose.Cause{Code: code}
-	found.Text, found.Certain = doctor.Cause(ctx, iface, string(code), listenTime)
-	if code == diagnose.Unheard && !found.Certain {
+func (d *Daemon) examinePort(ctx context.Context, s *status.Snapshot, p *status.Port, known *diagnose.Cause) {
+	code := suspicion(p)
+	length := listenTime
+	if code == diagnose.NoSensor {
+		length = sensorListenTime
+	}
+	found := doctor.Cause(ctx, s, p, code, length)
+	if (code == diagnose.Unheard || code == diagnose.NoSensor) && !found.Certain {
 		// A receiver is free to be silent.
 		found = diagnose.Cause{}
 	}
 	if found.Text != "" && found.Text != known.Text {
-		logAt(d.log, slog.LevelWarn, found.Text, []slog.Attr{slog.String("interface", iface), slog.String("event", "cause")})
+		logAt(d.log, slog.LevelWarn, found.Text, []slog.Attr{slog.String("interface", p.Interface), slog.String("event", "cause")})
 	}
 	*known = found
 }
 
-// unheeded reports whether a port transmits with no complaint, and hears nobody.
-func unheeded(p *status.Port) bool {
-	return p.ReasonCode == "" && p.Role == status.Transmitter && !p.Shared && len(p.Neighbours) == 0
+// suspicion returns a port's reason, or else the one that it may have if it transmits with no complaint and hears nobody.
+func suspicion(p *status.Port) diagnose.Code {
+	switch {
+	case p.ReasonCode != "" || p.Role != status.Transmitter:
+		return diagnose.Code(p.ReasonCode)
+	case p.IEEE1588 != nil && len(p.IEEE1588.Sensors) == 0:
+		return diagnose.NoSensor
+	case p.IEEE1588 == nil && !p.Shared && len(p.Neighbours) == 0:
+		return diagnose.Unheard
+	}
+	return diagnose.None
 }
-
-// report has nothing to add, as the node now words the causes.
-func (g *diagnosis) report(*status.Snapshot) {}

@@ -6,6 +6,7 @@ import (
 	"strings"
 	"time"
 
+	"gptpd/internal/node"
 	"gptpd/internal/node/diagnose"
 	"gptpd/ptp"
 )
@@ -23,8 +24,13 @@ func (t *traffic) explain(out *Section) {
 	for _, s := range t.senders {
 		s.explainLead(out)
 	}
+	if t.servesSensors() {
+		t.explainGaps(out)
+		t.explainSensors(out)
+		return
+	}
 	for _, s := range t.senders {
-		s.explainDelay(out)
+		t.explainDelay(out, s)
 	}
 	t.explainProfile(out)
 	t.explainLink(out)
@@ -46,7 +52,9 @@ func (t *traffic) anySends(kind ptp.Type) bool {
 	return t.any(func(s *sender) bool { return s.gptp() && s.sends(kind) })
 }
 
-func (s *sender) gptp() bool               { return !s.overUDP && (s.sdo == ptp.SDOGPTP || s.sdo == ptp.SDOCMLDS) }
+func (s *sender) gptp() bool {
+	return s.transport == ethernet && (s.sdo == ptp.SDOGPTP || s.sdo == ptp.SDOCMLDS)
+}
 func (s *sender) remote() bool             { return !s.local }
 func (s *sender) sends(kind ptp.Type) bool { return s.streams[kind].count > 0 }
 
@@ -142,7 +150,7 @@ func (s *sender) explainTime(out *Section) {
 }
 
 // explainDelay has only the capture's timestamps for the requester's own, which never go on the wire.
-func (s *sender) explainDelay(out *Section) {
+func (t *traffic) explainDelay(out *Section, s *sender) {
 	if s.delay.count == 0 {
 		return
 	}
@@ -154,8 +162,9 @@ func (s *sender) explainDelay(out *Section) {
 	spread := s.delay.quantile(0.9) - s.delay.quantile(0.1)
 	const limit, steady = 800, 200
 	switch {
-	case delay > limit && spread < steady && s.delay.count >= 5 && s.gptp():
-		out.add(Warning, "set port.ingress_latency and port.egress_latency to the PHY's, or raise port.max_link_delay; behind a plain switch, set port.shared = true",
+	case delay > limit && spread < steady && s.delay.count >= 5 && s.gptp() && (t.port == nil || !t.port.ASCapable):
+		out.add(Warning, "set port.ingress_latency and port.egress_latency to the PHY's, or raise port.max_link_delay; behind a plain switch, set "+
+			t.allowed("port.shared = true"),
 			"%s; the link delay is a steady %v, over the usual limit of 800ns", exchange, rounded(delay))
 	case delay.Abs() <= limit:
 		out.add(Fine, "", "%s; the link delay from the capture point is about %v", exchange, rounded(delay))
@@ -174,6 +183,10 @@ func (t *traffic) explainProfile(out *Section) {
 		edition = "802.1AS-2020"
 	}
 	switch {
+	case t.any((*sender).unannounced) && (t.hasProfile(node.Automotive) || t.takesTime()):
+		out.add(Fine, "", "this is gPTP (%s) with Sync but no Announce, as this port expects", edition)
+	case t.anySends(ptp.Announce) && t.hasProfile(node.Automotive):
+		out.add(Note, `if the neighbour sends no Sync, set profile = "802.1as"`, "this is gPTP (%s) with an election, in which the automotive profile takes no part", edition)
 	case t.any((*sender).unannounced):
 		out.add(Warning, `set profile = "automotive", and role = "receiver" on the port that hears it`,
 			"this is gPTP (%s) with Sync but no Announce, as in the automotive profile; the default profile ignores such a Sync", edition)
@@ -186,9 +199,9 @@ func (t *traffic) explainProfile(out *Section) {
 	}
 	var domains []ptp.Domain
 	for _, s := range t.senders {
-		if s.gptp() && s.domain != 0 && !slices.Contains(domains, s.domain) {
+		if s.gptp() && s.domain != 0 && !t.hasDomain(s.domain) && !slices.Contains(domains, s.domain) {
 			domains = append(domains, s.domain)
-			out.add(Note, fmt.Sprintf("to take part, add a [[domain]] table with number = %d", s.domain), "domain %d is in use", s.domain)
+			out.add(Note, "to take part, set "+t.allowed(fmt.Sprintf("number = %d in a [[domain]]", s.domain)), "domain %d is in use", s.domain)
 		}
 	}
 }

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"gptpd/internal/linux/nic"
+	"gptpd/internal/node/diagnose"
 	"gptpd/status"
 )
 
@@ -22,39 +23,37 @@ const (
 	noRxStamps
 )
 
-// Unheard is the reason code of a transmitter that asks for no answers, and whose neighbour's frames do not reach it.
-const Unheard = "neighbour_unheard"
-
-func symptomOf(reasonCode string) symptom {
-	switch reasonCode {
-	case "no_response", "neighbour_does_not_answer", "no_sync", Unheard:
+func symptomOf(code diagnose.Code) symptom {
+	switch code {
+	case diagnose.NoResponse, diagnose.NeighbourDeaf, diagnose.NoSync, diagnose.Unheard, diagnose.NoSensor:
 		return silence
-	case "tx_timestamps_lost":
+	case diagnose.TxStampsLost:
 		return noTxStamps
-	case "rx_timestamps_missing":
+	case diagnose.RxStampsMissing:
 		return noRxStamps
+	default:
+		return none
 	}
-	return none
 }
 
 // MayExplain reports whether Cause can add anything to a port's reason.
-func MayExplain(reasonCode string) bool { return symptomOf(reasonCode) != none }
+func MayExplain(code diagnose.Code) bool { return symptomOf(code) != none }
 
-// Cause looks for what lies behind a port's reason, where the protocol alone cannot see it: in
-// the interface's set-up, and then for length among the frames that the port's socket does not get.
-// It returns the findings with their fixes, if any. Unless certain, they are only suspects.
-func Cause(ctx context.Context, name, reasonCode string, length time.Duration) (text string, certain bool) {
-	l, err := probe(name)
+// Cause looks for what lies behind the reason of one of a daemon's ports, where the protocol alone cannot see
+// it: in the interface's set-up, and then for length among the frames that the port's socket does not get.
+func Cause(ctx context.Context, daemon *status.Snapshot, port *status.Port, code diagnose.Code, length time.Duration) diagnose.Cause {
+	l, err := probe(port.Interface)
 	if err != nil {
-		return "", false
+		return diagnose.Cause{}
 	}
-	effect := symptomOf(reasonCode)
+	l.setUp = setUp{daemon, port}
+	effect := symptomOf(code)
 	causes := l.check().causesOf(effect)
-	certain = slices.ContainsFunc(causes, func(f Finding) bool { return f.Level == Problem })
+	certain := slices.ContainsFunc(causes, func(f Finding) bool { return f.Level == Problem })
 	if !certain && effect == silence {
 		// A flood must not cost the daemon much, and a Note is about traffic that is meant to be there.
 		const enough = 500
-		heard := listen(ctx, l.Info, length, enough).causesOf(effect)
+		heard := l.listen(ctx, length, enough).causesOf(effect)
 		heard = slices.DeleteFunc(heard, func(f Finding) bool { return f.Level < Warning })
 		if len(heard) > 0 {
 			causes = heard
@@ -66,7 +65,7 @@ func Cause(ctx context.Context, name, reasonCode string, length time.Duration) (
 	for _, f := range causes[:min(len(causes), most)] {
 		texts = append(texts, f.Text+"; "+f.Fix)
 	}
-	return strings.Join(texts, "; also, "), certain
+	return diagnose.Cause{Code: code, Text: strings.Join(texts, "; also, "), Certain: certain}
 }
 
 func (s Section) causesOf(effect symptom) []Finding {
@@ -116,10 +115,12 @@ func (l *link) checkPort(out *Section) {
 	if p.Warning != "" {
 		out.add(Warning, "", "the daemon says: %s", p.Warning)
 	}
-	switch p.ReasonCode {
-	case "":
+	switch code := diagnose.Code(p.ReasonCode); {
+	case code == diagnose.None && l.servesSensors():
+		out.add(Fine, "", "the daemon's port serves %s in domain %d, to %s", p.Protocol, p.IEEE1588.Domain, counted(len(p.IEEE1588.Sensors), "sensor"))
+	case code == diagnose.None:
 		out.add(Fine, "", "the daemon's port is a %s, with a link delay of %v", p.Role, p.LinkDelay)
-	case "off", "measuring", "link_down":
+	case code == diagnose.Off, code == diagnose.Measuring, code == diagnose.LinkDown:
 		out.add(Note, "", "the daemon says: %s", p.Reason)
 	default:
 		level := Problem

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"gptpd/internal/linux/nic"
+	"gptpd/internal/node"
 	"gptpd/ptp"
 )
 
@@ -28,19 +29,27 @@ func (t *traffic) explainFraming(out *Section, s *sender) {
 		switch {
 		case len(others) == 0:
 			return Warning, none
+		case t.port != nil && !slices.ContainsFunc(others, func(o *sender) bool { return !same(o) }):
+			return Fine, none
 		case slices.ContainsFunc(others, same):
 			return Note, none
 		}
 		return Warning, silence
 	}
+	everyNode := func(level Level, setting string) string {
+		if level == Fine {
+			return ""
+		}
+		return "every node on the link needs " + t.allowed(setting) + ", or none"
+	}
 	if s.destination != ptp.Multicast() && s.destination != (ptp.MAC{}) {
 		level, effect := differs(func(o *sender) bool { return o.destination == s.destination })
-		out.blame(effect, level, fmt.Sprintf("every node on the link needs port.destination = %q, or none", s.destination.String()),
+		out.blame(effect, level, everyNode(level, fmt.Sprintf("port.destination = %q", s.destination.String())),
 			"%v sends to %v, not to gPTP's %v", s.identity, s.destination, ptp.Multicast())
 	}
 	if s.tagged {
 		level, effect := differs(func(o *sender) bool { return o.tagged && o.vlan == s.vlan })
-		out.blame(effect, level, fmt.Sprintf("every node on the link needs port.vlan = %d, or none", s.vlan),
+		out.blame(effect, level, everyNode(level, fmt.Sprintf("port.vlan = %d", s.vlan)),
 			"%v tags its frames with VLAN %d, and standard gPTP has no tag", s.identity, s.vlan)
 	}
 	if s.address[0]&1 != 0 {
@@ -109,19 +118,24 @@ func (t *traffic) explainRequests(out *Section, s *sender) {
 		out.add(severity(s.unanswered, asked), "look for errors on the link, or a responder that restarted", "%d of %d Pdelay_Req from %v got no response", s.unanswered, asked, s.identity)
 	case s.sdo == ptp.SDOCMLDS:
 		out.add(Note, "", "nobody answers the CMLDS Pdelay_Req from %v: an 802.1AS-2011 neighbour works in domain 0 only", s.identity)
+	case s.local && t.hasProfile(node.Automotive):
+		out.add(Note, "", "nobody answers the Pdelay_Req from %v, which the automotive profile allows", s.identity)
 	case s.local && t.any(func(o *sender) bool { return o.remote() && o.unannounced() }):
 		out.add(Warning, `set profile = "automotive", which does without an answer`, "the neighbour sends Sync, but does not answer the Pdelay_Req from %v", s.identity)
+	case s.local && t.any(func(o *sender) bool { return o.remote() && o.gptp() && o.sends(ptp.PdelayReq) }):
+		out.add(Warning, `if it is an automotive sensor, set profile = "automotive" with role = "transmitter"; if not, our frames may not reach it`,
+			"the neighbour sends Pdelay_Req, but does not answer those from %v", s.identity)
 	case s.local && !t.any((*sender).remote):
 		out.add(Problem, "switch gPTP on at the other end of the cable; a plain switch in between drops it", "nobody answers the Pdelay_Req from %v", s.identity)
 	default:
 		out.add(Warning, "start gPTP at the other end of its cable, unless the capture holds only one direction", "nobody answers the Pdelay_Req from %v", s.identity)
 	}
-	if s.contested > 0 {
+	if s.contested > 0 && (s.remote() || !t.shared()) {
 		var names []string
 		for _, responder := range s.responders {
 			names = append(names, responder.String())
 		}
-		out.add(Problem, "a switch that does not speak gPTP joins them: set port.shared = true on every node there, or replace the switch",
+		out.add(Problem, "a switch that does not speak gPTP joins them: set "+t.allowed("port.shared = true")+" on every node there, or replace the switch",
 			"several devices answered %d of %d Pdelay_Req from %v: %s", s.contested, asked, s.identity, strings.Join(names, ", "))
 	}
 	if slices.ContainsFunc(s.responders, func(r *sender) bool { return r.identity.Clock == s.identity.Clock }) {

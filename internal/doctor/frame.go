@@ -143,19 +143,21 @@ func looksLikePTP(b []byte) bool {
 	return len(b) >= 4 && b[1]&0xF == version && wire.Uint16(b[2:]) >= shortest && wire.Uint16(b[2:]) <= longest
 }
 
-// message returns the PTP message in f, if any, and whether UDP carries it.
-func (f *frame) message() (payload []byte, overUDP, ok bool) {
+// message returns the PTP message in f, if any, and what carries it.
+func (f *frame) message() (payload []byte, over transport, ok bool) {
 	var udp []byte
 	switch b := f.payload; {
 	case f.etherType == ptp.EtherType:
-		return b, false, true
+		return b, ethernet, true
 	case f.etherType == etherIPv4 && len(b) >= 20 && b[9] == protocolUDP && wire.Uint16(b[6:])&0x1FFF == 0:
+		over = udp4
 		udp = b[min(len(b), int(b[0]&0xF)*4):]
 	case f.etherType == etherIPv6 && len(b) >= 40 && b[6] == protocolUDP:
+		over = udp6
 		udp = b[40:]
 	}
 	if len(udp) < 8 || wire.Uint16(udp[2:]) != eventPort && wire.Uint16(udp[2:]) != generalPort {
-		return nil, false, false
+		return nil, over, false
 	}
-	return udp[8:], true, true
+	return udp[8:], over, true
 }

@@ -8,6 +8,7 @@ import (
 
 	"gptpd/internal/linux/nic"
 	"gptpd/internal/linux/pins"
+	"gptpd/internal/node"
 	"gptpd/slot"
 )
 
@@ -41,8 +42,8 @@ func (l *link) checkLink(out *Section) {
 		out.add(Problem, fmt.Sprintf("ip link set %s up", l.Name), "the interface is down")
 	case !l.Up:
 		out.add(Problem, "check the cable and the other end", "the link has no carrier")
-	case l.HalfDuplex:
-		out.add(Warning, "check autonegotiation at both ends; on a multidrop bus, set port.shared = true", "the link is half duplex, and gPTP expects full")
+	case l.HalfDuplex && !l.shared() && !l.servesSensors():
+		out.add(Warning, "check autonegotiation at both ends; on a multidrop bus, set "+l.allowed("port.shared = true"), "the link is half duplex, and gPTP expects full")
 	case l.Speed != 0:
 		out.add(Fine, "", "the link is up at %s", speed(l.Speed))
 	default:
@@ -66,7 +67,7 @@ func (l *link) checkStack(out *Section) {
 		out.blame(silence, Problem, ports, "%s is a bond with no one active port, but link delay belongs to a cable", l.Name)
 	case l.Kind == "team", l.Kind == "openvswitch":
 		out.blame(silence, Problem, ports, "%s is of the kind %s, but link delay belongs to a cable", l.Name, l.Kind)
-	case l.Kind == "vlan":
+	case l.Kind == "vlan" && !l.servesSensors():
 		out.blame(silence, Warning, "use the interface beneath, unless the neighbour tags too", "%s is a VLAN interface, and standard gPTP has no tag", l.Name)
 	case l.NIC != l.Name:
 		out.add(Fine, "", "this %s takes its timestamps from %s", l.Kind, l.NIC)
@@ -85,7 +86,11 @@ func (l *link) checkEEE(out *Section) {
 }
 
 func (l *link) checkTimestamps(out *Section) {
-	const usable = 1<<unix.HWTSTAMP_FILTER_ALL | 1<<unix.HWTSTAMP_FILTER_SOME | 1<<unix.HWTSTAMP_FILTER_PTP_V2_EVENT | 1<<unix.HWTSTAMP_FILTER_PTP_V2_L2_EVENT
+	const general = 1<<unix.HWTSTAMP_FILTER_ALL | 1<<unix.HWTSTAMP_FILTER_SOME | 1<<unix.HWTSTAMP_FILTER_PTP_V2_EVENT
+	over, usable := ethernet, uint32(general|1<<unix.HWTSTAMP_FILTER_PTP_V2_L2_EVENT)
+	if l.servesSensors() && l.port.Protocol == string(node.IEEE1588UDP4) {
+		over, usable = udp4, general|1<<unix.HWTSTAMP_FILTER_PTP_V2_L4_EVENT
+	}
 	const betterNIC = `for nanoseconds, use a NIC for which "ethtool -T" lists a PTP hardware clock`
 	switch {
 	case l.CanStamp && !l.Hardware() && !l.Enabled:
@@ -96,8 +101,10 @@ func (l *link) checkTimestamps(out *Section) {
 		out.add(Warning, betterNIC, "only software timestamps: gptpd works, to within microseconds, and steers no hardware clock")
 	case !l.Hardware():
 		out.add(Warning, betterNIC, "no hardware timestamps, and the driver takes no software timestamps on sending, so time will be coarse")
+	case l.port != nil && l.port.Clock != "" && !l.port.Hardware:
+		out.add(Note, "", "the NIC has hardware timestamps, but the daemon's port takes software ones")
 	case l.Filters&usable == 0:
-		out.blame(noRxStamps, Problem, `set port.timestamping = "software"`, "the NIC has hardware timestamps, but not for PTP over Ethernet")
+		out.blame(noRxStamps, Problem, `set port.timestamping = "software"`, "the NIC has hardware timestamps, but not for PTP over %v", over)
 	default:
 		out.add(Fine, "", "hardware timestamps, from %s", clockPath(l.PHC))
 	}
@@ -137,7 +144,7 @@ func (l *link) checkBridge(out *Section) {
 	// The bit for 01:80:C2:00:00:0E, which people set to pass LLDP.
 	const forward = 0x4000
 	const text = "%s forwards gPTP's address instead of delivering it, as its group_fwd_mask is %#x"
-	if l.Bridge.Name == "" {
+	if l.Bridge.Name == "" || l.servesSensors() {
 		return
 	}
 	if l.Bridge.Mask&forward != 0 {

@@ -1,52 +1,9 @@
 package doctor
 
 import (
-	"fmt"
-	"strings"
-
 	"gptpd/bmca"
 	"gptpd/ptp"
 )
-
-// explainForeign names the PTP that is not gPTP.
-func (t *traffic) explainForeign(out *Section) {
-	level := Problem
-	switch {
-	case t.any(func(s *sender) bool { return s.local && !s.gptp() && s.sends(ptp.Sync) }):
-		level = Note // this machine serves it
-	case t.besideGPTP, t.any(func(s *sender) bool { return s.gptp() && s.remote() }):
-		level = Warning
-	}
-	const toGPTP = "switch that device to its 802.1AS profile (in ptp4l, gPTP.cfg)"
-	const otherWay = `, or serve it as it is with protocol = "1588-l2" or "1588-udp4" on this port`
-	if t.version1 > 0 {
-		out.blame(silence, level, toGPTP, "%s of PTP version 1 (IEEE 1588-2002), not gPTP", counted(t.version1, "message"))
-	}
-	for _, s := range t.senders {
-		if !s.gptp() {
-			out.blame(silence, level, toGPTP+otherWay, "%v speaks plain IEEE 1588, not gPTP: %s", s.identity, s.traits())
-		}
-	}
-}
-
-func (s *sender) traits() string {
-	traits := []string{fmt.Sprintf("majorSdoId %d", s.sdo)}
-	for _, trait := range []struct {
-		shown bool
-		text  string
-	}{
-		{s.overUDP, "over UDP"},
-		{s.sends(typeDelayReq) || s.sends(typeDelayResp), "end-to-end delay"},
-		{s.sends(ptp.PdelayReq) || s.sends(ptp.PdelayResp), "peer-to-peer delay"},
-		{s.oneStep > 0, "one-step"},
-		{s.sends(typeManagement), "management messages"},
-	} {
-		if trait.shown {
-			traits = append(traits, trait.text)
-		}
-	}
-	return strings.Join(traits, ", ")
-}
 
 // explainLink covers what is wrong with the link as a whole.
 func (t *traffic) explainLink(out *Section) {

@@ -34,7 +34,7 @@ func Machine(ctx context.Context, names []string, length time.Duration, daemon *
 	var listeners sync.WaitGroup
 	for i, l := range links {
 		if l.Up && length > 0 {
-			listeners.Go(func() { heard[i] = listen(ctx, l.Info, length, math.MaxInt) })
+			listeners.Go(func() { heard[i] = l.listen(ctx, length, math.MaxInt) })
 		}
 	}
 	examineClocks(ctx, links, daemon)
@@ -62,7 +62,7 @@ func choose(machine *Section, names []string, daemon *status.Snapshot) (links []
 	for _, name := range names {
 		l, err := probe(name)
 		if err == nil {
-			l.port = ports[l.Index]
+			l.setUp = setUp{daemon, ports[l.Index]}
 		}
 		switch {
 		case !named && (err != nil || !l.Up || l.stacked() && l.port == nil):

@@ -8,7 +8,6 @@ import (
 	"golang.org/x/sys/unix"
 
 	"gptpd/internal/linux/nic"
-	"gptpd/status"
 )
 
 // link is what the kernel says of one interface.
@@ -18,9 +17,9 @@ type link struct {
 	// eee is true if Energy-Efficient Ethernet is on, and eeeActive if the other end agreed to it.
 	eee, eeeActive bool
 	qdiscs         []string
-	// clock is nil until a hardware clock has been examined, and port unless a daemon runs on the interface.
+	// clock is nil until a hardware clock has been examined.
 	clock *Clock
-	port  *status.Port
+	setUp
 }
 
 // probe fails only if the interface is of no use. What a driver will not tell stays at its zero value.

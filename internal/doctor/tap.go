@@ -37,8 +37,15 @@ func ptpOnly() []unix.SockFilter {
 	return append(program, unix.SockFilter{Code: leave})
 }
 
-// groups are the addresses of gPTP, and of plain 1588 over Ethernet, IPv4 and IPv6.
-var groups = []ptp.MAC{ptp.Multicast(), {0x01, 0x1B, 0x19, 0, 0, 0}, {0x01, 0x00, 0x5E, 0, 1, 0x81}, {0x33, 0x33, 0, 0, 1, 0x81}}
+// groups are the addresses of gPTP, and of plain 1588 over Ethernet, IPv4 and IPv6. Over IP, peer delay has its own.
+var groups = []ptp.MAC{
+	ptp.Multicast(),
+	{0x01, 0x1B, 0x19, 0, 0, 0},
+	{0x01, 0x00, 0x5E, 0, 1, 0x81},
+	{0x01, 0x00, 0x5E, 0, 0, 0x6B},
+	{0x33, 0x33, 0, 0, 1, 0x81},
+	{0x33, 0x33, 0, 0, 0, 0x6B},
+}
 
 // liveTap hears both directions of an interface.
 //

@@ -20,6 +20,8 @@ const (
 	typeDelayResp  ptp.Type = 0x9
 	typeManagement ptp.Type = 0xD
 
+	flagUnicast ptp.Flags = 0x0400
+
 	// jumpLimit is more than a busy capturing host adds to its timestamps.
 	jumpLimit = ptp.Span(50 * time.Millisecond)
 	// closing is how near the end a message may be and still have its sequel missed.
@@ -30,6 +32,7 @@ const (
 
 // traffic is the account of one link, live or captured.
 type traffic struct {
+	setUp
 	// messages counts PTP messages, of which some are malformed, of PTP version 1, or from senders beyond the limit.
 	messages, malformed, version1, crowded int
 	// cut counts those that the capture cut short, headless those cut within the header, and repeated those seen twice.
@@ -47,17 +50,19 @@ type traffic struct {
 }
 
 type senderKey struct {
-	identity ptp.PortIdentity
-	address  ptp.MAC
-	domain   ptp.Domain
-	sdo      ptp.SDO
-	overUDP  bool
+	identity  ptp.PortIdentity
+	address   ptp.MAC
+	domain    ptp.Domain
+	sdo       ptp.SDO
+	transport transport
 }
 
 // sender is one port in one domain.
 type sender struct {
 	senderKey
-	local        bool
+	local bool
+	// multicast is true if any of its messages lacked the unicast flag.
+	multicast    bool
 	destination  ptp.MAC
 	tagged       bool
 	vlan         uint16
@@ -132,7 +137,7 @@ func (t *traffic) add(f *frame) {
 	if f.etherType == etherTTEthernet {
 		t.timeTriggered++
 	}
-	payload, overUDP, ok := f.message()
+	payload, over, ok := f.message()
 	if !ok {
 		return
 	}
@@ -145,7 +150,7 @@ func (t *traffic) add(f *frame) {
 	if m == nil {
 		return
 	}
-	s := t.sender(senderKey{m.Source, f.source, m.Domain, m.SDO, overUDP})
+	s := t.sender(senderKey{m.Source, f.source, m.Domain, m.SDO, over})
 	if s == nil {
 		t.crowded++
 		return
@@ -193,6 +198,7 @@ func (t *traffic) decode(payload []byte, f *frame) (m *ptp.Message, whole bool) 
 
 func (s *sender) addFraming(f *frame, m *ptp.Message) {
 	s.local = f.outgoing
+	s.multicast = s.multicast || m.Flags&flagUnicast == 0
 	s.tagged = f.tagged
 	s.vlan = f.vlan
 	s.minorVersion = m.MinorVersion

@@ -2,8 +2,10 @@ package node_test
 
 import (
 	"fmt"
+	"regexp"
 	"strings"
 	"testing"
+	"time"
 
 	"gptpd/internal/node"
 	"gptpd/internal/sim"
@@ -104,5 +106,23 @@ func TestNeighboursTimeIsNotClaimedFromAFreeRunningClock(t *testing.T) {
 	}
 	if got := b.port(1, 0).NeighbourTime; got != nil {
 		b.fail("a receiver shows %+v", got)
+	}
+}
+
+// The frames that waited through a stall have timestamps that are too old to use, which is no fault of the driver's.
+func TestAStallIsNotBlamedOnTheDriver(t *testing.T) {
+	for _, length := range []time.Duration{800 * ms, 3 * second, 7 * second} {
+		for host := range 2 {
+			network := line(2)
+			eachPort(&network, func(p *node.PortConfig) { p.AllowedLostResponses = 20 })
+			b := start(t, network, 12*second)
+			b.Hosts[host].Stall(length)
+			b.Run(length + 25*second)
+			for _, notice := range b.Hosts[host].Notices {
+				if regexp.MustCompile("driver|NIC|queue discipline").MatchString(notice.Text) {
+					b.fail("after a stall of %v, n%d says: %s", length, host, notice.Text)
+				}
+			}
+		}
 	}
 }

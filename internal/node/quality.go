@@ -24,7 +24,7 @@ func (p *port) tally() diagnose.Tally {
 }
 
 func (n *Node) timestampFacts(p *port) diagnose.Timestamps {
-	facts := diagnose.Timestamps{Working: p.up() && !p.egress.TimestampsLost(), Clock: n.clockName(p)}
+	facts := diagnose.Timestamps{Working: p.up() && !p.egress.TimestampsLost(), Clock: n.clockName(p), Stalls: n.schedule.stalls}
 	if !p.software && !p.shared {
 		facts.Spread = p.links[0].Spread()
 	}
@@ -59,6 +59,9 @@ func (n *Node) addQuality(p *port, d *domain, s *status.Port) {
 	s.LinkDelaySpread = p.link(d).Spread()
 	if p.up() {
 		s.Warning = p.quality.Finding(n.timestampFacts(p)).String()
+	}
+	if s.Warning == "" && d.Parent() == p.index() && !p.shared {
+		s.Warning = p.symptoms.WrongDelay(n.now, n.config.Profile == Milan).String()
 	}
 	if n.showsNeighbourTime(p) {
 		s.NeighbourTime = p.links[0].NeighbourTime(n.now)

@@ -3,6 +3,7 @@ package node
 import (
 	"gptpd/bmca"
 	"gptpd/internal/node/diagnose"
+	"gptpd/internal/node/ieee1588"
 	"gptpd/internal/node/instance"
 	"gptpd/internal/node/localclock"
 	"gptpd/internal/node/pdelay"
@@ -71,7 +72,7 @@ func (n *Node) explain(p *port, d *domain, code diagnose.Code) diagnose.Finding 
 	}
 	details := diagnose.Details{
 		Problem: p.state.Problem, Clock: n.clockName(p), Domain: d.Number(), StampsMayResume: p.egress.MayBePaused(n.now),
-		Responders: p.neighbours.Responders(n.now), Pause: pdelay.Pause,
+		Responders: p.neighbours.Responders(n.now), Pause: pdelay.Pause, Milan: n.config.Profile == Milan,
 		LinkDelay: p.link(d).Measurement().MeanLinkDelay, DelayLimit: p.link(d).Status().MeanLinkDelayThresh,
 	}
 	if receiver := d.FixedReceiver(); receiver != instance.NoPort {
@@ -81,7 +82,7 @@ func (n *Node) explain(p *port, d *domain, code diagnose.Code) diagnose.Finding 
 		details.OwnTimeAfter = settings.OwnTimeAfter
 	}
 	if p.server != nil {
-		details.Sensors = p.server.Explain(p.server.Trouble(n.now))
+		details.Sensors.Symptom, details.Sensors.Remedy = p.server.Explain(ieee1588.Trouble(code))
 	}
 	facts := n.portFacts(p, d)
 	return facts.Explain(code, &details)
@@ -92,6 +93,9 @@ func (n *Node) portFinding(p *port, d *domain) diagnose.Finding {
 	code := n.portReason(p, d)
 	if code == diagnose.None && p.cause.Code == diagnose.Unheard && d.Transmits(p.index()) && len(p.neighbours.Status(n.now)) == 0 {
 		code = diagnose.Unheard
+	}
+	if code == diagnose.None && p.cause.Code == diagnose.NoSensor && p.servesSensors(d) && !p.server.HasSensors(n.now) {
+		code = diagnose.NoSensor
 	}
 	return n.explain(p, d, code).With(p.cause)
 }

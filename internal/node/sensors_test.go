@@ -149,3 +149,29 @@ func TestTheExtensionsAllocateNothingPerMessage(t *testing.T) {
 		b.fail("%v allocations a second, and %d answers", allocations, answered)
 	}
 }
+
+// Some clients subtract the UTC offset whatever the flags say, and ptpd does so only if it is marked valid.
+func TestEveryKindOfClientFindsTheSameDate(t *testing.T) {
+	for _, network := range []status.Timescale{{TAI: true, UTCOffset: 37}, {TAI: true, UTCOffset: 37, UTCOffsetValid: true}, {UTCOffset: 37}} {
+		for _, scale := range []ieee1588.Timescale{ieee1588.TAI, ieee1588.UTC} {
+			nodes := sensorLine(func(c *node.Config) { c.Ports[1].IEEE1588.Timescale = scale })
+			nodes.Nodes[0].Config.Clock.Timescale = network
+			b, seen := startSensors(t, nodes)
+			b.Run(5 * second)
+			want := time.Duration(0)
+			if network.TAI {
+				want = -37 * second
+			}
+			offset := time.Duration(seen.announce.Announce.UTCOffset) * second
+			for _, flag := range []ptp.Flags{0, ptp.UTCOffsetValid, ptp.PTPTimescale} {
+				utc := seen.ahead
+				if seen.announce.Flags&flag == flag {
+					utc -= offset
+				}
+				if (utc - want).Abs() > 5*ms {
+					b.fail("under %+v and %s, a client that goes by the flag %#x is %v off", network, scale, flag, utc-want)
+				}
+			}
+		}
+	}
+}

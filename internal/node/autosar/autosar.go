@@ -35,6 +35,20 @@ const (
 	AllFields TimeFlags = 1<<iota - 1
 )
 
+// FieldOrder is the order in which CRC_Time_0 takes its fields. AUTOSAR's specification gives both, and senders differ.
+type FieldOrder uint8
+
+// The orders. Each starts with domainNumber.
+const (
+	IdentityFirst  FieldOrder = iota // sourcePortIdentity and then preciseOriginTimestamp, as on the wire
+	TimestampFirst                   // the reverse
+)
+
+// String gives the word that the config has for the order.
+func (o FieldOrder) String() string { return [...]string{"identity-first", "timestamp-first"}[o] }
+
+func (o FieldOrder) other() FieldOrder { return TimestampFirst - o }
+
 // CRCMode says what a receiver does with sub-TLVs that have a CRC, and with those that have none.
 type CRCMode string
 
@@ -55,6 +69,8 @@ const MaxUserData = 3
 // Config is a port's settings.
 type Config struct {
 	DataIDs DataIDs
+	// FieldOrder holds both for what is sent and for what is checked.
+	FieldOrder FieldOrder
 
 	// Send lists the sub-TLVs that are sent even if none came from upstream.
 	Send SubTLVs

@@ -193,3 +193,18 @@ func FuzzCheck(f *testing.F) {
 		}
 	})
 }
+
+func TestTheFieldsOfTheFirstCRCInEitherOrder(t *testing.T) {
+	identityFirst, timestampFirst := withSubTLVs(t, exampleStatus, exampleUserData, exampleTime), withSubTLVs(t, exampleStatus, exampleUserData, "28 03 3f 0f e5")
+	c := testConfig()
+	if got := c.Check(timestampFirst, &Content{}); got != OrderIsTimestampFirst {
+		t.Errorf("the other order gives the verdict %d", got)
+	}
+	c.FieldOrder = TimestampFirst
+	if got := c.Append(followUp(5), nil, 0); !bytes.Equal(got, timestampFirst) {
+		t.Errorf("got\n%x, want\n%x", got, timestampFirst)
+	}
+	if own, other := c.Check(timestampFirst, &Content{}), c.Check(identityFirst, &Content{}); own != Accepted || other != OrderIsIdentityFirst {
+		t.Errorf("the verdicts are %d and %d", own, other)
+	}
+}

@@ -17,6 +17,9 @@ const (
 	WrongCRC              // the message was damaged, or the sender has other DataIDs
 	CRCMissing            // the mode is Validated, and a sub-TLV has no CRC
 	CRCUnexpected         // the mode is NotValidated, and a sub-TLV has one
+	// With these the CRCs would be right under the FieldOrder that the port does not have.
+	OrderIsIdentityFirst
+	OrderIsTimestampFirst
 )
 
 // Check judges the payload of a received Follow_Up. It fills in content, which is empty unless the verdict is Accepted.
@@ -94,7 +97,7 @@ func (c *Config) readSubTLV(message, sub []byte, content *Content) Verdict {
 		}
 		content.has |= Time
 		content.timeFlags = TimeFlags(data[0])
-		return c.judge(true, [2]byte(data[1:]) == timeCRCs(message, content.timeFlags, dataID))
+		return c.judgeTime(message, data, dataID)
 	case typeStatus, typeStatusSecured:
 		content.has |= Status
 		copy(content.status[:], data)
@@ -119,6 +122,16 @@ func (c *Config) readSubTLV(message, sub []byte, content *Content) Verdict {
 		content.keep(sub)
 		return Accepted
 	}
+}
+
+// judgeTime tells a sender that orders the fields otherwise from one whose CRCs are wrong.
+func (c *Config) judgeTime(message, data []byte, dataID byte) Verdict {
+	flags, crcs := TimeFlags(data[0]), [2]byte(data[1:])
+	verdict := c.judge(true, crcs == timeCRCs(message, flags, c.FieldOrder, dataID))
+	if verdict == WrongCRC && crcs == timeCRCs(message, flags, c.FieldOrder.other(), dataID) {
+		return [...]Verdict{IdentityFirst: OrderIsTimestampFirst, TimestampFirst: OrderIsIdentityFirst}[c.FieldOrder]
+	}
+	return verdict
 }
 
 // judgeData judges a sub-TLV that has size bytes of data and then a CRC.

@@ -30,7 +30,7 @@ func (ids *DataIDs) of(message []byte) byte {
 }
 
 // timeCRCs returns CRC_Time_0, over the fields that a bridge need not change, and CRC_Time_1.
-func timeCRCs(message []byte, flags TimeFlags, dataID byte) [2]byte {
+func timeCRCs(message []byte, flags TimeFlags, order FieldOrder, dataID byte) [2]byte {
 	cover := func(c crc8, flag TimeFlags, field wire.Field) crc8 {
 		if flags&flag == 0 {
 			return c
@@ -41,8 +41,13 @@ func timeCRCs(message []byte, flags TimeFlags, dataID byte) [2]byte {
 	second := first
 
 	first = cover(first, DomainNumber, wire.DomainNumber)
-	first = cover(first, SourcePortIdentity, wire.SourcePortIdentity)
+	if order == IdentityFirst {
+		first = cover(first, SourcePortIdentity, wire.SourcePortIdentity)
+	}
 	first = cover(first, PreciseOriginTimestamp, wire.Timestamp)
+	if order == TimestampFirst {
+		first = cover(first, SourcePortIdentity, wire.SourcePortIdentity)
+	}
 
 	second = cover(second, MessageLength, wire.MessageLength)
 	second = cover(second, CorrectionField, wire.CorrectionField)

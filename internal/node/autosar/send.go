@@ -29,7 +29,7 @@ func (c *Config) Append(message []byte, upstream *Content, reserve int) []byte {
 	if content.has&Time != 0 {
 		// Time goes last, as its CRCs may cover messageLength.
 		wire.SetLength(message, len(message)+subHeaderSize+timeSize+reserve)
-		crcs := timeCRCs(message, content.timeFlags, dataID)
+		crcs := timeCRCs(message, content.timeFlags, c.FieldOrder, dataID)
 		message = append(message, typeTime, timeSize, byte(content.timeFlags), crcs[0], crcs[1])
 	}
 	bigEndian.PutUint16(message[start+2:], uint16(len(message)-start-wire.TLVHeaderSize))

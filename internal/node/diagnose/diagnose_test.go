@@ -53,7 +53,7 @@ func missing(count int) func(*Port) {
 }
 
 func TestReasons(t *testing.T) {
-	details := Details{Problem: "no such device", Clock: "/dev/ptp0", Domain: 3, LinkDelay: 2100, DelayLimit: 800, Receiver: "eth7", Sensors: "no sensor asks"}
+	details := Details{Problem: "no such device", Clock: "/dev/ptp0", Domain: 3, LinkDelay: 2100, DelayLimit: 800, Receiver: "eth7", Sensors: Finding{Symptom: "no sensor asks"}}
 	for name, c := range map[string]struct {
 		spoil           func(*Port)
 		code            Code
@@ -67,10 +67,11 @@ func TestReasons(t *testing.T) {
 		"our own timestamps before the neighbour": {
 			func(p *Port) { p.StampsLost, p.Link = true, NoResponse }, TxStampsLost, "no transmit timestamps", "tx_timeout",
 		},
-		"two without a timestamp":   {missing(2), None, "", ""},
-		"three without a timestamp": {missing(3), RxStampsMissing, "without timestamps", "filter"},
-		"no usable timestamp":       {func(p *Port) { p.Symptoms.HaveTimestamp(now, false) }, UnusableStamps, "/dev/ptp0", "another clock"},
-		"sensors":                   {func(p *Port) { p.ServesSensors, p.Sensors = true, "no_sensor" }, "no_sensor", "no sensor asks", ""},
+		"two without a timestamp":        {missing(2), None, "", ""},
+		"three without a timestamp":      {missing(3), RxStampsMissing, "without timestamps", "filter"},
+		"no usable timestamp":            {func(p *Port) { p.Symptoms.HaveTimestamp(ago(signLife), false); p.Symptoms.HaveTimestamp(now, false) }, UnusableStamps, "/dev/ptp0", "another clock"},
+		"stale timestamps after a stall": {func(p *Port) { p.Symptoms.HaveTimestamp(now, false) }, None, "", ""},
+		"sensors":                        {func(p *Port) { p.ServesSensors, p.Sensors = true, "no_sensor" }, "no_sensor", "no sensor asks", ""},
 		"a one-step clock far off": {
 			func(p *Port) { p.Transmits = true; p.Symptoms.SetClockTooFar(ago(signLife), true) }, OneStepUnusable, "over a day", "steer",
 		},
@@ -78,9 +79,9 @@ func TestReasons(t *testing.T) {
 		"a neighbour that is starting": {deafWhileSending(ptp.PdelayReq, time.Second), NoResponse, "nothing answers", "may not run gPTP"},
 		"a deaf neighbour":             {deafWhileSending(ptp.PdelayReq, 2*time.Second), NeighbourDeaf, "does not answer", "may not reach"},
 		"a deaf one that sends Sync":   {deafWhileSending(ptp.Sync, 2*time.Second), SyncWithoutPdelay, "sends Sync", "automotive"},
-		"1588 on a working port":       {func(p *Port) { p.Symptoms.HearPlain1588(now) }, None, "", ""},
-		"1588 on a silent one":         {func(p *Port) { p.Link = NoResponse; p.Symptoms.HearPlain1588(now) }, Plain1588, "plain IEEE 1588", "1588-l2"},
-		"1588 long ago":                {func(p *Port) { p.Link = NoResponse; p.Symptoms.HearPlain1588(ago(signLife)) }, NoResponse, "nothing", "may"},
+		"1588 on a working port":       {func(p *Port) { p.Symptoms.HearIEEE1588(now, &ptp.Header{}) }, None, "", ""},
+		"1588 on a silent one":         {func(p *Port) { p.Link = NoResponse; p.Symptoms.HearIEEE1588(now, &ptp.Header{}) }, Plain1588, "plain IEEE 1588", "1588-l2"},
+		"1588 long ago":                {func(p *Port) { p.Link = NoResponse; p.Symptoms.HearIEEE1588(ago(signLife), &ptp.Header{}) }, NoResponse, "nothing", "may"},
 		"another domain":               {func(p *Port) { p.DomainIdle = true; p.Symptoms.HearOtherDomain(now, 20) }, OtherDomain, "domain 20", "[[domain]]"},
 		"a signing neighbour":          {func(p *Port) { p.Link = NoResponse; p.Symptoms.HearSigned(now) }, AuthNeeded, "signs", "spp"},
 		"Sync with no Announce":        {func(p *Port) { p.Symptoms.HearUnannounced(now) }, NoAnnounce, "no Announce", `role = "receiver"`},

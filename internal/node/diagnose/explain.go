@@ -27,7 +27,9 @@ type Details struct {
 	Receiver     string
 	OwnTimeAfter time.Duration
 	// Sensors is what a plain IEEE 1588 port's server says of its trouble.
-	Sensors string
+	Sensors Finding
+	// Milan is true under that profile, which refuses several of the usual remedies.
+	Milan bool
 }
 
 // words are the symptom and the remedy of each reason that quotes nothing.
@@ -51,7 +53,8 @@ var words = map[Code]Finding{
 	},
 	NeighbourDeaf: {
 		Symptom: "the neighbour sends gPTP but does not answer Pdelay_Req",
-		Remedy:  "our frames may not reach it, or it may fail to timestamp them",
+		Remedy: `our frames may not reach it, or it may fail to timestamp them; or it is an automotive sensor, ` +
+			`which need not answer, and which profile = "automotive" with role = "transmitter" would serve`,
 	},
 	SyncWithoutPdelay: {
 		Symptom: "the neighbour sends Sync but does not answer Pdelay_Req",
@@ -60,10 +63,6 @@ var words = map[Code]Finding{
 	NoResponseFollowUp: {
 		Symptom: "the neighbour answers Pdelay_Req but sends no follow-up",
 		Remedy:  "its transmit timestamps may be failing",
-	},
-	Plain1588: {
-		Symptom: "the neighbour speaks plain IEEE 1588 (transportSpecific 0), not gPTP",
-		Remedy:  `give it the 802.1AS profile, or serve it as it is with protocol = "1588-l2" on this port`,
 	},
 	AuthNeeded: {
 		Symptom: "the neighbour signs its messages, and so ignores this port's",
@@ -94,8 +93,8 @@ func (p *Port) Explain(code Code, d *Details) Finding {
 func found(symptom, remedy string) Finding { return Finding{Symptom: symptom, Remedy: remedy} }
 
 func (p *Port) describe(code Code, d *Details) Finding {
-	if p.ServesSensors && code == p.Sensors {
-		return found(d.Sensors, "")
+	if p.ServesSensors && (code == p.Sensors || code == NoSensor) {
+		return d.Sensors
 	}
 	switch code {
 	case Unavailable:
@@ -111,22 +110,24 @@ func (p *Port) describe(code Code, d *Details) Finding {
 		return found("received timestamps do not match "+d.Clock, "the driver may take them from another clock")
 	case Unsigned, UnknownKey, Altered, Replayed:
 		return p.Authentication.LastRefusal()
+	case Plain1588:
+		return found("the neighbour speaks plain IEEE 1588 (transportSpecific 0), not gPTP", p.plainRemedy())
 	case AUTOSARRefused:
 		return explainAUTOSAR(p.Symptoms.autosar)
 	case SeveralResponders:
 		return found(fmt.Sprintf("several devices answer Pdelay_Req (%s), so a plain switch is in between", listAddresses(d.Responders)),
-			fmt.Sprintf("set shared = true, or fix the cabling and replug this link, as requests pause for %.0f minutes", d.Pause.Minutes()))
+			fmt.Sprintf("set %s, or fix the cabling and replug this link, as requests pause for %.0f minutes", d.shared(), d.Pause.Minutes()))
 	case DelayOverLimit:
-		return found(fmt.Sprintf("the link delay is %v and the limit %v", d.LinkDelay, d.DelayLimit), delayAdvice(d.LinkDelay))
+		return found(fmt.Sprintf("the link delay is %v and the limit %v", d.LinkDelay, d.DelayLimit), d.delayAdvice())
 	case DomainUnsupported:
 		return found(fmt.Sprintf("the neighbour shows no sign of domain %d", d.Domain), "an 802.1AS-2011 device has only domain 0")
 	case OtherDomain:
-		return found(fmt.Sprintf("the neighbour speaks in domain %d, which this node does not have", p.Symptoms.domain), "add a [[domain]] with that number")
+		return found(fmt.Sprintf("the neighbour speaks in domain %d, which this node does not have", p.Symptoms.domain), d.domainAdvice(p.Symptoms.domain))
 	case NoAnnounce:
 		if p.FixedTransmitter {
 			return found("the neighbour sends Sync too", `only one end of a link may have role = "transmitter"`)
 		}
-		return found("the neighbour sends Sync but no Announce", `profile = "automotive" or role = "receiver" would follow it`)
+		return found("the neighbour sends Sync but no Announce", `profile = "automotive" with role = "receiver" would follow it`)
 	case NoSync:
 		if p.FixedReceiver {
 			return found("no Sync arrives on this fixed receiver", "")
@@ -158,28 +159,46 @@ func explainAUTOSAR(verdict autosar.Verdict) Finding {
 		return found("Follow_Up lacks an AUTOSAR sub-TLV that require lists", "have the neighbour send it, or remove it from require")
 	case autosar.WrongCRC:
 		return found("Follow_Up has a wrong AUTOSAR CRC", "data_ids may differ from the neighbour's DataIDList")
+	case autosar.OrderIsIdentityFirst:
+		return otherOrder(autosar.IdentityFirst)
+	case autosar.OrderIsTimestampFirst:
+		return otherOrder(autosar.TimestampFirst)
 	case autosar.CRCMissing:
-		return found(`Follow_Up has an AUTOSAR sub-TLV without a CRC, which receive_crc = "validated" refuses`, `"optional" would take it`)
+		return found(`Follow_Up has an AUTOSAR sub-TLV without a CRC, which receive_crc = "validated" refuses`, `receive_crc = "optional" would take it`)
 	case autosar.CRCUnexpected:
-		return found(`Follow_Up has an AUTOSAR sub-TLV with a CRC, which receive_crc = "not-validated" refuses`, `"optional" or "ignored" would take it`)
+		return found(`Follow_Up has an AUTOSAR sub-TLV with a CRC, which receive_crc = "not-validated" refuses`, `receive_crc = "ignored" would take it`)
 	default:
 		return found("Follow_Up has an AUTOSAR TLV with an impossible length or value", "")
 	}
 }
 
+func otherOrder(theirs autosar.FieldOrder) Finding {
+	return found("Follow_Up has an AUTOSAR CRC that takes its fields in the other order", fmt.Sprintf("set time_field_order = %q", theirs))
+}
+
+func (d *Details) shared() string { return Allowed("shared = true", d.Milan) }
+
+func (d *Details) domainAdvice(number ptp.Domain) string {
+	if number > maxDomain {
+		return "gPTP has no such domain, so give the neighbour one of this node's"
+	}
+	return "to take part, set " + Allowed(fmt.Sprintf("number = %d in a [[domain]]", number), d.Milan)
+}
+
 // softwareDelay is more than the latency of any PHY.
 const softwareDelay ptp.Span = 100e3
 
-func delayAdvice(delay ptp.Span) string {
+func (d *Details) delayAdvice() string {
+	viaSwitch := "if a plain switch is in between, set " + d.shared()
 	switch {
-	case delay < 0:
+	case d.LinkDelay < 0:
 		return "ingress_latency and egress_latency are too large at one end; lower them, or allow it with min_link_delay"
-	case delay < softwareDelay:
+	case d.LinkDelay < softwareDelay:
 		// Their sizes overlap, so the delay cannot tell a switch from a PHY.
 		return "if the cable is direct, it is PHY latency or a long fibre, so set ingress_latency and egress_latency, or raise max_link_delay; " +
-			"if a plain switch is in between, set shared = true; if the neighbour has software timestamps, raise max_link_delay"
+			viaSwitch + "; if the neighbour has software timestamps, raise max_link_delay"
 	}
-	return "if a plain switch is in between, set shared = true; for a neighbour with software timestamps or a long fibre, raise max_link_delay"
+	return viaSwitch + "; for a neighbour with software timestamps or a long fibre, raise max_link_delay"
 }
 
 func listAddresses(addresses []ptp.MAC) string {

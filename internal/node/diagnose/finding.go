@@ -47,6 +47,7 @@ const (
 	AUTOSARRefused     Code = "autosar_refused"
 	AUTOSAROneStep     Code = "autosar_one_step"
 	Unheard            Code = "neighbour_unheard"
+	NoSensor           Code = "no_sensor"
 )
 
 // sensorsLackTime is the code of a plain IEEE 1588 port that has no time to serve yet.

@@ -25,6 +25,8 @@ const (
 	stampsUnusable
 	txStampsLost
 	noisyStamps
+	// readLate stands for stampsUnusable or txStampsLost in a period in which the daemon stalled.
+	readLate
 )
 
 // Tally counts a port's event messages, and those whose timestamps failed.
@@ -43,6 +45,8 @@ func (t Tally) failures(kind flaw) (failed, of uint64) {
 		return t.Unusable, t.Received + t.Sent
 	case txStampsLost:
 		return t.Lost, t.Sent
+	case readLate:
+		return t.Unusable + t.Lost, t.Received + t.Sent
 	default:
 		return 0, 0
 	}
@@ -55,6 +59,8 @@ type Timestamps struct {
 	Clock   string
 	// Spread is that of single measurements of the link delay, or 0 where software or a switch explains it.
 	Spread ptp.Span
+	// Stalls counts the times that the daemon has had no CPU.
+	Stalls uint64
 }
 
 // Quality is what the last review made of a working port's timestamps.
@@ -63,6 +69,8 @@ type Quality struct {
 	// counted is the tally at the start of this period, and period that of the last one.
 	counted, period Tally
 	due             ptp.Mono
+	// stalls is their count at the start of this period.
+	stalls uint64
 }
 
 // Due reports whether it is time for a Review.
@@ -81,6 +89,10 @@ func (q *Quality) Review(now ptp.Mono, total Tally, facts Timestamps) Finding {
 	q.counted = total
 	old := q.flaw
 	q.flaw = q.findFlaw(facts)
+	if facts.Stalls != q.stalls && (q.flaw == stampsUnusable || q.flaw == txStampsLost) {
+		q.flaw = readLate
+	}
+	q.stalls = facts.Stalls
 	switch {
 	case q.flaw == old || !facts.Working:
 		return Finding{}
@@ -118,10 +130,13 @@ func (q *Quality) Finding(facts Timestamps) Finding {
 			"the NIC may have one latch for frames that the neighbour sends close together, or another program may be changing its filter")
 	case stampsUnusable:
 		return found(fmt.Sprintf("%d of %d timestamps did not match %s", failed, of, facts.Clock),
-			"the driver may be faulty, another program may be stepping the clock, or the daemon may be short of CPU")
+			"the daemon may be short of CPU, another program may be stepping the clock, or the driver may be faulty")
 	case txStampsLost:
 		return found(fmt.Sprintf("%d of %d transmit timestamps were lost", failed, of),
 			"they may come later than tx_timeout, or another program may be asking the NIC for them too")
+	case readLate:
+		return found(fmt.Sprintf("%d of %d timestamps went unused while the daemon got no CPU", failed, of),
+			"if that goes on, set process.realtime_priority = 50")
 	case noisyStamps:
 		return found(fmt.Sprintf("the timestamps are noisy, as single measurements of the link delay have a spread of %v", facts.Spread),
 			"either end may be the cause (software timestamps, Energy-Efficient Ethernet or a faulty driver), or a plain switch in between")

@@ -93,7 +93,7 @@ func (p *Port) neighbourReason() Code {
 	unheeded := p.Transmits && !s.present.counts(p.Now) && settled
 	deaf := p.Link == NoResponse && s.neighbourDeaf(p.Now)
 	switch {
-	case (quiet || unheeded) && s.plain1588.counts(p.Now):
+	case (quiet || unheeded) && s.plain.heard.counts(p.Now):
 		return Plain1588
 	case quiet && p.Authentication == nil && s.signed.counts(p.Now):
 		return AuthNeeded

@@ -35,8 +35,9 @@ func (s *sign) counts(now ptp.Mono) bool { return now < ptp.Mono(*s) }
 // return a bool report whether the port's reason may have changed.
 type Symptoms struct {
 	// These are about the timestamps of received messages, of which the last missed in a row had none.
-	missed              int
-	lastUsable          ptp.Mono
+	missed int
+	// unfit holds while none fits the port's clock.
+	unfit               cadence.Condition
 	unstamped, unusable sign
 
 	// present counts while the neighbour sends gPTP of any kind.
@@ -48,9 +49,12 @@ type Symptoms struct {
 	// since is when the link last came or went.
 	since ptp.Mono
 
-	plain1588, unannounced sign
-	otherDomain            sign
-	domain                 ptp.Domain
+	plain                 plainSpeaker
+	syncSender, responder sender
+
+	unannounced sign
+	otherDomain sign
+	domain      ptp.Domain
 
 	// signed is a neighbour that signs its messages, heard on a port that does not.
 	signed sign
@@ -67,7 +71,8 @@ type Symptoms struct {
 func NewSymptoms(now ptp.Mono) Symptoms {
 	over := sign(now)
 	return Symptoms{
-		signed: over, plain1588: over, unannounced: over, otherDomain: over, unstamped: over, unusable: over,
+		plain: plainSpeaker{heard: over, peerDelay: over}, syncSender: sender{heard: over}, responder: sender{heard: over},
+		signed: over, unannounced: over, otherDomain: over, unstamped: over, unusable: over,
 		present: over, deaf: over, deafSync: over, autosarRefused: over,
 	}
 }
@@ -78,7 +83,8 @@ func (s *Symptoms) Restart(now ptp.Mono) {
 	s.present = sign(now)
 	s.deaf = sign(now)
 	s.missed = 0
-	s.lastUsable = now
+	s.unfit.Set(now, false)
+	s.responder.heard = sign(now)
 	s.clockTooFar.Set(now, false)
 }
 
@@ -122,10 +128,9 @@ func (s *Symptoms) MissTimestamp(now ptp.Mono) bool {
 // HaveTimestamp notes an event message that came with one, which may not fit the port's clock.
 func (s *Symptoms) HaveTimestamp(now ptp.Mono, usable bool) bool {
 	s.missed = 0
-	if usable {
-		s.lastUsable = now
-	}
-	if now.Sub(s.lastUsable) <= signLife {
+	// The frames that waited through a stall are all read at once, so they never make a run this long.
+	s.unfit.Set(now, !usable)
+	if now < s.unfit.Reaches(signLife) {
 		return false
 	}
 	return s.unusable.note(now)
@@ -136,14 +141,14 @@ func (s *Symptoms) timestampsMissing(now ptp.Mono) bool {
 }
 
 func (s *Symptoms) timestampsUnusable(now ptp.Mono) bool {
-	return s.unusable.counts(now) && now.Sub(s.lastUsable) > signLife
+	return s.unusable.counts(now) && now >= s.unfit.Reaches(signLife)
 }
 
 // Unstamped reports whether enough event messages in a row came without a timestamp to suspect the NIC's settings.
 func (s *Symptoms) Unstamped() bool { return s.missed == unstampedAfter }
 
 // HearPlain1588 notes a message of plain IEEE 1588.
-func (s *Symptoms) HearPlain1588(now ptp.Mono) bool { return s.plain1588.note(now) }
+func (s *Symptoms) HearPlain1588(now ptp.Mono) bool { return s.plain.heard.note(now) }
 
 // HearSigned notes a signed message on a port that does not sign.
 func (s *Symptoms) HearSigned(now ptp.Mono) bool { return s.signed.note(now) }

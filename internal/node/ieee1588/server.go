@@ -27,6 +27,9 @@ const (
 	UTC Timescale = "utc" // the network's time less the UTC offset, announced as arbitrary
 )
 
+// leastUTCOffset is TAI minus UTC in 1972. A grandmaster that announces less was never told.
+const leastUTCOffset = 10
+
 // Config is the settings that only a plain IEEE 1588 port has.
 type Config struct {
 	Domain    ptp.Domain
@@ -57,6 +60,8 @@ type Source struct {
 	// Flags and Announce describe that time as a gPTP port would.
 	Flags    ptp.Flags
 	Announce ptp.AnnounceBody
+	// FromNetwork is true if the time is, or was, another grandmaster's.
+	FromNetwork bool
 }
 
 // Server is one port. It leaves sourcePortIdentity and minorVersionPTP for the sender to fill in.
@@ -133,10 +138,14 @@ func (s *Server) announceOf(now ptp.Mono, source *Source) ptp.Message {
 	msg.Flags = source.Flags
 	msg.Announce.Path = nil
 	msg.Announce.Grandmaster.Priority1 = min(msg.Announce.Grandmaster.Priority1, s.config.Priority1)
-	if s.config.Timescale == UTC {
+	switch {
+	case s.config.Timescale == UTC || source.Flags&ptp.PTPTimescale == 0:
 		// Some sensors subtract currentUtcOffset whatever the flags say.
 		msg.Announce.UTCOffset = 0
 		msg.Flags &^= ptp.PTPTimescale | ptp.UTCOffsetValid | ptp.Leap59 | ptp.Leap61
+	case source.FromNetwork && source.Announce.UTCOffset >= leastUTCOffset:
+		// The nodes of the network use this offset whether or not it is marked valid. Others, such as ptpd, use it only if it is.
+		msg.Flags |= ptp.UTCOffsetValid
 	}
 	return msg
 }

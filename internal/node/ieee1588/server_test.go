@@ -1,6 +1,7 @@
 package ieee1588
 
 import (
+	"fmt"
 	"strings"
 	"testing"
 	"time"
@@ -134,7 +135,7 @@ func TestNamesWhatKeepsASensorFromTheTime(t *testing.T) {
 		drain(s, 0, testSource())
 		first := s.Receive(1, c.payload, Address{MAC: ptp.MAC{2}})
 		again := s.Receive(2, c.payload, Address{MAC: ptp.MAC{2}})
-		text := s.Explain(s.Trouble(3))
+		text := fmt.Sprint(s.Explain(s.Trouble(3)))
 		if s.Trouble(3) != c.want || !strings.Contains(text, c.says) || !strings.Contains(text, "02:00:00:00:00:00") || !first.Changed || again.Changed {
 			t.Errorf("want %s; got %s: %s", c.want, s.Trouble(3), text)
 		}
@@ -162,7 +163,7 @@ func FuzzReceive(f *testing.F) {
 	s, source := New(testConfig(), 0, 0), testSource()
 	f.Fuzz(func(t *testing.T, payload []byte) {
 		received := s.Receive(second, payload, Address{})
-		if len(s.sensors) > MaxSensors || s.Explain(s.Trouble(second)) == "" {
+		if symptom, _ := s.Explain(s.Trouble(second)); len(s.sensors) > MaxSensors || symptom == "" {
 			t.Fatalf("%d sensors, trouble %q", len(s.sensors), s.Trouble(second))
 		}
 		if !received.Answer {

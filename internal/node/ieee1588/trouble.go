@@ -30,6 +30,7 @@ type sign struct {
 	from   Address
 	source ptp.PortIdentity
 	domain ptp.Domain
+	sdo    ptp.SDO
 }
 
 type signs struct{ transmitter, peerDelay, gptp, otherDomain sign }
@@ -44,7 +45,7 @@ func (s *sign) stands(now ptp.Mono) bool { return now < s.until }
 // note records a message, and reports whether the sign is new.
 func (s *sign) note(now ptp.Mono, from Address, header *ptp.Header) bool {
 	isNew := !s.stands(now)
-	*s = sign{until: now.Add(signLife), from: from, source: header.Source, domain: header.Domain}
+	*s = sign{until: now.Add(signLife), from: from, source: header.Source, domain: header.Domain, sdo: header.SDO}
 	return isNew
 }
 
@@ -69,26 +70,45 @@ func (s *Server) Trouble(now ptp.Mono) Trouble {
 	return None
 }
 
+// MaxDomain is the highest domain that a port can serve.
+const MaxDomain = 127
+
 // Explain says what trouble means on this port, and what to change.
-func (s *Server) Explain(trouble Trouble) string {
+func (s *Server) Explain(trouble Trouble) (symptom, remedy string) {
 	switch trouble {
 	case OtherTransmitter:
 		rival := &s.signs.transmitter
-		return fmt.Sprintf("%v (%v) also transmits time in IEEE 1588 domain %d, and sensors may follow it; "+
-			"make it a receiver only, or give this port a lower announce_priority1 than it has", rival.from, rival.source, rival.domain)
+		return fmt.Sprintf("%v (%v) also transmits time in IEEE 1588 domain %d, and sensors may follow it", rival.from, rival.source, rival.domain),
+			"make it a receiver only, or give this port a lower announce_priority1 than it has"
 	case NoTime:
-		return "this node has no time to serve, or still waits for a better one than its own"
+		return "this node has no time to serve, or still waits for a better one than its own", ""
 	case PeerDelay:
-		return fmt.Sprintf("%v sends Pdelay_Req, which this port does not answer; set its delay mechanism to end-to-end (E2E)", s.signs.peerDelay.from)
+		return fmt.Sprintf("%v sends Pdelay_Req, which this port does not answer", s.signs.peerDelay.from), "set its delay mechanism to end-to-end (E2E)"
 	case GPTP:
-		return fmt.Sprintf("%v speaks gPTP, not plain IEEE 1588; set protocol = \"gptp\" on this port", s.signs.gptp.from)
+		return s.explainGPTP()
 	case OtherDomain:
 		other := &s.signs.otherDomain
-		return fmt.Sprintf("%v speaks in IEEE 1588 domain %d, and this port serves %d; set domain = %[2]d on this port", other.from, other.domain, s.config.Domain)
+		symptom = fmt.Sprintf("%v speaks in IEEE 1588 domain %d, and this port serves %d", other.from, other.domain, s.config.Domain)
+		if other.domain > MaxDomain {
+			return symptom, "give that device this port's domain"
+		}
+		return symptom, fmt.Sprintf("set domain = %d on this port", other.domain)
 	case NoSensor:
-		return fmt.Sprintf("no sensor sends Delay_Req; check that the sensors use PTP in domain %d, "+
+		return "no sensor sends Delay_Req", fmt.Sprintf("check that the sensors use PTP in domain %d, "+
 			"over the transport (L2 or UDP) that protocol names, and with a priority1 no lower than announce_priority1", s.config.Domain)
 	default:
-		return ""
+		return "", ""
 	}
+}
+
+func (s *Server) explainGPTP() (symptom, remedy string) {
+	heard := &s.signs.gptp
+	if heard.from.IP.IsValid() || heard.sdo != ptp.SDOGPTP && heard.sdo != ptp.SDOCMLDS {
+		return fmt.Sprintf("%v speaks with transportSpecific %d, which is neither gPTP nor plain IEEE 1588", heard.from, heard.sdo), "set that to 0 there"
+	}
+	remedy = `set protocol = "gptp" on this port`
+	if s.config.Config != DefaultConfig() {
+		remedy += ", and remove its keys for plain IEEE 1588"
+	}
+	return fmt.Sprintf("%v speaks gPTP, not plain IEEE 1588", heard.from), remedy
 }
