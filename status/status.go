@@ -70,9 +70,17 @@ type Sync struct {
 	StepsRemoved uint16            `json:"steps_removed"`
 	// Offset is the clock minus the grandmaster's time, as the last accepted Sync measured it.
 	Offset ptp.Span `json:"offset_ns"`
-	// ErrorBound limits the clock's true error, unknown asymmetry aside. It
-	// means nothing in Freerun, or in Acquiring before the first Sync, and is then 0.
+	// ErrorBound limits the clock's distance to the time that the grandmaster serves, unknown
+	// asymmetry aside. On a grandmaster it limits that to the source which it has or had.
+	// It is 0 where there is none: in Freerun, before the first Sync, and on a node's own time.
+	// Where no clock follows the time, as in a second domain, it is that of the time itself.
 	ErrorBound ptp.Span `json:"error_bound_ns"`
+	// WorstCase limits the distance to the source. It adds the links' asymmetry and the grandmaster's own error.
+	WorstCase ptp.Span `json:"worst_case_ns"`
+	// UnknownHops counts the bridges above that tell nothing of their errors.
+	UnknownHops int `json:"unknown_hops"`
+	// ErrorBudget has the terms of both bounds.
+	ErrorBudget ErrorBudget `json:"error_budget"`
 	// Timescale describes the grandmaster's time.
 	Timescale Timescale `json:"timescale"`
 }

@@ -154,9 +154,10 @@ type Notice struct {
 type NetworkTime struct {
 	Time ptp.Time
 	// Rate is that of Time over the monotonic clock.
-	Rate  ptp.Rate
-	Bound ptp.Span
-	State status.State
+	Rate ptp.Rate
+	// Bound and WorstCase limit its distance to the grandmaster's time and to the source.
+	Bound, WorstCase ptp.Span
+	State            status.State
 	// Own is true if the time comes from nothing but this node's clock or its Reference.
 	Own bool
 	// Served is true once the node has sent that time for a while, which a chosen grandmaster does before its State says so.

@@ -14,6 +14,7 @@ type (
 	DomainConfig     = settings.DomainConfig
 	PortConfig       = settings.PortConfig
 	RedundancyConfig = settings.RedundancyConfig
+	BudgetExchange   = settings.BudgetExchange
 	Baseline         = settings.Baseline
 	Certainty        = settings.Certainty
 	Latency          = settings.Latency
@@ -42,6 +43,9 @@ const (
 	GPTP          = settings.GPTP
 	IEEE1588L2    = settings.IEEE1588L2
 	IEEE1588UDP4  = settings.IEEE1588UDP4
+	BudgetAuto    = settings.BudgetAuto
+	BudgetOn      = settings.BudgetOn
+	BudgetOff     = settings.BudgetOff
 	MaxPorts      = settings.MaxPorts
 	MaxDomains    = settings.MaxDomains
 	MaxNeighbours = settings.MaxNeighbours

@@ -42,7 +42,7 @@ func (n *Node) elect() {
 func (n *Node) electIn(d *domain) change {
 	for _, p := range n.ports {
 		link := p.link(d)
-		d.SetLink(n.now, p.index(), instance.LinkState{Up: p.up(), Capable: link.Capable(), NeighbourIs2020: link.NeighbourIs2020()})
+		d.SetLink(n.now, p.index(), instance.LinkState{Up: p.up(), Capable: link.Capable(), NeighbourIs2020: link.NeighbourIs2020(), FellBack: p.egress.FellBack()})
 	}
 	d.SetSensors(n.hasSensorsFor(d))
 	candidacy := n.candidacy(d)

@@ -1,9 +1,9 @@
 package node
 
 import (
-	"math"
 	"time"
 
+	"gptpd/internal/node/budget"
 	"gptpd/internal/node/localclock"
 	"gptpd/internal/node/timebase"
 	"gptpd/ptp"
@@ -24,10 +24,11 @@ type Forecast struct {
 	// Time is zero if the node has none, for lack of a clock.
 	Time ptp.Time
 	Rate ptp.Rate
-	// Bound limits the line's error, if Bounded, and grows by Growth up to the horizon that was asked for.
-	Bounded bool
-	Bound   ptp.Span
-	Growth  ptp.Rate
+	// If Bounded, Bound and WorstCase limit the line's distance to the grandmaster's time and to the source.
+	// They grow by Growth and WorstCaseGrowth up to the horizon that was asked for.
+	Bounded                 bool
+	Bound, WorstCase        ptp.Span
+	Growth, WorstCaseGrowth ptp.Rate
 	// ReadBound is the part of Bound that comes from reading the primary clock.
 	ReadBound   ptp.Span
 	State       status.State
@@ -52,7 +53,7 @@ func (n *Node) Forecast(now ptp.Mono, horizon time.Duration, into *Forecasts) {
 	}
 	own := n.forecastNode(&view, &span)
 	if n.clocks.Primary() == localclock.None && view.InHoldover() {
-		n.forecastCarried(now, horizon, &own)
+		n.forecastCarried(now, horizon, &view, &own)
 	}
 	into.Times = append(into.Times, own)
 	for _, d := range n.domains {
@@ -82,8 +83,8 @@ func (n *Node) spanOf(now ptp.Mono, horizon time.Duration) forecastSpan {
 	}
 }
 
-// line fills in a forecast from a mapping of crystal time, whose own bound leaves out bias.
-func (s *forecastSpan) line(mapping *servo.Mapping, bias ptp.Span, f *Forecast) {
+// line fills in a forecast from a mapping of crystal time, and the budget in which its own bound counts as term.
+func (s *forecastSpan) line(mapping *servo.Mapping, limits *budget.Budget, term budget.Term, f *Forecast) {
 	if s.length == 0 {
 		f.Bounded = false
 		return
@@ -91,11 +92,19 @@ func (s *forecastSpan) line(mapping *servo.Mapping, bias ptp.Span, f *Forecast) 
 	f.Time = mapping.At(s.start)
 	f.Rate = mapping.RateAt(s.start).Times(s.rate)
 	f.ReadBound = s.startBound
-	f.Bound = ptp.Span(math.Hypot(float64(mapping.Bound(s.start)), float64(bias))) + s.startBound
-	// A bound grows ever faster, so the straight line to its end lies above it. A line also leaves out any drift.
+	whole := limits.Ahead(mapping, term, s.start, s.length)
+	// A line leaves out any drift.
 	bend := mapping.At(s.end).Sub(f.Time.Add(s.length.Scale(f.Rate))).Abs()
-	atEnd := ptp.Span(math.Hypot(float64(mapping.Bound(s.end)), float64(bias))) + s.endBound + bend
-	f.Growth = ptp.Rate(max(atEnd-f.Bound, 0) / s.length)
+	whole.Here[budget.Hardware] += s.startBound
+	whole.Growth[budget.Hardware] += ptp.Rate((max(s.endBound-s.startBound, 0) + bend) / s.length)
+	f.setBounds(&whole)
+}
+
+func (f *Forecast) setBounds(whole *budget.Budget) {
+	totals := whole.Totals()
+	f.Bound = totals.ErrorBound
+	f.WorstCase = totals.WorstCase
+	f.Growth, f.WorstCaseGrowth = whole.Rates()
 }
 
 func (n *Node) forecastNode(view *timebase.View, span *forecastSpan) Forecast {
@@ -107,19 +116,19 @@ func (n *Node) forecastNode(view *timebase.View, span *forecastSpan) Forecast {
 	if d.GMPresent() {
 		f.Grandmaster = d.Best().Grandmaster.Identity
 	}
-	span.line(&view.Time, view.Bias, &f)
-	f.Bound += view.Refused.Abs()
+	span.line(&view.Time, &view.Budget, view.Term(), &f)
 	return f
 }
 
 // forecastCarried fills in the time that a node carries on the monotonic clock while it has no other.
-func (n *Node) forecastCarried(now ptp.Mono, horizon time.Duration, f *Forecast) {
+func (n *Node) forecastCarried(now ptp.Mono, horizon time.Duration, view *timebase.View, f *Forecast) {
 	carried := n.timeBase.Carried(now)
 	f.Time = carried.Time
 	f.Rate = carried.Rate
 	f.Bounded = true
-	f.Bound = carried.Bound
-	f.Growth = ptp.Rate((n.timeBase.Carried(now.Add(horizon)).Bound - carried.Bound) / ptp.SpanOf(horizon))
+	whole := n.budgetAt(now, view)
+	whole.Growth[budget.Holdover] += ptp.Rate((n.timeBase.Carried(now.Add(horizon)).Bound - carried.Bound) / ptp.SpanOf(horizon))
+	f.setBounds(&whole)
 }
 
 // forecastDomain gives a domain's own time, which the node's clocks need not follow.
@@ -134,15 +143,15 @@ func (n *Node) forecastDomain(d *domain, view *timebase.View, span *forecastSpan
 		f.Rate = own.Rate
 		return f
 	}
-	offer := n.offerOf(d, span.start)
+	estimate := d.Estimate().Time
 	served := d.Served(n.local(d))
 	switch {
-	case f.State == status.Locked || f.State == status.Holdover || (f.State == status.Grandmaster && served == offer.Time):
+	case f.State == status.Locked || f.State == status.Holdover || (f.State == status.Grandmaster && served == estimate):
 		f.Bounded = true
-		span.line(offer.Time, offer.Bias, &f)
+		span.line(estimate, d.Budget(), d.Term(), &f)
 	case f.State == status.Grandmaster && served != nil:
 		f.Bounded = true
-		span.line(&view.Time, view.Bias, &f)
+		span.line(&view.Time, &view.Budget, view.Term(), &f)
 	default:
 		f.Time = own.Time
 		f.Rate = own.Rate

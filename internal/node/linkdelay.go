@@ -151,6 +151,9 @@ func (n *Node) answerRequest(p *port, named *domain, request *ptp.Message, at *a
 		p.egress.HearVersion(request.MinorVersion)
 		c = reelectIf(p.links[0].HearRequest(n.now, &request.Header, stranger))
 		c |= n.hearDomains(p, named, request)
+		for _, d := range n.domains {
+			d.HearPdelayReq(p.index(), &request.Header)
+		}
 	}
 	if at.stamped {
 		response := p.response(request, at.time)

@@ -46,6 +46,7 @@ type Node struct {
 
 	// These are kept for their memory.
 	pathTrace []ptp.ClockIdentity
+	tlv       []byte
 	offers    timebase.Offers
 	guard     egress.NetworkTime
 }

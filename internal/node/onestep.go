@@ -36,7 +36,7 @@ func (n *Node) finishOneStep(p *port, draft *egress.Frame) bool {
 	if followUp.Relayed {
 		p.counters.residence.Add(&histogram.Delays, followUp.Residence)
 	}
-	p.egress.Finish(draft, &sync)
+	p.egress.FinishWith(draft, &sync, n.budgetTLV(p, &followUp))
 	return true
 }
 

@@ -6,6 +6,7 @@ import (
 
 	"gptpd/internal/node/auth"
 	"gptpd/internal/node/drop"
+	"gptpd/internal/node/instance"
 	"gptpd/internal/node/pdelay"
 	"gptpd/ptp"
 )
@@ -71,7 +72,7 @@ func (n *Node) receive(p *port, frame *Frame) change {
 		p.counters.dropped.Add(drop.OtherDomain)
 		c |= reelectIf(p.symptoms.HearOtherDomain(n.now, msg.Domain))
 	default:
-		c |= n.receiveInDomain(p, d, msg, &at)
+		c |= n.receiveInDomain(p, d, msg, instance.Frame{Payload: frame.Payload, Arrival: at.time, Stamped: at.stamped})
 	}
 	return c
 }
@@ -146,14 +147,14 @@ func (n *Node) arrivalMono(at *arrival) ptp.Mono {
 }
 
 // receiveInDomain hands an Announce, Sync, Follow_Up or Signaling to its instance.
-func (n *Node) receiveInDomain(p *port, d *domain, msg *ptp.Message, at *arrival) change {
+func (n *Node) receiveInDomain(p *port, d *domain, msg *ptp.Message, frame instance.Frame) change {
 	var c change
 	adopted := d.AdoptSender(n.now, p.index(), msg)
 	if adopted {
 		n.elect()
 		c = retime
 	}
-	result := d.Receive(n.now, p.index(), msg, at.time, at.stamped)
+	result := d.Receive(n.now, p.index(), msg, frame)
 	p.counters.dropped.Add(result.Drop)
 	c |= reelectIf(result.Changed)
 	if msg.Request.Present {
@@ -169,8 +170,8 @@ func (n *Node) receiveInDomain(p *port, d *domain, msg *ptp.Message, at *arrival
 	if result.Unannounced {
 		c |= reelectIf(p.symptoms.HearUnannounced(n.now))
 	}
-	if result.FromParent && at.stamped && p.slotted {
-		n.planSlot(p, d, at.time)
+	if result.FromParent && frame.Stamped && p.slotted {
+		n.planSlot(p, d, frame.Arrival)
 	}
 	if result.FromParent && msg.Type == ptp.FollowUp {
 		d.carry(p)

@@ -1,12 +1,11 @@
 package node
 
 import (
-	"math"
 	"slices"
 
+	"gptpd/internal/node/diagnose"
 	"gptpd/internal/node/drop"
 	"gptpd/internal/node/histogram"
-	"gptpd/internal/node/instance"
 	"gptpd/internal/node/localclock"
 	"gptpd/internal/node/timebase"
 	"gptpd/internal/node/timebase/selector"
@@ -14,15 +13,14 @@ import (
 	"gptpd/status"
 )
 
-// resolution is what reading a clock in whole nanoseconds adds to a bound.
-const resolution ptp.Span = 1
-
 // Snapshot describes the node. The driver fills in Version and SystemClock, and may add to Alarms and Dropped.
 func (n *Node) Snapshot(now ptp.Mono) *status.Snapshot {
 	n.now = max(n.now, now)
 	view := n.timeBase.View()
+	sync, whole := n.nodeSync(&view)
 	s := &status.Snapshot{
-		Sync: n.nodeSync(&view), Identity: n.config.Identity, Profile: string(n.config.Profile), Uptime: ptp.SpanOf(n.uptime()),
+		Sync:     explained(sync, &whole, func() diagnose.Finding { return n.nodeFinding(&view) }),
+		Identity: n.config.Identity, Profile: string(n.config.Profile), Uptime: ptp.SpanOf(n.uptime()),
 		Alarms: n.alarms(), AbsoluteOffset: n.offsets.Status(&histogram.Offsets), Stalls: n.schedule.stalls, Clocks: []status.Clock{},
 	}
 	s.Vouched = n.config.Clock.Certainty == Certain
@@ -51,51 +49,10 @@ func (n *Node) Snapshot(now ptp.Mono) *status.Snapshot {
 	return s
 }
 
-func (n *Node) nodeSync(view *timebase.View) status.Sync {
-	d := n.domains[view.Domain]
-	s := n.domainSync(d)
-	s.State = n.State()
-	s.Reason = ""
-	if !s.State.Synchronised() {
-		s.Reason = n.nodeFinding(view).String()
-	}
-	if view.Origin != timebase.OwnClock || d.Parent() == instance.NoPort {
-		s.Timescale = n.timeBase.Timescale()
-	}
-	s.ErrorBound = 0
-	if n.clocks.Primary() != localclock.None && view.State != timebase.Own {
-		s.ErrorBound = view.Bound(n.clocks.CrystalAt(n.now)) + n.clockOffset().Abs() + view.Refused.Abs() + resolution
-	} else if view.InHoldover() {
-		s.ErrorBound = n.timeBase.Carried(n.now).Bound
-	}
-	return s
-}
-
-func (n *Node) domainSync(d *domain) status.Sync {
-	best := d.Best()
-	s := status.Sync{State: d.State(n.now), StepsRemoved: best.StepsRemoved, Timescale: d.Timescale()}
-	if d.GMPresent() {
-		s.Grandmaster = best.Grandmaster.Identity
-	}
-	if !s.State.Synchronised() {
-		s.Reason = n.domainFinding(d).String()
-	}
-	if d.Live() {
-		s.Offset = d.offset
-	}
-	if n.clocks.Primary() != localclock.None && (s.State == status.Locked || s.State == status.Holdover) {
-		crystal := n.clocks.CrystalAt(n.now)
-		offer := n.offerOf(d, crystal)
-		bound := ptp.Span(math.Hypot(float64(offer.Time.Bound(crystal)), float64(offer.Bias)))
-		offset := n.clocks.ReadingAt(crystal).Sub(offer.Time.At(crystal))
-		s.ErrorBound = bound + offset.Abs() + resolution
-	}
-	return s
-}
-
 func (n *Node) domainStatus(d *domain, view *timebase.View, whole status.Sync) status.Domain {
 	s := d.Status()
-	s.Sync = n.domainSync(d)
+	sync, limits := n.domainSync(d)
+	s.Sync = explained(sync, &limits, func() diagnose.Finding { return n.domainFinding(d) })
 	s.Followed = d.index == view.Domain
 	if mode := n.config.Redundancy.Mode; mode == NoRedundancy && s.Followed {
 		s.Sync = whole

@@ -1,6 +1,7 @@
 package node
 
 import (
+	"gptpd/internal/node/budget"
 	"gptpd/internal/node/drop"
 	"gptpd/internal/node/egress"
 	"gptpd/internal/node/histogram"
@@ -15,15 +16,14 @@ import (
 
 // parentLink returns what is known, at a crystal time, of the link by which a domain gets its time.
 func (n *Node) parentLink(d *domain, at ptp.Time) instance.Link {
-	if d.Parent() == instance.NoPort {
-		return instance.Link{}
-	}
-	link := n.ports[d.Parent()].link(d)
+	p := n.ports[d.Parent()]
+	link := p.link(d)
 	delay := link.Measurement()
 	rate, known := link.NeighborRateRatio(at)
 	return instance.Link{
 		MeanLinkDelay: delay.MeanLinkDelay, DelayMeasured: delay.Measured, DelayConfirmed: delay.Confirmed(), Exchanges: delay.Support,
 		DelayDeviation: delay.Deviation, NeighborRateRatio: rate, RateKnown: known,
+		PairingError: n.clocks.PairingError(n.now, p.clock), RippleError: n.clocks.RippleError(max(d.Noise(), delay.Deviation)),
 	}
 }
 
@@ -48,9 +48,7 @@ func (n *Node) useSample(from *port, d *domain, sample instance.Sample) change {
 		// It may be our own clock that jumped.
 		n.clocks.Check(n.now, from.clock)
 		c |= n.serveClocks()
-		if sample.Disputes {
-			c |= n.updateTime(false)
-		}
+		c |= n.updateTime(false)
 	default:
 		return c
 	}
@@ -98,8 +96,9 @@ func (n *Node) local(d *domain) instance.Local {
 		return instance.Local{}
 	}
 	state := n.timeBase.State()
+	limits, term := n.timeBase.Budget()
 	return instance.Local{
-		Time:     n.timeBase.Time(),
+		Time: n.timeBase.Time(), Budget: limits, Term: term,
 		Unproven: state == timebase.Own && d.index == n.timeBase.Domain() && n.State() != status.Grandmaster,
 		Holdover: state == timebase.Holdover || state == timebase.Held,
 	}
@@ -125,7 +124,17 @@ func (n *Node) sendFollowUp(p *port, d *domain, sequenceID uint16, left ptp.Time
 		p.counters.residence.Add(&histogram.Delays, followUp.Residence)
 	}
 	if followUp.Send {
-		p.egress.Enqueue(n.now, &followUp.Message, 0, egress.Request{Upstream: d.upstreamTLV()})
+		p.egress.Enqueue(n.now, &followUp.Message, 0, egress.Request{Upstream: d.upstreamTLV(), TLV: n.budgetTLV(p, &followUp)})
 		n.flush(p)
 	}
+}
+
+// budgetTLV returns the TLV with a Follow_Up's budget, or nil if it has none. It is valid until the next call.
+func (n *Node) budgetTLV(p *port, followUp *instance.FollowUp) []byte {
+	if !followUp.HasBudget {
+		return nil
+	}
+	followUp.Budget.Here[budget.Hardware] += n.clocks.PairingError(n.now, p.clock)
+	n.tlv = followUp.Budget.Append(n.tlv[:0])
+	return n.tlv
 }

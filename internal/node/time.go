@@ -1,7 +1,7 @@
 package node
 
 import (
-	"gptpd/internal/node/instance"
+	"gptpd/internal/node/budget"
 	"gptpd/internal/node/localclock"
 	"gptpd/internal/node/timebase"
 	"gptpd/internal/node/timebase/selector"
@@ -19,23 +19,20 @@ func (n *Node) updateTime(fresh bool) change {
 	}
 	clock := n.primaryClock()
 	for _, d := range n.domains {
-		n.offers.Domains[d.index] = n.offerOf(d, clock.Crystal)
+		n.offers.Domains[d.index] = offerOf(d)
 	}
 	n.offers.Outside = n.outsideOffer(clock.Crystal)
+	n.offers.Outside.Budget.Here[budget.Source] += n.offers.Outside.Bias
+	n.offers.Outside.Budget.Origin = budget.Live
 	result := n.timeBase.Update(&clock, &n.offers, fresh)
 	n.reportVerdicts()
 	return n.followTime(&result)
 }
 
-func (n *Node) offerOf(d *domain, crystal ptp.Time) selector.Offer {
+func offerOf(d *domain) selector.Offer {
 	estimate := d.Estimate()
-	link := n.parentLink(d, crystal)
-	bias := d.Bias(&link) + n.clocks.RippleError(max(d.Noise(), link.DelayDeviation))
-	if parent := d.Parent(); parent != instance.NoPort && n.ports[parent].up() {
-		bias += n.clocks.PairingError(n.now, n.ports[parent].clock)
-	}
 	return selector.Offer{
-		Time: estimate.Time, Bias: bias, RateBias: d.RateBias(),
+		Time: estimate.Time, Budget: *d.Budget(),
 		Usable: estimate.Usable, Mature: estimate.Mature, Interval: estimate.Interval,
 		Timescale: d.Timescale(), Grandmaster: d.Best().Grandmaster, Leading: d.Leading(),
 	}
@@ -55,7 +52,7 @@ func (n *Node) primaryClock() timebase.Clock {
 func (n *Node) target() localclock.Target {
 	view := n.timeBase.View()
 	return localclock.Target{
-		Time: view.Time, Bias: view.Bias, Own: view.State == timebase.Own,
+		Time: view.Time, Bias: view.Budget.Local(), Own: view.State == timebase.Own,
 		Following: view.State == timebase.Following, Interval: view.Interval, Mature: view.Mature,
 	}
 }
@@ -86,23 +83,24 @@ func (n *Node) followTime(result *timebase.Change) change {
 // TimeAt gives the node's time at a monotonic instant near now. It fails if the node has no clock, unless it is in holdover.
 func (n *Node) TimeAt(at ptp.Mono) (NetworkTime, bool) {
 	view := n.timeBase.View()
-	if n.clocks.Primary() == localclock.None {
+	whole := n.budgetAt(max(at, n.now), &view)
+	t := NetworkTime{State: n.State(), Own: view.Origin != timebase.Network || view.State == timebase.Own, Timescale: n.timeBase.Timescale()}
+	hasClock := n.clocks.Primary() != localclock.None
+	if hasClock {
+		crystal := n.clocks.CrystalAt(at)
+		t.Time = view.Time.At(crystal)
+		t.Rate = view.Time.RateAt(crystal).Times(n.clocks.CrystalRate(at))
+		t.Served = n.servesUnopposed(n.domains[view.Domain])
+		whole.Here[budget.Hardware] += n.clocks.MonoError(at)
+	} else {
 		carried := n.timeBase.Carried(at)
-		return NetworkTime{
-			Time: carried.Time, Rate: carried.Rate, Bound: carried.Bound, State: n.State(),
-			Own: view.Origin != timebase.Network, Timescale: n.timeBase.Timescale(),
-		}, view.InHoldover()
+		t.Time = carried.Time
+		t.Rate = carried.Rate
 	}
-	crystal := n.clocks.CrystalAt(at)
-	return NetworkTime{
-		Time:      view.Time.At(crystal),
-		Rate:      view.Time.RateAt(crystal).Times(n.clocks.CrystalRate(at)),
-		Bound:     view.Bound(n.clocks.CrystalAt(n.now)) + n.clocks.MonoError(at),
-		State:     n.State(),
-		Own:       view.Origin != timebase.Network || view.State == timebase.Own,
-		Served:    n.servesUnopposed(n.domains[view.Domain]),
-		Timescale: n.timeBase.Timescale(),
-	}, true
+	totals := whole.Totals()
+	t.Bound = totals.ErrorBound
+	t.WorstCase = totals.WorstCase
+	return t, hasClock || view.InHoldover()
 }
 
 // Reference feeds an outside time, on the TAI scale and some 4 to 8 times a

@@ -3,6 +3,7 @@ package node
 import (
 	"time"
 
+	"gptpd/internal/node/budget"
 	"gptpd/internal/node/diagnose"
 	"gptpd/internal/node/drop"
 	"gptpd/internal/node/egress"
@@ -27,8 +28,13 @@ func (n *Node) transmit(p *port, d *domain) change {
 			announce := d.Announce(n.now, p.index())
 			n.send(p, &announce)
 		default:
-			signaling := d.Signaling(n.now, p.index())
-			n.send(p, &signaling)
+			signaling, asks := d.Signaling(n.now, p.index())
+			var request egress.Request
+			if asks {
+				request.TLV = budget.AppendRequest(n.tlv[:0])
+			}
+			p.egress.Enqueue(n.now, &signaling, 0, request)
+			n.flush(p)
 		}
 	}
 }

@@ -41,6 +41,8 @@ type Config struct {
 	KeepOwnTime bool
 	// Holdover is how long a lost time is still vouched for.
 	Holdover time.Duration
+	// UnknownHopError is the allowance for each bridge above that tells nothing.
+	UnknownHopError ptp.Span
 	// Uncertain sets synchronizationUncertain in Announce, and PassUncertain copies it from the parent's.
 	Uncertain, PassUncertain bool
 }

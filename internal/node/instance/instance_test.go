@@ -62,7 +62,7 @@ func (b *bridge) announce(port int, priority1 uint8, path ...ptp.ClockIdentity) 
 		Header:   ptp.Header{Type: ptp.Announce, Source: neighbourOn(port)},
 		Announce: ptp.AnnounceBody{Grandmaster: ptp.Grandmaster{Priority1: priority1, Identity: path[0]}, StepsRemoved: uint16(len(path) - 1), Path: path},
 	}
-	result := b.Receive(b.now, port, &msg, ptp.Time{}, false)
+	result := b.Receive(b.now, port, &msg, Frame{})
 	b.elect()
 	return result
 }
@@ -83,7 +83,7 @@ func (b *bridge) timing(port int, wrongBy ptp.Span) []ptp.Message {
 // receive gives a port messages, and returns what became of the sample that they make, if any.
 func (b *bridge) receive(port int, messages []ptp.Message) Sample {
 	for i := range messages {
-		if b.Receive(b.now, port, &messages[i], b.crystal(), true).Paired {
+		if b.Receive(b.now, port, &messages[i], Frame{Arrival: b.crystal(), Stamped: true}).Paired {
 			return b.Measure(b.now, &Link{MeanLinkDelay: linkDelay, DelayMeasured: true, DelayConfirmed: true, RateKnown: true})
 		}
 	}
@@ -230,7 +230,7 @@ func TestStepsRemovedEndsAt254(t *testing.T) {
 			Header:   ptp.Header{Type: ptp.Announce, Source: neighbourOn(upstream)},
 			Announce: ptp.AnnounceBody{Grandmaster: ptp.Grandmaster{Priority1: 1, Identity: identity(9)}, StepsRemoved: steps},
 		}
-		b.Receive(b.now, upstream, &msg, ptp.Time{}, false)
+		b.Receive(b.now, upstream, &msg, Frame{})
 		b.elect()
 		if (b.Parent() == upstream) != taken {
 			t.Errorf("with stepsRemoved %d the parent is %d", steps, b.Parent())

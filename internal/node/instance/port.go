@@ -30,6 +30,9 @@ type PortConfig struct {
 	SyncReceiptTimeout, AnnounceReceiptTimeout uint8
 	// DelayAsymmetry is how much longer than the mean a frame takes to reach this port.
 	DelayAsymmetry ptp.Span
+	// AsymmetryBound limits what that leaves, if Calibrated. MaxLinkDelay is meanLinkDelayThresh, or 0.
+	AsymmetryBound, MaxLinkDelay ptp.Span
+	Calibrated                   bool
 	// Noise is a first guess at the standard deviation of a timestamp.
 	Noise ptp.Span
 	// LaunchLead, if not 0, is how long before its launch time a frame must reach the kernel.
@@ -49,14 +52,16 @@ type PortConfig struct {
 	EvenSpacing bool
 	// SendCapable sends the gPTP-capable TLV to an 802.1AS-2020 neighbour, and NeedCapable waits for a sign of this domain from the neighbour.
 	SendCapable, NeedCapable bool
+	// ExchangeBudget gives the error budget to a neighbour that asks, and asks an 802.1AS-2020 parent, or with AskAnyNeighbour any.
+	ExchangeBudget, AskAnyNeighbour bool
 }
 
 // port is one port's part in the domain.
 type port struct {
 	config PortConfig
-	// up, linkCapable and neighbourIs2020 are from the last LinkState.
-	up, linkCapable, neighbourIs2020 bool
-	role                             bmca.Role
+	// These are from the last LinkState.
+	up, linkCapable, neighbourIs2020, fellBack bool
+	role                                       bmca.Role
 	// lapse is why the port has forgotten its sender since the last election, if it has.
 	lapse LossCause
 
@@ -64,6 +69,7 @@ type port struct {
 	announceTimeoutAt, syncTimeoutAt ptp.Mono
 
 	signaling   signaling
+	exchange    exchange
 	syncOut     syncSender
 	announceOut announceSender
 	withheld    withholding
@@ -100,6 +106,8 @@ type LinkState struct {
 	// Up says that the interface works, and Capable is the link's part of asCapable.
 	Up, Capable     bool
 	NeighbourIs2020 bool
+	// FellBack is true if the port has had to send as 802.1AS-2011, so that the neighbour may only be doing likewise.
+	FellBack bool
 }
 
 // SetLink gives the state of a port's link. Call Elect after a change.
@@ -109,10 +117,12 @@ func (in *Instance) SetLink(now ptp.Mono, index int, link LinkState) {
 		// Whoever answers next may have other domains.
 		p.signaling.domainUntil = now
 		p.signaling.capableUntil = now
+		p.exchange = exchange{nextRequest: now}
 	}
 	p.up = link.Up
 	p.linkCapable = link.Capable
 	p.neighbourIs2020 = link.NeighbourIs2020
+	p.fellBack = link.FellBack
 }
 
 // RestartPort forgets the neighbour, as the link has come or gone. Call Elect afterwards.
@@ -136,6 +146,7 @@ func (in *Instance) RestartPort(now ptp.Mono, index int) {
 
 	p.signaling = signaling{capable: p.signaling.capable, domainUntil: now, capableUntil: now, nextRequest: now}
 	p.signaling.capable.Reset(now, in.capableInterval())
+	p.exchange = exchange{nextRequest: now}
 }
 
 // Abandon drops what a port has in flight, as its timestamps cannot be trusted.
@@ -173,6 +184,8 @@ func (p *port) asCapable(now ptp.Mono) bool {
 func (in *Instance) Transmits(index int) bool { return in.ports[index].transmits() }
 
 func (p *port) transmits() bool { return p.role == bmca.Transmitter }
+
+func (p *port) receives() bool { return p.role == bmca.Receiver }
 
 // setRole acts on the result of an election.
 func (p *port) setRole(now ptp.Mono, role bmca.Role) {

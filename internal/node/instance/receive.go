@@ -1,6 +1,7 @@
 package instance
 
 import (
+	"gptpd/internal/node/budget"
 	"gptpd/internal/node/drop"
 	"gptpd/ptp"
 )
@@ -42,20 +43,31 @@ func (in *Instance) AdoptSender(now ptp.Mono, index int, msg *ptp.Message) bool 
 	return true
 }
 
-// Receive takes an Announce, Sync, Follow_Up or Signaling of this domain. A Sync arrived at that crystal time, if stamped.
-func (in *Instance) Receive(now ptp.Mono, index int, msg *ptp.Message, arrival ptp.Time, stamped bool) Result {
+// Frame is what came with a message.
+type Frame struct {
+	// Payload is the message as it was on the wire.
+	Payload []byte
+	// Arrival is the crystal time at which a Sync arrived, if Stamped.
+	Arrival ptp.Time
+	Stamped bool
+}
+
+// Receive takes an Announce, Sync, Follow_Up or Signaling of this domain.
+func (in *Instance) Receive(now ptp.Mono, index int, msg *ptp.Message, frame Frame) Result {
 	if msg.Type == ptp.Signaling {
+		x := &in.ports[index].exchange
+		x.granted = x.granted || budget.HasRequest(frame.Payload)
 		return in.receiveSignaling(now, &in.ports[index], msg)
 	}
 	newDomain := in.hearTime(now, index)
 	released := in.ports[index].release(now, msg)
-	result := in.receiveTime(now, index, msg, arrival, stamped)
+	result := in.receiveTime(now, index, msg, frame)
 	result.Changed = result.Changed || newDomain || released
 	return result
 }
 
 // receiveTime takes the messages that carry the grandmaster and its time.
-func (in *Instance) receiveTime(now ptp.Mono, index int, msg *ptp.Message, arrival ptp.Time, stamped bool) Result {
+func (in *Instance) receiveTime(now ptp.Mono, index int, msg *ptp.Message, frame Frame) Result {
 	p := &in.ports[index]
 	switch {
 	case !p.asCapable(now):
@@ -63,7 +75,7 @@ func (in *Instance) receiveTime(now ptp.Mono, index int, msg *ptp.Message, arriv
 	case msg.Type == ptp.Announce:
 		return in.receiveAnnounce(now, p, msg)
 	case in.fromParent(index, msg):
-		return p.receiveTiming(now, msg, arrival, stamped)
+		return p.receiveTiming(now, msg, frame)
 	}
 	result := Result{Drop: drop.NotFromParent}
 	// On a shared port such a Sync is usual for a moment, when everyone stands for election.

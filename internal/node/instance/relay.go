@@ -3,6 +3,7 @@ package instance
 import (
 	"time"
 
+	"gptpd/internal/node/budget"
 	"gptpd/internal/node/cadence"
 	"gptpd/ptp"
 	"gptpd/servo"
@@ -19,6 +20,9 @@ const (
 type Local struct {
 	// Time maps crystal time to the node's. It is nil while the node has no clock.
 	Time *servo.Mapping
+	// Budget limits its error, with the mapping's own bound counted as Term.
+	Budget *budget.Budget
+	Term   budget.Term
 	// Unproven is true if that is only the node's own clock, and the node has not yet led unopposed.
 	Unproven bool
 	// Holdover is true while the node carries on a time that it has lost.
@@ -158,6 +162,9 @@ type FollowUp struct {
 	// Residence is how long the Sync stayed in this node, if it was Relayed.
 	Relayed   bool
 	Residence ptp.Span
+	// Budget limits the error of the time in it, if the neighbour has asked for that.
+	HasBudget bool
+	Budget    budget.Budget
 }
 
 // FollowUp tells the grandmaster's time at the crystal time at which a Sync left.
@@ -166,7 +173,7 @@ func (in *Instance) FollowUp(index int, sequenceID uint16, left ptp.Time, local 
 	if !p.transmits() {
 		return FollowUp{}
 	}
-	result := FollowUp{Send: true}
+	result := FollowUp{Send: true, HasBudget: p.sendsBudget()}
 	msg := &result.Message
 	msg.Header = in.header(ptp.FollowUp, sequenceID, p.syncOut.timer.Interval)
 	msg.Info = ptp.Some(in.info)
@@ -177,8 +184,13 @@ func (in *Instance) FollowUp(index int, sequenceID uint16, left ptp.Time, local 
 		result.Relayed = true
 		result.Residence = residence
 		msg.Timestamp = sample.preciseOriginTimestamp
-		msg.Correction = ptp.CorrectionOf(sample.elapsed + residence.Scale(sample.rateRatio))
-		msg.Info.Value.Rate = ptp.ScaledRateOf(sample.rateRatio)
+		// The rate ratio is as old as the Sync. Left as it is, it would put half the drift
+		// times the square of the whole path's residence time into every Sync alike.
+		estimate := in.tracker.estimator.Mapping()
+		ageing := estimate.RateAt(left) - estimate.RateAt(sample.arrival)
+		msg.Correction = ptp.CorrectionOf(sample.elapsed + residence.Scale(sample.rateRatio+ageing/2))
+		msg.Info.Value.Rate = ptp.ScaledRateOf(sample.rateRatio + ageing)
+		result.Budget = sample.budget.At(left)
 	} else {
 		served := in.Served(local)
 		if served == nil {
@@ -193,6 +205,9 @@ func (in *Instance) FollowUp(index int, sequenceID uint16, left ptp.Time, local 
 			msg.Correction = ptp.CorrectionOf(sinceOrigin)
 		}
 		msg.Info.Value.Rate = ptp.ScaledRateOf(served.RateAt(left))
+		if result.HasBudget {
+			result.Budget = in.servedBudget(local, left, ptp.SpanOf(p.syncOut.timer.Period()*time.Duration(p.config.SyncReceiptTimeout)))
+		}
 	}
 	// Behind a switch, each node's asymmetry is that of its own link, so the right two add up whoever leads.
 	if p.config.Shared {

@@ -108,13 +108,21 @@ func (in *Instance) capableDue(now ptp.Mono, p *port) ptp.Mono {
 	return p.signaling.capable.Due()
 }
 
-// Signaling returns the gPTP-capable TLV that is Due on a port.
-func (in *Instance) Signaling(now ptp.Mono, index int) ptp.Message {
-	timer := &in.ports[index].signaling.capable
+// Signaling returns the Signaling that is Due on a port: the gPTP-capable TLV, or one that needs the TLV which asks for the budget.
+func (in *Instance) Signaling(now ptp.Mono, index int) (msg ptp.Message, asks bool) {
+	p := &in.ports[index]
+	if now >= in.requestDue(p) {
+		return in.budgetRequest(now, p), true
+	}
+	timer := &p.signaling.capable
 	timer.Fire(now)
-	msg := in.emptySignaling()
+	msg = in.emptySignaling()
 	msg.Capable = ptp.Some(timer.Interval)
-	return msg
+	return msg, false
+}
+
+func (in *Instance) signalingDue(now ptp.Mono, p *port) ptp.Mono {
+	return min(in.capableDue(now, p), in.requestDue(p))
 }
 
 // emptySignaling leaves the sequenceId out, as a port's domains count that together.
@@ -158,10 +166,14 @@ func (in *Instance) IntervalRequest(now ptp.Mono) (ptp.Message, bool) {
 	s.requests++
 	s.nextRequest = now.Add(requestGap)
 	p.syncTimeoutAt = now.Add(p.syncTimeout(now))
+	return in.intervalRequest(wanted), true
+}
+
+func (in *Instance) intervalRequest(sync ptp.LogInterval) ptp.Message {
 	msg := in.emptySignaling()
 	msg.Request = ptp.Some(ptp.IntervalRequest{
-		Pdelay: ptp.IntervalUnchanged, Sync: wanted, Announce: ptp.IntervalUnchanged,
+		Pdelay: ptp.IntervalUnchanged, Sync: sync, Announce: ptp.IntervalUnchanged,
 		ComputeRate: true, ComputeDelay: true, OneStep: true,
 	})
-	return msg, true
+	return msg
 }

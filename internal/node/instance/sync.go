@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"gptpd/bmca"
+	"gptpd/internal/node/budget"
 	"gptpd/internal/node/drop"
 	"gptpd/ptp"
 )
@@ -53,6 +54,9 @@ type syncSample struct {
 	// preciseOriginTimestamp plus elapsed, and it runs at rateRatio over our crystal.
 	elapsed   ptp.Span
 	rateRatio ptp.Rate
+	// budget limits the error of that time. If told, the parent has said what it is above the link.
+	budget budget.Budget
+	told   bool
 }
 
 func (p *port) parentInterval() ptp.LogInterval {
@@ -112,7 +116,7 @@ func (p *port) countUnannounced(now ptp.Mono) bool {
 }
 
 // receiveTiming takes a Sync or Follow_Up from the parent.
-func (p *port) receiveTiming(now ptp.Mono, msg *ptp.Message, arrival ptp.Time, stamped bool) Result {
+func (p *port) receiveTiming(now ptp.Mono, msg *ptp.Message, frame Frame) Result {
 	result := Result{FromParent: true}
 	stated := heardInterval(msg.Interval, p.parentInterval())
 	if msg.Type == ptp.Sync {
@@ -135,15 +139,16 @@ func (p *port) receiveTiming(now ptp.Mono, msg *ptp.Message, arrival ptp.Time, s
 	sample.correctionField += msg.Correction.Span()
 	if isSync {
 		pair.hasSync = true
-		sample.arrival = arrival
+		sample.arrival = frame.Arrival
 		sample.readAt = now
-		sample.usable = stamped
+		sample.usable = frame.Stamped
 	}
 	oneStep := p.syncIn.bare.hear(msg)
 	if !isSync || oneStep {
 		pair.hasFollowUp = true
 		sample.preciseOriginTimestamp = msg.Timestamp
 		sample.info = msg.Info.Value
+		sample.told = p.hearBudget(now, frame.Payload, &sample.budget)
 	}
 	if pair.hasSync && pair.hasFollowUp {
 		p.syncIn.pairedAt = now

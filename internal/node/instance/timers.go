@@ -36,7 +36,7 @@ func (in *Instance) Deadline() ptp.Mono {
 func (in *Instance) PortDeadline(now ptp.Mono, index int, local Local) ptp.Mono {
 	p := &in.ports[index]
 	timeouts := min(p.announceTimeoutAt, p.syncTimeoutAt)
-	return min(timeouts, in.announceDue(now, p), in.syncDue(p, local), in.capableDue(now, p))
+	return min(timeouts, in.announceDue(now, p), in.syncDue(p, local), in.signalingDue(now, p))
 }
 
 // Expire acts on announceReceiptTimeout and syncReceiptTimeout, and reports whether Elect is needed.
@@ -83,7 +83,7 @@ func (in *Instance) Due(now ptp.Mono, index int, local Local) (ptp.Type, bool) {
 	case syncDue:
 		return ptp.Sync, true
 	}
-	return ptp.Signaling, now >= in.capableDue(now, p)
+	return ptp.Signaling, now >= in.signalingDue(now, p)
 }
 
 // CommonFlags returns the flags of all of this domain's messages. Only an Announce's ptpTimescale

@@ -4,6 +4,7 @@ import (
 	"math"
 	"time"
 
+	"gptpd/internal/node/budget"
 	"gptpd/ptp"
 	"gptpd/servo"
 )
@@ -11,8 +12,6 @@ import (
 const (
 	// staleAfter is how many intervals may pass with Sync arriving but none accepted.
 	staleAfter = 12
-	// standInMemory is the share of their error that stand-ins leave in the estimate from one Sync to the next. It is tuned.
-	standInMemory = 0.75
 	// hopsPerNoise is the number of hops that is guessed to add the variance of one timestamp.
 	hopsPerNoise = 4
 	// maxRateDispute is how far the parent's rateRatio may be from a mature estimate and still be relayed.
@@ -39,11 +38,13 @@ type tracker struct {
 	// latest is the last sample worth relaying, and waiting one that lacks a shared port's first link delay.
 	latest, waiting syncSample
 
+	// budget limits the error of the estimate, its own bound aside.
+	budget  budget.Budget
 	dispute dispute
-	// standIn is true if the last Sync repeated lastOrigin, as one does that a bridge has made from its own estimate.
+	// A stand-in is a Sync that a bridge has made from its own estimate. standIn is true if the last was one, as it repeated lastOrigin.
 	standIn    bool
 	lastOrigin ptp.Time
-	// standInError is how far off a run of those may be. It is judged by measured, the estimate before them.
+	// standInError is how far off a run of those may be, for a parent that does not tell. It is judged by measured, the estimate before them.
 	standInError ptp.Span
 	measured     servo.Mapping
 
@@ -107,6 +108,9 @@ type Link struct {
 	// NeighborRateRatio is the parent's rate over our crystal, if RateKnown.
 	NeighborRateRatio ptp.Rate
 	RateKnown         bool
+	// PairingError is what comparing the port's clock with the primary one adds to a timestamp.
+	// RippleError is what the primary clock's coarse rates add to crystal time.
+	PairingError, RippleError ptp.Span
 }
 
 // Sample says what became of a Sync from the parent.
@@ -114,8 +118,6 @@ type Sample struct {
 	// Accepted is true if the Sync went into the estimate, and Rejected if it was an outlier.
 	// If neither is, it waits for the link delay. Otherwise offer it to each port with Relay.
 	Accepted, Rejected bool
-	// Disputes is true if a Rejected one has widened the Bias.
-	Disputes bool
 	// Good is true if the Sync is worth relaying.
 	Good bool
 	// Changed is true if the domain's time has become usable, or has ceased to be.
@@ -180,7 +182,15 @@ func (in *Instance) measure(now ptp.Mono, s *syncSample, link *Link) Sample {
 	afterStandIn := t.standIn
 	t.checkOrigin(s.preciseOriginTimestamp, &result)
 	verdict := t.add(now, &result, &p.config)
-	result.Disputes = t.dispute.size > 0
+	if !s.told {
+		in.assumeAbove(s, &p.config)
+	}
+	in.addLink(s, link, &p.config)
+	t.updateBudget(s, link, &p.config)
+	if result.Rejected {
+		// If it is relayed, it may be the Sync that is wrong.
+		s.budget.Here[budget.Rejected] = t.dispute.size
+	}
 	// What is known to be bad is replaced. What may be a real jump goes on, or
 	// every hop would hide it for as long as it takes to be sure. That includes the Sync after
 	// one that a bridge above has replaced, or each hop would pass a change on later and larger.
@@ -201,11 +211,11 @@ func (t *tracker) checkOrigin(origin ptp.Time, s *Sample) {
 	}
 	t.standIn = repeated
 	t.lastOrigin = origin
-	t.standInError *= standInMemory
+	t.standInError *= errorMemory
 	if repeated && t.usable() {
 		strayed := s.Time.Sub(t.measured.At(s.Arrival)).Abs()
 		next := s.Arrival.Add(ptp.SpanOf(t.interval))
-		t.standInError = max(t.standInError, t.measured.Bound(next)+min(strayed, maxGrowth))
+		t.standInError = max(t.standInError, t.measured.Bound(next)+min(strayed, ptp.SpanOf(t.interval)*ptp.Span(maxRateJump)))
 	}
 }
 
@@ -248,7 +258,7 @@ func (t *tracker) add(now ptp.Mono, s *Sample, config *PortConfig) servo.Verdict
 	s.Accepted = verdict == servo.Accepted || verdict == servo.Jumped
 	s.Rejected = !s.Accepted
 	if s.Rejected {
-		t.dispute.reject(s.Time.Sub(predicted), config.Shared)
+		t.dispute.reject(s.Time.Sub(predicted), ptp.SpanOf(t.interval), config.Shared)
 		return verdict
 	}
 	t.dispute.accept(s.Time.Sub(t.estimator.Mapping().At(s.Arrival)), t.estimator.Noise())

@@ -60,11 +60,13 @@ func (c *Config) ForTimeBase() timebase.Config {
 		choice.Reference = c.domainIndex(r.Reference)
 	}
 	return timebase.Config{
-		Selector:  choice,
-		Timescale: c.Clock.Timescale,
-		Class:     c.Clock.Quality.Class,
-		Steps:     c.Clock.Steps(),
-		Holdover:  c.Clock.Holdover,
+		Selector:      choice,
+		Timescale:     c.Clock.Timescale,
+		Class:         c.Clock.Quality.Class,
+		Accuracy:      c.Clock.Quality.Accuracy,
+		ExpectsSource: len(c.PulseInputs) > 0,
+		Steps:         c.Clock.Steps(),
+		Holdover:      c.Clock.Holdover,
 	}
 }
 
@@ -82,6 +84,7 @@ func (c *Config) ForInstance(domain int) instance.Config {
 		ServeHoldover:    automotive && independent && domain == 0,
 		KeepOwnTime:      independent && domain != 0,
 		Holdover:         c.Clock.Holdover,
+		UnknownHopError:  c.Clock.UnknownHopError,
 		Uncertain:        c.Clock.Certainty == Uncertain,
 		PassUncertain:    c.Clock.Certainty == Certain,
 	}
@@ -100,6 +103,11 @@ func (c *Config) ForInstancePort(domain int, p Interface) instance.PortConfig {
 		SyncReceiptTimeout:     port.SyncTimeout,
 		AnnounceReceiptTimeout: port.AnnounceTimeout,
 		DelayAsymmetry:         port.Asymmetry,
+		AsymmetryBound:         port.AsymmetryBound,
+		Calibrated:             port.Calibrated,
+		MaxLinkDelay:           ptp.SpanOf(port.MaxLinkDelay),
+		ExchangeBudget:         !port.Shared && (port.ExchangeBudget == BudgetOn || (port.ExchangeBudget == BudgetAuto && c.Profile == Standard)),
+		AskAnyNeighbour:        port.ExchangeBudget == BudgetOn,
 		Noise:                  p.noise(),
 		LaunchLead:             port.LaunchLead,
 		FollowUpPatience:       egress.GuardPatience(c.Guard),

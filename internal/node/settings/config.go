@@ -85,8 +85,10 @@ type ClockConfig struct {
 	FirstStepThreshold time.Duration
 	MaxSlew            ptp.Rate
 	// Holdover is how long a lost time is still vouched for.
-	Holdover  time.Duration
-	Certainty Certainty
+	Holdover time.Duration
+	// UnknownHopError is what each bridge above that tells nothing is taken to add to the error.
+	UnknownHopError ptp.Span
+	Certainty       Certainty
 	// Watch reads the clocks often enough for TimeAt and Reference to be precise.
 	Watch bool
 }
@@ -160,6 +162,17 @@ const (
 // Plain1588 reports whether a port with this protocol serves sensors, and has no part in gPTP.
 func (p Protocol) Plain1588() bool { return p == IEEE1588L2 || p == IEEE1588UDP4 }
 
+// BudgetExchange says whether a port asks for its parent's error budget, and gives its own to a neighbour that asks.
+type BudgetExchange string
+
+// The values of BudgetExchange. A shared port never does either, as every node there hears every Follow_Up.
+const (
+	// BudgetAuto does both under the standard profile, but asks no 802.1AS-2011 neighbour.
+	BudgetAuto BudgetExchange = "auto"
+	BudgetOn   BudgetExchange = "on"
+	BudgetOff  BudgetExchange = "off"
+)
+
 // PortConfig is one interface.
 type PortConfig struct {
 	Interface string
@@ -192,7 +205,11 @@ type PortConfig struct {
 	MinLinkDelay time.Duration
 	// Asymmetry is delayAsymmetry: how much longer than the mean a frame takes to reach this port.
 	Asymmetry ptp.Span
-	Latency   Latency
+	// AsymmetryBound limits the asymmetry that is left, if Calibrated. Otherwise the link's whole delay does.
+	AsymmetryBound ptp.Span
+	Calibrated     bool
+	ExchangeBudget BudgetExchange
+	Latency        Latency
 	// LatencyAt overrides Latency at the link speeds that it lists.
 	LatencyAt map[slot.BitRate]Latency
 
@@ -213,12 +230,15 @@ func DefaultConfig(profile Profile) Config {
 			Quality:   ptp.Quality{Class: 248, Accuracy: 0xFE, Variance: 0x436A},
 			Timescale: status.Timescale{TAI: true, UTCOffset: 37, Source: internalOscillator},
 			Steer:     true, StepPolicy: step.Step, StepThreshold: 100 * time.Microsecond, MaxSlew: 100 * ptp.PPM,
-			Holdover: time.Hour,
+			Holdover: time.Hour, UnknownHopError: unknownHopError,
 		},
 		Domains:    []DomainConfig{{Priority1: 248, Priority2: 248}},
 		Redundancy: RedundancyConfig{Mode: NoRedundancy, Threshold: time.Microsecond, Recovery: 10 * time.Second},
 	}
 }
+
+// unknownHopError is a hop's share of what 802.1AS allows: 1 us between any two nodes, each up to seven hops away.
+const unknownHopError ptp.Span = 70
 
 // internalOscillator is the timeSource of a clock with no outside reference.
 const internalOscillator = 0xA0
@@ -226,7 +246,7 @@ const internalOscillator = 0xA0
 // DefaultPort returns a profile's settings for one interface.
 func DefaultPort(profile Profile, name string) PortConfig {
 	port := PortConfig{
-		Interface: name, Protocol: GPTP, IEEE1588: ieee1588.DefaultConfig(), Role: Auto,
+		Interface: name, Protocol: GPTP, IEEE1588: ieee1588.DefaultConfig(), Role: Auto, ExchangeBudget: BudgetAuto,
 		SyncInterval: -3, OperatingSyncInterval: -3,
 		SyncTimeout: 3, AnnounceTimeout: 3, AllowedLostResponses: 9,
 		TxTimeout: 100 * time.Millisecond, MinorVersion: 1, MaxLinkDelay: 800 * time.Nanosecond,

@@ -3,6 +3,7 @@ package timebase
 import (
 	"slices"
 
+	"gptpd/internal/node/budget"
 	"gptpd/internal/node/timebase/selector"
 	"gptpd/ptp"
 )
@@ -37,6 +38,8 @@ func (t *TimeBase) carryOn(clock *Clock, offers *Offers, change *Change) {
 		t.expire()
 	case v.InHoldover():
 		t.witness(clock, change)
+		v.Budget.Here[budget.Holdover] = max(v.Budget.Here[budget.Holdover], v.Bias)
+		v.Bias = 0
 	case !clock.Displaced && !clock.Faulty:
 		// A line loses precision far from its anchor.
 		t.readClock(clock)
@@ -96,7 +99,7 @@ func (t *TimeBase) Quality(now ptp.Mono, crystal ptp.Time, own ptp.Grandmaster, 
 	if v.Origin != Network {
 		if v.InHoldover() {
 			quality.Class = holdoverClass(quality.Class, quality.Class)
-			quality.Accuracy = max(quality.Accuracy, accuracyOf(v.Bound(crystal)))
+			quality.Accuracy = max(quality.Accuracy, v.holdoverAccuracy(crystal))
 		}
 		return quality
 	}
@@ -107,9 +110,9 @@ func (t *TimeBase) Quality(now ptp.Mono, crystal ptp.Time, own ptp.Grandmaster, 
 		return quality
 	}
 	quality.Class = class
-	quality.Accuracy = accuracyOf(backupAccuracy)
+	quality.Accuracy = budget.ClockAccuracy(backupAccuracy)
 	if v.InHoldover() && now.Sub(v.LostAt) > grandmasterWait {
-		quality.Accuracy = max(quality.Accuracy, accuracyOf(v.Bound(crystal)))
+		quality.Accuracy = max(quality.Accuracy, v.holdoverAccuracy(crystal))
 	}
 	return quality
 }
@@ -124,16 +127,9 @@ func holdoverClass(class, otherwise uint8) uint8 {
 	return otherwise
 }
 
-// accuracyOf returns the clockAccuracy for an error bound.
-func accuracyOf(bound ptp.Span) uint8 {
-	const firstCode = 0x20
-	// These are the limits of the codes from firstCode on. The code after them stands for anything worse.
-	limits := [...]ptp.Span{25, 100, 250, 1e3, 2.5e3, 10e3, 25e3, 100e3, 250e3, 1e6, 2.5e6, 10e6, 25e6, 100e6, 250e6, 1e9, 10e9}
-	code := uint8(firstCode)
-	for _, limit := range limits {
-		if bound > limit {
-			code++
-		}
-	}
-	return code
+// holdoverAccuracy returns the clockAccuracy of a time that is carried on. It leaves out asymmetry,
+// which differs with each backup's place in the network and would take the choice away from priority2.
+func (v *View) holdoverAccuracy(crystal ptp.Time) uint8 {
+	whole := v.BudgetAt(crystal)
+	return budget.ClockAccuracy(whole.Totals().WorstCase - whole.Size(budget.Asymmetry))
 }

@@ -1,8 +1,7 @@
 package timebase
 
 import (
-	"math"
-
+	"gptpd/internal/node/budget"
 	"gptpd/internal/node/timebase/selector"
 	"gptpd/ptp"
 )
@@ -29,7 +28,8 @@ func (t *TimeBase) primaryQuality(crystal ptp.Time, own ptp.Quality, outside *se
 	switch {
 	case isPrimary(outside) && v.Refused == 0:
 		own.Class = classPrimary
-		own.Accuracy = accuracyOf(ptp.Span(math.Hypot(float64(outside.Time.Bound(crystal)), float64(outside.Bias))))
+		whole := outside.Budget.Of(outside.Time, budget.Estimate, crystal)
+		own.Accuracy = budget.ClockAccuracy(whole.Totals().WorstCase)
 	case v.Origin != Outside || t.source.grandmaster != PrimaryReference():
 		return own, false
 	case v.State == Own:
@@ -37,7 +37,7 @@ func (t *TimeBase) primaryQuality(crystal ptp.Time, own ptp.Quality, outside *se
 		own.Accuracy = accuracyUnknown
 	default:
 		own.Class = classPrimaryHoldover
-		own.Accuracy = accuracyOf(v.Bound(crystal) + v.Refused.Abs())
+		own.Accuracy = v.holdoverAccuracy(crystal)
 	}
 	return own, true
 }

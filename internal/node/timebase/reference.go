@@ -3,6 +3,7 @@ package timebase
 import (
 	"time"
 
+	"gptpd/internal/node/budget"
 	"gptpd/internal/node/timebase/selector"
 	"gptpd/ptp"
 	"gptpd/servo"
@@ -53,6 +54,6 @@ func (r *Reference) Offer(now ptp.Mono) selector.Offer {
 	support := r.estimate.Support()
 	return selector.Offer{
 		Time: r.estimate.Mapping(), Usable: support >= referenceConfirmed && now < r.until, Mature: support >= referenceMature,
-		Interval: referenceInterval, Timescale: r.timescale,
+		Budget: budget.Budget{Origin: budget.Live}, Interval: referenceInterval, Timescale: r.timescale,
 	}
 }

@@ -10,9 +10,9 @@
 package timebase
 
 import (
-	"math"
 	"time"
 
+	"gptpd/internal/node/budget"
 	"gptpd/internal/node/step"
 	"gptpd/internal/node/timebase/selector"
 	"gptpd/ptp"
@@ -50,9 +50,10 @@ const (
 // Config is the time base's settings.
 type Config struct {
 	Selector selector.Config
-	// Timescale and Class describe the node's own clock.
-	Timescale status.Timescale
-	Class     uint8
+	// Timescale, Class and Accuracy describe the node's own clock. ExpectsSource is true if that is not meant to be the source.
+	Timescale       status.Timescale
+	Class, Accuracy uint8
+	ExpectsSource   bool
 	// Steps may refuse an offer that is far from a mature time.
 	Steps step.Policy
 	// Holdover is how long a lost time is still vouched for.
@@ -61,8 +62,10 @@ type Config struct {
 
 // View is the node's time at one moment, and all that is known of it.
 type View struct {
-	// Time maps crystal time to the node's, and Bias bounds the error that its own bound leaves out.
-	Time servo.Mapping
+	// Time maps crystal time to the node's, and Budget limits its error, Time's own bound aside.
+	Time   servo.Mapping
+	Budget budget.Budget
+	// Bias is what carrying the time over to another crystal may have added.
 	Bias ptp.Span
 	// Interval is the time between updates while Following.
 	Interval time.Duration
@@ -79,10 +82,19 @@ type View struct {
 	LostAt ptp.Mono
 }
 
-// Bound limits the error of the node's time at a crystal time.
-func (v *View) Bound(at ptp.Time) ptp.Span {
-	return ptp.Span(math.Hypot(float64(v.Time.Bound(at)), float64(v.Bias)))
+// Term returns the term that the bound of Time itself counts as.
+func (v *View) Term() budget.Term {
+	if v.State == Following {
+		return budget.Estimate
+	}
+	return budget.Holdover
 }
+
+// BudgetAt returns the whole budget of the node's time at a crystal time.
+func (v *View) BudgetAt(at ptp.Time) budget.Budget { return v.Budget.Of(&v.Time, v.Term(), at) }
+
+// Bound is the part of the error bound at a crystal time that this node has found, on which it may act.
+func (v *View) Bound(at ptp.Time) ptp.Span { return v.Time.Bound(at) + v.Budget.Local() }
 
 // FollowsNetwork reports whether the time comes from a domain or a vote now.
 func (v *View) FollowsNetwork() bool { return v.State == Following && v.Origin == Network }
@@ -99,15 +111,16 @@ type TimeBase struct {
 	// source describes the last offer taken, unless the origin is OwnClock.
 	source source
 	// adopted is false while a running clock is trusted over a young offer.
-	adopted  bool
-	handover handover
+	adopted bool
+	// unadopted is how far that clock is from the offer.
+	unadopted ptp.Span
+	handover  handover
 }
 
 // source is what the node remembers of where its time came from.
 type source struct {
 	grandmaster ptp.Grandmaster
 	timescale   status.Timescale
-	rateBias    ptp.Rate
 	// leapDay is the UTC day that any pending leap second ends, counted from the epoch.
 	leapDay int64
 }
@@ -128,10 +141,13 @@ func (t *TimeBase) Configure(config Config) {
 // View returns a copy of the node's time, which later changes leave as it is.
 func (t *TimeBase) View() View { return t.view }
 
-// These give parts of the View without copying it. The caller must not write to Time.
+// These give parts of the View without copying it. The caller must not write to them.
 
 // Time returns the mapping from crystal time to the node's.
 func (t *TimeBase) Time() *servo.Mapping { return &t.view.Time }
+
+// Budget returns what limits its error, and the term that its own bound counts as.
+func (t *TimeBase) Budget() (*budget.Budget, budget.Term) { return &t.view.Budget, t.view.Term() }
 
 // State says how the node's time is being kept.
 func (t *TimeBase) State() State { return t.view.State }

@@ -337,11 +337,3 @@ func TestQualityOfABackup(t *testing.T) {
 		}
 	}
 }
-
-func TestAccuracyCodes(t *testing.T) {
-	for bound, want := range map[ptp.Span]uint8{0: 0x20, 25: 0x20, 26: 0x21, 1e3: 0x23, 1e6: 0x29, 1e9: 0x2F, 10e9: 0x30, 11e9: 0x31} {
-		if got := accuracyOf(bound); got != want {
-			t.Errorf("%v has the code %#x, want %#x", bound, got, want)
-		}
-	}
-}

@@ -1,6 +1,7 @@
 package timebase
 
 import (
+	"gptpd/internal/node/budget"
 	"gptpd/ptp"
 	"gptpd/servo"
 )
@@ -35,11 +36,12 @@ func (t *TimeBase) lose(clock *Clock) {
 	now := v.Time.At(clock.Crystal)
 	v.State = Holdover
 	v.LostAt = clock.Now
+	v.Budget.Origin = budget.Lost
 	t.adopted = false
 	t.source.leapDay = utcDay(now, t.source.timescale)
-	rateError := clock.RateError + t.source.rateBias
+	rateError := clock.RateError
 	if rate := v.Time.RateAt(clock.Crystal).Abs(); rate > min(maxCarriedRate, clock.MaxFrequency) {
-		v.Bias = v.Bound(clock.Crystal)
+		v.Budget.Here[budget.Holdover] += v.Time.Bound(clock.Crystal)
 		v.Time = servo.Line(clock.Crystal, now, 0)
 		rateError += rate
 	}
@@ -66,6 +68,7 @@ func (t *TimeBase) release() {
 	t.view.Refused = 0
 	if t.view.State == Held {
 		t.view.State = Holdover
+		t.view.Budget.Origin = budget.Lost
 	}
 }
 

@@ -3,6 +3,7 @@ package timebase
 import (
 	"time"
 
+	"gptpd/internal/node/budget"
 	"gptpd/internal/node/step"
 	"gptpd/internal/node/timebase/selector"
 	"gptpd/ptp"
@@ -31,7 +32,7 @@ func (t *TimeBase) Update(clock *Clock, offers *Offers, fresh bool) Change {
 	switch {
 	case selection.Offer != selector.None:
 		offer := offers.Domains[selection.Offer]
-		offer.Bias = selection.Bias
+		offer.Budget = selection.Budget
 		offer.Timescale = selection.Timescale
 		fresh = fresh || !t.view.FollowsNetwork() || selection.Offer != t.view.Domain
 		if fresh {
@@ -42,12 +43,14 @@ func (t *TimeBase) Update(clock *Clock, offers *Offers, fresh bool) Change {
 			change.Quality = t.describe(&offer) || change.Quality
 			return change
 		}
+		t.refuse(clock, &selection.Time, &selection.Budget)
 	case t.mayTurnOutside(clock.Now, offers):
 		change = t.consider(clock, offers.Outside.Time, offers.Outside.Mature, Outside)
 		if t.view.Refused == 0 {
 			change.Quality = t.describe(&offers.Outside) || change.Quality
 			return change
 		}
+		t.refuse(clock, offers.Outside.Time, &offers.Outside.Budget)
 	default:
 		t.release()
 	}
@@ -109,9 +112,11 @@ func (t *TimeBase) consider(clock *Clock, offered *servo.Mapping, mature bool, o
 
 	// A clock that is already right, as after a restart, knows its rate better than a few samples do.
 	t.adopted = t.adopted || mature || apart.Abs() > offered.Bound(at)/2
+	t.unadopted = 0
 	if t.adopted {
 		v.Time = *offered
 	} else {
+		t.unadopted = apart.Abs()
 		v.Time = offered.Through(at, present, old.RateAt(at))
 	}
 	v.Mature = v.Mature || mature
@@ -124,9 +129,10 @@ func (t *TimeBase) consider(clock *Clock, offered *servo.Mapping, mature bool, o
 // describe takes over what an offer says of its time, and reports whether that is news.
 func (t *TimeBase) describe(offer *selector.Offer) bool {
 	t.view.Interval = offer.Interval
-	t.view.Bias = offer.Bias
+	t.view.Budget = offer.Budget
+	t.view.Budget.Here[budget.Slew] += t.unadopted
 	changed := t.source.timescale != offer.Timescale || t.source.grandmaster != offer.Grandmaster
-	t.source = source{grandmaster: offer.Grandmaster, timescale: offer.Timescale, rateBias: offer.RateBias}
+	t.source = source{grandmaster: offer.Grandmaster, timescale: offer.Timescale}
 	return changed
 }
 
@@ -145,7 +151,24 @@ func (t *TimeBase) measureMove(at ptp.Time, old *servo.Mapping, change *Change) 
 // readClock makes the time whatever the primary clock shows.
 func (t *TimeBase) readClock(clock *Clock) {
 	t.view.Time = servo.Line(clock.Crystal, clock.Reading, clock.Frequency)
-	t.view.Bias = 0
+	t.view.Budget = budget.Budget{Origin: budget.Live}
+	t.view.Budget.Here[budget.Source] = budget.AccuracyLimit(t.config.Accuracy)
+	if t.config.ExpectsSource || t.view.Origin != OwnClock {
+		t.view.Budget.Origin = budget.OwnTime
+	}
+}
+
+// refuse makes the budget that of an offer which the step policy refuses, plus the way to it.
+func (t *TimeBase) refuse(clock *Clock, offered *servo.Mapping, offer *budget.Budget) {
+	v := &t.view
+	if v.State != Held {
+		return
+	}
+	at := clock.Crystal
+	v.Budget = offer.Of(offered, budget.Estimate, at)
+	v.Budget.Origin = budget.Refusing
+	v.Budget.Here[budget.Rejected] += offered.At(at).Sub(v.Time.At(at)).Abs()
+	v.Budget.Growth[budget.Rejected] += (offered.RateAt(at) - v.Time.RateAt(at)).Abs()
 }
 
 // ClockAdjusted follows an adjustment of the primary clock.

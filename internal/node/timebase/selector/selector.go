@@ -6,6 +6,7 @@ package selector
 import (
 	"time"
 
+	"gptpd/internal/node/budget"
 	"gptpd/internal/node/step"
 	"gptpd/ptp"
 	"gptpd/servo"
@@ -28,9 +29,10 @@ const None = -1
 type Offer struct {
 	// Time maps crystal time to the source's. It is the source's own, and must not be written to.
 	Time *servo.Mapping
-	// Bias bounds the error that Time's own bound leaves out, and RateBias that of its rate.
-	Bias     ptp.Span
-	RateBias ptp.Rate
+	// Budget limits its error, Time's own bound aside.
+	Budget budget.Budget
+	// Bias is the error of a pulse input.
+	Bias ptp.Span
 	// Usable is true while a clock may follow Time, and Mature once it rests on enough samples to be defended.
 	Usable, Mature bool
 	// Interval is the time between samples.
@@ -98,8 +100,8 @@ type Selection struct {
 	// Offer stands for Time, and lends it its interval and quality. It is None if there is nothing to follow.
 	Offer int
 	Time  servo.Mapping
-	// Bias bounds the error that Time's own bound leaves out.
-	Bias      ptp.Span
+	// Budget limits its error, Time's own bound aside.
+	Budget    budget.Budget
 	Timescale status.Timescale
 }
 
@@ -160,7 +162,7 @@ func whole(in *Input, offer int) Selection {
 		return Selection{Offer: None}
 	}
 	chosen := &in.Offers[offer]
-	return Selection{Offer: offer, Time: *chosen.Time, Bias: chosen.Bias, Timescale: chosen.Timescale}
+	return Selection{Offer: offer, Time: *chosen.Time, Budget: chosen.Budget, Timescale: chosen.Timescale}
 }
 
 func (s *Selector) threshold(in *Input) ptp.Span {

@@ -3,6 +3,7 @@ package selector
 import (
 	"time"
 
+	"gptpd/internal/node/budget"
 	"gptpd/internal/node/cadence"
 	"gptpd/internal/node/step"
 	"gptpd/ptp"
@@ -232,12 +233,12 @@ func (m *syncMaster) verdict(r *round) (verdict status.Verdict, why string) {
 
 func (s *Selector) masterSelection(r *round, trusted bool) Selection {
 	m := &s.master
-	selection := Selection{Offer: s.reference.Offer, Time: m.common.time, Bias: r.grandmaster.Bias, Timescale: m.timescale.scale}
+	selection := Selection{Offer: s.reference.Offer, Time: m.common.time, Budget: r.grandmaster.Budget, Timescale: m.timescale.scale}
 	own := m.common.at(r.Input)
 	if r.grandmaster.Usable && m.monitor.objection == "" {
-		selection.Bias += r.claim().Sub(own).Abs()
+		selection.Budget.Here[budget.Rejected] += r.claim().Sub(own).Abs()
 	} else {
-		selection.Bias += m.common.anchor.At(r.Crystal).Sub(own).Abs()
+		selection.Budget.Here[budget.Holdover] += m.common.anchor.At(r.Crystal).Sub(own).Abs()
 	}
 	if !m.following && !trusted {
 		selection.Offer = m.votes.first

@@ -85,8 +85,8 @@ func TestTheWayBackHasNoJoltAndAnHonestBound(t *testing.T) {
 			if jolt := next - off - speed; jolt.Abs() > 50 {
 				t.Fatalf("after %v the time jolts by %v", b.in.Uptime, jolt)
 			}
-			if b.Reference().Verdict == status.Agrees && (step-next).Abs() > b.last.Bias+0.5 {
-				t.Fatalf("after %v the time is %v from the grandmaster, and the bias %v", b.in.Uptime, step-next, b.last.Bias)
+			if b.Reference().Verdict == status.Agrees && (step-next).Abs() > b.last.Budget.Local()+0.5 {
+				t.Fatalf("after %v the time is %v from the grandmaster, and the bias %v", b.in.Uptime, step-next, b.last.Budget.Local())
 			}
 			speed = next - off
 			off = next

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"slices"
 
+	"gptpd/internal/node/budget"
 	"gptpd/ptp"
 )
 
@@ -49,12 +50,9 @@ func (s *Selector) vote(in *Input) Selection {
 		}
 	}
 	lent := &in.Offers[lender]
-	return Selection{
-		Offer:     lender,
-		Time:      lent.Time.Through(in.Crystal, middle, rate),
-		Bias:      lent.Bias + lent.Time.At(in.Crystal).Sub(middle).Abs(),
-		Timescale: voteTimescale(in, ballots),
-	}
+	selection := Selection{Offer: lender, Time: lent.Time.Through(in.Crystal, middle, rate), Budget: lent.Budget, Timescale: voteTimescale(in, ballots)}
+	selection.Budget.Here[budget.Rejected] += lent.Time.At(in.Crystal).Sub(middle).Abs()
+	return selection
 }
 
 // witness lets the node's own time speak when there are too few ballots to outvote a liar. It returns those that stand.

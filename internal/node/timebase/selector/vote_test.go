@@ -4,6 +4,7 @@ import (
 	"testing"
 	"time"
 
+	"gptpd/internal/node/budget"
 	"gptpd/ptp"
 	"gptpd/status"
 )
@@ -37,11 +38,11 @@ func TestTheBoundCoversTheDistanceToTheSourceThatIsNamed(t *testing.T) {
 	b := voter(t)
 	for i, offset := range []ptp.Span{0, 0, 400, 400} {
 		b.set(i, offset, 0)
-		b.in.Offers[i].Bias = 5
+		b.in.Offers[i].Budget.Here[budget.Hardware] = 5
 	}
 	b.wantAfter(interval, 200)
-	if b.last.Bias != 205 {
-		t.Errorf("the bias is %v", b.last.Bias)
+	if b.last.Budget.Local() != 205 {
+		t.Errorf("the bias is %v", b.last.Budget.Local())
 	}
 }
 

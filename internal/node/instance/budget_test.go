@@ -12,13 +12,13 @@ func TestHowManyRejectedSyncsCountInTheBound(t *testing.T) {
 		queued     bool
 		needed     int
 	}{
-		"late on a cable":       {-500, false, disputeRun},
-		"late behind a switch":  {-500, true, queuedDisputeRun},
-		"early behind a switch": {500, true, disputeRun},
+		"late on a cable":       {-500, false, 1},
+		"late behind a switch":  {-500, true, queuedRun},
+		"early behind a switch": {500, true, 1},
 	} {
 		var d dispute
 		for count := 1; count <= test.needed; count++ {
-			d.reject(test.innovation, test.queued)
+			d.reject(test.innovation, ptp.SpanOf(syncPeriod), test.queued)
 			if counts := d.size >= test.innovation.Abs(); counts != (count == test.needed) {
 				t.Errorf("%s: after %d Syncs the dispute is %v", name, count, d.size)
 			}
@@ -36,12 +36,13 @@ func TestAnAcceptedSyncCountsOnlyBeyondItsNoise(t *testing.T) {
 	}
 }
 
-func TestTheBiasCoversALinkDelayOfFewExchanges(t *testing.T) {
+func TestTheBudgetCoversALinkDelayOfFewExchanges(t *testing.T) {
 	const deviation ptp.Span = 100
 	b := followingBridge()
-	few := b.Bias(&Link{Exchanges: 2, DelayDeviation: deviation})
-	many := b.Bias(&Link{Exchanges: 1000, DelayDeviation: deviation})
-	if few-many < deviation {
-		t.Errorf("the bias is %v after two exchanges, and %v after a thousand", few, many)
+	var few, many syncSample
+	b.addLink(&few, &Link{Exchanges: 2, DelayDeviation: deviation}, &PortConfig{})
+	b.addLink(&many, &Link{Exchanges: 1000, DelayDeviation: deviation}, &PortConfig{})
+	if few.budget.Local()-many.budget.Local() < deviation {
+		t.Errorf("the budget is %v after two exchanges, and %v after a thousand", few.budget.Local(), many.budget.Local())
 	}
 }

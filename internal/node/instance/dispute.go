@@ -1,0 +1,57 @@
+package instance
+
+import (
+	"gptpd/ptp"
+)
+
+const (
+	// queuedRun is how many Syncs in a row must be late behind a switch to count, as queues make short runs usual.
+	queuedRun = 4
+	// A rejected Sync continues a run if it is within resemblance of its own innovation from the one before.
+	resemblance = 0.7
+	// maxRateJump is the most that a rate is taken to change at once: the whole tolerance of a gPTP clock.
+	maxRateJump = 100 * ptp.PPM
+	// rateMargin allows for a rate that is still changing. It is tuned.
+	rateMargin = 2
+	// residualNoises is how far from the estimate noise alone leaves an accepted Sync, in standard deviations.
+	residualNoises = 3
+)
+
+// dispute is what the latest Syncs say against the estimate. The estimate waits
+// for more of them before it follows, but the bound must not.
+type dispute struct {
+	// innovation is how far from the estimate the last was of a run of rejected Syncs that resemble each other.
+	innovation ptp.Span
+	run        int
+	// size is how far off the estimate is, up to the next Sync, if the latest Syncs are right.
+	size ptp.Span
+	// growth is how much further off it has been seen to get with each Sync. That halves with each Sync that is
+	// accepted afterwards, as an estimate with the wrong rate may cross the right time, or follow a step to it.
+	growth ptp.Span
+}
+
+// reject notes a Sync that is innovation ahead of the estimate, and that comes every interval.
+func (d *dispute) reject(innovation, interval ptp.Span, queued bool) {
+	growth := (innovation - d.innovation).Abs()
+	if growth > resemblance*innovation.Abs() {
+		d.run = 0
+	}
+	d.innovation = innovation
+	d.run++
+	most := interval * ptp.Span(maxRateJump)
+	switch {
+	case queued && innovation < 0 && d.run < queuedRun:
+	case d.run == 1:
+		// One Sync cannot tell a step from a rate that changed just before it.
+		d.size = innovation.Abs() + most
+	default:
+		d.growth = min(rateMargin*growth, most)
+		d.size = innovation.Abs() + d.growth
+	}
+}
+
+// accept notes a Sync that the estimate has taken, and is still residual away from. That
+// happens when it was too sure of itself across a gap or a change of grandmaster.
+func (d *dispute) accept(residual, noise ptp.Span) {
+	*d = dispute{size: max(residual.Abs()-residualNoises*noise, d.growth), growth: d.growth / 2}
+}
