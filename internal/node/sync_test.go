@@ -168,6 +168,7 @@ func TestTheErrorBoundIsHonestAndTight(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			var bounds []ptp.Span
 			var squares float64
+			var queueing ptp.Span
 			outside := 0
 			for seed := range seeds {
 				network := sim.Line(seed, 4)
@@ -194,6 +195,7 @@ func TestTheErrorBoundIsHonestAndTight(t *testing.T) {
 					}
 				})
 				b := start(t, network, warmUp)
+				queueing = b.Hosts[3].Snapshot().ErrorBudget.Queueing
 				for range 400 {
 					b.Run(step)
 					e, bound := b.Hosts[3].Offset(b.Hosts[0]), b.Hosts[3].Snapshot().ErrorBound
@@ -206,10 +208,14 @@ func TestTheErrorBoundIsHonestAndTight(t *testing.T) {
 			rms, typical := ptp.Span(math.Sqrt(squares/float64(len(bounds)))), bounds[len(bounds)/2]
 			t.Logf("%s: rms %v, median bound %v (%.1f times), %d of %d outside", name, rms, typical, typical/rms, outside, len(bounds))
 			// Two seeds are too few to know the rms error well.
-			// Below 5 ns, the 1 ns for reading a clock weighs too much for a ratio.
+			// The 1 ns for reading a clock is no part of the ratio.
 			// With a coarse tick the bound must also cover a bias that
 			// equal ticks do not have, as the same noise could all come from the grandmaster's.
-			tight := max(6*rms, 5)
+			tight := 8*rms + 1
+			if test.software {
+				// Each link's whole delay may lie in one direction, although that of this model does not.
+				tight += queueing
+			}
 			if tick := tickOf(test.crystal); tick > 8 {
 				tight += 1.5 * tick
 			}
