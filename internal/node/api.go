@@ -161,7 +161,9 @@ type NetworkTime struct {
 	// Own is true if the time comes from nothing but this node's clock or its Reference.
 	Own bool
 	// Served is true once the node has sent that time for a while, which a chosen grandmaster does before its State says so.
-	Served    bool
+	Served bool
+	// Pulsed is true on a node with a pulse input, which cannot also serve the system's time.
+	Pulsed    bool
 	Timescale status.Timescale
 }
 

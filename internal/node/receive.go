@@ -41,7 +41,7 @@ func (n *Node) receive(p *port, frame *Frame) change {
 	if reason := n.decode(msg, frame.Payload); reason != drop.None {
 		p.counters.dropped.Add(reason)
 		if reason == drop.NotGPTP && msg.SDO == ptp.SDO1588 {
-			return reelectIf(p.symptoms.HearPlain1588(n.now))
+			return reelectIf(p.symptoms.HearIEEE1588(n.now, &msg.Header))
 		}
 		return 0
 	}
@@ -53,6 +53,7 @@ func (n *Node) receive(p *port, frame *Frame) change {
 	c |= n.expireTimestamps(p)
 	if msg.Source.Clock != p.identity.Clock {
 		p.symptoms.HearNeighbour(n.now, msg.Type, p.links[0].Verdict() == pdelay.NoResponse)
+		p.symptoms.HearSender(n.now, msg, frame.Source, p.identity)
 	}
 
 	at := arrival{from: frame.Source}

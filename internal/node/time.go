@@ -85,6 +85,7 @@ func (n *Node) TimeAt(at ptp.Mono) (NetworkTime, bool) {
 	view := n.timeBase.View()
 	whole := n.budgetAt(max(at, n.now), &view)
 	t := NetworkTime{State: n.State(), Own: view.Origin != timebase.Network || view.State == timebase.Own, Timescale: n.timeBase.Timescale()}
+	t.Pulsed = len(n.config.PulseInputs) > 0
 	hasClock := n.clocks.Primary() != localclock.None
 	if hasClock {
 		crystal := n.clocks.CrystalAt(at)

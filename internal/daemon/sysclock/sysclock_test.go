@@ -248,7 +248,7 @@ func TestSourceServesAContinuousTimeAcrossALeap(t *testing.T) {
 		w.system = reading{tai: shift(at("2026-06-30 23:59:55"), kernelOffset), taiOffset: kernelOffset, leap: 1}
 		for i, want := range []status.Timescale{{UTCOffset: 37, Leap: 1}, {UTCOffset: 38}, {UTCOffset: 38}} {
 			w.run([]time.Duration{4500 * time.Millisecond, time.Second, 5 * time.Second}[i])
-			want.TAI, want.UTCOffsetValid, want.Source = true, kernelOffset != 0, w.settings.Timescale.Source
+			want.TAI, want.UTCOffsetValid, want.Source = true, true, w.settings.Timescale.Source
 			served := shift(at("2026-06-30 23:59:55"), 37).Add(ptp.SpanOf(w.now.Sub(ptp.Mono(time.Minute))))
 			if w.announced != want || w.reference != (node.Reading{At: w.now, Time: served}) {
 				t.Errorf("kernel offset %d, stage %d: served %v with %+v, want %v with %+v", kernelOffset, i, w.reference.Time, w.announced, served, want)

@@ -138,6 +138,14 @@ const (
 	reasonWaiting  = "waiting for network time"
 )
 
+// dateCure says how a grandmaster that serves its own clock's time gets the date.
+func dateCure(network node.NetworkTime) string {
+	if network.Pulsed {
+		return "the pulses will set the date once they lock"
+	}
+	return `set system_clock.mode = "source" to serve the system's time`
+}
+
 // fitness says why network time must not be handed to the system, if so.
 func fitness(network node.NetworkTime, t target, system reading, allowArbitrary bool) trouble {
 	switch {
@@ -145,15 +153,15 @@ func fitness(network node.NetworkTime, t target, system reading, allowArbitrary 
 		return trouble{reason: reasonWaiting}
 	case allowArbitrary:
 	case !diagnose.PlausibleDate(t.utc()) && network.Own:
-		return trouble{reason: fmt.Sprintf("this node is grandmaster, and its clock says %d, which is not the date; "+
-			`to serve the system's time, set system_clock.mode = "source"`, dateOf(t.utc()).Year())}
+		return trouble{reason: fmt.Sprintf("this node is grandmaster, and its clock says %d, which is not the date; %s",
+			dateOf(t.utc()).Year(), dateCure(network))}
 	case !diagnose.PlausibleDate(t.utc()):
 		return trouble{fmt.Sprintf("the grandmaster's time is in %d, so it seems to count from boot; "+
 			"to follow it all the same, set system_clock.allow_arbitrary = true", dateOf(t.utc()).Year()), alarmArbitrary}
 	case network.Own && t.taiOffset >= minUTCOffset && t.tai.Sub(system.utc()).Abs() < ptp.Span(time.Second) && network.Timescale.TAI:
 		// Drivers load the hardware clock from the system clock. Following it would lose the offset at every boot.
-		return trouble{reason: fmt.Sprintf("this node is grandmaster, and its clock holds UTC where TAI belongs, so it is %d s off; "+
-			`to serve the system's time, set system_clock.mode = "source"`, t.taiOffset)}
+		return trouble{reason: fmt.Sprintf("this node is grandmaster, and its clock holds UTC where TAI belongs, so it is %d s off; %s",
+			t.taiOffset, dateCure(network))}
 	}
 	return trouble{}
 }
@@ -180,13 +188,16 @@ func (s *server) reference(system reading, configured status.Timescale, options 
 	switch {
 	case system.taiOffset >= minUTCOffset:
 		scale.UTCOffset = system.taiOffset
-		scale.UTCOffsetValid = scale.TAI
 	case s.first < minUTCOffset:
 		// A kernel that was never told the offset still counts the leap seconds that it makes.
 		scale.UTCOffset += system.taiOffset - s.first
 	}
 	if system.leap != 0 && !s.leapt && untilMidnight(system.utc()) <= leapNotice {
 		scale.Leap = system.leap
+	}
+	// The offset is right for as long as the system's UTC is, if it is the one that is added here.
+	if scale.TAI && (!options.FixedOffset || options.UTCOffset == scale.UTCOffset) {
+		scale.UTCOffsetValid = true
 	}
 	served := system.utc()
 	switch {

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"gptpd/internal/config"
+	"gptpd/internal/node"
 	"gptpd/ptp"
 	"gptpd/status"
 )
@@ -209,4 +210,18 @@ func TestWithTheModeOffAReviewLooksTwice(t *testing.T) {
 		synctest.Wait()
 		w.wantWarning("37 s back")
 	})
+}
+
+// config check refuses both a mode of "source" and another timescale beside a pulse input.
+func TestANodeWithPulsesIsAdvisedNoSettingThatTheyRuleOut(t *testing.T) {
+	system := reading{tai: at("2026-06-30 12:00:00")}
+	for _, served := range []ptp.Time{ptp.TimeOf(5e9), system.tai} {
+		network := node.NetworkTime{Time: served, State: status.Grandmaster, Own: true, Pulsed: true, Timescale: status.Timescale{TAI: true, UTCOffset: 37}}
+		unfit := fitness(network, target{tai: served, taiOffset: 37}, system, false)
+		for _, text := range []string{leaderWarning(network, system, config.SystemClock{}), unfit.reason} {
+			if !strings.Contains(text, "pulses") || strings.Contains(text, " = ") {
+				t.Errorf("the advice is %q", text)
+			}
+		}
+	}
 }

@@ -41,23 +41,30 @@ func (k *Keeper) warning(network node.NetworkTime, system reading, configured st
 // leaderWarning compares the time that this node serves with its system clock.
 func leaderWarning(network node.NetworkTime, system reading, options config.SystemClock) string {
 	scale := network.Timescale
-	dateCure := `set system_clock.mode = "source" to serve the system's time`
-	offsetCure := dateCure
+	cure, offsetCure := dateCure(network), dateCure(network)
 	if options.Mode == config.SystemClockSource {
 		if diagnose.PlausibleDate(system.utc()) && !options.FixedOffset {
 			return "" // Any other time is the NIC's, which is served for a moment at the start.
 		}
-		dateCure = "set the system's date"
+		cure = "set the system's date"
 		offsetCure = "remove system_clock.utc_offset"
+	}
+	// Pulses give TAI, so no other timescale can be set beside them.
+	orElse := func(alternative string) string {
+		if network.Pulsed {
+			return ""
+		}
+		return ", or set " + alternative
 	}
 	switch {
 	case scale.TAI && !diagnose.PlausibleDate(network.Time):
-		return fmt.Sprintf(`this node serves a time in %d as TAI, which is not the date; %s, or set clock.timescale = "arbitrary" if the network needs no date`,
-			dateOf(network.Time).Year(), dateCure)
+		return fmt.Sprintf("this node serves a time in %d as TAI, which is not the date; %s%s",
+			dateOf(network.Time).Year(), cure, orElse(`clock.timescale = "arbitrary" if the network needs no date`))
 	case scale.UTCOffset < minUTCOffset:
 		return ""
 	case scale.TAI && sameDate(network.Time, system.utc()):
-		return fmt.Sprintf(`this node serves UTC but announces TAI, so receivers set their date %d s back; %s, or set clock.timescale = "utc"`, scale.UTCOffset, offsetCure)
+		return fmt.Sprintf("this node serves UTC but announces TAI, so receivers set their date %d s back; %s%s",
+			scale.UTCOffset, offsetCure, orElse(`clock.timescale = "utc"`))
 	case !scale.TAI && sameDate(network.Time, shift(system.utc(), scale.UTCOffset)):
 		return fmt.Sprintf(`this node serves TAI but does not announce that, so receivers set their date %d s ahead; set clock.timescale = "tai"`, scale.UTCOffset)
 	}
