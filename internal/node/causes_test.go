@@ -119,7 +119,7 @@ func TestAStallIsNotBlamedOnTheDriver(t *testing.T) {
 			b.Hosts[host].Stall(length)
 			b.Run(length + 25*second)
 			for _, notice := range b.Hosts[host].Notices {
-				if regexp.MustCompile("driver|NIC|queue discipline").MatchString(notice.Text) {
+				if regexp.MustCompile("driver|NIC|queue discipline|Follow_Up is missing").MatchString(notice.Text) {
 					b.fail("after a stall of %v, n%d says: %s", length, host, notice.Text)
 				}
 			}

@@ -53,7 +53,6 @@ func (n *Node) sensorSource(view *timebase.View) ieee1588.Source {
 		Flags:    instance.FlagsOf(timescale),
 		Announce: ptp.AnnounceBody{UTCOffset: timescale.UTCOffset, TimeSource: timescale.Source, Grandmaster: best.Grandmaster, StepsRemoved: best.StepsRemoved},
 	}
-	source.FromNetwork = view.Origin == timebase.Network
 	hasTime := view.State != timebase.Own || (d.Leading() && !n.holdsBackOwnTime(d))
 	if hasTime && !n.leaving && n.clocks.Primary() != localclock.None {
 		source.Time = &view.Time

@@ -152,6 +152,12 @@ func TestTheExtensionsAllocateNothingPerMessage(t *testing.T) {
 
 // Some clients subtract the UTC offset whatever the flags say, and ptpd does so only if it is marked valid.
 func TestEveryKindOfClientFindsTheSameDate(t *testing.T) {
+	alone, announced := startSensors(t, sensorLine(func(*node.Config) {}))
+	alone.Hosts[0].Muted = true
+	alone.Run(12 * second)
+	if announced.announce.Flags&ptp.UTCOffsetValid == 0 {
+		alone.fail("a node that serves its own TAI announces %+v", announced.announce)
+	}
 	for _, network := range []status.Timescale{{TAI: true, UTCOffset: 37}, {TAI: true, UTCOffset: 37, UTCOffsetValid: true}, {UTCOffset: 37}} {
 		for _, scale := range []ieee1588.Timescale{ieee1588.TAI, ieee1588.UTC} {
 			nodes := sensorLine(func(c *node.Config) { c.Ports[1].IEEE1588.Timescale = scale })

@@ -77,10 +77,6 @@ var words = map[Code]Finding{
 		Remedy:  `set timestamping = "software", or use another NIC`,
 	},
 	Loop: {Symptom: "this node's own frames come back, so the cable or a switch makes a loop"},
-	UnusableSync: {
-		Symptom: "Sync arrives but cannot be used",
-		Remedy:  "its Follow_Up is missing, or its times make no sense",
-	},
 }
 
 // Explain says what a reason means on this port, and what to change.
@@ -133,6 +129,11 @@ func (p *Port) describe(code Code, d *Details) Finding {
 			return found("no Sync arrives on this fixed receiver", "")
 		}
 		return found("the neighbour announces a better grandmaster but sends no Sync, so it is not followed", "")
+	case UnusableSync:
+		if p.Symptoms.unfit.Reaches(0) != ptp.Never {
+			return found("Sync arrives but cannot be used", "its timestamp is too old or does not fit the clock, as after the daemon has had no CPU")
+		}
+		return found("Sync arrives but cannot be used", "its Follow_Up is missing, or its times make no sense")
 	case NoTime:
 		finding := found("there is no time to send, as no Sync arrives on "+d.Receiver, "")
 		if d.OwnTimeAfter != 0 {

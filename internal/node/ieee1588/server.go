@@ -60,8 +60,6 @@ type Source struct {
 	// Flags and Announce describe that time as a gPTP port would.
 	Flags    ptp.Flags
 	Announce ptp.AnnounceBody
-	// FromNetwork is true if the time is, or was, another grandmaster's.
-	FromNetwork bool
 }
 
 // Server is one port. It leaves sourcePortIdentity and minorVersionPTP for the sender to fill in.
@@ -143,8 +141,8 @@ func (s *Server) announceOf(now ptp.Mono, source *Source) ptp.Message {
 		// Some sensors subtract currentUtcOffset whatever the flags say.
 		msg.Announce.UTCOffset = 0
 		msg.Flags &^= ptp.PTPTimescale | ptp.UTCOffsetValid | ptp.Leap59 | ptp.Leap61
-	case source.FromNetwork && source.Announce.UTCOffset >= leastUTCOffset:
-		// The nodes of the network use this offset whether or not it is marked valid. Others, such as ptpd, use it only if it is.
+	case source.Announce.UTCOffset >= leastUTCOffset:
+		// gptpd and linuxptp use this offset whether or not it is marked valid. Others, such as ptpd, use it only if it is.
 		msg.Flags |= ptp.UTCOffsetValid
 	}
 	return msg
