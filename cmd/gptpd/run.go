@@ -3,9 +3,11 @@ package main
 import (
 	"context"
 	"errors"
+	"fmt"
 	"os"
 	"os/signal"
 	"syscall"
+	"time"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
@@ -13,6 +15,9 @@ import (
 	"gptpd/internal/config"
 	"gptpd/internal/daemon"
 )
+
+// exitPatience is how long the daemon may take to stop. It outlasts its wait for the disk.
+const exitPatience = 8 * time.Second
 
 func runCommand() *cobra.Command {
 	var path string
@@ -82,7 +87,28 @@ func run(ctx context.Context, load func() (*config.Config, error)) error {
 	ctx, stop := signal.NotifyContext(ctx, syscall.SIGTERM, syscall.SIGINT)
 	defer stop()
 
-	settings, err := load()
+	ended := make(chan error, 1)
+	go func() { ended <- serve(ctx, reload, load) }()
+	select {
+	case err := <-ended:
+		return err
+	case <-ctx.Done():
+	}
+	stop() // a second signal ends the process at once
+	select {
+	case err := <-ended:
+		return err
+	case <-time.After(exitPatience):
+		return fmt.Errorf("gave up on a clean exit after %v; a file system or a driver is not answering", exitPatience)
+	}
+}
+
+// serve runs the daemon until ctx ends.
+func serve(ctx context.Context, reload <-chan os.Signal, load func() (*config.Config, error)) error {
+	settings, err := daemon.Load(ctx, load)
+	if ctx.Err() != nil {
+		return nil //nolint:nilerr // it was asked to stop
+	}
 	if err != nil {
 		return err
 	}
@@ -98,7 +124,6 @@ func run(ctx context.Context, load func() (*config.Config, error)) error {
 		case err := <-d.Failed():
 			return err
 		case <-ctx.Done():
-			stop() // a second signal ends the process at once
 			return nil
 		}
 	}

@@ -1,8 +1,11 @@
 package daemon
 
 import (
+	"errors"
 	"slices"
 	"time"
+
+	"golang.org/x/sys/unix"
 
 	"gptpd/internal/node"
 	"gptpd/phc"
@@ -121,6 +124,9 @@ func (l *loop) adjust(c *clock, step time.Duration, frequency ptp.Rate) {
 func (l *loop) finish(c *clock, j *job) {
 	switch {
 	case j.kind == readJob && j.readErr != nil:
+		if errors.Is(j.readErr, unix.ENODEV) {
+			l.recheck()
+		}
 		l.node.ClockFailed(phc.Monotonic(), c.id, j.readErr)
 	case j.kind == readJob:
 		l.node.ClockRead(phc.Monotonic(), c.id, j.reading)

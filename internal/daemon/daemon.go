@@ -3,6 +3,9 @@
 // One goroutine, the loop, owns the node and does nothing that can block.
 // Interfaces, the log, the state file, the service manager and every client
 // are served by other goroutines, which reach the loop through a queue of calls.
+//
+// Nothing outside the process is set up just once. Each thing is a part, whose
+// keeper compares it with what is wanted and mends the difference; see keeper.go.
 package daemon
 
 import (
@@ -49,6 +52,7 @@ type Daemon struct {
 	saver     *saver
 	notifier  *notifier
 	services  services
+	keepers   []*keeper
 
 	snapshot     atomic.Pointer[snapshot]
 	snapshotTurn chan struct{}
@@ -90,17 +94,17 @@ func (d *Daemon) start(ctx context.Context, options Options) (err error) {
 	}
 	var saved node.Saved
 	d.saver, saved = startSaver(path, d.log)
+	d.warnOfKeys(d.settings)
 	d.links = newLinks(d.settings, d.log)
 	d.services.systemClock = d.newSystemClock()
 	d.loop, err = newLoop(d.settings, saved, options.Crystal, d.log, outlets{
-		inspect: d.links.inspectLater, diagnose: d.diagnosis.hear, save: d.saver.pending.put, report: d.stateChanged,
+		inspect: d.links.inspectLater, recheck: d.links.recheckLater, diagnose: d.diagnosis.hear, save: d.saver.pending.put, report: d.stateChanged,
 		review: func() { d.services.systemClock.Review() },
 		feed:   func() { d.notifier.feeds.put(struct{}{}) }, feedEvery: d.notifier.feedEvery,
 	})
 	if err != nil {
 		return err
 	}
-	d.loop.publisher = openPublisher(d.settings, d.log)
 	d.loop.outputs = newPulseOutputs(d.settings.PulseOutputs)
 	d.links.loop = d.loop
 	d.loop.syncLog.setInterval(d.loop.now, d.settings.SummaryInterval)
@@ -108,13 +112,16 @@ func (d *Daemon) start(ctx context.Context, options Options) (err error) {
 	if options.Pipes != nil {
 		err = d.attachPipes(ctx, options.Pipes)
 	} else if err = d.links.start(ctx); err == nil {
-		d.work(func() error { return d.links.run(ctx) })
+		d.keepers = append(d.keepers, d.links.keeper)
+		d.workers.Go(func() { d.links.keeper.run(ctx) })
+		d.work(func() error { return d.links.watch(ctx) })
 		d.workers.Go(func() { d.diagnose(ctx) })
 	}
 	if err != nil {
 		return err
 	}
 	d.startServices(ctx)
+	d.openOutlets(ctx)
 	d.workers.Go(func() { d.notifier.relay(ctx, d.Snapshot) })
 	return d.loop.call(ctx, func() {
 		d.loop.started = true

@@ -177,11 +177,11 @@ func TestWhenTheSettingIsMade(t *testing.T) {
 
 func TestNICThatHidesItsClockDoesNotFallToSoftware(t *testing.T) {
 	p := link{settings: config.DefaultNIC(), info: nic.Info{Enabled: true, Stack: []int{2}}}
-	if err := p.lacksHardware(); err != nil || !p.hoping() {
+	if err := p.lacksHardware(); err != nil {
 		t.Errorf("a NIC that never had a clock gives %v", err)
 	}
 	p.stamping.made(0, p.info, nic.TwoStep)
-	if p.err = p.lacksHardware(); !p.failing() || lasting(p.err) {
+	if p.err = p.lacksHardware(); !p.unsettled() || lasting(p.err) {
 		t.Errorf("one that had gives %v", p.err)
 	}
 }
@@ -189,12 +189,12 @@ func TestNICThatHidesItsClockDoesNotFallToSoftware(t *testing.T) {
 func TestRefusalAtStartIsTriedAgain(t *testing.T) {
 	info := nic.Info{Name: "eth0", NIC: "eth0", Enabled: true, Stack: []int{2}, CanStamp: true}
 	auto := link{settings: config.DefaultNIC(), info: info}
-	if err := auto.refused(passing{unix.EAGAIN}); err != nil || !auto.hoping() {
-		t.Errorf("by default it gives %v, and hoping is %v", err, auto.hoping())
+	if err := auto.refused(passing{unix.EAGAIN}); err != nil || !auto.unsettled() {
+		t.Errorf("by default it gives %v, and its being tried again is %v", err, auto.unsettled())
 	}
 	strict := link{settings: config.NIC{Timestamping: config.HardwareTimestamps, OneStep: config.OneStepAuto}, info: info}
 	for name, err := range map[string]error{"a refusal": strict.refused(passing{unix.EAGAIN}), "a late clock": strict.lacksHardware()} {
-		if strict.err = err; lasting(err) || !strict.failing() {
+		if strict.err = err; lasting(err) || !strict.unsettled() {
 			t.Errorf("%s gives %v, which is not tried again", name, err)
 		}
 	}

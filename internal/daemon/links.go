@@ -8,34 +8,35 @@ import (
 	"slices"
 	"strings"
 	"sync"
-	"time"
+	"sync/atomic"
 
 	"gptpd/internal/config"
 	"gptpd/internal/linux/nic"
 	"gptpd/internal/node"
 	"gptpd/phc"
+	"gptpd/ptp"
 )
 
-const (
-	// retryEvery paces attempts on an interface that exists but cannot be used, as until udev has seen to its clock.
-	retryEvery = time.Second
-	// A port that makes do with software timestamps asks for the hardware's ever more rarely, down to once in hopeEvery.
-	hopeEvery = time.Minute
-)
-
-// links keeps every port supplied with a socket and a clock as interfaces come
-// and go. That takes calls that can wait for the kernel, so it has its own goroutine.
+// links is the part that keeps every port supplied with a socket and a clock, as interfaces and clocks come and go.
 type links struct {
 	loop    *loop
 	log     *slog.Logger
+	keeper  *keeper
 	watcher *nic.Watcher
 	ports   []link
 	// clocks holds the open PHCs by index, and retired those that wait for the loop to let go.
-	clocks      map[int]*phc.Clock
-	retired     []*phc.Clock
-	steer       bool
+	clocks  map[int]*phc.Clock
+	retired []*phc.Clock
+	// readOnly holds those that could not be opened for steering, which is allowed while steer is false.
+	readOnly map[*phc.Clock]bool
+	steer    atomic.Bool
+	closing  sync.WaitGroup
+
+	// These wait for the next look. lookedAt is when every port last had one.
+	events      chan []nic.Event
 	inspections chan inspection
-	closing     sync.WaitGroup
+	recheck     atomic.Bool
+	lookedAt    ptp.Mono
 }
 
 // link is one interface, and what is open on it.
@@ -54,9 +55,12 @@ type link struct {
 	// published is the clock that the loop has for the port.
 	published *phc.Clock
 	stamping  stamping
-	// software is why the timestamps are not the hardware's, and hopeful is true if that may change with no event.
+	// software is why the timestamps are not the hardware's, and hopeful is true if trying again may change that.
 	software string
 	hopeful  bool
+	// offered is what the NIC offered when it was last probed, and disturbed is true until the loop has heard of a change of info.Setup.
+	offered   nic.Offer
+	disturbed bool
 	// told is the last thing said about the interface's timestamps or absence.
 	told    string
 	notices throttle
@@ -72,9 +76,11 @@ type inspection struct {
 
 func newLinks(settings *config.Config, log *slog.Logger) *links {
 	k := &links{
-		log: log, steer: settings.Node.Clock.Steer, clocks: map[int]*phc.Clock{},
-		inspections: make(chan inspection, 2*len(settings.NICs)),
+		log: log, clocks: map[int]*phc.Clock{}, readOnly: map[*phc.Clock]bool{},
+		events: make(chan []nic.Event, 1), inspections: make(chan inspection, 2*len(settings.NICs)),
 	}
+	k.keeper = newKeeper(k)
+	k.steer.Store(settings.Node.Clock.Steer)
 	for i, port := range settings.Node.Ports {
 		k.ports = append(k.ports, link{name: port.Interface, settings: settings.NICs[i], launch: port.LaunchLead != 0, udp: port.Protocol == node.IEEE1588UDP4})
 	}
@@ -86,6 +92,12 @@ func (k *links) inspectLater(request inspection) {
 	case k.inspections <- request:
 	default: // enough are waiting
 	}
+	k.keeper.poke()
+}
+
+func (k *links) recheckLater() {
+	k.recheck.Store(true)
+	k.keeper.poke()
 }
 
 // start opens what can be opened. It fails on whatever waiting would not mend.
@@ -125,58 +137,67 @@ func (k *links) start(ctx context.Context) (err error) {
 	return nil
 }
 
-// run follows the interfaces until ctx ends.
-func (k *links) run(ctx context.Context) error {
-	events, failed := make(chan []nic.Event), make(chan error, 1)
-	go func() { failed <- k.forward(ctx, events) }()
-	var retry, hope <-chan time.Time
-	patience := retryEvery
-	for {
-		if hope == nil && slices.ContainsFunc(k.ports, link.hoping) {
-			hope = time.After(patience)
-		}
-		if retry == nil && slices.ContainsFunc(k.ports, link.failing) {
-			retry = time.After(retryEvery)
-		}
-		select {
-		case <-ctx.Done():
-			return nil
-		case err := <-failed:
-			return err
-		case batch := <-events:
-			for _, event := range batch {
-				k.handle(ctx, event)
-			}
-		case request := <-k.inspections:
-			k.inspect(ctx, request)
-		case <-retry:
-			retry = nil
-			k.refreshWhere(ctx, link.failing)
-		case <-hope:
-			hope = nil
-			patience = min(patience+patience/4, hopeEvery)
-			k.refreshWhere(ctx, link.hoping)
-		}
-	}
-}
-
-func (k *links) forward(ctx context.Context, events chan<- []nic.Event) error {
+// watch passes link events on until ctx ends.
+func (k *links) watch(ctx context.Context) error {
+	defer context.AfterFunc(ctx, func() { _ = k.watcher.Close() })()
 	for {
 		batch, err := k.watcher.Next()
+		if ctx.Err() != nil {
+			return nil
+		}
 		if err != nil {
 			return err
 		}
 		select {
-		case events <- batch:
+		case k.events <- batch:
+			k.keeper.poke()
 		case <-ctx.Done():
-			return nil
 		}
 	}
 }
 
-func (p link) failing() bool { return p.err != nil && !awaited(p.err) }
+func (k *links) mend(ctx context.Context) bool {
+	for range len(k.events) {
+		for _, event := range <-k.events {
+			k.handle(ctx, event)
+		}
+	}
+	for range len(k.inspections) {
+		k.inspect(ctx, <-k.inspections)
+	}
+	if k.recheck.Swap(false) {
+		k.refreshWhere(ctx, func(p link) bool { return p.clock != nil })
+	}
+	// A storm of events must not bring as many looks at every port.
+	if now := phc.Monotonic(); now.Sub(k.lookedAt) > retryEvery/2 {
+		k.lookedAt = now
+		k.refreshWhere(ctx, k.outdated)
+	}
+	return !slices.ContainsFunc(k.ports, link.unsettled)
+}
 
-func (p link) hoping() bool { return p.err == nil && p.hopeful }
+// unsettled reports whether a port lacks something that may come with no event, as when udev has yet to see to its clock.
+func (p link) unsettled() bool {
+	if p.err != nil {
+		return !awaited(p.err)
+	}
+	return p.hopeful
+}
+
+// outdated reports whether a port may need mending although no event has said so. A driver can
+// replace its clock or bring it late, and ethtool can move a port's timestamps to another.
+func (k *links) outdated(p link) bool {
+	switch {
+	case p.unsettled():
+		return true
+	case p.clock != nil && (removed(p.clock) || k.needsReopening(p.clock)):
+		return true
+	case p.err != nil || p.info.Virtual || p.settings.Timestamping == config.SoftwareTimestamps:
+		return false
+	}
+	// Asking a NIC that has no link could wake it, on which some reset their clock.
+	return p.info.Up && nic.OfferOf(p.info.NIC) != p.offered
+}
 
 func (k *links) handle(ctx context.Context, event nic.Event) {
 	for id := range k.ports {
@@ -214,7 +235,7 @@ func (k *links) refresh(ctx context.Context, id node.PortID) {
 	old := p.socket
 	k.open(p)
 	k.publish(ctx, id)
-	if old != nil && old != p.socket {
+	if old != p.socket {
 		k.closeSocket(old)
 	}
 }
@@ -234,19 +255,23 @@ func (k *links) publish(ctx context.Context, id node.PortID) {
 	}
 	p.published = p.clock
 	p.stamping.fresh = false
+	p.disturbed = false
 }
 
 func (p *link) attachment() attachment {
+	next := attachment{address: p.info.Address, nic: nicIndex(p.info)}
 	if p.err != nil {
-		return attachment{link: node.Link{Problem: problem(p.name, p.err)}}
+		next.link.Problem = problem(p.name, p.err)
+	} else {
+		next.link = node.Link{Up: p.info.Up, Speed: p.info.Speed}
+		next.wire = p.socket
 	}
-	next := attachment{link: node.Link{Up: p.info.Up, Speed: p.info.Speed}, address: p.info.Address, wire: p.socket, nic: nicIndex(p.info)}
 	if p.clock == nil {
 		return next
 	}
 	next.device = p.clock
 	next.link.TxType = p.stamping.txType()
-	next.reloaded = p.stamping.fresh
+	next.reloaded = p.stamping.fresh || p.disturbed
 	if p.clock != p.published && p.clock.Slow() {
 		next.reading, _ = readHardware(p.clock) // without one, the loop tries and reports the error
 	}
@@ -276,9 +301,7 @@ func (k *links) close() {
 		_ = k.watcher.Close()
 	}
 	for id := range k.ports {
-		if p := &k.ports[id]; p.socket != nil {
-			k.closeSocket(p.socket)
-		}
+		k.closeSocket(k.ports[id].socket)
 		k.ports[id].clock = nil
 		k.ports[id].claim.Release()
 	}
@@ -287,4 +310,8 @@ func (k *links) close() {
 }
 
 // closeSocket does not wait for the kernel, which would hold up the other ports' events.
-func (k *links) closeSocket(socket *nic.Socket) { k.closing.Go(func() { _ = socket.Close() }) }
+func (k *links) closeSocket(socket *nic.Socket) {
+	if socket != nil {
+		k.closing.Go(func() { _ = socket.Close() })
+	}
+}

@@ -65,7 +65,9 @@ type loop struct {
 
 // outlets take slow work off the loop. None of them blocks.
 type outlets struct {
-	inspect  func(inspection)
+	inspect func(inspection)
+	// recheck has every interface and clock looked at afresh.
+	recheck  func()
 	diagnose func(reasonCode string)
 	save     func(node.Saved)
 	report   func(status.State)
@@ -85,7 +87,7 @@ func newLoop(settings *config.Config, saved node.Saved, crystal Crystal, log *sl
 		config: settings.Node.Clone(), loaded: settings, saved: saved, crystal: crystal, log: log, outlets: out, poller: poller,
 		anonymous: settings.Node.Identity == ptp.ClockIdentity{}, ports: make([]port, len(settings.Node.Ports)),
 		now: phc.Monotonic(), resumeAt: ptp.Never, saveAt: ptp.Never, feedAt: ptp.Never,
-		calls: make(chan *call, maxCalls), stopped: make(chan struct{}),
+		publisher: newPublisher(settings), calls: make(chan *call, maxCalls), stopped: make(chan struct{}),
 	}
 	if out.feedEvery > 0 {
 		l.feedAt = l.now
@@ -113,7 +115,6 @@ func (l *loop) identify(address ptp.MAC) {
 // run returns after stop.
 func (l *loop) run() error {
 	err := l.poller.run(l.turn)
-	l.publisher.close()
 	l.bellLock.Lock()
 	close(l.stopped)
 	l.poller.close()
@@ -252,6 +253,10 @@ func (l *loop) notify(notice node.Notice) {
 	}
 	if notice.Kind == node.PortChanged {
 		l.diagnose(notice.Reason)
+	}
+	if notice.Kind == node.ClockJumped || notice.Kind == node.ClockBroken {
+		// The link event that explains it may be held back for a second, or the device may have been replaced.
+		l.recheck()
 	}
 	l.timeMayHaveMoved(notice.Kind)
 	limit, name := &l.notices, ""

@@ -59,26 +59,33 @@ func problem(name string, err error) string {
 // open brings p up to date with its interface. It keeps the socket if that still serves, and never closes it.
 func (k *links) open(p *link) {
 	p.err = k.tryOpen(p)
-	if p.err != nil {
-		p.socket, p.clock = nil, nil
-		if _, err := nic.Probe(p.name); errors.Is(err, nic.ErrMissing) {
-			p.err = err // it went while we were at it
-			p.claim.Release()
-			p.claim = nil
-		}
+	if p.err == nil {
+		return
+	}
+	p.socket = nil
+	if _, err := nic.Probe(p.name); errors.Is(err, nic.ErrMissing) {
+		p.err = err // it went while we were at it
+		p.claim.Release()
+		p.claim = nil
+	}
+	// The clock and its pins need no address.
+	if !errors.Is(p.err, nic.ErrNoIPv4) {
+		p.clock = nil
 	}
 }
 
 func (k *links) tryOpen(p *link) (err error) {
 	was := p.info
 	p.info, err = nic.Probe(p.name)
+	p.offered = p.info.Offer()
+	p.disturbed = p.disturbed || p.info.Setup != was.Setup
 	if p.clockHidden(was, err) {
 		// The clock holds the time over meanwhile.
-		up := p.info.Up && err == nil
+		was.Up = p.info.Up && err == nil
+		was.Setup = p.info.Setup
 		p.info = was
-		p.info.Up = up
 		p.stamping.due = true
-		p.hopeful = up
+		p.hopeful = false
 		return nil
 	}
 	if err != nil {
@@ -87,10 +94,9 @@ func (k *links) tryOpen(p *link) (err error) {
 	if err := p.claimInterface(); err != nil {
 		return err
 	}
+	var unaddressed error
 	if p.udp {
-		if err := p.info.UseUDP4(); err != nil {
-			return err
-		}
+		unaddressed = p.info.UseUDP4()
 	}
 	if err := k.chooseTimestamps(p, was); err != nil {
 		return err
@@ -102,8 +108,8 @@ func (k *links) tryOpen(p *link) (err error) {
 			return explainClock(err)
 		}
 	}
-	if p.socket != nil && p.socket.Serves(p.info) {
-		return nil
+	if unaddressed != nil || (p.socket != nil && p.socket.Serves(p.info)) {
+		return unaddressed
 	}
 	p.socket, err = nic.Open(p.info, p.options())
 	if err == nil && p.launch {
@@ -116,7 +122,7 @@ func (k *links) tryOpen(p *link) (err error) {
 // That is so in a bond between two ports, with a PHY whose interface is down, and in a driver that is being reset.
 func (p *link) clockHidden(was nic.Info, err error) bool {
 	hidden := errors.Is(err, nic.ErrNoActivePort) || err == nil && !p.info.Hardware() && nicIndex(p.info) == nicIndex(was)
-	return hidden && p.clock != nil && !removed(p.clock) && p.socket.Serves(was)
+	return hidden && p.clock != nil && !removed(p.clock) && p.socket != nil && p.socket.Serves(was)
 }
 
 func removed(clock *phc.Clock) bool {
@@ -168,7 +174,7 @@ func (k *links) checkLaunch(p *link) {
 func (k *links) openClock(index int) (*phc.Clock, error) {
 	if clock := k.clocks[index]; clock != nil {
 		// A new device can take the number of one that was removed.
-		if !removed(clock) {
+		if !removed(clock) && !k.needsReopening(clock) {
 			return clock, nil
 		}
 		k.retired = append(k.retired, clock)
@@ -176,14 +182,21 @@ func (k *links) openClock(index int) (*phc.Clock, error) {
 	}
 	path := fmt.Sprintf("/dev/ptp%d", index)
 	clock, err := phc.Open(path)
-	if errors.Is(err, os.ErrPermission) && !k.steer {
+	readOnly := errors.Is(err, os.ErrPermission) && !k.steer.Load()
+	if readOnly {
 		clock, err = phc.OpenReadOnly(path)
 	}
 	if err != nil {
 		return nil, err
 	}
+	k.readOnly[clock] = readOnly
 	k.clocks[index] = clock
 	return clock, nil
+}
+
+// needsReopening reports whether a reload has switched steering on for a clock that is open only for reading, and may now be written.
+func (k *links) needsReopening(clock *phc.Clock) bool {
+	return k.readOnly[clock] && k.steer.Load() && unix.Access(clock.Path(), unix.W_OK) == nil
 }
 
 func (k *links) closeUnusedClocks() {
@@ -192,6 +205,7 @@ func (k *links) closeUnusedClocks() {
 			return false
 		}
 		_ = clock.Close()
+		delete(k.readOnly, clock)
 		return true
 	}
 	k.retired = slices.DeleteFunc(k.retired, closeUnused)

@@ -28,7 +28,7 @@ type wire interface {
 	Overflows() uint64
 }
 
-// attachment is what a port has to work with. Without a wire, link.Problem says why.
+// attachment is what a port has to work with. Without a wire, link.Problem says why, and it may still have a device.
 type attachment struct {
 	link    node.Link
 	address ptp.MAC
@@ -39,7 +39,7 @@ type attachment struct {
 	reading node.Reading
 	// nic is the index of the interface that has the cable, which in a bond can change.
 	nic int
-	// reloaded is true if the timestamping setting has just been made, on which some drivers reload the clock.
+	// reloaded is true after something on which some drivers reset the clock, such as a new timestamping setting or MTU.
 	reloaded bool
 }
 
@@ -68,10 +68,10 @@ func (b *bucket) take(now ptp.Mono, count int, cost time.Duration, burst int) bo
 func (l *loop) attach(id node.PortID, next attachment) (err error) {
 	p := &l.ports[id]
 	var c *clock
-	if next.wire != nil {
+	if next.wire != nil || next.device != nil {
 		l.identify(next.address)
 		c, err = l.clockFor(next)
-		if err == nil && next.wire != p.wire {
+		if err == nil && next.wire != nil && next.wire != p.wire {
 			err = l.poller.control(unix.EPOLL_CTL_ADD, next.wire.FD(), int32(id), unix.EPOLLIN)
 		}
 		if err != nil {
@@ -95,13 +95,12 @@ func (l *loop) attach(id node.PortID, next attachment) (err error) {
 		l.node.SetLink(phc.Monotonic(), id, p.link)
 	}
 	changed := next.link != p.link
-	disturbed := next.reloaded && c != nil && c == p.clock
+	if next.reloaded && c != nil && c == p.clock {
+		l.node.ClockDisturbed(phc.Monotonic(), c.id)
+	}
 	p.attachment, p.clock = next, c
 	if changed {
 		l.node.SetLink(phc.Monotonic(), id, p.link)
-	}
-	if disturbed {
-		l.node.ClockDisturbed(phc.Monotonic(), c.id)
 	}
 	l.act()
 	l.detachUnused()

@@ -1,7 +1,6 @@
 package daemon
 
 import (
-	"log/slog"
 	"slices"
 
 	"gptpd/internal/config"
@@ -12,48 +11,47 @@ import (
 	"gptpd/status"
 )
 
-// publisher keeps the files in which applications find the time. It belongs to the loop.
+// publisher writes the files in which applications find the time. It belongs to the loop.
 type publisher struct {
-	// Either is nil unless its file is being written.
-	writer  *publish.Writer
-	fbclock *publish.FBClock
-	// These describe the two files. One that is off has no path.
-	writerStatus, fbclockStatus status.Publication
+	own     publication[*publish.Writer]
+	fbclock publication[*publish.FBClock]
 
 	forecasts node.Forecasts
 	last, due ptp.Mono
 	// frequencies is indexed by ClockID.
 	frequencies []publishedFrequency
-	log         *slog.Logger
 }
 
 type publishedFrequency struct{ published, latest ptp.Rate }
 
-// openPublisher opens what files it can. It does not try again, as that would take a file from a first daemon while it restarts.
-func openPublisher(settings *config.Config, log *slog.Logger) publisher {
-	p := publisher{
-		writerStatus:  status.Publication{Format: "gptpd", Path: settings.TimeFile()},
-		fbclockStatus: status.Publication{Format: "fbclock", Path: settings.Publish.FBClock},
-		log:           log,
-	}
-	var err error
-	if path := p.writerStatus.Path; path != "" {
-		p.writer, err = publish.Open(path, phc.Monotonic)
-		p.note(&p.writerStatus, err)
-	}
-	if path := p.fbclockStatus.Path; path != "" {
-		p.fbclock, err = publish.OpenFBClock(path)
-		p.note(&p.fbclockStatus, err)
-	}
-	return p
+// publication is the files of one format. One that is off has no path.
+type publication[F publishedFile] struct {
+	// If the status is active, the last of the files is at the path. The others were there once.
+	files  []F
+	status status.Publication
 }
 
-func (p *publisher) note(file *status.Publication, err error) {
-	file.Active = err == nil
-	if err != nil {
-		file.Reason = err.Error()
-		p.log.Warn("keeping time without publishing it to applications; see the paths under [publish]", "error", err)
+func (p *publication[F]) use(files []F, failure error) {
+	p.files = files
+	p.status.Active = failure == nil
+	p.status.Reason = ""
+	if failure != nil {
+		p.status.Reason = failure.Error()
 	}
+}
+
+func (p *publication[F]) current() F { return p.files[len(p.files)-1] }
+
+func (p *publication[F]) withdraw() {
+	for _, file := range p.files {
+		file.Withdraw()
+	}
+}
+
+func newPublisher(settings *config.Config) (p publisher) {
+	p.own.status = status.Publication{Format: "gptpd", Path: settings.TimeFile()}
+	p.fbclock.status = status.Publication{Format: "fbclock", Path: settings.Publish.FBClock}
+	return p
 }
 
 // hurry has the next turn publish, as the time or the state has changed.
@@ -71,8 +69,9 @@ func (p *publisher) adjusted(id node.ClockID, to ptp.Rate) {
 	}
 }
 
+// publish ignores a file that has been cut short, which its keeper makes again.
 func (p *publisher) publish(n *node.Node) {
-	if p.writer == nil && p.fbclock == nil {
+	if len(p.own.files)+len(p.fbclock.files) == 0 {
 		return
 	}
 	p.last = phc.Monotonic()
@@ -80,22 +79,13 @@ func (p *publisher) publish(n *node.Node) {
 	for i := range p.frequencies {
 		p.frequencies[i].published = p.frequencies[i].latest
 	}
-	if p.fbclock != nil {
+	for _, file := range p.fbclock.files {
 		n.Forecast(p.last, publish.FBClockLife, &p.forecasts)
-		if err := p.fbclock.Publish(p.last, &p.forecasts.Times[0]); err != nil {
-			p.note(&p.fbclockStatus, err)
-			p.fbclock.Close()
-			p.fbclock = nil
-		}
+		_ = file.Publish(p.last, &p.forecasts.Times[0])
 	}
-	if p.writer != nil {
+	for _, file := range p.own.files {
 		n.Forecast(p.last, publish.Life, &p.forecasts)
-		published, err := p.writer.Publish(&p.forecasts)
-		if err != nil {
-			p.note(&p.writerStatus, err)
-			p.writer.Close()
-			p.writer = nil
-		} else if !published {
+		if published, err := file.Publish(&p.forecasts); err == nil && !published {
 			p.hurry()
 		}
 	}
@@ -103,21 +93,8 @@ func (p *publisher) publish(n *node.Node) {
 
 // withdraw tells the readers that the daemon has stopped.
 func (p *publisher) withdraw() {
-	if p.writer != nil {
-		p.writer.Withdraw()
-	}
-	if p.fbclock != nil {
-		p.fbclock.Withdraw()
-	}
-}
-
-func (p *publisher) close() {
-	if p.writer != nil {
-		p.writer.Close()
-	}
-	if p.fbclock != nil {
-		p.fbclock.Close()
-	}
+	p.own.withdraw()
+	p.fbclock.withdraw()
 }
 
 // timeMayHaveMoved passes a notice on to those who show the node's time.
@@ -133,12 +110,12 @@ func (l *loop) timeMayHaveMoved(kind node.NoticeKind) {
 }
 
 func (p *publisher) describe(now ptp.Mono, s *status.Snapshot) {
-	files := []status.Publication{p.writerStatus, p.fbclockStatus}
-	if p.writer != nil {
-		files[0].Bound, files[0].Discontinuities = p.writer.Published(now)
+	files := []status.Publication{p.own.status, p.fbclock.status}
+	if files[0].Active {
+		files[0].Bound, files[0].Discontinuities = p.own.current().Published(now)
 	}
-	if p.fbclock != nil {
-		files[1].Bound = p.fbclock.Bound()
+	if files[1].Active {
+		files[1].Bound = p.fbclock.current().Bound()
 	}
 	s.Publications = slices.DeleteFunc(files, func(file status.Publication) bool { return file.Path == "" })
 }

@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"strings"
+	"time"
 
 	systemd "github.com/coreos/go-systemd/v22/daemon"
 
@@ -12,6 +13,9 @@ import (
 	"gptpd/internal/node"
 	"gptpd/phc"
 )
+
+// loadPatience is how long a reload waits for its files.
+const loadPatience = 5 * time.Second
 
 // Reload applies the config that load gives, as far as it can without a restart. It logs the outcome.
 func (d *Daemon) Reload(ctx context.Context, load func() (*config.Config, error)) {
@@ -32,10 +36,42 @@ func (d *Daemon) Reload(ctx context.Context, load func() (*config.Config, error)
 		log.Info("the config was reloaded")
 	}
 	d.level.Set(inForce.LogLevel)
+	d.warnOfKeys(inForce)
+	d.links.steer.Store(inForce.Node.Clock.Steer)
+	for _, k := range d.keepers {
+		k.poke()
+	}
+}
+
+func (d *Daemon) warnOfKeys(settings *config.Config) {
+	for _, warning := range settings.KeyWarnings() {
+		d.log.Warn(warning, "event", "authentication")
+	}
+}
+
+// Load returns what load does, unless ctx ends first. A file on a hung mount, or a named pipe, can keep load waiting for ever.
+func Load(ctx context.Context, load func() (*config.Config, error)) (*config.Config, error) {
+	type result struct {
+		settings *config.Config
+		err      error
+	}
+	done := make(chan result, 1)
+	go func() {
+		settings, err := load()
+		done <- result{settings, err}
+	}()
+	select {
+	case r := <-done:
+		return r.settings, r.err
+	case <-ctx.Done():
+		return nil, context.Cause(ctx)
+	}
 }
 
 func (d *Daemon) reload(ctx context.Context, load func() (*config.Config, error)) (inForce *config.Config, restart []string, err error) {
-	next, err := load()
+	loading, cancel := context.WithTimeoutCause(ctx, loadPatience, fmt.Errorf("the config or its key file could not be read in %v", loadPatience))
+	defer cancel()
+	next, err := Load(loading, load)
 	if err != nil {
 		return nil, nil, err
 	}

@@ -7,8 +7,6 @@ import (
 
 	"gptpd/internal/daemon/sysclock"
 	"gptpd/internal/node"
-	"gptpd/internal/serve/control"
-	"gptpd/internal/serve/exporter"
 	"gptpd/internal/serve/mgmt"
 )
 
@@ -20,35 +18,30 @@ type services struct {
 }
 
 func (d *Daemon) startServices(ctx context.Context) {
-	s, settings := &d.services, d.settings
+	s := &d.services
 	ctx, s.cancel = context.WithCancel(ctx)
 	s.running.Go(func() { s.systemClock.Run(ctx) })
 	d.startPulseInputs(ctx)
 	for _, output := range d.loop.outputs {
 		s.running.Go(func() { output.run(ctx, d.log) })
 	}
+}
+
+// openOutlets opens the files and sockets that the config names, and keeps them open.
+func (d *Daemon) openOutlets(ctx context.Context) {
+	settings := d.settings
+	d.keepTimeFiles(ctx)
 	if settings.ControlSocket != "" {
-		d.keepServing(ctx, "the status socket", func() (func(context.Context), error) {
-			server, err := control.Listen(settings.ControlSocket, d.Snapshot, d.showSettings)
-			return untilDone(server), err
-		})
+		d.keepOpen(ctx, "the status socket", &statusSocket{daemon: d, path: settings.ControlSocket})
 	}
 	if settings.MetricsListen != "" {
-		d.keepServing(ctx, "metrics", func() (func(context.Context), error) {
-			server, err := exporter.Listen(settings.MetricsListen, d.Snapshot)
-			return untilDone(server), err
-		})
+		d.keepOpen(ctx, "metrics", &metricsPort{daemon: d, address: settings.MetricsListen})
 	}
 	if paths := settings.Management; len(paths.Sockets)+len(paths.ReadOnlySockets) > 0 {
-		server, err := mgmt.Listen(mgmt.Options{
+		d.keepOpen(ctx, "the management sockets for pmc and phc2sys", &managementSockets{options: mgmt.Options{
 			Sockets: paths.Sockets, ReadOnlySockets: paths.ReadOnlySockets, Forwarder: os.Getenv("GPTPD_REPLY_SOCKET"), Log: d.log,
 			Snapshot: d.Snapshot, Config: d.nodeConfig, Update: d.Update,
-		})
-		if err != nil {
-			d.log.Warn("keeping time without the management sockets for pmc and phc2sys", "error", err)
-		} else {
-			s.running.Go(func() { server.Serve(ctx) })
-		}
+		}})
 	}
 }
 

@@ -205,7 +205,5 @@ func (p *link) lacksHardware() error {
 	default:
 		p.software = "the NIC has no hardware timestamps"
 	}
-	// Some drivers own up to their clock only when its firmware is ready, and no event tells of that.
-	p.hopeful = p.info.CanStamp || !p.info.Virtual
 	return nil
 }

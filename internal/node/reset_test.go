@@ -163,3 +163,19 @@ func TestSettingTheGrandmasterTwiceIsNoReset(t *testing.T) {
 		}
 	}
 }
+
+func TestAGrandmasterMayBeSetJustAfterItsFirstLinkCameUp(t *testing.T) {
+	b := start(t, line(2), 0)
+	b.Hosts[0].Crash()
+	b.Hosts[0].SetLinks(false)
+	b.Hosts[0].Start()
+	b.Run(second)
+	before := b.networkTime()
+	b.Hosts[0].SetLinks(true)
+	b.Run(second)
+	b.Hosts[0].Clocks[0].Step(37e9)
+	b.Run(4 * second)
+	if off := b.offsetFrom(before, 1) - 37e9; off.Abs() > 100e3 {
+		b.fail("the network is %v from the time that was set", off)
+	}
+}

@@ -20,6 +20,8 @@ type Daemon struct {
 	directory string
 	// Metrics is the address to listen on, if any.
 	Metrics string
+	// Management is the path of a socket for pmc, if any.
+	Management string
 }
 
 // Leader is the start of a config that wins the election.
@@ -53,8 +55,12 @@ func (d *Daemon) Path(name string) string { return filepath.Join(d.directory, na
 
 // Configure writes the config, and adds the tables that keep the daemon in its directory.
 func (d *Daemon) Configure(config string) {
-	config += fmt.Sprintf("\n[control]\nsocket = %q\n[state]\ndirectory = %q\n[metrics]\nlisten = %q\n[management]\nsockets = \"off\"\n",
-		d.Path("status"), d.Path("state"), cmp.Or(d.Metrics, "off"))
+	sockets := `"off"`
+	if d.Management != "" {
+		sockets = fmt.Sprintf("[%q]", d.Management)
+	}
+	config += fmt.Sprintf("\n[control]\nsocket = %q\n[state]\ndirectory = %q\n[metrics]\nlisten = %q\n[management]\nsockets = %s\n",
+		d.Path("status"), d.Path("state"), cmp.Or(d.Metrics, "off"), sockets)
 	d.World.Must(os.WriteFile(d.Path("config"), []byte(config), 0o600))
 }
 

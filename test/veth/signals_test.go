@@ -2,6 +2,7 @@ package veth
 
 import (
 	"net"
+	"os"
 	"strings"
 	"syscall"
 	"testing"
@@ -114,5 +115,30 @@ func TestServiceManagerIsTold(t *testing.T) {
 		expect("READY=1")
 		d.Signal(syscall.SIGTERM)
 		expect("STOPPING=1")
+	})
+}
+
+func TestAConfigThatCannotBeReadBlocksNoSignal(t *testing.T) {
+	harness.Isolated(t, func(w *harness.World) {
+		d := w.Gptpd(harness.Port("a0"))
+		w.Must(os.Remove(d.Path("config")))
+		w.Must(syscall.Mkfifo(d.Path("config"), 0o600))
+		// The pipe opens for writing only once the daemon has it open, and then gives that nothing to read.
+		awaitReader := func() {
+			w.Retry(func() error {
+				writer, err := os.OpenFile(d.Path("config"), os.O_WRONLY|syscall.O_NONBLOCK, 0)
+				if err == nil {
+					w.Cleanup(func() { _ = writer.Close() })
+				}
+				return err
+			})
+		}
+		d.Signal(syscall.SIGHUP)
+		awaitReader()
+		d.Stop()
+
+		d.Process = w.Spawn(d.RunCommand())
+		awaitReader()
+		d.Stop()
 	})
 }

@@ -15,11 +15,12 @@ const maxStack = 8
 
 // device is the kernel's record of one interface. It comes from netlink, as /sys may show another network namespace.
 type device struct {
-	name, kind string
-	index      int
-	flags      uint32
-	ethernet   bool
-	address    []byte
+	name, kind          string
+	index               int
+	flags               uint32
+	ethernet            bool
+	address             []byte
+	mtu, carrierChanges int
 	// lower is the one interface that this one sends through, or 0 if there is none in this network namespace.
 	lower int
 	// failsOver is true for a bond that uses one port at a time.
@@ -68,13 +69,15 @@ func parseDevice(message []byte) device {
 	info := attribute(top, unix.IFLA_LINKINFO)
 	data := attribute(info, unix.IFLA_INFO_DATA)
 	d := device{
-		ethernet: nlenc.Uint16(message[2:4]) == unix.ARPHRD_ETHER,
-		index:    int(nlenc.Int32(message[4:8])),
-		flags:    nlenc.Uint32(message[8:12]),
-		name:     unix.ByteSliceToString(attribute(top, unix.IFLA_IFNAME)),
-		kind:     unix.ByteSliceToString(attribute(info, unix.IFLA_INFO_KIND)),
-		address:  attribute(top, unix.IFLA_ADDRESS),
-		master:   number(attribute(top, unix.IFLA_MASTER)),
+		ethernet:       nlenc.Uint16(message[2:4]) == unix.ARPHRD_ETHER,
+		index:          int(nlenc.Int32(message[4:8])),
+		flags:          nlenc.Uint32(message[8:12]),
+		name:           unix.ByteSliceToString(attribute(top, unix.IFLA_IFNAME)),
+		kind:           unix.ByteSliceToString(attribute(info, unix.IFLA_INFO_KIND)),
+		address:        attribute(top, unix.IFLA_ADDRESS),
+		mtu:            number(attribute(top, unix.IFLA_MTU)),
+		carrierChanges: number(attribute(top, unix.IFLA_CARRIER_CHANGES)),
+		master:         number(attribute(top, unix.IFLA_MASTER)),
 	}
 	switch d.kind {
 	case "bond":

@@ -50,6 +50,8 @@ type Info struct {
 	Bridge Bridge
 	// Enabled is the administrator's switch. Up also needs a carrier.
 	Enabled, Up bool
+	// Setup is that of NIC.
+	Setup Setup
 	// Speed is 0 if unknown.
 	Speed slot.BitRate
 	// HalfDuplex is false unless the link is up at a known speed.
@@ -67,6 +69,31 @@ type Info struct {
 	// These are zero until UseUDP4.
 	udp4 bool
 	ipv4 netip.Addr
+}
+
+// Setup holds what many drivers reset their NIC for. When it has changed, the clock may have been reloaded, whatever the link did.
+type Setup struct {
+	enabled             bool
+	mtu, carrierChanges int
+}
+
+// Offer is the hardware timestamping that a NIC offers. It can change with no event.
+type Offer struct {
+	canStamp bool
+	phc      int
+}
+
+// Offer returns what the NIC offered.
+func (i Info) Offer() Offer { return Offer{canStamp: i.CanStamp, phc: i.PHC} }
+
+// OfferOf asks a NIC what it offers now. Unlike Probe, it makes no driver talk to its PHY.
+func OfferOf(name string) Offer {
+	info := Info{NIC: name, PHC: NoPHC}
+	_ = WithControl(func(fd int) error { // without a socket, it offers nothing
+		info.readStamping(fd)
+		return nil
+	})
+	return info.Offer()
 }
 
 // Bridge is a Linux bridge, as it bears on one of its ports.
@@ -169,6 +196,7 @@ func (i *Info) findNIC(conn *netlink.Conn, d device) error {
 		i.Up = i.Up && running(d.flags) // a bond is late to notice
 	}
 	i.NIC = d.name
+	i.Setup = Setup{enabled: d.flags&unix.IFF_UP != 0, mtu: d.mtu, carrierChanges: d.carrierChanges}
 	i.Virtual = d.kind != "" && d.kind != "dsa"
 	if d.failsOver {
 		return ErrNoActivePort
@@ -176,9 +204,10 @@ func (i *Info) findNIC(conn *netlink.Conn, d device) error {
 	return nil
 }
 
+// running asks for the carrier too, as the kernel may take a second to clear IFF_RUNNING.
 func running(flags uint32) bool {
-	const both = unix.IFF_UP | unix.IFF_RUNNING
-	return flags&both == both
+	const all = unix.IFF_UP | unix.IFF_RUNNING | unix.IFF_LOWER_UP
+	return flags&all == all
 }
 
 // readStamping takes any refusal for the lack of hardware timestamps. A switch chip that has no clock even says ENODEV.

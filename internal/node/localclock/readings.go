@@ -198,7 +198,7 @@ func (s *Set) scheduleRead(now ptp.Mono, c *clock) {
 // readsFast reports whether a clock's readings are put to use, or it needs watching.
 func (s *Set) readsFast(now ptp.Mono, c *clock) bool {
 	learning := c.mono.Support() < learntAfter || !c.nominal.known
-	return learning || c.toPrimary != nil || s.config.Watch || (c.used && now < c.reset.until) || c.health.bad > 0
+	return learning || c.toPrimary != nil || s.config.Watch || now < c.reset.defendedUntil || c.health.bad > 0
 }
 
 // pairingInterval returns how often a clock is compared with the primary one.

@@ -31,6 +31,8 @@ const (
 type reset struct {
 	// began is when the present run of signs began, and until is resetSpan after the last.
 	began, until ptp.Mono
+	// defendedUntil is the same, but for signs since the clock was first used. Before that nobody relies on its time.
+	defendedUntil ptp.Mono
 	// repeatAt is when the frequency is next written again.
 	repeatAt ptp.Mono
 	// unbounded is true until the error bound has allowed for a loss of rate too brief to measure.
@@ -71,7 +73,11 @@ func (s *Set) suspectReset(now ptp.Mono, c *clock, target *Target) {
 	}
 	c.reset.until = now.Add(resetSpan)
 	c.reset.repeatAt = min(c.reset.repeatAt, now.Add(firstRepeat))
-	if c.used && c.acceptJumpAt != ptp.Never && !c.reset.blank {
+	if !c.used {
+		return
+	}
+	c.reset.defendedUntil = c.reset.until
+	if c.acceptJumpAt != ptp.Never && !c.reset.blank {
 		s.undoJump(now, c, target)
 	}
 }
@@ -80,12 +86,11 @@ func (s *Set) suspectReset(now ptp.Mono, c *clock, target *Target) {
 func (c *clock) inherit(now ptp.Mono) {
 	c.used = true
 	c.reset.inherited = true
-	c.reset.until = now.Add(resetSpan)
+	c.reset.defendedUntil = now.Add(resetSpan)
 }
 
 // resetting reports whether a reset may have touched the clock since the last reading that was believed.
-// Until a link has been up nobody relies on the time, so there is nothing to defend.
-func (c *clock) resetting() bool { return c.used && c.last.At < c.reset.until }
+func (c *clock) resetting() bool { return c.last.At < c.reset.defendedUntil }
 
 // mayReload reports whether a jump would be put down to the driver.
 func (c *clock) mayReload() bool { return c.resetting() || (c.used && !c.linkUp) }

@@ -82,11 +82,7 @@ func bind(path string) (*net.UnixListener, error) {
 		if file.Mode().Type() != fs.ModeSocket {
 			return nil, fmt.Errorf("%s exists and is not a socket; remove it, or change [control] socket", path)
 		}
-		conn, err := net.DialTimeout("unix", path, time.Second)
-		if err == nil {
-			_ = conn.Close()
-		}
-		if !errors.Is(err, syscall.ECONNREFUSED) {
+		if InUse(path) {
 			return nil, fmt.Errorf("another process holds %s; stop it, or give this daemon its own [control] socket", path)
 		}
 		if err := os.Remove(path); err != nil {
@@ -96,10 +92,28 @@ func bind(path string) (*net.UnixListener, error) {
 	return net.ListenUnix("unix", &net.UnixAddr{Name: path, Net: "unix"})
 }
 
+// InUse reports whether a process may be listening at path.
+func InUse(path string) bool {
+	if file, err := os.Lstat(path); err != nil || file.Mode().Type() != fs.ModeSocket {
+		return false
+	}
+	conn, err := net.DialTimeout("unix", path, time.Second)
+	if err == nil {
+		_ = conn.Close()
+	}
+	return !errors.Is(err, syscall.ECONNREFUSED)
+}
+
+// Intact reports whether the path still leads to the server.
+func (s *Server) Intact() bool {
+	file, err := os.Lstat(s.path)
+	return err == nil && os.SameFile(file, s.file)
+}
+
 // Close drops every client and removes the socket, unless another has taken its place.
 func (s *Server) Close() error {
 	var removeErr error
-	if file, err := os.Lstat(s.path); err == nil && os.SameFile(file, s.file) {
+	if s.Intact() {
 		removeErr = os.Remove(s.path)
 	}
 	s.stop()

@@ -3,13 +3,10 @@
 package mgmt
 
 import (
-	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"log/slog"
 	"net"
-	"slices"
 	"sync"
 	"time"
 
@@ -45,8 +42,13 @@ type Options struct {
 // request comes and nobody subscribes.
 type Server struct {
 	options Options
-	sockets []*socket
 	outbox  *outbox
+
+	// pathsLock guards the sockets, closed, and serving, which starts a socket's reader once Serve runs.
+	pathsLock sync.Mutex
+	sockets   []*socket
+	serving   func(*socket)
+	closed    bool
 
 	// mu lets one request, or one poll, run at a time.
 	mu          sync.Mutex
@@ -56,54 +58,26 @@ type Server struct {
 
 // Listen opens the sockets. If another program answers at any of the paths it
 // touches none of them and returns ErrInUse. Otherwise it fails only if it can
-// open none, and logs the paths that it has to do without.
+// open none, and Mend tells of the paths that it has to do without.
 func Listen(options Options) (*Server, error) {
-	paths := slices.Concat(options.Sockets, options.ReadOnlySockets)
-	for _, path := range paths {
-		if bound(path) && isSocket(path) {
-			return nil, fmt.Errorf("management socket %s: %w", path, ErrInUse)
-		}
-	}
 	s := &Server{options: options, subscribers: map[subscriberKey]*subscriber{}, subscribed: make(chan struct{}, 1)}
 	s.outbox = newOutbox(s.sendOrForward, options.Log)
-	var failed []string
-	var cause error
-	// Links come last, when what they lead to is there.
-	for _, links := range []bool{false, true} {
-		for i, path := range paths {
-			if isLink(path) != links || slices.ContainsFunc(s.sockets, func(open *socket) bool { return open.at(path) }) {
-				continue
-			}
-			opened := &socket{path: path, readOnly: i >= len(options.Sockets)}
-			if err := opened.bind(); err != nil {
-				failed, cause = append(failed, path), cmp.Or(cause, err)
-			} else {
-				s.sockets = append(s.sockets, opened)
-			}
-		}
-	}
-	if cause != nil && len(s.sockets) == 0 {
-		return nil, fmt.Errorf("management socket: %w", cause)
-	}
-	if cause != nil {
-		options.Log.Warn("some management sockets are not served", "paths", failed, "error", cause)
+	if err := s.Mend(); err != nil && len(s.sockets) == 0 {
+		return nil, err
 	}
 	return s, nil
-}
-
-func (s *Server) close() {
-	for _, each := range s.sockets {
-		each.close()
-	}
 }
 
 // Serve answers until ctx ends, and then removes the sockets.
 func (s *Server) Serve(ctx context.Context) {
 	s.outbox.stopping = ctx
 	var readers sync.WaitGroup
+	s.pathsLock.Lock()
+	s.serving = func(each *socket) { readers.Go(func() { s.receive(ctx, each) }) }
 	for _, each := range s.sockets {
-		readers.Go(func() { s.receive(ctx, each) })
+		s.serving(each)
 	}
+	s.pathsLock.Unlock()
 	s.poll(ctx)
 	s.close()
 	readers.Wait()

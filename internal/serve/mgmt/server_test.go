@@ -439,3 +439,20 @@ func FuzzRequest(f *testing.F) {
 		}
 	})
 }
+
+func TestARemovedSocketIsBoundAgainBesideTheOthers(t *testing.T) {
+	dir := t.TempDir()
+	server, err := Listen(Options{Sockets: []string{dir + "/sub/rw"}, ReadOnlySockets: []string{dir + "/ro"}})
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer server.close()
+	other, _ := os.Stat(dir + "/ro")
+	if err := os.RemoveAll(dir + "/sub"); err != nil || server.Intact() {
+		t.Fatalf("the removal gave %v, or went unseen", err)
+	}
+	err = server.Mend()
+	if now, _ := os.Stat(dir + "/ro"); err != nil || !server.Intact() || !answered(dir+"/sub/rw") || !os.SameFile(now, other) {
+		t.Errorf("it was not mended, or the other was touched: %v", err)
+	}
+}

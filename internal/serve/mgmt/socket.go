@@ -167,11 +167,16 @@ func (s *socket) renewIfFull() error {
 	if !s.at(s.path) {
 		return ErrInUse
 	}
-	full := s.conns[len(s.conns)-1]
+	return s.renew()
+}
+
+// renew binds a fresh socket to the path, and has the old one read dry. The caller holds mu.
+func (s *socket) renew() error {
+	old := s.conns[len(s.conns)-1]
 	if err := s.bind(); err != nil {
 		return err
 	}
-	return full.SetReadDeadline(time.Now().Add(clogged))
+	return old.SetReadDeadline(time.Now().Add(clogged))
 }
 
 // close spares a path that a ptp4l started later has taken for itself.
