@@ -116,6 +116,8 @@ func (p *publisher) describe(now ptp.Mono, s *status.Snapshot) {
 	}
 	if files[1].Active {
 		files[1].Bound = p.fbclock.current().Bound()
+		files[1].Reason = p.fbclock.current().Problem()
+		files[1].Active = files[1].Reason == ""
 	}
 	s.Publications = slices.DeleteFunc(files, func(file status.Publication) bool { return file.Path == "" })
 }

@@ -158,7 +158,7 @@ func (s *surroundings) check() error {
 		return fmt.Errorf("it is %s, with priority2 %d", snapshot.State, snapshot.Domains[0].Own.Priority2)
 	}
 	for _, file := range snapshot.Publications {
-		if info, err := os.Stat(file.Path); err != nil || info.Size() == 0 || !file.Active {
+		if info, err := os.Stat(file.Path); err != nil || info.Size() == 0 || (!file.Active && file.Format != "fbclock") {
 			return errors.Join(fmt.Errorf("%+v is not published", file), err)
 		}
 	}
