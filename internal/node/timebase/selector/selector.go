@@ -69,6 +69,8 @@ type Config struct {
 	Faults int
 	// Threshold is how far two times may differ and still agree.
 	Threshold time.Duration
+	// MaxDrift is how much a sound grandmaster's rate can change against this node's crystal in a second.
+	MaxDrift ptp.Rate
 	// Recovery is how long an abnormal reference must agree to be taken back.
 	Recovery time.Duration
 	// Steps says what a change between two times would do to the clocks.
