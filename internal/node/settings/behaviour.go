@@ -48,7 +48,7 @@ func (c *Config) ForTimeBase() timebase.Config {
 	r := &c.Redundancy
 	choice := selector.Config{
 		Mode: r.Mode, Reference: selector.None, Faults: r.Faults,
-		Threshold: r.Threshold, Recovery: r.Recovery,
+		Threshold: r.Threshold, MaxDrift: r.MaxDrift, Recovery: r.Recovery,
 		Steps: c.Clock.Steps(), Holdover: c.Clock.Holdover,
 	}
 	if r.Mode != NoRedundancy {

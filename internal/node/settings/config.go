@@ -140,6 +140,8 @@ type RedundancyConfig struct {
 	Faults int
 	// Threshold is how far two times may differ and still agree.
 	Threshold time.Duration
+	// MaxDrift is how much a sound grandmaster's rate can change against this node's crystal in a second.
+	MaxDrift ptp.Rate
 	// Recovery is how long an abnormal reference must agree to be taken back.
 	Recovery time.Duration
 }
@@ -233,7 +235,7 @@ func DefaultConfig(profile Profile) Config {
 			Holdover: time.Hour, UnknownHopError: unknownHopError,
 		},
 		Domains:    []DomainConfig{{Priority1: 248, Priority2: 248}},
-		Redundancy: RedundancyConfig{Mode: NoRedundancy, Threshold: time.Microsecond, Recovery: 10 * time.Second},
+		Redundancy: RedundancyConfig{Mode: NoRedundancy, Threshold: time.Microsecond, MaxDrift: 2.5 * ptp.PPM, Recovery: 10 * time.Second},
 	}
 }
 
