@@ -40,6 +40,9 @@ func TestValuesAreInBaseUnits(t *testing.T) {
 	for _, want := range []string{
 		`gptp_offset_seconds -2.5e-09`,
 		`gptp_error_bound_seconds 4e-08`,
+		`gptp_worst_case_seconds 4.525e-07`,
+		`gptp_error_budget_seconds{term="asymmetry"} 3.125e-07`,
+		`gptp_unknown_hops 0`,
 		`gptp_frequency_adjustment_ratio 1.5e-06`,
 		`gptp_state{state="locked"} 1`,
 		`gptp_state{state="holdover"} 0`,
@@ -64,6 +67,35 @@ func TestValuesAreInBaseUnits(t *testing.T) {
 	}
 	if problems, err := promlint.NewWithMetricFamilies(families).Lint(); err != nil || len(problems) > 0 {
 		t.Error(problems, err)
+	}
+}
+
+func TestABoundThatDoesNotExistIsAbsent(t *testing.T) {
+	s := statustest.Full()
+	s.Sync = status.Sync{State: status.Grandmaster}
+	_, page := gather(t, s)
+	for _, name := range []string{"gptp_error_bound_seconds", "gptp_worst_case_seconds", "gptp_error_budget_seconds"} {
+		if strings.Contains(page, name) {
+			t.Errorf("a grandmaster with its own time has %s", name)
+		}
+	}
+}
+
+func TestEveryTermHasASeries(t *testing.T) {
+	s := statustest.Full()
+	terms := reflect.ValueOf(&s.ErrorBudget).Elem()
+	var want []string
+	for i := range terms.NumField() {
+		if name, isTerm := strings.CutSuffix(terms.Type().Field(i).Tag.Get("json"), "_ns"); isTerm {
+			terms.Field(i).SetFloat(float64(i) * 1e9)
+			want = append(want, fmt.Sprintf("\ngptp_error_budget_seconds{term=%q} %d\n", name, i))
+		}
+	}
+	_, page := gather(t, s)
+	for _, line := range want {
+		if !strings.Contains(page, line) {
+			t.Errorf("no line%s", line)
+		}
 	}
 }
 

@@ -56,10 +56,7 @@ func writeSync(s scope, y *status.Sync) {
 	oneOf(s, "state", y.State, states, "1 for the current state.")
 	s.flag("synchronised", y.State.Synchronised(), "1 when locked or grandmaster.")
 	s.gauge("offset_seconds", y.Offset.Seconds(), "The clock minus the grandmaster's time, at the last accepted Sync.")
-	// A bound that means nothing is 0 in the snapshot, which would read as perfect.
-	if y.State.Synchronised() || y.ErrorBound > 0 {
-		s.gauge("error_bound_seconds", y.ErrorBound.Seconds(), "Limit on the clock's true error, unknown asymmetry aside; absent when there is none.")
-	}
+	writeBounds(s, y)
 	if y.Grandmaster != (ptp.ClockIdentity{}) {
 		s.with("grandmaster", y.Grandmaster.String()).gauge("grandmaster_info", 1, "The grandmaster's identity; absent when there is none.")
 	}

@@ -84,7 +84,7 @@ itself, and until a system clock that follows network time has reached it.`,
 	flags.BoolVar(&asYANG, "yang", false, "print the operational data of the IEEE's YANG modules, as RFC 7951 JSON")
 	flags.BoolVar(&wait, "wait", false, "wait until the daemon is there, and locked or grandmaster")
 	flags.BoolVar(&goal.Locked, "locked", false, "succeed only when locked to another clock, not when grandmaster")
-	flags.DurationVar(&bound, "bound", 0, "succeed only when the error bound is no more than this")
+	flags.DurationVar(&bound, "bound", 0, "succeed only when there is an error bound, and it is no more than this")
 	flags.BoolVar(&watch, "watch", false, "keep showing the status, with a plot of the offset")
 	flags.DurationVar(&timeout, "timeout", 0, "stop waiting or watching after this long (default never)")
 	flags.StringVar(&socket, "socket", config.DefaultControlSocket, "the daemon's status socket")

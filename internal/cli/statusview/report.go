@@ -98,11 +98,26 @@ func (r *report) rank(indent string, d *status.Domain) {
 	}
 }
 
+// offset shows the offset and the two bounds, each with what most of it is.
 func (r *report) offset(indent string, y *status.Sync) {
 	if measuring(y) {
 		r.field(indent, "Offset", "%s, error bound %v", signed(y.Offset), y.ErrorBound)
-	} else if y.State == status.Holdover {
+	} else if y.ErrorBound > 0 {
 		r.field(indent, "Error bound", "%v", y.ErrorBound)
+	}
+	if note := y.ErrorBudget.ErrorBoundNote; note != "" {
+		r.field(indent, "", "%s", note)
+	}
+	if y.WorstCase <= 0 {
+		return
+	}
+	hops := ""
+	if y.UnknownHops > 0 {
+		hops = ", over " + count(uint64(y.UnknownHops), "unknown hop")
+	}
+	r.field(indent, "Worst case", "%v from the source%s", y.WorstCase, hops)
+	if note := y.ErrorBudget.WorstCaseNote; note != "" && note != y.ErrorBudget.ErrorBoundNote {
+		r.field(indent, "", "%s", note)
 	}
 }
 

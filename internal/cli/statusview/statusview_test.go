@@ -19,7 +19,7 @@ func TestReportAnswersTheUsualQuestions(t *testing.T) {
 	report := Report(statustest.Full())
 	for _, want := range []string{
 		"State locked", "ALARM ptp4l steers /dev/ptp0 too", "020000.fffe.000001, 1 hop away", "-2.5ns, error bound 40.0ns",
-		"TAI, UTC offset 37 s (valid)",
+		"TAI, UTC offset 37 s (valid)", "40.0ns 25.0ns of it is noise; a shorter", "Worst case 452.5ns from the source 312.5ns of it is asymmetry; calibrate",
 		"Port eth1 Domain 0 disabled, not asCapable Problem the link delay is 2.10us; raise max_link_delay Domain 1 disabled, not asCapable Neighbour",
 		"020000.fffe.000001-1 at 02:00:00:00:00:01, heard 300ms ago sent 91 Pdelay requests", "rate ratio 1.000001500",
 		"/dev/ptp0 steered +1.500ppm", "system steered (follow)", "Domain 1: freerun Problem no grandmaster is heard",
@@ -29,6 +29,23 @@ func TestReportAnswersTheUsualQuestions(t *testing.T) {
 	} {
 		if !strings.Contains(strings.Join(strings.Fields(report), " "), want) {
 			t.Errorf("no %q in\n%s", want, report)
+		}
+	}
+}
+
+func TestOnlyBoundsThatExistAreShown(t *testing.T) {
+	for want, sync := range map[string]status.Sync{
+		"": {State: status.Grandmaster},
+		"Error bound 80.0ns Worst case 80.0ns from the source": {State: status.Grandmaster, ErrorBound: 80, WorstCase: 80},
+		"Error bound 2.00us holdover Worst case 3.00us from the source, over 2 unknown hops": {
+			State: status.Holdover, ErrorBound: 2e3, WorstCase: 3e3, UnknownHops: 2,
+			ErrorBudget: status.ErrorBudget{ErrorBoundNote: "holdover", WorstCaseNote: "holdover"},
+		},
+	} {
+		var r report
+		r.offset("", &sync)
+		if got := strings.Join(strings.Fields(strings.Join(r.lines, " ")), " "); got != want {
+			t.Errorf("got %q, want %q", got, want)
 		}
 	}
 }

@@ -89,6 +89,8 @@ func line(now time.Time, s *status.Snapshot, err error) string {
 		text += err.Error()
 	case s.Reason != "":
 		text += fmt.Sprintf("%s: %s", s.State, s.Reason)
+	case s.ErrorBound <= 0:
+		text += fmt.Sprintf("%s, offset %s, no error bound, grandmaster %s", s.State, signed(s.Offset), identity(s.Grandmaster))
 	default:
 		text += fmt.Sprintf("%s, offset %s, error bound %v, grandmaster %s", s.State, signed(s.Offset), s.ErrorBound, identity(s.Grandmaster))
 	}
@@ -133,7 +135,10 @@ type screen struct{ offsets []ptp.Span }
 
 // headlines repeats the ports' problems at the top, as a bridge's ports do not all fit on the screen.
 func headlines(s *status.Snapshot) []string {
-	r := report{lines: summary(s)}
+	// The notes on the bounds would push the plot off a small screen, and make it hop as their lengths change.
+	brief := *s
+	brief.ErrorBudget = status.ErrorBudget{}
+	r := report{lines: summary(&brief)}
 	for _, trouble := range troubles(s) {
 		if trouble != s.Reason {
 			r.field("", "Problem", "%s", trouble)

@@ -26,6 +26,8 @@ func (g Goal) Unmet(s *status.Snapshot) string {
 		return "the state is " + string(s.State)
 	case g.Locked && s.State != status.Locked:
 		return "this node is grandmaster, not locked to another clock"
+	case g.Bound > 0 && s.ErrorBound <= 0:
+		return "this node is grandmaster with its own time, which has no error bound"
 	case g.Bound > 0 && s.ErrorBound > g.Bound:
 		return fmt.Sprintf("the error bound is %v, which is more than %v", s.ErrorBound, g.Bound)
 	case g.Settled && s.ElectionPending:

@@ -24,6 +24,8 @@ func TestGoals(t *testing.T) {
 		{Goal{Locked: true}, status.Snapshot{Sync: leading}, "is grandmaster"},
 		{Goal{Locked: true, Bound: 500}, status.Snapshot{Sync: locked}, ""},
 		{Goal{Bound: 499}, status.Snapshot{Sync: locked}, "error bound"},
+		{Goal{Bound: 1e9}, status.Snapshot{Sync: leading}, "no error bound"},
+		{Goal{Bound: 1e3}, status.Snapshot{Sync: status.Sync{State: status.Grandmaster, ErrorBound: 80}}, ""},
 	} {
 		if got := test.goal.Unmet(&test.snapshot); !strings.Contains(got, test.unmet) || (got == "") != (test.unmet == "") {
 			t.Errorf("%+v: got %q, want %q", test.goal, got, test.unmet)

@@ -18,7 +18,12 @@ func Source(s *status.Snapshot) func(context.Context) (*status.Snapshot, error) 
 func Full() *status.Snapshot {
 	self, leader := ptp.IdentityOf(ptp.MAC{2, 0, 0, 0, 0, 2}), ptp.IdentityOf(ptp.MAC{2, 0, 0, 0, 0, 1})
 	sync := status.Sync{
-		State: status.Locked, Grandmaster: leader, StepsRemoved: 1, Offset: -2.5, ErrorBound: 40,
+		State: status.Locked, Grandmaster: leader, StepsRemoved: 1, Offset: -2.5, ErrorBound: 40, WorstCase: 452.5,
+		ErrorBudget: status.ErrorBudget{
+			Estimate: 25, LinkDelay: 10, Hardware: 5, Asymmetry: 312.5, Source: 100,
+			ErrorBoundNote: "25.0ns of it is noise; a shorter sync_interval would shrink it",
+			WorstCaseNote:  "312.5ns of it is asymmetry; calibrate each link",
+		},
 		Timescale: status.Timescale{TAI: true, UTCOffset: 37, UTCOffsetValid: true},
 	}
 	histogram := status.Histogram{Bounds: []ptp.Span{10, 1000}, Counts: []uint64{5, 2, 1}, Sum: 3000, Max: 2000}
