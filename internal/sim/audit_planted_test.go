@@ -63,7 +63,8 @@ func TestTheAuditFindsPlantedMissesAndTheirCauses(t *testing.T) {
 				n.Nodes[1].Make = &BoundaryClock{}
 				n.Nodes[1].Crystals[0].Drift = ptp.PPM
 			},
-			bound: verdicts{strayed: true}, worstCase: verdicts{strayed: true},
+			// The worst case must allow max_link_delay for such a bridge too.
+			bound: verdicts{strayed: true}, worstCase: verdicts{outside: true},
 		},
 	} {
 		t.Run(name, func(t *testing.T) {

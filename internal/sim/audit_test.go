@@ -81,8 +81,9 @@ type claimant struct {
 	primaryIndex, primaryDevice int
 
 	// status is the latest snapshot, and stale is true if it may have the wrong parents.
-	status *status.Snapshot
-	stale  bool
+	status   *status.Snapshot
+	stale    bool
+	statusAt time.Duration
 	// forecasts are as of the simulator's event with the number forecastAt.
 	forecasts  node.Forecasts
 	forecastAt uint64
@@ -102,6 +103,7 @@ type auditor struct {
 	tamper   func(*claimant, *claim)
 	watching bool
 	scratch  []*news
+	syncs    []status.Sync
 }
 
 // miss is a claim that was outside its bound.
@@ -206,6 +208,7 @@ func (c *claimant) snapshot() *status.Snapshot {
 	}
 	c.stale = false
 	c.status = c.Snapshot()
+	c.statusAt = c.region.now
 	follows := slices.ContainsFunc(c.status.Domains, func(d status.Domain) bool { return d.Followed })
 	if state := c.status.State; follows && (state == status.Locked || state == status.Acquiring) {
 		for d := range c.members {
@@ -229,7 +232,6 @@ func (c *claimant) answers() bool { return c.core != nil && c.region.now >= c.st
 func (a *auditor) read() {
 	for _, c := range a.nodes {
 		if c.answers() {
-			c.stale = true
 			c.keep()
 			a.readStatus(c)
 			a.readTimeAt(c)
@@ -239,8 +241,12 @@ func (a *auditor) read() {
 }
 
 func (a *auditor) readStatus(c *claimant) {
-	s := c.snapshot()
-	whole := claim{outlet: nodeStatus, domain: wholeNode, state: s.State, bound: s.ErrorBound, worstCase: worstCaseOfSync(&s.Sync)}
+	a.syncs = c.core.AppendSyncs(c.Mono(), a.syncs[:0])
+	s := &a.syncs[0]
+	// The whole snapshot is dear, and little of what the audit needs from it changes with no notice.
+	c.stale = c.stale || c.region.now-c.statusAt > time.Second
+	c.snapshot()
+	whole := claim{outlet: nodeStatus, domain: wholeNode, state: s.State, bound: s.ErrorBound, worstCase: s.WorstCase}
 	// Status speaks of the clock if the node steers that, and otherwise of the time that the node keeps.
 	clock, believed := c.primary(c.forecast())
 	whole.time = clock.Time()
@@ -254,8 +260,8 @@ func (a *auditor) readStatus(c *claimant) {
 			continue
 		}
 		if line, known := c.timelineOf(d); known {
-			sync := &s.Domains[d].Sync
-			a.judge(c, &claim{domainStatus, d, sync.State, line.time, sync.ErrorBound, worstCaseOfSync(sync)})
+			sync := &a.syncs[1+d]
+			a.judge(c, &claim{domainStatus, d, sync.State, line.time, sync.ErrorBound, sync.WorstCase})
 		}
 	}
 }
@@ -263,7 +269,7 @@ func (a *auditor) readStatus(c *claimant) {
 func (a *auditor) readTimeAt(c *claimant) {
 	t, ok := c.NetworkTime()
 	if ok && (!t.Own || t.State == status.Grandmaster || t.State == status.Holdover) {
-		a.judge(c, &claim{timeAt, wholeNode, t.State, t.Time, t.Bound, worstCaseOfTime(&t)})
+		a.judge(c, &claim{timeAt, wholeNode, t.State, t.Time, t.Bound, t.WorstCase})
 	}
 }
 
@@ -477,6 +483,4 @@ func median[T ~float64](values []T) T {
 	return values[len(values)/2]
 }
 
-func worstCaseOfSync(*status.Sync) ptp.Span                   { return 0 }
-func worstCaseOfTime(*node.NetworkTime) ptp.Span              { return 0 }
 func worstCaseOfFile(*PublishedTime, *node.Forecast) ptp.Span { return 0 }

@@ -14,9 +14,6 @@ import (
 // This file follows every Sync through a network, so that the audit knows which time each node
 // has been told, and what the node could not have known. It believes nothing that a node says of its error.
 
-// unknownHopError is what a node allows, by default, for each bridge above it that tells nothing.
-const unknownHopError ptp.Span = 70
-
 // timeline is a time as it would go on if nothing touched it: a line over the true count of a crystal.
 type timeline struct {
 	crystal     *oscillator
@@ -257,8 +254,8 @@ func (a *auditor) newsFromBoundaryClock(c *claimant, m *member) news {
 		n.served.asymmetry = m.heard.served.asymmetry
 		n.served.shared = m.heard.served.shared
 	}
-	allowed := unknownHopError * ptp.Span(b.best.StepsRemoved)
-	stray := func(t *trail, last *falsehood, asymmetry ptp.Span) {
+	stray := func(t *trail, last *falsehood, asymmetry, allowedEach ptp.Span) {
+		allowed := allowedEach * ptp.Span(b.best.StepsRemoved)
 		off := c.Time().Sub(t.line.at(now)) - asymmetry
 		if now != last.at {
 			*last = last.follow(off-min(max(off, -allowed), allowed), now)
@@ -266,8 +263,8 @@ func (a *auditor) newsFromBoundaryClock(c *claimant, m *member) news {
 		t.stray = *last
 		t.foreign = true
 	}
-	stray(&n.served, &m.servedStray, n.served.asymmetry)
-	stray(&n.source, &m.sourceStray, 0)
+	stray(&n.served, &m.servedStray, n.served.asymmetry, c.config.Clock.UnknownHopError)
+	stray(&n.source, &m.sourceStray, 0, c.config.Clock.UnknownHopError+ptp.SpanOf(c.config.Ports[0].MaxLinkDelay))
 	return n
 }
 

@@ -118,7 +118,7 @@ func newAuditedTrial(t *testing.T, seed uint64, l *ledger) *auditedTrial {
 	r.onNotice = r.auditor.notice
 	noteRamps(r.Sim)
 	r.scheduleFaults(seed, random)
-	r.scheduleHardFaults(seed)
+	r.scheduleHardFaults(&network)
 	return r
 }
 
@@ -254,8 +254,7 @@ func (l *ledger) report(t *testing.T, complain func(string, ...any)) {
 	}
 }
 
-func TestEveryClaim(t *testing.T) {
-	first, last := seedsToTry(20)
+func checkClaims(t *testing.T, first, last uint64) {
 	l := auditNetworks(t, first, last)
 	if l.claims == 0 {
 		t.Error("no claim was judged")
@@ -265,4 +264,9 @@ func TestEveryClaim(t *testing.T) {
 	} else {
 		l.report(t, t.Logf)
 	}
+}
+
+func TestEveryClaim(t *testing.T) {
+	first, last := seedsToTry(20)
+	checkClaims(t, first, last)
 }

@@ -178,8 +178,8 @@ func noteRamps(s *Sim) {
 }
 
 // scheduleHardFaults adds heat shocks, resets that take time and reloads to some networks.
-func (r *trial) scheduleHardFaults(seed uint64) {
-	random := rand.New(rand.NewPCG(seed, 11))
+func (r *trial) scheduleHardFaults(network *Network) {
+	random := rand.New(rand.NewPCG(network.Seed, 11))
 	if random.IntN(4) == 0 {
 		h := pick(random, r.Hosts...)
 		drift := ptp.PPM * ptp.Rate(2*random.Float64()-1)
@@ -195,6 +195,9 @@ func (r *trial) scheduleHardFaults(seed uint64) {
 			kind: "reset in which the clock " + reset.Outage.String(), name: fmt.Sprintf("reset of clock %d of %s: %+v", index, h.Name, reset),
 			inflict: func() { h.ResetNIC(index, reset) }, length: reset.Length(),
 		}, random)
+	}
+	if random.IntN(3) == 0 {
+		r.scheduleReload(network, random)
 	}
 }
 
