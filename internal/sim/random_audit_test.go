@@ -18,7 +18,16 @@ import (
 	"gptpd/ptp"
 )
 
-var enforce = flag.Bool("enforce", false, "fail TestEveryClaim if the networks miss the audit's targets")
+var (
+	enforce = flag.Bool("enforce", false, "fail TestEveryClaim if the networks miss the audit's targets")
+	shapes  = flag.String("shape", "", "audit only the seeds of these shapes, such as \"mesh,plain switch\"")
+	outlets = flag.String("outlet", "", "audit only these outlets, such as \"status,TimeAt\"")
+)
+
+// chosen reports whether a flag's list has that name, or is empty.
+func chosen[T ~string](list string, name T) bool {
+	return list == "" || slices.Contains(strings.Split(list, ","), string(name))
+}
 
 const (
 	// At most one claim in claimsPerMiss may be outside its bound, and none outside farOutside times that.
@@ -115,6 +124,13 @@ func newAuditedTrial(t *testing.T, seed uint64, l *ledger) *auditedTrial {
 			r.record(m, l)
 		}
 	})
+	if *outlets != "" {
+		r.auditor.tamper = func(_ *claimant, what *claim) {
+			if !chosen(*outlets, what.outlet) {
+				*what = claim{}
+			}
+		}
+	}
 	r.onNotice = r.auditor.notice
 	noteRamps(r.Sim)
 	r.scheduleFaults(seed, random)
@@ -211,7 +227,9 @@ func auditNetworks(t *testing.T, first, last uint64) *ledger {
 	for range runtime.GOMAXPROCS(0) {
 		workers.Go(func() {
 			for seed := first + taken.Add(1) - 1; seed <= last; seed = first + taken.Add(1) - 1 {
-				l.try(t, seed)
+				if chosen(*shapes, shapeOf(seed)) {
+					l.try(t, seed)
+				}
 			}
 		})
 	}
