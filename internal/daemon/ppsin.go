@@ -36,6 +36,7 @@ func (d *Daemon) startPulseInputs(ctx context.Context) {
 		input := &pulseInput{loop: d.loop, index: index, settings: settings, receiver: d.settings.Receivers[index]}
 		d.services.running.Go(func() { input.run(ctx) })
 		if source, err := gnss.ParseSource(settings.TimeOfDay, input.receiver.Baud); err == nil {
+			source.Delayed = settings.SentenceDelay != 0
 			d.services.running.Go(func() { source.Watch(ctx, phc.Monotonic, func(report pps.Report) { input.report(ctx, report) }) })
 		}
 	}
@@ -54,7 +55,7 @@ func (in *pulseInput) report(ctx context.Context, report pps.Report) {
 }
 
 func (in *pulseInput) setProblem(ctx context.Context, problem string) {
-	_ = in.loop.call(ctx, func() { in.loop.node.SetPinProblem(in.index, problem) })
+	_ = in.loop.call(ctx, func() { in.loop.node.SetPin(in.index, pps.Pin{Problem: problem}) })
 }
 
 func (in *pulseInput) readLeaps(ctx context.Context) {
@@ -136,8 +137,12 @@ func (l *loop) deliverEdge(from *clock, edge pins.Edge) {
 		if c, _ := l.clockWithPins(input.Interface); c != from || input.Channel != edge.Channel {
 			continue
 		}
-		if input.TimeOfDay == pps.SystemClock {
+		// A system clock that follows the node would only tell it its own time.
+		if mode := l.loaded.SystemClock.Mode; input.TimeOfDay == pps.SystemClock || mode == config.SystemClockOff {
 			report := systemTimeOfDay()
+			if input.TimeOfDay != pps.SystemClock {
+				report.Kind = pps.SystemTime
+			}
 			l.node.TimeOfDay(phc.Monotonic(), index, report)
 			l.act()
 		}
@@ -155,12 +160,14 @@ func systemTimeOfDay() pps.Report {
 		return report
 	}
 	report.InLeap = state == unix.TIME_OOP
-	report.Kernel = pps.Kernel{UTCOffset: int16(request.TAI), Synchronised: request.Status&unix.STA_UNSYNC == 0}
+	report.UTCOffset = int16(request.TAI)
+	report.Synchronised = request.Status&unix.STA_UNSYNC == 0
+	report.MaxError = time.Duration(request.MaxError) * time.Microsecond
 	switch {
 	case request.Status&unix.STA_INS != 0:
-		report.Kernel.Leap = 1
+		report.Leap = 1
 	case request.Status&unix.STA_DEL != 0:
-		report.Kernel.Leap = -1
+		report.Leap = -1
 	}
 	return report
 }

@@ -1,9 +1,10 @@
 package node
 
 import (
-	"fmt"
+	"slices"
 	"time"
 
+	"gptpd/internal/node/budget"
 	"gptpd/internal/node/localclock"
 	"gptpd/internal/node/pps"
 	"gptpd/internal/node/timebase"
@@ -14,74 +15,73 @@ import (
 
 // This file routes a receiver's pulses and time of day to pps, and makes an offer of the result.
 
-const (
-	// maxPulseAge is how late a driver may deliver a pulse.
-	maxPulseAge = 900 * time.Millisecond
-	// pulseStartup is how long an input may take to give a time before its silence is a fault.
-	pulseStartup = 10 * time.Second
-)
+// maxPulseAge is how late a driver may deliver a pulse.
+const maxPulseAge = 900 * time.Millisecond
 
 // PulsesChanged tells of a change in a pulse input.
 const PulsesChanged NoticeKind = "pulses"
 
-// pulses are the node's inputs, in the order of preference.
+// pulses are the node's inputs.
 type pulses struct {
-	inputs []*pps.Input
+	inputs pps.Inputs
 	// pairing is, for each, what its pin being on another clock than the primary adds to the error.
 	pairing []ptp.Span
 	// offered is the input that the last offer came from, or nil.
 	offered *pps.Input
-	// told is what the user last heard of each.
-	told []pulseReport
 }
-
-type pulseReport struct{ usable, leapsUncertain bool }
 
 func newPulses(config *Config) pulses {
-	p := pulses{pairing: make([]ptp.Span, len(config.PulseInputs)), told: make([]pulseReport, len(config.PulseInputs))}
-	for _, input := range config.PulseInputs {
-		p.inputs = append(p.inputs, pps.New(input, config.Clock.Timescale.UTCOffset))
-	}
-	return p
+	inputs := pps.NewInputs(config.PulseInputs, config.Clock.Timescale.UTCOffset)
+	return pulses{inputs: inputs, pairing: make([]ptp.Span, len(inputs))}
 }
 
-func (p *pulses) changeCrystal() {
-	for _, input := range p.inputs {
-		input.Restart()
-	}
-}
+func (p *pulses) changeCrystal() { p.inputs.Restart() }
 
-// slip tells the inputs that crystal time may have slipped, with that standard deviation.
-func (p *pulses) slip(deviation ptp.Span) {
-	for _, input := range p.inputs {
-		input.Slip(deviation)
-	}
-}
+func (p *pulses) slip(deviation ptp.Span) { p.inputs.Slip(deviation) }
 
 // Pulse hands in an edge that a clock has stamped on the pin of an input, which is named by its index in Config.PulseInputs.
-func (n *Node) Pulse(now ptp.Mono, index int, clock ClockID, stamp ptp.Time) {
+// If the node follows that input and has used the edge, it reports how the clock stood against it.
+func (n *Node) Pulse(now ptp.Mono, index int, clock ClockID, stamp ptp.Time) (report SyncReport, followed bool) {
 	c := n.begin(now)
 	if n.clocks.Has(clock) {
+		input := n.pulses.inputs[index]
 		n.pulses.pairing[index] = n.clocks.PairingError(n.now, clock)
-		c |= n.takeEdge(n.pulses.inputs[index], clock, stamp)
+		used := n.takeEdge(input, clock, stamp)
+		n.quietForPulses()
+		report = SyncReport{Offset: input.Offset(), Frequency: n.clocks.State(n.now).Frequency}
+		followed = used && n.followsInput(input)
+		// A pulse changes the time, and with it the accuracy that the node stands for election with.
+		c |= n.serveClocks() | reelectIf(used)
 	}
 	n.finish(c, NoPort)
+	return report, followed
 }
 
-func (n *Node) takeEdge(input *pps.Input, clock ClockID, stamp ptp.Time) change {
-	at, ok := n.clocks.Convert(n.now, clock, stamp, n.now.Add(-maxPulseAge))
+func (n *Node) takeEdge(input *pps.Input, clock ClockID, stamp ptp.Time) bool {
+	present, _ := n.clocks.Predict(clock, n.now)
+	at, ok := n.clocks.Convert(n.now, clock, pps.Widen(stamp, present.Reading), n.now.Add(-maxPulseAge))
 	if !ok {
 		input.Unreadable()
-		return n.serveClocks()
+		return false
 	}
 	view := n.timeBase.View()
-	edge := pps.Edge{At: at, NodeTime: view.Time.At(at), Age: n.clocks.CrystalAt(n.now).Sub(at).Duration()}
-	used := input.Edge(n.now, edge)
-	if used && input == n.pulses.offered && n.followsPulses(&view) && clock == n.clocks.Primary() {
+	used := input.Edge(n.now, pps.Edge{At: at, NodeTime: view.Time.At(at), Age: n.clocks.CrystalAt(n.now).Sub(at).Duration()})
+	if used && n.followsInput(input) && clock == n.clocks.Primary() {
 		n.clocks.Compare(n.now, localclock.ByPulses, at, input.LastPulse())
 	}
-	// A pulse changes the time, and with it the accuracy that the node stands for election with.
-	return n.serveClocks() | reelectIf(used)
+	return used
+}
+
+// quietForPulses keeps the readings of each clock away from its first input's pulses.
+func (n *Node) quietForPulses() {
+	for _, input := range slices.Backward(n.pulses.inputs) {
+		for _, p := range n.ports {
+			if p.config.Interface == input.Config().Interface && p.clock != localclock.None {
+				from, length, period := input.Quiet(n.now, n.clocks.ReadTime(p.clock))
+				n.clocks.SetQuiet(p.clock, localclock.Quiet{From: from, Length: length, Period: period})
+			}
+		}
+	}
 }
 
 // TimeOfDay hands in a word from the source of an input's time of day.
@@ -89,35 +89,38 @@ func (n *Node) TimeOfDay(now ptp.Mono, index int, report pps.Report) {
 	c := n.begin(now)
 	if n.clocks.Primary() != localclock.None {
 		input := n.pulses.inputs[index]
-		wasUsable := input.Usable(n.now)
+		wasUsable, wasSure := input.Usable(n.now), input.Doubt() == 0
 		input.Report(n.now, n.clocks.CrystalAt(report.At), &report)
-		c |= reelectIf(input.Usable(n.now) != wasUsable)
+		c |= reelectIf(input.Usable(n.now) != wasUsable || (input.Doubt() == 0) != wasSure)
 	}
 	n.finish(c, NoPort)
 }
 
-// SetPinProblem says why an input's pin cannot be read, or with "" that it can.
-func (n *Node) SetPinProblem(index int, problem string) {
-	n.pulses.inputs[index].SetPinProblem(problem)
-}
+// SetPin says how an input's pin stands.
+func (n *Node) SetPin(index int, pin pps.Pin) { n.pulses.inputs[index].SetPin(pin) }
 
 // SetLeaps gives an input its table of leap seconds.
 func (n *Node) SetLeaps(index int, table pps.LeapTable) { n.pulses.inputs[index].SetLeaps(table) }
 
-// outsideOffer returns the offer of the first pulse input that has a time, or else that of Reference.
+// outsideOffer returns the offer of the best pulse input that has a time, or else that of Reference.
 func (n *Node) outsideOffer(crystal ptp.Time) selector.Offer {
 	n.pulses.offered = nil
-	for i, input := range n.pulses.inputs {
-		if input.Usable(n.now) {
-			n.pulses.offered = input
-			bias := input.Config().Accuracy + n.pulses.pairing[i] + n.clocks.RippleError(input.Estimate().Noise())
-			return selector.Offer{
-				Time: input.Estimate().Mapping(), Bias: bias, Usable: true, Mature: input.Mature(), Interval: time.Second,
-				Timescale: input.Timescale(crystal), Grandmaster: timebase.PrimaryReference(),
-			}
-		}
+	best := n.pulses.inputs.Best(n.now)
+	if best < 0 {
+		return n.reference.Offer(n.now)
 	}
-	return n.reference.offer(n.now)
+	input := n.pulses.inputs[best]
+	n.pulses.offered = input
+	offer := selector.Offer{
+		Time: input.Estimate().Mapping(), Usable: true, Mature: input.Mature(), Interval: time.Second, Timescale: input.Timescale(crystal),
+	}
+	offer.Budget.Origin = budget.Live
+	offer.Budget.Here[budget.Source] = input.Config().Accuracy + input.Doubt()
+	offer.Budget.Here[budget.Hardware] = n.pulses.pairing[best] + n.clocks.RippleError(input.Estimate().Noise())
+	if input.Doubt() == 0 {
+		offer.Grandmaster = timebase.PrimaryReference()
+	}
+	return offer
 }
 
 // followsPulses reports whether the node's time comes from a pulse input now.
@@ -125,42 +128,20 @@ func (n *Node) followsPulses(view *timebase.View) bool {
 	return n.pulses.offered != nil && view.State == timebase.Following && view.Origin == timebase.Outside
 }
 
-func pulseName(input *pps.Input) string {
-	return fmt.Sprintf("%s pin %d", input.Config().Interface, input.Config().Pin)
+func (n *Node) followsInput(input *pps.Input) bool {
+	view := n.timeBase.View()
+	return input == n.pulses.offered && n.followsPulses(&view)
 }
 
 // reportPulses tells of those changes in the inputs that raise no alarm.
 func (n *Node) reportPulses() {
-	for i, input := range n.pulses.inputs {
-		told := n.pulses.told[i]
-		now := pulseReport{usable: input.Usable(n.now), leapsUncertain: input.LeapsUncertain()}
-		if now.usable && !told.usable {
-			n.inform(PulsesChanged, NoPort, "%s: locked to the pulses", pulseName(input))
-		}
-		if now.leapsUncertain && !told.leapsUncertain {
-			n.warn(PulsesChanged, NoPort, "%s: %s", pulseName(input), input.LeapWarning())
-		}
-		n.pulses.told[i] = now
+	n.quietForPulses()
+	for _, news := range n.pulses.inputs.News(n.now) {
+		n.notify(Notice{Kind: PulsesChanged, Port: NoPort, Text: news.Text, Warning: news.Warning})
 	}
 }
 
-// pulseAlarms lists the inputs' faults, with one alarm for each kind.
-func (n *Node) pulseAlarms() []status.Alarm {
-	var alarms []status.Alarm
-	raise := func(name string, describe func(*pps.Input) string) {
-		for _, input := range n.pulses.inputs {
-			if text := describe(input); text != "" {
-				alarms = append(alarms, status.Alarm{Name: name, Text: pulseName(input) + ": " + text})
-				return
-			}
-		}
-	}
-	if n.uptime() >= pulseStartup {
-		raise("pulses_lost", func(input *pps.Input) string { return input.Reason(n.now) })
-	}
-	raise("time_of_day_disagrees", (*pps.Input).Dispute)
-	return alarms
-}
+func (n *Node) pulseAlarms() []status.Alarm { return n.pulses.inputs.Alarms(n.now, n.uptime()) }
 
 func (n *Node) pulseStatus(view *timebase.View) []status.PulseInput {
 	var inputs []status.PulseInput

@@ -107,6 +107,8 @@ func (w *wiring) tell(ago, second time.Duration) {
 		case w.NoFix:
 			report.Kind = pps.NoFix
 		}
+		// Polling here is no trait of the driver, and hides no edge.
+		core.SetPin(w.input, pps.Pin{Stamps: pps.OneEdge})
 		// The leap table never expires here.
 		core.SetLeaps(w.input, pps.LeapTable{Expires: int64(never)})
 		core.TimeOfDay(now, w.input, report)

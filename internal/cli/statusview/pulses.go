@@ -7,16 +7,19 @@ import (
 
 func (r *report) pulseInput(in *status.PulseInput) {
 	state := "NOT locked"
-	if in.Followed {
+	switch {
+	case in.Followed && in.Locked:
 		state = "locked, followed"
-	} else if in.Locked {
+	case in.Followed:
+		state = "in doubt, followed"
+	case in.Locked:
 		state = "locked, standing by"
 	}
 	r.heading("Pulses in on %s pin %d: %s", in.Interface, in.Pin, state)
 	if in.Reason != "" {
 		r.field("  ", "Problem", "%s", in.Reason)
 	}
-	if in.Locked {
+	if in.Locked || in.Followed {
 		r.field("  ", "Offset", "%s, noise %v, %s", signed(in.Offset), in.Noise, count(in.Pulses, "pulse"))
 	}
 	r.field("  ", "Time of day", "%s", in.TimeOfDay)

@@ -1,6 +1,7 @@
 package gnss
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"os"
@@ -13,6 +14,7 @@ import (
 
 	"gptpd/internal/node/pps"
 	"gptpd/phc"
+	"gptpd/ptp"
 )
 
 func summed(body string) string {
@@ -27,12 +29,12 @@ func rmc(clock, date string) string {
 	return summed("GNRMC," + clock + ",A,4807.038,N,01131.000,E,0.0,84.4," + date + ",,,A")
 }
 
-func describe(report pps.Report, ok bool) string {
+func describe(report pps.Report) string {
 	switch {
-	case !ok:
-		return "nothing"
 	case report.Kind == pps.NoFix:
 		return "no fix"
+	case report.Kind == pps.NoUTC:
+		return "no UTC"
 	case report.Kind == pps.Damaged:
 		return "damaged"
 	case report.Kind == pps.Unavailable:
@@ -42,7 +44,41 @@ func describe(report pps.Report, ok bool) string {
 	if report.InLeap {
 		text += " again"
 	}
+	if report.UTCOffset != 0 {
+		text += fmt.Sprint(" TAI-", report.UTCOffset)
+	}
+	if report.Leap != 0 {
+		text += fmt.Sprint(" leap ", report.Leap)
+	}
 	return text
+}
+
+// feed gives a protocol some output, a byte at a time, and returns its reports.
+func feed(p protocol, output string, at time.Duration) (reports []pps.Report) {
+	var data []byte
+	for _, b := range []byte(output) {
+		data = append(data, b)
+		for done := 1; done > 0; {
+			var message []byte
+			done, message = p.split(data)
+			data = data[done:]
+			if message == nil {
+				continue
+			}
+			if report, ok := p.decode(message, ptp.Mono(time.Hour+at)); ok {
+				reports = append(reports, report)
+			}
+		}
+	}
+	return reports
+}
+
+func describeAll(reports []pps.Report) string {
+	var texts []string
+	for _, report := range reports {
+		texts = append(texts, describe(report))
+	}
+	return cmp.Or(strings.Join(texts, ", "), "nothing")
 }
 
 var sentences = map[string]string{
@@ -70,7 +106,7 @@ var sentences = map[string]string{
 
 func TestNMEA(t *testing.T) {
 	for line, want := range sentences {
-		if got := describe(nmea{}.decode([]byte(line))); got != want {
+		if got := describeAll(feed(&receiver{}, line, 0)); got != want {
 			t.Errorf("%q is %s, want %s", line, got, want)
 		}
 	}
@@ -99,7 +135,7 @@ var gpsdSession = [][2]string{
 func TestGPSD(t *testing.T) {
 	var g gpsd
 	for _, step := range gpsdSession {
-		if got := describe(g.decode([]byte(step[0]))); got != step[1] {
+		if got := describeAll(feed(&g, step[0]+"\r\n", 0)); got != step[1] {
 			t.Errorf("%s is %s, want %s", step[0], got, step[1])
 		}
 	}
@@ -166,7 +202,7 @@ func TestASerialReceiverIsPluggedInAndOut(t *testing.T) {
 	ctx, stop := context.WithCancel(t.Context())
 	done := make(chan struct{})
 	go func() {
-		Source{Device: path, Baud: DefaultBaud}.Watch(ctx, phc.Monotonic, func(r pps.Report) { reports <- describe(r, true) })
+		Source{Device: path, Baud: DefaultBaud}.Watch(ctx, phc.Monotonic, func(r pps.Report) { reports <- describe(r) })
 		close(done)
 	}()
 	defer func() { stop(); <-done }()
@@ -214,9 +250,13 @@ func TestParseSource(t *testing.T) {
 	}
 }
 
-func checkReport(t *testing.T, report pps.Report, ok bool) {
-	if ok && (report.Kind == 0 || (report.Kind == pps.TimeOfDay && !plausible(int64(report.UTC/time.Second)))) {
-		t.Errorf("%+v", report)
+func checkReports(t *testing.T, reports []pps.Report) {
+	for _, report := range reports {
+		// Rounding may take a time a second beyond the range.
+		seconds := int64(report.UTC / time.Second)
+		if report.Kind == 0 || (report.Kind == pps.TimeOfDay && !plausible(seconds-1) && !plausible(seconds+1)) {
+			t.Errorf("%+v", report)
+		}
 	}
 }
 
@@ -226,11 +266,19 @@ func FuzzNMEA(f *testing.F) {
 		body, _, _ := strings.Cut(line[1:], "*")
 		f.Add(body)
 	}
+	f.Add("GPZDA,093000.00,20,12,2026,00,00")
 	f.Fuzz(func(t *testing.T, text string) {
-		for _, line := range []string{text, summed(text)} {
-			report, ok := nmea{}.decode([]byte(line))
-			checkReport(t, report, ok)
-		}
+		checkReports(t, feed(&receiver{}, text+summed(text)+summed(text), 0))
+	})
+}
+
+func FuzzUBX(f *testing.F) {
+	for _, frame := range []string{pvt(0, 0, 7), timeUTC(0, 7), timeGPS(0, 18), solution(3), timeLS(1, 60)} {
+		f.Add(frame[ubxID], []byte(frame[ubxPayload:len(frame)-ubxChecksum]))
+	}
+	f.Fuzz(func(t *testing.T, id byte, payload []byte) {
+		frame := ubx(id, payload)
+		checkReports(t, feed(&receiver{}, frame+frame[:len(frame)/2]+frame+string(payload), 0))
 	})
 }
 
@@ -239,9 +287,7 @@ func FuzzGPSD(f *testing.F) {
 		f.Add(step[0])
 	}
 	f.Fuzz(func(t *testing.T, line string) {
-		g := gpsd{device: "/dev/a", hasFix: true}
-		report, ok := g.decode([]byte(line))
-		checkReport(t, report, ok)
+		checkReports(t, feed(&gpsd{device: "/dev/a", hasFix: true, fixedAt: 1}, line+"\n", 0))
 	})
 }
 

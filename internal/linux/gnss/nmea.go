@@ -8,38 +8,69 @@ import (
 	"gptpd/internal/node/pps"
 )
 
-// The fields of an RMC sentence, counted from its address.
+// The fields of the sentences, counted from the address.
 const (
 	rmcTime   = 1
 	rmcStatus = 2
 	rmcDate   = 9
 	rmcMode   = 12 // from NMEA 2.3 on
+
+	zdaTime  = 1
+	zdaDay   = 2
+	zdaMonth = 3
+	zdaYear  = 4
+
+	ggaTime    = 1
+	ggaQuality = 6
+
+	gnsTime  = 1
+	gnsModes = 6
+
+	gllTime   = 5
+	gllStatus = 6
+	gllMode   = 7
 )
 
-// nmea reads the time from RMC sentences, the only common ones with both a date and a word on the fix.
-type nmea struct{}
+// maxSentence is three times what NMEA allows, as receivers add digits.
+const maxSentence = 256
 
-func (nmea) greeting() string { return "" }
-
-// decode reads one line. Binary messages may come before the sentence, as they have no line ending of their own.
-func (nmea) decode(line []byte) (pps.Report, bool) {
-	start := bytes.LastIndexByte(line, '$')
-	if start < 0 {
-		return pps.Report{}, false
+// sentenceLength returns the length of the sentence at the start of data, which may have been cut short, or 0 if more is to come.
+func sentenceLength(data []byte) int {
+	for i := 1; i < len(data); i++ {
+		if b := data[i]; b == '$' || b < ' ' || b > '~' || i == maxSentence {
+			return i
+		}
 	}
-	body, checksum, _ := bytes.Cut(bytes.TrimSpace(line[start+1:]), []byte("*"))
+	return 0
+}
+
+// readSentence reads a sentence from its '$' to its checksum.
+func readSentence(sentence []byte) message {
+	body, checksum, _ := bytes.Cut(bytes.TrimSpace(sentence[1:]), []byte("*"))
 	address := field(body, 0)
 	// Talkers that start with P are vendors' own, such as Garmin's PGRMC.
-	if len(address) != len("GPRMC") || address[0] == 'P' || string(address[2:]) != "RMC" {
-		return pps.Report{}, false
+	if len(address) != len("GPRMC") || address[0] == 'P' {
+		return message{}
+	}
+	var m message
+	switch string(address[2:]) {
+	case "RMC":
+		m = message{kind: kindRMC, fix: statusFix(field(body, rmcStatus), field(body, rmcMode)), report: rmcReport(body)}
+	case "ZDA":
+		m = message{kind: kindZDA, report: zdaReport(body)}
+	case "GGA":
+		// The other qualities are no fix, dead reckoning and simulation.
+		m = undated(field(body, ggaTime), fixIf(bytes.ContainsAny(field(body, ggaQuality), "1234579")))
+	case "GNS":
+		// There is a mode for each constellation.
+		m = undated(field(body, gnsTime), fixIf(bytes.ContainsAny(field(body, gnsModes), "ADPRFM")))
+	case "GLL":
+		m = undated(field(body, gllTime), statusFix(field(body, gllStatus), field(body, gllMode)))
 	}
 	if !sumsTo(body, checksum) {
-		return pps.Report{Kind: pps.Damaged}, true
+		return message{kind: m.kind, damaged: true}
 	}
-	if !hasFix(body) {
-		return pps.Report{Kind: pps.NoFix}, true
-	}
-	return rmcReport(field(body, rmcDate), field(body, rmcTime)), true
+	return m
 }
 
 func field(body []byte, index int) []byte {
@@ -65,24 +96,54 @@ func sumsTo(body, checksum []byte) bool {
 	return sum == stated[0]
 }
 
-func hasFix(body []byte) bool {
+func statusFix(status, mode []byte) fix {
 	// The modes are not valid, estimated by dead reckoning, and simulated.
-	return string(field(body, rmcStatus)) == "A" && !bytes.ContainsAny(field(body, rmcMode), "NES")
+	return fixIf(string(status) == "A" && !bytes.ContainsAny(mode, "NES"))
 }
 
-// rmcReport reads a date as ddmmyy and a time as hhmmss with any fraction.
-func rmcReport(date, clock []byte) pps.Report {
+func undated(clock []byte, f fix) message {
+	c, fraction, ok := clockOf(clock)
+	sinceMidnight := time.Duration(c.hour)*time.Hour + time.Duration(c.minute)*time.Minute + time.Duration(c.second)*time.Second
+	return message{fix: f, clock: sinceMidnight + fraction, hasClock: ok}
+}
+
+// clockOf reads a time as hhmmss with any fraction.
+func clockOf(text []byte) (c civil, fraction time.Duration, ok bool) {
+	whole, decimals, _ := bytes.Cut(text, []byte("."))
+	c.hour, c.minute, c.second, ok = threePairs(whole)
+	fraction, fractionOK := fractionOf(decimals)
+	return c, fraction, ok && fractionOK
+}
+
+func rmcReport(body []byte) pps.Report {
 	// GPS began in 1980, so a receiver that has lost its era may show a year from then on.
 	const firstYear, century = 1980, 100
-	clock, decimals, _ := bytes.Cut(clock, []byte("."))
-	day, month, year, dateOK := threePairs(date)
-	hour, minute, second, clockOK := threePairs(clock)
-	fraction, fractionOK := fractionOf(decimals)
-	if !dateOK || !clockOK || !fractionOK {
+	c, fraction, clockOK := clockOf(field(body, rmcTime))
+	day, month, year, dateOK := threePairs(field(body, rmcDate))
+	if !clockOK || !dateOK {
 		return pps.Report{Kind: pps.Damaged}
 	}
-	year = firstYear + (year+century-firstYear%century)%century
-	return reportOf(civil{year, month, day, hour, minute, second}, fraction)
+	c.day = day
+	c.month = month
+	c.year = firstYear + (year+century-firstYear%century)%century
+	return reportOf(c, fraction)
+}
+
+func zdaReport(body []byte) pps.Report {
+	if len(field(body, zdaTime)) == 0 || len(field(body, zdaYear)) == 0 {
+		return pps.Report{Kind: pps.NoFix}
+	}
+	c, fraction, clockOK := clockOf(field(body, zdaTime))
+	day, dayOK := decimal(field(body, zdaDay))
+	month, monthOK := decimal(field(body, zdaMonth))
+	year, yearOK := decimal(field(body, zdaYear))
+	if !clockOK || !dayOK || !monthOK || !yearOK {
+		return pps.Report{Kind: pps.Damaged}
+	}
+	c.day = day
+	c.month = month
+	c.year = year
+	return reportOf(c, fraction)
 }
 
 func threePairs(digits []byte) (a, b, c int, ok bool) {
@@ -115,23 +176,3 @@ func fractionOf(digits []byte) (time.Duration, bool) {
 	}
 	return fraction, ok
 }
-
-// civil is a date and time in UTC.
-type civil struct{ year, month, day, hour, minute, second int }
-
-// reportOf checks a date and time, which may be in a leap second.
-func reportOf(c civil, fraction time.Duration) pps.Report {
-	inLeap := c.hour == 23 && c.minute == 59 && c.second == 60
-	if inLeap {
-		c.second--
-	}
-	t := time.Date(c.year, time.Month(c.month), c.day, c.hour, c.minute, c.second, 0, time.UTC)
-	// Date carries whatever is out of range over into the next field.
-	if c != (civil{t.Year(), int(t.Month()), t.Day(), t.Hour(), t.Minute(), t.Second()}) || !plausible(t.Unix()) {
-		return pps.Report{Kind: pps.Damaged}
-	}
-	return pps.Report{Kind: pps.TimeOfDay, UTC: time.Duration(t.UnixNano()) + fraction, InLeap: inLeap}
-}
-
-// plausible reports whether a Unix time is from 1980, when GPS began, to 2100.
-func plausible(seconds int64) bool { return seconds >= 315532800 && seconds < 4102444800 }

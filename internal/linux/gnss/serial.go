@@ -70,8 +70,9 @@ func setUp(fd, baud int) error {
 	if err != nil {
 		return err
 	}
-	// The kernel gathers each line, so that the daemon wakes once for it. No other character is special.
-	*settings = unix.Termios{Iflag: unix.IGNBRK, Cflag: unix.CS8 | unix.CREAD | unix.CLOCAL | speed, Lflag: unix.ICANON, Line: settings.Line}
+	// No character is special, as binary messages hold them all and have no line ending.
+	*settings = unix.Termios{Iflag: unix.IGNBRK, Cflag: unix.CS8 | unix.CREAD | unix.CLOCAL | speed, Line: settings.Line}
+	settings.Cc[unix.VMIN] = 1
 	if err := unix.IoctlSetTermios(fd, unix.TCSETS, settings); err != nil {
 		return err
 	}

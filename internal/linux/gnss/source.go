@@ -1,9 +1,11 @@
 // Package gnss reads what a receiver's pulses leave unsaid: the time of day, from
-// NMEA sentences or gpsd, and the table of leap seconds.
+// NMEA sentences, u-blox's UBX messages or gpsd, and the table of leap seconds.
 package gnss
 
 import (
 	"bufio"
+	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -22,20 +24,21 @@ const (
 	// silenceLimit is how long a source may give nothing of use before it is opened again.
 	silenceLimit = 5 * time.Second
 	retryAfter   = time.Second
-	// maxLine has room for gpsd's list of satellites.
-	maxLine = 16 << 10
 	// maxReportsPerSecond keeps a flood of sentences from becoming a flood of reports.
 	maxReportsPerSecond = 20
 )
 
 // Source is a receiver that tells the time of day.
 type Source struct {
-	// Device is a serial device that sends NMEA at Baud. If it is empty, Address is a TCP host and port.
+	// Device is a serial device that sends NMEA or UBX at Baud. If it is empty, Address is a TCP host and port.
 	Device  string
 	Baud    int
 	Address string
-	// GPSD is true if gpsd listens there, and false if NMEA comes from there as it is.
+	// GPSD is true if gpsd listens there, and false if the receiver's output comes from there as it is.
 	GPSD bool
+	// Delayed is true if the user has said how late the time comes. That is about RMC, if there
+	// is one, so other messages that name a second sooner must not be taken in its place.
+	Delayed bool
 }
 
 // ParseSource reads the name of a source: "gpsd", "gpsd://host:port", "tcp://host:port" or the path of a device.
@@ -57,11 +60,13 @@ func ParseSource(name string, baud int) (Source, error) {
 	return Source{Address: address, GPSD: scheme == "gpsd"}, nil
 }
 
-// protocol turns a source's lines into reports.
+// protocol turns a source's output into reports, one for each second.
 type protocol interface {
 	// greeting is sent first, unless it is empty.
 	greeting() string
-	decode(line []byte) (report pps.Report, ok bool)
+	// split returns the first whole message in data, if there is one, and how much of data is done with.
+	split(data []byte) (done int, message []byte)
+	decode(message []byte, arrived ptp.Mono) (report pps.Report, ok bool)
 }
 
 // stream is an open source.
@@ -102,7 +107,7 @@ func (s Source) listen(ctx context.Context, monotonic func() ptp.Mono, deliver f
 	}
 	defer in.Close()
 	defer context.AfterFunc(ctx, func() { _ = in.Close() })()
-	var p protocol = nmea{}
+	var p protocol = &receiver{delayed: s.Delayed}
 	if s.GPSD {
 		p = &gpsd{}
 	}
@@ -114,30 +119,33 @@ func (s Source) listen(ctx context.Context, monotonic func() ptp.Mono, deliver f
 			return err
 		}
 	}
-	lines := bufio.NewReaderSize(in, maxLine)
-	var filter filter
 	heard := false
-	for {
-		line, err := lines.ReadSlice('\n')
-		heard = heard || len(line) > 0
-		if errors.Is(err, bufio.ErrBufferFull) {
-			continue
-		}
-		if err != nil {
-			return s.explain(err, heard, filter.last)
-		}
+	messages := bufio.NewScanner(in)
+	messages.Split(func(data []byte, _ bool) (int, []byte, error) {
+		done, message := p.split(data)
+		// The ending of a sentence's line is no sign of life.
+		heard = heard || len(bytes.TrimSpace(data[:done])) > 0
+		return done, message, nil
+	})
+	var limit limiter
+	var last pps.Report
+	for messages.Scan() {
 		arrived := monotonic()
-		report, ok := p.decode(line)
-		report.At = arrived
-		if !ok || !filter.admit(&report) {
+		report, ok := p.decode(messages.Bytes(), arrived)
+		if !ok || !limit.admit(arrived) {
 			continue
 		}
 		deliver(report)
-		if report.Kind == pps.TimeOfDay || report.Kind == pps.NoFix {
+		if report.Kind == pps.Damaged {
+			continue
+		}
+		last = report
+		if report.Kind != pps.Unavailable {
 			heard = false
 			_ = in.SetDeadline(time.Now().Add(silenceLimit)) // the next read reports a closed stream
 		}
 	}
+	return s.explain(cmp.Or(messages.Err(), io.EOF), heard, last)
 }
 
 // explain words the end of a stream. heard says whether anything came since the last report of use.
@@ -153,34 +161,24 @@ func (s Source) explain(err error, heard bool, last pps.Report) error {
 	case !heard:
 		return fmt.Errorf("%s is silent", name)
 	case s.Device != "":
-		return fmt.Errorf("%s sends no RMC sentence that can be read at %d baud; check baud, and turn RMC on in the receiver", name, s.Baud)
+		return fmt.Errorf("%s sends no RMC, ZDA or UBX time that can be read at %d baud; check baud, and turn one on in the receiver", name, s.Baud)
 	}
-	return fmt.Errorf("%s sends no RMC sentence; turn RMC on in the receiver", name)
+	return fmt.Errorf("%s sends no RMC, ZDA or UBX time; turn one on in the receiver", name)
 }
 
-// filter passes the first report of each second, as a receiver may name a second several times.
-type filter struct {
-	last pps.Report
-	// passed counts the reports since the monotonic clock's second began.
+// limiter passes maxReportsPerSecond reports in each second of the monotonic clock.
+type limiter struct {
 	second time.Duration
 	passed int
 }
 
-func (f *filter) admit(report *pps.Report) bool {
-	sameSecond := report.UTC/time.Second == f.last.UTC/time.Second && report.InLeap == f.last.InLeap
-	if report.Kind == pps.TimeOfDay && f.last.Kind == pps.TimeOfDay && sameSecond {
+func (l *limiter) admit(now ptp.Mono) bool {
+	if second := time.Duration(now).Truncate(time.Second); second != l.second {
+		*l = limiter{second: second}
+	}
+	if l.passed == maxReportsPerSecond {
 		return false
 	}
-	if second := time.Duration(report.At).Truncate(time.Second); second != f.second {
-		f.second = second
-		f.passed = 0
-	}
-	if f.passed == maxReportsPerSecond {
-		return false
-	}
-	f.passed++
-	if report.Kind != pps.Damaged {
-		f.last = *report
-	}
+	l.passed++
 	return true
 }

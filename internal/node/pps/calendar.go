@@ -12,6 +12,8 @@ const (
 	leapNotice = secondsPerDay / 2
 	// leapGuard is how far either side of a leap second the time of day is not asked.
 	leapGuard = 2
+	// kernelMemory is how long a kernel that has given an offset is relied on to announce a leap second.
+	kernelMemory = 60
 	// leastUTCOffset is TAI minus UTC in 1972. A kernel with less was never told.
 	leastUTCOffset = 10
 )
@@ -34,12 +36,15 @@ type calendar struct {
 	table LeapTable
 	// fallback is the offset where the table has none.
 	fallback int16
-	// learnt is the latest change that the table lacks, if its At is not 0, and beforeLearnt the offset until then.
-	learnt       Leap
-	beforeLearnt int16
-	// today is the latest time of day, and fromKernel is true if that came with an offset.
-	today      int64
-	fromKernel bool
+	learnt   LearntLeap
+	// today is the latest time of day, and kernelAt what it was when the kernel last gave an offset.
+	today, kernelAt int64
+}
+
+// LearntLeap is the latest change that the table lacks, if its At is not 0. Before is the offset until then.
+type LearntLeap struct {
+	Leap
+	Before int16
 }
 
 func newCalendar(fallback int16) calendar { return calendar{fallback: fallback} }
@@ -52,14 +57,16 @@ func (c *calendar) setTable(table LeapTable) {
 	}
 	c.table = table
 	if c.learnt.At < table.Expires {
-		c.learnt = Leap{}
+		c.learnt = LearntLeap{}
 	}
 }
 
 func (c *calendar) expired() bool { return c.today >= c.table.Expires }
 
 // uncertain reports whether nothing would give notice of a leap second.
-func (c *calendar) uncertain() bool { return c.today != 0 && c.expired() && !c.fromKernel }
+func (c *calendar) uncertain() bool {
+	return c.today != 0 && c.expired() && c.today-c.kernelAt > kernelMemory
+}
 
 // atUTC returns the offset at a time of UTC.
 func (c *calendar) atUTC(utc int64) int16 {
@@ -67,7 +74,7 @@ func (c *calendar) atUTC(utc int64) int16 {
 	case c.learnt.At != 0 && utc >= c.learnt.At:
 		return c.learnt.Offset
 	case c.learnt.At != 0 && utc >= c.table.Expires:
-		return c.beforeLearnt
+		return c.learnt.Before
 	}
 	for _, leap := range slices.Backward(c.table.Leaps) {
 		if utc < leap.At {
@@ -105,17 +112,15 @@ func (c *calendar) nearLeap(utc, within int64) bool {
 // hear learns what it can from a report of the time of day.
 func (c *calendar) hear(utc int64, report *Report) {
 	c.today = utc
-	kernel := report.Kernel
-	c.fromKernel = kernel.UTCOffset >= leastUTCOffset
 	midnight := nearestMidnight(utc)
 	switch {
 	case report.InLeap && midnight == utc+1:
 		c.learnLeap(midnight, 1)
-	case kernel.Leap != 0 && midnight > utc:
-		c.learnLeap(midnight, kernel.Leap)
-	case c.fromKernel && c.expired() && kernel.UTCOffset > c.atUTC(utc) && !c.nearLeap(utc, leapGuard):
-		// The leap second itself is long past, and nothing is to be announced.
-		c.learnt = Leap{At: 1, Offset: kernel.UTCOffset}
+	case report.Leap != 0 && midnight > utc:
+		c.learnLeap(midnight, report.Leap)
+	case c.expired() && report.UTCOffset > c.atUTC(utc) && !c.nearLeap(utc, leapGuard):
+		// The leap second itself is past, and nothing is to be announced. A newer table overrules this.
+		c.learnt = LearntLeap{Leap{At: max(c.table.Expires, 1), Offset: report.UTCOffset}, c.atUTC(utc)}
 	}
 }
 
@@ -123,8 +128,7 @@ func (c *calendar) hear(utc int64, report *Report) {
 func (c *calendar) learnLeap(midnight int64, leap int8) {
 	before := c.atUTC(midnight - 1)
 	if midnight >= c.table.Expires && endsHalfYear(midnight) && c.atUTC(midnight) == before {
-		c.learnt = Leap{At: midnight, Offset: before + int16(leap)}
-		c.beforeLearnt = before
+		c.learnt = LearntLeap{Leap{At: midnight, Offset: before + int16(leap)}, before}
 	}
 }
 

@@ -13,20 +13,13 @@ const (
 	maxCrystalError = 2500 * ptp.PPM
 	// evenness is how closely two intervals of a train agree.
 	evenness ptp.Span = 5e3
-	// symmetry is how near to half a second a pulse's width may be before the gaps no longer tell its edges apart.
-	symmetry ptp.Span = 20e6
 )
 
-// edges finds the pulses among the latest edges.
-//
-// Some drivers stamp both edges of a pulse, and do not say which is which. That makes two
-// trains a second apart each. The one that marks the second is followed by the other after the pulse's width.
+// edges finds a train of pulses among the latest edges.
 type edges struct {
 	// recent is in order of time, and has count entries.
 	recent [maxEdges]ptp.Time
 	count  int
-	// width is the time from a pulse to its trailing edge, or 0 if none has been seen.
-	width ptp.Span
 }
 
 // train is three edges, a second apart.
@@ -34,9 +27,10 @@ type train struct {
 	pulses [confirmed]ptp.Time
 	// rate is that of the pulses over the crystal.
 	rate ptp.Rate
-	// width is how far behind a second train follows, or 0. If symmetric, either might mark the second.
-	width     ptp.Span
-	symmetric bool
+	// gap is how far behind a second train follows, or 0.
+	gap ptp.Span
+	// clean is true if no stray edge lies between its own, or if it is longer than three.
+	clean bool
 }
 
 func (e *edges) clear() { e.count = 0 }
@@ -65,8 +59,8 @@ func (e *edges) find(near ptp.Time, tolerance ptp.Span) (ptp.Time, bool) {
 	return ptp.Time{}, false
 }
 
-// findTrain returns the train that ends in the newest edge, unless that is a train of trailing edges.
-func (e *edges) findTrain(expectedWidth ptp.Span) (train, bool) {
+// findTrain returns the train that ends in the newest edge.
+func (e *edges) findTrain() (train, bool) {
 	last := e.recent[e.count-1]
 	middle, found := e.find(last.Add(-second), second*ptp.Span(maxCrystalError))
 	if !found {
@@ -86,26 +80,25 @@ func (e *edges) findTrain(expectedWidth ptp.Span) (train, bool) {
 			continue
 		}
 		others++
-		if _, repeats := e.find(edge.Add(period), captureRange); repeats && after < period {
-			t.width = after.Scale(t.rate)
+		if e.recurs(edge, period) {
+			t.gap = ptp.Span(math.Mod(float64(after), float64(period))).Scale(t.rate)
 		}
 	}
-	if t.width != 0 {
-		t.symmetric = (t.width - second/2).Abs() < symmetry
-		return t, t.symmetric || (t.width < second/2) == (expectedWidth <= second/2)
-	}
-	// A lone train may be the trailing edges of pulses that were lost. A stray edge leaves room for that, unless the train is long.
 	_, longer := e.find(first.Add(-period), evenness)
 	_, longest := e.find(first.Add(-2*period), 3*evenness)
-	return t, e.width == 0 && (others == 0 || (longer && longest))
+	t.clean = others == 0 || (longer && longest)
+	return t, true
 }
 
-// adopt notes what a train has shown of the driver.
-func (e *edges) adopt(t *train) { e.width = t.width }
-
-// isTrailing reports whether an edge that comes so long after a whole second is the end of a pulse.
-func (e *edges) isTrailing(after ptp.Span) bool {
-	return e.width != 0 && offSecond(after-e.width).Abs() <= captureRange
+// recurs reports whether there is another edge a whole number of periods from this one.
+func (e *edges) recurs(edge ptp.Time, period ptp.Span) bool {
+	// A stray edge has more chances to match the further it looks, so it must match more closely there.
+	const furthest = 5
+	_, found := e.find(edge.Add(period), captureRange)
+	for back := ptp.Span(1); back <= furthest && !found; back++ {
+		_, found = e.find(edge.Add(-back*period), back*evenness)
+	}
+	return found
 }
 
 // offSecond returns how far a span is from the nearest whole number of seconds.

@@ -5,6 +5,7 @@
 // Invariants:
 //   - The pulses alone set the estimate's phase. Reports only say which second a pulse marks.
 //   - Once the seconds have their numbers, they are counted. No single report changes the count.
+//   - The edge and the count stay open to evidence. While any speaks against them, the time is offered with its Doubt.
 package pps
 
 import (
@@ -29,8 +30,8 @@ const (
 	pulseTimeout = 3500 * time.Millisecond
 	// reportTimeout is how long pulses are used with no word that the receiver has a fix.
 	reportTimeout = 10 * time.Second
-	// lateDelivery is longer than a driver takes to deliver a pulse, unless it polls for them.
-	lateDelivery = 50 * time.Millisecond
+	// usualWidth is that of most receivers' pulses.
+	usualWidth = 100 * time.Millisecond
 	// confirmed is the number of pulses from which no single one can have misled the estimate.
 	confirmed = 3
 	// mature is the number of pulses after which the estimate is worth defending by the step policy.
@@ -56,7 +57,7 @@ const SystemClock = "system"
 
 // DefaultConfig returns the settings of an input that is given none.
 func DefaultConfig() Config {
-	return Config{TimeOfDay: SystemClock, Accuracy: 100, PulseWidth: 100 * time.Millisecond}
+	return Config{TimeOfDay: SystemClock, Accuracy: 100, PulseWidth: usualWidth}
 }
 
 // Input is one receiver's pulses.
@@ -66,13 +67,19 @@ type Input struct {
 	estimate *servo.Estimate
 	// tracking is true once a train of pulses has been found.
 	tracking bool
+	driver   driver
 	edges    edges
+	partner  partner
 	labels   labels
+	witness  witness
 	calendar calendar
 
-	// lastPulse is when a pulse was last used, and lastSecond the second that it marked.
-	lastPulse  ptp.Mono
-	lastSecond int64
+	// lastPulse is when a pulse was last used. It had reached the pin at pulseAt, and marked lastSecond.
+	lastPulse, pulseAt ptp.Mono
+	lastSecond         int64
+	// lastAt is the crystal time of the edge that was used, and stoodIn is true if that was the trailing one.
+	lastAt  ptp.Time
+	stoodIn bool
 	// slipped is the standard deviation of any slip of crystal time since then.
 	slipped ptp.Span
 	// lastEdge is when any edge last came, and lastReport when the time of day did.
@@ -83,10 +90,9 @@ type Input struct {
 	pinProblem, sourceProblem string
 
 	offset ptp.Span
-	// lateness is the longest that the driver has taken to deliver a pulse.
-	lateness time.Duration
-	pulses   uint64
-	faults   [faultCount]uint64
+	pulses uint64
+	faults [faultCount]uint64
+	told   told
 }
 
 // longAgo stands for the time of what has never happened.
@@ -96,7 +102,7 @@ const longAgo ptp.Mono = math.MinInt64 / 2
 func New(config Config, utcOffset int16) *Input {
 	return &Input{
 		config: config, estimate: servo.NewEstimate(servo.Path{Noise: pulseNoise}), calendar: newCalendar(utcOffset),
-		lastPulse: longAgo, lastEdge: longAgo, lastReport: longAgo,
+		lastPulse: longAgo, lastEdge: longAgo, lastReport: longAgo, witness: witness{heardAt: longAgo},
 	}
 }
 
@@ -106,24 +112,35 @@ func (in *Input) Config() *Config { return &in.config }
 // Estimate returns the mapping from crystal time to TAI, which means something only while the input is Usable.
 func (in *Input) Estimate() *servo.Estimate { return in.estimate }
 
-// Usable reports whether a clock may follow the input.
-func (in *Input) Usable(now ptp.Mono) bool { return in.reason(now) == reasonNone }
+// Usable reports whether a clock may follow the input, though its time may be in Doubt.
+func (in *Input) Usable(now ptp.Mono) bool { return in.lack(now) == reasonNone }
 
 // Mature reports whether the estimate rests on enough pulses to be defended.
-func (in *Input) Mature() bool { return in.estimate.Support() >= mature }
+func (in *Input) Mature() bool { return in.estimate.Support() >= mature && in.Doubt() == 0 }
+
+// Doubt returns how far off the estimate is if it has the wrong edge or the wrong second, or 0 if nothing says that it has.
+func (in *Input) Doubt() ptp.Span {
+	_, edge := in.edgeDoubt()
+	return edge + in.countDoubt() + in.witness.objection.Abs()
+}
 
 // Timescale describes the input's time at a crystal time.
 func (in *Input) Timescale(at ptp.Time) status.Timescale {
 	const sourceGNSS = 0x20
-	scale := status.Timescale{TAI: true, UTCOffsetValid: true, TimeTraceable: true, FrequencyTraceable: true, Source: sourceGNSS}
+	scale := status.Timescale{TAI: true, UTCOffsetValid: true, TimeTraceable: in.Doubt() == 0, FrequencyTraceable: true, Source: sourceGNSS}
 	// The allowance keeps noise from leaving a leap second to the next pulse.
 	tai := in.estimate.Mapping().At(at).Add(captureRange)
 	scale.UTCOffset, scale.Leap = in.calendar.atTAI(tai.Nanoseconds() / int64(time.Second))
 	return scale
 }
 
-// SetPinProblem says why the pin cannot be read, or with "" that it can.
-func (in *Input) SetPinProblem(problem string) { in.pinProblem = problem }
+// SetPin says how the pin stands.
+func (in *Input) SetPin(pin Pin) {
+	in.pinProblem = pin.Problem
+	if pin.Problem == "" {
+		in.driver.stamps = pin.Stamps
+	}
+}
 
 // SetLeaps replaces the table of leap seconds.
 func (in *Input) SetLeaps(table LeapTable) { in.calendar.setTable(table) }
@@ -134,6 +151,7 @@ func (in *Input) Restart() {
 	in.lastPulse = longAgo
 	in.edges.clear()
 	in.labels = labels{}
+	in.witness = witness{heardAt: longAgo}
 }
 
 // Slip says that crystal time may have slipped, with that standard deviation, as when a step loses some time.
@@ -158,6 +176,7 @@ type Edge struct {
 func (in *Input) Edge(now ptp.Mono, edge Edge) bool {
 	at := edge.At
 	in.lastEdge = now
+	in.driver.deliver(now, edge.Age)
 	// Without a fix a receiver may go on pulsing from its own crystal.
 	if in.noFix || (in.labels.known && now.Sub(in.lastReport) > reportTimeout) {
 		in.edges.clear()
@@ -168,21 +187,32 @@ func (in *Input) Edge(now ptp.Mono, edge Edge) bool {
 	if !used && fresh && now.Sub(in.lastPulse) > pulseTimeout {
 		used = in.acquire(at)
 	}
+	if in.tracking {
+		in.reviewEdge()
+	}
 	if !used {
 		return false
 	}
 	in.lastPulse = now
+	in.pulseAt = in.driver.edgeAt
 	in.slipped = 0
 	in.pulses++
-	in.lateness = max(in.lateness, edge.Age)
 	if in.labels.known {
 		in.offset = edge.NodeTime.Sub(in.LastPulse())
 	}
 	return true
 }
 
-// LastPulse returns the true time at which the last pulse that was used reached the pin.
-func (in *Input) LastPulse() ptp.Time { return in.arrival(in.lastSecond) }
+// LastPulse returns the true time at which the last edge that was used reached the pin.
+func (in *Input) LastPulse() ptp.Time {
+	if in.stoodIn {
+		return in.arrival(in.lastSecond).Add(in.partner.width)
+	}
+	return in.arrival(in.lastSecond)
+}
+
+// Offset returns the node's time minus that of the last pulse.
+func (in *Input) Offset() ptp.Span { return in.offset }
 
 // arrival returns the time at which the pulse that marks a second reaches the pin.
 func (in *Input) arrival(number int64) ptp.Time {
@@ -199,30 +229,56 @@ func (in *Input) nearestSecond(at ptp.Time) (number int64, after ptp.Span) {
 // track judges an edge against the estimate, and adds it if it is the pulse that is due.
 func (in *Input) track(at ptp.Time) bool {
 	number, after := in.nearestSecond(at)
-	due := after.Abs() <= min(captureRange+slipDeviations*in.slipped, maxCaptureRange)
-	switch {
-	case due && number == in.lastSecond:
-		return false // it is the end of a very short pulse, or ringing
-	case !due && in.edges.isTrailing(after):
-		return false
-	case !due:
-		in.faults[faultFalsePulse]++
-		return false
+	if in.partner.isTrailing(after) {
+		return in.trackTrailing(at)
 	}
-	verdict := in.estimate.Add(at, in.arrival(number))
-	if verdict != servo.Accepted && verdict != servo.Jumped {
+	due := after.Abs() <= min(captureRange+slipDeviations*in.slipped, maxCaptureRange)
+	// A second edge that is due is the end of a very short pulse, or ringing.
+	again := due && number == in.lastSecond
+	if due && !again && in.use(at, number, false) {
+		in.partner.confirm(number)
+		return true
+	}
+	if !again {
 		in.faults[faultFalsePulse]++
+	}
+	in.partner.sight(sighting{second: number, after: after, paired: number == in.lastSecond})
+	return false
+}
+
+// trackTrailing takes the end of a pulse. A driver that polls may have lost the start, and the end then stands in for it.
+func (in *Input) trackTrailing(at ptp.Time) bool {
+	number, _ := in.nearestSecond(at.Add(-in.partner.width))
+	switch {
+	case number != in.lastSecond:
+		return in.driver.polls() && in.use(at, number, true)
+	case !in.stoodIn:
+		mapping := in.estimate.Mapping()
+		in.partner.measure(mapping.At(at).Sub(mapping.At(in.lastAt)))
+	}
+	return false
+}
+
+// use offers the filter one edge of the pulse that marks a second.
+func (in *Input) use(at ptp.Time, number int64, trailing bool) bool {
+	arrival := in.arrival(number)
+	if trailing {
+		arrival = arrival.Add(in.partner.width)
+	}
+	if verdict := in.estimate.Add(at, arrival); verdict != servo.Accepted && verdict != servo.Jumped {
 		return false
 	}
 	in.faults[faultMissingPulse] += uint64(max(number-in.lastSecond-1, 0))
 	in.lastSecond = number
+	in.lastAt = at
+	in.stoodIn = trailing
 	return true
 }
 
 // acquire starts the estimate afresh if the newest edge ends a train of pulses.
 func (in *Input) acquire(at ptp.Time) bool {
-	train, found := in.edges.findTrain(ptp.SpanOf(in.config.PulseWidth))
-	if !found || (train.symmetric && !in.labels.marksSecond(at, &in.config)) {
+	train, found := in.edges.findTrain()
+	if !found || !in.admit(&train) {
 		return false
 	}
 	// The count of seconds carries over if the old estimate still shows which second this is.
@@ -232,15 +288,18 @@ func (in *Input) acquire(at ptp.Time) bool {
 		number, after = in.nearestSecond(at)
 		if after.Abs()+in.estimate.Mapping().Bound(at) > second/4 {
 			in.labels.forget()
+			in.witness.forget()
 		}
 	}
 	in.estimate.Reset(servo.Path{Noise: pulseNoise}, train.rate)
 	for i, pulse := range train.pulses {
 		in.estimate.Add(pulse, in.arrival(number+int64(i-len(train.pulses)+1)))
 	}
-	in.edges.adopt(&train)
+	in.partner.restart(train.gap)
 	in.tracking = true
 	in.lastSecond = number
+	in.lastAt = at
+	in.stoodIn = false
 	if !in.labels.known {
 		in.label()
 	}

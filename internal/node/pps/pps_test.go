@@ -1,6 +1,7 @@
 package pps
 
 import (
+	"fmt"
 	"math/rand/v2"
 	"slices"
 	"strings"
@@ -34,7 +35,11 @@ type bench struct {
 	// report says what the source tells of a second of TAI, and delay how late.
 	report func(tai int64) *Report
 	delay  time.Duration
-	// wrongSeconds counts the seconds in which the input was usable and over a microsecond off.
+	// witness, if set, is what the system clock says, with its error as the UTC.
+	witness *Report
+	// poll, if not 0, is how often the driver fetches the newest edge from its one latch.
+	poll time.Duration
+	// wrongSeconds counts the seconds in which the input was locked and over a microsecond off.
 	wrongSeconds int
 }
 
@@ -53,7 +58,7 @@ func newBench(t *testing.T, start string, change func(*Config)) *bench {
 	b.delay = 150 * time.Millisecond
 	b.report = func(tai int64) *Report { return sentence(tai - 37) }
 	if config.TimeOfDay == SystemClock {
-		b.systemOff(0, Kernel{})
+		b.systemOff(0, Report{})
 	}
 	b.in.SetLeaps(table("2030-06-28"))
 	return b
@@ -63,10 +68,25 @@ const today = "2026-12-20 12:00:00"
 
 func system(c *Config) { c.TimeOfDay = SystemClock }
 
-func (b *bench) systemOff(by time.Duration, kernel Kernel) {
+// systemOff makes the system clock the time of day. kernel has what the kernel says besides.
+func (b *bench) systemOff(by time.Duration, kernel Report) {
 	b.report = func(tai int64) *Report {
-		return &Report{Kind: TimeOfDay, UTC: time.Duration(tai-37)*time.Second + b.delay + by, Kernel: kernel}
+		kernel.Kind = TimeOfDay
+		kernel.UTC = time.Duration(tai-37)*time.Second + b.delay + by
+		return &kernel
 	}
+}
+
+// witnessOff makes the system clock a second opinion.
+func (b *bench) witnessOff(by time.Duration, synchronised bool) *bench {
+	b.witness = &Report{Kind: SystemTime, UTC: by, Synchronised: synchronised, MaxError: 5 * ms}
+	return b
+}
+
+// names has the sentences name the second that is that many ahead of the true one.
+func (b *bench) names(ahead int64) *bench {
+	b.report = func(tai int64) *Report { return sentence(tai - 37 + ahead) }
+	return b
 }
 
 func (b *bench) at(into time.Duration) (ptp.Mono, ptp.Time) {
@@ -76,20 +96,37 @@ func (b *bench) at(into time.Duration) (ptp.Mono, ptp.Time) {
 
 func (b *bench) run(seconds int) *bench {
 	for range seconds {
+		if b.witness != nil {
+			report := *b.witness
+			report.UTC += time.Duration(b.tai-37) * time.Second
+			now, crystal := b.at(0)
+			b.in.Report(now, crystal, &report)
+		}
 		for _, into := range slices.Sorted(slices.Values(append(slices.Clone(b.edges), b.delay))) {
-			now, crystal := b.at(into)
 			if into != b.delay {
-				b.in.Edge(now, Edge{At: crystal.Add(ptp.Span(b.random.NormFloat64() * 8))})
+				b.edge(into)
 			} else if report := b.report(b.tai); report != nil {
+				now, crystal := b.at(into)
 				b.in.Report(now, crystal, report)
 			}
 		}
 		b.tai++
-		if b.usable() && b.error().Abs() > 1e3 {
+		if b.locked() && b.error().Abs() > 1e3 {
 			b.wrongSeconds++
 		}
 	}
 	return b
+}
+
+func (b *bench) edge(into time.Duration) {
+	now, crystal := b.at(into)
+	var age time.Duration
+	if b.poll != 0 {
+		age = b.poll - time.Duration(now)%b.poll
+	}
+	if !slices.ContainsFunc(b.edges, func(other time.Duration) bool { return other > into && other < into+age }) {
+		b.in.Edge(now.Add(age), Edge{At: crystal.Add(ptp.Span(b.random.NormFloat64() * 8)), Age: age})
+	}
 }
 
 func (b *bench) now() ptp.Mono {
@@ -97,7 +134,7 @@ func (b *bench) now() ptp.Mono {
 	return now
 }
 
-func (b *bench) usable() bool { return b.in.Usable(b.now()) }
+func (b *bench) locked() bool { return b.in.reason(b.now()) == reasonNone }
 
 func (b *bench) error() ptp.Span {
 	_, crystal := b.at(0)
@@ -106,7 +143,7 @@ func (b *bench) error() ptp.Span {
 
 func (b *bench) right() {
 	b.t.Helper()
-	if !b.usable() || b.error().Abs() > 60 || b.wrongSeconds > 0 {
+	if !b.locked() || b.error().Abs() > 60 || b.wrongSeconds > 0 {
 		b.t.Fatalf("%q; %v off, and wrong for %d s", b.in.Reason(b.now()), b.error(), b.wrongSeconds)
 	}
 }
@@ -116,6 +153,26 @@ func (b *bench) stopped(code reason) {
 	if s := b.in.Status(b.now()); s.Locked || s.ReasonCode != string(code) || s.Reason == "" {
 		b.t.Fatalf("want %s: %+v", code, s)
 	}
+}
+
+// doubted checks that the input gives a time that it does not vouch for, whose bound covers its error, and that an alarm says why.
+func (b *bench) doubted(code reason, words string) *bench {
+	b.t.Helper()
+	b.stopped(code)
+	_, crystal := b.at(0)
+	if !b.in.Usable(b.now()) || b.in.Timescale(crystal).TimeTraceable || b.in.Mature() || b.error().Abs() > b.in.Doubt()*1.05 {
+		b.t.Fatalf("it is %v off, with a doubt of %v", b.error(), b.in.Doubt())
+	}
+	if alarms := fmt.Sprint(Inputs{b.in}.Alarms(b.now(), time.Hour)); !strings.Contains(alarms, words) {
+		b.t.Errorf("no %q in %s", words, alarms)
+	}
+	return b
+}
+
+// forgive forgets the seconds that were wrong with nothing to show it.
+func (b *bench) forgive() *bench {
+	b.wrongSeconds = 0
+	return b
 }
 
 func (b *bench) counted(fault string, want uint64) {
@@ -151,7 +208,7 @@ func TestLocksOnTheThirdPulse(t *testing.T) {
 	}
 	for _, off := range []time.Duration{-480 * ms, 0, 480 * ms} {
 		b := newBench(t, today, system)
-		b.systemOff(off, Kernel{})
+		b.systemOff(off, Report{})
 		b.run(3).right()
 	}
 }
@@ -228,7 +285,7 @@ func TestFollowsPulsesThatMove(t *testing.T) {
 	for _, move := range []time.Duration{50 * time.Microsecond, 30 * ms} {
 		b := newBench(t, today, nil).run(20)
 		b.edges = []time.Duration{move}
-		if b.run(10); !b.usable() || (b.error()+ptp.SpanOf(move)).Abs() > 100 {
+		if b.run(10); !b.locked() || (b.error()+ptp.SpanOf(move)).Abs() > 100 {
 			t.Errorf("after a move of %v: %v off; %s", move, b.error(), b.in.Reason(b.now()))
 		}
 	}
@@ -236,7 +293,7 @@ func TestFollowsPulsesThatMove(t *testing.T) {
 
 func TestLateSentencesNeverChangeTheSecond(t *testing.T) {
 	for _, late := range []int64{1, 3} {
-		b := newBench(t, today, nil).run(10)
+		b := newBench(t, today, nil).witnessOff(10*ms, false).run(10)
 		for behind := range late {
 			// The sentences queue up: no second is named before an earlier one.
 			b.report = func(int64) *Report { return nil }
@@ -278,27 +335,28 @@ func TestAColdReceiverMayCorrectItselfButAnEstablishedCountStands(t *testing.T) 
 	b.run(31).wrongSeconds = 0
 	b.run(1000).right()
 	b.report = early
-	b.run(800).right()
+	b.run(800).doubted(reasonSecondInDoubt, "2 s ahead of the count")
 	b.counted("wrong_second", 831)
+	b.names(0).run(1).right()
 }
 
 func TestTheSystemClockIsBelievedOnlyWhenItWasCorrected(t *testing.T) {
 	b := newBench(t, today, system)
 	for drift := range 1200 {
-		b.systemOff(time.Duration(drift)*ms, Kernel{})
+		b.systemOff(time.Duration(drift)*ms, Report{})
 		b.run(1)
 	}
 	b.right()
 
 	b = newBench(t, today, system)
-	b.systemOff(-3*time.Second, Kernel{})
+	b.systemOff(-3*time.Second, Report{})
 	b.run(2000)
-	b.systemOff(0, Kernel{})
+	b.systemOff(0, Report{})
 	b.run(31).wrongSeconds = 0
 	b.run(1).right()
 
 	b = newBench(t, today, system)
-	b.systemOff(-56*365*24*time.Hour, Kernel{})
+	b.systemOff(-56*365*24*time.Hour, Report{})
 	b.run(10).stopped(reasonNoTimeOfDay)
 }
 
@@ -333,7 +391,9 @@ func TestNoFixAndAnUnpluggedReceiver(t *testing.T) {
 	b.run(600).stopped(reasonNoPulses)
 	// It comes back with its first sentences late.
 	b.report, b.edges = func(tai int64) *Report { return sentence(tai - 38) }, []time.Duration{0}
-	b.run(10).right()
+	b.run(4).right()
+	b.run(6).doubted(reasonSecondInDoubt, "1 s behind")
+	b.names(0).run(1).right()
 }
 
 func TestLeapSecond(t *testing.T) {
@@ -354,11 +414,13 @@ func TestLeapSecond(t *testing.T) {
 	kernel := func(tai int64) *Report {
 		report := sixty(tai)
 		report.UTC += 150 * ms
-		report.Kernel = Kernel{UTCOffset: int16(tai - int64(report.UTC/time.Second)), Leap: 1, Synchronised: true}
+		report.UTCOffset = int16(tai - int64(report.UTC/time.Second))
+		report.Leap = 1
+		report.Synchronised = true
 		return report
 	}
 	ignores := func(tai int64) *Report {
-		return &Report{Kind: TimeOfDay, UTC: time.Duration(tai-37)*time.Second + 150*ms, Kernel: Kernel{Synchronised: true}}
+		return &Report{Kind: TimeOfDay, UTC: time.Duration(tai-37)*time.Second + 150*ms, Synchronised: true}
 	}
 	current, expired := table("2027-06-28", Leap{midnight, 38}), table("2026-06-28")
 	for name, c := range map[string]struct {
@@ -414,7 +476,7 @@ func TestALeapIsAnnouncedForTwelveHours(t *testing.T) {
 func TestAnExpiredTableGivesWayToTheKernel(t *testing.T) {
 	b := newBench(t, today, system)
 	b.in.SetLeaps(table("2026-06-28"))
-	b.systemOff(-time.Second, Kernel{UTCOffset: 38})
+	b.systemOff(-time.Second, Report{UTCOffset: 38})
 	b.run(5).right()
 	b.timescale(38, 0)
 }

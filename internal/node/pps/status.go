@@ -27,7 +27,7 @@ var faultNames = [faultCount]string{
 	faultDamagedSentence: "damaged_sentence", faultLateSentence: "late_sentence", faultWrongSecond: "wrong_second", faultNoFix: "no_fix",
 }
 
-// reason is why an input gives no time.
+// reason is why an input is not locked.
 type reason string
 
 const (
@@ -38,9 +38,23 @@ const (
 	reasonNoTimeOfDay reason = "no_time_of_day"
 	reasonAcquiring   reason = "acquiring"
 	reasonUnlabelled  reason = "unlabelled"
+	// With these it gives one, but in doubt.
+	reasonEdgeInDoubt   reason = "edge_in_doubt"
+	reasonSecondInDoubt reason = "second_in_doubt"
 )
 
 func (in *Input) reason(now ptp.Mono) reason {
+	if lack := in.lack(now); lack != reasonNone || in.Doubt() == 0 {
+		return lack
+	}
+	if kind, _ := in.edgeDoubt(); kind != edgeSure {
+		return reasonEdgeInDoubt
+	}
+	return reasonSecondInDoubt
+}
+
+// lack says why the input gives no time at all.
+func (in *Input) lack(now ptp.Mono) reason {
 	switch {
 	case in.pinProblem != "":
 		return reasonPinFailed
@@ -58,7 +72,7 @@ func (in *Input) reason(now ptp.Mono) reason {
 	return reasonNone
 }
 
-// Reason says why the input gives no time, or is "" if it does.
+// Reason says why the input is not locked, or is "" if it is.
 func (in *Input) Reason(now ptp.Mono) string {
 	c := &in.config
 	switch in.reason(now) {
@@ -67,7 +81,7 @@ func (in *Input) Reason(now ptp.Mono) string {
 	case reasonNoFix:
 		return "the receiver has no fix; check its antenna and its view of the sky"
 	case reasonNoPulses:
-		text := fmt.Sprintf("no pulses reach pin %d; check the receiver, its cable and the pin's number", c.Pin)
+		text := fmt.Sprintf("no pulses reach pin %d; check the receiver, its cable and the pin's number, which gptpd doctor --find-pulse finds", c.Pin)
 		if in.sourceProblem != "" {
 			text += "; there is no time of day either: " + in.sourceProblem
 		}
@@ -81,29 +95,65 @@ func (in *Input) Reason(now ptp.Mono) string {
 		return "edges come; waiting for three pulses that are one second apart"
 	case reasonUnlabelled:
 		return "waiting for " + c.TimeOfDay + " to agree three times on which second a pulse marks"
+	case reasonEdgeInDoubt:
+		return in.edgeTrouble()
+	case reasonSecondInDoubt:
+		return in.Dispute()
 	default:
 		return ""
 	}
 }
 
-// LeapsUncertain reports whether there is a LeapWarning, without wording it.
-func (in *Input) LeapsUncertain() bool { return in.calendar.uncertain() }
-
-func (in *Input) disputed() bool {
-	return in.labels.dispute != 0 && in.lastReport.Sub(in.labels.disputedAt) >= insistence
-}
-
-// Dispute describes a time of day that insists on another second than the count, or is "".
-func (in *Input) Dispute() string {
-	l := &in.labels
-	if !in.disputed() {
+func (in *Input) edgeTrouble() string {
+	switch kind, size := in.edgeDoubt(); kind {
+	case edgeUnproven:
+		return "these edges may be the ends of the pulses, as the driver may have lost their starts; watching for those for a few seconds"
+	case edgeHidden:
+		text := "the driver polls for both edges and keeps the later, so these are likely the ends of the pulses; make them 200 ms wide"
+		if in.driver.stamps == UnknownEdges && !in.partner.everSeen {
+			text += ", or remove pulse_width if it stamps only one edge"
+		}
+		return text
+	case edgeContested:
+		return fmt.Sprintf("other edges now come %v before each pulse; if the pulses start there, set pulse_width to that, and otherwise check the wiring", size)
+	default:
 		return ""
 	}
-	side := fmt.Sprintf("%d s ahead of", l.dispute)
-	if l.dispute < 0 {
-		side = fmt.Sprintf("%d s behind", -l.dispute)
+}
+
+// side words how far one time is from another.
+func side(ahead ptp.Span) string {
+	if ahead < 0 {
+		return fmt.Sprintf("%.3f s behind", -ahead.Seconds())
 	}
-	return fmt.Sprintf("the time of day from %s is %s the count of pulses, which is kept; if it is right, restart the daemon", in.config.TimeOfDay, side)
+	return fmt.Sprintf("%.3f s ahead of", ahead.Seconds())
+}
+
+// Dispute describes a time of day or a system clock that disagrees with the count of pulses, or is "".
+func (in *Input) Dispute() string {
+	const unvouched = "so the time is not vouched for"
+	source := in.config.TimeOfDay
+	if in.disputed() {
+		ahead := in.labels.dispute.ahead
+		text := fmt.Sprintf("the time of day from %s is %d s ahead of", source, ahead)
+		if ahead < 0 {
+			text = fmt.Sprintf("the time of day from %s is %d s behind", source, -ahead)
+		}
+		verdict := "which is kept"
+		if in.countDoubt() != 0 {
+			verdict = unvouched
+		}
+		return fmt.Sprintf("%s the count of pulses, %s; if it is right and the count does not follow it, restart the daemon", text, verdict)
+	}
+	objection := in.witness.objection
+	if objection == 0 {
+		return ""
+	}
+	remedy := "check edge and pulse_width"
+	if objection.Abs() > second/2 && source != SystemClock {
+		remedy = "set sentence_delay if the sentences come after the next pulse, or wait if the receiver has just started"
+	}
+	return fmt.Sprintf("the system clock is %s the pulses' time, %s; %s; or else set the system clock right", side(objection), unvouched, remedy)
 }
 
 // LeapWarning says why a leap second may come unannounced, or is "".
@@ -124,7 +174,7 @@ func (in *Input) Status(now ptp.Mono) status.PulseInput {
 	c := &in.config
 	s := status.PulseInput{
 		Interface: c.Interface, Pin: c.Pin, TimeOfDay: c.TimeOfDay,
-		Locked: in.Usable(now), Reason: in.Reason(now), ReasonCode: string(in.reason(now)),
+		Locked: in.reason(now) == reasonNone, Reason: in.Reason(now), ReasonCode: string(in.reason(now)),
 		Offset: in.offset, Pulses: in.pulses, Faults: map[string]uint64{}, Notes: in.notes(now), LeapWarning: in.LeapWarning(),
 	}
 	if in.tracking {
@@ -138,11 +188,18 @@ func (in *Input) Status(now ptp.Mono) status.PulseInput {
 
 func (in *Input) notes(now ptp.Mono) []string {
 	notes := []string{}
-	if width := in.edges.width; width != 0 {
-		notes = append(notes, fmt.Sprintf("the driver stamps both edges; the one %v after each pulse is ignored", width))
+	if width := in.partner.width; width != 0 {
+		use := "is ignored"
+		if in.driver.polls() {
+			use = "stands in when the driver loses the first"
+		}
+		notes = append(notes, fmt.Sprintf("the driver stamps both edges; the one %v after each pulse %s", width, use))
 	}
-	if in.lateness > lateDelivery {
-		notes = append(notes, fmt.Sprintf("the driver delivers pulses up to %v late, which costs no accuracy", in.lateness.Round(time.Millisecond)))
+	if in.driver.polls() {
+		notes = append(notes, fmt.Sprintf("the driver delivers pulses up to %v late, which costs no accuracy", in.driver.lateness.Round(time.Millisecond)))
+	}
+	if in.config.TimeOfDay == SystemClock && in.labels.known && !in.witness.synchronised {
+		notes = append(notes, "no time daemon vouches for the system clock, so nothing shows that it has the right second")
 	}
 	if in.rolledOver {
 		notes = append(notes, "the receiver has missed a week-number rollover; its date is moved on by 1,024 weeks for each")
