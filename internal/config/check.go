@@ -102,6 +102,11 @@ func checkPort(c *node.Config, i int, at layers) {
 			own.Errorf(key, "%s does nothing without a slot; add one, such as slot = 1", key)
 		}
 	}
+	if p.ExchangeBudget == node.BudgetOn && (p.Shared || p.Protocol.Plain1588()) {
+		// Under [port_defaults] it may be meant for the other ports.
+		refuseOn(at[len(at)-1], true, `can be "on" only for a gPTP port that is not shared`, "exchange_budget")
+		p.ExchangeBudget = node.BudgetAuto
+	}
 	if p.LaunchLead >= sync {
 		at.errorf("launch_lead", "launch_lead must be shorter than sync_interval, which is %q", FormatInterval(p.SyncInterval))
 	}

@@ -38,7 +38,7 @@ func parse(t *testing.T, text string) *Config {
 const everyKey = `
 clock = {priority1=1, priority2=2, class=6, accuracy=0x21, variance=4, identity="02:00:00:ff:fe:00:00:09", timescale="TAI", utc_offset=38,
   utc_offset_valid=true, time_source="GPS", time_traceable=true, frequency_traceable=true, steer=false, step_policy="Hold",
-  step_threshold="20µs", max_slew="5ppm", holdover="1m"}
+  step_threshold="20µs", max_slew="5ppm", holdover="1m", unknown_hop_error="30ns"}
 guard = {cycle="500us", window="100us"}
 domain = [{number=3, priority1=7, roles={eth1="off"}}, {number=4, priority2=8}, {number=5}]
 redundancy = {mode="sync-master", domains=[3, 4], reference=5, threshold="2us", recovery="3s"}
@@ -66,6 +66,8 @@ tx_timeout = "20ms"
 minor_version = 0
 max_link_delay = "off"
 asymmetry = "-0.5ns"
+asymmetry_bound = "8ns"
+exchange_budget = "off"
 ingress_latency = "6ns"
 at_speed = [{speed="100Mbps", ingress_latency="9ns"}]
 slot = 2
@@ -89,7 +91,7 @@ func TestEveryKeyReachesItsField(t *testing.T) {
 			Clock: node.ClockConfig{
 				Quality:    ptp.Quality{Class: 6, Accuracy: 0x21, Variance: 4},
 				Timescale:  status.Timescale{TAI: true, UTCOffset: 38, UTCOffsetValid: true, TimeTraceable: true, FrequencyTraceable: true, Source: 0x20},
-				StepPolicy: node.Hold, StepThreshold: 20 * time.Microsecond, MaxSlew: 5 * ptp.PPM, Holdover: time.Minute, Watch: true,
+				StepPolicy: node.Hold, StepThreshold: 20 * time.Microsecond, MaxSlew: 5 * ptp.PPM, Holdover: time.Minute, UnknownHopError: 30, Watch: true,
 			},
 			Domains: []node.DomainConfig{
 				{Number: 3, Priority1: 7, Priority2: 2, Roles: map[string]node.Role{"eth1": node.Off}},
@@ -104,7 +106,7 @@ func TestEveryKeyReachesItsField(t *testing.T) {
 				Interface: "eth0", Protocol: node.GPTP, IEEE1588: ieee1588.DefaultConfig(), Role: node.Receiver, Shared: true, SyncInterval: -10, AnnounceInterval: -5, PdelayInterval: 1,
 				OperatingSyncInterval: second.OperatingSyncInterval, OperatingPdelayInterval: second.OperatingPdelayInterval,
 				SyncTimeout: 2, AnnounceTimeout: 4, AllowedLostResponses: 5, TxTimeout: 20 * time.Millisecond,
-				Asymmetry: -0.5, Latency: node.Latency{Ingress: 6, Egress: 7},
+				Asymmetry: -0.5, AsymmetryBound: 8, Calibrated: true, ExchangeBudget: node.BudgetOff, Latency: node.Latency{Ingress: 6, Egress: 7},
 				LatencyAt: map[slot.BitRate]node.Latency{100 * slot.Mbps: {Ingress: 9, Egress: 7}},
 				Slotted:   true, Slot: 2, SlotLength: 88 * time.Microsecond, LaunchLead: 200 * time.Microsecond,
 			}, second},

@@ -125,3 +125,13 @@ func TestABadKeyFileIsRefused(t *testing.T) {
 		}
 	}
 }
+
+func TestABudgetIsExchangedOnlyWithOneNeighbour(t *testing.T) {
+	const on = "exchange_budget='on'\n"
+	for _, port := range []string{eth0 + "shared=true\n", eth0 + "protocol='1588-l2'\n"} {
+		if _, err := Parse("f", []byte(port+on)); err == nil || !strings.Contains(err.Error(), "f:4: exchange_budget") {
+			t.Errorf("%q gave %v", port, err)
+		}
+		parse(t, parse(t, "[port_defaults]\n"+on+port).Show())
+	}
+}

@@ -19,6 +19,7 @@ var (
 	octet         = tomlfile.Int[uint8](0, 255)
 	utcOffset     = tomlfile.Int[int16](0, 255)
 	stepThreshold = tomlfile.Duration(100*time.Nanosecond, time.Hour)
+	errorLimit    = tomlfile.Span(0, time.Second)
 	domainNumber  = tomlfile.Int[ptp.Domain](0, 127)
 )
 
@@ -75,6 +76,7 @@ func readClock(t *tomlfile.Table, c *node.Config) {
 	tomlfile.Get(t, "first_step_threshold", &clock.FirstStepThreshold, firstStepThreshold)
 	tomlfile.Get(t, "max_slew", &clock.MaxSlew, tomlfile.Rate(ptp.PPB, FastestSlew))
 	tomlfile.Get(t, "holdover", &clock.Holdover, tomlfile.Duration(0, 365*24*time.Hour))
+	tomlfile.Get(t, "unknown_hop_error", &clock.UnknownHopError, errorLimit)
 }
 
 // neverStep stands for "off". No offset is beyond it.

@@ -39,6 +39,10 @@ func ReadPort(t *tomlfile.Table, p *node.PortConfig) {
 	tomlfile.Get(t, "max_link_delay", &p.MaxLinkDelay, orOff(tomlfile.Duration(time.Nanosecond, time.Second)))
 	tomlfile.Get(t, "min_link_delay", &p.MinLinkDelay, tomlfile.Duration(-time.Second, -time.Nanosecond))
 	tomlfile.Get(t, "asymmetry", &p.Asymmetry, latency)
+	if tomlfile.Get(t, "asymmetry_bound", &p.AsymmetryBound, errorLimit) {
+		p.Calibrated = true
+	}
+	tomlfile.Get(t, "exchange_budget", &p.ExchangeBudget, tomlfile.Enum(node.BudgetAuto, node.BudgetOn, node.BudgetOff))
 	readLatency(t, &p.Latency)
 	readSpeeds(t, p)
 	readSlot(t, p)

@@ -127,6 +127,7 @@ func (w *writer) clock(c *node.Config) {
 	}
 	w.text("max_slew", FormatRate(clock.MaxSlew))
 	w.duration("holdover", clock.Holdover)
+	w.span("unknown_hop_error", clock.UnknownHopError)
 }
 
 func (w *writer) timeSource(source uint8) {
@@ -163,6 +164,10 @@ func (w *writer) port(profile node.Profile, p *node.PortConfig, nic NIC) {
 	}
 	w.number("minor_version", int(p.MinorVersion))
 	w.span("asymmetry", p.Asymmetry)
+	if p.Calibrated {
+		w.span("asymmetry_bound", p.AsymmetryBound)
+	}
+	w.text("exchange_budget", string(p.ExchangeBudget))
 	w.latency(p.Latency)
 	w.durationOrOff("launch_lead", p.LaunchLead)
 	w.nic(nic)

@@ -34,6 +34,7 @@ roles = { "eth0.2" = "receiver" }
 [[port]]
 interface = "eth0.2"
 asymmetry = "-0.25ns"
+asymmetry_bound = "0ns"
 pdelay_destination = "01:1b:19:00:00:00"
 vlan = 0
 min_link_delay = "-20ms"
