@@ -147,9 +147,6 @@ func (s *Symptoms) timestampsUnusable(now ptp.Mono) bool {
 // Unstamped reports whether enough event messages in a row came without a timestamp to suspect the NIC's settings.
 func (s *Symptoms) Unstamped() bool { return s.missed == unstampedAfter }
 
-// HearPlain1588 notes a message of plain IEEE 1588.
-func (s *Symptoms) HearPlain1588(now ptp.Mono) bool { return s.plain.heard.note(now) }
-
 // HearSigned notes a signed message on a port that does not sign.
 func (s *Symptoms) HearSigned(now ptp.Mono) bool { return s.signed.note(now) }
 
