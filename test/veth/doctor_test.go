@@ -1,8 +1,10 @@
 package veth
 
 import (
+	"strings"
 	"testing"
 
+	"gptpd/status"
 	"gptpd/test/harness"
 )
 
@@ -30,4 +32,21 @@ save unprivileged setpriv --bounding-set -all gptpd doctor b0
 	if sent, exits := out.File("sent"), out.File("quiet.exit")+out.File("live.exit"); sent != "0\n" || exits != "1\n0\n" {
 		t.Errorf("doctor sent %q frames, and exited %q", sent, exits)
 	}
+}
+
+// A sensor's port has no socket for the other transport, so it is doctor that hears such a device for the daemon.
+func TestASensorInAnotherTransportIsNamedAndThenServed(t *testing.T) {
+	harness.Isolated(t, func(w *harness.World) {
+		w.Cable("a0", "b0")
+		runIP(w, "address", "add", "192.0.2.1/24", "dev", "a0")
+		d := w.Gptpd(harness.Port("a0", `protocol = "1588-udp4"`))
+		startPtp4l(w, "b0", ptp4lSensor+"priority1 200\ndomainNumber 24\nannounceReceiptTimeout 2\nlogAnnounceInterval -2\n")
+		const protocol, domain = `protocol = "1588-l2"`, "domain = 24"
+		named := d.Await("the port names a setting", func(s *status.Snapshot) bool { return strings.Contains(s.Ports[0].Reason, protocol) })
+		harness.Says(w.T, named.Ports[0].Reason, domain, "G.8275.1")
+		d.Stop()
+
+		d = w.Gptpd(harness.Port("a0", protocol, domain))
+		d.Await("it serves the sensor", func(s *status.Snapshot) bool { return s.Ports[0].Reason == "" && len(s.Ports[0].IEEE1588.Sensors) == 1 })
+	}, "ptp4l", "ip")
 }
