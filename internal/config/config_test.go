@@ -41,7 +41,7 @@ clock = {priority1=1, priority2=2, class=6, accuracy=0x21, variance=4, identity=
   step_threshold="20µs", max_slew="5ppm", holdover="1m", unknown_hop_error="30ns"}
 guard = {cycle="500us", window="100us"}
 domain = [{number=3, priority1=7, roles={eth1="off"}}, {number=4, priority2=8}, {number=5}]
-redundancy = {mode="sync-master", domains=[3, 4], reference=5, threshold="2us", recovery="3s"}
+redundancy = {mode="sync-master", domains=[3, 4], reference=5, threshold="2us", max_drift="1ppm/s", recovery="3s"}
 system_clock = {mode="chrony", chrony_socket="/c", allow_arbitrary=true, utc_offset=37}
 metrics.listen = "[::1]:1"
 control.socket = "OFF"
@@ -99,7 +99,7 @@ func TestEveryKeyReachesItsField(t *testing.T) {
 				{Number: 5, Priority1: 1, Priority2: 2},
 			},
 			Redundancy: node.RedundancyConfig{
-				Mode: node.SyncMaster, Domains: []ptp.Domain{3, 4}, Reference: 5, HasReference: true, Threshold: 2 * time.Microsecond, Recovery: 3 * time.Second,
+				Mode: node.SyncMaster, Domains: []ptp.Domain{3, 4}, Reference: 5, HasReference: true, Threshold: 2 * time.Microsecond, MaxDrift: ptp.PPM, Recovery: 3 * time.Second,
 			},
 			Guard: slot.Window{Cycle: 500 * time.Microsecond, Length: 100 * time.Microsecond},
 			Ports: []node.PortConfig{{

@@ -154,6 +154,7 @@ func readRedundancy(t *tomlfile.Table, r *node.RedundancyConfig) {
 		r.HasReference = true
 	}
 	tomlfile.Get(t, "threshold", &r.Threshold, tomlfile.Duration(time.Nanosecond, time.Second))
+	tomlfile.Get(t, "max_drift", &r.MaxDrift, tomlfile.Drift(ptp.PPB, 1000*ptp.PPM))
 	tomlfile.Get(t, "recovery", &r.Recovery, tomlfile.Duration(0, 24*time.Hour))
 }
 

@@ -255,6 +255,7 @@ func (w *writer) redundancy(r node.RedundancyConfig) {
 		w.number("reference", int(r.Reference))
 	}
 	w.duration("threshold", r.Threshold)
+	w.text("max_drift", FormatRate(r.MaxDrift)+"/s")
 	w.duration("recovery", r.Recovery)
 }
 
