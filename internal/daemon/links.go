@@ -270,6 +270,7 @@ func (p *link) attachment() attachment {
 		return next
 	}
 	next.device = p.clock
+	next.setup = p.info.Setup
 	next.link.TxType = p.stamping.txType()
 	next.reloaded = p.stamping.fresh || p.disturbed
 	if p.clock != p.published && p.clock.Slow() {

@@ -39,6 +39,8 @@ type attachment struct {
 	reading node.Reading
 	// nic is the index of the interface that has the cable, which in a bond can change.
 	nic int
+	// setup is that of the NIC, while there is a device.
+	setup nic.Setup
 	// reloaded is true after something on which some drivers reset the clock, such as a new timestamping setting or MTU.
 	reloaded bool
 }
@@ -49,6 +51,9 @@ type port struct {
 	clock  *clock
 	budget bucket
 	paused bool
+	// resets counts the events on which a driver may reset the NIC and forget its pins. lastSetup outlasts a rename.
+	resets    uint64
+	lastSetup nic.Setup
 	// overflows counts those of earlier sockets.
 	overflows    uint64
 	missedLaunch uint64
@@ -85,9 +90,10 @@ func (l *loop) attach(id node.PortID, next attachment) (err error) {
 	}
 	if c != nil {
 		next.link.Clock = c.id
-		if next.reloaded || next.link.Up && !p.link.Up {
-			l.restartOutputs(c)
+		if next.setup != p.lastSetup || (p.link.Up && !next.link.Up && next.wire != nil) {
+			p.resets++
 		}
+		p.lastSetup = next.setup
 	}
 	if p.link.Up && next.link.Up && next.nic != p.nic {
 		// What was measured on the old cable does not hold for the new one.

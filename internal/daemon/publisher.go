@@ -2,6 +2,7 @@ package daemon
 
 import (
 	"slices"
+	"time"
 
 	"gptpd/internal/config"
 	"gptpd/internal/node"
@@ -103,8 +104,16 @@ func (l *loop) timeMayHaveMoved(kind node.NoticeKind) {
 	case node.ClockJumped:
 		l.restartOutputs(nil)
 		l.publisher.hurry()
-	case node.ClockStepped, node.TimeJumped, node.GrandmasterChanged, node.RedundancyChanged:
+	case node.ClockStepped, node.TimeJumped:
+		l.reviewAt = 0
 		l.publisher.hurry()
+	case node.GrandmasterChanged, node.RedundancyChanged:
+		l.publisher.hurry()
+	case node.PulsesChanged:
+		// It may tell of a leap second, which must outlive a crash.
+		if l.saveAt != ptp.Never {
+			l.saveAt = min(l.saveAt, l.now.Add(time.Second))
+		}
 	default:
 	}
 }
