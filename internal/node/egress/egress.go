@@ -61,6 +61,7 @@ type Port struct {
 	wake       ptp.Mono
 	timestamps timestamps
 	spacing    spacing
+	congestion congestion
 	config     Config
 	version    version
 	// signalingID is the sequenceId of the last Signaling, which all domains count together.

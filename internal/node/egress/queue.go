@@ -11,8 +11,6 @@ import (
 const (
 	// maxWait is how long an event message may wait for its turn, the guard window aside.
 	maxWait = 100 * time.Millisecond
-	// A Pdelay message that has waited for overtakeAfter, or will have by the next timestamp, goes ahead of a Sync.
-	overtakeAfter = maxWait / 4
 	// usualPayload is room for any message but an Announce with a long path trace.
 	usualPayload = 192
 )
@@ -79,6 +77,7 @@ func (p *Port) Enqueue(now ptp.Mono, msg *ptp.Message, launch ptp.Mono, request 
 	if c == syncs {
 		place = p.supersede(now, msg.Domain)
 	}
+	p.stateInterval(now, msg)
 	limit := p.config.MaxQueued
 	if c == responses {
 		limit = p.config.MaxResponses
@@ -116,34 +115,6 @@ func (p *Port) remove(c class, i int) {
 	p.spare = append(p.spare, p.queues[c][i].payload[:0])
 	p.queues[c] = slices.Delete(p.queues[c], i, i+1)
 	p.waiting--
-}
-
-// supersede returns a new Sync's place in the queue. Where timestamps come more slowly than Syncs,
-// it takes that of the domain's last one if that still waits, so that fewer are sent and none is stale.
-func (p *Port) supersede(now ptp.Mono, domain ptp.Domain) int {
-	i := slices.IndexFunc(p.queues[syncs], func(q queued) bool { return q.context.Domain == domain })
-	if i < 0 || now >= p.timestamps.busyUntil || p.config.Guard.Cycle > 0 || p.config.LaunchLead > 0 {
-		return len(p.queues[syncs])
-	}
-	p.counters.Dropped.Add(drop.QueueFull)
-	p.remove(syncs, i)
-	return i
-}
-
-// order returns the queues in the order in which they are served. Syncs that never let up must not cost the link its asCapable.
-func (p *Port) order(now ptp.Mono) [classes]class {
-	switch {
-	case len(p.queues[syncs]) == 0:
-	case p.starved(now, requests):
-		return [...]class{general, requests, syncs, responses}
-	case p.starved(now, responses) && p.lastEvent != responses:
-		return [...]class{general, responses, syncs, requests}
-	}
-	return [...]class{general, syncs, requests, responses}
-}
-
-func (p *Port) starved(now ptp.Mono, c class) bool {
-	return len(p.queues[c]) > 0 && now.Sub(p.queues[c][0].since)+p.timestamps.latency > overtakeAfter+GuardPatience(p.config.Guard)
 }
 
 // soonest returns when a message would leave if it were handed over now.

@@ -98,6 +98,15 @@ func TestSyncsThatOutrunTheirTimestampsStarveNoPdelay(t *testing.T) {
 				sent[d.msg.Type]++
 				syncsIn[d.msg.Domain]++
 			}
+			var last *departure
+			for i := range r.left {
+				if d := &r.left[i]; d.msg.Type == ptp.Sync && d.msg.Domain == 0 {
+					if last != nil && last.at.Sub(origin) > 2*time.Second && d.at.Sub(last.at) >= 3*last.msg.Interval.Duration() {
+						t.Fatalf("a Sync that states %v is followed after %v", last.msg.Interval.Duration(), d.at.Sub(last.at))
+					}
+					last = d
+				}
+			}
 			share := int(duration/latency) / int(domains)
 			if sent[ptp.PdelayReq] != 4 || sent[ptp.PdelayResp] != 4 || syncsIn[domains-1] < share*8/10 || len(r.queues[syncs]) > int(domains) {
 				t.Errorf("%d domains, timestamps after %v: it sent %v, by domain %v, and %d Syncs wait", domains, latency, sent, syncsIn, len(r.queues[syncs]))
