@@ -26,6 +26,9 @@
 /* In place of a domain's number: the time that the daemon's clocks follow. */
 #define GPTPD_NODE (-1)
 
+/* A bound that does not exist, and is more than any that does. A daemon before 0.3.0 gives no worst case. */
+#define GPTPD_UNBOUNDED INT64_MAX
+
 enum gptpd_state {
 	GPTPD_STALE, /* The daemon has stopped. The time runs on, and its limits widen by 100 ppm. */
 	GPTPD_FREERUN,
@@ -56,6 +59,12 @@ struct gptpd_reading {
 	int8_t leap;        /* 1 or -1 when the UTC day ends with a second more or less */
 	uint8_t flags;
 	uint8_t time_source; /* as in IEEE 1588, such as 0x20 for GNSS */
+	uint8_t alarm;       /* 1 while the daemon has a fault that needs a person; "gptpd status" names it */
+	/*
+	 * error_bound limits the distance of time to the grandmaster's, as earliest and latest do. worst_case limits that
+	 * to the source, and adds the links' asymmetry and the grandmaster's own error. Either may be GPTPD_UNBOUNDED.
+	 */
+	int64_t error_bound, worst_case;
 };
 
 /* Names with two underscores are the file's format, version 1, and are not for applications. */
@@ -77,8 +86,10 @@ struct gptpd__time {
 	uint8_t state, domain, flags;
 	int8_t leap;
 	int16_t utc_offset;
-	uint8_t time_source;
-	uint8_t reserved[33];
+	uint8_t time_source, alarm;
+	int64_t worst_case;
+	double worst_case_growth;
+	uint8_t reserved[16];
 };
 
 struct gptpd__hardware {
@@ -131,7 +142,7 @@ static inline int gptpd__changed(const struct gptpd_clock *clock, uint32_t seque
 /* Returns the clock's record, or a stale one that has no bound and expired before boot. */
 static inline const struct gptpd__time *gptpd__find(const struct gptpd_clock *clock, uint32_t sequence)
 {
-	static const struct gptpd__time missing = { 0, 0, 0, -1, 0, 0, -1, 0, 0, 0, { 0 }, GPTPD_STALE, 0, 0, 0, 0, 0, { 0 } };
+	static const struct gptpd__time missing = { 0, 0, 0, -1, 0, 0, -1, 0, 0, 0, { 0 }, GPTPD_STALE, 0, 0, 0, 0, 0, 0, 0, 0, { 0 } };
 	const struct gptpd__copy *copy = &clock->file->copies[sequence & 1];
 
 	if (clock->domain == GPTPD_NODE)
@@ -148,7 +159,8 @@ static inline struct gptpd_reading gptpd__estimate(const struct gptpd__time *t, 
 {
 	struct gptpd_reading r;
 	int64_t elapsed = at - t->anchor;
-	double grown = __builtin_fabs((double)elapsed) * t->growth;
+	double age = __builtin_fabs((double)elapsed);
+	double stale = at > t->expires ? (double)(at - t->expires) * GPTPD__STALE_GROWTH : 0;
 
 	r.time = t->time + elapsed + (int64_t)((double)elapsed * t->rate);
 	r.earliest = INT64_MIN;
@@ -160,17 +172,19 @@ static inline struct gptpd_reading gptpd__estimate(const struct gptpd__time *t, 
 	r.leap = t->leap;
 	r.flags = t->flags;
 	r.time_source = t->time_source;
+	r.alarm = t->alarm != 0;
+	r.error_bound = GPTPD_UNBOUNDED;
+	r.worst_case = GPTPD_UNBOUNDED;
 	/* A record from the future was left on a disk by an earlier boot. */
 	if (now > t->expires || now < t->anchor)
 		r.state = GPTPD_STALE;
-	if (at > t->expires)
-		grown += (double)(at - t->expires) * GPTPD__STALE_GROWTH;
 	if (t->bound >= 0 && now >= t->anchor) {
-		int64_t bound = t->bound + (int64_t)grown + extra;
-
-		r.earliest = r.time - bound;
-		r.latest = r.time + bound;
+		r.error_bound = t->bound + (int64_t)(age * t->growth + stale) + extra;
+		r.earliest = r.time - r.error_bound;
+		r.latest = r.time + r.error_bound;
 	}
+	if (t->worst_case > 0 && now >= t->anchor)
+		r.worst_case = t->worst_case + (int64_t)(age * t->worst_case_growth + stale) + extra;
 	return r;
 }
 
@@ -240,6 +254,10 @@ static inline struct gptpd_reading gptpd_now(const struct gptpd_clock *clock)
 	} while (gptpd__changed(clock, sequence));
 	r.time += lead;
 	r.latest = r.latest > r.time ? r.latest : r.time;
+	if (r.error_bound != GPTPD_UNBOUNDED)
+		r.error_bound += lead;
+	if (r.worst_case != GPTPD_UNBOUNDED)
+		r.worst_case += lead;
 	return r;
 }
 

@@ -39,7 +39,15 @@ type Reading struct {
 	Discontinuities uint64
 	Grandmaster     ptp.ClockIdentity
 	Timescale       status.Timescale
+	// ErrorBound limits the distance of Time to the grandmaster's time, as Earliest and Latest do. WorstCase limits
+	// that to the source, and adds the links' asymmetry and the grandmaster's own error. Either may be Unbounded.
+	ErrorBound, WorstCase time.Duration
+	// Alarm is true while the daemon has a fault that needs a person. `gptpd status` names it.
+	Alarm bool
 }
+
+// Unbounded stands for a bound that does not exist, and is more than any that does. A daemon before 0.3.0 gives no worst case.
+const Unbounded time.Duration = math.MaxInt64
 
 // Bounded reports whether Earliest and Latest are real limits.
 func (r Reading) Bounded() bool { return r.Latest != math.MaxInt64 }
@@ -137,9 +145,11 @@ func (c *Clock) Now() Reading {
 // readingAt returns the time at an instant, with extra added to its bound.
 func readingAt(record *timefile.Time, at, now ptp.Mono, extra time.Duration) Reading {
 	estimate := record.Estimate(at)
+	lead := record.LeadAt(at)
 	r := Reading{
-		Time: estimate + int64(record.LeadAt(at)), Earliest: math.MinInt64, Latest: math.MaxInt64, State: record.State.Name(),
+		Time: estimate + int64(lead), Earliest: math.MinInt64, Latest: math.MaxInt64, State: record.State.Name(),
 		Discontinuities: record.Discontinuities, Grandmaster: record.Grandmaster, Timescale: record.Timescale(),
+		ErrorBound: Unbounded, WorstCase: Unbounded, Alarm: record.Alarm != 0,
 	}
 	// A record from the future was left on a disk by an earlier boot.
 	if now < record.Anchor {
@@ -152,6 +162,10 @@ func readingAt(record *timefile.Time, at, now ptp.Mono, extra time.Duration) Rea
 	if bound := record.BoundAt(at); bound != timefile.Unbounded {
 		r.Earliest = estimate - int64(bound+extra)
 		r.Latest = max(estimate+int64(bound+extra), r.Time)
+		r.ErrorBound = bound + extra + lead
+	}
+	if worstCase := record.WorstCaseAt(at); worstCase != timefile.Unbounded {
+		r.WorstCase = worstCase + extra + lead
 	}
 	return r
 }

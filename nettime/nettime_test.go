@@ -1,6 +1,7 @@
 package nettime
 
 import (
+	"bytes"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -28,6 +29,8 @@ import (
 const (
 	epoch = int64(1797759037e9)
 	day   = int64(24 * time.Hour)
+	// toSource is what the worst case adds to the error bound.
+	toSource = 500 * time.Nanosecond
 )
 
 var timescale = status.Timescale{TAI: true, UTCOffset: 37, Leap: -1, TimeTraceable: true, Source: 0x20}
@@ -55,7 +58,7 @@ func (d *daemon) publish(t testing.TB, change func(*node.Forecasts)) {
 		now := phc.Monotonic().Add(-d.age)
 		own := node.Forecast{
 			Time: ptp.TimeOf(epoch + int64(now)), Bounded: true, Bound: 297, ReadBound: 200, State: status.Locked,
-			Grandmaster: ptp.ClockIdentity{7: 9}, Timescale: timescale,
+			Grandmaster: ptp.ClockIdentity{7: 9}, Timescale: timescale, WorstCase: 297 + ptp.SpanOf(toSource),
 		}
 		other := own
 		other.Domain, other.Time = 20, ptp.TimeOf(epoch+day+int64(now))
@@ -128,7 +131,7 @@ func readInC(t *testing.T) reader {
 		}
 		var record timefile.Time
 		_, err = fmt.Sscan(output, &r.Time, &r.Earliest, &r.Latest, &record.State, &r.Discontinuities, &r.Grandmaster[7],
-			&record.UTCOffset, &record.Leap, &record.Flags, &record.Source)
+			&record.UTCOffset, &record.Leap, &record.Flags, &record.Source, &r.ErrorBound, &r.WorstCase, &r.Alarm)
 		r.State, r.Timescale = record.State.Name(), record.Timescale()
 		return r, err
 	}
@@ -146,7 +149,8 @@ func testReader(t *testing.T, read reader) {
 		after := int64(phc.Monotonic().Add(ahead)) + offset
 		bound := time.Duration(r.Latest-r.Earliest) / 2
 		if err != nil || r.Latest < before || r.Earliest > after || r.State != state || bound < least || bound > most ||
-			r.Timescale != timescale || r.Grandmaster[7] != 9 || r.Discontinuities != 0 {
+			r.Timescale != timescale || r.Grandmaster[7] != 9 || r.Discontinuities != 0 ||
+			r.ErrorBound != time.Duration(r.Time-r.Earliest) || r.WorstCase != r.ErrorBound+toSource || r.Alarm {
 			t.Errorf("%s in domain %d: %+v, bound %v, %v; want %d to %d", what, domain, r, bound, err, before, after)
 		}
 	}
@@ -164,6 +168,16 @@ func testReader(t *testing.T, read reader) {
 	d.age = 5 * time.Second
 	d.publish(t, nil)
 	expect(-1, "now", 0, epoch, Stale, 250*time.Microsecond, 750*time.Microsecond)
+	// Each bound has its own growth.
+	d.age = time.Second
+	d.publish(t, func(f *node.Forecasts) {
+		f.Times[0].Growth = ptp.PPM
+		f.Times[0].WorstCaseGrowth = 30 * ptp.PPM
+		f.Times[0].Alarm = true
+	})
+	if r, err := read(d.path, -1, "now", 0); err != nil || r.ErrorBound < 1300 || r.WorstCase-r.ErrorBound < 29*time.Microsecond || !r.Alarm {
+		t.Errorf("a second after a record with an alarm: %+v, %v", r, err)
+	}
 	d.age = 0
 	for _, c := range []struct {
 		domain      int
@@ -191,7 +205,8 @@ func testReader(t *testing.T, read reader) {
 		f.Times[0] = node.Forecast{Time: ptp.TimeOf(day), State: status.Freerun}
 	})
 	refused(d.path, -1, "hardware", 0, "does not use")
-	if r, err := read(d.path, -1, "now", 0); err != nil || r.Bounded() || r.State != status.Freerun || r.Discontinuities != 1 {
+	if r, err := read(d.path, -1, "now", 0); err != nil || r.Bounded() || r.State != status.Freerun || r.Discontinuities != 1 ||
+		r.ErrorBound != Unbounded || r.WorstCase != Unbounded {
 		t.Errorf("with no time: %+v, %v", r, err)
 	}
 
@@ -207,7 +222,7 @@ func testReader(t *testing.T, read reader) {
 	}
 }
 
-// A file of version 1 must always be read alike. Its clock was at 1 ns, and its record lasts for a century.
+// A file that 0.2.0 wrote must always be read alike, and has no worst case. Its clock was at 1 ns, and its record lasts for a century.
 func TestVersion1(t *testing.T) {
 	const secondCopy, record = 6400, 6400 + 64
 	data := make([]byte, 12736)
@@ -222,11 +237,40 @@ func TestVersion1(t *testing.T) {
 	if err := os.WriteFile(path, data, 0o600); err != nil {
 		t.Fatal(err)
 	}
-	before := int64(phc.Monotonic())
-	r, err := readInGo(path, -1, "now", 0)
-	if elapsed := r.Time - 1e18; err != nil || elapsed < before-1 || elapsed > int64(phc.Monotonic()) || r.Latest-r.Time != 70 ||
-		r.State != status.Holdover || r.Discontinuities != 4 {
-		t.Errorf("%+v, %v", r, err)
+	for _, read := range []reader{readInGo, readInC(t)} {
+		before := int64(phc.Monotonic())
+		r, err := read(path, -1, "now", 0)
+		if elapsed := r.Time - 1e18; err != nil || elapsed < before-1 || elapsed > int64(phc.Monotonic()) || r.Latest-r.Time != 70 ||
+			r.State != status.Holdover || r.Discontinuities != 4 || r.ErrorBound != 70 || r.WorstCase != Unbounded || r.Alarm {
+			t.Errorf("%+v, %v", r, err)
+		}
+	}
+}
+
+// Programs that were built for 0.2.0 find each of their fields at these offsets, with the same meaning.
+func TestWhatReadersOf020Read(t *testing.T) {
+	d := startDaemon(t)
+	var at ptp.Mono
+	d.publish(t, func(f *node.Forecasts) {
+		at = f.At
+		own := &f.Times[0]
+		own.Rate, own.Growth, own.WorstCaseGrowth, own.Alarm, own.Domain = 0.25, 0.5, 1, true, 6
+	})
+	data, err := os.ReadFile(d.path)
+	if err != nil || len(data) != 12736 {
+		t.Fatal(len(data), err)
+	}
+	const secondCopy, record, recordSize, clock = 6400, 6400 + 64, 128, 6400 + 64 + 33*128
+	for offset, want := range map[int]any{
+		0: uint64(0x656d697470747067), 8: uint32(1), 12: uint32(1), secondCopy: [2]uint32{3, 1},
+		record: at, record + 8: epoch + int64(at), record + 16: 0.25, record + 24: int64(300), record + 32: 0.5, record + 40: int64(200),
+		record + 48: at.Add(publish.Life), record + 56: [3]int64{}, record + 80: [8]byte{7: 9}, record + 88: [4]int8{3, 6, 5, -1},
+		record + 92: int16(37), record + 94: uint8(0x20), record + 2*recordSize + 89: uint8(20), clock: [3]ptp.Mono{3, at, at},
+	} {
+		encoded, err := binary.Append(nil, binary.NativeEndian, want)
+		if got := data[offset : offset+len(encoded)]; err != nil || !bytes.Equal(got, encoded) {
+			t.Errorf("offset %d has %x, want %x; %v", offset, got, encoded, err)
+		}
 	}
 }
 

@@ -21,8 +21,8 @@ func timeCommand() *cobra.Command {
 		Use:   "time",
 		Short: "Print the network's time, and how far it can be trusted",
 		Long: `Print the time as an application reads it from the daemon's file in shared
-memory, with the bound on its error. It needs no privileges, and works on after
-the daemon has died.
+memory, with its error bound, its worst case and whether an alarm stands. It
+needs no privileges, and works on after the daemon has died.
 
 The exit code is 0 when the state is locked or grandmaster, 1 when it is not,
 and 2 when the file cannot be read.`,

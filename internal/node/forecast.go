@@ -35,6 +35,8 @@ type Forecast struct {
 	Domain      ptp.Domain
 	Grandmaster ptp.ClockIdentity
 	Timescale   status.Timescale
+	// Alarm is true while an alarm stands.
+	Alarm bool
 }
 
 // ClockForecast is what a clock shows, as a line over the monotonic clock.

@@ -19,8 +19,12 @@ static void print(int result, const struct gptpd_reading *r)
 		printf("error %d\n", -result);
 		return;
 	}
-	printf("%" PRId64 " %" PRId64 " %" PRId64 " %d %" PRIu64 " %d %d %d %d %d\n", r->time, r->earliest, r->latest, (int)r->state,
+	printf("%" PRId64 " %" PRId64 " %" PRId64 " %d %" PRIu64 " %d %d %d %d %d", r->time, r->earliest, r->latest, (int)r->state,
 	       r->discontinuities, r->grandmaster[7], r->utc_offset, r->leap, r->flags, r->time_source);
+#ifdef GPTPD_UNBOUNDED /* The header of 0.2.0 has no more. */
+	printf(" %" PRId64 " %" PRId64 " %d", r->error_bound, r->worst_case, r->alarm);
+#endif
+	printf("\n");
 }
 
 /* Prints how often the time went back, and how often the bound changed, in that many milliseconds. */

@@ -21,6 +21,9 @@ type timeJSON struct {
 	Grandmaster     ptp.ClockIdentity `json:"grandmaster"`
 	Timescale       status.Timescale  `json:"timescale"`
 	Discontinuities uint64            `json:"discontinuities"`
+	ErrorBound      *time.Duration    `json:"error_bound_ns"`
+	WorstCase       *time.Duration    `json:"worst_case_ns"`
+	Alarm           bool              `json:"alarm"`
 }
 
 // PrintTime writes a reading of the published time.
@@ -30,7 +33,12 @@ func PrintTime(w io.Writer, now nettime.Reading, asJSON bool) error {
 		if now.Bounded() {
 			object.Earliest = &now.Earliest
 			object.Latest = &now.Latest
+			object.ErrorBound = &now.ErrorBound
 		}
+		if now.WorstCase != nettime.Unbounded {
+			object.WorstCase = &now.WorstCase
+		}
+		object.Alarm = now.Alarm
 		return json.NewEncoder(w).Encode(object)
 	}
 	const layout = "2006-01-02 15:04:05.000000000"
@@ -43,14 +51,20 @@ func PrintTime(w io.Writer, now nettime.Reading, asJSON bool) error {
 		r.field("", "Time", "%s", t.Format(layout))
 	}
 	if now.Bounded() {
-		r.field("", "Error bound", "%v", ptp.Span(max(now.Latest-now.Time, now.Time-now.Earliest)))
+		r.field("", "Error bound", "%v", ptp.SpanOf(now.ErrorBound))
 	} else {
 		r.field("", "Error bound", "none: this time has no source")
+	}
+	if now.WorstCase != nettime.Unbounded {
+		r.field("", "Worst case", "%v from the source", ptp.SpanOf(now.WorstCase))
 	}
 	if now.State == nettime.Stale {
 		r.field("", "State", "stale: the daemon has stopped publishing")
 	} else {
 		r.field("", "State", "%s", now.State)
+	}
+	if now.Alarm {
+		r.field("", "ALARM", `an alarm stands; "gptpd status" names it`)
 	}
 	r.field("", "Grandmaster", "%s", identity(now.Grandmaster))
 	r.field("", "Timescale", "%s", timescale(now.Timescale))

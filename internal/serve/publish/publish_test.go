@@ -24,6 +24,7 @@ const epoch = 1797759037e9
 func locked(at ptp.Mono, off ptp.Span) node.Forecast {
 	return node.Forecast{
 		Time: ptp.TimeOf(epoch + int64(at)).Add(off), Bounded: true, Bound: 100, Growth: 10 * ptp.PPB, State: status.Locked,
+		WorstCase: 100, WorstCaseGrowth: 10 * ptp.PPB,
 		Timescale: status.Timescale{TAI: true, UTCOffset: 37},
 	}
 }

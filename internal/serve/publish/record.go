@@ -39,6 +39,11 @@ func Succeed(previous *timefile.Time, now ptp.Mono, forecast *node.Forecast) tim
 		next.Bound = roundUp(forecast.Bound) + roundings
 		next.ReadBound = time.Duration(forecast.ReadBound)
 		next.Growth = forecast.Growth
+		next.WorstCase = roundUp(forecast.WorstCase) + roundings
+		next.WorstCaseGrowth = forecast.WorstCaseGrowth
+	}
+	if forecast.Alarm {
+		next.Alarm = 1
 	}
 	if next.Time == 0 {
 		// The old time runs on, so that a restart is no discontinuity. With none, the time counts from boot.

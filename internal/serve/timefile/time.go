@@ -85,8 +85,16 @@ type Time struct {
 	Leap            int8
 	UTCOffset       int16
 	Source          uint8
-	_               [33]byte
+	Alarm           Alarm
+	// WorstCase and WorstCaseGrowth are like Bound and Growth, for the distance to the source.
+	// WorstCase is 0 if there is none, as in a file that 0.2.0 wrote.
+	WorstCase       time.Duration
+	WorstCaseGrowth ptp.Rate
+	_               [16]byte
 }
+
+// Alarm is 1 while an alarm stands, and otherwise 0. It is no bool, as the file may hold any byte.
+type Alarm uint8
 
 // Estimate returns the best estimate of the time at an instant.
 func (t *Time) Estimate(at ptp.Mono) int64 {
@@ -104,11 +112,24 @@ func (t *Time) BoundAt(at ptp.Mono) time.Duration {
 	if t.Bound < 0 {
 		return Unbounded
 	}
-	grown := math.Abs(float64(at-t.Anchor)) * float64(t.Growth)
+	return t.Bound + t.grown(t.Growth, at)
+}
+
+// WorstCaseAt limits the distance of Estimate to the source, unless it is Unbounded.
+func (t *Time) WorstCaseAt(at ptp.Mono) time.Duration {
+	if t.WorstCase <= 0 {
+		return Unbounded
+	}
+	return t.WorstCase + t.grown(t.WorstCaseGrowth, at)
+}
+
+// grown returns what a bound with that growth has gained at an instant.
+func (t *Time) grown(growth ptp.Rate, at ptp.Mono) time.Duration {
+	grown := math.Abs(float64(at-t.Anchor)) * float64(growth)
 	if at > t.Expires {
 		grown += float64(at-t.Expires) * float64(StaleGrowth)
 	}
-	return t.Bound + time.Duration(grown)
+	return time.Duration(grown)
 }
 
 // Timescale unpacks the record's description of its time.
