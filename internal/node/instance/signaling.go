@@ -28,6 +28,8 @@ type signaling struct {
 	wanted      ptp.LogInterval
 	requests    int
 	nextRequest ptp.Mono
+	// asked is true once any request has been sent on this link.
+	asked bool
 	// syncs counts those since link-up, as far as startupSamples.
 	syncs int
 }
@@ -144,15 +146,17 @@ func (p *port) syncTimeout(now ptp.Mono) time.Duration {
 // time has come to move it between its initial and operating Sync intervals.
 func (in *Instance) IntervalRequest(now ptp.Mono) (ptp.Message, bool) {
 	p := &in.ports[in.parent]
-	if !in.config.RequestIntervals || p.config.Shared || p.config.OperatingSyncInterval == ptp.IntervalUnchanged {
+	s := &p.signaling
+	// A port that is reloaded to ask for no interval first takes back what it has asked for.
+	asksForNone := p.config.OperatingSyncInterval == ptp.IntervalUnchanged
+	if !in.config.RequestIntervals || p.config.Shared || (asksForNone && !s.asked) {
 		return ptp.Message{}, false
 	}
-	s := &p.signaling
 	s.syncs = min(s.syncs+1, startupSamples)
 	heard := p.syncIn.interval.Value
 	wanted := p.config.OperatingSyncInterval
 	satisfied := heard == wanted
-	if min(s.syncs, in.tracker.estimator.Support()) < startupSamples {
+	if asksForNone || min(s.syncs, in.tracker.estimator.Support()) < startupSamples {
 		wanted = ptp.IntervalInitial
 		satisfied = heard <= p.config.SyncInterval
 	}
@@ -164,6 +168,7 @@ func (in *Instance) IntervalRequest(now ptp.Mono) (ptp.Message, bool) {
 		return ptp.Message{}, false
 	}
 	s.requests++
+	s.asked = true
 	s.nextRequest = now.Add(requestGap)
 	p.syncTimeoutAt = now.Add(p.syncTimeout(now))
 	return in.intervalRequest(wanted), true
