@@ -48,6 +48,8 @@ type PortConfig struct {
 	AwaitDelay bool
 	// AnySyncSender makes a fixed receiver take Sync whatever its sourcePortIdentity.
 	AnySyncSender bool
+	// Strict does without what rides out a faulty neighbour, where Avnu's tests expect the port to give up.
+	Strict bool
 	// EvenSpacing keeps Sync and Announce between 0.9 and 1.5 intervals apart while nothing changes.
 	EvenSpacing bool
 	// SendCapable sends the gPTP-capable TLV to an 802.1AS-2020 neighbour, and NeedCapable waits for a sign of this domain from the neighbour.

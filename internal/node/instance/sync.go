@@ -154,12 +154,21 @@ func (p *port) receiveTiming(now ptp.Mono, msg *ptp.Message, frame Frame) Result
 		p.syncIn.pairedAt = now
 		result.Paired = sample.usable
 	}
+	p.renewSyncTimeout(now)
+	return result
+}
+
+// renewSyncTimeout follows a Sync or a Follow_Up from the parent.
+func (p *port) renewSyncTimeout(now ptp.Mono) {
+	if p.config.Strict {
+		p.syncTimeoutAt = p.syncIn.pairedAt.Add(p.syncTimeout(now))
+		return
+	}
 	// Either message shows that the parent is alive, even if the other is lost.
-	timeout := p.config.SyncReceiptTimeout
 	p.syncTimeoutAt = now.Add(p.syncTimeout(now))
 	if p.config.Role == Auto {
 		// With no pair at all, another grandmaster must take over before the estimate goes stale.
-		p.syncTimeoutAt = min(p.syncTimeoutAt, p.syncIn.pairedAt.Add(receiptTimeout(interval, max(timeout, staleAfter-1))))
+		longest := receiptTimeout(p.parentInterval(), max(p.config.SyncReceiptTimeout, staleAfter-1))
+		p.syncTimeoutAt = min(p.syncTimeoutAt, p.syncIn.pairedAt.Add(longest))
 	}
-	return result
 }

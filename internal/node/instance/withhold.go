@@ -19,7 +19,7 @@ type withholding struct {
 
 // withholdParent starts to withhold the Announces of the parent on a port, if there is a choice of parents.
 func (p *port) withholdParent(now ptp.Mono) {
-	if heard := &p.announceIn; heard.heard && p.config.Role == Auto {
+	if heard := &p.announceIn; heard.heard && p.config.Role == Auto && !p.config.Strict {
 		p.withheld = withholding{sender: heard.vector.Sender, grandmaster: heard.vector.Grandmaster.Identity, until: now}
 	}
 }

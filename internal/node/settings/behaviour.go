@@ -116,6 +116,7 @@ func (c *Config) ForInstancePort(domain int, p Interface) instance.PortConfig {
 		AwaitDelay:             port.Shared && c.Profile != Automotive,
 		AnySyncSender:          c.Profile == Automotive && !port.Shared,
 		EvenSpacing:            c.Profile == Milan,
+		Strict:                 c.strict(port),
 		SendCapable:            sendCapable,
 		// Answering our requests proves the domain that they name, which is 0 or the only one.
 		NeedCapable: sendCapable && c.Domains[domain].Number != 0 && len(c.Domains) > 1,
@@ -152,7 +153,7 @@ func (c *Config) ForLink(domain int, p Interface) pdelay.Config {
 	}
 	if !port.Shared && !p.Software {
 		config.MeanLinkDelayThresh = ptp.SpanOf(port.MaxLinkDelay)
-		config.NegMeanLinkDelayThresh = ptp.SpanOf(cmp.Or(port.MinLinkDelay, -port.MaxLinkDelay))
+		config.NegMeanLinkDelayThresh = ptp.SpanOf(cmp.Or(port.MinLinkDelay, c.usualMinLinkDelay(port)))
 	}
 	return config
 }
@@ -177,6 +178,22 @@ func (c *Config) ForEgress(p Interface, signer *auth.Port) egress.Config {
 		MaxResponses:    MaxNeighbours,
 		MaxQueued:       maxQueued,
 	}
+}
+
+// strict reports whether a port keeps to Avnu's test procedures where that makes it give up sooner. Those know no shared port.
+func (c *Config) strict(port *PortConfig) bool { return c.Profile != Standard && !port.Shared }
+
+// ServesAtOnce reports whether a new grandmaster sends Sync before it knows that there is no better one, as Avnu's procedures expect.
+func (c *Config) ServesAtOnce() bool { return c.Profile != Standard }
+
+// milanMinLinkDelay is the -80 ns that Milan spares, with room for noise.
+const milanMinLinkDelay = -100 * time.Nanosecond
+
+func (c *Config) usualMinLinkDelay(port *PortConfig) time.Duration {
+	if c.Profile == Milan && port.MaxLinkDelay > 0 {
+		return milanMinLinkDelay
+	}
+	return -port.MaxLinkDelay
 }
 
 func (c *Config) hasOtherDomains() bool { return len(c.Domains) > 1 || c.Domains[0].Number != 0 }
