@@ -58,6 +58,8 @@ type Snapshot struct {
 	PulseInputs  []PulseInput  `json:"pps_in,omitempty"`
 	PulseOutputs []PulseOutput `json:"pps_out,omitempty"`
 	Publications []Publication `json:"published,omitempty"`
+	// History is nil if none is kept.
+	History *History `json:"history,omitempty"`
 }
 
 // Sync is how well the clock agrees with one grandmaster.

@@ -17,6 +17,8 @@ import (
 	"time"
 
 	"gptpd/internal/node/localclock"
+	"gptpd/internal/node/pps"
+	"gptpd/internal/node/teststatus"
 	"gptpd/ptp"
 	"gptpd/slot"
 	"gptpd/status"
@@ -91,6 +93,8 @@ const (
 	Adjust
 	// Notify asks to tell the user of Notice.
 	Notify
+	// SendTestStatus asks to send TestStatus on Port, in the automotive profile's test mode.
+	SendTestStatus
 )
 
 // Action is something that the node needs done. It is valid until the next call to the node.
@@ -109,7 +113,8 @@ type Action struct {
 	// Repeat marks an Adjust that only writes the frequency in force again, as a driver may have lost it.
 	Repeat bool
 
-	Notice *Notice
+	Notice     *Notice
+	TestStatus *teststatus.Message
 }
 
 // NoticeKind sorts notices, for drivers that do more than log them.
@@ -173,4 +178,6 @@ type Saved struct {
 	Frequency map[string]ptp.Rate
 	// LinkDelay is by interface.
 	LinkDelay map[string]ptp.Span
+	// Leap is the leap second that a pulse input has learnt of and its table lacks.
+	Leap pps.LearntLeap
 }

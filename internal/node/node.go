@@ -30,6 +30,8 @@ type Node struct {
 	leaving  bool
 	schedule schedule
 	actions  actions
+	// revision counts the events that may have changed the node's time, its clocks or their bounds.
+	revision uint64
 
 	ports    []*port
 	domains  []*domain
@@ -86,6 +88,7 @@ func New(now ptp.Mono, config Config, saved Saved) *Node {
 	n.clocks = localclock.New(n.config.ForClocks(), grid)
 	n.timeBase = timebase.New(now, n.config.ForTimeBase())
 	n.pulses = newPulses(&n.config)
+	n.pulses.inputs.Restore(saved.Leap)
 	n.offers.Domains = make([]selector.Offer, len(config.Domains))
 
 	random := rand.New(rand.NewPCG(config.Seed, 0))
@@ -106,6 +109,8 @@ type domain struct {
 	instance.Instance
 	// offset is the primary clock minus the grandmaster's time, at the last accepted Sync.
 	offset ptp.Span
+	// revision counts the Syncs that were measured.
+	revision uint64
 	// carried is nil unless the parent's port has AUTOSAR settings.
 	carried *carriedTLV
 }

@@ -12,6 +12,7 @@ import (
 	"gptpd/internal/node/localclock"
 	"gptpd/internal/node/pdelay"
 	"gptpd/internal/node/settings"
+	"gptpd/internal/node/teststatus"
 	"gptpd/ptp"
 )
 
@@ -37,8 +38,9 @@ type port struct {
 	opened     bool
 	neighbours pdelay.Neighbours
 	// autosar is the TLV of the last Follow_Up. It is nil until the port has checked one.
-	autosar *autosar.Content
-	quality diagnose.Quality
+	autosar    *autosar.Content
+	testStatus teststatus.Port
+	quality    diagnose.Quality
 	// cause is what the driver has found behind the port's reason.
 	cause diagnose.Cause
 	// nextCheck is the earliest time for another CheckStamping.

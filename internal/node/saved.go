@@ -9,7 +9,7 @@ import (
 // Saved returns what is worth keeping over a restart. What has not been measured anew keeps its old value.
 func (n *Node) Saved(now ptp.Mono) Saved {
 	n.now = max(n.now, now)
-	saved := Saved{Frequency: map[string]ptp.Rate{}, LinkDelay: map[string]ptp.Span{}}
+	saved := Saved{Frequency: map[string]ptp.Rate{}, LinkDelay: map[string]ptp.Span{}, Leap: n.pulses.inputs.Learnt()}
 	maps.Copy(saved.Frequency, n.saved.Frequency)
 	maps.Copy(saved.LinkDelay, n.saved.LinkDelay)
 	if target := n.target(); target.Mature && !target.Own {
@@ -24,6 +24,6 @@ func (n *Node) Saved(now ptp.Mono) Saved {
 			saved.LinkDelay[p.config.Interface] = delay.MeanLinkDelay
 		}
 	}
-	n.saved = Saved{maps.Clone(saved.Frequency), maps.Clone(saved.LinkDelay)}
+	n.saved = Saved{maps.Clone(saved.Frequency), maps.Clone(saved.LinkDelay), saved.Leap}
 	return saved
 }

@@ -56,6 +56,21 @@ func (n *Node) updateState() {
 		n.schedule.review = min(n.schedule.review, due)
 	}
 	n.reportState(old, &view)
+	if n.config.TestMode {
+		n.sendTestStatus(n.domains[view.Domain])
+	}
+}
+
+func (n *Node) sendTestStatus(d *domain) {
+	for _, p := range n.ports {
+		for p.server == nil {
+			message, due := p.testStatus.Next(p.up(), n.State().Synchronised(), d.GrandmasterChanges())
+			if !due {
+				break
+			}
+			n.actions.add(Action{Kind: SendTestStatus, Port: p.id, TestStatus: &message})
+		}
+	}
 }
 
 // clockAdjusted follows an adjustment of the primary clock, which may have brought it into step or out of it.

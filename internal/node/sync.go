@@ -40,6 +40,7 @@ func (n *Node) measureSync(p *port, d *domain) change {
 
 func (n *Node) useSample(from *port, d *domain, sample instance.Sample) change {
 	c := retime
+	d.revision++
 	switch {
 	case sample.Accepted:
 		c |= n.acceptSample(from, d, &sample)
@@ -99,7 +100,7 @@ func (n *Node) local(d *domain) instance.Local {
 	limits, term := n.timeBase.Budget()
 	return instance.Local{
 		Time: n.timeBase.Time(), Budget: limits, Term: term,
-		Unproven: state == timebase.Own && d.index == n.timeBase.Domain() && n.State() != status.Grandmaster,
+		Unproven: !n.config.ServesAtOnce() && state == timebase.Own && d.index == n.timeBase.Domain() && n.State() != status.Grandmaster,
 		Holdover: state == timebase.Holdover || state == timebase.Held,
 	}
 }

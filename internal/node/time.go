@@ -22,8 +22,6 @@ func (n *Node) updateTime(fresh bool) change {
 		n.offers.Domains[d.index] = offerOf(d)
 	}
 	n.offers.Outside = n.outsideOffer(clock.Crystal)
-	n.offers.Outside.Budget.Here[budget.Source] += n.offers.Outside.Bias
-	n.offers.Outside.Budget.Origin = budget.Live
 	result := n.timeBase.Update(&clock, &n.offers, fresh)
 	n.reportVerdicts()
 	return n.followTime(&result)
@@ -116,6 +114,4 @@ func (n *Node) Reference(now ptp.Mono, reading Reading, scale status.Timescale) 
 }
 
 // reference is the outside time that Reference is fed.
-type reference struct{ timebase.Reference }
-
-func (r *reference) offer(now ptp.Mono) selector.Offer { return r.Offer(now) }
+type reference = timebase.Reference

@@ -35,3 +35,6 @@ func countNamed(alarms []status.Alarm, name string) int {
 	}
 	return count
 }
+
+// Standing reports whether any alarm stood at the last Update.
+func (l *AlarmLog) Standing() bool { return len(l.told) > 0 }

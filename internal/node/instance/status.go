@@ -11,6 +11,9 @@ import (
 // Samples counts the accepted Syncs.
 func (in *Instance) Samples() uint64 { return in.tracker.samples }
 
+// GrandmasterChanges counts the grandmasters that the domain has had.
+func (in *Instance) GrandmasterChanges() uint64 { return in.gmChanges }
+
 // Live reports whether accepted Syncs keep coming from the parent.
 func (in *Instance) Live() bool { return in.tracker.live }
 

@@ -43,6 +43,8 @@ type Config struct {
 	Ports           []PortConfig
 	// PulseInputs are receivers that give the node true time, the preferred one first.
 	PulseInputs []pps.Config
+	// TestMode sends the automotive profile's test status messages.
+	TestMode bool
 	// Baseline, which only the simulator sets, swaps the filters for a paper's simple servo.
 	Baseline Baseline
 }
@@ -203,7 +205,7 @@ type PortConfig struct {
 
 	// MaxLinkDelay is meanLinkDelayThresh. It is not applied when 0, nor to shared ports or software timestamps.
 	MaxLinkDelay time.Duration
-	// MinLinkDelay is negative, and applies with MaxLinkDelay. If it is 0, minus MaxLinkDelay does.
+	// MinLinkDelay is negative, and applies with MaxLinkDelay. If it is 0, minus MaxLinkDelay does, or under Milan -100 ns.
 	MinLinkDelay time.Duration
 	// Asymmetry is delayAsymmetry: how much longer than the mean a frame takes to reach this port.
 	Asymmetry ptp.Span
