@@ -34,7 +34,7 @@ type pages struct {
 func newPages(source observe.Source) (*pages, error) {
 	registry := prometheus.NewRegistry()
 	process := prometheus.NewProcessCollector(prometheus.ProcessCollectorOpts{}) //nolint:staticcheck // its new home imports database/sql
-	for _, collector := range []prometheus.Collector{metrics.NewCollector(source), process} {
+	for _, collector := range []prometheus.Collector{inShifts{metrics.NewCollector(source)}, process} {
 		if err := registry.Register(collector); err != nil {
 			return nil, err
 		}
@@ -72,12 +72,43 @@ func (p *pages) health(ctx context.Context) page {
 	}
 }
 
+// inShifts rests between the series of a collector. The registry takes each as it comes, and so rests too.
+type inShifts struct{ prometheus.Collector }
+
+func (c inShifts) Collect(out chan<- prometheus.Metric) {
+	const batch = 16
+	series := make(chan prometheus.Metric, batch)
+	go func() {
+		defer close(series)
+		c.Collector.Collect(series)
+	}()
+	shift := observe.StartShift()
+	for metric := range series {
+		out <- metric
+		shift.Rest()
+	}
+}
+
+// restingBuffer rests between the lines that are written to it.
+type restingBuffer struct {
+	bytes.Buffer
+	shift *observe.Shift
+}
+
+// WriteByte is how the encoder ends a line.
+func (b *restingBuffer) WriteByte(c byte) error {
+	if c == '\n' {
+		b.shift.Rest()
+	}
+	return b.Buffer.WriteByte(c)
+}
+
 func render(registry *prometheus.Registry) ([]byte, error) {
 	families, err := registry.Gather()
 	if err != nil {
 		return nil, err
 	}
-	var text bytes.Buffer
+	text := restingBuffer{shift: observe.StartShift()}
 	for _, family := range families {
 		if _, err := expfmt.MetricFamilyToText(&text, family); err != nil {
 			return nil, err

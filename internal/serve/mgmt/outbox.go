@@ -8,6 +8,8 @@ import (
 	"time"
 
 	"golang.org/x/sys/unix"
+
+	"gptpd/internal/serve/observe"
 )
 
 const (
@@ -87,7 +89,7 @@ func (o *outbox) take(to client) [][]byte {
 // each request to wherever the last reply came from.
 func (o *outbox) deliver(to client, batch [][]byte) {
 	var waited time.Duration
-	for len(batch) > 0 && waited < patience && o.stopping.Err() == nil {
+	for shift := observe.StartShift(); len(batch) > 0 && waited < patience && o.stopping.Err() == nil; shift.Rest() {
 		switch err := o.sendOne(to, batch[0]); {
 		case err == nil:
 			batch, waited = batch[1:], 0

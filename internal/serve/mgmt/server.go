@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"gptpd/internal/node"
+	"gptpd/internal/serve/observe"
 	"gptpd/status"
 )
 
@@ -88,7 +89,7 @@ func (s *Server) receive(ctx context.Context, via *socket) {
 	const spacing = time.Second / MaxRequestRate
 	buffer := make([]byte, maxMessage)
 	var due time.Time // when the requests so far will have been paid for
-	for {
+	for shift := observe.StartShift(); ; shift.Rest() {
 		n, from, err := via.read(buffer)
 		if errors.Is(err, net.ErrClosed) {
 			return

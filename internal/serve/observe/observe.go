@@ -50,7 +50,7 @@ func Pace[T any](take func(context.Context) (T, error), gap time.Duration) func(
 // such as having no file descriptor to spare.
 func Connections[C any](ctx context.Context, accept func() (C, error)) iter.Seq[C] {
 	return func(yield func(C) bool) {
-		for ctx.Err() == nil {
+		for shift := StartShift(); ctx.Err() == nil; shift.Rest() {
 			conn, err := accept()
 			if err != nil {
 				select {
