@@ -85,6 +85,7 @@ var reloadRules = slices.Concat([]reloadRule{
 	appliedIn("redundancy", "faults", "threshold", "recovery", "max_drift"),
 	appliedIn("authentication", "key_file"),
 	appliedIn("log", "level", "summary_interval"),
+	appliedIn("history", "size"),
 )
 
 func appliedIn(table string, keys ...string) []reloadRule {

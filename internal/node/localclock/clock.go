@@ -190,6 +190,8 @@ type State struct {
 	// Stepping is true from the decision to step until the step has been measured and finished.
 	// ExactStep is true instead while a step that needs neither waits for its answer.
 	Stepping, ExactStep bool
+	// Moved is true while the clock is known to have left Reading, but not yet by how much.
+	Moved bool
 }
 
 // State describes the primary clock, which there must be.
@@ -200,7 +202,7 @@ func (s *Set) State(now ptp.Mono) State {
 		Crystal: crystal, Reading: c.crystal.Clock(crystal), Frequency: c.crystal.Frequency(), MaxFrequency: c.info.MaxFrequency,
 		Displaced: c.steering.displaced || c.acceptJumpAt != ptp.Never || c.reset.stopped, Faulty: c.health.bad > 0,
 		Steerable: s.steerable(c), Software: c.info.Software, Used: c.used,
-		Stepping: c.step.phase > exact, ExactStep: c.step.phase == exact,
+		Stepping: c.step.phase > exact, ExactStep: c.step.phase == exact, Moved: c.moved(),
 	}
 }
 
