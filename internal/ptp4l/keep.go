@@ -11,7 +11,7 @@ import (
 func (m *importer) keepSource(f feed, o *option, why string) {
 	program := f.by.program
 	ports := only(f.sinks, m.isPort)
-	loss := valuesOf(f.sinks) + " is left to run free"
+	loss := "nothing steers " + valuesOf(f.sinks)
 	switch {
 	case len(ports) > 0 && m.domains[0].canLead():
 		loss = "as grandmaster this node has no source"
@@ -45,7 +45,7 @@ func (m *importer) whyForeign(o *option) string {
 	return o.value + " is the clock of none of gptpd's ports"
 }
 
-// keepSinks reports the sinks that gptpd will not steer, and whether there are any.
+// keepSinks warns of the sinks that gptpd will not steer, and reports whether there are any.
 func (m *importer) keepSinks(f feed) bool {
 	foreign := only(f.sinks, m.isForeign)
 	for _, o := range foreign {

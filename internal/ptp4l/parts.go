@@ -29,7 +29,7 @@ func (m *importer) sortProcesses() error {
 			others = append(others, p)
 		}
 	}
-	m.domains = append(following, others...)
+	m.domains = slices.Concat(following, others)
 	switch {
 	case len(m.domains) > 0:
 	case len(m.plain) > 0:
@@ -122,11 +122,13 @@ func (m *importer) isFed(p *process) bool {
 	return false
 }
 
-// isRead reports whether a phc2sys or ts2phc copied the clock of one of a ptp4l's ports to that of another ptp4l.
+// isRead reports whether a phc2sys or ts2phc took the time of a ptp4l's clock to other clocks.
 func (m *importer) isRead(p *process) bool {
 	return slices.ContainsFunc(m.feeds(), func(f feed) bool {
-		elsewhere := func(name string) bool { return m.owners[name] != "" && !slices.Contains(p.interfaces, m.owners[name]) }
-		return f.source != nil && m.hasClock(p, f.source) && slices.ContainsFunc(m.downstream(f.source.value), elsewhere)
+		if f.source == nil {
+			return len(m.ptp4l) == 1 && len(f.by.flags("-r")) > 0
+		}
+		return m.hasClock(p, f.source) && slices.ContainsFunc(f.sinks, func(o *option) bool { return !m.hasClock(p, o) })
 	})
 }
 
@@ -184,7 +186,7 @@ func (m *importer) obstacle(p *process, iface string) (*option, string) {
 }
 
 // servesPlain1588 reports whether a port is to serve plain IEEE 1588, as it does in front of a lidar. One that shows
-// no sign of that, and stands beside no gPTP, may have chosen gPTP on a command line that the import has not been given.
+// no sign of that, has a file and stands beside no gPTP may have chosen gPTP by flags that the import has not been given.
 func (m *importer) servesPlain1588(p *process, iface string) bool {
 	if o, _ := p.cannotServe(iface); o != nil || m.takesPlain1588(p) {
 		return false
@@ -192,7 +194,8 @@ func (m *importer) servesPlain1588(p *process, iface string) bool {
 	if p.get(iface, "serverOnly").is("1") {
 		return true
 	}
-	return !p.get(iface, "clientOnly").is("1") && (m.meantToLead(p) || slices.ContainsFunc(m.ptp4l, (*process).hasGPTP))
+	hasFile := p.name != p.program
+	return !p.get(iface, "clientOnly").is("1") && (!hasFile || m.meantToLead(p) || slices.ContainsFunc(m.ptp4l, (*process).hasGPTP))
 }
 
 func (m *importer) servesOnlyPlain1588(p *process) bool {

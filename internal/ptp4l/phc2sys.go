@@ -124,14 +124,19 @@ func (m *importer) servesSystemClock() bool {
 
 func (m *importer) convertSystemClock() {
 	leader := m.domains[0]
-	if leader.feedsNTP() {
+	if leader.feedsNTP() && leader.canFollow() {
 		m.feedChrony(leader)
 	}
 	if leader.software() {
 		m.convertSoftware(leader)
 	}
-	for _, p := range m.phc2sys {
-		m.convertPhc2sys(p)
+	// There is one mode, and a grandmaster's source matters most.
+	for _, serves := range []bool{true, false} {
+		for _, p := range m.phc2sys {
+			if serves == (m.tieOf(p).follow == nil) {
+				m.convertPhc2sys(p)
+			}
+		}
 	}
 }
 
@@ -161,7 +166,7 @@ func (m *importer) convertSoftware(p *process) {
 	if p.steers() && p.takesTime() && !m.systemClockIsFed() && !m.servesOnlyPlain1588(p) {
 		t.follow = o
 	}
-	if !p.feedsNTP() {
+	if !p.feedsNTP() || !p.canFollow() {
 		m.setTie(t.possibleWith(p))
 	}
 }
@@ -192,6 +197,10 @@ func (m *importer) convertPhc2sys(p *process) {
 			`keep phc2sys running, or nothing sets the system clock; with a receiver's own time_of_day, mode = "follow" can do it`)
 		p.dismiss("it stays with phc2sys")
 		return
+	case t.follow != nil && m.hasOtherMode(p):
+		m.warn(t.follow, "gptpd has one mode for the system clock, and that is taken; keep this phc2sys running, or what it fed is left without network time")
+		p.dismiss("it stays with phc2sys")
+		return
 	case t.source != nil && slices.ContainsFunc(m.ts2phc, m.takesPulses):
 		t.source.unsupported("the pulses set the time that this node serves")
 		t.source = nil
@@ -212,6 +221,16 @@ func (m *importer) convertPhc2sys(p *process) {
 	for _, o := range p.options {
 		settlePhc2sys(o)
 	}
+}
+
+// hasOtherMode reports whether the system clock has a mode already that does not stand for a phc2sys that reads a port.
+func (m *importer) hasOtherMode(p *process) bool {
+	wanted := config.SystemClockFollow
+	if p.feedsNTP() {
+		wanted = config.SystemClockChrony
+	}
+	mode := m.find(inTable("system_clock"), "mode")
+	return mode != nil && mode.value != quoted(string(wanted))
 }
 
 func (m *importer) utcOffset() int64 {

@@ -13,11 +13,16 @@ import (
 	"gptpd/ptp"
 )
 
-// A place is a table of the result. In an array of tables, of is the interface or the domain number.
+// A place is a table of the result. In an array of tables, of tells them apart, as by the interface or the domain number.
 type place struct{ table, of string }
 
 func inTable(name string) place { return place{table: name} }
 func inPort(iface string) place { return place{"port", iface} }
+
+// newPlace returns one more table of an array.
+func (m *importer) newPlace(table string) place {
+	return place{table, strconv.Itoa(len(m.placesOf(table)))}
+}
 
 // A setting is one key of the result.
 type setting struct {
@@ -30,7 +35,7 @@ type setting struct {
 func (s *setting) vital() bool {
 	key, _, _ := strings.Cut(s.key, ".")
 	return slices.Contains([]string{
-		"role", "roles", "priority1", "priority2", "class", "number", "spp", "key_id", "key_file", "protocol", "interface", "time_of_day",
+		"role", "roles", "priority1", "priority2", "class", "number", "domain", "spp", "key_id", "key_file", "protocol", "interface", "time_of_day",
 	}, key)
 }
 

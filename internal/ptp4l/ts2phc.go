@@ -182,7 +182,7 @@ func (m *importer) convertInputs(f feed, ports []*option) {
 			m.warn(sink, "only %s takes the pulses; %s", m.portOf(ports[0]), byReading)
 			continue
 		}
-		s := scope{m, f.by, sink.value, place{"pps_in", m.portOf(sink)}}
+		s := scope{m, f.by, sink.value, m.newPlace("pps_in")}
 		s.put(sink, "interface", quoted(m.portOf(sink)))
 		s.timeOfDay(f.source)
 		s.apply(inputRules())
@@ -202,7 +202,7 @@ func (m *importer) convertComparison(f feed, ports []*option) {
 	if m.keepSinks(f) || !m.isPort(f.source) {
 		return
 	}
-	s := scope{m, f.by, f.source.value, place{"pps_out", m.portOf(f.source)}}
+	s := scope{m, f.by, f.source.value, m.newPlace("pps_out")}
 	s.put(f.source, "interface", quoted(m.portOf(f.source)))
 	s.apply(outputRules())
 }
