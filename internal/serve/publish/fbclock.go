@@ -78,8 +78,9 @@ func (f *FBClock) Publish(now ptp.Mono, forecast *node.Forecast) error {
 	next.bound = fbclockNoBound
 	if forecast.Bounded && doubt == noDoubt {
 		// Rounding the rate to whole ppb costs up to half of one.
-		grown := ptp.SpanOf(FBClockLife) * ptp.Span(forecast.Growth+ptp.PPB/2)
-		next.bound = uint32(min(roundUp(forecast.Bound+grown)+roundings, fbclockNoBound))
+		grown := ptp.SpanOf(FBClockLife) * ptp.Span(forecast.WorstCaseGrowth+ptp.PPB/2)
+		// The library's users compare the windows of several hosts, so these must hold the source's time, asymmetry and all.
+		next.bound = uint32(min(roundUp(forecast.WorstCase+grown)+roundings, fbclockNoBound))
 	}
 	next.noteLeap(scale)
 	return f.store()
