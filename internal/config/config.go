@@ -36,7 +36,9 @@ type Config struct {
 	ControlSocket  string
 	Management     Management
 	StateDirectory string
-	LogLevel       slog.Level
+	// HistorySize is the most bytes that the history's file may take, or 0 for no history.
+	HistorySize int64
+	LogLevel    slog.Level
 	// SummaryInterval is that of the log's summaries, or 0 for none.
 	SummaryInterval time.Duration
 	Process         Process
@@ -123,6 +125,7 @@ func Default(profile node.Profile) *Config {
 			ReadOnlySockets: []string{"/var/run/ptp4lro", "/var/run/ptp/ptp4lro"},
 		},
 		StateDirectory:  "/var/lib/gptpd",
+		HistorySize:     16 << 20,
 		LogLevel:        slog.LevelInfo,
 		SummaryInterval: time.Minute,
 	}

@@ -47,6 +47,7 @@ metrics.listen = "[::1]:1"
 control.socket = "OFF"
 management.sockets = ["/m"]
 state.directory = "/s/"
+history.size = "1.5 MiB"
 log.level = "Warning"
 process = {realtime_priority=40, lock_memory=true}
 [port_defaults]
@@ -114,7 +115,7 @@ func TestEveryKeyReachesItsField(t *testing.T) {
 		NICs:          []NIC{{Destination: ptp.MAC{1, 0x1B, 0x19}, Tagged: true, VLAN: 5, Priority: 3, Timestamping: SoftwareTimestamps, OneStep: OneStepAuto}, DefaultNIC()},
 		SystemClock:   SystemClock{Mode: SystemClockChrony, ChronySocket: "/c", AllowArbitrary: true, FixedOffset: true, UTCOffset: 37},
 		Publish:       Publish{File: autoFile},
-		MetricsListen: "[::1]:1", Management: Management{Sockets: []string{"/m"}}, StateDirectory: "/s",
+		MetricsListen: "[::1]:1", Management: Management{Sockets: []string{"/m"}}, StateDirectory: "/s", HistorySize: 3 << 19,
 		LogLevel: slog.LevelWarn, SummaryInterval: time.Minute, Process: Process{RealtimePriority: 40, LockMemory: true},
 	}
 	if diff := cmp.Diff(want, parse(t, everyKey)); diff != "" {

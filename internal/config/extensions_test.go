@@ -135,3 +135,19 @@ func TestABudgetIsExchangedOnlyWithOneNeighbour(t *testing.T) {
 		parse(t, parse(t, "[port_defaults]\n"+on+port).Show())
 	}
 }
+
+func TestASizeIsTakenAsPeopleWriteIt(t *testing.T) {
+	const refused = -1
+	for text, want := range map[string]int64{
+		"'16MiB'": 16 << 20, "'16m'": 16 << 20, "'16 MB'": 16e6, "'0.5GiB'": 1 << 29, "100000": 100_000, "'100001B'": 100_001, "'OFF'": 0,
+		"16": refused, "'2GiB'": refused, "'-1MiB'": refused, "'16 Mbit'": refused, "'1,5MiB'": refused, "true": refused, "''": refused,
+	} {
+		c, err := Parse("f", []byte("history.size="+text+"\n"+eth0))
+		switch {
+		case (err != nil) != (want == refused):
+			t.Errorf("%s gave the error %v", text, err)
+		case err == nil && (c.HistorySize != want || parse(t, c.Show()).HistorySize != want):
+			t.Errorf("%s gave %d, or is shown as another size", text, c.HistorySize)
+		}
+	}
+}

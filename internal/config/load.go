@@ -154,6 +154,7 @@ func (c *Config) readService(root *tomlfile.Table) {
 	tomlfile.Get(root.Table("metrics"), "listen", &c.MetricsListen, orOff(tomlfile.Parsed(listenAddress)))
 	tomlfile.Get(root.Table("control"), "socket", &c.ControlSocket, orOff(tomlfile.Parsed(socketPath)))
 	tomlfile.Get(root.Table("state"), "directory", &c.StateDirectory, orOff(tomlfile.Parsed(absolutePath)))
+	tomlfile.Get(root.Table("history"), "size", &c.HistorySize, orOff(tomlfile.Size(minHistory, maxHistory)))
 
 	// Whoever moves the writable sockets does not want the others left at ptp4l's paths.
 	management, sockets := root.Table("management"), orOff(tomlfile.List(tomlfile.Parsed(socketPath), maxManagementSockets))
@@ -189,6 +190,8 @@ func orOff[T any](parse tomlfile.Type[T]) tomlfile.Type[T] {
 }
 
 const (
+	minHistory           = 64 << 10
+	maxHistory           = 1 << 30
 	maxManagementSockets = 4
 	maxSocketPath        = 107 // sun_path, less its NUL
 	maxInterfaceName     = 127 // ALTIFNAMSIZ, less its NUL

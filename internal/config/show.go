@@ -271,6 +271,12 @@ func (w *writer) services(c *Config) {
 	w.paths("read_only_sockets", c.Management.ReadOnlySockets)
 	w.table("[state]")
 	w.textOrOff("directory", c.StateDirectory)
+	w.table("[history]")
+	if c.HistorySize == 0 {
+		w.text("size", "off")
+	} else {
+		w.text("size", tomlfile.FormatSize(c.HistorySize))
+	}
 	w.table("[log]")
 	w.text("level", strings.ToLower(c.LogLevel.String()))
 	w.durationOrOff("summary_interval", c.SummaryInterval)
