@@ -38,6 +38,7 @@ type restorer func(running, next *Config) (differed bool)
 // reloadRules says how each key reloads. Nothing else decides that, and the manual is tested against it.
 var reloadRules = slices.Concat([]reloadRule{
 	{refused, "profile", field(func(c *Config) *node.Profile { return &c.Node.Profile })},
+	{applied, "test_mode", nil},
 	{kept, "clock.identity", field(func(c *Config) *ptp.ClockIdentity { return &c.Node.Identity })},
 	{refused, "port.interface", compared(interfaces)},
 	{refused, "port.protocol", portField(func(p *node.PortConfig, _ *NIC) *node.Protocol { return &p.Protocol })},

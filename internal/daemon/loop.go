@@ -190,6 +190,8 @@ func (l *loop) act() {
 		switch action.Kind {
 		case node.Send:
 			l.send(action)
+		case node.SendTestStatus:
+			l.sendTestStatus(action)
 		case node.ReadClock:
 			if c := l.clockByID(action.Clock); c != nil {
 				l.readClock(c)

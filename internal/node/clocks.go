@@ -183,6 +183,7 @@ func (n *Node) tickClocks() change {
 
 // serveClocks acts on the events that the last call to localclock has queued.
 func (n *Node) serveClocks() change {
+	n.revision++
 	var c change
 	for {
 		event, ok := n.clocks.Next()

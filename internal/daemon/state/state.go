@@ -33,6 +33,19 @@ type format struct {
 	Version   int                 `json:"version"`
 	Frequency map[string]float64  `json:"frequency_ppb"`
 	LinkDelay map[string]ptp.Span `json:"link_delay_ns"`
+	Leap      *leap               `json:"leap_second,omitempty"`
+}
+
+// leap is a leap second that was learnt from a receiver.
+type leap struct {
+	At     int64 `json:"at"`
+	Offset int16 `json:"utc_offset"`
+	Before int16 `json:"utc_offset_before"`
+}
+
+func (l *leap) possible() bool {
+	const least, most = 10, 100
+	return l.At > 0 && min(l.Offset, l.Before) >= least && max(l.Offset, l.Before) <= most
 }
 
 // Path returns the file of the daemon whose first port is firstInterface, so that several daemons can share a directory.
@@ -117,6 +130,9 @@ func encode(saved node.Saved) ([]byte, error) {
 			f.LinkDelay[port] = delay
 		}
 	}
+	if learnt := (leap{At: saved.Leap.At, Offset: saved.Leap.Offset, Before: saved.Leap.Before}); learnt.possible() {
+		f.Leap = &learnt
+	}
 	data, err := json.MarshalIndent(f, "", "  ")
 	if err != nil {
 		return nil, fmt.Errorf("encode the state: %w", err)
@@ -142,6 +158,14 @@ func decode(data []byte) (node.Saved, error) {
 		if saved.Frequency[clock].Abs() > maxFrequency {
 			return node.Saved{}, fmt.Errorf("it is damaged: the frequency of %q is impossible", clock)
 		}
+	}
+	if f.Leap != nil {
+		if !f.Leap.possible() {
+			return node.Saved{}, errors.New("it is damaged: the leap second is impossible")
+		}
+		saved.Leap.At = f.Leap.At
+		saved.Leap.Offset = f.Leap.Offset
+		saved.Leap.Before = f.Leap.Before
 	}
 	for port, delay := range f.LinkDelay {
 		if delay.Abs() > maxLinkDelay {

@@ -143,3 +143,17 @@ func FuzzDecode(f *testing.F) {
 		}
 	})
 }
+
+func TestALearntLeapSecondIsKept(t *testing.T) {
+	path, saved := Path(t.TempDir(), "eth0"), sample(1)
+	saved.Leap.At, saved.Leap.Offset, saved.Leap.Before = 1_900_000_000, 38, 37
+	if err := Save(path, saved); err != nil {
+		t.Fatal(err)
+	}
+	if got, err := Load(path); err != nil || got.Leap != saved.Leap {
+		t.Errorf("got %+v, %v", got.Leap, err)
+	}
+	if _, err := Load(write(t, `{"version": 1, "leap_second": {"at": 5, "utc_offset": 900, "utc_offset_before": 37}}`)); err == nil {
+		t.Error("an impossible offset was taken")
+	}
+}
