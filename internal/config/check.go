@@ -231,6 +231,9 @@ func (c *Config) check(root *tomlfile.Table, origin Origin) {
 	if len(c.Node.Ports) == 0 {
 		root.Errorf("port", `there is no port; add the two lines [[port]] and interface = "eth0"`)
 	}
+	if c.Node.TestMode && c.Node.Profile != node.Automotive {
+		root.Errorf("test_mode", `only profile = "automotive" has a test mode; set that profile, or remove the key`)
+	}
 	for i, nic := range c.NICs {
 		if !c.Node.Ports[i].Protocol.Plain1588() {
 			checkNICProfile(c.Node.Profile, nic, origin.port(i))

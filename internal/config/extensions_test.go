@@ -151,3 +151,9 @@ func TestASizeIsTakenAsPeopleWriteIt(t *testing.T) {
 		}
 	}
 }
+
+func TestTestModeReachesTheNode(t *testing.T) {
+	if c := parse(t, automotive+"test_mode=true\n"+eth0); !c.Node.TestMode || !parse(t, c.Show()).Node.TestMode {
+		t.Error("it is off")
+	}
+}

@@ -82,6 +82,7 @@ func ForInterfaces(names []string) (*Config, error) {
 func read(root *tomlfile.Table) (*Config, Origin) {
 	c := Default(ReadProfile(root))
 	ReadNode(root, &c.Node)
+	tomlfile.Get(root, "test_mode", &c.Node.TestMode, tomlfile.Bool)
 	origin := Origin{Node: []*tomlfile.Table{root}}
 
 	defaults := root.Table("port_defaults")

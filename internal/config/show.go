@@ -18,6 +18,7 @@ import (
 func (c *Config) Show() string {
 	w := &writer{}
 	w.text("profile", string(c.Node.Profile))
+	w.flag("test_mode", c.Node.TestMode)
 	w.clock(&c.Node)
 	w.systemClock(c.SystemClock)
 	for i := range c.Node.Ports {

@@ -150,6 +150,7 @@ func follow(t *testing.T, homes map[string][]string, f settingsFile, message, ke
 func TestTheAdviceOfConfigCheck(t *testing.T) {
 	homes := homes(t)
 	for settings, keys := range map[string]string{
+		`test_mode = true`:                              "profile",
 		`slot_length = "1ms"`:                           "slot",
 		`key_file = "/k" key_id = 1`:                    "spp",
 		`key_file = "/k" spp = 1`:                       "key_id",
