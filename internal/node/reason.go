@@ -72,7 +72,7 @@ func (n *Node) explain(p *port, d *domain, code diagnose.Code) diagnose.Finding 
 	}
 	details := diagnose.Details{
 		Problem: p.state.Problem, Clock: n.clockName(p), Domain: d.Number(), StampsMayResume: p.egress.MayBePaused(n.now),
-		Responders: p.neighbours.Responders(n.now), Pause: pdelay.Pause, Milan: n.config.Profile == Milan,
+		Responders: p.neighbours.Responders(n.now), Pause: pdelay.Pause, Milan: n.config.Profile == Milan, Bridge: len(n.ports) > 1,
 		LinkDelay: p.link(d).Measurement().MeanLinkDelay, DelayLimit: p.link(d).Status().MeanLinkDelayThresh,
 	}
 	if receiver := d.FixedReceiver(); receiver != instance.NoPort {

@@ -30,6 +30,8 @@ type Details struct {
 	Sensors Finding
 	// Milan is true under that profile, which refuses several of the usual remedies.
 	Milan bool
+	// Bridge is true if the node has other ports.
+	Bridge bool
 }
 
 // words are the symptom and the remedy of each reason that quotes nothing.
@@ -50,15 +52,6 @@ var words = map[Code]Finding{
 	NoResponse: {
 		Symptom: "nothing answers Pdelay_Req",
 		Remedy:  "the neighbour may not run gPTP, or a switch may drop frames to the destination address",
-	},
-	NeighbourDeaf: {
-		Symptom: "the neighbour sends gPTP but does not answer Pdelay_Req",
-		Remedy: `our frames may not reach it, or it may fail to timestamp them; or it is an automotive sensor, ` +
-			`which need not answer, and which profile = "automotive" with role = "transmitter" would serve`,
-	},
-	SyncWithoutPdelay: {
-		Symptom: "the neighbour sends Sync but does not answer Pdelay_Req",
-		Remedy:  `either it is an automotive device, which profile = "automotive" with role = "receiver" would follow, or our frames do not reach it`,
 	},
 	NoResponseFollowUp: {
 		Symptom: "the neighbour answers Pdelay_Req but sends no follow-up",
@@ -106,6 +99,12 @@ func (p *Port) describe(code Code, d *Details) Finding {
 		return found("received timestamps do not match "+d.Clock, "the driver may take them from another clock")
 	case Unsigned, UnknownKey, Altered, Replayed:
 		return p.Authentication.LastRefusal()
+	case NeighbourDeaf:
+		return found("the neighbour sends gPTP but does not answer Pdelay_Req", "our frames may not reach it, or it may fail to timestamp them; "+
+			"or it is an automotive sensor, which need not answer, and which "+d.automotive("transmitter")+" would serve")
+	case SyncWithoutPdelay:
+		return found("the neighbour sends Sync but does not answer Pdelay_Req",
+			"either it is an automotive device, which "+d.automotive("receiver")+" would follow, or our frames do not reach it")
 	case Plain1588:
 		return found("the neighbour speaks plain IEEE 1588 (transportSpecific 0), not gPTP", p.plainRemedy())
 	case AUTOSARRefused:
@@ -123,7 +122,7 @@ func (p *Port) describe(code Code, d *Details) Finding {
 		if p.FixedTransmitter {
 			return found("the neighbour sends Sync too", `only one end of a link may have role = "transmitter"`)
 		}
-		return found("the neighbour sends Sync but no Announce", `profile = "automotive" with role = "receiver" would follow it`)
+		return found("the neighbour sends Sync but no Announce", d.unannouncedAdvice())
 	case NoSync:
 		if p.FixedReceiver {
 			return found("no Sync arrives on this fixed receiver", "")
@@ -178,6 +177,22 @@ func otherOrder(theirs autosar.FieldOrder) Finding {
 }
 
 func (d *Details) shared() string { return Allowed("shared = true", d.Milan) }
+
+// automotive names what the automotive profile needs, which holds no election on any port.
+func (d *Details) automotive(role string) string {
+	settings := fmt.Sprintf(`profile = "automotive" with role = %q`, role)
+	if d.Bridge {
+		settings += " here, and a fixed role on each other port,"
+	}
+	return settings
+}
+
+func (d *Details) unannouncedAdvice() string {
+	if d.Milan {
+		return d.automotive("receiver") + " would follow it"
+	}
+	return d.automotive("receiver") + " would follow it, as would that role alone"
+}
 
 func (d *Details) domainAdvice(number ptp.Domain) string {
 	if number > maxDomain {
