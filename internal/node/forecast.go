@@ -4,10 +4,10 @@ import (
 	"time"
 
 	"gptpd/internal/node/budget"
+	"gptpd/internal/node/forecast"
 	"gptpd/internal/node/localclock"
 	"gptpd/internal/node/timebase"
 	"gptpd/ptp"
-	"gptpd/servo"
 	"gptpd/status"
 )
 
@@ -20,24 +20,7 @@ type Forecasts struct {
 }
 
 // Forecast is one network time as a line over the monotonic clock.
-type Forecast struct {
-	// Time is zero if the node has none, for lack of a clock.
-	Time ptp.Time
-	Rate ptp.Rate
-	// If Bounded, Bound and WorstCase limit the line's distance to the grandmaster's time and to the source.
-	// They grow by Growth and WorstCaseGrowth up to the horizon that was asked for.
-	Bounded                 bool
-	Bound, WorstCase        ptp.Span
-	Growth, WorstCaseGrowth ptp.Rate
-	// ReadBound is the part of Bound that comes from reading the primary clock.
-	ReadBound   ptp.Span
-	State       status.State
-	Domain      ptp.Domain
-	Grandmaster ptp.ClockIdentity
-	Timescale   status.Timescale
-	// Alarm is true while an alarm stands.
-	Alarm bool
-}
+type Forecast = forecast.Time
 
 // ClockForecast is what a clock shows, as a line over the monotonic clock.
 type ClockForecast = localclock.Line
@@ -45,118 +28,79 @@ type ClockForecast = localclock.Line
 // Forecast describes the node's times from now until horizon has passed. It reuses the memory of into.
 func (n *Node) Forecast(now ptp.Mono, horizon time.Duration, into *Forecasts) {
 	into.At = now
-	into.Times = into.Times[:0]
-	into.Clocks = into.Clocks[:0]
-	view := n.timeBase.View()
-	var span forecastSpan
-	if n.clocks.Primary() != localclock.None {
-		span = n.spanOf(now, horizon)
-		into.Clocks = n.clocks.AppendLines(into.Clocks, now)
-	}
-	own := n.forecastNode(&view, &span)
-	if n.clocks.Primary() == localclock.None && view.InHoldover() {
-		n.forecastCarried(now, horizon, &view, &own)
-	}
-	into.Times = append(into.Times, own)
-	for _, d := range n.domains {
-		if n.config.Redundancy.Mode == NoRedundancy && d.index == view.Domain {
-			into.Times = append(into.Times, own)
+	into.Times = append(into.Times[:0], n.ForecastTime(now, horizon, 0))
+	for index := 1; index <= len(n.domains); index++ {
+		if n.repeatsNode(index) {
+			into.Times = append(into.Times, into.Times[0])
 		} else {
-			into.Times = append(into.Times, n.forecastDomain(d, &view, &span, &own))
+			into.Times = append(into.Times, n.ForecastTime(now, horizon, index))
 		}
 	}
-}
-
-// forecastSpan is the stretch of time that a forecast covers, in crystal time. It is zero if the node has no clock.
-type forecastSpan struct {
-	length     ptp.Span
-	start, end ptp.Time
-	// rate is that of the crystal over the monotonic clock.
-	rate ptp.Rate
-	// startBound and endBound limit the errors of start and end.
-	startBound, endBound ptp.Span
-}
-
-func (n *Node) spanOf(now ptp.Mono, horizon time.Duration) forecastSpan {
-	end := now.Add(horizon)
-	return forecastSpan{
-		length: ptp.SpanOf(horizon), start: n.clocks.CrystalAt(now), end: n.clocks.CrystalAt(end), rate: n.clocks.CrystalRate(now),
-		startBound: n.clocks.MonoError(now), endBound: n.clocks.MonoError(end),
+	into.Clocks = into.Clocks[:0]
+	if n.clocks.Primary() != localclock.None {
+		into.Clocks = n.clocks.AppendLines(into.Clocks, now)
 	}
 }
 
-// line fills in a forecast from a mapping of crystal time, and the budget in which its own bound counts as term.
-func (s *forecastSpan) line(mapping *servo.Mapping, limits *budget.Budget, term budget.Term, f *Forecast) {
-	if s.length == 0 {
-		f.Bounded = false
-		return
-	}
-	f.Time = mapping.At(s.start)
-	f.Rate = mapping.RateAt(s.start).Times(s.rate)
-	f.ReadBound = s.startBound
-	whole := limits.Ahead(mapping, term, s.start, s.length)
-	// A line leaves out any drift.
-	bend := mapping.At(s.end).Sub(f.Time.Add(s.length.Scale(f.Rate))).Abs()
-	whole.Here[budget.Hardware] += s.startBound
-	whole.Growth[budget.Hardware] += ptp.Rate((max(s.endBound-s.startBound, 0) + bend) / s.length)
-	f.setBounds(&whole)
+// repeatsNode reports whether the time at that index of Forecasts.Times is a domain's that is simply the node's.
+func (n *Node) repeatsNode(index int) bool {
+	return n.config.Redundancy.Mode == NoRedundancy && index-1 == n.timeBase.Domain()
 }
 
-func (f *Forecast) setBounds(whole *budget.Budget) {
-	totals := whole.Totals()
-	f.Bound = totals.ErrorBound
-	f.WorstCase = totals.WorstCase
-	f.Growth, f.WorstCaseGrowth = whole.Rates()
+// Revision changes whenever the time at that index of Forecasts.Times may have, unless it repeats the node's.
+func (n *Node) Revision(index int) uint64 {
+	switch {
+	case index == 0:
+		return n.revision
+	case n.repeatsNode(index):
+		return 0
+	}
+	return n.revision + n.domains[index-1].revision
 }
 
-func (n *Node) forecastNode(view *timebase.View, span *forecastSpan) Forecast {
-	d := n.domains[view.Domain]
-	f := Forecast{
-		Bounded: view.State != timebase.Own || n.State() == status.Grandmaster,
-		State:   n.State(), Domain: d.Number(), Timescale: n.timeBase.Timescale(),
+// ForecastTime is like Forecast, for the time at one index of Forecasts.Times.
+func (n *Node) ForecastTime(now ptp.Mono, horizon time.Duration, index int) Forecast {
+	d := n.domains[n.timeBase.Domain()]
+	f := Forecast{State: n.State(), Timescale: n.timeBase.Timescale()}
+	f.Bounded = n.timeBase.State() != timebase.Own || f.State == status.Grandmaster
+	mapping := n.timeBase.Time()
+	limits, term := n.timeBase.Budget()
+	if index > 0 && !n.repeatsNode(index) {
+		// A domain has its own time, which the node's clocks need not follow.
+		d = n.domains[index-1]
+		f = Forecast{State: d.State(n.now), Timescale: d.Timescale()}
+		estimate := d.Estimate().Time
+		served := d.Served(n.local(d))
+		f.Bounded = f.State == status.Locked || f.State == status.Holdover || (f.State == status.Grandmaster && served != nil)
+		if f.Bounded && (f.State != status.Grandmaster || served == estimate) {
+			mapping, limits, term = estimate, d.Budget(), d.Term()
+		}
 	}
+	f.Domain = d.Number()
+	f.Alarm = n.report.alarms.Standing()
 	if d.GMPresent() {
 		f.Grandmaster = d.Best().Grandmaster.Identity
 	}
-	span.line(&view.Time, &view.Budget, view.Term(), &f)
+	if n.clocks.Primary() != localclock.None {
+		f.Follow(&n.clocks, now, horizon, mapping, limits, term)
+	} else {
+		// A domain's estimate is over crystal time, so only the node's time has a bound while there is no clock.
+		f.Bounded = n.forecastCarried(now, horizon, &f) && (index == 0 || n.repeatsNode(index))
+	}
 	return f
 }
 
-// forecastCarried fills in the time that a node carries on the monotonic clock while it has no other.
-func (n *Node) forecastCarried(now ptp.Mono, horizon time.Duration, view *timebase.View, f *Forecast) {
+// forecastCarried fills in the time that a node carries on the monotonic clock while it has no other, if it does.
+func (n *Node) forecastCarried(now ptp.Mono, horizon time.Duration, f *Forecast) bool {
+	view := n.timeBase.View()
+	if !view.InHoldover() {
+		return false
+	}
 	carried := n.timeBase.Carried(now)
 	f.Time = carried.Time
 	f.Rate = carried.Rate
-	f.Bounded = true
-	whole := n.budgetAt(now, view)
+	whole := n.budgetAt(now, &view)
 	whole.Growth[budget.Holdover] += ptp.Rate((n.timeBase.Carried(now.Add(horizon)).Bound - carried.Bound) / ptp.SpanOf(horizon))
-	f.setBounds(&whole)
-}
-
-// forecastDomain gives a domain's own time, which the node's clocks need not follow.
-func (n *Node) forecastDomain(d *domain, view *timebase.View, span *forecastSpan, own *Forecast) Forecast {
-	f := Forecast{State: d.State(n.now), Domain: d.Number(), Timescale: d.Timescale()}
-	if d.GMPresent() {
-		f.Grandmaster = d.Best().Grandmaster.Identity
-	}
-	if n.clocks.Primary() == localclock.None {
-		// A domain's estimate is over crystal time, so it says nothing while there is no clock.
-		f.Time = own.Time
-		f.Rate = own.Rate
-		return f
-	}
-	estimate := d.Estimate().Time
-	served := d.Served(n.local(d))
-	switch {
-	case f.State == status.Locked || f.State == status.Holdover || (f.State == status.Grandmaster && served == estimate):
-		f.Bounded = true
-		span.line(estimate, d.Budget(), d.Term(), &f)
-	case f.State == status.Grandmaster && served != nil:
-		f.Bounded = true
-		span.line(&view.Time, &view.Budget, view.Term(), &f)
-	default:
-		f.Time = own.Time
-		f.Rate = own.Rate
-	}
-	return f
+	f.SetBounds(&whole)
+	return true
 }
