@@ -27,10 +27,12 @@ type world struct {
 	leapAt       ptp.Time // in TAI; zero unless a leap is scheduled
 	leapt        bool
 	synchronised bool
-	bound        ptp.Span
-	adjustments  int
-	refuse       error
-	refuseSteps  bool
+	bounds       bounds
+	// slept is the length of a sleep that the keeper has yet to hear of.
+	slept       time.Duration
+	adjustments int
+	refuse      error
+	refuseSteps bool
 	// lateTick makes a leap fall between the reading of the clock and its adjustment.
 	lateTick bool
 
@@ -54,7 +56,7 @@ func newWorld(t *testing.T, mode config.SystemClockMode, date string) *world {
 		t: t, now: ptp.Mono(time.Minute), rounding: 150 * ptp.PPB, settings: node.DefaultConfig(node.Standard).Clock,
 		system: reading{tai: at(date).Add(-ptp.Span(time.Hour))},
 		network: node.NetworkTime{
-			Time: shift(at(date), 37), Rate: 40 * ptp.PPM, Bound: 30, State: status.Locked,
+			Time: shift(at(date), 37), Rate: 40 * ptp.PPM, Bound: 30, WorstCase: 500, State: status.Locked,
 			Timescale: status.Timescale{TAI: true, UTCOffset: 37, UTCOffsetValid: true},
 		},
 	}
@@ -66,6 +68,11 @@ func newWorld(t *testing.T, mode config.SystemClockMode, date string) *world {
 		clock:  w,
 		visit:  func(_ context.Context, f func(ptp.Mono, network)) error { w.leap(); f(w.now, w); return nil },
 		rivals: func() []rival.Program { return []rival.Program{{Name: "ntpd", PID: 7, SystemClock: true}} },
+		slept: func() time.Duration {
+			slept := w.slept
+			w.slept = 0
+			return slept
+		},
 	}
 	return w
 }
@@ -100,7 +107,7 @@ func (w *world) adjust(a adjustment) error {
 		w.system.tai, w.system.taiOffset = shift(w.system.utc(), int16(request.Constant)), int16(request.Constant)
 	}
 	w.system.leap, w.synchronised = a.leap, a.synchronised
-	w.bound = a.bound
+	w.bounds = a.bounds
 	w.system.frequency = joinRate(splitRate(a.frequency))
 	w.system.looped = w.system.looped && !a.seize
 	return nil

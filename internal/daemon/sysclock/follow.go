@@ -35,9 +35,9 @@ type follower struct {
 	bias ptp.Rate
 	// rate is that of network time when it last agreed with the clock.
 	rate ptp.Rate
-	// synchronised and bound are what the kernel was last told.
+	// synchronised and bounds are what the kernel was last told.
 	synchronised bool
-	bound        ptp.Span
+	bounds       bounds
 
 	// began is true once the clock has been put on any time, and locked once on
 	// another node's. Until then a step needs no leave from the policy.
@@ -74,7 +74,7 @@ func (f *follower) left(now reading, a adjustment) {
 	f.steering = true
 	f.last = now
 	f.synchronised = a.synchronised
-	f.bound = a.bound
+	f.bounds = a.bounds
 }
 
 // refused records that an adjustment failed. A step is then still due, and needs no new confirming.
@@ -86,7 +86,7 @@ func (f *follower) release(hasTime bool) adjustment {
 	f.slewing = ""
 	return adjustment{
 		frequency: f.limit(f.rate), keepOffset: true, leap: f.last.leap,
-		synchronised: hasTime && f.synchronised, bound: f.bound + slack,
+		synchronised: hasTime && f.synchronised, bounds: f.bounds.plus(slack),
 	}
 }
 
@@ -104,7 +104,8 @@ func offsetOf(now reading, t target) ptp.Span {
 // steer returns the adjustment that brings the clock to t.
 func (f *follower) steer(now reading, t target, policy node.ClockConfig) (adjustment, trouble) {
 	offset := offsetOf(now, t)
-	a := adjustment{taiOffset: t.taiOffset, keepOffset: t.leaping, leap: t.leap, bound: t.bound + offset.Abs(), seize: !f.steering}
+	a := adjustment{taiOffset: t.taiOffset, keepOffset: t.leaping, leap: t.leap, seize: !f.steering}
+	a.bounds = t.bounds.plus(offset.Abs() + ptp.SpanOf(now.window)/2)
 	slew := servo.Controller{MaxSlew: policy.MaxSlew, MaxFrequency: maxRate}.Steer(offset, 0, settle).Frequency
 	steps := policy.Steps()
 	first := (!f.began || !f.locked && !t.own) && !steps.Locks(offset)
@@ -124,7 +125,7 @@ func (f *follower) steer(now reading, t target, policy node.ClockConfig) (adjust
 	switch {
 	case !far:
 		f.rate = t.rate
-		a.synchronised = t.vouched && f.slewing == ""
+		a.synchronised = t.vouched && f.slewing == "" && a.bounds.worstCase < ptp.SpanOf(unknownError)
 	case !first && now.at.Sub(f.farSince) < confirm:
 		a.keepOffset, slew = true, 0
 	case decision.Action == step.Step:

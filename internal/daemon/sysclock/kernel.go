@@ -36,6 +36,14 @@ func shift(t ptp.Time, seconds int16) ptp.Time {
 	return t.Add(ptp.SpanOf(time.Duration(seconds) * time.Second))
 }
 
+// bounds are the two totals of a time's error budget. The kernel has them as esterror and maxerror.
+type bounds struct{ errorBound, worstCase ptp.Span }
+
+func (b bounds) plus(more ptp.Span) bounds { return bounds{b.errorBound + more, b.worstCase + more} }
+
+// unknownError is the error that the kernel counts up to, and at which it takes the clock to be unsynchronised.
+const unknownError = 16 * time.Second
+
 // adjustment is everything that is set on the system clock at once.
 type adjustment struct {
 	step      time.Duration
@@ -45,9 +53,9 @@ type adjustment struct {
 	// not the same: at a leap second the kernel changes it up to a tick after it says so.
 	keepOffset bool
 	leap       int8
-	// synchronised clears STA_UNSYNC, and vouches for the clock to within bound.
+	// synchronised clears STA_UNSYNC, and vouches for the clock to within bounds.
 	synchronised bool
-	bound        ptp.Span
+	bounds       bounds
 	// seize first cancels whatever correction another program left the kernel making.
 	seize bool
 }
@@ -145,19 +153,19 @@ func (a adjustment) calls() []timex.Timex {
 }
 
 func (a adjustment) timex() timex.Timex {
-	const unknownError = 16 * time.Second // what the kernel counts up to
 	t := timex.Timex{
 		Modes:    unix.ADJ_FREQUENCY | unix.ADJ_TICK | unix.ADJ_STATUS | unix.ADJ_MAXERROR | unix.ADJ_ESTERROR,
-		Constant: int64(a.taiOffset), Status: unix.STA_UNSYNC, MaxError: unknownError.Microseconds(),
+		Constant: int64(a.taiOffset), Status: unix.STA_UNSYNC, MaxError: unknownError.Microseconds(), EstError: unknownError.Microseconds(),
 	}
 	t.Tick, t.Freq = splitRate(a.frequency)
 	if !a.keepOffset {
 		t.Modes |= unix.ADJ_TAI
 	}
 	if a.synchronised {
-		t.Status, t.MaxError = 0, min(a.bound.Duration().Microseconds()+1, t.MaxError)
+		t.Status = 0
+		t.MaxError = min(a.bounds.worstCase.Duration().Microseconds()+1, t.MaxError)
+		t.EstError = min(a.bounds.errorBound.Duration().Microseconds()+1, t.EstError)
 	}
-	t.EstError = t.MaxError
 	switch {
 	case a.leap > 0:
 		t.Status |= unix.STA_INS

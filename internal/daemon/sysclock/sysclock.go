@@ -16,6 +16,7 @@ import (
 
 	"gptpd/internal/config"
 	"gptpd/internal/linux/rival"
+	"gptpd/internal/linux/suspend"
 	"gptpd/internal/node"
 	"gptpd/internal/node/diagnose"
 	"gptpd/ptp"
@@ -50,6 +51,8 @@ type Keeper struct {
 	clock   clock
 	visit   func(context.Context, func(ptp.Mono, network)) error
 	rivals  func() []rival.Program
+	// slept returns how long the machine has slept since it was last called.
+	slept func() time.Duration
 
 	changed chan struct{}
 
@@ -58,6 +61,7 @@ type Keeper struct {
 	follower follower
 	server   server
 	refclock refclock
+	waking   waking
 	// meddled is when another program last touched the clock.
 	meddled ptp.Mono
 
@@ -73,7 +77,7 @@ type Keeper struct {
 // New returns a Keeper that does nothing until Run.
 func New(options Options) *Keeper {
 	return &Keeper{
-		options: options, clock: kernel{}, rivals: rival.Running, refclock: refclock{path: options.ChronySocket},
+		options: options, clock: kernel{}, rivals: rival.Running, slept: suspend.NewWatch().Slept, refclock: refclock{path: options.ChronySocket},
 		visit: func(ctx context.Context, f func(ptp.Mono, network)) error {
 			return options.Do(ctx, func(now ptp.Mono, n *node.Node) { f(now, n) })
 		},
@@ -107,6 +111,13 @@ func (k *Keeper) Report(snapshot *status.Snapshot) {
 	if k.rival != "" {
 		snapshot.Alarms = append(snapshot.Alarms, status.Alarm{Name: alarmRival, Text: k.rival})
 	}
+}
+
+// Alarmed reports whether Report would add an alarm. Like Report, it waits for no I/O.
+func (k *Keeper) Alarmed() bool {
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	return k.trouble.alarm != "" || k.rival != ""
 }
 
 // Run works until ctx ends, and leaves a steered clock running at the network's rate.
@@ -170,8 +181,13 @@ func (k *Keeper) cycle(ctx context.Context) {
 		time     node.NetworkTime
 		settings node.ClockConfig
 		server   server
+		slept    time.Duration
 	}{server: k.server}
 	err = k.visit(ctx, func(now ptp.Mono, n network) {
+		seen.slept = k.slept()
+		if seen.slept != 0 {
+			return // the reading and the node's time may be from either side of the sleep
+		}
 		seen.settings = k.options.Clock()
 		if k.options.Mode == config.SystemClockSource {
 			reference, scale := seen.server.reference(system, seen.settings.Timescale, k.options.SystemClock)
@@ -187,6 +203,10 @@ func (k *Keeper) cycle(ctx context.Context) {
 		k.release(ctx.Err() != nil) // the loop has stopped or hangs, and a slew must not run on
 		return
 	}
+	if seen.slept != 0 {
+		k.wake(seen.slept)
+		return
+	}
 	k.server = seen.server
 	t := k.target(seen.time, system, seen.settings)
 	k.setWarning(k.warning(seen.time, system, seen.settings.Timescale))
@@ -198,6 +218,9 @@ func (k *Keeper) cycle(ctx context.Context) {
 		offset = offsetOf(system, t)
 	}
 	unfit := fitness(seen.time, t, system, k.options.AllowArbitrary)
+	if unfit.reason == "" {
+		unfit = k.waking.judge(seen.time, offset)
+	}
 
 	switch {
 	case k.options.Mode == config.SystemClockSource:

@@ -334,7 +334,7 @@ func TestOffDoesNothing(t *testing.T) {
 }
 
 func TestTimex(t *testing.T) {
-	got := adjustment{step: -250 * time.Millisecond, frequency: -730 * ptp.PPM, synchronised: true, bound: 2500, leap: 1}.timex()
+	got := adjustment{step: -250 * time.Millisecond, frequency: -730 * ptp.PPM, synchronised: true, bounds: bounds{2500, 2500}, leap: 1}.timex()
 	if got.Time.Seconds != -1 || got.Time.Nanoseconds != 750e6 || got.Tick != 9993 || got.Freq != -30<<16 || got.Status != unix.STA_INS || got.MaxError != 3 {
 		t.Errorf("%+v", got)
 	}

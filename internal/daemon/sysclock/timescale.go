@@ -38,7 +38,7 @@ func untilMidnight(utc ptp.Time) time.Duration {
 type target struct {
 	tai       ptp.Time
 	rate      ptp.Rate // over the monotonic clock
-	bound     ptp.Span
+	bounds    bounds
 	taiOffset int16
 	leap      int8
 	// leaping is true within leapGuard of a leap second.
@@ -83,7 +83,7 @@ type calendar struct {
 }
 
 func (c *calendar) target(network node.NetworkTime, scale status.Timescale) target {
-	t := target{tai: network.Time, rate: network.Rate, bound: network.Bound, own: network.Own, taiOffset: scale.UTCOffset}
+	t := target{tai: network.Time, rate: network.Rate, bounds: bounds{network.Bound, network.WorstCase}, own: network.Own, taiOffset: scale.UTCOffset}
 	if !scale.TAI {
 		*c = calendar{}
 		t.tai = shift(network.Time, t.taiOffset)

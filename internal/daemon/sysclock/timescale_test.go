@@ -162,8 +162,8 @@ func TestKernelIsToldSynchronisedOnlyWhenItIs(t *testing.T) {
 			t.Errorf("%s: the kernel is told %v; status %+v", name, w.synchronised, got)
 		}
 		w.keeper.release(true)
-		if w.synchronised != test.want || w.bound < w.network.Bound {
-			t.Errorf("%s: at exit the kernel is told %v, within %v", name, w.synchronised, w.bound)
+		if w.synchronised != test.want || w.bounds.errorBound < w.network.Bound {
+			t.Errorf("%s: at exit the kernel is told %v, within %v", name, w.synchronised, w.bounds.errorBound)
 		}
 	}
 }

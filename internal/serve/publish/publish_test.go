@@ -24,7 +24,7 @@ const epoch = 1797759037e9
 func locked(at ptp.Mono, off ptp.Span) node.Forecast {
 	return node.Forecast{
 		Time: ptp.TimeOf(epoch + int64(at)).Add(off), Bounded: true, Bound: 100, Growth: 10 * ptp.PPB, State: status.Locked,
-		WorstCase: 100, WorstCaseGrowth: 10 * ptp.PPB,
+		WorstCase: 400, WorstCaseGrowth: 20 * ptp.PPB,
 		Timescale: status.Timescale{TAI: true, UTCOffset: 37},
 	}
 }
@@ -230,7 +230,7 @@ func TestFBClockLayout(t *testing.T) {
 	}
 	publish(5e9, 37, 0)
 	expect(8, map[int]int64{0: 2, 8: epoch + 5e9, 24: 0, 40: epoch + 5e9, 48: 5e9, 56: -1234, 64: 0})
-	expect(4, map[int]int64{16: 208, 20: 0, 36: unix.CLOCK_MONOTONIC_RAW})
+	expect(4, map[int]int64{16: 608, 20: 0, 36: unix.CLOCK_MONOTONIC_RAW})
 	expect(2, map[int]int64{32: 37, 34: 37})
 
 	// The smear outlasts the announcement.
