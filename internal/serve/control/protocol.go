@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"time"
 
+	"gptpd/internal/serve/observe"
 	"gptpd/status"
 )
 
@@ -56,6 +57,45 @@ func readRequest(line []byte) (string, error) {
 
 func encodeReply(r reply) ([]byte, error) {
 	r.Version = version
+	line, err := json.Marshal(r)
+	return append(line, '\n'), err
+}
+
+// inShifts is a part of a reply, before whose encoding the protocol loop may have a turn.
+type inShifts struct {
+	part  any
+	shift *observe.Shift
+}
+
+func (p inShifts) MarshalJSON() ([]byte, error) {
+	p.shift.Rest()
+	return json.Marshal(p.part)
+}
+
+func eachInShifts[T any](parts []T, shift *observe.Shift) []inShifts {
+	wrapped := make([]inShifts, len(parts))
+	for i := range parts {
+		wrapped[i] = inShifts{&parts[i], shift}
+	}
+	return wrapped
+}
+
+// encodeStatus is encodeReply for a snapshot, which on a large bridge takes too long to encode in one piece.
+func encodeStatus(snapshot *status.Snapshot) ([]byte, error) {
+	var r struct {
+		Version int `json:"version"`
+		Status  struct {
+			*status.Snapshot
+			// These hide the snapshot's own.
+			Ports   []inShifts `json:"ports"`
+			Domains []inShifts `json:"domains"`
+		} `json:"status"`
+	}
+	shift := observe.StartShift()
+	r.Version = version
+	r.Status.Snapshot = snapshot
+	r.Status.Ports = eachInShifts(snapshot.Ports, shift)
+	r.Status.Domains = eachInShifts(snapshot.Domains, shift)
 	line, err := json.Marshal(r)
 	return append(line, '\n'), err
 }

@@ -55,7 +55,7 @@ func Listen(path string, source observe.Source, settings Settings) (*Server, err
 		if err != nil {
 			return nil, fmt.Errorf("the protocol loop gave no status: %w", err)
 		}
-		return encodeReply(reply{Status: snapshot})
+		return encodeStatus(snapshot)
 	}, snapshotGap)
 	s.answers[configRequest] = observe.Pace(func(ctx context.Context) ([]byte, error) {
 		text, err := settings(ctx)

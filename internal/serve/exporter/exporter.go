@@ -37,16 +37,12 @@ type Server struct {
 
 // Listen serves on a TCP address until Close.
 func Listen(address string, source observe.Source) (*Server, error) {
-	pages, err := newPages(source)
-	if err != nil {
-		return nil, fmt.Errorf("metrics: %w", err)
-	}
 	listener, err := net.Listen("tcp", address)
 	if err != nil {
 		return nil, fmt.Errorf(`metrics: %w; change [metrics] listen, or set it to "off"`, err)
 	}
 	ctx, stop := context.WithCancel(context.Background())
-	s := &Server{listener: listener, pages: pages, stop: stop}
+	s := &Server{listener: listener, pages: newPages(source), stop: stop}
 	s.running.Go(func() { s.accept(ctx) })
 	return s, nil
 }

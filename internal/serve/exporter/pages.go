@@ -1,14 +1,12 @@
 package exporter
 
 import (
-	"bytes"
 	"context"
 	"fmt"
 	"net/http"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
-	"github.com/prometheus/common/expfmt"
 
 	"gptpd/internal/serve/observe"
 	"gptpd/metrics"
@@ -31,18 +29,13 @@ type pages struct {
 	snapshot observe.Source
 }
 
-func newPages(source observe.Source) (*pages, error) {
-	registry := prometheus.NewRegistry()
+func newPages(source observe.Source) *pages {
+	own := metrics.NewCollector(source)
 	process := prometheus.NewProcessCollector(prometheus.ProcessCollectorOpts{}) //nolint:staticcheck // its new home imports database/sql
-	for _, collector := range []prometheus.Collector{inShifts{metrics.NewCollector(source)}, process} {
-		if err := registry.Register(collector); err != nil {
-			return nil, err
-		}
-	}
 	return &pages{
-		metrics:  observe.Pace(func(context.Context) ([]byte, error) { return render(registry) }, scrapeGap),
+		metrics:  observe.Pace(func(context.Context) ([]byte, error) { return render(own, process) }, scrapeGap),
 		snapshot: observe.Pace(source, scrapeGap),
-	}, nil
+	}
 }
 
 func (p *pages) get(ctx context.Context, path string) page {
@@ -70,49 +63,4 @@ func (p *pages) health(ctx context.Context) page {
 	default:
 		return textPage(http.StatusOK, "%s", s.State)
 	}
-}
-
-// inShifts rests between the series of a collector. The registry takes each as it comes, and so rests too.
-type inShifts struct{ prometheus.Collector }
-
-func (c inShifts) Collect(out chan<- prometheus.Metric) {
-	const batch = 16
-	series := make(chan prometheus.Metric, batch)
-	go func() {
-		defer close(series)
-		c.Collector.Collect(series)
-	}()
-	shift := observe.StartShift()
-	for metric := range series {
-		out <- metric
-		shift.Rest()
-	}
-}
-
-// restingBuffer rests between the lines that are written to it.
-type restingBuffer struct {
-	bytes.Buffer
-	shift *observe.Shift
-}
-
-// WriteByte is how the encoder ends a line.
-func (b *restingBuffer) WriteByte(c byte) error {
-	if c == '\n' {
-		b.shift.Rest()
-	}
-	return b.Buffer.WriteByte(c)
-}
-
-func render(registry *prometheus.Registry) ([]byte, error) {
-	families, err := registry.Gather()
-	if err != nil {
-		return nil, err
-	}
-	text := restingBuffer{shift: observe.StartShift()}
-	for _, family := range families {
-		if _, err := expfmt.MetricFamilyToText(&text, family); err != nil {
-			return nil, err
-		}
-	}
-	return text.Bytes(), nil
 }
