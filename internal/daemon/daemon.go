@@ -99,8 +99,8 @@ func (d *Daemon) start(ctx context.Context, options Options) (err error) {
 	d.services.systemClock = d.newSystemClock()
 	d.loop, err = newLoop(d.settings, saved, options.Crystal, d.log, outlets{
 		inspect: d.links.inspectLater, recheck: d.links.recheckLater, diagnose: d.diagnosis.hear, save: d.saver.pending.put, report: d.stateChanged,
-		review: func() { d.services.systemClock.Review() },
-		feed:   func() { d.notifier.feeds.put(struct{}{}) }, feedEvery: d.notifier.feedEvery,
+		review: func() { d.services.systemClock.Review() }, serviceAlarmed: d.services.systemClock.Alarmed,
+		feed: func() { d.notifier.feeds.put(struct{}{}) }, feedEvery: d.notifier.feedEvery,
 	})
 	if err != nil {
 		return err

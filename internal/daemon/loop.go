@@ -9,6 +9,7 @@ import (
 
 	"gptpd/internal/config"
 	"gptpd/internal/linux/nic"
+	"gptpd/internal/linux/suspend"
 	"gptpd/internal/node"
 	"gptpd/phc"
 	"gptpd/ptp"
@@ -36,6 +37,7 @@ type loop struct {
 
 	poller *poller
 	batch  nic.Batch
+	sleeps *suspend.Watch
 	// now is a recent time, for the loop's own chores.
 	now               ptp.Mono
 	resumeAt          ptp.Mono
@@ -73,6 +75,8 @@ type outlets struct {
 	report   func(status.State)
 	// review, if set, is called about every reviewEvery.
 	review func()
+	// serviceAlarmed, if set, reports whether something beside the loop has an alarm.
+	serviceAlarmed func() bool
 	// feed is called every feedEvery, unless that is 0.
 	feed      func()
 	feedEvery time.Duration
@@ -87,7 +91,7 @@ func newLoop(settings *config.Config, saved node.Saved, crystal Crystal, log *sl
 		config: settings.Node.Clone(), loaded: settings, saved: saved, crystal: crystal, log: log, outlets: out, poller: poller,
 		anonymous: settings.Node.Identity == ptp.ClockIdentity{}, ports: make([]port, len(settings.Node.Ports)),
 		now: phc.Monotonic(), resumeAt: ptp.Never, saveAt: ptp.Never, feedAt: ptp.Never,
-		publisher: newPublisher(settings), calls: make(chan *call, maxCalls), stopped: make(chan struct{}),
+		sleeps: suspend.NewWatch(), publisher: newPublisher(settings), calls: make(chan *call, maxCalls), stopped: make(chan struct{}),
 	}
 	if out.feedEvery > 0 {
 		l.feedAt = l.now
@@ -142,6 +146,7 @@ func (l *loop) stop() {
 // turn deals with everything that is ready: the answers of slow clocks first,
 // then frames, a batch per port in rotation, then deadlines, then calls.
 func (l *loop) turn() (done bool) {
+	l.noticeSleep()
 	l.collect()
 	more := true
 	rung := false
@@ -225,8 +230,8 @@ func (l *loop) chores() {
 		}
 	}
 	l.logSyncs()
-	if l.now >= l.publisher.due && !l.stopping {
-		l.publisher.publish(l.node)
+	if !l.stopping && l.publisher.isDue(l.now, l.node) {
+		l.publisher.publish(l.node, l.alarmed())
 	}
 	if l.outputsDue {
 		l.directOutputs()

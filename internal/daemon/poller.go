@@ -8,6 +8,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"gptpd/internal/linux/suspend"
 	"gptpd/phc"
 	"gptpd/ptp"
 )
@@ -26,12 +27,14 @@ const (
 type poller struct {
 	file               *os.File
 	epoll, timer, bell int
-	armed              ptp.Mono
-	events             [64]unix.EpollEvent
+	// waking rings like the bell when the machine wakes from a sleep.
+	waking int
+	armed  ptp.Mono
+	events [64]unix.EpollEvent
 }
 
 func newPoller() (*poller, error) {
-	p := &poller{epoll: -1, timer: -1, bell: -1, armed: ptp.Never}
+	p := &poller{epoll: -1, timer: -1, bell: -1, waking: -1, armed: ptp.Never}
 	if err := p.open(); err != nil {
 		p.close()
 		return nil, fmt.Errorf("set up the event loop: %w", err)
@@ -57,7 +60,14 @@ func (p *poller) open() (err error) {
 	if err != nil {
 		return err
 	}
-	// Edge triggering saves reading either of them.
+	p.waking, err = suspend.OpenBell()
+	if err != nil {
+		return err
+	}
+	// Edge triggering saves reading any of them.
+	if err = p.control(unix.EPOLL_CTL_ADD, p.waking, bellToken, unix.EPOLLIN|unix.EPOLLET); err != nil {
+		return err
+	}
 	if err = p.control(unix.EPOLL_CTL_ADD, p.timer, timerToken, unix.EPOLLIN|unix.EPOLLET); err != nil {
 		return err
 	}
@@ -65,7 +75,7 @@ func (p *poller) open() (err error) {
 }
 
 func (p *poller) close() {
-	_, _, _ = p.file.Close(), unix.Close(p.timer), unix.Close(p.bell)
+	_, _, _, _ = p.file.Close(), unix.Close(p.timer), unix.Close(p.bell), unix.Close(p.waking)
 }
 
 func (p *poller) control(operation, fd int, token int32, events uint32) error {

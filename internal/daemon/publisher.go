@@ -17,8 +17,10 @@ type publisher struct {
 	own     publication[*publish.Writer]
 	fbclock publication[*publish.FBClock]
 
-	forecasts node.Forecasts
+	promise   publish.Promise
 	last, due ptp.Mono
+	// outputs is kept for its memory.
+	outputs status.Snapshot
 	// frequencies is indexed by ClockID.
 	frequencies []publishedFrequency
 }
@@ -70,23 +72,25 @@ func (p *publisher) adjusted(id node.ClockID, to ptp.Rate) {
 	}
 }
 
+// isDue reports whether there is a file, and it is time to write it.
+func (p *publisher) isDue(now ptp.Mono, n *node.Node) bool {
+	return len(p.own.files)+len(p.fbclock.files) > 0 && (now >= p.due || !p.promise.Holds(now, n))
+}
+
 // publish ignores a file that has been cut short, which its keeper makes again.
-func (p *publisher) publish(n *node.Node) {
-	if len(p.own.files)+len(p.fbclock.files) == 0 {
-		return
-	}
+func (p *publisher) publish(n *node.Node, alarm bool) {
 	p.last = phc.Monotonic()
 	p.due = p.last.Add(publish.Interval)
 	for i := range p.frequencies {
 		p.frequencies[i].published = p.frequencies[i].latest
 	}
+	forecasts := p.promise.Renew(p.last, n, alarm)
 	for _, file := range p.fbclock.files {
-		n.Forecast(p.last, publish.FBClockLife, &p.forecasts)
-		_ = file.Publish(p.last, &p.forecasts.Times[0])
+		forecast := n.ForecastTime(p.last, publish.FBClockLife, 0)
+		_ = file.Publish(p.last, &forecast)
 	}
 	for _, file := range p.own.files {
-		n.Forecast(p.last, publish.Life, &p.forecasts)
-		if published, err := file.Publish(&p.forecasts); err == nil && !published {
+		if published, err := file.Publish(forecasts); err == nil && !published {
 			p.hurry()
 		}
 	}
@@ -106,8 +110,6 @@ func (l *loop) timeMayHaveMoved(kind node.NoticeKind) {
 		l.publisher.hurry()
 	case node.ClockStepped, node.TimeJumped:
 		l.reviewAt = 0
-		l.publisher.hurry()
-	case node.GrandmasterChanged, node.RedundancyChanged:
 		l.publisher.hurry()
 	case node.PulsesChanged:
 		// It may tell of a leap second, which must outlive a crash.
