@@ -97,3 +97,54 @@ func TestAGrandmasterFarFromNominalGetsItsLostRateBack(t *testing.T) {
 	b.wantState(status.Locked, 1)
 	b.staysWithin(100, 5*second, 0, 1)
 }
+
+// A node needs three Syncs of a new grandmaster before it follows, but the first already says that it is far off.
+func TestTheBoundInHoldoverCoversSyncsThatAreTooFewToFollow(t *testing.T) {
+	b := start(t, line(2), 20*second)
+	b.Cables[0].SetUp(false)
+	b.Hosts[0].Crash()
+	b.Run(second)
+	b.Hosts[0].Clocks[0].Step(5e6)
+	b.Hosts[0].Start()
+	b.Cables[0].SetUp(true)
+	receiver := b.Hosts[1]
+	heard := func() uint64 { return b.port(1, 0).Received["follow_up"] }
+	for before := heard(); heard() == before; {
+		b.Run(ms)
+	}
+	b.wantState(status.Holdover, 1)
+	if now, _ := receiver.NetworkTime(); now.Bound < 5e6 {
+		b.fail("after a Sync that is 5 ms away, the time's bound is %v", now.Bound)
+	}
+	b.staysInBound(second, 0, 1)
+}
+
+func TestTheBoundCoversAStepThatFallsShort(t *testing.T) {
+	network := line(2)
+	network.Nodes[1].Fit(sim.NICNamed("cm4"))
+	b := start(t, network, ms)
+	for ; b.Now() < 2*second; b.Run(ms / 2) {
+		off, bound := b.Hosts[1].Offset(b.Hosts[0]), b.Hosts[1].Snapshot().ErrorBound
+		if bound > 0 && off.Abs() > bound {
+			b.fail("the clock is %v off, with a bound of %v", off, bound)
+		}
+	}
+}
+
+func TestABridgePassesOnTheQueueOfEachSync(t *testing.T) {
+	network := line(3)
+	port(&network.Nodes[0]).Shared = true
+	port(&network.Nodes[1]).Shared = true
+	b := start(t, network, 0)
+	const queue = 100e3
+	b.Tap = func(p *sim.Packet) {
+		if p.From == b.Hosts[0] && (p.Type() == ptp.Sync || p.Type() == ptp.FollowUp) && b.Now() < 1500*ms {
+			p.Delay = queue
+		}
+	}
+	b.Run(second)
+	if off := b.Hosts[2].Offset(b.Hosts[0]); off.Abs() < queue/2 {
+		b.fail("the queue puts the last clock only %v off", off)
+	}
+	b.staysInBound(10*second, 0, 2)
+}

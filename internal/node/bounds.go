@@ -52,12 +52,28 @@ func (n *Node) nodeSync(view *timebase.View) (s status.Sync, whole budget.Budget
 	if view.State != timebase.Own || s.State == status.Grandmaster {
 		whole = n.budgetAt(n.now, view)
 	}
-	if view.State != timebase.Own && n.clocks.Primary() != localclock.None && n.clocks.State(n.now).Steerable {
-		whole.Here[budget.Slew] += n.clockOffset().Abs()
-		whole.Here[budget.Hardware] += resolution
+	if view.State != timebase.Own && n.clocks.Primary() != localclock.None {
+		n.addClockError(&whole)
 	}
 	whole.Describe(&s)
 	return s, whole
+}
+
+// addClockError makes the budget of the node's time that of the primary clock, unless that is not steered or has failed.
+func (n *Node) addClockError(whole *budget.Budget) {
+	clock := n.clocks.State(n.now)
+	switch {
+	case n.clocks.Health(n.clocks.Primary()).Failure != "":
+		// Only the monotonic clock tells the time now.
+		whole.Here[budget.Hardware] += n.clocks.MonoError(n.now)
+	case !clock.Steerable:
+	case clock.Moved || clock.Faulty:
+		// The next readings will tell how far off it is.
+		whole.Here[budget.Slew] = budget.Unlimited
+	default:
+		whole.Here[budget.Slew] += n.clockOffset().Abs()
+		whole.Here[budget.Hardware] += resolution
+	}
 }
 
 // domainSync describes a domain's own time, which the node's clocks need not follow.
@@ -77,10 +93,21 @@ func (n *Node) domainSync(d *domain) (s status.Sync, whole budget.Budget) {
 	return s, whole
 }
 
+// limitsOf returns what limits the error of the node's time, its mapping's own bound aside.
+// In holdover that includes what Syncs say against it that are still too few to follow.
+func (n *Node) limitsOf(view *timebase.View) budget.Budget {
+	limits := view.Budget
+	if view.State == timebase.Holdover {
+		n.domains[view.Domain].Contradict(&view.Time, view.LostAt, &limits)
+	}
+	return limits
+}
+
 // budgetAt returns the whole budget of the node's time at a monotonic instant.
 func (n *Node) budgetAt(at ptp.Mono, view *timebase.View) budget.Budget {
 	if n.clocks.Primary() != localclock.None {
-		return view.BudgetAt(n.clocks.CrystalAt(at))
+		limits := n.limitsOf(view)
+		return limits.Of(&view.Time, view.Term(), n.clocks.CrystalAt(at))
 	}
 	carried := view.Budget
 	carried.Here[budget.Holdover] += n.timeBase.Carried(at).Bound

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"gptpd/internal/node"
+	"gptpd/internal/node/budget"
 	"gptpd/internal/serve/publish"
 	"gptpd/ptp"
 	"gptpd/status"
@@ -54,7 +55,8 @@ type verdict string
 
 const (
 	inside verdict = "inside"
-	// The first unknowable cause is a jump before the first Sync that shows it. A jump in rate takes a whole interval to show.
+	// The first unknowable cause is a jump before the first Sync that shows it. A jump in rate or drift
+	// shows once it has lasted for a whole interval, and has built up to more than the noise.
 	originJumped verdict = "a jump of the grandmaster or the source, not yet shown"
 	clockJumped  verdict = "a jump of a clock on the path, not yet shown"
 	// The second is a smooth lie on a node's only path.
@@ -67,7 +69,38 @@ const (
 // pastJump is a Jump of one of a host's clocks.
 type pastJump struct {
 	Jump
-	at time.Duration
+	clock *Clock
+	// A Sync shows it if it passes after showsFrom. That is when it happened, but for a host with several
+	// clocks. There a Sync may not meet the one that jumped, and shows nothing until that has been read.
+	at, showsFrom time.Duration
+	mono          ptp.Mono
+}
+
+// faintest is the least that a Sync can show among the noise of usual timestamps: four of their ticks.
+const faintest ptp.Span = 32
+
+// builtUp returns how far the jump in rate and drift has taken the clock by then.
+func (j *pastJump) builtUp(t time.Duration) ptp.Span {
+	since := t - j.at
+	return ptp.SpanOf(since) * ptp.Span(j.Rate.Abs()+j.Drift.Abs()*ptp.Rate(since.Seconds()/2))
+}
+
+func (c *claimant) noteJump(clock *Clock, j Jump) {
+	jump := pastJump{Jump: j, clock: clock, at: c.region.now, showsFrom: c.region.now, mono: c.Mono()}
+	if len(c.Clocks) > 1 {
+		jump.showsFrom = never
+	}
+	c.jumps = append(c.jumps, jump)
+}
+
+// noteReadings finds the jumps that have been read since.
+func (c *claimant) noteReadings() {
+	for i := range c.jumps {
+		j := &c.jumps[i]
+		if read := j.clock.calls.reading.At; j.showsFrom == never && read > j.mono {
+			j.showsFrom = j.at + read.Sub(j.mono)
+		}
+	}
 }
 
 // claimant is a host, and what the audit knows of it.
@@ -145,7 +178,7 @@ func (m *miss) String() string {
 		head, m.off, m.trail.origin.Name, m.total, m.limit, m.times(), (m.at - m.trail.sentAt).Round(time.Millisecond), path, alarms)
 }
 
-// startAuditor takes the network's Tap and OnReceive. Its notices must go to notice.
+// startAuditor takes the network's Tap, OnReceive and OnSample. Its notices must go to notice.
 func startAuditor(s *Sim, onVerdict func(*miss)) *auditor {
 	a := &auditor{sim: s, onVerdict: onVerdict}
 	for _, h := range s.Hosts {
@@ -160,12 +193,13 @@ func startAuditor(s *Sim, onVerdict func(*miss)) *auditor {
 			}
 		}
 		for _, clock := range h.Clocks {
-			clock.OnJump = func(j Jump) { c.jumps = append(c.jumps, pastJump{j, s.Now()}) }
+			clock.OnJump = func(j Jump) { c.noteJump(clock, j) }
 		}
 		a.nodes = append(a.nodes, c)
 	}
 	s.Tap = a.tap
 	s.OnReceive = a.receive
+	s.OnSample = func(h *Host, _ time.Duration) { a.nodes[h.index].keep() }
 	s.Every(readEvery, a.read)
 	return a
 }
@@ -226,13 +260,19 @@ func (c *claimant) forecast() *node.Forecasts {
 	return &c.forecasts
 }
 
+func (c *claimant) hasAlarm(name string) bool {
+	return c.status != nil && slices.ContainsFunc(c.status.Alarms, func(a status.Alarm) bool { return a.Name == name })
+}
+
 // answers reports whether the daemon would answer a question now.
 func (c *claimant) answers() bool { return c.core != nil && c.region.now >= c.stalledUntil }
 
 func (a *auditor) read() {
 	for _, c := range a.nodes {
+		c.noteReadings()
+	}
+	for _, c := range a.nodes {
 		if c.answers() {
-			c.keep()
 			a.readStatus(c)
 			a.readTimeAt(c)
 		}
@@ -247,10 +287,10 @@ func (a *auditor) readStatus(c *claimant) {
 	c.stale = c.stale || c.region.now-c.statusAt > time.Second
 	c.snapshot()
 	whole := claim{outlet: nodeStatus, domain: wholeNode, state: s.State, bound: s.ErrorBound, worstCase: s.WorstCase}
-	// Status speaks of the clock if the node steers that, and otherwise of the time that the node keeps.
+	// Status speaks of the clock if the node steers that and it has not failed, and otherwise of the time that the node keeps.
 	clock, believed := c.primary(c.forecast())
 	whole.time = clock.Time()
-	if believed == nil || !c.config.Clock.Steer {
+	if believed == nil || !c.config.Clock.Steer || c.hasAlarm("clock_failed") {
 		line, _ := c.timelineOf(wholeNode)
 		whole.time = line.time
 	}
@@ -324,7 +364,7 @@ func (c *claimant) newsFor(list []*news, what *claim, to total) []*news {
 	if what.domain != wholeNode {
 		return c.appendNews(list, d, between)
 	}
-	if to == toSource && c.status != nil && slices.ContainsFunc(c.status.Alarms, func(a status.Alarm) bool { return a.Name == "time_held" }) {
+	if to == toSource && c.hasAlarm("time_held") {
 		// The source is then the grandmaster that is refused.
 		between = false
 	}
@@ -383,6 +423,10 @@ func (a *auditor) present(c *claimant, what *claim, t *trail, to total) ptp.Time
 			origin = named
 		}
 	}
+	if origin.boundary != nil && origin != t.origin {
+		// It has yet to announce that it follows another now.
+		return origin.Time().Add(-t.foreignAsymmetry)
+	}
 	if d := origin.domainIndex(t.domain); d >= 0 && origin.region.now >= origin.stalledUntil && origin.leads(d) {
 		if line, known := origin.timelineOf(d); known {
 			return line.time
@@ -398,7 +442,7 @@ func (a *auditor) weigh(c *claimant, what *claim, n *news, t *trail, to total, l
 		claimed = claimed.Add(-t.asymmetry)
 	}
 	off := claimed.Sub(a.present(c, what, t, to))
-	if off.Abs() <= limit {
+	if off.Abs() <= limit || limit >= budget.Unlimited {
 		return off, inside
 	}
 	shown := t.line
@@ -407,7 +451,12 @@ func (a *auditor) weigh(c *claimant, what *claim, n *news, t *trail, to total, l
 	if excess <= 0 {
 		return off, originJumped
 	}
-	excess -= c.unshown(n.heardAt, n.heardBefore)
+	if n.served.origin == c && t.origin != c {
+		// The Syncs that a grandmaster sends show it nothing of its source.
+		excess -= c.unshown(t.sentAt, t.sentBefore)
+	} else {
+		excess -= c.unshown(n.heardAt, n.heardBefore)
+	}
 	for _, above := range a.nodes {
 		if above != c && t.path&(1<<above.index) != 0 {
 			excess -= above.unshown(t.sentAt, t.sentBefore)
@@ -418,7 +467,7 @@ func (a *auditor) weigh(c *claimant, what *claim, n *news, t *trail, to total, l
 		return off, clockJumped
 	case excess <= t.lie.Abs():
 		return off, liedTo
-	case excess <= t.lie.Abs()+t.stray.reach(now):
+	case excess <= t.lie.Abs()+t.strayed(a.present(c, what, t, to), now):
 		return off, strayed
 	}
 	return off, outside
@@ -427,15 +476,15 @@ func (a *auditor) weigh(c *claimant, what *claim, n *news, t *trail, to total, l
 // unshown returns how far the host's clocks have gone by jumps that Syncs at those two times did not show.
 func (c *claimant) unshown(last, before time.Duration) (reach ptp.Span) {
 	for _, j := range c.jumps {
-		if j.at >= last {
+		if j.showsFrom >= last {
 			reach += j.Step.Abs()
 		}
-		if j.at >= before {
-			since := c.region.now - j.at
-			reach += ptp.SpanOf(since) * ptp.Span(j.Rate.Abs()+j.Drift.Abs()*ptp.Rate(since.Seconds()/2))
+		if j.showsFrom >= before || j.builtUp(last) < faintest {
+			reach += j.builtUp(c.region.now)
 		}
 	}
-	return reach
+	// A jump is counted in true time, and a clock may run that much faster.
+	return reach.Scale(maxError / 100)
 }
 
 // watch gathers the figures of looseness.
@@ -465,7 +514,7 @@ func (a *auditor) looseness() map[pathKind]float64 {
 		kind := byCables
 		if heard := &c.members[0].heard.served; heard.shared {
 			kind = bySharedPorts
-		} else if heard.foreign {
+		} else if heard.foreign != nil {
 			kind = byOtherBridges
 		}
 		rms := math.Sqrt(c.squares / float64(len(c.bounds)))

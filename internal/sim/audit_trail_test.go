@@ -64,8 +64,24 @@ type trail struct {
 	// left the last bridge of another make, beyond what a node allows for such bridges.
 	lie   ptp.Span
 	stray falsehood
-	// The path crosses a plain switch, or a bridge of another make.
-	shared, foreign bool
+	// foreign is that bridge, or nil. Its clock may be within allowed of the time, as the asymmetry above it shifts that.
+	foreign                   *claimant
+	allowed, foreignAsymmetry ptp.Span
+	// shared is true if the path crosses a plain switch.
+	shared bool
+}
+
+// overshoot is how much further than a changing lie a filter may go that follows it.
+const overshoot = 1.5
+
+// strayed returns how far a bridge of another make may have led a node from the true time,
+// by what it has sent or by what its clock has done since.
+func (t *trail) strayed(truth ptp.Time, now time.Duration) ptp.Span {
+	if t.foreign == nil {
+		return 0
+	}
+	present := (t.foreign.Time().Sub(truth) - t.foreignAsymmetry).Abs() - t.allowed
+	return overshoot * max(t.stray.reach(now), present)
 }
 
 // succeed fills in what a trail takes from the one that the node heard before it.
@@ -125,7 +141,7 @@ type member struct {
 	number ptp.Domain
 	// followed is true if this domain went into the node's time when that last had a source.
 	followed bool
-	// heard is from the parent. kept is the last that it was locked to, or sent as a grandmaster of its own time.
+	// heard is from the parent. kept is the last that its time followed, or sent as a grandmaster of its own time.
 	heard, kept news
 	// led is the last that it sent as grandmaster.
 	led news
@@ -192,7 +208,7 @@ func (a *auditor) newsFrom(c *claimant, d int) news {
 func (c *claimant) lead(d int) {
 	m, now := &c.members[d], c.region.now
 	line, known := c.timelineOf(d)
-	if !known && m.led.served.origin != nil {
+	if !known && m.led.served.origin != nil && now-m.led.heardAt < longestSyncGap {
 		line = m.led.served.line
 	}
 	served := trail{origin: c, domain: m.number, line: line, sentAt: now}
@@ -224,7 +240,8 @@ func (c *claimant) sourceOf(d int, served ptp.Time) (source trail, derived bool)
 		return trail{}, false
 	}
 	candidates := c.appendNews(nil, d, true)
-	if c.config.Redundancy.Mode != node.NoRedundancy || d == 0 {
+	// A domain that has no time of its own to carry on is given the node's.
+	if times := c.forecast().Times; c.config.Redundancy.Mode != node.NoRedundancy || times[1+d].Time == times[0].Time {
 		if t, _ := c.core.TimeAt(c.Mono()); t.Own {
 			return trail{}, false
 		}
@@ -243,7 +260,8 @@ func (c *claimant) sourceOf(d int, served ptp.Time) (source trail, derived bool)
 func (a *auditor) newsFromBoundaryClock(c *claimant, m *member) news {
 	b, now := c.boundary, c.region.now
 	grandmaster := a.named(b.best.Grandmaster.Identity)
-	n := grandmaster.members[grandmaster.domainIndex(m.number)].led
+	latest := &grandmaster.members[grandmaster.domainIndex(m.number)].led
+	n := *latest
 	if n.served.origin == nil {
 		line, _ := c.timelineOf(0)
 		n.served = trail{origin: grandmaster, domain: m.number, line: line, lie: ptp.Span(math.Inf(1))}
@@ -251,20 +269,22 @@ func (a *auditor) newsFromBoundaryClock(c *claimant, m *member) news {
 		return n
 	}
 	if m.heard.served.origin == grandmaster {
-		n.served.asymmetry = m.heard.served.asymmetry
-		n.served.shared = m.heard.served.shared
+		n = m.heard
 	}
-	stray := func(t *trail, last *falsehood, asymmetry, allowedEach ptp.Span) {
+	stray := func(t, truth *trail, last *falsehood, asymmetry, allowedEach ptp.Span) {
 		allowed := allowedEach * ptp.Span(b.best.StepsRemoved)
-		off := c.Time().Sub(t.line.at(now)) - asymmetry
+		off := c.Time().Sub(truth.line.at(now)) - asymmetry
 		if now != last.at {
 			*last = last.follow(off-min(max(off, -allowed), allowed), now)
 		}
 		t.stray = *last
-		t.foreign = true
+		t.lie = 0
+		t.foreign = c
+		t.allowed = allowed
+		t.foreignAsymmetry = asymmetry
 	}
-	stray(&n.served, &m.servedStray, n.served.asymmetry, c.config.Clock.UnknownHopError)
-	stray(&n.source, &m.sourceStray, 0, c.config.Clock.UnknownHopError+ptp.SpanOf(c.config.Ports[0].MaxLinkDelay))
+	stray(&n.served, &latest.served, &m.servedStray, n.served.asymmetry, c.config.Clock.UnknownHopError)
+	stray(&n.source, &latest.source, &m.sourceStray, 0, c.config.Clock.UnknownHopError+ptp.SpanOf(c.config.Ports[0].MaxLinkDelay))
 	return n
 }
 
@@ -290,7 +310,6 @@ func (a *auditor) receive(h *Host, p node.PortID, f *node.Frame) {
 	if sent.sequence != header.Sequence || sent.served.origin == nil {
 		return
 	}
-	c.keep()
 	n := sent.news
 	n.served.asymmetry += linkAsymmetry(sender.Host, senderPort, h, p)
 	n.served.shared = n.served.shared || h.config.Ports[p].Shared
@@ -349,15 +368,21 @@ func (c *claimant) timelineOf(d int) (line timeline, known bool) {
 	forecasts := c.forecast()
 	idea := &forecasts.Times[1+d]
 	clock, believed := c.primary(forecasts)
-	if believed == nil || believed.InDoubt || clock.Outage() != RunsOn {
+	if believed == nil || clock.Outage() != RunsOn {
 		line.time = idea.Time
 		return line, false
 	}
-	return timeline{
+	line = timeline{
 		crystal: &clock.crystal, count: clock.crystal.count(instant(c.region.now)),
 		time: clock.Time().Add(idea.Time.Sub(believed.Time)),
 		rate: clock.Frequency().Times(idea.Rate).Times(believed.Rate.Inverse()),
-	}, true
+	}
+	if believed.InDoubt && line.time.Sub(idea.Time).Abs() > idea.ReadBound {
+		// The clock has moved, and the node uses none of its timestamps until it knows how far.
+		line.time = idea.Time
+		return line, false
+	}
+	return line, true
 }
 
 // primary returns the clock that the node has had for longest, and what it believes of it.
@@ -376,10 +401,12 @@ func (c *claimant) primary(forecasts *node.Forecasts) (*Clock, *node.ClockForeca
 	return clock, nil
 }
 
-// keep notes the Syncs that a node is locked to.
+// keep notes the Syncs that a node has just accepted, if its time follows them.
 func (c *claimant) keep() {
-	if c.State() != status.Locked {
-		return
+	if state := c.State(); state != status.Locked {
+		if t, _ := c.NetworkTime(); state != status.Acquiring || t.Own {
+			return
+		}
 	}
 	for d := range c.members {
 		if m := &c.members[d]; m.heard.served.origin != nil && m.kept.heardAt != m.heard.heardAt {

@@ -141,6 +141,10 @@ func newAuditedTrial(t *testing.T, seed uint64, l *ledger) *auditedTrial {
 func (r *auditedTrial) record(m *miss, l *ledger) {
 	if *replaySeed != 0 {
 		r.log(fmt.Sprintf("MISS, %s: %v", m.verdict, m))
+		if s := m.node.Snapshot(); s != nil && m.verdict == outside && m.outlet == nodeStatus && m.total == toGrandmaster {
+			s.ErrorBudget.ErrorBoundNote, s.ErrorBudget.WorstCaseNote = "", ""
+			r.log(fmt.Sprintf("BUDGET: %+v", s.ErrorBudget))
+		}
 	}
 	l.Lock()
 	defer l.Unlock()

@@ -64,6 +64,7 @@ func nodeSetters() []setter {
 		of("the certainty that pmc sets", func(c *node.Config, r *rand.Rand) {
 			c.Clock.Certainty = pick(r, node.NoWord, node.Certain, node.Uncertain)
 		}),
+		of("test_mode", func(c *node.Config, r *rand.Rand) { c.TestMode = c.Profile == node.Automotive && coin(r) }),
 		of("the watching of clocks", func(c *node.Config, r *rand.Rand) { c.Clock.Watch = coin(r) }),
 		{keys: "unknown_hop_error", calibrates: true, set: func(c *node.Config, _ *node.PortConfig, r *rand.Rand) {
 			c.Clock.UnknownHopError = pick[ptp.Span](r, 0, 70, 500)
@@ -250,8 +251,8 @@ func TestTheRandomReloadsChangeEverySettingThatMayChange(t *testing.T) {
 		"Redundancy.Mode", "Redundancy.Domains", "Redundancy.Reference", "Redundancy.HasReference",
 		"Ports.0.Interface", "Ports.0.Protocol", "Ports.0.Shared",
 	}
-	config := node.DefaultConfig(node.Standard)
-	config.Ports = []node.PortConfig{node.DefaultPort(node.Standard, "eth0")}
+	config := node.DefaultConfig(node.Automotive)
+	config.Ports = []node.PortConfig{node.DefaultPort(node.Automotive, "eth0")}
 	config.Ports[0].LaunchLead = time.Millisecond
 	unchanged := settingsOf(config)
 	for _, s := range setters() {

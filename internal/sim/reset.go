@@ -115,9 +115,9 @@ func (h *Host) beginOutage(index int, reset Reset) {
 	c.outage = outage{kind: reset.Outage, from: s.Now(), until: never, frozen: c.Time()}
 	switch {
 	case reset.Outage == ReadsZero:
-		c.jumped(Jump{Step: c.Time().Sub(c.outage.frozen)})
+		c.jumped(Jump{Step: c.Time().Sub(c.outage.frozen), Rate: -1 - c.Rate()})
 	case reset.Outage.stops():
-		c.jumped(Jump{Rate: -1})
+		c.jumped(Jump{Rate: -1 - c.Rate()})
 	case reset.Outage == Replaced:
 		c.device++
 		h.followDevice(index)
@@ -132,10 +132,10 @@ func (h *Host) endOutage(index int, reset Reset) {
 	}
 	switch {
 	case reset.Outage == ReadsZero:
-		c.jumped(Jump{Step: c.Time().Sub(ptp.Time{})})
+		c.jumped(Jump{Step: c.Time().Sub(ptp.Time{}), Rate: 1 + c.Rate()})
 	case reset.Outage.stops():
 		c.step(c.outage.frozen.Sub(c.Time()))
-		c.jumped(Jump{Rate: 1})
+		c.jumped(Jump{Rate: 1 + c.Rate()})
 	}
 	c.Reset(reset.Loses)
 	if reset.Outage == Replaced {

@@ -14,6 +14,7 @@ func TestHowManyRejectedSyncsCountInTheBound(t *testing.T) {
 	}{
 		"late on a cable":       {-500, false, 1},
 		"late behind a switch":  {-500, true, queuedRun},
+		"later than any queue":  {-1e9, true, 1},
 		"early behind a switch": {500, true, 1},
 	} {
 		var d dispute
@@ -44,5 +45,18 @@ func TestTheBudgetCoversALinkDelayOfFewExchanges(t *testing.T) {
 	b.addLink(&many, &Link{Exchanges: 1000, DelayDeviation: deviation}, &PortConfig{})
 	if few.budget.Local()-many.budget.Local() < deviation {
 		t.Errorf("the budget is %v after two exchanges, and %v after a thousand", few.budget.Local(), many.budget.Local())
+	}
+}
+
+func TestASurprisingSyncMayHaveBeenAChangeOfRate(t *testing.T) {
+	var d dispute
+	d.accept(0, 10)
+	d.surprise(-30, 10, 1)
+	if d.size != 0 {
+		t.Errorf("noise leaves %v", d.size)
+	}
+	d.surprise(-540, 10, 1)
+	if d.size != 500 {
+		t.Errorf("a Sync that was 500 ns beyond its noise leaves %v", d.size)
 	}
 }

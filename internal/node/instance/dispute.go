@@ -1,12 +1,18 @@
 package instance
 
 import (
+	"time"
+
+	"gptpd/internal/node/budget"
 	"gptpd/ptp"
+	"gptpd/servo"
 )
 
 const (
 	// queuedRun is how many Syncs in a row must be late behind a switch to count, as queues make short runs usual.
 	queuedRun = 4
+	// longestQueue is the longest wait that is put down to a switch.
+	longestQueue ptp.Span = 2e6
 	// A rejected Sync continues a run if it is within resemblance of its own innovation from the one before.
 	resemblance = 0.7
 	// maxRateJump is the most that a rate is taken to change at once: the whole tolerance of a gPTP clock.
@@ -15,6 +21,8 @@ const (
 	rateMargin = 2
 	// residualNoises is how far from the estimate noise alone leaves an accepted Sync, in standard deviations.
 	residualNoises = 3
+	// surpriseNoises is the same for the distance before it was accepted, which has the estimate's error in it too.
+	surpriseNoises = 4
 )
 
 // dispute is what the latest Syncs say against the estimate. The estimate waits
@@ -40,7 +48,7 @@ func (d *dispute) reject(innovation, interval ptp.Span, queued bool) {
 	d.run++
 	most := interval * ptp.Span(maxRateJump)
 	switch {
-	case queued && innovation < 0 && d.run < queuedRun:
+	case queued && innovation < 0 && innovation > -longestQueue && d.run < queuedRun:
 	case d.run == 1:
 		// One Sync cannot tell a step from a rate that changed just before it.
 		d.size = innovation.Abs() + most
@@ -54,4 +62,42 @@ func (d *dispute) reject(innovation, interval ptp.Span, queued bool) {
 // happens when it was too sure of itself across a gap or a change of grandmaster.
 func (d *dispute) accept(residual, noise ptp.Span) {
 	*d = dispute{size: max(residual.Abs()-residualNoises*noise, d.growth), growth: d.growth / 2}
+}
+
+// surprise notes how far from the estimate an accepted Sync was, which came after that share of the time since the
+// last. A filter that is unsure of its phase puts all of that down to the phase, although it may be a change of rate.
+func (d *dispute) surprise(innovation, noise, share ptp.Span) {
+	growth := (innovation.Abs() - surpriseNoises*noise) * share
+	d.size = max(d.size, growth)
+	d.growth = max(d.growth, growth/2)
+}
+
+// heardTime is the grandmaster's time at the arrival of a Sync.
+type heardTime struct {
+	valid         bool
+	at            ptp.Mono
+	arrival, time ptp.Time
+	interval      time.Duration
+}
+
+// Contradict widens the budget of a time that has been carried on since it was lost, by what the last Sync since then says.
+func (in *Instance) Contradict(carried *servo.Mapping, lostAt ptp.Mono, limits *budget.Budget) {
+	t := &in.tracker
+	heard := &t.heard
+	if !heard.valid || heard.at < lostAt {
+		return
+	}
+	apart := heard.time.Sub(carried.At(heard.arrival)).Abs()
+	covered := carried.Bound(heard.arrival)
+	if apart > covered+limits.Local() {
+		// One Sync cannot tell a step from a rate.
+		apart += ptp.SpanOf(heard.interval) * ptp.Span(maxRateJump)
+	}
+	// The Sync's own error is limited as the estimate's is.
+	limits.Here[budget.Rejected] += max(apart+residualNoises*t.estimator.Noise()-covered, 0)
+	for term, size := range t.budget.At(heard.arrival).Above {
+		limits.Above[term] = max(limits.Above[term], size)
+	}
+	limits.Here[budget.Asymmetry] = max(limits.Here[budget.Asymmetry], t.budget.Here[budget.Asymmetry])
+	limits.Here[budget.Queueing] = max(limits.Here[budget.Queueing], t.budget.Here[budget.Queueing])
 }

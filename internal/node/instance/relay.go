@@ -197,7 +197,8 @@ func (in *Instance) FollowUp(index int, sequenceID uint16, left ptp.Time, local 
 			return FollowUp{}
 		}
 		msg.Timestamp = served.At(left)
-		msg.Correction = ptp.CorrectionOf(msg.Timestamp.Fraction())
+		// Rounding must not make a whole nanosecond of the fraction.
+		msg.Correction = min(ptp.CorrectionOf(msg.Timestamp.Fraction()), ptp.CorrectionOf(1)-1)
 		sinceOrigin := msg.Timestamp.Sub(sample.preciseOriginTimestamp)
 		if sample.usable && sinceOrigin > 0 && sinceOrigin < maxStandIn {
 			// The repeated preciseOriginTimestamp tells the nodes below that this is no new measurement.

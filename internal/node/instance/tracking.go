@@ -39,7 +39,9 @@ type tracker struct {
 	latest, waiting syncSample
 
 	// budget limits the error of the estimate, its own bound aside.
-	budget  budget.Budget
+	budget budget.Budget
+	// heard is what the last Sync of the present grandmaster said, whatever became of it.
+	heard   heardTime
 	dispute dispute
 	// A stand-in is a Sync that a bridge has made from its own estimate. standIn is true if the last was one, as it repeated lastOrigin.
 	standIn    bool
@@ -72,6 +74,7 @@ func (t *tracker) leaveParent(now ptp.Mono, gmChanged bool) {
 	t.stop()
 	t.oneLink = false
 	t.expectJump = t.expectJump || gmChanged
+	t.heard.valid = t.heard.valid && !gmChanged
 	t.parentChanged = now
 }
 
@@ -85,6 +88,7 @@ func (t *tracker) joinParent(path servo.Path, gmChanged bool) {
 // ChangeCrystal drops the estimate, as the crystal that it was made against is gone. Call Elect afterwards.
 func (in *Instance) ChangeCrystal() {
 	in.tracker.stop()
+	in.tracker.heard.valid = false
 	in.tracker.estimator.Reset(servo.Path{}, 0)
 }
 
@@ -161,6 +165,8 @@ func (in *Instance) measure(now ptp.Mono, s *syncSample, link *Link) Sample {
 	s.elapsed = s.correctionField + link.MeanLinkDelay.Scale(s.info.Rate.Rate()) + p.config.DelayAsymmetry
 	result := Sample{Arrival: s.arrival, Time: s.preciseOriginTimestamp.Add(s.elapsed)}
 
+	t.heard = heardTime{valid: true, at: now, arrival: result.Arrival, time: result.Time, interval: p.parentInterval().Duration()}
+
 	steps := in.best.StepsRemoved
 	if t.estimator.Support() == 0 {
 		t.estimator.Reset(in.syncPath(), s.rateRatio)
@@ -190,6 +196,11 @@ func (in *Instance) measure(now ptp.Mono, s *syncSample, link *Link) Sample {
 	if result.Rejected {
 		// If it is relayed, it may be the Sync that is wrong.
 		s.budget.Here[budget.Rejected] = t.dispute.size
+	}
+	if p.config.Shared {
+		// The estimate leaves out most of a queue, but the Sync that is relayed has all of it.
+		waited := result.Time.Sub(t.estimator.Mapping().At(result.Arrival)).Abs()
+		s.budget.Here[budget.Queueing] += waited + t.budget.Here[budget.Estimate]
 	}
 	// What is known to be bad is replaced. What may be a real jump goes on, or
 	// every hop would hide it for as long as it takes to be sure. That includes the Sync after
@@ -254,6 +265,7 @@ func (t *tracker) rateBound(at ptp.Time) ptp.Rate {
 func (t *tracker) add(now ptp.Mono, s *Sample, config *PortConfig) servo.Verdict {
 	predicted := t.estimator.Mapping().At(s.Arrival)
 	wasUsable := t.usable()
+	sinceLast := ptp.SpanOf(max(now.Sub(t.lastSample), t.interval))
 	verdict := t.estimator.Add(s.Arrival, s.Time)
 	s.Accepted = verdict == servo.Accepted || verdict == servo.Jumped
 	s.Rejected = !s.Accepted
@@ -262,6 +274,9 @@ func (t *tracker) add(now ptp.Mono, s *Sample, config *PortConfig) servo.Verdict
 		return verdict
 	}
 	t.dispute.accept(s.Time.Sub(t.estimator.Mapping().At(s.Arrival)), t.estimator.Noise())
+	if verdict == servo.Accepted && wasUsable && !t.expectJump && !config.Shared {
+		t.dispute.surprise(s.Time.Sub(predicted), t.estimator.Noise(), ptp.SpanOf(t.interval)/sinceLast)
+	}
 	if verdict == servo.Jumped {
 		t.oneLink = true
 		by := t.estimator.Mapping().At(s.Arrival).Sub(predicted)
