@@ -40,7 +40,11 @@
 //
 // A measurement whose innovation falls outside a validation gate is an outlier,
 // and does not reach the filters. Outliers that agree with each other show a
-// step, a change of rate or more noise, and the Estimate then moves to them.
+// step, a change of rate or drift, or more noise, and the Estimate moves to them.
+//
+// Behind a queue a sample can only be late, and late samples in any number are no
+// evidence by themselves. There the Estimate moves only to the minimum-delay
+// envelope of the recent samples: a line with many on it and none ahead of it.
 //
 // Each constant is marked as derived, if it follows from the model, or as tuned,
 // if it was chosen by experiment.

@@ -1,72 +1,311 @@
 package servo
 
-import "gptpd/ptp"
+import (
+	"math"
+	"slices"
 
-// Behind a queue, the samples that did not wait lie on one line, with all others
-// behind it: the minimum-delay envelope. These constants find it, and all are tuned.
-const (
-	// envelopeWindow is how many recent samples are searched.
-	envelopeWindow = 32
-	// envelopeSharpness is how many times narrower than the gate the line must be.
-	envelopeSharpness = 50
-	// envelopeQuorum samples must lie on it. Real noise also lines up by chance, so
-	// each window of support asks for one more, up to maxExtraQuorum.
-	envelopeQuorum = 5
-	maxExtraQuorum = 3
-	// An estimate whose noise is below cleanNoise times the path's needs no search,
-	// and a line narrower than narrowestLine times the path's noise cannot be real.
-	cleanNoise    = 2
-	narrowestLine = 0.25
-	// maxEnvelopeRate is the largest rate of a line that is believed.
-	maxEnvelopeRate = 2000 * ptp.PPM
+	"gptpd/ptp"
 )
 
-// remember adds a sample to the window. It empties the window if crystal time has gone back.
-func (e *Estimate) remember(newest sample) {
-	if n := len(e.recent); n > 0 && newest.x.Sub(e.recent[n-1].x) <= 0 {
-		e.recent = e.recent[:0]
-	}
-	if len(e.recent) == envelopeWindow {
-		e.recent = append(e.recent[:0], e.recent[1:]...)
-	}
-	e.recent = append(e.recent, newest)
+// A queue can only delay a sample. So those that did not wait lie on one line, the
+// minimum-delay envelope, and all others lie behind it. On a queued path, an Estimate
+// changes its mind only when the recent samples show an envelope that it does not match.
+//
+// The candidates are the edges of the samples' upper convex hull. If waits alone had
+// spread n samples over a depth D, the share of them within w of a candidate would be
+// f = w/D. The evidence for a candidate that has the share p there is the log-likelihood ratio
+//
+//	n (p ln(p/f) + (1-p) ln((1-p)/(1-f)))
+//
+// which leaves out the two samples that fix the line. All of these constants are tuned.
+const (
+	// envelopeWindow is how many recent samples are kept.
+	envelopeWindow = 64
+	// envelopeEvidence is what an envelope needs. It needs twice that to overrule an estimate that lies ahead of it.
+	envelopeEvidence = 10
+	// An envelope is at least envelopeNoises times the noise wide. One that is wider takes up at most one part in envelopeParts of the depth.
+	envelopeNoises = 4
+	envelopeParts  = 4
+	// A run of rejected samples is too long for chance at longRunGaps times the mean gap between accepted ones, and at least at shortestLongRun.
+	longRunGaps     = 8
+	shortestLongRun = 16
+	// gapMemory is the number of gaps that their mean runs over.
+	gapMemory = 32
+	// maxQueueDelay is the longest wait that is put down to a switch.
+	maxQueueDelay ptp.Span = 2e6
+)
+
+// searchLengths are the numbers of latest samples that are searched. Older ones may come from before a jump.
+var searchLengths = [...]int{4, 6, 8, 12, 16, 24, 32, 48, envelopeWindow}
+
+// window is what an Estimate remembers of a queued path.
+type window struct {
+	recent []sample // oldest first
+	// run counts the samples rejected since the last accepted one, and meanRun is what that usually comes to.
+	run     int
+	meanRun float64
 }
 
-// restartOnEnvelope rescues an estimate that has taken a queue's delays for noise. If the
-// newest sample lies on a sharp envelope, it starts again from that and returns true.
-func (e *Estimate) restartOnEnvelope(newest sample) bool {
-	gateWidth := e.gateWidth(newest.x)
-	settled := e.support > envelopeWindow
-	if settled && e.innovation(newest) < -gateWidth {
-		// Cyclic traffic lines up queued samples too. The envelope lies ahead of an estimate that needs it, never behind.
+func (w *window) clear() {
+	w.recent = w.recent[:0]
+	w.run = 0
+}
+
+// add keeps a sample. It drops the others if crystal time has gone back.
+func (w *window) add(newest sample) {
+	if n := len(w.recent); n > 0 && newest.x.Sub(w.recent[n-1].x) <= 0 {
+		w.recent = w.recent[:0]
+	}
+	if len(w.recent) == envelopeWindow {
+		w.recent = slices.Delete(w.recent, 0, 1)
+	}
+	w.recent = append(w.recent, newest)
+}
+
+func (w *window) endRun() {
+	w.meanRun += (float64(w.run) - w.meanRun) / gapMemory
+	w.run = 0
+}
+
+// longRun returns how many rejected samples in a row are too many for chance.
+func (w *window) longRun() int {
+	return min(max(int(longRunGaps*(1+w.meanRun)), shortestLongRun), envelopeWindow)
+}
+
+// point is a sample as seen from the newest: x is how much later it came, and y how far it is ahead, at the estimate's present rate.
+type point struct{ x, y ptp.Span }
+
+// envelope is a line among points, with the samples that lie within width behind it.
+type envelope struct {
+	through    point
+	rateChange ptp.Rate
+	width      ptp.Span
+	// length is the number of latest samples in which it was found.
+	length   int
+	evidence float64
+}
+
+func (l *envelope) distance(p point) ptp.Span {
+	return l.through.y + (p.x-l.through.x)*ptp.Span(l.rateChange) - p.y
+}
+
+// envelopeSearch says what to look for.
+type envelopeSearch struct {
+	// shortest is the least number of samples to search, and evidence the least to settle for.
+	shortest int
+	evidence float64
+	// Samples that are more than horizon behind the estimate are left out.
+	horizon ptp.Span
+	// leastDepth is how far the newest sample is from the estimate, which a queue would have to explain too.
+	leastDepth ptp.Span
+	// An envelope is from narrowest to usual wide. If there is none and mayWiden is true, it may be wider.
+	narrowest, usual ptp.Span
+	mayWiden         bool
+}
+
+// addQueued is Add on a queued path.
+func (e *Estimate) addQueued(s sample) Verdict {
+	w := &e.window
+	w.add(s)
+	if e.support > 0 && e.innovation(s) > e.gateWidth(s.x) {
+		e.rollBack()
+	}
+	if !e.Plausible(s.x, s.y) {
+		w.run = min(w.run+1, envelopeWindow)
+		if !e.jumpToEnvelope(s) {
+			return Rejected
+		}
+		w.run = 0
+		e.checkpoint.drop()
+		return Jumped
+	}
+	w.endRun()
+	if e.narrowToEnvelope(s) {
+		e.checkpoint.drop()
+		return Jumped
+	}
+	switch innovation := e.innovation(s); {
+	case e.support < lineSupport:
+	case innovation < -e.spread():
+		e.holdCheckpoint()
+	case innovation <= e.spread():
+		e.checkpoint.drop()
+	}
+	e.acceptPlausible(s)
+	return Accepted
+}
+
+// narrowToEnvelope rescues an estimate that has taken waits for noise. If the samples
+// within its gate have an envelope that is narrower than that noise, it starts again from there.
+func (e *Estimate) narrowToEnvelope(newest sample) bool {
+	search := envelopeSearch{
+		shortest: min(shortestLongRun, len(e.window.recent)), evidence: envelopeEvidence, horizon: e.gateWidth(newest.x),
+		narrowest: envelopeNoises * e.path.Noise, usual: maxQueueDelay,
+	}
+	if e.Noise() <= search.narrowest || e.innovation(newest) < 0 {
 		return false
 	}
-	width := gateWidth / envelopeSharpness
-	quorum := envelopeQuorum + min(e.support/envelopeWindow, maxExtraQuorum)
-	clean := settled && e.Noise() < cleanNoise*e.path.Noise
-	if clean || len(e.recent) < quorum || width < narrowestLine*e.path.Noise {
+	line, found := e.findEnvelope(&search)
+	if !found || line.width >= e.Noise() {
 		return false
 	}
 	var buffer [envelopeWindow]sample
-	for first, old := range e.recent[:len(e.recent)-quorum+1] {
-		slope := old.y.Sub(newest.y) / old.x.Sub(newest.x)
-		group := buffer[:0]
-		anyAhead := false
-		for _, s := range e.recent[first:] {
-			residual := s.y.Sub(newest.y) - s.x.Sub(newest.x)*slope
-			if residual > width {
-				anyAhead = true
-			}
-			if residual.Abs() <= width {
-				group = append(group, s)
-			}
-		}
-		if !anyAhead && len(group) >= quorum && ptp.Rate(slope-1).Abs() < maxEnvelopeRate {
-			// The old rate may be so wrong that a fresh filter would let in none of the group but the first.
-			e.mapping = Line(newest.x, newest.y, ptp.Rate(slope-1))
-			e.restart(group, float64(min(width, e.path.Noise)*e.path.Noise))
-			return true
+	e.restartOn(&line, e.appendMembers(buffer[:0], &line))
+	return true
+}
+
+// jumpToEnvelope moves the estimate to an envelope that has the newest sample on it, although that is outside the gate.
+func (e *Estimate) jumpToEnvelope(newest sample) bool {
+	w := &e.window
+	innovation := e.innovation(newest)
+	trusted := e.support >= trustedSupport
+	search := envelopeSearch{
+		evidence: envelopeEvidence, horizon: ptp.Span(math.Inf(1)), leastDepth: innovation.Abs(),
+		narrowest: envelopeNoises * min(e.path.Noise, e.Noise()), usual: e.spread(),
+	}
+	mayHaveWaited := trusted && innovation < 0 && innovation > -maxQueueDelay
+	runIsLong := w.run >= w.longRun()
+	if mayHaveWaited && !runIsLong {
+		return false
+	}
+	if mayHaveWaited {
+		search.shortest = w.longRun()
+		search.evidence = 2 * envelopeEvidence
+	}
+	// A long run may also mean that the noise has grown.
+	search.mayWiden = runIsLong
+	line, found := e.findEnvelope(&search)
+	if !found {
+		return false
+	}
+	var buffer [envelopeWindow]sample
+	group := e.appendMembers(buffer[:0], &line)
+	turned := slices.ContainsFunc(group, func(s sample) bool { return e.difference(s, newest).Abs() > e.spread() })
+	if trusted && !turned && newest.x.Sub(e.last.x) > 0 {
+		e.step(group, innovation)
+		w.clear()
+	} else {
+		e.restartOn(&line, group)
+	}
+	return true
+}
+
+// restartOn forgets every sample but the group, which are those on the line.
+func (e *Estimate) restartOn(line *envelope, group []sample) {
+	newest := group[len(group)-1]
+	// The old rate may be so wrong that a fresh filter would let in none of the group but the first.
+	e.mapping = Line(newest.x, newest.y, e.mapping.RateAt(newest.x)+line.rateChange)
+	noise := float64(line.width / envelopeNoises)
+	e.restart(group, max(noise*noise, minNoise))
+}
+
+func (e *Estimate) pointOf(s sample) point {
+	newest := e.window.recent[len(e.window.recent)-1]
+	later := s.x.Sub(newest.x)
+	return point{later, s.y.Sub(newest.y) - later.Scale(e.mapping.RateAt(newest.x))}
+}
+
+// appendMembers appends the samples that lie on an envelope.
+func (e *Estimate) appendMembers(group []sample, line *envelope) []sample {
+	recent := e.window.recent
+	for _, s := range recent[len(recent)-line.length:] {
+		if line.distance(e.pointOf(s)) <= line.width {
+			group = append(group, s)
 		}
 	}
-	return false
+	return group
+}
+
+// findEnvelope returns an envelope that has the newest sample on it, from as few of the latest samples as show one.
+func (e *Estimate) findEnvelope(search *envelopeSearch) (line envelope, found bool) {
+	recent := e.window.recent
+	rate := e.mapping.RateAt(recent[len(recent)-1].x)
+	var buffer [envelopeWindow]point
+	for _, length := range searchLengths {
+		length = min(length, len(recent))
+		if length < search.shortest {
+			continue
+		}
+		points := buffer[:0]
+		for _, s := range recent[len(recent)-length:] {
+			if e.innovation(s) >= -search.horizon {
+				points = append(points, e.pointOf(s))
+			}
+		}
+		// A crystal's drift bends the envelope. Over t seconds, it then lies within drift × t²/8 of a line.
+		seconds := recent[len(recent)-1].x.Sub(recent[len(recent)-length].x).Seconds()
+		line = search.best(points, search.usual+ptp.Span(maxUnseenDrift*seconds*seconds/8))
+		if line.evidence < search.evidence && search.mayWiden {
+			line = search.best(points, maxQueueDelay)
+		}
+		line.length = length
+		found = line.evidence >= search.evidence && line.distance(point{}) <= line.width && (rate+line.rateChange).Abs() < maxRateChange
+		if found || length == len(recent) {
+			break
+		}
+	}
+	return line, found
+}
+
+// best returns the candidate with the most evidence, among those no wider than widest.
+func (search *envelopeSearch) best(points []point, widest ptp.Span) (best envelope) {
+	var buffer [envelopeWindow]point
+	hull := appendUpperHull(buffer[:0], points)
+	for i := 1; i < len(hull); i++ {
+		line := envelope{through: hull[i], rateChange: slope(hull[i-1], hull[i])}
+		search.weigh(&line, points, widest)
+		if line.evidence > best.evidence {
+			best = line
+		}
+	}
+	return best
+}
+
+func slope(from, to point) ptp.Rate { return ptp.Rate((to.y - from.y) / (to.x - from.x)) }
+
+// appendUpperHull appends the corners of the upper convex hull of points that are in order of x.
+func appendUpperHull(hull, points []point) []point {
+	for _, p := range points {
+		for n := len(hull); n >= lineSupport && slope(hull[n-2], hull[n-1]) <= slope(hull[n-1], p); n-- {
+			hull = hull[:n-1]
+		}
+		hull = append(hull, p)
+	}
+	return hull
+}
+
+// weigh gives a line the width at which it has the most evidence.
+func (search *envelopeSearch) weigh(l *envelope, points []point, widest ptp.Span) {
+	var buffer [envelopeWindow]ptp.Span
+	distances := buffer[:0]
+	for _, p := range points {
+		distances = append(distances, l.distance(p))
+	}
+	slices.Sort(distances)
+	depth := min(max(distances[len(distances)-1], search.leastDepth), maxQueueDelay)
+	widest = max(min(widest, depth/envelopeParts), search.narrowest)
+	others := distances[lineSupport:]
+	for i, distance := range others {
+		width := max(distance, search.narrowest)
+		if width > widest {
+			return
+		}
+		if evidence := crowding(i+1, len(others), float64(width/depth)); evidence > l.evidence {
+			l.evidence = evidence
+			l.width = width
+		}
+	}
+}
+
+// crowding returns the evidence that members of count samples are more than the share that chance would give.
+func crowding(members, count int, chance float64) float64 {
+	share := float64(members) / float64(count)
+	if share <= chance {
+		return 0
+	}
+	evidence := float64(members) * math.Log(share/chance)
+	if members < count {
+		evidence += float64(count-members) * math.Log((1-share)/(1-chance))
+	}
+	return evidence
 }

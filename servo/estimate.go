@@ -62,9 +62,11 @@ type Estimate struct {
 	path          Path
 	slip          ptp.Span // what Loosen has allowed for since then
 
-	recent   []sample // on a queued path only
-	bank     bank
-	outliers outliers
+	bank bank
+	// A queued path has a window and a checkpoint, and any other has outliers.
+	window     window
+	checkpoint *checkpoint
+	outliers   outliers
 }
 
 // sample is a measurement: the other clock read y at crystal time x.
@@ -89,7 +91,8 @@ func (e *Estimate) Reset(path Path, rate ptp.Rate) {
 func (e *Estimate) setPath(path Path) {
 	e.path = path
 	e.outliers.clear()
-	e.recent = e.recent[:0]
+	e.window.clear()
+	e.checkpoint.drop()
 }
 
 // Mapping returns the present estimate. It changes with each accepted sample,
@@ -124,30 +127,30 @@ func (e *Estimate) gateWidth(x ptp.Time) ptp.Span {
 func (e *Estimate) Add(x, y ptp.Time) Verdict {
 	s := sample{x, y}
 	if e.path.Queued {
-		e.remember(s)
-		restarted := e.restartOnEnvelope(s)
-		if restarted {
-			return Jumped
-		}
+		return e.addQueued(s)
 	}
 	if !e.Plausible(x, y) {
 		return e.reject(s)
 	}
-	// The gate widens while samples are rejected. One that gets in only that way
-	// may show a sudden drift, but it may as well show that the noise is underrated.
-	if e.outliers.run > 0 && !e.path.Queued {
+	// The gate widens while samples are rejected. A sample that passes only for that reason may show that R is too
+	// small, so R is raised until its innovation is lateAcceptance standard deviations.
+	if e.outliers.run > 0 {
 		if innovation := e.innovation(s); innovation.Abs() > e.spread() {
 			variance := float64(innovation*innovation) / (lateAcceptance * lateAcceptance)
 			e.bank.raiseNoise(x.Sub(e.last.x).Seconds(), variance)
 		}
 	}
-	// After a long gap almost anything passes the gate, so later samples must confirm this one.
-	if e.support > lineSupport && e.mapping.Deviation(x) > lostDeviation+lostNoises*e.Noise()+e.slip {
+	e.outliers.clear()
+	e.acceptPlausible(s)
+	return Accepted
+}
+
+// acceptPlausible accepts a sample that has passed the gate. After a long gap almost anything does, so later samples must then confirm it.
+func (e *Estimate) acceptPlausible(s sample) {
+	if e.support > lineSupport && e.mapping.Deviation(s.x) > lostDeviation+lostNoises*e.Noise()+e.slip {
 		e.support = 1
 	}
-	e.outliers.endRun(e.path.Queued)
 	e.accept(s)
-	return Accepted
 }
 
 // accept gives a sample to the filters, and takes the new mapping from them.
@@ -175,12 +178,14 @@ func (e *Estimate) accept(s sample) {
 func (e *Estimate) Shift(offset ptp.Span) {
 	e.last.y = e.last.y.Add(offset)
 	e.mapping.to = e.mapping.to.Add(offset)
+	e.checkpoint.shift(offset)
 	for i := range e.outliers.all() {
 		o := &e.outliers.list[i]
 		o.y = o.y.Add(offset)
 	}
-	for i := range e.recent {
-		e.recent[i].y = e.recent[i].y.Add(offset)
+	for i := range e.window.recent {
+		s := &e.window.recent[i]
+		s.y = s.y.Add(offset)
 	}
 }
 
@@ -200,5 +205,7 @@ func (e *Estimate) Loosen(deviation ptp.Span) {
 	e.slip += deviation
 	e.mapping = e.mapping.Loosened(deviation)
 	e.bank.loosen(float64(deviation * deviation))
-	e.setPath(e.path)
+	// The window stays. Hard steering causes a small slip at every sample, and that is when an envelope is needed most.
+	e.checkpoint.drop()
+	e.outliers.clear()
 }

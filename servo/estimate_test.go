@@ -158,41 +158,102 @@ func TestJumpsAreFollowed(t *testing.T) {
 	}
 }
 
-// Five of sixteen waits can lie on a line by chance, and nothing tells that from a jump.
-func TestALongRunOfQueuedSamplesIsSeldomAJump(t *testing.T) {
-	for name, wait := range map[string]func(w *world, sample int) float64{
-		"at random":             func(w *world, _ int) float64 { return 2e3 + 10e3*w.rng.Float64() },
-		"behind cyclic traffic": func(_ *world, sample int) float64 { return 8e3 - 50*float64(sample) },
+func TestTheEnvelopeOutlivesALongRunOfQueuedSamples(t *testing.T) {
+	for name, test := range map[string]struct {
+		run  int
+		wait func(w *world, sample int) float64
+	}{
+		"at random": {1000, func(w *world, _ int) float64 { return 2e3 + 10e3*w.rng.Float64() }},
+		// Waits on a sharp line cannot be told from a jump, so this run is no longer than chance allows.
+		"behind cyclic traffic": {shortestLongRun - 1, func(_ *world, sample int) float64 { return 8e3 - 50*float64(sample) }},
 	} {
-		const seeds = 100
-		jumps := 0
-		for seed := range uint64(seeds) {
+		for seed := range uint64(10) {
 			w := world{interval: 0.001, noise: 100, wander: 1.4, queued: 0.3}.start(seed)
 			w.run(1000)
 			w.queued = 0
-			for w.estimate.outliers.run > 0 {
+			for w.estimate.window.run > 0 {
 				w.sample()
 			}
-			for sample := range maxOutliers {
+			for sample := range test.run {
 				x, y := w.advance()
-				// The first waits least, which shows that the rest have waited.
-				waited := 1e3
-				if sample > 0 {
-					waited = wait(w, sample)
-				}
-				if w.estimate.Add(x, y.Add(ptp.Span(-waited))) == Jumped {
-					jumps++
+				if w.estimate.Add(x, y.Add(ptp.Span(-test.wait(w, sample)))) == Jumped {
+					t.Fatalf("queued %s, seed %d: a jump at sample %d", name, seed, sample)
 				}
 			}
-		}
-		if t.Logf("queued %s: %d jumps in %d runs", name, jumps, seeds); jumps > seeds/10 {
-			t.Error("want at most one in ten")
 		}
 	}
 }
 
-func TestAStepBackIsFollowedBehindAQueue(t *testing.T) {
-	for _, step := range []float64{2e3, 10e3, 1e6} {
+// Steering that is hard, as it is while an estimate is poor, lets crystal time slip a little at every sample.
+func TestWaitsAreNotTakenForNoise(t *testing.T) {
+	for seed := range uint64(40) {
+		w := world{interval: 0.001, noise: 50, wander: 1.4, queued: 0.7}.start(seed)
+		w.estimate.noise = 4e3 * 4e3
+		for range 200 {
+			w.sample()
+			w.estimate.Loosen(1)
+		}
+		if _, err, _ := w.sample(); !(math.Abs(err) < 100) || w.estimate.Noise() > envelopeNoises*30 {
+			t.Errorf("seed %d: off by %.0f ns, with a noise of %v", seed, err, w.estimate.Noise())
+		}
+	}
+}
+
+func TestNoiseIsLearntBehindAQueue(t *testing.T) {
+	for _, noise := range []ptp.Span{5, 100, 300} {
+		for seed := range uint64(5) {
+			w := world{interval: 0.125, noise: float64(noise), wander: 1.4, queued: 0.3}.start(seed)
+			w.run(1500)
+			_, err, _ := w.sample()
+			if learnt := w.estimate.Noise(); !(ptp.Span(err).Abs() < noise+5) || learnt < 0.8*noise || learnt > 2*noise {
+				t.Errorf("%v of noise, seed %d: off by %.0f ns, with a noise of %v", noise, seed, err, learnt)
+			}
+		}
+	}
+}
+
+func TestASampleThatWaitedAfterAGapIsTakenBack(t *testing.T) {
+	for seed := range uint64(20) {
+		w := world{interval: 0.125, noise: 5.9, wander: 1.4, swing: 2000, queued: 0.3}.start(seed)
+		w.run(400)
+		w.queued = 0
+		for range 40 {
+			w.advance()
+		}
+		x, y := w.advance()
+		wait := 0.9*w.estimate.gateWidth(x) + w.estimate.innovation(sample{x, y})
+		if verdict := w.estimate.Add(x, y.Add(-wait)); verdict != Accepted {
+			t.Fatalf("seed %d: a wait of %v got the verdict %v", seed, wait, verdict)
+		}
+		if verdict, err, _ := w.sample(); verdict != Accepted || !(math.Abs(err) < 30) {
+			t.Errorf("seed %d: after a wait of %v, the next sample got the verdict %v and left %.0f ns", seed, wait, verdict, err)
+		}
+	}
+}
+
+// The second sample shows the onset, so the error just after a sample is about what one interval adds.
+func TestTheOnsetOfDriftIsFollowedAtAnyInterval(t *testing.T) {
+	for _, interval := range []float64{0.125, 0.5, 1, 2} {
+		for _, drift := range []float64{-2000, 300, 1000} {
+			for seed := range uint64(10) {
+				w := world{interval: interval, noise: 5.9, wander: 1.4}.start(seed)
+				w.run(100)
+				// At short intervals, the gate hides the start of it.
+				limit := math.Abs(drift)*interval*interval + 300
+				for _, w.drift = range []float64{drift, 0} {
+					for i := range 12 {
+						if _, err, _ := w.sample(); !(math.Abs(err) < limit) {
+							t.Fatalf("%v ppb/s every %v s, seed %d: off by %.0f ns at sample %d", drift, interval, seed, err, i)
+						}
+					}
+				}
+			}
+		}
+	}
+}
+
+func TestAStepIsFollowedBehindAQueue(t *testing.T) {
+	for _, step := range []float64{2e3, 10e3, 1e6, 3600e9, -300, -10e3, -3600e9} {
 		for seed := range uint64(20) {
 			w := world{interval: 0.125, noise: 5.9, wander: 1.4, queued: 0.5}.start(seed)
 			w.run(400)
@@ -209,7 +270,7 @@ func TestAWildRateIsGivenUpBehindAQueue(t *testing.T) {
 	for seed := range uint64(20) {
 		w := world{interval: 0.125, noise: 5.9, wander: 1.4, queued: 0.3}.start(seed)
 		w.estimate.Reset(Path{Noise: 30, Queued: true}, -2*maxRateChange)
-		w.run(2 * envelopeWindow)
+		w.run(64)
 		if _, err, _ := w.sample(); !(math.Abs(err) < 60) || w.estimate.Support() < trustedSupport {
 			t.Errorf("seed %d: off by %.0f ns, with a support of %d", seed, err, w.estimate.Support())
 		}

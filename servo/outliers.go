@@ -27,18 +27,17 @@ const (
 
 // These say when outliers that do not agree show that the noise has grown. All are tuned.
 const (
-	// maxRun and maxQueuedRun are how many must come in a row, and noiseQuorum how many must still be kept.
-	maxRun       = 8
-	maxQueuedRun = 3 * maxOutliers
-	noiseQuorum  = 5
+	// maxRun is how many must come in a row, and noiseQuorum how many must still be kept.
+	maxRun      = 8
+	noiseQuorum = 5
 	// minNoiseGrowth is the least factor by which the variance then rises.
 	minNoiseGrowth = 4
 )
 
 // These limit what is believed of a network. All are tuned.
 const (
-	// maxQueueDelay is the longest wait that is put down to a switch.
-	maxQueueDelay ptp.Span = 2e6
+	// maxNoise is the largest standard deviation of a sample.
+	maxNoise ptp.Span = 2e6
 	// A step below usualTick is put down to the timestamps' resolution, and so is a repeated one below maxTick.
 	usualTick ptp.Span = 100
 	maxTick   ptp.Span = 2500
@@ -64,12 +63,14 @@ type outliers struct {
 type outlier struct {
 	sample
 	innovation ptp.Span
-	age        int // samples accepted since
 }
 
 func (o *outliers) all() []outlier { return o.list[:o.count] }
 
-func (o *outliers) clear() { *o = outliers{} }
+func (o *outliers) clear() {
+	o.count = 0
+	o.run = 0
+}
 
 // add keeps an outlier. It drops the others if crystal time has gone back.
 func (o *outliers) add(newest outlier) {
@@ -84,21 +85,6 @@ func (o *outliers) add(newest outlier) {
 	o.run++
 }
 
-// endRun drops the outliers that an accepted sample refutes. Behind a queue, a sample
-// that came early is not refuted by one that came later, so it stays for a while.
-func (o *outliers) endRun(queued bool) {
-	kept := 0
-	for _, old := range o.all() {
-		old.age++
-		if queued && old.innovation > 0 && old.age < maxOutliers {
-			o.list[kept] = old
-			kept++
-		}
-	}
-	o.count = kept
-	o.run = 0
-}
-
 // lastTwoResemble reports whether the last two samples were outliers of about the same size.
 func (o *outliers) lastTwoResemble() bool {
 	if o.run < 2 || o.count < 2 {
@@ -109,30 +95,23 @@ func (o *outliers) lastTwoResemble() bool {
 }
 
 // reject handles a sample outside the gate. It and the other outliers may show
-// a step, a change of rate, or that the noise has grown.
+// a step, a change of rate or of drift, or that the noise has grown.
 func (e *Estimate) reject(s sample) Verdict {
 	innovation := e.innovation(s)
 	e.outliers.add(outlier{sample: s, innovation: innovation})
+	if e.followOnset() {
+		return Accepted
+	}
 	trusted := e.support >= trustedSupport
 
-	longestRun := maxRun
-	if e.path.Queued {
-		longestRun = maxQueuedRun
-	}
-	mayHaveWaited := e.path.Queued && trusted && innovation < 0 && innovation > -maxQueueDelay
-	if mayHaveWaited && e.outliers.run < maxOutliers {
-		return Rejected
-	}
-	// Queued samples agree by chance now and then. Those that did not wait have no other ahead of them.
-	believable := func(rateChange ptp.Rate) bool { return !mayHaveWaited || !e.anyAhead(rateChange) }
 	quorum := smallJumpQuorum
-	if !mayHaveWaited && innovation.Abs() > largeJump+largeJumpSpreads*e.spread() {
+	if innovation.Abs() > largeJump+largeJumpSpreads*e.spread() {
 		quorum = largeJumpQuorum
 	}
 
 	var buffer [maxOutliers]sample
 	group := e.appendAgreeing(buffer[:0], 0, 0)
-	if trusted && len(group) >= quorum && s.x.Sub(e.last.x) > 0 && believable(0) {
+	if trusted && len(group) >= quorum && s.x.Sub(e.last.x) > 0 {
 		e.step(group, innovation)
 		return Jumped
 	}
@@ -140,14 +119,14 @@ func (e *Estimate) reject(s sample) Verdict {
 		rateChange := ptp.Rate(e.difference(old.sample, s) / old.x.Sub(s.x))
 		group = e.appendAgreeing(buffer[:0], first, rateChange)
 		enough := len(group) >= lineQuorum && (len(group) >= quorum || !trusted)
-		if enough && rateChange.Abs() < maxRateChange && believable(rateChange) {
+		if enough && rateChange.Abs() < maxRateChange {
 			// The new rate may be far beyond what a fresh filter would let in.
 			e.mapping = Line(s.x, s.y, e.mapping.RateAt(s.x)+rateChange)
 			e.restart(group, e.noise)
 			return Jumped
 		}
 	}
-	if e.outliers.run >= longestRun && e.outliers.count >= noiseQuorum {
+	if e.outliers.run >= maxRun && e.outliers.count >= noiseQuorum {
 		e.restartNoisier()
 		return Jumped
 	}
@@ -175,12 +154,6 @@ func (e *Estimate) appendAgreeing(group []sample, first int, rateChange ptp.Rate
 		}
 	}
 	return group
-}
-
-// anyAhead reports whether an outlier lies ahead of the line through the newest.
-func (e *Estimate) anyAhead(rateChange ptp.Rate) bool {
-	spread := e.spread()
-	return slices.ContainsFunc(e.outliers.all(), func(o outlier) bool { return e.residual(o.sample, rateChange) > spread })
 }
 
 // residual returns how far a sample is ahead of the line through the newest outlier.
@@ -240,7 +213,7 @@ func (e *Estimate) restartNoisier() {
 	}
 	slices.Sort(distances)
 	median := float64(distances[len(distances)/2])
-	deviation := min(median/medianChordDistance, float64(maxQueueDelay))
-	least := min(minNoiseGrowth*e.noise, float64(maxQueueDelay*maxQueueDelay))
+	deviation := min(median/medianChordDistance, float64(maxNoise))
+	least := min(minNoiseGrowth*e.noise, float64(maxNoise*maxNoise))
 	e.restart(group[len(group)-lineQuorum:], max(deviation*deviation, least))
 }
