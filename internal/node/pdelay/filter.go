@@ -20,8 +20,10 @@ const (
 	quartileSpread = 3.5
 	// unqueuedSpread is how many times its noise a sample that met no queue may be off.
 	unqueuedSpread = 3
-	// changeMargin is how many spreads, thinned by the number of samples, the window's mean must move to count as a change. It is tuned.
+	// changeMargin says how far the window's mean must move to count as a change. It is tuned.
 	changeMargin = 1.2
+	// settledSamples is how many it takes to expect two that met no queue, on a path that only one in ten passes unhindered.
+	settledSamples = 2 * delayWindow
 	// stepRun is how many samples in a row must agree on a new delay to replace the old one at once.
 	stepRun = 4
 )
@@ -34,6 +36,8 @@ type delayFilter struct {
 	measured bool
 	// samples counts those since the start, and support those in the mean.
 	samples, support int
+	// credit is how many more samples may be longer before a delay behind a switch is given up. Each one that agrees adds a window.
+	credit int
 	// deviation is the standard deviation of the recent samples that count.
 	deviation ptp.Span
 	// window is a ring of the latest samples, and sorted has the same ones from the shortest up.
@@ -71,38 +75,86 @@ func (f *delayFilter) shift(by ptp.Span) {
 // 0, most samples may have been queued, and those that were not have that noise.
 func (f *delayFilter) add(delay, unqueuedNoise ptp.Span) bool {
 	f.push(delay)
-	if unqueuedNoise == 0 && f.takeStep() {
+	if unqueuedNoise > 0 {
+		return f.addQueued(delay, max(unqueuedSpread*unqueuedNoise, minSpread))
+	}
+	if f.takeStep() {
 		return true
 	}
 	sorted := f.sorted[:min(f.samples, delayWindow)]
 	centre, spread := median(sorted)
-	if unqueuedNoise > 0 {
-		spread = max(unqueuedSpread*unqueuedNoise, minSpread)
-		centre = lowestCluster(sorted, spread)
-	}
-	mean, count := meanNear(sorted, centre, spread)
-	f.deviation = deviationNear(sorted, mean, spread)
-	if count < confirmed && unqueuedNoise == 0 {
+	recent := clusterAt(sorted, centre, spread)
+	f.deviation = recent.deviation
+	if recent.count < confirmed {
 		// It is too early to know which of them are the outliers.
 		f.deviation = sorted[len(sorted)-1] - sorted[0]
-	} else if count == 1 && len(sorted) > 1 {
+	}
+	if f.samples <= delayWindow || recent.differsFrom(f.value) {
+		f.replace(recent)
+	} else {
+		f.average(delay, spread)
+	}
+	return (delay - recent.mean).Abs() <= spread
+}
+
+// addQueued keeps to the shortest delay that two samples have agreed on. Queued samples
+// agree too, as when each waits for one whole frame, so longer ones only use up its credit.
+func (f *delayFilter) addQueued(delay, spread ptp.Span) bool {
+	sorted := f.sorted[:min(f.samples, delayWindow)]
+	recent := clusterAt(sorted, lowestCluster(sorted, spread), spread)
+	outranks := recent.count > 1 && (recent.mean < f.value || f.credit == 0)
+	if f.samples <= delayWindow || (outranks && recent.differsFrom(f.value)) {
+		f.replace(recent)
+		f.credit = recent.count * delayWindow
+	} else if f.average(delay, spread) {
+		f.credit = min(f.credit+delayWindow, maxSamples)
+	} else {
+		f.credit = max(f.credit-1, 0)
+	}
+	if (recent.mean - f.value).Abs() <= spread {
+		f.deviation = recent.deviation
+	}
+	if f.support == 1 && len(sorted) > 1 {
 		// The shortest delay stands alone, and may come from a wrong timestamp.
 		f.deviation = sorted[1] - sorted[0]
 	}
+	return (delay - f.value).Abs() <= spread
+}
 
-	// A long run of queued samples is no reason to give up a shorter delay.
-	differs := (mean - f.value).Abs() > spread*changeMargin/ptp.Span(math.Sqrt(float64(count)))
-	witnessed := count >= delayWindow/4 || (count > 1 && mean < f.value)
-	switch {
-	case f.samples <= delayWindow || (differs && witnessed):
-		f.value = mean
-		f.support = count
-		f.measured = true
-	case (delay - f.value).Abs() <= spread:
-		f.support = min(f.support+1, delayMemory)
-		f.value += (delay - f.value) / ptp.Span(f.support)
+// PathMayHaveChanged says that the parent's Syncs have jumped. Only then can a shortest
+// delay that is well supported be out of date, so it now lasts only while it is still seen.
+func (l *Link) PathMayHaveChanged() { l.meanLinkDelay.credit = 0 }
+
+func (f *delayFilter) replace(by cluster) {
+	f.value = by.mean
+	f.support = by.count
+	f.measured = true
+}
+
+// average adds a sample to the long mean if it lies within spread of that, and reports whether it does.
+func (f *delayFilter) average(delay, spread ptp.Span) bool {
+	if (delay - f.value).Abs() > spread {
+		return false
 	}
-	return (delay - mean).Abs() <= spread
+	f.support = min(f.support+1, delayMemory)
+	f.value += (delay - f.value) / ptp.Span(f.support)
+	return true
+}
+
+// cluster describes the samples that lie within spread of some centre.
+type cluster struct {
+	mean, deviation, spread ptp.Span
+	count                   int
+}
+
+func clusterAt(samples []ptp.Span, centre, spread ptp.Span) cluster {
+	mean, count := meanNear(samples, centre, spread)
+	return cluster{mean: mean, deviation: deviationNear(samples, mean, spread), spread: spread, count: count}
+}
+
+// differsFrom reports whether the mean is further from a delay than changeMargin × spread / √count.
+func (c *cluster) differsFrom(delay ptp.Span) bool {
+	return (c.mean - delay).Abs() > changeMargin*c.spread/ptp.Span(math.Sqrt(float64(c.count)))
 }
 
 // push puts a sample in the window, in place of the oldest.

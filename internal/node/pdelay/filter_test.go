@@ -107,6 +107,38 @@ func TestBehindAQueueTheShortestDelaysCount(t *testing.T) {
 	})
 }
 
+// Frames that each wait for one whole frame agree with each other as well as those that meet no queue.
+func TestAShortestDelayOutlivesLongerOnesUntilSyncJumps(t *testing.T) {
+	const longer = trueDelay + 3500
+	forSeeds(func(_ *delayFilter, random *rand.Rand) {
+		var link Link
+		f := &link.meanLinkDelay
+		for range 100 {
+			f.add(noisy(trueDelay, random), 6)
+		}
+		for range 1000 {
+			if f.add(noisy(longer, random), 6) {
+				t.Fatal("a queued exchange was believed")
+			}
+		}
+		wantDelay(t, f, trueDelay, 2)
+		link.PathMayHaveChanged()
+		f.add(noisy(longer, random), 6)
+		wantDelay(t, f, longer, 4)
+	})
+}
+
+func TestAShortestDelayFromWrongTimestampsDoesNotLast(t *testing.T) {
+	forSeeds(func(f *delayFilter, random *rand.Rand) {
+		f.add(trueDelay-300, 6)
+		f.add(trueDelay-300, 6)
+		for range 4 * delayWindow {
+			f.add(noisy(trueDelay, random), 6)
+		}
+		wantDelay(t, f, trueDelay, 4)
+	})
+}
+
 func TestAGuessServesOnlyUntilThereIsASample(t *testing.T) {
 	var f delayFilter
 	for _, guess := range []ptp.Span{700, 600, 900} {

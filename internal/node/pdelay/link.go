@@ -237,6 +237,8 @@ type Measurement struct {
 	MeanLinkDelay ptp.Span
 	// Measured is false while MeanLinkDelay is only that of an earlier link.
 	Measured bool
+	// Settled is true once there have been so many exchanges that some must have met no queue.
+	Settled bool
 	// Support is the number of exchanges in MeanLinkDelay, and Deviation the standard deviation of one.
 	Support   int
 	Deviation ptp.Span
@@ -248,7 +250,10 @@ func (m Measurement) Confirmed() bool { return m.Support >= confirmed }
 // Measurement returns what is known of the link's delay.
 func (l *Link) Measurement() Measurement {
 	filter := &l.meanLinkDelay
-	return Measurement{MeanLinkDelay: filter.value, Measured: filter.measured, Support: filter.support, Deviation: filter.deviation}
+	return Measurement{
+		MeanLinkDelay: filter.value, Measured: filter.measured, Settled: filter.samples >= settledSamples,
+		Support: filter.support, Deviation: filter.deviation,
+	}
 }
 
 // NeighborRateRatio returns the neighbour's rate over our crystal at a crystal time, and whether it is known.
