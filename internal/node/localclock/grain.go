@@ -6,9 +6,10 @@ import (
 	"gptpd/ptp"
 )
 
-// Many clocks can run only at whole multiples of some grain, while the kernel reports
-// the frequency that was asked for. The grain shows when the clock is compared with a
-// smooth time: its phase follows a staircase of the requests better than the requests themselves.
+// Many clocks can run only at whole multiples of some smallest change of frequency, their grain, while the kernel
+// reports the frequency that was asked for. Crystal time is worked out from the booked rate: the one believed to be in force.
+// The grain shows when the clock is compared with a smooth time: its phase follows a staircase of the requests better than
+// the requests themselves. A batch is the run of comparisons that one fit is made over.
 
 // These govern how often a grain is looked for. All are tuned.
 const (
@@ -27,9 +28,11 @@ const (
 	firstEvidence = 25
 	laterEvidence = 12
 	someEvidence  = 8
+	// Two batches agree if neither finds a grain that is more than agreementRatio times the other's.
+	agreementRatio = 1.5
 )
 
-// These limit how far a clock strays from its book between changes of rate. Both are tuned.
+// These limit how far a clock strays from its booked rate between changes of rate. Both are tuned.
 const (
 	// Until a grain is known or ruled out, what looks like noise may be the clock's own ripple, up to rippleNoises times that.
 	rippleNoises = 3
@@ -71,6 +74,9 @@ type grain struct {
 	model grainModel
 	// decided is true once a batch has shown a grain, or shown none.
 	decided bool
+	// queued is true if the comparisons come through a plain switch. candidate is then the size that the last batch found, or 0.
+	queued    bool
+	candidate ptp.Rate
 	// rest is the number of comparisons still to skip, and nextRest what it will be set to.
 	rest, nextRest int
 	// The batch counts from the comparison at origin and reference. request and applied are in force now.
@@ -160,6 +166,10 @@ func (g *grain) judge(found finding, full bool) {
 	case !found.steady:
 		g.interrupt()
 		return
+	case found.evidence > firstEvidence && g.needsConfirming(found.model.size):
+		g.candidate = found.model.size
+		g.interrupt()
+		return
 	case found.evidence > firstEvidence || (found.evidence > laterEvidence && g.coarse()):
 		g.model = found.model
 		g.nextRest = 0
@@ -171,10 +181,18 @@ func (g *grain) judge(found finding, full bool) {
 		g.rest = g.nextRest
 	}
 	g.decided = true
+	g.candidate = 0
 	g.interrupt()
 }
 
-// RippleError bounds how far the primary clock strays from its book, given the noise of the comparisons.
+// needsConfirming reports whether a second batch must find a grain too. Behind a switch, the
+// steering follows the Syncs that waited a little, and a staircase can fit that by chance.
+func (g *grain) needsConfirming(size ptp.Rate) bool {
+	agrees := size < agreementRatio*g.candidate && g.candidate < agreementRatio*size
+	return g.queued && !g.coarse() && !agrees
+}
+
+// RippleError bounds how far the primary clock strays from its booked rate, given the noise of the comparisons.
 func (s *Set) RippleError(noise ptp.Span) ptp.Span {
 	c := s.primary
 	switch {
@@ -186,7 +204,7 @@ func (s *Set) RippleError(noise ptp.Span) ptp.Span {
 	return ptp.Span(s.RateError()) * ptp.SpanOf(fastRead)
 }
 
-// RateError bounds how far the primary clock's rate is from its book. That adds up once there is no time to compare it with.
+// RateError bounds how far the primary clock's rate is from the booked one. That adds up once there is no time to compare it with.
 func (s *Set) RateError() ptp.Rate { return grainDoubt * s.primary.grain.model.size }
 
 // Route tells apart the ways by which a time can reach the node. It is a port's index, or ByPulses.
@@ -197,6 +215,17 @@ const ByPulses Route = -1
 
 // Compare notes that the time which the node follows read reference at a timestamp of the primary clock's, in crystal time.
 func (s *Set) Compare(now ptp.Mono, by Route, at, reference ptp.Time) {
+	s.primary.grain.queued = false
+	s.compare(now, by, at, reference)
+}
+
+// CompareQueued is Compare for a time that has come through a plain switch.
+func (s *Set) CompareQueued(now ptp.Mono, by Route, at, reference ptp.Time) {
+	s.primary.grain.queued = true
+	s.compare(now, by, at, reference)
+}
+
+func (s *Set) compare(now ptp.Mono, by Route, at, reference ptp.Time) {
 	c := s.primary
 	if by != c.grain.route {
 		// Each route has a delay of its own. The step between them moves the steering, and so would pass for a grain.

@@ -57,6 +57,7 @@ type finding struct {
 	steady bool
 }
 
+// fit returns the best model, and count × ln(present cost / best cost) as the evidence for it.
 func (t *trial) fit(present grainModel) finding {
 	var best grainModel
 	presentCost, gain := t.bestCost(present)
@@ -209,7 +210,7 @@ const noLimit = math.MaxFloat64
 func (t *trial) rebook(model grainModel, alpha float64, first, end int, limit float64) float64 {
 	count := float64(end - first)
 	beta := alpha * alpha / (2 - alpha)
-	// misbooked is how far the model says that the book has run ahead by the time reached. It grows at excess.
+	// misbooked is how far the model says that booked crystal time has run ahead by the time reached. It grows at excess.
 	var misbooked, reached, excess ptp.Span
 	var phase, rate, sum, squares float64
 	phaseGain, rateGain := 1.0, 1.0
