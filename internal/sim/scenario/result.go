@@ -43,8 +43,7 @@ type Figures struct {
 	Lock *time.Duration `json:"lock_ns"`
 	// Settling is when all came within twice Max, for good.
 	Settling time.Duration `json:"settling_ns"`
-	// Recovery is the longest that a node went without an accepted Sync across the first fault.
-	Recovery *time.Duration `json:"recovery_ns,omitempty"`
+	Failover
 	// LinkDelayError is the worst in any measured delay of a link between two nodes.
 	LinkDelayError *ptp.Span `json:"link_delay_error_ns,omitempty"`
 	// Overruns counts the frames that missed their window, if any flow has one.
@@ -68,6 +67,7 @@ type NodeResult struct {
 	State  status.State `json:"state"`
 	Reason string       `json:"reason,omitempty"`
 	Errors
+	Failover
 	// Series is the signed error over the whole run. In a large network it has fewer points.
 	Series []Point `json:"-"`
 }

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"slices"
 	"time"
 
 	"gptpd/internal/sim"
@@ -107,7 +106,7 @@ func (c *Case) run(ctx context.Context, duration time.Duration, opts Options) (*
 	c.wireReceivers(s)
 	published := c.watchPublished(s)
 	c.logEvents(s, r)
-	recovery := c.watchRecovery(s)
+	failover := c.watchFailover(s)
 
 	// Short strides keep an interrupt and the progress prompt, however dense the events are.
 	for stride := time.Microsecond; s.Now() < duration; {
@@ -128,8 +127,7 @@ func (c *Case) run(ctx context.Context, duration time.Duration, opts Options) (*
 	}
 	r.Figures = m.figures()
 	r.Published = published
-	r.Recovery = recovery()
-	r.collect(s, m)
+	r.collect(s, m, failover)
 	return r, nil
 }
 
@@ -159,40 +157,6 @@ func (c *Case) logEvents(s *sim.Sim, r *Result) {
 	}
 }
 
-// watchRecovery returns a function that gives Figures.Recovery at the end of the run.
-func (c *Case) watchRecovery(s *sim.Sim) func() *time.Duration {
-	if len(c.faults) == 0 {
-		return func() *time.Duration { return nil }
-	}
-	first := slices.MinFunc(c.faults, func(a, b fault) int { return cmp.Compare(a.at, b.at) }).at
-	// A Sync that was on its way at the fault does not end the gap.
-	inFlight := first + c.network.Nodes[c.Leader].Config.Ports[0].SyncInterval.Duration()
-	last, longest := map[*sim.Host]time.Duration{}, map[*sim.Host]time.Duration{}
-	s.OnSample = func(h *sim.Host, now time.Duration) {
-		if since, ok := last[h]; ok && since <= inFlight && now > first {
-			longest[h] = max(longest[h], now-since)
-		}
-		last[h] = now
-	}
-	return func() *time.Duration {
-		if s.Now() <= first {
-			return nil
-		}
-		var worst time.Duration
-		for _, index := range c.measure.nodes {
-			h := s.Hosts[index]
-			if h.State() == status.Grandmaster || !h.Running() {
-				continue
-			}
-			worst = max(worst, longest[h])
-			if last[h] <= inFlight {
-				worst = max(worst, s.Now()-last[h])
-			}
-		}
-		return &worst
-	}
-}
-
 func stateOf(h *sim.Host) status.State {
 	if !h.Running() {
 		return down
@@ -200,10 +164,11 @@ func stateOf(h *sim.Host) status.State {
 	return h.State()
 }
 
-func (r *Result) collect(s *sim.Sim, m *meter) {
+func (r *Result) collect(s *sim.Sim, m *meter, failover *failoverWatch) {
 	for i, index := range m.nodes {
 		h := s.Hosts[index]
-		n := NodeResult{Name: h.Name, State: stateOf(h), Errors: m.tallies[i].errors()}
+		n := NodeResult{Name: h.Name, State: stateOf(h), Errors: m.tallies[i].errors(), Failover: failover.of(h)}
+		r.include(n.Failover)
 		if h.Running() && !n.State.Synchronised() {
 			n.Reason = h.Snapshot().Reason
 		}
