@@ -18,8 +18,11 @@ type exchange struct {
 
 	hasT1, hasT4, hasResponder, hasResponse, hasFollowUp bool
 	// oneStep is true if the response gave only the turnaround, which is then t3 with a t2 of zero.
-	oneStep                         bool
-	severalResponders, looped, done bool
+	oneStep bool
+	// severalResponders is true if a second response came, and severalClocks if from another device.
+	severalResponders, severalClocks bool
+	// strayFollowUp is true if a follow-up came that does not belong to the response.
+	strayFollowUp, looped, done bool
 }
 
 // Result says what a call changed.
@@ -69,6 +72,7 @@ func (l *Link) Receive(now ptp.Mono, msg *ptp.Message, t4 ptp.Time, stamped bool
 	case msg.Port != l.config.Port && l.config.Shared:
 		return Result{} // It is for another node on the segment.
 	case msg.Port != l.config.Port || !x.open || msg.Sequence != x.sequenceID:
+		x.strayFollowUp = x.strayFollowUp || msg.Type == ptp.PdelayRespFollowUp
 		return Result{Drop: drop.Unmatched}
 	case msg.Source.Clock == l.config.Port.Clock:
 		x.looped = true
@@ -88,9 +92,20 @@ func (l *Link) record(msg *ptp.Message, t4 ptp.Time, stamped bool) drop.Reason {
 	if l.config.Shared && msg.Source != l.neighbour {
 		return drop.NotFromParent
 	}
-	if x.hasResponder && msg.Source != x.responder {
+	other := x.hasResponder && msg.Source != x.responder
+	if msg.Type == ptp.PdelayResp && x.hasResponse && (other || l.config.Strict) {
 		x.severalResponders = true
+		x.severalClocks = x.severalClocks || msg.Source.Clock != x.responder.Clock
 		return drop.SeveralResponders
+	}
+	if other && msg.Type == ptp.PdelayRespFollowUp {
+		x.strayFollowUp = true
+		return drop.Unmatched
+	}
+	if other {
+		// The follow-up that came first was not this response's.
+		x.strayFollowUp = true
+		x.hasFollowUp = false
 	}
 	x.responder = msg.Source
 	x.hasResponder = true
@@ -189,6 +204,13 @@ func (l *Link) measure(roundTrip, turnaround ptp.Span, parent *Parent) drop.Reas
 	if l.config.Unfiltered {
 		l.meanLinkDelay.set(delay)
 		return drop.None
+	}
+	if l.frozen && l.meanLinkDelay.samples > 0 {
+		return drop.None
+	}
+	if l.config.Strict && l.meanLinkDelay.samples == 0 && rate.Abs() > maxRateOffset {
+		// A link does not become asCapable without a valid neighborRateRatio.
+		known = false
 	}
 	if !known {
 		l.meanLinkDelay.guess(delay)

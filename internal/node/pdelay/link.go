@@ -25,6 +25,8 @@ const (
 	severalRespondersAfter = 3
 	// unansweredAfter is how many requests in a row a new link may lose before that is reported.
 	unansweredAfter = 3
+	// maxRateOffset is where cumulativeScaledRateOffset ends. No clock that is further off can pass time on.
+	maxRateOffset = 976 * ptp.PPM
 	// maxRun keeps a count of failures in a row from overflowing.
 	maxRun = 1 << 16
 	// confirmed is how many samples must agree before no single one can have misled.
@@ -58,7 +60,10 @@ type Config struct {
 	Burst bool
 	// AssumeCapable makes the link asCapable whatever its Verdict.
 	AssumeCapable bool
-	// ObeyRequests lets the neighbour change the interval.
+	// Strict gives up on a link where Avnu's tests expect that, although it could be ridden out:
+	// while the follow-ups pause, and while one port answers every request twice.
+	Strict bool
+	// ObeyRequests lets the neighbour change the interval, and stop the measuring.
 	ObeyRequests bool
 	// Unfiltered takes each exchange as it comes, as the papers' simple servos do.
 	Unfiltered bool
@@ -104,6 +109,9 @@ type Link struct {
 	scatter       scatter
 	neighbourTime neighbourTime
 
+	// frozen is true while the neighbour has cleared computeMeanLinkDelay.
+	frozen bool
+
 	failures failures
 	service  service
 	// neighbourCMLDS is true if neighbour is the identity that answered by CMLDS.
@@ -116,6 +124,8 @@ type failures struct {
 	lostResponses, unusable, severalResponders int
 	// These describe the last exchange.
 	noFollowUp, looped bool
+	// severalClocks counts those in a row whose responders were different devices.
+	severalClocks int
 }
 
 // New returns a link that is not measured yet. Until it is, savedDelay serves as its meanLinkDelay.
@@ -152,6 +162,7 @@ func (l *Link) Restart(now ptp.Mono) {
 	l.failures = failures{}
 	l.service = service{}
 	l.woken = false
+	l.frozen = false
 	l.changeNeighbour(now, ptp.PortIdentity{})
 	l.judge()
 }

@@ -36,7 +36,7 @@ func (l *Link) HearRequest(now ptp.Mono, request *ptp.Header, stranger bool) boo
 		l.woken = true
 		l.startBurst(now)
 	}
-	if stranger && l.failures.severalResponders == severalRespondersAfter {
+	if stranger && l.failures.severalClocks == severalRespondersAfter {
 		// A switch that flooded the frames while it booted may have begun to run gPTP, which ends the Pause.
 		l.timer.Next = min(l.timer.Next, now.Add(l.timer.Period()))
 	}
@@ -51,6 +51,9 @@ func (l *Link) RequestInterval(now ptp.Mono, wanted ptp.LogInterval) {
 		l.timer.Request(now, wanted, l.config.Interval, 0)
 	}
 }
+
+// RequestMeasuring obeys the neighbour's computeMeanLinkDelay. While that is false, the link keeps the delay that it has.
+func (l *Link) RequestMeasuring(compute bool) { l.frozen = l.config.ObeyRequests && !compute }
 
 // HasTarget reports whether there is anyone to ask. On a shared port only a parent answers.
 func (l *Link) HasTarget() bool { return !l.config.Shared || l.neighbour != ptp.PortIdentity{} }
@@ -80,7 +83,7 @@ type Request struct {
 // Request closes the last exchange and opens the next. preferCMLDS says that the neighbour is likely to have that.
 func (l *Link) Request(now ptp.Mono, preferCMLDS bool) Request {
 	request := Request{Result: l.conclude(now)}
-	if l.failures.severalResponders == severalRespondersAfter && l.exchange.open {
+	if l.failures.severalClocks == severalRespondersAfter && l.exchange.open {
 		l.Abandon()
 		l.timer.Next = now.Add(Pause)
 		return request
@@ -138,6 +141,9 @@ const followUpPatience = 20 * time.Second
 // for long. The response shows that the same neighbour is on the same cable, so the measurements still hold.
 func (l *Link) neighbourPaused(now ptp.Mono) bool {
 	x := &l.exchange
+	if l.config.Strict || x.strayFollowUp || l.failures.lostResponses > 1 {
+		return false
+	}
 	return x.hasResponse && x.responder == l.neighbour && l.meanLinkDelay.samples > 0 && now.Sub(l.lastFollowUp) < followUpPatience
 }
 
@@ -166,6 +172,11 @@ func (l *Link) conclude(now ptp.Mono) Result {
 		f.severalResponders = min(f.severalResponders+1, severalRespondersAfter)
 	} else if x.hasResponse {
 		f.severalResponders = 0
+	}
+	if x.severalClocks {
+		f.severalClocks = min(f.severalClocks+1, severalRespondersAfter)
+	} else if x.hasResponse {
+		f.severalClocks = 0
 	}
 	if f.lostResponses > int(l.config.AllowedLostResponses) && l.meanLinkDelay.samples > 0 {
 		// Whoever answers next may be on another cable.
