@@ -60,11 +60,11 @@ func (n *Node) Revision(index int) uint64 {
 
 // ForecastTime is like Forecast, for the time at one index of Forecasts.Times.
 func (n *Node) ForecastTime(now ptp.Mono, horizon time.Duration, index int) Forecast {
-	d := n.domains[n.timeBase.Domain()]
+	view := n.timeBase.View()
+	d := n.domains[view.Domain]
 	f := Forecast{State: n.State(), Timescale: n.timeBase.Timescale()}
-	f.Bounded = n.timeBase.State() != timebase.Own || f.State == status.Grandmaster
-	mapping := n.timeBase.Time()
-	limits, term := n.timeBase.Budget()
+	f.Bounded = view.State != timebase.Own || f.State == status.Grandmaster
+	mapping, limits, term := &view.Time, n.limitsOf(&view), view.Term()
 	if index > 0 && !n.repeatsNode(index) {
 		// A domain has its own time, which the node's clocks need not follow.
 		d = n.domains[index-1]
@@ -73,7 +73,7 @@ func (n *Node) ForecastTime(now ptp.Mono, horizon time.Duration, index int) Fore
 		served := d.Served(n.local(d))
 		f.Bounded = f.State == status.Locked || f.State == status.Holdover || (f.State == status.Grandmaster && served != nil)
 		if f.Bounded && (f.State != status.Grandmaster || served == estimate) {
-			mapping, limits, term = estimate, d.Budget(), d.Term()
+			mapping, limits, term = estimate, *d.Budget(), d.Term()
 		}
 	}
 	f.Domain = d.Number()
@@ -82,24 +82,23 @@ func (n *Node) ForecastTime(now ptp.Mono, horizon time.Duration, index int) Fore
 		f.Grandmaster = d.Best().Grandmaster.Identity
 	}
 	if n.clocks.Primary() != localclock.None {
-		f.Follow(&n.clocks, now, horizon, mapping, limits, term)
+		f.Follow(&n.clocks, now, horizon, mapping, &limits, term)
 	} else {
 		// A domain's estimate is over crystal time, so only the node's time has a bound while there is no clock.
-		f.Bounded = n.forecastCarried(now, horizon, &f) && (index == 0 || n.repeatsNode(index))
+		f.Bounded = n.forecastCarried(now, horizon, &view, &f) && (index == 0 || n.repeatsNode(index))
 	}
 	return f
 }
 
 // forecastCarried fills in the time that a node carries on the monotonic clock while it has no other, if it does.
-func (n *Node) forecastCarried(now ptp.Mono, horizon time.Duration, f *Forecast) bool {
-	view := n.timeBase.View()
+func (n *Node) forecastCarried(now ptp.Mono, horizon time.Duration, view *timebase.View, f *Forecast) bool {
 	if !view.InHoldover() {
 		return false
 	}
 	carried := n.timeBase.Carried(now)
 	f.Time = carried.Time
 	f.Rate = carried.Rate
-	whole := n.budgetAt(now, &view)
+	whole := n.budgetAt(now, view)
 	whole.Growth[budget.Holdover] += ptp.Rate((n.timeBase.Carried(now.Add(horizon)).Bound - carried.Bound) / ptp.SpanOf(horizon))
 	f.SetBounds(&whole)
 	return true
