@@ -42,6 +42,9 @@ func writeNode(s scope, n *status.Snapshot) {
 		writeDomain(s.named("domain_").with("domain", number(n.Domains[i].Number)), &n.Domains[i])
 	}
 	writePulses(s, n)
+	if n.History != nil {
+		s.flag("history_active", n.History.Active, "1 while the seconds reach the history's file.")
+	}
 	if n.Redundancy != nil {
 		writeRedundancy(s.named("redundancy_"), n.Redundancy)
 	}

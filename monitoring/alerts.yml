@@ -42,7 +42,19 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: '{{ $labels.instance }} may be more than 1 us off'
-          description: 'The time is noisy, far from its grandmaster, or in holdover.'
+          description: >-
+            The largest term of its error bound is
+            {{ range printf "topk(1, gptp_error_budget_seconds{job=%q, instance=%q, term!~'asymmetry|source'})" $labels.job $labels.instance | query }}{{ .Labels.term }}{{ end }}.
+            "gptpd status" says what would shrink it.
+
+      # A node stays locked to a grandmaster that has lost its source, and that one may not be scraped.
+      - alert: GptpSourceDriftingAway
+        expr: delta(gptp_error_budget_seconds{term="source"}[5m]) > 10e-6
+        for: 6m
+        labels: {severity: warning}
+        annotations:
+          summary: 'The grandmaster of {{ $labels.instance }} drifts away from its source'
+          description: 'It has lost that source, or refuses it. See the status of the grandmaster.'
 
       - alert: GptpOffsetSpikes
         expr: |

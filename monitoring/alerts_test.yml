@@ -62,6 +62,9 @@ tests:
     interval: 1m
     input_series:
       - {series: 'gptp_error_bound_seconds{job="gptpd", instance="bad"}', values: '0.000002x12'}
+      - {series: 'gptp_error_budget_seconds{job="gptpd", instance="bad", term="estimate"}', values: '0.0000005x12'}
+      - {series: 'gptp_error_budget_seconds{job="gptpd", instance="bad", term="holdover"}', values: '0.0000015x12'}
+      - {series: 'gptp_error_budget_seconds{job="gptpd", instance="bad", term="source"}', values: '0.1x12'}
       - {series: 'gptp_error_bound_seconds{job="gptpd", instance="good"}', values: '0.000002x12'}
       - {series: 'gptp_clock_hardware{job="gptpd", instance="bad", clock="c"}', values: '1x12'}
       - {series: 'gptp_clock_hardware{job="gptpd", instance="good", clock="c"}', values: '0x12'}
@@ -72,7 +75,22 @@ tests:
           - exp_labels: {severity: warning, job: gptpd, instance: bad}
             exp_annotations:
               summary: 'bad may be more than 1 us off'
-              description: 'The time is noisy, far from its grandmaster, or in holdover.'
+              description: 'The largest term of its error bound is holdover. "gptpd status" says what would shrink it.'
+
+  - name: GptpSourceDriftingAway
+    interval: 1m
+    input_series:
+      - {series: 'gptp_error_budget_seconds{job="gptpd", instance="bad", term="source"}', values: '0+0.00001x12'}
+      - {series: 'gptp_error_budget_seconds{job="gptpd", instance="coarse", term="source"}', values: '0.001x12'}
+      - {series: 'gptp_error_budget_seconds{job="gptpd", instance="changed", term="source"}', values: '0x4 0.001x7'}
+    alert_rule_test:
+      - eval_time: 9m
+        alertname: GptpSourceDriftingAway
+        exp_alerts:
+          - exp_labels: {severity: warning, job: gptpd, instance: bad, term: source}
+            exp_annotations:
+              summary: 'The grandmaster of bad drifts away from its source'
+              description: 'It has lost that source, or refuses it. See the status of the grandmaster.'
 
   - name: GptpOffsetSpikes
     interval: 1m

@@ -147,7 +147,18 @@ func details(s *status.Snapshot) []string {
 		r.pulseOutput(&s.PulseOutputs[i])
 	}
 	r.publications(s.Publications)
+	if s.History != nil {
+		r.history(s.History)
+	}
 	return r.lines
+}
+
+func (r *report) history(h *status.History) {
+	r.heading("History")
+	r.field("  ", "File", "%s", h.Path)
+	if h.Reason != "" {
+		r.field("  ", "Problem", "%s", h.Reason)
+	}
 }
 
 // keptOut is the reason code of a port that is meant to have no part in a domain, so is no problem.

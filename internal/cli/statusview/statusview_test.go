@@ -25,7 +25,7 @@ func TestReportAnswersTheUsualQuestions(t *testing.T) {
 		"/dev/ptp0 steered +1.500ppm", "system steered (follow)", "Domain 1: freerun Problem no grandmaster is heard",
 		"Time 2026-01-01 00:00:37.000 TAI, 00:00:00.000 UTC", "priority1 100, class 6, accuracy 0x21", "Receives Sync every 125ms Sends Pdelay_Req every 1s", "with one-step Sync",
 		"/dev/ptp0: a reading takes 1.00ms, of which the driver brackets 70.00us", "a step loses 1.50ms", "steps of 488 ppb", "-1600 ppm",
-		"hot-standby, NOT redundant", "domain 1 none silent",
+		"hot-standby, NOT redundant", "domain 1 none silent", "History File /var/lib/gptpd/history",
 	} {
 		if !strings.Contains(strings.Join(strings.Fields(report), " "), want) {
 			t.Errorf("no %q in\n%s", want, report)

@@ -71,6 +71,7 @@ func Full() *status.Snapshot {
 		},
 		PulseOutputs: []status.PulseOutput{{Interface: "eth0", Period: 1e9, Running: true, Starts: 2}},
 		Publications: []status.Publication{{Format: "gptpd", Path: "/run/gptpd/time", Active: true, Bound: 210, Discontinuities: 1}},
+		History:      &status.History{Path: "/var/lib/gptpd/history", Size: 16 << 20, Active: true},
 		SystemClock:  &status.SystemClock{Mode: "follow", Active: true, Offset: 25, Frequency: -300},
 	}
 }
