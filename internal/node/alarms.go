@@ -13,7 +13,12 @@ func (n *Node) alarms() []status.Alarm {
 	alarms := []status.Alarm{}
 	raise := func(name, text string) { alarms = append(alarms, status.Alarm{Name: name, Text: text}) }
 	if refused := n.timeBase.View().Refused; refused != 0 {
-		raise("time_held", fmt.Sprintf("the offered time is %v away and step_policy is \"hold\"; reload with another policy to follow it", refused))
+		raise("time_held", fmt.Sprintf("the offered time is %v away and step_policy is \"hold\"; \"gptpd step\" follows it, as does a reload with another policy", refused))
+	}
+	for _, d := range n.domains {
+		if own := n.ownTime(d); own != nil && own.Refused != 0 {
+			raise("time_held", fmt.Sprintf("the system's time is %v from that of domain %d and step_policy is \"hold\"; \"gptpd step\" follows it", own.Refused, d.Number()))
+		}
 	}
 	for i, p := range n.ports {
 		id := p.clock

@@ -165,6 +165,8 @@ type NetworkTime struct {
 	State            status.State
 	// Own is true if the time comes from nothing but this node's clock or its Reference.
 	Own bool
+	// FromSystem is true while the time is made of the system clock's, which must then not follow it.
+	FromSystem bool
 	// Served is true once the node has sent that time for a while, which a chosen grandmaster does before its State says so.
 	Served bool
 	// Pulsed is true on a node with a pulse input, which cannot also serve the system's time.

@@ -66,7 +66,17 @@ func (n *Node) electIn(d *domain) change {
 // candidacy returns what the node stands for election with in a domain.
 func (n *Node) candidacy(d *domain) instance.Candidacy {
 	candidacy := instance.Candidacy{Timescale: n.timeBase.Timescale()}
-	if n.unfit() || !n.timeBase.MayServe(n.now, d.index) {
+	source := n.ownTime(d)
+	separate := n.config.HasOwnSource(d.index)
+	switch {
+	case source != nil:
+		candidacy.Timescale = source.Timescale
+	case d.CarriesOwnTime():
+		candidacy.Timescale = d.Timescale()
+	case n.config.Domains[d.index].HasTimescale && n.timeBase.View().Origin != timebase.Network:
+		candidacy.Timescale.TAI = n.config.Domains[d.index].TAI
+	}
+	if n.unfit() || !n.timeBase.MayServe(n.now, d.index) || (separate && (source == nil || !source.Valid)) {
 		return candidacy
 	}
 	candidacy.LastResort = n.config.ServesOwnTime() && d.index == 0 && n.uptime() >= settings.OwnTimeAfter && n.timeBase.View().State == timebase.Own
@@ -74,7 +84,7 @@ func (n *Node) candidacy(d *domain) instance.Candidacy {
 	own := ptp.Grandmaster{Priority1: config.Priority1, Quality: n.config.Clock.Quality, Priority2: config.Priority2, Identity: n.config.Identity}
 	if own.Priority1 == bmca.NeverLeads {
 		own.Quality.Class = classNeverLeads
-	} else {
+	} else if !separate {
 		own.Quality = n.timeBase.Quality(n.now, n.clocks.CrystalAt(n.now), own, &n.offers.Outside)
 	}
 	candidacy.Eligible = true

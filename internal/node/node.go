@@ -43,8 +43,10 @@ type Node struct {
 	report    report
 	reference reference
 	pulses    pulses
-	config    Config
-	saved     Saved
+	// hadSource is true once the node has had a time from pulses or the network, and stepping during Step.
+	hadSource, stepping bool
+	config              Config
+	saved               Saved
 
 	// These are kept for their memory.
 	pathTrace []ptp.ClockIdentity

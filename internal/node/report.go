@@ -14,6 +14,8 @@ import (
 type report struct {
 	// slewing is true during a long slew.
 	slewing bool
+	// sourceSlewing is true during one of the time that the node serves.
+	sourceSlewing bool
 	// ports is indexed by port and then by domain.
 	ports [][]portReport
 	// verdicts has those on the selector's sources, and reference that on its reference.
@@ -42,6 +44,7 @@ func newReport(ports, domains int, timeBase *timebase.TimeBase) report {
 
 // reportState tells of a change of the node's state from old, and of a long slew that begins without one.
 func (n *Node) reportState(old status.State, view *timebase.View) {
+	n.reportSourceSlew()
 	wasSlewing := n.report.slewing
 	n.report.slewing = n.longSlew(view) != ""
 	state := n.State()
@@ -104,4 +107,17 @@ func (n *Node) reportVerdict(source selector.Source, told *status.Verdict) {
 	}
 	text := fmt.Sprintf("%s: %s, as %s", subject, source.Verdict, source.Why)
 	n.notify(Notice{Kind: RedundancyChanged, Port: NoPort, Warning: source.Verdict != status.Agrees, Text: text})
+}
+
+// reportSourceSlew tells of a long slew of the time that the node serves, and of its end.
+func (n *Node) reportSourceSlew() {
+	slew, slewing := n.reference.Slewing()
+	switch text := diagnose.SourceSlew(slew.Distance, slew.Rule, n.config.Clock.MaxSlew); {
+	case text != "" && !n.report.sourceSlewing:
+		n.report.sourceSlewing = true
+		n.warn(ClockSlewing, NoPort, "%s", text)
+	case !slewing && n.report.sourceSlewing:
+		n.report.sourceSlewing = false
+		n.inform(ClockSlewing, NoPort, "network time has reached its source")
+	}
 }

@@ -12,7 +12,8 @@ func (n *Node) Saved(now ptp.Mono) Saved {
 	saved := Saved{Frequency: map[string]ptp.Rate{}, LinkDelay: map[string]ptp.Span{}, Leap: n.pulses.inputs.Learnt()}
 	maps.Copy(saved.Frequency, n.saved.Frequency)
 	maps.Copy(saved.LinkDelay, n.saved.LinkDelay)
-	if target := n.target(); target.Mature && !target.Own {
+	_, slewing := n.reference.Slewing()
+	if target := n.target(); target.Mature && !target.Own && !slewing {
 		for _, id := range n.clocks.IDs() {
 			if rate, ok := n.clocks.NetworkRate(n.now, id, &target); ok {
 				saved.Frequency[n.clocks.Name(id)] = rate

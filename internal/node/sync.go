@@ -96,6 +96,9 @@ func (n *Node) local(d *domain) instance.Local {
 	if n.clocks.Primary() == localclock.None {
 		return instance.Local{}
 	}
+	if own := n.ownTime(d); own != nil && own.Valid {
+		return instance.Local{Time: &own.Time, Budget: &own.Budget}
+	}
 	state := n.timeBase.State()
 	limits, term := n.timeBase.Budget()
 	return instance.Local{

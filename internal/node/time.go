@@ -6,7 +6,6 @@ import (
 	"gptpd/internal/node/timebase"
 	"gptpd/internal/node/timebase/selector"
 	"gptpd/ptp"
-	"gptpd/status"
 )
 
 // This file routes offers of time to the time base, and the resulting time to the clocks and to users.
@@ -21,10 +20,10 @@ func (n *Node) updateTime(fresh bool) change {
 	for _, d := range n.domains {
 		n.offers.Domains[d.index] = offerOf(d)
 	}
-	n.offers.Outside = n.outsideOffer(clock.Crystal)
+	c := n.updateSources(clock.Crystal)
 	result := n.timeBase.Update(&clock, &n.offers, fresh)
 	n.reportVerdicts()
-	return n.followTime(&result)
+	return c | n.followTime(&result)
 }
 
 func offerOf(d *domain) selector.Offer {
@@ -49,6 +48,10 @@ func (n *Node) primaryClock() timebase.Clock {
 // target describes the node's time to the clocks.
 func (n *Node) target() localclock.Target {
 	view := n.timeBase.View()
+	if slew, slewing := n.reference.Slewing(); slewing && n.leaving {
+		crystal := n.clocks.CrystalAt(n.now)
+		view.Time = view.Time.Through(crystal, view.Time.At(crystal), slew.SourceRate)
+	}
 	return localclock.Target{
 		Time: view.Time, Bias: view.Budget.Local(), Own: view.State == timebase.Own,
 		Following: view.State == timebase.Following, Interval: view.Interval, Mature: view.Mature,
@@ -62,11 +65,18 @@ func (n *Node) followTime(result *timebase.Change) change {
 	}
 	if result.Moved {
 		for _, d := range n.domains {
-			d.ChangeTimeBase(result.Phase, result.Frequency)
+			if !n.config.HasOwnSource(d.index) && !d.CarriesOwnTime() {
+				d.ChangeTimeBase(result.Phase, result.Frequency)
+			}
 		}
 	}
 	if result.Restarted {
 		n.clocks.AllowStep()
+	}
+	if result.Restarted && n.config.Clock.Steps().Locks(n.clockOffset()) {
+		// No first_step_threshold keeps a clock from the date.
+		target := n.target()
+		n.clocks.StepAll(n.now, &target)
 	}
 	if result.Released {
 		n.clocks.Release(result.Rate)
@@ -84,6 +94,7 @@ func (n *Node) TimeAt(at ptp.Mono) (NetworkTime, bool) {
 	whole := n.budgetAt(max(at, n.now), &view)
 	t := NetworkTime{State: n.State(), Own: view.Origin != timebase.Network || view.State == timebase.Own, Timescale: n.timeBase.Timescale()}
 	t.Pulsed = len(n.config.PulseInputs) > 0
+	t.FromSystem = view.State == timebase.Following && view.Origin == timebase.Outside && n.pulses.offered == nil && (n.AwaitsFix() || !t.Pulsed)
 	hasClock := n.clocks.Primary() != localclock.None
 	if hasClock {
 		crystal := n.clocks.CrystalAt(at)
@@ -102,16 +113,24 @@ func (n *Node) TimeAt(at ptp.Mono) (NetworkTime, bool) {
 	return t, hasClock || view.InHoldover()
 }
 
-// Reference feeds an outside time, on the TAI scale and some 4 to 8 times a
-// second. The node serves it, and steers its clocks to it, whenever it leads.
-func (n *Node) Reference(now ptp.Mono, reading Reading, scale status.Timescale) {
-	c := n.begin(now)
-	if n.clocks.Primary() != localclock.None {
-		n.reference.Add(n.now, n.clocks.CrystalAt(reading.At), reading.Time, scale)
-		c |= n.updateTime(false)
+// TimeIn is like TimeAt for the domain with that index, whose time the node's clocks need not follow. It fails if that has none.
+func (n *Node) TimeIn(domain int, at ptp.Mono) (NetworkTime, bool) {
+	d := n.domains[domain]
+	local := n.local(d)
+	own := d.Time(n.now, local)
+	switch {
+	case own.Mapping == n.timeBase.Time() || (domain == n.timeBase.Domain() && n.config.Redundancy.Mode == NoRedundancy):
+		return n.TimeAt(at)
+	case own.Mapping == nil || n.clocks.Primary() == localclock.None:
+		return NetworkTime{}, false
 	}
-	n.finish(c, NoPort)
+	crystal := n.clocks.CrystalAt(at)
+	whole := own.Budget.Of(own.Mapping, own.Term, crystal)
+	whole.Here[budget.Hardware] += n.clocks.MonoError(at)
+	totals := whole.Totals()
+	fromSystem := own.Mapping == local.Time
+	return NetworkTime{
+		Time: own.Mapping.At(crystal), Rate: own.Mapping.RateAt(crystal).Times(n.clocks.CrystalRate(at)),
+		Bound: totals.ErrorBound, WorstCase: totals.WorstCase, State: d.State(n.now), Timescale: d.Timescale(), Own: fromSystem, FromSystem: fromSystem,
+	}, true
 }
-
-// reference is the outside time that Reference is fed.
-type reference = timebase.Reference

@@ -46,3 +46,17 @@ func roughly(seconds float64) string {
 	}
 	return (time.Duration(seconds) * time.Second).String()
 }
+
+// SourceSlew explains a long slew of the time that a grandmaster serves, or returns "". rule is empty if the source has only slewed.
+func SourceSlew(distance ptp.Span, rule step.Rule, maxSlew ptp.Rate) string {
+	seconds := distance.Abs().Seconds() / float64(maxSlew)
+	if seconds < longSlew.Seconds() {
+		return ""
+	}
+	cause := "the source has slewed faster than receivers could follow"
+	if rule != "" {
+		cause = string(rule) + " forbids a step"
+	}
+	return fmt.Sprintf("network time is %v from its source, and %s; slewing takes over %s at %.6gppm (clock.max_slew), unless \"gptpd step\" ends it",
+		distance.Abs(), cause, roughly(seconds), float64(maxSlew/ptp.PPM))
+}

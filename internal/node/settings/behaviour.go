@@ -61,7 +61,7 @@ func (c *Config) ForTimeBase() timebase.Config {
 	}
 	return timebase.Config{
 		Selector:      choice,
-		Timescale:     c.Clock.Timescale,
+		Timescale:     c.TimescaleOf(0),
 		Class:         c.Clock.Quality.Class,
 		Accuracy:      c.Clock.Quality.Accuracy,
 		ExpectsSource: len(c.PulseInputs) > 0,
@@ -78,11 +78,11 @@ func (c *Config) ForInstance(domain int) instance.Config {
 		Identity:         c.Identity,
 		Domain:           c.Domains[domain].Number,
 		NoAnnounce:       automotive,
-		DefaultTimescale: c.Clock.Timescale,
+		DefaultTimescale: c.TimescaleOf(domain),
 		RequestIntervals: automotive,
 		PromptIntervals:  automotive,
 		ServeHoldover:    automotive && independent && domain == 0,
-		KeepOwnTime:      independent && domain != 0,
+		KeepOwnTime:      independent && domain != 0 && !c.HasOwnSource(domain),
 		Holdover:         c.Clock.Holdover,
 		UnknownHopError:  c.Clock.UnknownHopError,
 		Uncertain:        c.Clock.Certainty == Uncertain,
@@ -94,10 +94,14 @@ func (c *Config) ForInstance(domain int) instance.Config {
 func (c *Config) ForInstancePort(domain int, p Interface) instance.PortConfig {
 	port := &c.Ports[p.Port]
 	sendCapable := c.Profile == Standard && port.MinorVersion > 0 && !port.Shared
+	syncInterval := port.SyncInterval
+	if own := c.Domains[domain].SyncInterval; own.Present {
+		syncInterval = own.Value
+	}
 	return instance.PortConfig{
 		Identity:               c.PortIdentity(p.Port),
 		Role:                   c.Domains[domain].RoleOf(port),
-		SyncInterval:           port.SyncInterval,
+		SyncInterval:           syncInterval,
 		OperatingSyncInterval:  port.OperatingSyncInterval,
 		AnnounceInterval:       port.AnnounceInterval,
 		SyncReceiptTimeout:     port.SyncTimeout,

@@ -117,7 +117,25 @@ type DomainConfig struct {
 	Priority1, Priority2 uint8
 	// Roles overrides PortConfig.Role in this domain, by interface.
 	Roles map[string]Role
+	// ServesSystem makes the system's time the one that the node serves when it leads this domain.
+	ServesSystem bool
+	// TAI overrides that of Clock.Timescale, if HasTimescale.
+	HasTimescale, TAI bool
+	// SyncInterval overrides that of every port, if it is present.
+	SyncInterval ptp.Optional[ptp.LogInterval]
 }
+
+// TimescaleOf describes the time of the node's own that it serves in the domain with that index.
+func (c *Config) TimescaleOf(domain int) status.Timescale {
+	scale := c.Clock.Timescale
+	if d := &c.Domains[domain]; d.HasTimescale {
+		scale.TAI = d.TAI
+	}
+	return scale
+}
+
+// HasOwnSource reports whether the domain with that index serves another time than the node's. The first never does.
+func (c *Config) HasOwnSource(domain int) bool { return domain != 0 && c.Domains[domain].ServesSystem }
 
 // RedundancyMode is the rule that makes one time out of several domains. In
 // every mode, a domain that this node leads serves the resulting time.
