@@ -122,7 +122,7 @@ func (n *Node) addDomain(index int, random *rand.Rand) {
 	if n.config.Baseline != nil {
 		estimator = n.config.Baseline.NewEstimator()
 	}
-	d := &domain{Instance: *instance.New(n.config.ForInstance(index), n.schedule.grid, estimator), index: index}
+	d := &domain{Instance: *instance.New(n.config.ForInstance(index), n.schedule.grid.Stagger(index, len(n.config.Domains)), estimator), index: index}
 	n.domains = append(n.domains, d)
 	for _, p := range n.ports {
 		syncID := uint16(random.Uint32())

@@ -16,6 +16,17 @@ func (g Grid) Next(now ptp.Mono, interval time.Duration) ptp.Mono {
 	return now.Add(interval - now.Sub(ptp.Mono(g))%interval)
 }
 
+// Stagger returns the grid of one of several domains. Their Syncs are spread over the default interval, as
+// a burst would queue up in a bridge whose transmit timestamps are slow. A burst of two costs too little for the wake-ups.
+func (g Grid) Stagger(index, domains int) Grid {
+	const interval, harmlessBurst = 125 * time.Millisecond, 2
+	if domains <= harmlessBurst {
+		return g
+	}
+	// Next needs an origin in the past.
+	return Grid(ptp.Mono(g).Add(-interval * time.Duration(index) / time.Duration(domains)))
+}
+
 const (
 	// fastestRequest is the shortest interval that a neighbour may ask for, unless the port's own is shorter.
 	fastestRequest ptp.LogInterval = -7
