@@ -160,6 +160,7 @@ func (n *Node) receiveInDomain(p *port, d *domain, msg *ptp.Message, frame insta
 	c |= reelectIf(result.Changed)
 	if msg.Request.Present {
 		p.link(d).RequestInterval(n.now, msg.Request.Value.Pdelay)
+		p.link(d).RequestMeasuring(msg.Request.Value.ComputeDelay)
 	}
 	if result.Reply {
 		c |= n.transmit(p, d)

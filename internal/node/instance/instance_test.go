@@ -237,3 +237,11 @@ func TestStepsRemovedEndsAt254(t *testing.T) {
 		}
 	}
 }
+
+func TestAGrandmastersCorrectionIsUnderOneNanosecond(t *testing.T) {
+	b := newBridge()
+	left := ptp.TimeOf(5).Add(1 - 1e-6)
+	if correction := b.FollowUp(downstream, 1, left, b.local).Message.Correction.Span(); correction < 0.999 || correction >= 1 {
+		t.Errorf("correctionField is %v", correction)
+	}
+}

@@ -149,6 +149,7 @@ func (c *Config) ForLink(domain int, p Interface) pdelay.Config {
 		AssumeCapable: port.Shared || automotive,
 		// Some automotive receivers fill that field of their request with "stop", meaning nothing by it.
 		ObeyRequests: !port.Shared && !automotive,
+		Strict:       c.strict(port),
 		Unfiltered:   c.Baseline != nil,
 	}
 	if !port.Shared && c.domainIndex(0) >= 0 {
