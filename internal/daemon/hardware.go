@@ -88,10 +88,11 @@ func readHardware(device hardwareClock) (node.Reading, error) {
 // repeat writes what the kernel holds, which on a grandmaster may be another program's frequency.
 func (o *operator) repeat() node.Outcome {
 	frequency, err := o.device.Frequency()
-	if err != nil {
-		return node.Outcome{Ended: phc.Monotonic(), Err: err}
+	if err == nil && frequency != 0 {
+		// It is not tried again, as stmmac spins for 100 ms before it says that it is busy.
+		_, err = o.device.SetFrequency(frequency)
 	}
-	return o.setFrequency(frequency)
+	return node.Outcome{Frequency: frequency, Ended: phc.Monotonic(), Err: err}
 }
 
 // overwritten reports whether another program has set the frequency since we did.

@@ -179,3 +179,16 @@ func TestAGrandmasterMayBeSetJustAfterItsFirstLinkCameUp(t *testing.T) {
 		b.fail("the network is %v from the time that was set", off)
 	}
 }
+
+// igc carries its time over a reset on the monotonic clock, and comes back a little off.
+func TestAGrandmastersSmallSlipInAResetIsUndone(t *testing.T) {
+	b := start(t, steadyLine("i226"), 20*second)
+	before := b.networkTime()
+	b.Hosts[0].SetLinks(false)
+	b.Run(30 * ms)
+	b.Hosts[0].Clocks[0].Step(-3e3)
+	b.Run(second)
+	if off := b.offsetFrom(before, 0); off.Abs() > 300 {
+		b.fail("the grandmaster's time moved by %v", off)
+	}
+}

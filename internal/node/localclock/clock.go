@@ -131,13 +131,13 @@ func (s *Set) Convert(now ptp.Mono, id ID, stamp ptp.Time, since ptp.Mono) (ptp.
 		return ptp.Time{}, false
 	}
 	if c.step.count > 0 && c.step.phase != waiting && now.Sub(c.step.at) > stampLag {
-		// After a short step back each reading has two meanings, and by now it is the later.
+		// After a step back a reading stands for two times. Once stampLag has passed, it can only be the later.
 		since = max(since, c.step.at)
 	}
 	present := c.crystalAt(now)
 	earliest := present.Add(ptp.SpanOf(since.Sub(now)) - c.readings.window)
 	x, ok := c.crystal.Convert(stamp, earliest, present.Add(stampLead))
-	// A servo that steps at every Sync leaves timestamps with two meanings, and takes its chances.
+	// After a step back a reading stands for two times. A servo that steps at every Sync takes the likelier.
 	if !ok && (!s.config.StepAlways || x == ptp.Time{}) {
 		s.Check(now, id)
 		return x, false

@@ -51,7 +51,7 @@ func (s *Set) learnNominal(now ptp.Mono, c *clock) {
 
 // rescale takes an offset from nominal out of a clock's crystal time.
 func (s *Set) rescale(now ptp.Mono, c *clock, offset ptp.Rate) {
-	// Turning about the last timestamp leaves whoever was given that one on the right line.
+	// The new rate starts at the last timestamp that was converted, so that one keeps its crystal time.
 	pivot := c.bookedAt
 	if c.convertedAt.Sub(pivot) > 0 {
 		pivot = c.convertedAt

@@ -80,9 +80,9 @@ type readings struct {
 type run struct {
 	first, sum ptp.Span
 	count      int
-	// attempts counts the readings since the question arose, agreeing or not.
+	// attempts counts the readings since the first that was off the book, agreeing or not.
 	attempts int
-	// opening is the reading that raised the question.
+	// opening is that first reading.
 	opening Reading
 }
 

@@ -104,7 +104,7 @@ func (s *Set) repeatFrequency(now ptp.Mono, c *clock) {
 	if now < c.reset.until {
 		c.reset.repeatAt = now.Add(min(max(now.Sub(c.reset.began), firstRepeat), fastRead))
 	}
-	if c.steering.request != 0 && !c.steering.adjusting && !c.steering.repeating {
+	if !c.steering.adjusting && !c.steering.repeating {
 		c.steering.repeating = true
 		event := Event{Kind: Repeat, Clock: c.id}
 		event.Adjustment.Frequency = c.steering.request
@@ -112,7 +112,7 @@ func (s *Set) repeatFrequency(now ptp.Mono, c *clock) {
 	}
 }
 
-// slippedInReset reports whether a reading that is offset from the ledger by less than any jump is still the work of a reset.
+// slippedInReset reports whether a reading that is offset from the book by less than any jump is still the work of a reset.
 func (s *Set) slippedInReset(c *clock, at ptp.Mono, offset, readError ptp.Span, target *Target) bool {
 	if !c.resetting() || c.info.Software || !s.steerable(c) || c.mono.Support() < learntAfter || c.readings.shift > 0 {
 		return false
@@ -121,9 +121,11 @@ func (s *Set) slippedInReset(c *clock, at ptp.Mono, offset, readError ptp.Span, 
 	if at <= c.agreedAt || c.mono.Plausible(monoTime(at), c.crystalAt(at).Add(offset)) {
 		return false
 	}
-	// With no link there is no Sync that could show a slip later. But a grandmaster's clock may be
-	// steered by another program, and a second jump in a row may be a change of the crystal's rate.
-	unwatched := !c.linkUp && !target.Own && !c.health.jumpedLast
+	if target.Own && c.steering.foreign {
+		return false
+	}
+	// With no link there is no Sync that could show a slip later. But a second jump in a row may be a change of the crystal's rate.
+	unwatched := !c.linkUp && !c.health.jumpedLast
 	return unwatched || c.explainedByLostRate(at, offset, readError)
 }
 
@@ -158,7 +160,7 @@ func (c *clock) standsStill(reading Reading, readError ptp.Span) bool {
 	if c.reset.stopped {
 		return reading.Time.Sub(c.reset.stoppedAt).Abs() <= readError
 	}
-	// Both readings must be off the ledger, or a step back by just the time between them would pass for a stop.
+	// Both readings must be off the book, or a step back by just the time between them would pass for a stop.
 	run := &c.readings.run
 	return run.attempts > 0 && run.longEnough(reading.At, readError) && reading.Time.Sub(run.opening.Time).Abs() <= readError
 }

@@ -7,6 +7,12 @@
 // behaviour: how it reads (readings.go), what a step loses (step.go), how far
 // from nominal it counts (nominal.go) and how coarse its rates are (grain.go).
 //
+// Words:
+//   - The book is the record of a clock's steps and frequencies, which converts its readings to crystal time and back.
+//   - A jump is a step that this package did not make. A slip is an error that has got into crystal time.
+//   - The grain is the smallest change of frequency that the hardware makes.
+//   - A clock is used once one of its links has been up. Until then nobody relies on its time.
+//
 // Invariants:
 //   - Crystal time runs on through every step and jump of a clock. Where it may have slipped, an event says by how much.
 //   - What a clock does around a reset of its NIC never becomes the node's time (reset.go).

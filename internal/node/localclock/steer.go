@@ -30,7 +30,7 @@ type Target struct {
 	// Following is true while it is updated from a source, every Interval.
 	Following bool
 	Interval  time.Duration
-	// Mature is true once it is worth defending by the step policy.
+	// Mature is true once a source has been followed for long enough that the step policy applies.
 	Mature bool
 }
 
@@ -59,6 +59,8 @@ type steering struct {
 	// request is the frequency that the kernel holds, which is ours if written.
 	request ptp.Rate
 	written bool
+	// foreign is true if the last Repeat found another frequency in the kernel, which another program must have set.
+	foreign bool
 	// slewing is true if request has a slew on top of the rate that the target needs, which is unslewed.
 	slewing  bool
 	unslewed ptp.Rate
@@ -88,7 +90,7 @@ func (s *Set) NetworkRate(now ptp.Mono, id ID, target *Target) (ptp.Rate, bool) 
 	return c.nominal.adjustmentFor(rate), ok
 }
 
-// follows reports whether a clock is ours to move. A grandmaster's own clock
+// follows reports whether a clock is to be steered to the target. A grandmaster's own clock
 // is the time, and may be steered by another program.
 func (s *Set) follows(c *clock, target *Target) bool {
 	return s.steerable(c) && !s.leaving && (c != s.primary || !target.Own || c.steering.displaced)
@@ -129,7 +131,7 @@ func (c *clock) pace(target *Target) (hold, horizon time.Duration) {
 		hold = min(hold, coarseHold)
 		return hold, hold
 	}
-	// Taking two samples' time over an offset halves the jolt that each gives the frequency.
+	// The slew is offset / horizon. With a horizon of two holds, one noisy sample changes the frequency by half as much.
 	return hold, min(2*hold, MaxHorizon)
 }
 
@@ -278,7 +280,7 @@ func (s *Set) Leave(now ptp.Mono, target *Target) {
 	}
 }
 
-// coast sets a clock's rate, if it is ours to set and nothing else is under way.
+// coast sets a clock's rate with no slew, if it may be steered and no other adjustment is under way.
 func (s *Set) coast(c *clock, rate ptp.Rate) {
 	if s.steerable(c) && !c.steering.adjusting {
 		s.adjust(c, 0, rate)
@@ -290,6 +292,7 @@ func (s *Set) Adjusted(now ptp.Mono, id ID, outcome Outcome, target *Target) {
 	c := s.clocks[id]
 	if c.steering.repeating {
 		c.steering.repeating = false
+		c.steering.foreign = outcome.Err == nil && (outcome.Frequency-c.steering.request).Abs() > ptp.PPB
 		return
 	}
 	c.steering.adjusting = false
@@ -328,7 +331,7 @@ func (s *Set) Adjusted(now ptp.Mono, id ID, outcome Outcome, target *Target) {
 	}
 }
 
-// bookOutcome enters an adjustment in the book, and owns up to what is not known of it.
+// bookOutcome enters an adjustment in the book, and reports how far crystal time may have slipped by it.
 func (s *Set) bookOutcome(c *clock, outcome *Outcome) {
 	took := outcome.Ended.Sub(outcome.Began)
 	at := c.crystalAt(outcome.Began.Add(took / 2))
@@ -345,7 +348,7 @@ func (s *Set) bookOutcome(c *clock, outcome *Outcome) {
 	if !s.checksSteps(c) {
 		return
 	}
-	// The new rate began at some moment in the call, and that moment is known only as well as the clock can be read.
+	// The new rate began at some moment in the call, so the slip is up to: change of rate * (length of the call + read window) / 2.
 	change := ptp.Span((rate - old).Abs())
 	deviation := change * (ptp.SpanOf(took) + c.readings.window) / 2
 	if c.step.phase == finishing {

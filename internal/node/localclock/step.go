@@ -106,7 +106,7 @@ func (s *Set) advanceStep(now ptp.Mono, c *clock, offset ptp.Span, beyond bool) 
 		least = max(least, leastStepBack)
 	}
 	if offset.Abs() < min(least, reach) {
-		// A step would put more in doubt than it mends.
+		// The offset is less than what a step may lose, so it is slewed.
 		step.phase = finishing
 		step.at = now
 		return false
@@ -115,7 +115,7 @@ func (s *Set) advanceStep(now ptp.Mono, c *clock, offset ptp.Span, beyond bool) 
 		return true
 	}
 	step.wait(now, stepDelay)
-	// A fresh reading makes the one after the step tell more.
+	// The loss is the difference between the readings before and after the step, so the first must be fresh.
 	s.read(now, c)
 	return false
 }
@@ -134,7 +134,7 @@ func (s *Set) checkStep(now ptp.Mono, c *clock, at ptp.Mono, target *Target) {
 	offset, deviation := c.conclude(at)
 	loss := -offset
 	if loss.Abs() < lossDeviations*deviation || loss.Abs() < negligibleDoubt {
-		// Most clocks step exactly, and booking the readings' noise would show to the neighbours.
+		// A loss within the readings' noise is taken as 0. Most clocks step exactly, and the noise would become a slip.
 		deviation = ptp.Span(math.Hypot(float64(deviation), float64(loss)))
 		loss = 0
 	} else {

@@ -11,7 +11,7 @@ import (
 const (
 	// rebaseEvery keeps the book exact to fractions of a nanosecond on a clock that is never adjusted.
 	rebaseEvery = time.Hour
-	// missMemory makes a pairingMiss fade in each fastRead, as the estimates that it has misled need a few Syncs to find out. It is tuned.
+	// pairingMiss is multiplied by missMemory in each fastRead, so that it lasts for the few Syncs that the estimates need to recover. It is tuned.
 	missMemory = 0.75
 )
 
@@ -126,7 +126,7 @@ func (s *Set) filter(now ptp.Mono, c *clock, at ptp.Mono, crystal ptp.Time) {
 	if verdict == servo.Accepted || verdict == servo.Jumped {
 		c.agreedAt = at
 	} else {
-		// A new rate must be learnt before it passes for a jump.
+		// If the rate has changed, the filter must learn that before the offset grows past the limit for a jump.
 		s.readFast(now, c)
 	}
 	if verdict == servo.Jumped {

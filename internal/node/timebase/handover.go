@@ -13,7 +13,7 @@ const (
 
 // handover carries the node's time on the monotonic clock from one primary clock to the
 // next. Some drivers remove their clock with the link, and bring it back showing system time.
-// In holdover it lasts until a source is followed again, as the only witness of a crystal that nobody has measured.
+// In holdover it lasts until a source is followed again, as the new crystal's rate is unknown and only the monotonic clock can bound the error.
 type handover struct {
 	valid bool
 	at    ptp.Mono
@@ -67,7 +67,7 @@ func (t *TimeBase) ChangeCrystal(clock *Clock) (displacedBy ptp.Span) {
 	}
 	carried := h.timeAt(clock.Now)
 	apart := clock.Reading.Sub(carried)
-	// A clock that kept running knows better than the monotonic clock does.
+	// A clock that is within the slack has kept running, and is more precise than the carried time.
 	// One that has lost its frequency has been reset, however close its time is.
 	keptRunning := apart.Abs() < h.slackAt(clock.Now) && (clock.Frequency != 0 || !h.adjusted)
 	if !keptRunning && (clock.Steerable || t.view.InHoldover()) {
@@ -81,7 +81,7 @@ func (t *TimeBase) ChangeCrystal(clock *Clock) (displacedBy ptp.Span) {
 	return apart
 }
 
-// witness bounds a time that was carried over to this clock by what the monotonic clock says.
+// witness bounds a time that was carried over to this clock: the bound at the handover, plus the monotonic clock's slack, plus the distance between the two.
 func (t *TimeBase) witness(clock *Clock, change *Change) {
 	h := &t.handover
 	if !h.valid {
