@@ -152,6 +152,7 @@ func (l *loop) describe(now ptp.Mono) *status.Snapshot {
 	}
 	l.publisher.describe(now, s)
 	l.describeOutputs(s)
+	s.History = l.history.Status()
 	var contested []string
 	for _, c := range l.clocks {
 		c.describe(s.Clocks)

@@ -21,6 +21,7 @@ import (
 	systemd "github.com/coreos/go-systemd/v22/daemon"
 
 	"gptpd/internal/config"
+	"gptpd/internal/daemon/recorder"
 	"gptpd/internal/daemon/state"
 	"gptpd/internal/linux/nic"
 	"gptpd/internal/node"
@@ -50,6 +51,7 @@ type Daemon struct {
 	links     *links
 	diagnosis *diagnosis
 	saver     *saver
+	history   *recorder.Recorder
 	notifier  *notifier
 	services  services
 	keepers   []*keeper
@@ -77,6 +79,7 @@ func Start(settings *config.Config, options Options) (*Daemon, error) {
 	d.level.Set(settings.LogLevel)
 	file, isFile := options.Log.(*os.File)
 	d.log, d.flushLog = newLog(options.Log, &d.level, isFile && isJournal(file))
+	d.history = d.startHistory()
 	ctx, cancel := context.WithCancel(context.Background())
 	d.cancel = cancel
 	if err := d.start(ctx, options); err != nil {
@@ -106,6 +109,7 @@ func (d *Daemon) start(ctx context.Context, options Options) (err error) {
 		return err
 	}
 	d.loop.outputs = newPulseOutputs(d.settings.PulseOutputs)
+	d.loop.history = d.history
 	d.links.loop = d.loop
 	d.loop.syncLog.setInterval(d.loop.now, d.settings.SummaryInterval)
 	d.work(d.loop.run)
@@ -180,5 +184,6 @@ func (d *Daemon) end(stop func()) {
 	d.workers.Wait()
 	d.links.close()
 	d.saver.close()
+	d.history.Close(savePatience)
 	d.flushLog()
 }

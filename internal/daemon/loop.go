@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"gptpd/internal/config"
+	"gptpd/internal/daemon/recorder"
 	"gptpd/internal/linux/nic"
 	"gptpd/internal/linux/suspend"
 	"gptpd/internal/node"
@@ -46,6 +47,7 @@ type loop struct {
 	log      *slog.Logger
 	notices  throttle
 	syncLog  syncLog
+	history  *recorder.Recorder
 	state    status.State
 	saveAt   ptp.Mono
 	reviewAt ptp.Mono
@@ -134,6 +136,7 @@ func (l *loop) run() error {
 func (l *loop) stop() {
 	l.stopping = true
 	if l.started {
+		l.history.Stop("the daemon stops")
 		l.log.Info("stopping")
 	}
 	if l.saveAt != ptp.Never {
@@ -236,6 +239,7 @@ func (l *loop) chores() {
 	if l.outputsDue {
 		l.directOutputs()
 	}
+	l.history.Turn(l.now, l.node)
 	if l.now >= l.saveAt {
 		l.saveAt = l.now.Add(saveEvery)
 		l.save(l.node.Saved(phc.Monotonic()))
@@ -270,6 +274,7 @@ func (l *loop) notify(notice node.Notice) {
 	if notice.Port != node.NoPort {
 		limit, name = &l.ports[notice.Port].notices, l.config.Ports[notice.Port].Interface
 	}
+	l.history.Notice(&notice, name)
 	attributes, ok := limit.admit(phc.Monotonic(), name)
 	if !ok {
 		return

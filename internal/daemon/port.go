@@ -164,6 +164,9 @@ func (l *loop) deliver(id node.PortID, packets []nic.Packet) {
 			p.missedLaunch++
 		}
 		l.act()
+		if !packet.Echo {
+			l.history.Heard(l.now, l.node, id, packet.Payload)
+		}
 	}
 }
 

@@ -95,6 +95,7 @@ func (l *loop) load(settings *config.Config) error {
 		return err
 	}
 	l.loaded = settings
+	l.history.Resize(settings.HistorySize, l.log)
 	l.syncLog.setInterval(l.now, settings.SummaryInterval)
 	return nil
 }
