@@ -17,6 +17,11 @@ func PrimaryReference() ptp.Grandmaster {
 	return ptp.Grandmaster{Quality: ptp.Quality{Class: classPrimary}}
 }
 
+// DoubtedReference is the Grandmaster of an offer from a primary reference that may be wrong.
+func DoubtedReference() ptp.Grandmaster {
+	return ptp.Grandmaster{Quality: ptp.Quality{Class: classDegraded}}
+}
+
 func isPrimary(offer *selector.Offer) bool {
 	return offer.Usable && offer.Grandmaster == PrimaryReference()
 }
@@ -30,6 +35,9 @@ func (t *TimeBase) primaryQuality(crystal ptp.Time, own ptp.Quality, outside *se
 		own.Class = classPrimary
 		whole := outside.Budget.Of(outside.Time, budget.Estimate, crystal)
 		own.Accuracy = budget.ClockAccuracy(whole.Totals().WorstCase)
+	case (outside.Usable && outside.Grandmaster == DoubtedReference()) || (v.Origin == Outside && t.source.grandmaster == DoubtedReference()):
+		own.Class = classDegraded
+		own.Accuracy = accuracyUnknown
 	case v.Origin != Outside || t.source.grandmaster != PrimaryReference():
 		return own, false
 	case v.State == Own:
