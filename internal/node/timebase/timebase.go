@@ -115,6 +115,9 @@ type TimeBase struct {
 	// unadopted is how far that clock is from the offer.
 	unadopted ptp.Span
 	handover  handover
+	// relays is true if the Syncs that are followed are passed on, with the time that was measured.
+	relays   bool
+	measured servo.Mapping
 }
 
 // source is what the node remembers of where its time came from.
@@ -148,6 +151,19 @@ func (t *TimeBase) Time() *servo.Mapping { return &t.view.Time }
 
 // Budget returns what limits its error, and the term that its own bound counts as.
 func (t *TimeBase) Budget() (*budget.Budget, budget.Term) { return &t.view.Budget, t.view.Term() }
+
+// Relays reports whether each Sync of a domain is to be passed on in the domains that the node leads.
+func (t *TimeBase) Relays(domain int) bool {
+	return t.relays && t.view.FollowsNetwork() && domain == t.view.Domain
+}
+
+// Measured returns the time by the latest Syncs and their interval, or nil if the node Relays none.
+func (t *TimeBase) Measured() (*servo.Mapping, time.Duration) {
+	if !t.Relays(t.view.Domain) {
+		return nil, 0
+	}
+	return &t.measured, t.view.Interval
+}
 
 // State says how the node's time is being kept.
 func (t *TimeBase) State() State { return t.view.State }

@@ -40,6 +40,8 @@ func (t *TimeBase) Update(clock *Clock, offers *Offers, fresh bool) Change {
 		}
 		if t.view.Refused == 0 {
 			t.view.Domain = selection.Offer
+			t.relays = selection.Relays
+			t.measured = selection.Measured
 			change.Quality = t.describe(&offer) || change.Quality
 			return change
 		}

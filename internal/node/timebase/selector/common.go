@@ -127,5 +127,3 @@ func (c *commonTime) underWay(r *round) bool {
 	needed := ptp.Rate(underWayIntervals * accelerationShare * r.tolerance / ptp.SpanOf(r.interval))
 	return gathered >= min(needed, maxSlew/2)
 }
-
-func clamp[T ~float64](value, limit T) T { return min(max(value, -limit), limit) }

@@ -31,8 +31,8 @@ type Offer struct {
 	Time *servo.Mapping
 	// Budget limits its error, Time's own bound aside.
 	Budget budget.Budget
-	// Bias is the error of a pulse input.
-	Bias ptp.Span
+	// Measured is what a domain's latest Sync says. A time from outside the network has none.
+	Measured *Measured
 	// Usable is true while a clock may follow Time, and Mature once it rests on enough samples to be defended.
 	Usable, Mature bool
 	// Interval is the time between samples.
@@ -105,6 +105,9 @@ type Selection struct {
 	// Budget limits its error, Time's own bound aside.
 	Budget    budget.Budget
 	Timescale status.Timescale
+	// Relays is true if each Sync of Offer is to be passed on at once, with the time that was Measured.
+	Relays   bool
+	Measured servo.Mapping
 }
 
 // Selector makes one time out of the offers.
