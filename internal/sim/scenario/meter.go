@@ -63,14 +63,28 @@ type series struct {
 	ends time.Duration
 }
 
-func (s *series) add(p Point) {
+// add returns the point as kept, or nil if its stretch has a larger one.
+func (s *series) add(p Point) *Point {
 	last := len(s.points) - 1
-	if p.At >= s.ends {
+	switch {
+	case p.At >= s.ends:
 		s.points = append(s.points, p)
 		s.ends = p.At.Truncate(s.stretch) + s.stretch
-	} else if p.Error.Abs() > s.points[last].Error.Abs() {
+	case p.Error.Abs() > s.points[last].Error.Abs():
 		s.points[last] = p
+	default:
+		return nil
 	}
+	return &s.points[len(s.points)-1]
+}
+
+// boundOf returns the bound on a host's time plus the distance of its clock from that time, or 0 if it gives none.
+func boundOf(h *sim.Host) ptp.Span {
+	t, ok := h.NetworkTime()
+	if !ok || t.Bound <= 0 {
+		return 0
+	}
+	return t.Bound + h.Time().Sub(t.Time).Abs()
 }
 
 // meter samples the true errors of a run, in memory that does not grow with its length.
@@ -129,14 +143,16 @@ func (m *meter) sample() {
 			m.sizes.add(e.Abs())
 			m.tallies[i].add(e.Abs())
 		}
-		m.plots[i].add(Point{now, e})
+		if kept := m.plots[i].add(Point{At: now, Error: e}); kept != nil {
+			kept.Bound = boundOf(h)
+		}
 		if m.onSample != nil {
 			m.onSample(Sample{now, h.Name, e, stateOf(h)})
 		}
 	}
-	m.worst.add(Point{now, worst})
+	m.worst.add(Point{At: now, Error: worst})
 	if now < m.from {
-		m.settle(Point{now, worst})
+		m.settle(Point{At: now, Error: worst})
 	}
 }
 

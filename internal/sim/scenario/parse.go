@@ -8,6 +8,7 @@ import (
 	"unicode"
 	"unicode/utf8"
 
+	"gptpd/bmca"
 	"gptpd/internal/config"
 	"gptpd/internal/config/tomlfile"
 	"gptpd/internal/sim"
@@ -101,7 +102,24 @@ func (r *reader) read() {
 	r.readReceivers()
 	r.readFaults()
 	r.Leader = leader(r.network.Nodes)
+	r.readBackups()
 	r.readMeasure()
+}
+
+// readBackups lets a variant keep every node but the leader from becoming grandmaster.
+func (r *reader) readBackups() {
+	backups := true
+	if r.variant != nil {
+		tomlfile.Get(r.variant, "backups", &backups, tomlfile.Bool)
+	}
+	for i, n := range r.network.Nodes {
+		if backups || i == r.Leader {
+			continue
+		}
+		for d := range n.Config.Domains {
+			n.Config.Domains[d].Priority1 = bmca.NeverLeads
+		}
+	}
 }
 
 // check reports the file's errors, and then those that only a whole network shows.
@@ -212,11 +230,17 @@ func (r *reader) readMeasure() {
 		tomlfile.Get(t, "every", &m.every, tomlfile.Duration(time.Microsecond, r.duration))
 		tomlfile.Get(t, "published", &m.published, tomlfile.Bool)
 		r.readNames(t, "reference", &m.references)
+		r.readNames(t, "source", &m.sources)
 		r.readNames(t, "nodes", &m.nodes)
 		r.readNames(t, "ignore", &ignored)
 	}
-	if len(m.references) > 16 {
-		tables[0].Errorf("reference", "the limit is 16 references")
+	if m.sources == nil {
+		m.sources = m.references
+	}
+	if len(m.references) > maxReferences {
+		tables[0].Errorf("reference", "the limit is %d references", maxReferences)
+	} else if len(m.sources) > maxReferences {
+		tables[0].Errorf("source", "the limit is %d sources", maxReferences)
 	}
 	left := map[int]bool{}
 	for _, i := range append(ignored, m.references...) {
@@ -253,7 +277,7 @@ func (r *reader) readNames(t *table, key string, into *[]int) {
 	}
 	*into = nil
 	for _, name := range names {
-		if name == trueTime && key == "reference" {
+		if name == trueTime && (key == "reference" || key == "source") {
 			*into = append(*into, -1)
 		} else if d := r.find(t, key, name); d != nil {
 			*into = append(*into, d.index)

@@ -8,11 +8,7 @@ import (
 	"gptpd/internal/config/tomlfile"
 	"gptpd/internal/node/pps"
 	"gptpd/internal/sim"
-	"gptpd/ptp"
 )
-
-// publishedEvery is how often each measured node's published time is read.
-const publishedEvery = 100 * time.Millisecond
 
 // receiver is what is wired to a node's pulse input.
 type receiver struct {
@@ -67,53 +63,4 @@ func (c *Case) wireReceivers(s *sim.Sim) {
 		}
 		s.Wire(s.Hosts[wired.node], 0, &wired.Receiver)
 	}
-}
-
-// Published describes the time that applications on the measured nodes would read, from Result.From on.
-type Published struct {
-	// Readings counts those that had a bound, and Misses those whose bound left out every reference.
-	Readings uint64 `json:"readings"`
-	Misses   uint64 `json:"misses"`
-	// MeanBound and MaxBound are half of the width of their intervals.
-	MeanBound ptp.Span `json:"mean_bound_ns"`
-	MaxBound  ptp.Span `json:"max_bound_ns"`
-}
-
-// watchPublished starts to measure the published time, if the scenario asks for that.
-func (c *Case) watchPublished(s *sim.Sim) *Published {
-	if !c.measure.published {
-		return nil
-	}
-	result := &Published{}
-	var applications []sim.Application
-	for _, index := range c.measure.nodes {
-		applications = append(applications, sim.Application{Host: s.Hosts[index]})
-	}
-	s.Every(publishedEvery, func() {
-		for i := range applications {
-			if read := applications[i].Read(); read.Bounded && s.Now() >= c.measure.from {
-				result.add(read.Bound, c.holdsAReference(s, &read))
-			}
-		}
-	})
-	return result
-}
-
-func (c *Case) holdsAReference(s *sim.Sim, read *sim.PublishedTime) bool {
-	return slices.ContainsFunc(c.measure.references, func(reference int) bool {
-		truth := s.TrueTime()
-		if reference >= 0 {
-			truth = s.Hosts[reference].Time()
-		}
-		return truth.Sub(read.Estimate).Abs() <= read.Bound
-	})
-}
-
-func (p *Published) add(bound ptp.Span, held bool) {
-	p.Readings++
-	if !held {
-		p.Misses++
-	}
-	p.MeanBound += (bound - p.MeanBound) / ptp.Span(p.Readings)
-	p.MaxBound = max(p.MaxBound, bound)
 }

@@ -94,4 +94,6 @@ type Event struct {
 type Point struct {
 	At    time.Duration
 	Error ptp.Span
+	// Bound is the error bound that the node gave at that moment, or 0. It is only in a NodeResult's Series.
+	Bound ptp.Span
 }

@@ -18,14 +18,15 @@ const Protocol = "gptp"
 
 // Limits on a scenario's size.
 const (
-	maxNodes    = 10_000
-	maxSwitches = 1_000
-	maxLinks    = 20_000
-	maxFlows    = 1_000
-	maxFaults   = 10_000
-	maxVariants = 32
-	maxClocks   = 16 // in one node
-	maxName     = 64 // characters
+	maxNodes      = 10_000
+	maxSwitches   = 1_000
+	maxLinks      = 20_000
+	maxFlows      = 1_000
+	maxFaults     = 10_000
+	maxVariants   = 32
+	maxReferences = 16
+	maxClocks     = 16 // in one node
+	maxName       = 64 // characters
 	// MaxDuration is the longest run.
 	MaxDuration = 366 * 24 * time.Hour
 )
@@ -89,8 +90,8 @@ type measure struct {
 	fromGiven   bool
 	// published asks for the time that applications would read to be measured too.
 	published bool
-	// Each is a node's index; a reference of -1 is true time.
-	references, nodes []int
+	// Each is a node's index; a reference or source of -1 is true time.
+	references, sources, nodes []int
 }
 
 // Network returns the case's network, with the crystals that the seed picks.
