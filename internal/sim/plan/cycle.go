@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"gptpd/internal/config"
+	"gptpd/internal/node"
 	"gptpd/internal/sim"
 	"gptpd/ptp"
 	"gptpd/slot"
@@ -43,8 +44,12 @@ func (p *planner) planGuard(seg segment, slots time.Duration) {
 		p.Paper.Guard = max(p.Paper.Guard, 2*oneWay)
 	}
 	e := p.extremesOf(seg)
+	followUp := followUpPayload
+	if port := p.port(seg.port); !port.Shared && port.ExchangeBudget != node.BudgetOff {
+		followUp += budgetPayload
+	}
 	var burst ptp.Span
-	for _, payload := range []slot.Bytes{pdelayPayload, followUpPayload, announcePayload + 8*slot.Bytes(p.Levels)} {
+	for _, payload := range []slot.Bytes{pdelayPayload, followUp, announcePayload + 8*slot.Bytes(p.Levels)} {
 		burst += e.slowest.Transmit(p.size(from, payload)+sim.Spacing) * ptp.Span(len(p.Nodes[p.index[from]].Config.Domains))
 	}
 	exchange := 3*e.slowest.Transmit(p.size(from, pdelayPayload)+sim.Spacing) + 2*e.transit + 4*e.host

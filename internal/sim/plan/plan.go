@@ -20,6 +20,8 @@ import (
 const (
 	pdelayPayload   slot.Bytes = 54
 	followUpPayload slot.Bytes = 76
+	// budgetPayload is what the error budget adds to a Follow_Up on a cable.
+	budgetPayload slot.Bytes = 68
 	// announcePayload leaves out the path trace's eight bytes for each hop.
 	announcePayload slot.Bytes = 68
 )

@@ -43,6 +43,14 @@ func TestAshjaeisExample(t *testing.T) {
 	}
 }
 
+func TestTheWindowHasRoomForTheErrorBudget(t *testing.T) {
+	const pair = "defaults.link.speed = '100Mbps'\n[[node]]\nname = 'a'\n[[node]]\nname = 'b'\nparent = 'a'\n"
+	with, without := New(parse(t, pair)), New(parse(t, "defaults.port.exchange_budget = 'off'\n"+pair))
+	if more := with.Window - without.Window; more < 5*time.Microsecond || more > 6*time.Microsecond {
+		t.Errorf("68 more bytes at 100 Mb/s lengthen the window by %v", more)
+	}
+}
+
 func TestClocksBeatTheTriggerMessageOnlyInDeepNetworks(t *testing.T) {
 	for depth, better := range map[int]bool{1: false, 2: false, 4: true, 9: true} {
 		text := "plan = { cycle = '2ms', delay_message = '7us', global_trigger = '7us' }\ndefaults.switch.latency = '5us'\n[[node]]\nname = 'm0'\n"
