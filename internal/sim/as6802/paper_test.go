@@ -1,6 +1,7 @@
 package as6802
 
 import (
+	"fmt"
 	"math"
 	"testing"
 	"time"
@@ -91,14 +92,19 @@ func TestPlanMatchesThePaper(t *testing.T) {
 	}
 }
 
-func TestLargeNetworkCarriesItsTraffic(t *testing.T) {
-	r := run(t, builtin(t, "as6802-23", time.Second), 1)
-	if !r.Synchronised || len(r.Nodes) != 23 || len(r.Flows) != 22 {
-		t.Fatalf("loss %+v, %d nodes, %d flows", r.Loss, len(r.Nodes), len(r.Flows))
-	}
-	for _, f := range r.Flows {
-		if f.Sent < 998 || f.Missed != 0 || f.MaxDeviationNs == 0 || f.MaxDeviationNs > r.PrecisionNs {
-			t.Errorf("%+v, with precision %v ns", f, r.PrecisionNs)
+// tableThreeSizes are the numbers of nodes in the paper's table 3.
+var tableThreeSizes = []int{5, 9, 23}
+
+func TestTheNetworksOfTableThreeCarryTheirTraffic(t *testing.T) {
+	for _, nodes := range tableThreeSizes {
+		r := run(t, builtin(t, fmt.Sprint("as6802-", nodes), time.Second), 1)
+		if !r.Synchronised || len(r.Nodes) != nodes || len(r.Flows) != nodes-1 {
+			t.Fatalf("loss %+v, %d nodes, %d flows", r.Loss, len(r.Nodes), len(r.Flows))
+		}
+		for _, f := range r.Flows {
+			if f.Sent < 998 || f.Missed != 0 || f.MaxDeviationNs == 0 || f.MaxDeviationNs > r.PrecisionNs {
+				t.Errorf("%+v, with precision %v ns", f, r.PrecisionNs)
+			}
 		}
 	}
 }
@@ -107,18 +113,21 @@ func reportSpeed(b *testing.B, simulated time.Duration) {
 	b.ReportMetric(float64(b.N)*simulated.Seconds()/b.Elapsed().Seconds(), "x-real-time")
 }
 
-func BenchmarkFullProtocol23(b *testing.B) {
-	s := builtin(b, "as6802-23", 0)
-	for b.Loop() {
-		run(b, s, 1)
+func BenchmarkTableThree(b *testing.B) {
+	for _, nodes := range tableThreeSizes {
+		s := builtin(b, fmt.Sprint("as6802-", nodes), 0)
+		b.Run(fmt.Sprint("full-", nodes), func(b *testing.B) {
+			for b.Loop() {
+				run(b, s, 1)
+			}
+			reportSpeed(b, s.Duration)
+		})
+		b.Run(fmt.Sprint("replay-", nodes), func(b *testing.B) {
+			rec, _ := record(b, s, 1)
+			for b.Loop() {
+				replay(b, rec, ReplayOptions{})
+			}
+			reportSpeed(b, rec.Duration())
+		})
 	}
-	reportSpeed(b, s.Duration)
-}
-
-func BenchmarkReplay23(b *testing.B) {
-	rec, _ := record(b, builtin(b, "as6802-23", 0), 1)
-	for b.Loop() {
-		replay(b, rec, ReplayOptions{})
-	}
-	reportSpeed(b, rec.Duration())
 }
