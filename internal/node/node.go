@@ -111,6 +111,8 @@ type domain struct {
 	instance.Instance
 	// offset is the primary clock minus the grandmaster's time, at the last accepted Sync.
 	offset ptp.Span
+	// measured is its time by the latest Sync.
+	measured selector.Measured
 	// revision counts the Syncs that were measured.
 	revision uint64
 	// carried is nil unless the parent's port has AUTOSAR settings.

@@ -29,7 +29,7 @@ func (n *Node) updateTime(fresh bool) change {
 func offerOf(d *domain) selector.Offer {
 	estimate := d.Estimate()
 	return selector.Offer{
-		Time: estimate.Time, Budget: *d.Budget(),
+		Time: estimate.Time, Budget: *d.Budget(), Measured: &d.measured,
 		Usable: estimate.Usable, Mature: estimate.Mature, Interval: estimate.Interval,
 		Timescale: d.Timescale(), Grandmaster: d.Best().Grandmaster, Leading: d.Leading(),
 	}
