@@ -13,6 +13,7 @@ import (
 	"gptpd/internal/config"
 	"gptpd/internal/linux/nic"
 	"gptpd/internal/node"
+	"gptpd/internal/serve/observe"
 	"gptpd/phc"
 	"gptpd/ptp"
 )
@@ -214,10 +215,12 @@ func (k *links) handle(ctx context.Context, event nic.Event) {
 }
 
 func (k *links) refreshWhere(ctx context.Context, chosen func(link) bool) {
+	shift := observe.StartShift()
 	for id := range k.ports {
 		if chosen(k.ports[id]) {
 			k.refresh(ctx, node.PortID(id))
 		}
+		shift.Rest()
 	}
 	// Ports that shared a clock which is gone need its successor too.
 	for id := range k.ports {

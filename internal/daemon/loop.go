@@ -262,10 +262,14 @@ func (l *loop) notify(notice node.Notice) {
 		l.inspect(inspection{port: notice.Port})
 		return
 	}
+	if notice.Kind == node.CheckLinks {
+		l.recheck()
+		return
+	}
 	if notice.Kind == node.PortChanged {
 		l.diagnose(notice.Reason)
 	}
-	if notice.Kind == node.ClockJumped || notice.Kind == node.ClockBroken {
+	if notice.Kind == node.ClockJumped || notice.Kind == node.ClockBroken || (notice.Kind == node.GrandmasterChanged && notice.Warning) {
 		// The link event that explains it may be held back for a second, or the device may have been replaced.
 		l.recheck()
 	}

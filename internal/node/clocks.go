@@ -7,6 +7,9 @@ import (
 
 // This file routes between the driver and localclock.
 
+// CheckLinks has no text. It asks the driver to look at the links now, as the kernel may be holding an event back.
+const CheckLinks NoticeKind = "check_links"
+
 // AttachClock adds a clock. The first hardware clock is the node's crystal, and until there is one the software clock.
 func (n *Node) AttachClock(now ptp.Mono, info ClockInfo) ClockID {
 	c := n.begin(now)
@@ -212,6 +215,8 @@ func (n *Node) serveClock(event *localclock.Event) change {
 		return reelect
 	case localclock.Slipped:
 		n.slip(event.By)
+	case localclock.Strayed:
+		n.notify(Notice{Kind: CheckLinks, Port: NoPort})
 	case localclock.Rescaled:
 		n.inform(ClockLearnt, NoPort, "%s counts %v from nominal, which is allowed for", name, event.Rate)
 		return n.rescaled(event.Clock)

@@ -35,6 +35,8 @@ type reset struct {
 	defendedUntil ptp.Mono
 	// repeatAt is when the frequency is next written again.
 	repeatAt ptp.Mono
+	// nextStray is the earliest time for another Strayed.
+	nextStray ptp.Mono
 	// unbounded is true until the error bound has allowed for a loss of rate too brief to measure.
 	unbounded bool
 	// stopped is true while every reading shows stoppedAt.
@@ -137,6 +139,15 @@ func (c *clock) explainedByLostRate(at ptp.Mono, offset, readError ptp.Span) boo
 
 func (c *clock) lossWithoutRate(at ptp.Mono) ptp.Span {
 	return -ptp.SpanOf(at.Sub(c.agreedAt)) * ptp.Span(c.steering.request)
+}
+
+// noteStray asks for a look at the links if a rejected reading could come from a lost frequency. The kernel holds
+// a link event back for up to a second, and by then the filter would have taken the loss for the crystal's doing.
+func (s *Set) noteStray(now ptp.Mono, c *clock, at ptp.Mono, offset ptp.Span) {
+	if now >= c.reset.nextStray && !c.info.Software && c.explainedByLostRate(at, offset, jumpNoises*c.mono.Noise()) {
+		c.reset.nextStray = now.Add(resetSpan)
+		s.tell(Event{Kind: Strayed, Clock: c.id})
+	}
 }
 
 // boundHiddenSlip allows for what a link event may have cost a clock in holdover, although its next reading shows

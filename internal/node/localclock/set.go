@@ -69,6 +69,8 @@ const (
 	Interrupted
 	// Slipped tells that the node's crystal time may have slipped. By is the standard deviation of that.
 	Slipped
+	// Strayed tells that a reading is off as if the clock had lost its frequency. A link event may be on its way.
+	Strayed
 	// Rescaled tells that the clock counts Rate from nominal, which its crystal time leaves out from now on.
 	Rescaled
 	// Jumped tells that something else moved the clock By that much, and that it is being put back.

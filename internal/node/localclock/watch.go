@@ -128,6 +128,7 @@ func (s *Set) filter(now ptp.Mono, c *clock, at ptp.Mono, crystal ptp.Time) {
 	} else {
 		// If the rate has changed, the filter must learn that before the offset grows past the limit for a jump.
 		s.readFast(now, c)
+		s.noteStray(now, c, at, crystal.Sub(c.crystalAt(at)))
 	}
 	if verdict == servo.Jumped {
 		s.checkRateKept(c, c.mono.Mapping().RateAt(monoTime(at))-rate)
