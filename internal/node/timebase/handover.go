@@ -1,6 +1,7 @@
 package timebase
 
 import (
+	"gptpd/internal/node/budget"
 	"gptpd/ptp"
 	"gptpd/servo"
 )
@@ -88,7 +89,8 @@ func (t *TimeBase) witness(clock *Clock, change *Change) {
 		return
 	}
 	apart := t.view.Time.At(clock.Crystal).Sub(h.timeAt(clock.Now))
-	t.view.Bias = h.bound + h.slackAt(clock.Now) + apart.Abs()
+	holdover := &t.view.Budget.Here[budget.Holdover]
+	*holdover = max(*holdover, h.bound+h.slackAt(clock.Now)+apart.Abs())
 	change.Steer = change.Steer || h.unsteered
 	h.unsteered = false
 }
