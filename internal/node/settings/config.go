@@ -201,6 +201,8 @@ type PortConfig struct {
 	Protocol  Protocol
 	// IEEE1588 counts only if the protocol is Plain1588.
 	IEEE1588 ieee1588.Config
+	// PeerDelay has a port that takes time by plain IEEE 1588 measure its link, and not the path to the grandmaster.
+	PeerDelay bool
 	// AUTOSAR is nil unless Follow_Up carries that TLV. Copies of a config share it, and Auth's association, so neither may be changed.
 	AUTOSAR *autosar.Config
 	Auth    auth.Config
@@ -243,6 +245,9 @@ type PortConfig struct {
 	// LaunchLead, if not 0, hands every frame to the kernel this long before its launch time.
 	LaunchLead time.Duration
 }
+
+// Takes1588 reports whether the port takes time from a plain IEEE 1588 grandmaster.
+func (p *PortConfig) Takes1588() bool { return p.Protocol.Plain1588() && p.Role == Receiver }
 
 // DefaultConfig returns a profile's settings, with no ports.
 func DefaultConfig(profile Profile) Config {
