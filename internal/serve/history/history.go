@@ -10,6 +10,7 @@ import (
 	"net/netip"
 	"net/url"
 	"path/filepath"
+	"strings"
 	"time"
 
 	"gptpd/internal/node/gauge"
@@ -17,13 +18,17 @@ import (
 	"gptpd/status"
 )
 
+const namePrefix, nameSuffix = "history-", ".bin"
+
 // Path returns the file of the daemon whose first port is firstInterface, so that several daemons can share a directory.
 func Path(directory, firstInterface string) string {
-	return filepath.Join(directory, "history-"+url.PathEscape(firstInterface)+".bin")
+	return filepath.Join(directory, namePrefix+url.PathEscape(firstInterface)+nameSuffix)
 }
 
-// Pattern matches the name of every file that Path gives.
-const Pattern = "history-*.bin"
+// IsName reports whether Path could have given that path.
+func IsName(path string) bool {
+	return strings.HasPrefix(filepath.Base(path), namePrefix) && strings.HasSuffix(path, nameSuffix)
+}
 
 // Run is one life of a daemon.
 type Run struct {

@@ -12,6 +12,8 @@ import (
 
 // History is what a file holds.
 type History struct {
+	// Path is set by Open.
+	Path string
 	// Stretches are in the order in which they were written. There is at least one.
 	Stretches []*Stretch
 	// Damaged counts the bytes that are neither padding nor part of a frame that could be read.
