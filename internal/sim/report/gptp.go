@@ -3,6 +3,7 @@ package report
 import (
 	"fmt"
 	"slices"
+	"time"
 
 	"gptpd/internal/sim/scenario"
 )
@@ -15,18 +16,7 @@ func GPTP(result *scenario.Result, about string) *Report {
 		events: table{Title: "Events", Head: []string{"time", "node", "kind", "what happened"}},
 	}
 	r.figures = append(r.figures, figure{"measured from", result.From.String()})
-	nodes := table{Title: "Nodes", Head: []string{"node", "mean", "rms", "max", "state at the end"}}
-	for _, n := range result.Nodes {
-		state := string(n.State)
-		if n.Reason != "" {
-			state += ": " + n.Reason
-		}
-		nodes.Rows = append(nodes.Rows, []string{n.Name, n.Mean.String(), n.RMS.String(), n.Max.String(), state})
-		if n.Series != nil {
-			r.nodes = append(r.nodes, lineOf(n.Name, n.Series))
-		}
-	}
-	r.tables = []table{nodes}
+	r.addNodes(result)
 	if len(result.Flows) > 0 {
 		flows := table{Title: "Flows", Head: []string{"flow", "sent", "delivered", "overruns", "max latency"}}
 		for _, f := range result.Flows {
@@ -43,6 +33,36 @@ func GPTP(result *scenario.Result, about string) *Report {
 	}
 	r.omitted(result.EventsOmitted)
 	return r
+}
+
+func (r *Report) addNodes(result *scenario.Result) {
+	nodes := table{Title: "Nodes", Head: []string{"node", "mean", "rms", "max"}}
+	if result.Takeover != nil {
+		nodes.Head = append(nodes.Head, "takeover", "first use")
+	}
+	nodes.Head = append(nodes.Head, "state at the end")
+	for _, n := range result.Nodes {
+		row := []string{n.Name, n.Mean.String(), n.RMS.String(), n.Max.String()}
+		if result.Takeover != nil {
+			row = append(row, optionalSpan(n.Takeover), optionalSpan(n.FirstUse))
+		}
+		state := string(n.State)
+		if n.Reason != "" {
+			state += ": " + n.Reason
+		}
+		nodes.Rows = append(nodes.Rows, append(row, state))
+		if n.Series != nil {
+			r.nodes = append(r.nodes, lineOf(n.Name, n.Series))
+		}
+	}
+	r.tables = append(r.tables, nodes)
+}
+
+func optionalSpan(d *time.Duration) string {
+	if d == nil {
+		return "-"
+	}
+	return span(*d)
 }
 
 func (r *Report) omitted(events uint64) {
@@ -84,12 +104,15 @@ func figuresOf(f *scenario.Figures) []figure {
 		{"mean error", f.Mean.String()}, {"rms error", f.RMS.String()}, {"max error", f.Max.String()},
 		{"within 1us after", lock}, {"synchronised at the end", yesNo(f.Synchronised)},
 	}
+	if f.Takeover != nil {
+		figures = append(figures, figure{"next grandmaster followed after", span(*f.Takeover)}, figure{"its first Sync used after", span(*f.FirstUse)})
+	}
 	if f.Recovery != nil {
 		figures = append(figures, figure{"recovery", span(*f.Recovery)})
 	}
 	if p := f.Published; p != nil {
-		figures = append(figures, figure{"published bound", fmt.Sprintf("%v mean, %v max", p.MeanBound, p.MaxBound)},
-			figure{"outside it", fmt.Sprintf("%d of %d readings", p.Misses, p.Readings)})
+		figures = append(figures, claimFigures("published bound", &p.Claims)...)
+		figures = append(figures, claimFigures("published worst case", &p.WorstCase)...)
 	}
 	if f.LinkDelayError != nil {
 		figures = append(figures, figure{"link delay error", fmt.Sprintf("%.2fns", float64(*f.LinkDelayError))})
@@ -98,6 +121,13 @@ func figuresOf(f *scenario.Figures) []figure {
 		figures = append(figures, figure{"overruns", fmt.Sprint(*f.Overruns)})
 	}
 	return figures
+}
+
+func claimFigures(name string, c *scenario.Claims) []figure {
+	return []figure{
+		{name, fmt.Sprintf("%v mean, %v max", c.MeanBound, c.MaxBound)},
+		{"outside it", fmt.Sprintf("%d of %d readings", c.Misses, c.Readings)},
+	}
 }
 
 func lineOf(name string, series []scenario.Point) line {
