@@ -16,16 +16,20 @@ import (
 // IEC/IEEE 60802 asks for 1 us over 100 hops.
 func TestAHundredHopsOf60802LikeCrystals(t *testing.T) {
 	const (
-		hops, seeds = 100, 50
+		hops = 100
 		// A run covers a whole ramp of every crystal, wherever that starts.
 		warmUp, length = 30 * second, 160 * second
 	)
+	seeds := uint64(50)
+	if testing.Short() {
+		seeds = 3
+	}
 	for residence, limit := range map[time.Duration]ptp.Span{5 * ms: 250, 15 * ms: 500} {
 		for _, ramp := range []sim.Ramp{sim.HalfSine, sim.QuarterSine} {
 			t.Run(fmt.Sprint(residence, ", ramp ", ramp), func(t *testing.T) {
 				t.Parallel()
 				var worstOfAll ptp.Span
-				for seed := range uint64(seeds) {
+				for seed := range seeds {
 					network := sim.Line(seed+1, hops+1)
 					network.Nodes[0].Config.Domains[0].Priority1 = 100
 					eachPort(&network, func(p *node.PortConfig) { p.PdelayInterval = -3 })

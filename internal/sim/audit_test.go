@@ -218,12 +218,9 @@ func (a *auditor) named(identity ptp.ClockIdentity) *claimant {
 	return nil
 }
 
-func (a *auditor) notice(h *Host, kind node.NoticeKind) {
+func (a *auditor) notice(h *Host, _ node.NoticeKind) {
 	c := a.nodes[h.index]
 	c.stale = true
-	for i := range c.applications {
-		c.applications[i].Hear(kind)
-	}
 	if c.boots == h.boot {
 		return
 	}
@@ -313,6 +310,15 @@ func (a *auditor) readTimeAt(c *claimant) {
 	}
 }
 
+// publish brings the files up to date, as a daemon has before it dies or stalls. Reading them does that otherwise.
+func (a *auditor) publish() {
+	for _, c := range a.nodes {
+		for i := range c.applications {
+			c.applications[i].Publish()
+		}
+	}
+}
+
 // readFiles reads what was last published, which applications do also while the daemon is down or stalled.
 func (a *auditor) readFiles(c *claimant) {
 	for i := range c.applications {
@@ -321,8 +327,7 @@ func (a *auditor) readFiles(c *claimant) {
 		if !read.Bounded || read.Stale {
 			continue
 		}
-		forecast := &application.forecasts.Times[application.Index]
-		published := claim{timeFile, application.Index - 1, forecast.State, read.Estimate, read.Bound, worstCaseOfFile(&read, forecast)}
+		published := claim{timeFile, application.Index - 1, read.State, read.Estimate, read.Bound, read.WorstCase}
 		if published.domain != wholeNode {
 			published.outlet = domainFile
 		}
@@ -531,5 +536,3 @@ func median[T ~float64](values []T) T {
 	slices.Sort(values)
 	return values[len(values)/2]
 }
-
-func worstCaseOfFile(*PublishedTime, *node.Forecast) ptp.Span { return 0 }

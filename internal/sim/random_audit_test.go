@@ -132,6 +132,7 @@ func newAuditedTrial(t *testing.T, seed uint64, l *ledger) *auditedTrial {
 		}
 	}
 	r.onNotice = r.auditor.notice
+	r.beforeFault = r.auditor.publish
 	noteRamps(r.Sim)
 	r.scheduleFaults(seed, random)
 	r.scheduleHardFaults(&network)

@@ -46,9 +46,10 @@ type trial struct {
 	*Sim
 	shape shape
 	// audit is nil unless the network is held to the audit that allows excuses.
-	audit    *audit
-	onNotice func(*Host, node.NoticeKind)
-	log      func(string)
+	audit       *audit
+	onNotice    func(*Host, node.NoticeKind)
+	beforeFault func()
+	log         func(string)
 	// tolerance is how close to its leader each clock must come.
 	tolerance ptp.Span
 	// No fault begins before faultsFrom, and the last is over at faultsEnd.
@@ -127,6 +128,7 @@ func (r *trial) schedule(f fault, random *rand.Rand) {
 		return func() {
 			r.log("FAULT: " + name)
 			r.history = append(r.history, faultEvent{r.Now(), cmp.Or(f.kind, kind), name})
+			r.beforeFault()
 			do()
 		}
 	}
@@ -217,7 +219,7 @@ func misled(island []*Host) string {
 func buildTrial(t *testing.T, seed uint64, network Network) *trial {
 	r := &trial{
 		Sim: build(t, network), shape: shapeOf(seed), tolerance: convergedError,
-		log: func(string) {}, onNotice: func(*Host, node.NoticeKind) {},
+		log: func(string) {}, onNotice: func(*Host, node.NoticeKind) {}, beforeFault: func() {},
 	}
 	if *replaySeed != 0 {
 		r.log = func(text string) { t.Logf("%11.6f %s", r.Now().Seconds(), text) }
