@@ -186,8 +186,10 @@ func (in *Instance) FollowUp(index int, sequenceID uint16, left ptp.Time, local 
 		msg.Timestamp = sample.preciseOriginTimestamp
 		// The rate ratio is as old as the Sync. Left as it is, it would put half the drift
 		// times the square of the whole path's residence time into every Sync alike.
-		estimate := in.tracker.estimator.Mapping()
-		ageing := estimate.RateAt(left) - estimate.RateAt(sample.arrival)
+		var ageing ptp.Rate
+		if estimate := in.tracker.estimator.Mapping(); in.tracker.settled() {
+			ageing = estimate.RateAt(left) - estimate.RateAt(sample.arrival)
+		}
 		msg.Correction = ptp.CorrectionOf(sample.elapsed + residence.Scale(sample.rateRatio+ageing/2))
 		msg.Info.Value.Rate = ptp.ScaledRateOf(sample.rateRatio + ageing)
 		result.Budget = sample.budget.At(left)

@@ -16,6 +16,8 @@ const (
 	hopsPerNoise = 4
 	// maxRateDispute is how far the parent's rateRatio may be from a mature estimate and still be relayed.
 	maxRateDispute = 2 * ptp.PPM
+	// maxCumulativeRate is about where cumulativeScaledRateOffset ends.
+	maxCumulativeRate = 976 * ptp.PPM
 	// A jump is worth telling of beyond notableJump plus notableNoises times the noise.
 	notableJump   ptp.Span = 1e3
 	notableNoises ptp.Span = 20
@@ -247,11 +249,20 @@ func (t *tracker) rateRatio(s *syncSample, link *Link) ptp.Rate {
 	if !link.RateKnown && support > 1 {
 		return own
 	}
+	if s.told && link.RateKnown && !t.settled() && s.info.Rate.Rate().Abs() < maxCumulativeRate {
+		return cumulative
+	}
 	dispute := (cumulative - own).Abs() - maxRateDispute
 	if t.live && support >= confirmed && dispute > 0 && (support >= mature || dispute > t.rateBound(s.arrival)) {
 		return own
 	}
 	return cumulative
+}
+
+// settled reports whether the estimate may have a say in what is relayed. One that is following a change
+// overshoots, and along a line of bridges each would then hand the next a larger change than it got.
+func (t *tracker) settled() bool {
+	return t.estimator.Support() >= mature && t.dispute.size < t.estimator.Noise()
 }
 
 // rateBound limits the error of a young estimate's rate, by how its bound grows over the next interval.
