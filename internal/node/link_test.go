@@ -130,7 +130,7 @@ func TestARoughStartIsNotTakenForARateGrain(t *testing.T) {
 		b.Tap = queueing(seed, 0.6)
 		b.Run(60 * second)
 		for _, h := range b.Hosts {
-			if grain := h.Snapshot().Clocks[0].Model.RateGrain; grain > 150 {
+			if grain := h.Snapshot().Clocks[0].Model.RateGrain; grain != 0 {
 				t.Errorf("seed %d: %s has learnt a grain of %.0f ppb", seed, h.Name, grain)
 			}
 		}
@@ -148,7 +148,7 @@ func TestRequestsLeaveInTheirSlots(t *testing.T) {
 			p := &network.Nodes[i].Config.Ports[0]
 			p.LaunchLead, p.SlotLength = lead, length
 		}
-		b := start(t, network, 5*second)
+		b := start(t, network, 10*second)
 		var sync ptp.Time
 		requests := 0
 		b.tap(func(p *sim.Packet, m *ptp.Message) bool {

@@ -21,7 +21,7 @@ func (n *Node) parentLink(d *domain, at ptp.Time) instance.Link {
 	delay := link.Measurement()
 	rate, known := link.NeighborRateRatio(at)
 	return instance.Link{
-		MeanLinkDelay: delay.MeanLinkDelay, DelayMeasured: delay.Measured, DelayConfirmed: delay.Confirmed(), Exchanges: delay.Support,
+		MeanLinkDelay: delay.MeanLinkDelay, DelayMeasured: delay.Measured, DelaySettled: delay.Settled, Exchanges: delay.Support,
 		DelayDeviation: delay.Deviation, NeighborRateRatio: rate, RateKnown: known,
 		PairingError: n.clocks.PairingError(n.now, p.clock), RippleError: n.clocks.RippleError(max(d.Noise(), delay.Deviation)),
 	}
@@ -68,16 +68,21 @@ func (n *Node) acceptSample(from *port, d *domain, sample *instance.Sample) chan
 	if sample.Jump != 0 && view.Mature {
 		n.warn(TimeJumped, from.id, "domain %d: the grandmaster's time moved by %v", d.Number(), sample.Jump)
 	}
+	if sample.Jumped {
+		from.link(d).PathMayHaveChanged()
+	}
 	d.offset = n.clocks.ReadingAt(sample.Arrival).Sub(sample.Time)
 	followed := d.index == view.Domain
 	// The votes that a sync master hears are made of its own time, and would echo its clock's errors.
 	echo := n.config.Redundancy.Mode == SyncMaster && d.index != n.timeBase.Reference().Offer
-	// Behind a switch, a young estimate accepts Syncs that were queued.
-	smooth := !echo && (!from.shared || d.Estimate().Mature)
-	if followed && smooth && from.clock == n.clocks.Primary() {
+	if followed && !echo && from.clock == n.clocks.Primary() {
+		compare := n.clocks.Compare
+		if from.shared {
+			compare = n.clocks.CompareQueued
+		}
 		// The link delay is left out, as each correction of it is a step that the clock did not make.
 		delay := from.link(d).Measurement().MeanLinkDelay
-		n.clocks.Compare(n.now, localclock.Route(from.id), sample.Arrival, sample.Time.Add(-delay))
+		compare(n.now, localclock.Route(from.id), sample.Arrival, sample.Time.Add(-delay))
 	}
 	if followed && n.State() == status.Locked && n.config.Clock.Steer {
 		n.offsets.Add(&histogram.Offsets, d.offset)

@@ -84,7 +84,7 @@ func (b *bridge) timing(port int, wrongBy ptp.Span) []ptp.Message {
 func (b *bridge) receive(port int, messages []ptp.Message) Sample {
 	for i := range messages {
 		if b.Receive(b.now, port, &messages[i], Frame{Arrival: b.crystal(), Stamped: true}).Paired {
-			return b.Measure(b.now, &Link{MeanLinkDelay: linkDelay, DelayMeasured: true, DelayConfirmed: true, RateKnown: true})
+			return b.Measure(b.now, &Link{MeanLinkDelay: linkDelay, DelayMeasured: true, DelaySettled: true, RateKnown: true})
 		}
 	}
 	return Sample{}
@@ -196,22 +196,6 @@ func TestARelayedSyncGainsTheLinkDelayAndTheResidence(t *testing.T) {
 	}
 	if followUp, wrongBy := b.relay(sample); !followUp.Relayed || followUp.Residence != 1e6 || (wrongBy-5).Abs() > 0.1 {
 		t.Errorf("the parent's 5 ns became %v in %+v", wrongBy, followUp)
-	}
-}
-
-// Behind a switch the delay is confirmed with the estimate's rate, so each could wait for the other for ever.
-func TestAYoungEstimateDoesNotWaitForAConfirmedDelay(t *testing.T) {
-	b := followingBridge()
-	b.tracker.oneLink = false
-	implausible := Sample{Arrival: b.crystal().Add(1e6)}
-	if !b.tracker.delayReady(&implausible, &Link{DelayMeasured: true}) {
-		t.Error("a Sync waits, though the estimate is young")
-	}
-	for range mature {
-		b.receive(upstream, b.timing(upstream, 0))
-	}
-	if b.tracker.delayReady(&implausible, &Link{DelayMeasured: true}) {
-		t.Error("a lone exchange may move a mature estimate")
 	}
 }
 

@@ -33,12 +33,16 @@ type tracker struct {
 	expectJump bool
 	// oneLink is true while every sample in the estimate came over the present link.
 	oneLink bool
+	implied impliedDelay
 	// stepsRemoved is the distance over which the estimate's noise was learnt.
 	stepsRemoved uint16
 	interval     time.Duration
 
 	// latest is the last sample worth relaying, and waiting one that lacks a shared port's first link delay.
 	latest, waiting syncSample
+	// parentRate is the cumulative rate in the present parent's last Sync, if parentHeard.
+	parentRate  ptp.Rate
+	parentHeard bool
 
 	// budget limits the error of the estimate, its own bound aside.
 	budget budget.Budget
@@ -74,7 +78,9 @@ func (t *tracker) stop() {
 
 func (t *tracker) leaveParent(now ptp.Mono, gmChanged bool) {
 	t.stop()
+	t.parentHeard = false
 	t.oneLink = false
+	t.implied = impliedDelay{}
 	t.expectJump = t.expectJump || gmChanged
 	t.heard.valid = t.heard.valid && !gmChanged
 	t.parentChanged = now
@@ -106,8 +112,8 @@ func (in *Instance) syncPath() servo.Path {
 // Link is what is known of the link to the parent.
 type Link struct {
 	MeanLinkDelay ptp.Span
-	// DelayMeasured is false while the delay is that of an earlier link, and DelayConfirmed until no single exchange can have set it.
-	DelayMeasured, DelayConfirmed bool
+	// DelayMeasured is false while the delay is that of an earlier link, and DelaySettled while all exchanges may have been queued.
+	DelayMeasured, DelaySettled bool
 	// Exchanges is the number that the delay rests on, and DelayDeviation the standard deviation of one.
 	Exchanges      int
 	DelayDeviation ptp.Span
@@ -124,6 +130,8 @@ type Sample struct {
 	// Accepted is true if the Sync went into the estimate, and Rejected if it was an outlier.
 	// If neither is, it waits for the link delay. Otherwise offer it to each port with Relay.
 	Accepted, Rejected bool
+	// Jumped is true if an Accepted one has made the estimate leave its line.
+	Jumped bool
 	// Good is true if the Sync is worth relaying.
 	Good bool
 	// Changed is true if the domain's time has become usable, or has ceased to be.
@@ -163,6 +171,8 @@ func (in *Instance) MeasureWaiting(now ptp.Mono, link *Link) Sample {
 func (in *Instance) measure(now ptp.Mono, s *syncSample, link *Link) Sample {
 	t := &in.tracker
 	p := &in.ports[in.parent]
+	t.parentRate = s.info.Rate.Rate()
+	t.parentHeard = true
 	s.rateRatio = t.rateRatio(s, link)
 	s.elapsed = s.correctionField + link.MeanLinkDelay.Scale(s.info.Rate.Rate()) + p.config.DelayAsymmetry
 	result := Sample{Arrival: s.arrival, Time: s.preciseOriginTimestamp.Add(s.elapsed)}
@@ -175,11 +185,19 @@ func (in *Instance) measure(now ptp.Mono, s *syncSample, link *Link) Sample {
 		t.oneLink = true
 		t.stepsRemoved = steps
 	}
-	if p.config.AwaitDelay && !t.delayReady(&result, link) {
+	if p.config.AwaitDelay && !link.DelayMeasured {
 		t.waiting = *s
 		return Sample{}
 	}
 	t.waiting.usable = false
+	if p.config.Shared {
+		excess, known := t.excessDelay(&result, link)
+		if !known {
+			return Sample{}
+		}
+		s.elapsed -= excess
+		result.Time = result.Time.Add(-excess)
+	}
 	if steps != t.stepsRemoved {
 		t.estimator.Reroute(in.syncPath(), float64(max(steps, 1))/float64(max(t.stepsRemoved, 1)))
 		t.stepsRemoved = steps
@@ -232,14 +250,6 @@ func (t *tracker) checkOrigin(origin ptp.Time, s *Sample) {
 	}
 }
 
-// delayReady reports whether a shared port knows the delay to its parent well
-// enough. A lone exchange may have been queued, and must not move a good estimate.
-// A young one is not defended: the delay cannot be confirmed without a rate, which only more Syncs can give.
-func (t *tracker) delayReady(s *Sample, link *Link) bool {
-	young := t.estimator.Support() < mature
-	return link.DelayMeasured && (young || t.oneLink || link.DelayConfirmed || t.estimator.Plausible(s.Arrival, s.Time))
-}
-
 // rateRatio returns the grandmaster's rate over our crystal. ptp4l always sends a cumulativeScaledRateOffset
 // of 0 and steers the clock behind its Pdelay timestamps, and the field ends at 976 ppm, so our own estimate may overrule the parent.
 func (t *tracker) rateRatio(s *syncSample, link *Link) ptp.Rate {
@@ -288,7 +298,8 @@ func (t *tracker) add(now ptp.Mono, s *Sample, config *PortConfig) servo.Verdict
 	if verdict == servo.Accepted && wasUsable && !t.expectJump && !config.Shared {
 		t.dispute.surprise(s.Time.Sub(predicted), t.estimator.Noise(), ptp.SpanOf(t.interval)/sinceLast)
 	}
-	if verdict == servo.Jumped {
+	s.Jumped = verdict == servo.Jumped
+	if s.Jumped {
 		t.oneLink = true
 		by := t.estimator.Mapping().At(s.Arrival).Sub(predicted)
 		if t.usable() && by.Abs() > notableJump+notableNoises*t.estimator.Noise() {
@@ -325,11 +336,7 @@ func (in *Instance) Estimate() Estimate {
 // Estimate gives the parent's own rate, and whether the two can be relied on yet.
 func (in *Instance) ParentRate() (ptp.Rate, bool) {
 	t := &in.tracker
-	heard := &t.latest
-	if t.waiting.usable {
-		heard = &t.waiting
-	}
-	return heard.info.Rate.Rate(), heard.usable && t.estimator.Support() >= confirmed
+	return t.parentRate, t.parentHeard && t.estimator.Support() >= confirmed
 }
 
 // Noise returns the standard deviation of one Sync, as learnt or first guessed.
