@@ -59,6 +59,7 @@ func (t *Stream) send() {
 
 func (t *Stream) arrive(f *frame) {
 	t.Delivered++
+	t.trigger(f)
 	t.MaxLatency = max(t.MaxLatency, f.at.Sub(f.sent))
 	if t.Closes == 0 {
 		return

@@ -166,6 +166,8 @@ type Flow struct {
 	Opens, Closes time.Duration
 	// WaitForSync skips the periods in which either end is not synchronised.
 	WaitForSync bool
+	// Trigger has each frame set the receiver's clock to the time at which it was sent, unless the receiver's daemon runs.
+	Trigger bool
 	// Start is the true time before which nothing is sent.
 	Start time.Duration
 }
