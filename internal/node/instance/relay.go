@@ -23,6 +23,10 @@ type Local struct {
 	// Budget limits its error, with the mapping's own bound counted as Term.
 	Budget *budget.Budget
 	Term   budget.Term
+	// Measured, unless it is nil, is that time by the latest of the Syncs that it comes from, which come every Pace.
+	// A domain that the node leads passes those on as a bridge does, so that the node's crystal does not reach its clients.
+	Measured *servo.Mapping
+	Pace     time.Duration
 	// Unproven is true if that is only the node's own clock, and the node has not yet led unopposed.
 	Unproven bool
 	// Holdover is true while the node carries on a time that it has lost.
@@ -35,6 +39,8 @@ type syncSender struct {
 	lastSent ptp.Mono
 	// relaying is true if the Sync on its way carries the parent's sample, not our estimate.
 	relaying bool
+	// paced is true while the node leads, and the Syncs that it follows in another domain come at this port's interval.
+	paced bool
 }
 
 // shortestGap is the least time between two messages that go out of turn.
@@ -91,7 +97,11 @@ func (in *Instance) syncDue(p *port, local Local) ptp.Mono {
 // syncLocked reports whether a port sends at its parent's pace, and so forwards each Sync at once.
 func (in *Instance) syncLocked(p *port) bool {
 	timer := &p.syncOut.timer
-	return in.parent != NoPort && timer.Interval == in.ports[in.parent].parentInterval() && !timer.SlowingDown()
+	samePace := p.syncOut.paced
+	if in.parent != NoPort {
+		samePace = timer.Interval == in.ports[in.parent].parentInterval()
+	}
+	return samePace && !timer.SlowingDown()
 }
 
 // Relay tells a port of a Sync that has just come from the parent, and reports whether it should send one now.
@@ -102,6 +112,7 @@ func (in *Instance) Relay(now ptp.Mono, index int, local Local) bool {
 		return false
 	}
 	period := out.timer.Period()
+	out.paced = in.Leading() && local.Pace == period
 	justSent := now.Sub(out.lastSent) < period/4
 	if !in.syncLocked(p) {
 		// Until the estimate is confirmed, a port on its own timer has nothing else to send.
@@ -136,6 +147,7 @@ func (in *Instance) Sync(now ptp.Mono, index int, relaying bool) (msg ptp.Messag
 		out.timer.Next = max(out.timer.Next, now.Add(period-out.shortestGap()))
 	}
 	locked := in.syncLocked(p)
+	out.paced = out.paced && (relaying || now < due)
 	switch {
 	case locked && p.config.EvenSpacing:
 		// A stand-in for a lost Sync must leave before the gap is half an interval too long.
@@ -198,6 +210,10 @@ func (in *Instance) FollowUp(index int, sequenceID uint16, left ptp.Time, local 
 		if served == nil {
 			return FollowUp{}
 		}
+		passesOn := p.syncOut.relaying && served == local.Time && local.Measured != nil
+		if passesOn {
+			served = local.Measured
+		}
 		msg.Timestamp = served.At(left)
 		// Rounding must not make a whole nanosecond of the fraction.
 		msg.Correction = min(ptp.CorrectionOf(msg.Timestamp.Fraction()), ptp.CorrectionOf(1)-1)
@@ -210,6 +226,11 @@ func (in *Instance) FollowUp(index int, sequenceID uint16, left ptp.Time, local 
 		msg.Info.Value.Rate = ptp.ScaledRateOf(served.RateAt(left))
 		if result.HasBudget {
 			result.Budget = in.servedBudget(local, left, ptp.SpanOf(p.syncOut.timer.Period()*time.Duration(p.config.SyncReceiptTimeout)))
+			if passesOn {
+				// The Syncs that go on may be as far from the node's own time as its filter is from them.
+				result.Budget.Here[budget.Estimate] += local.Time.Bound(left)
+				result.Budget.Here[budget.Rejected] += served.At(left).Sub(local.Time.At(left)).Abs()
+			}
 		}
 	}
 	// Behind a switch, each node's asymmetry is that of its own link, so the right two add up whoever leads.
