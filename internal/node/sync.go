@@ -8,6 +8,7 @@ import (
 	"gptpd/internal/node/instance"
 	"gptpd/internal/node/localclock"
 	"gptpd/internal/node/timebase"
+	"gptpd/internal/node/timebase/selector"
 	"gptpd/ptp"
 	"gptpd/status"
 )
@@ -41,23 +42,34 @@ func (n *Node) measureSync(p *port, d *domain) change {
 func (n *Node) useSample(from *port, d *domain, sample instance.Sample) change {
 	c := retime
 	d.revision++
-	switch {
-	case sample.Accepted:
+	if !sample.Accepted && !sample.Rejected {
+		return c
+	}
+	d.measured.Take(selector.Sync{Arrival: sample.Arrival, Time: sample.Time, Accepted: sample.Accepted, Good: sample.Good}, d.Estimate().Time, d.Noise())
+	if sample.Accepted {
 		c |= n.acceptSample(from, d, &sample)
-	case sample.Rejected:
+	} else {
 		from.counters.dropped.Add(drop.SyncOutlier)
 		// It may be our own clock that jumped.
 		n.clocks.Check(n.now, from.clock)
 		c |= n.serveClocks()
 		c |= n.updateTime(false)
-	default:
-		return c
 	}
+	// The Sync that the node follows also goes on in the domains that it leads.
+	for _, out := range n.domains {
+		if out == d || (out.Leading() && n.timeBase.Relays(d.index)) {
+			c |= n.relay(out, sample.Good)
+		}
+	}
+	return c
+}
+
+func (n *Node) relay(d *domain, good bool) (c change) {
 	local := n.local(d)
 	for _, p := range n.ports {
 		forward := d.Relay(n.now, p.index(), local)
 		if forward {
-			c |= n.sendSync(p, d, sample.Good)
+			c |= n.sendSync(p, d, good)
 		}
 	}
 	return c
@@ -106,8 +118,9 @@ func (n *Node) local(d *domain) instance.Local {
 	}
 	state := n.timeBase.State()
 	limits, term := n.timeBase.Budget()
+	measured, pace := n.timeBase.Measured()
 	return instance.Local{
-		Time: n.timeBase.Time(), Budget: limits, Term: term,
+		Time: n.timeBase.Time(), Budget: limits, Term: term, Measured: measured, Pace: pace,
 		Unproven: !n.config.ServesAtOnce() && state == timebase.Own && d.index == n.timeBase.Domain() && n.State() != status.Grandmaster,
 		Holdover: state == timebase.Holdover || state == timebase.Held,
 	}
