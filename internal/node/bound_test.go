@@ -148,3 +148,15 @@ func TestABridgePassesOnTheQueueOfEachSync(t *testing.T) {
 	}
 	b.staysInBound(10*second, 0, 2)
 }
+
+func TestAStepIsToldOfAndTheStartOfASlewIsNot(t *testing.T) {
+	b := start(t, line(2), 20*second)
+	b.Hosts[0].Clocks[0].ShiftDrift(12 * ptp.PPM)
+	b.Run(2 * second)
+	b.Hosts[0].Clocks[0].ShiftDrift(-12 * ptp.PPM)
+	b.Run(20 * second)
+	b.wantNotices(0, 1, node.TimeJumped, 20*second)
+	b.Hosts[0].Lie(0, 3000, 0)
+	b.Run(2 * second)
+	b.wantNotices(1, 1, node.TimeJumped, 20*second)
+}

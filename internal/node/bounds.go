@@ -86,8 +86,13 @@ func (n *Node) domainSync(d *domain) (s status.Sync, whole budget.Budget) {
 	if d.Live() {
 		s.Offset = d.offset
 	}
-	if n.clocks.Primary() != localclock.None && (s.State == status.Locked || s.State == status.Holdover) {
-		whole = d.Budget().Of(d.Estimate().Time, d.Term(), n.clocks.CrystalAt(n.now))
+	if n.clocks.Primary() != localclock.None {
+		own := d.Time(n.now, n.local(d))
+		// A time that is only the node's own clock has nothing to be compared with.
+		ownClock := own.Mapping == n.timeBase.Time() && n.timeBase.State() == timebase.Own
+		if own.Mapping != nil && !ownClock {
+			whole = own.Budget.Of(own.Mapping, own.Term, n.clocks.CrystalAt(n.now))
+		}
 	}
 	whole.Describe(&s)
 	return s, whole

@@ -148,6 +148,8 @@ func mixMakes(network *Network, random *rand.Rand) {
 			n.Make = &BoundaryClock{StepThreshold: pick(random, 100*time.Microsecond, time.Millisecond)}
 			// It sends one event message at a time, and so loses no timestamp to another.
 			n.Stamps = Stamps{Latency: n.Stamps.Latency}
+			// It would lead at the rate of a clock that is far from nominal, which most NICs cannot follow.
+			n.Crystals[0].Driver.Offset = 0
 		}
 	}
 }

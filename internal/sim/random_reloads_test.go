@@ -44,6 +44,9 @@ func nodeSetters() []setter {
 			d.Priority1 = pick[uint8](r, 50, 105, 248, 255)
 			d.Priority2 = pick[uint8](r, 1, 248)
 		}),
+		of("a domain's sync_interval", func(c *node.Config, r *rand.Rand) {
+			c.Domains[r.IntN(len(c.Domains))].SyncInterval = ptp.Optional[ptp.LogInterval]{Value: pick[ptp.LogInterval](r, -4, -2), Present: coin(r)}
+		}),
 		of("class, accuracy and variance", func(c *node.Config, r *rand.Rand) {
 			c.Clock.Quality = ptp.Quality{Class: pick[uint8](r, 6, 13, 248), Accuracy: pick[uint8](r, 0x21, 0xFE), Variance: pick[uint16](r, 0x4000, 0x436A)}
 		}),
@@ -247,7 +250,8 @@ func describeReload(from, to node.Config) string {
 func TestTheRandomReloadsChangeEverySettingThatMayChange(t *testing.T) {
 	// These need a restart, or come from no config.
 	fixed := []string{
-		"Identity", "Seed", "Profile", "Baseline", "PulseInputs", "Clock.Timescale.Leap", "Domains.0.Number",
+		"Identity", "Seed", "Profile", "Baseline", "PulseInputs", "Clock.Timescale.Leap",
+		"Domains.0.Number", "Domains.0.ServesSystem", "Domains.0.HasTimescale", "Domains.0.TAI",
 		"Redundancy.Mode", "Redundancy.Domains", "Redundancy.Reference", "Redundancy.HasReference",
 		"Ports.0.Interface", "Ports.0.Protocol", "Ports.0.Shared",
 	}

@@ -17,6 +17,8 @@ const (
 	resemblance = 0.7
 	// maxRateJump is the most that a rate is taken to change at once: the whole tolerance of a gPTP clock.
 	maxRateJump = 100 * ptp.PPM
+	// maxSlewDrift is the most that a grandmaster's rate changes in a second as it begins a slew, or turns round.
+	maxSlewDrift = 12.5 * ptp.PPM
 	// rateMargin allows for a rate that is still changing. It is tuned.
 	rateMargin = 2
 	// residualNoises is how far from the estimate noise alone leaves an accepted Sync, in standard deviations.
@@ -62,6 +64,13 @@ func (d *dispute) reject(innovation, interval ptp.Span, queued bool) {
 // happens when it was too sure of itself across a gap or a change of grandmaster.
 func (d *dispute) accept(residual, noise ptp.Span) {
 	*d = dispute{size: max(residual.Abs()-residualNoises*noise, d.growth), growth: d.growth / 2}
+}
+
+// drifted returns how much of the run of rejected Syncs a slew can account for that began within that time.
+// It is next to nothing for a step, whose Syncs are all off alike.
+func (d *dispute) drifted(within ptp.Span) ptp.Span {
+	most := within * ptp.Span(maxSlewDrift) * ptp.Span(within.Seconds()) / 2
+	return min(most, d.growth*ptp.Span(d.run+1))
 }
 
 // surprise notes how far from the estimate an accepted Sync was, which came after that share of the time since the

@@ -294,6 +294,7 @@ func (t *tracker) add(now ptp.Mono, s *Sample, config *PortConfig) servo.Verdict
 		t.dispute.reject(s.Time.Sub(predicted), ptp.SpanOf(t.interval), config.Shared)
 		return verdict
 	}
+	drifted := t.dispute.drifted(sinceLast + 2*ptp.SpanOf(t.interval))
 	t.dispute.accept(s.Time.Sub(t.estimator.Mapping().At(s.Arrival)), t.estimator.Noise())
 	if verdict == servo.Accepted && wasUsable && !t.expectJump && !config.Shared {
 		t.dispute.surprise(s.Time.Sub(predicted), t.estimator.Noise(), ptp.SpanOf(t.interval)/sinceLast)
@@ -302,7 +303,7 @@ func (t *tracker) add(now ptp.Mono, s *Sample, config *PortConfig) servo.Verdict
 	if s.Jumped {
 		t.oneLink = true
 		by := t.estimator.Mapping().At(s.Arrival).Sub(predicted)
-		if t.usable() && by.Abs() > notableJump+notableNoises*t.estimator.Noise() {
+		if t.usable() && by.Abs() > drifted+notableJump+notableNoises*t.estimator.Noise() {
 			s.Jump = by
 		}
 	}
