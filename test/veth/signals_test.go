@@ -3,6 +3,7 @@ package veth
 import (
 	"net"
 	"os"
+	"os/exec"
 	"strings"
 	"syscall"
 	"testing"
@@ -140,5 +141,20 @@ func TestAConfigThatCannotBeReadBlocksNoSignal(t *testing.T) {
 		d.Process = w.Spawn(d.RunCommand())
 		awaitReader()
 		d.Stop()
+	})
+}
+
+func TestAStepOnRequestEndsASlew(t *testing.T) {
+	harness.Isolated(t, func(w *harness.World) {
+		w.Cable("a0", "b0")
+		// The software clocks start on TAI, so these two start a second apart.
+		w.Gptpd(harness.Leader + "utc_offset = 38\n" + harness.Port("a0"))
+		d := w.Gptpd("[clock]\nstep_policy = \"slew\"\nfirst_step_threshold = \"off\"\n" + harness.Port("b0"))
+		d.Await("it slews", func(s *status.Snapshot) bool { return strings.Contains(s.Reason, "slewing takes") })
+		said, err := exec.Command(harness.Gptpd(w.T), "step", "--socket", d.Path("status")).CombinedOutput()
+		w.Must(err)
+		harness.Says(w.T, string(said), "behind the time")
+		d.AwaitLog("uid=0")
+		d.AwaitLock()
 	})
 }

@@ -31,7 +31,7 @@ func TestAnyoneGetsTheSettings(t *testing.T) {
 func serve(t *testing.T, source observe.Source) string {
 	t.Helper()
 	path := filepath.Join(t.TempDir(), "run", "s")
-	server, err := Listen(path, source, milan)
+	server, err := ListenWithSteps(path, source, milan, stepBy300ms)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -101,7 +101,7 @@ func TestBadRequestsAreRefused(t *testing.T) {
 	path := serve(t, statustest.Source(statustest.Full()))
 	for line, want := range map[string]string{
 		`{"version":2,"request":"status"}`: "speaks version 1",
-		`{"version":1,"request":"step"}`:   "the only request",
+		`{"version":1,"request":"stop"}`:   "the only request",
 		strings.Repeat("x", 2*maxRequest):  "not one line",
 	} {
 		conn := dial(t, path)

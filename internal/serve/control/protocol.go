@@ -1,5 +1,5 @@
 // Package control is the daemon's status socket and its client. Anyone may ask,
-// and no request changes anything. A client sends one line of JSON, such as
+// and no request but "step" changes anything. A client sends one line of JSON, such as
 // {"version":1,"request":"status"}, and reads one line back.
 package control
 
@@ -38,7 +38,8 @@ type reply struct {
 	Error   string           `json:"error,omitempty"`
 	Status  *status.Snapshot `json:"status,omitempty"`
 	// Config is the settings in force, as TOML.
-	Config string `json:"config,omitempty"`
+	Config string     `json:"config,omitempty"`
+	Step   *stepReply `json:"step,omitempty"`
 }
 
 // readRequest returns what a line asks for.
@@ -49,8 +50,8 @@ func readRequest(line []byte) (string, error) {
 		return "", errors.New(`the request is not one line such as {"version":1,"request":"status"}`)
 	case r.Version != version:
 		return "", fmt.Errorf("this daemon speaks version %d of the status protocol, not %d; use the gptpd that it was started from", version, r.Version)
-	case r.Request != statusRequest && r.Request != configRequest:
-		return "", errors.New(`the only requests are "status" and "config"`)
+	case r.Request != statusRequest && r.Request != configRequest && r.Request != stepRequest:
+		return "", errors.New(`the only requests are "status", "config" and "step"`)
 	}
 	return r.Request, nil
 }
@@ -107,7 +108,7 @@ func decodeReply(line []byte, asked string) (*reply, error) {
 		return nil, fmt.Errorf("the reply is not gptpd's: %w", err)
 	case r.Error != "":
 		return nil, fmt.Errorf("the daemon refused: %q", r.Error)
-	case r.Version != version, asked == statusRequest && r.Status == nil, asked == configRequest && r.Config == "":
+	case r.Version != version, asked == statusRequest && r.Status == nil, asked == configRequest && r.Config == "", asked == stepRequest && r.Step == nil:
 		return nil, fmt.Errorf("the reply is not a %s of version %d", asked, version)
 	}
 	return &r, nil

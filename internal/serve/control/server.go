@@ -16,6 +16,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"gptpd/internal/serve/observe"
+	"gptpd/ptp"
 )
 
 // Server answers on a status socket.
@@ -23,13 +24,21 @@ type Server struct {
 	listener *net.UnixListener
 	path     string
 	file     fs.FileInfo
-	answers  map[string]func(context.Context) ([]byte, error)
+	answers  map[string]answer
 	stop     context.CancelFunc
 	running  sync.WaitGroup
 
 	mutex   sync.Mutex
 	clients int
-	byUser  map[uint32]int
+	byUser  map[User]int
+}
+
+// answer returns the line that a user's request gets.
+type answer func(context.Context, User) ([]byte, error)
+
+func forAnyone(encode func(context.Context) ([]byte, error)) answer {
+	paced := observe.Pace(encode, snapshotGap)
+	return func(ctx context.Context, _ User) ([]byte, error) { return paced(ctx) }
 }
 
 // Settings returns the settings in force, as TOML.
@@ -38,6 +47,11 @@ type Settings func(context.Context) (string, error)
 // Listen serves snapshots and settings at path until Close, making its directory if need be.
 // It replaces the socket of a dead daemon, but never that of a live one.
 func Listen(path string, source observe.Source, settings Settings) (*Server, error) {
+	return ListenWithSteps(path, source, settings, func(context.Context, User) (ptp.Span, error) { return 0, errors.ErrUnsupported })
+}
+
+// ListenWithSteps is Listen for a daemon that has a clock to step.
+func ListenWithSteps(path string, source observe.Source, settings Settings, step Stepper) (*Server, error) {
 	listener, err := bind(path)
 	if err != nil {
 		return nil, fmt.Errorf("status socket: %w", err)
@@ -48,22 +62,22 @@ func Listen(path string, source observe.Source, settings Settings) (*Server, err
 	}
 	listener.SetUnlinkOnClose(false)
 	ctx, stop := context.WithCancel(context.Background())
-	s := &Server{listener: listener, path: path, file: file, stop: stop, byUser: map[uint32]int{}}
-	s.answers = map[string]func(context.Context) ([]byte, error){}
-	s.answers[statusRequest] = observe.Pace(func(ctx context.Context) ([]byte, error) {
+	s := &Server{listener: listener, path: path, file: file, stop: stop, byUser: map[User]int{}}
+	s.answers = map[string]answer{stepRequest: answerStep(step, ownUser())}
+	s.answers[statusRequest] = forAnyone(func(ctx context.Context) ([]byte, error) {
 		snapshot, err := source(ctx)
 		if err != nil {
 			return nil, fmt.Errorf("the protocol loop gave no status: %w", err)
 		}
 		return encodeStatus(snapshot)
-	}, snapshotGap)
-	s.answers[configRequest] = observe.Pace(func(ctx context.Context) ([]byte, error) {
+	})
+	s.answers[configRequest] = forAnyone(func(ctx context.Context) ([]byte, error) {
 		text, err := settings(ctx)
 		if err != nil {
 			return nil, fmt.Errorf("the protocol loop gave no settings: %w", err)
 		}
 		return encodeReply(reply{Config: text})
-	}, snapshotGap)
+	})
 	s.running.Go(func() { s.accept(ctx) })
 	return s, nil
 }
@@ -133,12 +147,12 @@ func (s *Server) accept(ctx context.Context) {
 		s.running.Go(func() {
 			defer conn.Close()
 			defer s.release(user)
-			s.serve(ctx, conn)
+			s.serve(ctx, conn, user)
 		})
 	}
 }
 
-func (s *Server) admit(user uint32) bool {
+func (s *Server) admit(user User) bool {
 	s.mutex.Lock()
 	defer s.mutex.Unlock()
 	if s.clients == maxClients || s.byUser[user] == maxClientsPerUser {
@@ -149,7 +163,7 @@ func (s *Server) admit(user uint32) bool {
 	return true
 }
 
-func (s *Server) release(user uint32) {
+func (s *Server) release(user User) {
 	s.mutex.Lock()
 	defer s.mutex.Unlock()
 	s.clients--
@@ -160,19 +174,19 @@ func (s *Server) release(user uint32) {
 }
 
 // peerUser returns the client's user id. Clients whose id cannot be read count as one user.
-func peerUser(conn *net.UnixConn) uint32 {
-	user := ^uint32(0)
+func peerUser(conn *net.UnixConn) User {
+	user := unknownUser
 	if raw, err := conn.SyscallConn(); err == nil {
 		_ = raw.Control(func(fd uintptr) {
 			if peer, err := unix.GetsockoptUcred(int(fd), unix.SOL_SOCKET, unix.SO_PEERCRED); err == nil {
-				user = peer.Uid
+				user = User(peer.Uid)
 			}
 		})
 	}
 	return user
 }
 
-func (s *Server) serve(ctx context.Context, conn net.Conn) {
+func (s *Server) serve(ctx context.Context, conn net.Conn, user User) {
 	defer context.AfterFunc(ctx, func() { _ = conn.Close() })()
 	ctx, cancel := context.WithTimeout(ctx, exchangeTime)
 	defer cancel()
@@ -182,7 +196,7 @@ func (s *Server) serve(ctx context.Context, conn net.Conn) {
 	line, _ := bufio.NewReaderSize(conn, maxRequest).ReadSlice('\n')
 	asked, err := readRequest(line)
 	if err == nil {
-		line, err = s.answers[asked](ctx)
+		line, err = s.answers[asked](ctx, user)
 	}
 	if err != nil {
 		refuse(conn, err)
