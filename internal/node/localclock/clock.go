@@ -66,6 +66,7 @@ type clock struct {
 	step     stepping
 	reset    reset
 	readings readings
+	surprise surprise
 	quiet    Quiet
 	nominal  nominal
 	grain    grain
@@ -156,7 +157,7 @@ func (s *Set) CrystalAt(at ptp.Mono) ptp.Time { return s.primary.crystalAt(at) }
 
 // MonoError bounds the error of CrystalAt. Readings may all be off by half their window, and no number of them would show it.
 func (s *Set) MonoError(at ptp.Mono) ptp.Span {
-	return s.primary.mono.Mapping().Bound(monoTime(at)) + s.primary.readings.window/2
+	return s.primary.mono.Mapping().Bound(monoTime(at)) + s.primary.readings.window/2 + s.primary.surprise.size
 }
 
 // PairingError bounds what comparing a clock with the primary one adds to the error of its timestamps.

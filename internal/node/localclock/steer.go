@@ -99,6 +99,7 @@ func (s *Set) follows(c *clock, target *Target) bool {
 // Steer adjusts the primary clock to a new target. The others follow when they are next read, unless they are far off.
 func (s *Set) Steer(now ptp.Mono, target *Target) {
 	s.steer(now, s.primary, target)
+	s.checkIfTargetMoved(now, target)
 	for _, c := range s.clocks {
 		if c == nil || c == s.primary {
 			continue

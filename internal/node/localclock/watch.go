@@ -102,12 +102,16 @@ func (s *Set) believe(now ptp.Mono, c *clock, at ptp.Mono, crystal ptp.Time, tar
 		c.readings.contradict()
 	}
 	c.readings.run = run{}
+	surprised := c.noteSurprise(at, crystal, target)
+	if surprised {
+		s.readFast(now, c)
+	}
 	c.last = Reading{At: at, Time: crystal}
 	c.reset.blank = c.reset.blank && c.acceptJumpAt != ptp.Never
 	s.boundHiddenSlip(c, at, target)
 
 	// A grandmaster's clock is checked before each Sync, and filtering all of those readings would cost more than it gives.
-	routine := !s.readsFast(now, c) && at.Sub(c.agreedAt) < slowRead-fastRead/2
+	routine := !surprised && !s.readsFast(now, c) && at.Sub(c.agreedAt) < slowRead-fastRead/2
 	if !routine || !c.mono.Plausible(monoTime(at), crystal) {
 		s.filter(now, c, at, crystal)
 	}
