@@ -14,7 +14,7 @@ func AS6802(result *as6802.Result, about string) *Report {
 	r := &Report{
 		title: fmt.Sprintf("%s: %v simulated, seed %d", result.Scenario, time.Duration(result.DurationNs), result.Seed),
 		about: about, duration: time.Duration(result.DurationNs),
-		events: table{Title: "Events", Head: []string{"time", "node", "state", "why"}},
+		events: table{Title: "Events", Folded: true, Head: []string{"time", "node", "state", "why"}},
 	}
 	if result.Samples > 0 {
 		r.figures = []figure{
@@ -28,14 +28,14 @@ func AS6802(result *as6802.Result, about string) *Report {
 	r.figures = append(r.figures, figure{"stayed synchronised", yesNo(result.Synchronised)})
 	if l := result.Loss; l != nil {
 		r.figures = append(r.figures, figure{"first loss", fmt.Sprintf("%s in cycle %d: %s", l.Node, l.Cycle, l.Reason)})
-		r.faults = []time.Duration{time.Duration(l.AtNs)}
+		r.faults = []fault{{time.Duration(l.AtNs), l.Node + ": first loss"}}
 	}
 	nodes := table{Title: "Nodes", Head: []string{"node", "role", "mean", "rms", "max", "losses", "state at the end"}}
 	for _, n := range result.Nodes {
 		nodes.Rows = append(nodes.Rows, []string{n.Name, string(n.Role), ns(n.MeanNs), ns(n.RMSNs), ns(n.MaxNs), fmt.Sprint(n.Losses), n.State})
 		l := line{name: n.Name}
 		for _, p := range n.Series {
-			l.points = append(l.points, point{time.Duration(p.AtNs), ptp.Span(p.ErrorNs)})
+			l.points = append(l.points, point{at: time.Duration(p.AtNs), error: ptp.Span(p.ErrorNs)})
 		}
 		r.nodes = append(r.nodes, l)
 	}

@@ -4,8 +4,8 @@ import (
 	"encoding/csv"
 	"io"
 	"strconv"
-	"strings"
 
+	"gptpd/internal/serve/page"
 	"gptpd/internal/sim/scenario"
 )
 
@@ -24,12 +24,7 @@ func (c *CSV) row(cells ...string) { _ = c.w.Write(cells) }
 
 // Add writes one sample.
 func (c *CSV) Add(s scenario.Sample) {
-	name := s.Node
-	// A spreadsheet would run such a name as a formula.
-	if strings.IndexAny(name, "=+-@\t\r") == 0 {
-		name = "'" + name
-	}
-	c.row(strconv.FormatInt(int64(s.At), 10), name, strconv.FormatFloat(float64(s.Error), 'f', 3, 64), string(s.State))
+	c.row(strconv.FormatInt(int64(s.At), 10), page.Cell(s.Node), strconv.FormatFloat(float64(s.Error), 'f', 3, 64), string(s.State))
 }
 
 // AddPlotted writes the points that a report plots, for a run that keeps no others.

@@ -13,7 +13,7 @@ func GPTP(result *scenario.Result, about string) *Report {
 	r := &Report{
 		title: fmt.Sprintf("%s: %v simulated, seed %d", result.Scenario, result.Duration, result.Seed),
 		about: about, duration: result.Duration, from: result.From, figures: figuresOf(&result.Figures),
-		events: table{Title: "Events", Head: []string{"time", "node", "kind", "what happened"}},
+		events: table{Title: "Events", Folded: true, Head: []string{"time", "node", "kind", "what happened"}},
 	}
 	r.figures = append(r.figures, figure{"measured from", result.From.String()})
 	r.addNodes(result)
@@ -28,7 +28,7 @@ func GPTP(result *scenario.Result, about string) *Report {
 	for _, e := range result.Events {
 		r.events.Rows = append(r.events.Rows, []string{fmt.Sprintf("%.6fs", e.At.Seconds()), e.Node, e.Kind, e.Text})
 		if e.Kind == "fault" {
-			r.faults = append(r.faults, e.At)
+			r.faults = append(r.faults, fault{e.At, e.Node + ": " + e.Text})
 		}
 	}
 	r.omitted(result.EventsOmitted)
@@ -133,7 +133,7 @@ func claimFigures(name string, c *scenario.Claims) []figure {
 func lineOf(name string, series []scenario.Point) line {
 	l := line{name: name}
 	for _, p := range series {
-		l.points = append(l.points, point{p.At, p.Error})
+		l.points = append(l.points, point{p.At, p.Error, p.Bound})
 	}
 	return l
 }

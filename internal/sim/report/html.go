@@ -1,25 +1,26 @@
 package report
 
 import (
-	_ "embed" // for the page's template
-	"html/template"
 	"io"
-)
+	"slices"
 
-//go:embed report.html
-var pageTemplate string
+	"gptpd/internal/serve/page"
+)
 
 // WriteHTML writes one page that needs no other file, no script and no network.
 func (r *Report) WriteHTML(out io.Writer) error {
-	page := struct {
-		Title, About string
-		Figures      []figure
-		Plots        []plot
-		Tables       []table
-		Events       table
-	}{r.title, r.about, r.figures, []plot{r.nodesPlot()}, r.tables, r.events}
-	if len(r.worst) > 0 {
-		page.Plots = append(page.Plots, r.worstPlot())
+	p := page.Page{
+		Title: r.title, About: r.about, Plots: []page.Plot{r.nodesPlot()}, Tables: append(slices.Clone(r.tables), r.events),
+		Note: "Each point is the largest error in its stretch of the run. Upright dashed lines mark faults; shading marks the time before measuring began.",
 	}
-	return template.Must(template.New("report").Parse(pageTemplate)).Execute(out, page)
+	for _, f := range r.figures {
+		p.Figures = append(p.Figures, page.Figure(f))
+	}
+	if bounds := r.boundsPlot(); len(bounds.Lines) > 0 {
+		p.Plots = append(p.Plots, bounds)
+	}
+	if len(r.worst) > 0 {
+		p.Plots = append(p.Plots, r.worstPlot())
+	}
+	return p.Write(out)
 }

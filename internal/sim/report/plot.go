@@ -1,152 +1,93 @@
 package report
 
 import (
-	"cmp"
-	"fmt"
-	"math"
 	"slices"
-	"strconv"
-	"strings"
 	"time"
 
+	"gptpd/internal/serve/page"
 	"gptpd/ptp"
 )
 
-// The plotting area, in the units of the template's viewBox.
-const (
-	left, right = 70.0, 940.0
-	top, bottom = 12.0, 270.0
-	maxLines    = 16
-)
+// mostBounds is how many nodes the plot of bounds shows, as each has two lines there.
+const mostBounds = 6
 
-// plot is a chart in SVG coordinates.
-type plot struct {
-	Title  string
-	X, Y   []tick
-	Lines  []trace
-	Faults []string
-	// Unmeasured is the width of the part before measuring began.
-	Unmeasured string
-}
-
-type tick struct{ At, Label string }
-
-type trace struct {
-	Name, Path string
-	Colour     int
-}
-
-// axis maps values from low to high onto coordinates from near to far.
-type axis struct{ low, high, near, far float64 }
-
-func (a axis) at(v float64) string {
-	part := min(max((v-a.low)/(a.high-a.low), 0), 1)
-	return strconv.FormatFloat(a.near+part*(a.far-a.near), 'f', 1, 64)
-}
-
-// ticks marks round values on an axis of nanoseconds.
-func (a axis) ticks(about float64) (ticks []tick) {
-	step := roundUp((a.high - a.low) / about)
-	for n := math.Ceil(a.low / step); n*step <= a.high*(1+1e-9); n++ {
-		ticks = append(ticks, tick{a.at(n * step), brief(n * step)})
-	}
-	return ticks
-}
-
-// roundUp returns the next 1, 2 or 5 times a power of ten.
-func roundUp(x float64) float64 {
-	power := math.Pow(10, math.Floor(math.Log10(x)))
-	for _, m := range []float64{1, 2, 5} {
-		if m*power >= x {
-			return m * power
+func (r *Report) newPlot(title string, from time.Duration) page.Plot {
+	const labels = 10
+	p := page.Plot{Title: title, X: page.Linear(float64(from), float64(r.duration), labels)}
+	for _, f := range r.faults {
+		if f.at >= from {
+			p.Marks = append(p.Marks, page.Mark{At: float64(f.at), Label: f.label})
 		}
-	}
-	return 10 * power
-}
-
-func brief(ns float64) string {
-	if ns == 0 {
-		return "0"
-	}
-	unit := 0
-	units := []string{"ns", "µs", "ms", "s"}
-	for ; math.Abs(ns) >= 1000 && unit < len(units)-1; unit++ {
-		ns /= 1000
-	}
-	return fmt.Sprintf("%.7g %s", ns, units[unit])
-}
-
-func (r *Report) newPlot(title string, from time.Duration, lines []line, y func(ptp.Span) string) plot {
-	x := axis{float64(from), float64(r.duration), left, right}
-	p := plot{Title: title, X: x.ticks(10)}
-	for _, at := range r.faults {
-		if at >= from {
-			p.Faults = append(p.Faults, x.at(float64(at)))
-		}
-	}
-	if len(lines) > maxLines {
-		p.Title += fmt.Sprintf(" (the worst %d of %d)", maxLines, len(lines))
-		lines = slices.Clone(lines)
-		slices.SortStableFunc(lines, func(a, b line) int { return cmp.Compare(b.largest(r.from), a.largest(r.from)) })
-		lines = lines[:maxLines]
-	}
-	for i, l := range lines {
-		p.Lines = append(p.Lines, trace{l.name, r.path(l, from, x, y), i})
 	}
 	return p
 }
 
-// largest returns the size of the line's largest error since from.
-func (l line) largest(from time.Duration) ptp.Span {
-	var most ptp.Span
-	for _, p := range l.points {
-		if p.at >= from {
-			most = max(most, p.error.Abs())
-		}
-	}
-	return most
-}
+func errorOf(p point) (ptp.Span, bool) { return p.error, true }
+func boundOf(p point) (ptp.Span, bool) { return p.bound, p.bound != 0 }
 
-// path breaks the line where a node went unmeasured for long.
-func (r *Report) path(l line, from time.Duration, x axis, y func(ptp.Span) string) string {
-	var path strings.Builder
+// trace breaks the line where there is no value, or a node went unmeasured for long.
+func (r *Report) trace(l line, from time.Duration, valueOf func(point) (ptp.Span, bool)) page.Line {
+	traced := page.Line{Name: l.name}
 	gap := 4 * r.duration / time.Duration(max(len(l.points), 1))
+	broken := true
 	for i, p := range l.points {
-		if p.at < from {
+		value, known := valueOf(p)
+		if p.at < from || !known {
+			broken = true
 			continue
 		}
-		verb := "L"
-		if path.Len() == 0 || p.at-l.points[i-1].at > gap {
-			verb = "M"
-		}
-		fmt.Fprintf(&path, "%s%s %s", verb, x.at(float64(p.at)), y(p.error))
+		traced.Points = append(traced.Points, page.Point{X: float64(p.at), Y: float64(value), Apart: broken || p.at-l.points[i-1].at > gap})
+		broken = false
 	}
-	return path.String()
+	return traced
 }
 
-func (r *Report) nodesPlot() plot {
-	most := 1.0
-	for _, l := range r.nodes {
-		most = max(most, float64(l.largest(r.from)))
+// worstErrors traces at most that many lines, and says in a suffix for the title if there are more.
+func (r *Report) worstErrors(lines []line, from time.Duration, most int) (traced []page.Line, suffix string) {
+	for _, l := range lines {
+		traced = append(traced, r.trace(l, from, errorOf))
 	}
-	y := axis{-1.05 * most, 1.05 * most, bottom, top}
-	p := r.newPlot("True error of each node", r.from, r.nodes, func(e ptp.Span) string { return y.at(float64(e)) })
-	p.Y = y.ticks(8)
+	traced, suffix = page.Worst(traced, most)
+	for i := range traced {
+		traced[i].Colour = page.Colour(i)
+	}
+	return traced, suffix
+}
+
+func (r *Report) nodesPlot() page.Plot {
+	lines, suffix := r.worstErrors(r.nodes, r.from, page.Colours)
+	p := r.newPlot("True error of each node"+suffix, r.from)
+	p.Lines = lines
+	p.Y = page.Signed(lines)
 	return p
 }
 
-// worstPlot is logarithmic, as errors fall from seconds to nanoseconds.
-func (r *Report) worstPlot() plot {
-	y := axis{0, 1, bottom, top}
-	for _, l := range r.worst {
-		for _, p := range l.points {
-			y.high = max(y.high, math.Ceil(math.Log10(float64(p.error))))
-		}
+// boundsPlot has no lines if no node gave a bound. A node has the colour that nodesPlot gives it.
+func (r *Report) boundsPlot() page.Plot {
+	errors, _ := r.worstErrors(r.nodes, r.from, page.Colours)
+	bounds := map[string]page.Line{}
+	for _, l := range r.nodes {
+		bounds[l.name] = r.trace(l, r.from, boundOf)
 	}
-	p := r.newPlot("Largest error over the whole run", 0, r.worst, func(e ptp.Span) string { return y.at(math.Log10(float64(e))) })
-	for power := 0.0; power <= y.high; power += math.Ceil(y.high / 10) {
-		p.Y = append(p.Y, tick{y.at(power), brief(math.Pow(10, power))})
+	errors = slices.DeleteFunc(errors, func(l page.Line) bool { return len(bounds[l.Name].Points) == 0 })
+	chosen, _ := page.Worst(errors, mostBounds)
+	title := "Size of the true error, and the bound that the node gave"
+	if len(chosen) < len(errors) {
+		title += " (the worst nodes)"
 	}
-	p.Unmeasured = axis{0, float64(r.duration), 0, right - left}.at(float64(r.from))
+	p := r.newPlot(title, r.from)
+	for _, l := range chosen {
+		p.Lines = append(p.Lines, l, page.Line{Name: "its bound", Colour: l.Colour, Dashed: true, Points: bounds[l.Name].Points})
+	}
+	p.Y = page.Logarithmic(p.Lines)
+	return p
+}
+
+func (r *Report) worstPlot() page.Plot {
+	lines, suffix := r.worstErrors(r.worst, 0, page.Colours)
+	p := r.newPlot("Largest error over the whole run"+suffix, 0)
+	p.Lines = lines
+	p.Y = page.Logarithmic(lines)
+	p.Shades = []page.Bar{{Until: float64(r.from), Text: "before measuring began"}}
 	return p
 }

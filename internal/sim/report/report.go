@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"gptpd/internal/config/tomlfile"
+	"gptpd/internal/serve/page"
 	"gptpd/ptp"
 )
 
@@ -22,17 +23,18 @@ type Report struct {
 	figures []figure
 	tables  []table
 	events  table
-	faults  []time.Duration
+	faults  []fault
 	// nodes are signed errors, and worst the largest size of any, for each case.
 	nodes, worst []line
 }
 
 type figure struct{ Name, Value string }
 
-type table struct {
-	Title string
-	Head  []string
-	Rows  [][]string
+type table = page.Table
+
+type fault struct {
+	at    time.Duration
+	label string
 }
 
 type line struct {
@@ -43,6 +45,8 @@ type line struct {
 type point struct {
 	at    time.Duration
 	error ptp.Span
+	// bound is the one that the node gave then, or 0.
+	bound ptp.Span
 }
 
 // terminalRows is the most rows of one table that a terminal gets.
