@@ -29,10 +29,8 @@ const (
 // Node is what is recorded. Its methods are those of node.Node, and all are cheap.
 type Node interface {
 	State() status.State
-	AppendSyncs(now ptp.Mono, syncs []status.Sync) []status.Sync
+	Sync(now ptp.Mono) (sync status.Sync, domain int, samples uint64)
 	AppendGauges(now ptp.Mono, port node.PortID, readings []gauge.Reading) []gauge.Reading
-	Samples() uint64
-	LastSync(domain int) (node.SyncReport, bool)
 	TimeAt(at ptp.Mono) (node.NetworkTime, bool)
 }
 
@@ -66,7 +64,10 @@ type Recorder struct {
 	// writeAt is the uptime from which the next second to end is written, with those before it.
 	writeAt time.Duration
 
-	syncs  syncs
+	// domain is the index of the one last followed, and samples its count of Syncs.
+	domain  int
+	samples uint64
+
 	gauges gauges
 	words  words
 	events events
@@ -157,28 +158,35 @@ func (r *Recorder) roll(now ptp.Mono, n Node) {
 	uptime, origin := r.clocks()
 	s := &r.second
 	start := s.End()
+	if r.open && uptime < start {
+		// The system clock is being slewed, and is slower than the loop's.
+		r.due = now.Add(start - uptime)
+		return
+	}
+	sync, domain, samples := n.Sync(now)
 	switch {
 	case !r.open:
 		start = uptime
 		r.run = history.Run{Started: uptime, Release: version.Release}
 		r.events.add(history.Event{Uptime: uptime, Kind: history.Started, Text: "gptpd " + version.Release + " begins to record"})
 		r.words.stale = true
-	case uptime < start:
-		// The system clock is being slewed, and is slower than the loop's.
-		r.due = now.Add(start - uptime)
-		return
+		r.domain, r.samples = domain, samples
 	case now.Sub(r.awake) > longestSleep || uptime-start > longestSleep:
 		start = uptime
 		r.cut(s.Length - r.due.Sub(r.awake))
 		r.finish()
 	default:
-		r.foldGrowth(now, n)
+		// The bounds may have grown since the last look. Those of another state belong to the next second.
+		if sync.State == s.Last.State {
+			s.Worst.Worsen(figuresOf(&sync))
+		}
 		r.finish()
 	}
 	if !r.open || (origin-r.origin).Abs() >= history.DateTolerance {
 		r.origin = origin
 	}
 	r.begin(now, n, start, uptime)
+	r.take(&sync, domain, samples)
 }
 
 // cut ends the present second early.
@@ -203,7 +211,6 @@ func (r *Recorder) begin(now ptp.Mono, n Node, start, uptime time.Duration) {
 		scale := &network.Timescale
 		s.Timescale = history.Timescale{TAI: scale.TAI, UTCOffset: scale.UTCOffset, UTCOffsetValid: scale.UTCOffsetValid, TimeTraceable: scale.TimeTraceable}
 	}
-	r.sample(now, n)
 	r.gauges.begin(now, r.began, n, r.options.Ports, s)
 }
 
