@@ -7,12 +7,13 @@ import "gptpd/ptp"
 
 // checkpoint is an Estimate's state from before the late samples that no other has confirmed yet.
 type checkpoint struct {
-	held    bool
-	mapping Mapping
-	support int
-	noise   float64
-	last    sample
-	bank    bank
+	held         bool
+	mapping      Mapping
+	support      int
+	noise        float64
+	last         sample
+	meanInterval float64
+	bank         bank
 }
 
 // holdCheckpoint notes the present state, unless an earlier one is still held.
@@ -22,7 +23,10 @@ func (e *Estimate) holdCheckpoint() {
 		e.checkpoint = new(checkpoint)
 	}
 	if !e.checkpoint.held {
-		*e.checkpoint = checkpoint{held: true, mapping: e.mapping, support: e.support, noise: e.noise, last: e.last, bank: e.bank}
+		*e.checkpoint = checkpoint{
+			held: true, mapping: e.mapping, support: e.support, noise: e.noise,
+			last: e.last, meanInterval: e.meanInterval, bank: e.bank,
+		}
 	}
 }
 
@@ -36,6 +40,7 @@ func (e *Estimate) rollBack() {
 	e.support = c.support
 	e.noise = c.noise
 	e.last = c.last
+	e.meanInterval = c.meanInterval
 	e.bank = c.bank
 	c.drop()
 }

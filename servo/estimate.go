@@ -59,6 +59,7 @@ type Estimate struct {
 	supportAtStep int
 	noise         float64 // R, in ns²
 	last          sample  // the last one accepted
+	meanInterval  float64 // between the samples of support, in seconds
 	path          Path
 	slip          ptp.Span // what Loosen has allowed for since then
 
@@ -166,8 +167,9 @@ func (e *Estimate) accept(s sample) {
 		gained := s.y.Sub(e.last.y) - elapsed
 		e.bank.update(elapsed.Seconds(), float64(gained))
 		e.mapping, e.noise = e.bank.combine(s)
-		e.mapping.limitDrift(e.bank.interval, e.support)
-		e.mapping.allowUnseenDrift(e.Noise(), e.bank.interval*float64(e.support))
+		e.meanInterval += (elapsed.Seconds() - e.meanInterval) / float64(e.support)
+		e.mapping.limitDrift(max(e.bank.interval, e.meanInterval), e.support)
+		e.mapping.allowUnseenDrift(e.Noise(), e.meanInterval*float64(e.support))
 	}
 	e.last = s
 	e.slip = 0
