@@ -9,6 +9,7 @@ import (
 
 // A new link is measured burstExchanges times at 2^burstSpeedup times the usual
 // rate, so that it is usable in a fraction of a second and no one bad exchange sets its delay.
+// Behind a switch that goes on until the delay has settled.
 const (
 	burstExchanges                   = 12
 	burstSpeedup     ptp.LogInterval = 3
@@ -18,6 +19,9 @@ const (
 func (l *Link) startBurst(now ptp.Mono) {
 	if l.config.Burst {
 		l.burst = burstExchanges
+		if l.config.Shared {
+			l.burst = settledSamples
+		}
 		l.timer.Next = min(l.timer.Next, now.Add(l.burstInterval().Duration()))
 	}
 }
