@@ -86,6 +86,39 @@ func TestCarFailoverOnThePapersTimeline(t *testing.T) {
 	onSeeds(t, only(t, "car-failover-paper-timeline"), 3, func(t *testing.T, r *Result) { under(t, "max_ns", r.Max, 200) })
 }
 
+// The paper has 200 ns at the start and 100 ns after, with a servo that only steps.
+func TestCarIdeal(t *testing.T) {
+	onSeeds(t, builtin(t, "car-ideal"), 3, func(t *testing.T, r *Result) {
+		under(t, "max_ns", r.Max, 800)
+		under(t, "max_ns of the paper's servo", r.Variants[1].Max, 300)
+		under(t, "what a crystal drifts in a cycle", 90, r.Variants[1].Max)
+	})
+}
+
+func TestCarIdealFailover(t *testing.T) {
+	onSeeds(t, builtin(t, "car-ideal-failover"), 3, func(t *testing.T, r *Result) {
+		nothing, elected, corrected := r.Variants[0], r.Variants[1], r.Variants[2]
+		under(t, "max_ns", r.Max, 200)
+		under(t, "max_ns with self-correction", corrected.Max, elected.Max/2)
+		under(t, "max_ns with re-election", elected.Max, 400)
+		under(t, "12 ms of drift", 1200, nothing.Max)
+		if nothing.Takeover != nil || nothing.Synchronised {
+			t.Error("a node took over, though none may")
+		}
+	})
+}
+
+// The message crosses three links and two switches to the second level, and one more of each to the third.
+func TestTriggerMessage(t *testing.T) {
+	s := builtin(t, "trigger-message")
+	onSeeds(t, s, 1, func(t *testing.T, r *Result) {
+		for i, want := range []ptp.Span{31e3, 31e3, 43e3, 43e3} {
+			under(t, r.Nodes[i].Name+"'s distance from its delay", (r.Nodes[i].Mean - want).Abs(), 500)
+		}
+		under(t, "gptpd's max_ns", r.Variants[0].Max, 15)
+	})
+}
+
 func TestCarSlotsTraffic(t *testing.T) {
 	onSeeds(t, only(t, "car-slots-traffic"), 3, func(t *testing.T, r *Result) {
 		under(t, "mean_ns", r.Mean, 0.5)
@@ -130,6 +163,11 @@ func TestCarFailover(t *testing.T) {
 		under(t, "max_ns", r.Max, 5)
 		under(t, "recovery_ns", ptp.SpanOf(*r.Recovery), 2_500_000)
 		under(t, "the Sync timeout", 1_900_000, ptp.SpanOf(*r.Recovery))
+		for _, n := range r.Nodes {
+			under(t, "the Sync timeout", 1_900_000, ptp.SpanOf(*n.Takeover))
+			under(t, n.Name+"'s takeover_ns", ptp.SpanOf(*n.Takeover), min(2_200_000, ptp.SpanOf(*n.FirstUse)))
+			under(t, n.Name+"'s first_use_ns", ptp.SpanOf(*n.FirstUse), 2_500_000)
+		}
 	})
 }
 

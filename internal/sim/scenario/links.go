@@ -169,6 +169,9 @@ func readSchedule(t *table, f *sim.Flow) {
 	if tomlfile.Get(t, "wait_for_sync", &f.WaitForSync, tomlfile.Bool) && !t.Has("period") {
 		t.Errorf("wait_for_sync", "wait_for_sync is for time-triggered traffic; give period too")
 	}
+	if tomlfile.Get(t, "trigger", &f.Trigger, tomlfile.Bool) && !t.Has("period") {
+		t.Errorf("trigger", "a trigger message starts each cycle; give period too")
+	}
 	for _, key := range []string{"offset", "opens", "closes"} {
 		if t.Has(key) && !t.Has("period") {
 			t.Errorf(key, "%s is a time within a period; give period too", key)

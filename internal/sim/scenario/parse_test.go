@@ -54,6 +54,8 @@ func TestRefusals(t *testing.T) {
 		{pair + "[[switch]]\nname = 's'\nparent = 't'\n[[switch]]\nname = 't'\nparent = 's'", "loop of plain switches"},
 		{pair + "[measure]\nfrom = '20s'", "before the run ends"},
 		{pair + "[measure]\nreference = 'x'", `no node "x"`},
+		{pair + "[measure]\nsource = 'x'", `no node "x"`},
+		{flow + "rate = '1Mbps'\ntrigger = true", "give period too"},
 		{flow, "either a rate"},
 		{flow + "rate = '1Mbps'\noffset = '1us'", "give period too"},
 		{fault + "kind = 'step'", `needs "by"`},
