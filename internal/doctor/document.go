@@ -30,6 +30,8 @@ type Document struct {
 	Interfaces []Interface      `json:"interfaces,omitempty"`
 	Report     Report           `json:"sections"`
 	Status     *status.Snapshot `json:"status,omitempty"`
+	// History is the daemon's last minutes, as `gptpd history --json` gives them.
+	History json.RawMessage `json:"history,omitempty"`
 }
 
 // Host describes the machine, but does not name it.
