@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"gptpd/bmca"
+	"gptpd/internal/node/diagnose"
 	"gptpd/internal/node/drop"
 	"gptpd/internal/node/ieee1588"
 	"gptpd/internal/node/instance"
@@ -25,9 +26,10 @@ const ownTimeWait = 10 * time.Second
 // servesSensors reports whether p is a plain IEEE 1588 port, and d the domain under which that is reported.
 func (p *port) servesSensors(d *domain) bool { return p.server != nil && d.index == 0 }
 
-// holdsBackOwnTime reports whether sensors must wait for a better time than the node's own clock's.
+// holdsBackOwnTime reports whether sensors must wait for a better time than the node's own clock's, or the system's before a fix.
 func (n *Node) holdsBackOwnTime(d *domain) bool {
-	return n.uptime() < ownTimeWait && n.timeBase.View().State == timebase.Own && (d.Ordinary() || n.config.ExpectsOutsideTime())
+	provisional := n.timeBase.View().State == timebase.Own || n.AwaitsFix()
+	return n.uptime() < ownTimeWait && provisional && (d.Ordinary() || n.config.ExpectsOutsideTime())
 }
 
 // hasSensorsFor reports whether a domain that the node leads would have a plain IEEE 1588 port to lead.
@@ -53,9 +55,10 @@ func (n *Node) sensorSource(view *timebase.View) ieee1588.Source {
 		Flags:    instance.FlagsOf(timescale),
 		Announce: ptp.AnnounceBody{UTCOffset: timescale.UTCOffset, TimeSource: timescale.Source, Grandmaster: best.Grandmaster, StepsRemoved: best.StepsRemoved},
 	}
-	hasTime := view.State != timebase.Own || (d.Leading() && !n.holdsBackOwnTime(d))
+	hasTime := (view.State != timebase.Own || d.Leading()) && !n.holdsBackOwnTime(d)
 	if hasTime && !n.leaving && n.clocks.Primary() != localclock.None {
 		source.Time = &view.Time
+		source.Undated = !diagnose.PlausibleDate(view.Time.At(n.clocks.CrystalAt(n.now)))
 	}
 	return source
 }

@@ -181,3 +181,31 @@ func TestEveryKindOfClientFindsTheSameDate(t *testing.T) {
 		}
 	}
 }
+
+func TestSensorsAreHandedNoTimeThatOnlyPassesForTheDate(t *testing.T) {
+	fromBoot := func(port ieee1588.Timescale, tai bool) (bench, *served) {
+		network := sensorLine(func(c *node.Config) { c.Ports[1].IEEE1588.Timescale = port })
+		network.Nodes[0].Crystals = []sim.Crystal{{Start: ptp.TimeOf(100e9)}}
+		network.Nodes[0].Config.Clock.Timescale.TAI = tai
+		b, seen := startSensors(t, network)
+		b.Run(15 * second)
+		return b, seen
+	}
+	for _, port := range []ieee1588.Timescale{ieee1588.TAI, ieee1588.UTC} {
+		b, seen := fromBoot(port, true)
+		b.wantReason(1, 1, false, "no_date", `timescale = "arbitrary"`)
+		if seen.counts != [16]int{} {
+			b.fail("it sent %v", seen.counts)
+		}
+		b.Hosts[0].Clocks[0].Step(sim.Epoch().Sub(ptp.Time{}))
+		b.Run(5 * second)
+		b.wantReason(1, 1, true, "")
+	}
+	for port, tai := range map[ieee1588.Timescale]bool{ieee1588.Arbitrary: true, ieee1588.TAI: false} {
+		b, seen := fromBoot(port, tai)
+		b.wantReason(1, 1, true, "")
+		if seen.ahead.Abs() > 5*ms || seen.announce.Flags&ptp.PTPTimescale != 0 {
+			b.fail("the time is %v ahead, and announced as %+v", seen.ahead, seen.announce)
+		}
+	}
+}

@@ -4,7 +4,7 @@
 //
 // Invariants:
 //   - A Server only transmits. Nothing that it receives changes the time, or stops it serving.
-//   - It sends nothing while the node has no time to serve.
+//   - It sends nothing while the node has no time to serve, or one that claims to be the date and is not.
 //   - A Delay_Req is answered from the request alone, so any number of sensors is served.
 //     Only the list of them is bounded.
 package ieee1588
@@ -21,10 +21,12 @@ import (
 // Timescale is the time that the sensors are given.
 type Timescale string
 
-// The timescales. A node whose own time is arbitrary serves that unchanged under either.
+// The timescales. A node whose own time is arbitrary serves that unchanged under any.
 const (
 	TAI Timescale = "tai" // the network's time as it is, with the UTC offset in Announce
 	UTC Timescale = "utc" // the network's time less the UTC offset, announced as arbitrary
+	// Arbitrary is the network's time as it is, announced as arbitrary, and served even if it is not the date.
+	Arbitrary Timescale = "arbitrary"
 )
 
 // leastUTCOffset is TAI minus UTC in 1972. A grandmaster that announces less was never told.
@@ -60,6 +62,8 @@ type Source struct {
 	// Flags and Announce describe that time as a gPTP port would.
 	Flags    ptp.Flags
 	Announce ptp.AnnounceBody
+	// Undated is true if that time cannot be the date, as when it counts from boot.
+	Undated bool
 }
 
 // Server is one port. It leaves sourcePortIdentity and minorVersionPTP for the sender to fill in.
@@ -68,8 +72,10 @@ type Server struct {
 	sync, announce cadence.Timer
 	// servingSince is when the present run of Sync began, or ptp.Never.
 	servingSince ptp.Mono
-	sensors      []sensor
-	signs        signs
+	// awaitsDate is true while a time is withheld because it is not the date.
+	awaitsDate bool
+	sensors    []sensor
+	signs      signs
 }
 
 // New returns a server whose messages are numbered from the one after sequenceID.
@@ -108,9 +114,15 @@ func (s *Server) Deadline() ptp.Mono {
 	return min(s.sync.Due(), s.announce.Due())
 }
 
+// serves withholds a time that passes for TAI and is not the date, as many sensors step only once.
+func (s *Server) serves(source *Source) bool {
+	return source.Time != nil && (!source.Undated || source.Flags&ptp.PTPTimescale == 0 || s.config.Timescale == Arbitrary)
+}
+
 // Next returns a message that is due. Call it until there is none, and whenever source gains or loses its Time.
 func (s *Server) Next(now ptp.Mono, source *Source) (ptp.Message, bool) {
-	if source.Time == nil {
+	s.awaitsDate = source.Time != nil && !s.serves(source)
+	if !s.serves(source) {
 		s.servingSince = ptp.Never
 		return ptp.Message{}, false
 	}
@@ -137,7 +149,7 @@ func (s *Server) announceOf(now ptp.Mono, source *Source) ptp.Message {
 	msg.Announce.Path = nil
 	msg.Announce.Grandmaster.Priority1 = min(msg.Announce.Grandmaster.Priority1, s.config.Priority1)
 	switch {
-	case s.config.Timescale == UTC || source.Flags&ptp.PTPTimescale == 0:
+	case s.config.Timescale != TAI || source.Flags&ptp.PTPTimescale == 0:
 		// Some sensors subtract currentUtcOffset whatever the flags say.
 		msg.Announce.UTCOffset = 0
 		msg.Flags &^= ptp.PTPTimescale | ptp.UTCOffsetValid | ptp.Leap59 | ptp.Leap61
@@ -159,7 +171,7 @@ func (s *Server) timeAt(crystal ptp.Time, source *Source) ptp.Time {
 
 // FollowUp tells the time at the crystal time at which a Sync left.
 func (s *Server) FollowUp(sequenceID uint16, left ptp.Time, source *Source) (ptp.Message, bool) {
-	if source.Time == nil {
+	if !s.serves(source) {
 		return ptp.Message{}, false
 	}
 	msg := ptp.Message{Header: s.header(ptp.FollowUp, sequenceID, s.sync.Interval), Timestamp: s.timeAt(left, source)}
@@ -169,7 +181,7 @@ func (s *Server) FollowUp(sequenceID uint16, left ptp.Time, source *Source) (ptp
 
 // DelayResp answers a Delay_Req that arrived at that crystal time.
 func (s *Server) DelayResp(request *ptp.Header, arrival ptp.Time, source *Source) (ptp.Message, bool) {
-	if source.Time == nil {
+	if !s.serves(source) {
 		return ptp.Message{}, false
 	}
 	msg := ptp.Message{

@@ -15,6 +15,7 @@ const (
 	None             Trouble = ""
 	OtherTransmitter Trouble = "other_transmitter"
 	NoTime           Trouble = "no_time"
+	NoDate           Trouble = "no_date"
 	PeerDelay        Trouble = "sensor_uses_peer_delay"
 	GPTP             Trouble = "sensor_speaks_gptp"
 	OtherDomain      Trouble = "other_domain"
@@ -54,6 +55,8 @@ func (s *Server) Trouble(now ptp.Mono) Trouble {
 	switch {
 	case s.signs.transmitter.stands(now):
 		return OtherTransmitter
+	case s.awaitsDate:
+		return NoDate
 	case !s.Serving():
 		return NoTime
 	case s.signs.peerDelay.stands(now):
@@ -82,6 +85,9 @@ func (s *Server) Explain(trouble Trouble) (symptom, remedy string) {
 			"make it a receiver only, or give this port a lower announce_priority1 than it has"
 	case NoTime:
 		return "this node has no time to serve, or still waits for a better one than its own", ""
+	case NoDate:
+		return "network time is not the date, and is kept from the sensors, as many step only once",
+			`give the grandmaster the date, or if the sensors need none, set timescale = "arbitrary" on this port`
 	case PeerDelay:
 		return fmt.Sprintf("%v sends Pdelay_Req, which this port does not answer", s.signs.peerDelay.from), "set its delay mechanism to end-to-end (E2E)"
 	case GPTP:
