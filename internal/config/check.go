@@ -79,6 +79,7 @@ func CheckNode(c *node.Config, origin Origin) {
 	}
 	for i := range c.Domains {
 		checkDomain(c, i, origin)
+		checkDomainTime(c, &c.Domains[i], origin.domain(i))
 	}
 	checkRedundancy(c, origin.table("redundancy"))
 	checkGuard(c, origin.table("guard"))
@@ -246,6 +247,7 @@ func (c *Config) check(root *tomlfile.Table, origin Origin) {
 	if c.SystemClock.Mode == SystemClockOff && c.SystemClock.FixedOffset {
 		system.Errorf("utc_offset", `utc_offset does nothing without a mode; add mode = "follow", "source" or "chrony"`)
 	}
+	c.checkSystemClockDomains(system, origin)
 	c.checkPulses(root)
 	c.checkPublish(root.Table("publish"))
 	seen := map[string]bool{c.ControlSocket: true}
@@ -258,7 +260,9 @@ func (c *Config) check(root *tomlfile.Table, origin Origin) {
 }
 
 func canLead(c *node.Config) bool {
-	return slices.ContainsFunc(c.Domains, func(d node.DomainConfig) bool {
-		return d.Priority1 != neverLeads && !slices.ContainsFunc(c.Ports, func(p node.PortConfig) bool { return d.RoleOf(&p) == node.Receiver })
-	})
+	return slices.ContainsFunc(c.Domains, func(d node.DomainConfig) bool { return canLeadDomain(c, &d) })
+}
+
+func canLeadDomain(c *node.Config, d *node.DomainConfig) bool {
+	return d.Priority1 != neverLeads && !slices.ContainsFunc(c.Ports, func(p node.PortConfig) bool { return d.RoleOf(&p) == node.Receiver })
 }

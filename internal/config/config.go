@@ -93,6 +93,9 @@ const (
 type SystemClock struct {
 	Mode         SystemClockMode
 	ChronySocket string
+	// Domain is the one whose time the system clock takes, if HasDomain. Otherwise it takes the node's.
+	HasDomain bool
+	Domain    ptp.Domain
 	// AllowArbitrary follows even a time that is not the real date.
 	AllowArbitrary bool
 	// UTCOffset is network time minus the system clock in seconds, whatever is announced, if FixedOffset.

@@ -12,7 +12,7 @@ func readProtocol(t *tomlfile.Table, p *node.PortConfig) {
 	tomlfile.Get(t, "protocol", &p.Protocol, tomlfile.Enum(node.GPTP, node.IEEE1588L2, node.IEEE1588UDP4))
 	c := &p.IEEE1588
 	tomlfile.Get(t, "domain", &c.Domain, tomlfile.Int[ptp.Domain](0, ieee1588.MaxDomain))
-	tomlfile.Get(t, "timescale", &c.Timescale, tomlfile.Enum(ieee1588.TAI, ieee1588.UTC))
+	tomlfile.Get(t, "timescale", &c.Timescale, tomlfile.Enum(ieee1588.TAI, ieee1588.UTC, ieee1588.Arbitrary))
 	tomlfile.Get(t, "delay_req_interval", &c.DelayReqInterval, interval)
 	tomlfile.Get(t, "announce_priority1", &c.Priority1, tomlfile.Int[uint8](0, 255))
 }

@@ -149,7 +149,8 @@ func (c *Config) readService(root *tomlfile.Table) {
 		c.SystemClock.FixedOffset = true
 		c.SystemClock.UTCOffset = offset
 	}
-	c.Node.Clock.Watch = c.SystemClock.Mode != SystemClockOff
+	c.SystemClock.HasDomain = tomlfile.Get(system, "domain", &c.SystemClock.Domain, domainNumber)
+	c.Node.Clock.Watch = c.readsSystemClock()
 
 	tomlfile.Get(root.Table("authentication"), "key_file", &c.KeyFile, orOff(tomlfile.Parsed(absolutePath)))
 	tomlfile.Get(root.Table("metrics"), "listen", &c.MetricsListen, orOff(tomlfile.Parsed(listenAddress)))

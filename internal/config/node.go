@@ -20,6 +20,7 @@ var (
 	utcOffset     = tomlfile.Int[int16](0, 255)
 	stepThreshold = tomlfile.Duration(100*time.Nanosecond, time.Hour)
 	errorLimit    = tomlfile.Span(0, time.Second)
+	timescaleName = tomlfile.Enum("tai", "utc", "arbitrary")
 	domainNumber  = tomlfile.Int[ptp.Domain](0, 127)
 )
 
@@ -61,7 +62,7 @@ func readClock(t *tomlfile.Table, c *node.Config) {
 	tomlfile.Get(t, "accuracy", &clock.Quality.Accuracy, octet)
 	tomlfile.Get(t, "variance", &clock.Quality.Variance, tomlfile.Int[uint16](0, 0xFFFF))
 	var timescale string
-	if tomlfile.Get(t, "timescale", &timescale, tomlfile.Enum("tai", "utc", "arbitrary")) {
+	if tomlfile.Get(t, "timescale", &timescale, timescaleName) {
 		scale.TAI = timescale == "tai"
 	}
 	tomlfile.Get(t, "utc_offset", &scale.UTCOffset, utcOffset)
@@ -119,6 +120,7 @@ func readDomains(parent *tomlfile.Table, c *node.Config) {
 		tomlfile.Need(t, "number", &domain.Number, domainNumber)
 		tomlfile.Get(t, "priority1", &domain.Priority1, octet)
 		tomlfile.Get(t, "priority2", &domain.Priority2, octet)
+		readDomainTime(t, &domain)
 		roles := t.Table("roles")
 		for _, name := range roles.Keys() {
 			var role node.Role

@@ -49,8 +49,9 @@ func (o Overrides) Apply(c *Config) (*Config, error) {
 	}
 	if o.SystemClock == SystemClockOff {
 		changed.SystemClock.FixedOffset = false
+		changed.SystemClock.HasDomain = false
 	}
-	changed.Node.Clock.Watch = changed.Node.Clock.Watch || changed.SystemClock.Mode != SystemClockOff
+	changed.Node.Clock.Watch = changed.Node.Clock.Watch || changed.readsSystemClock()
 	_, err := Parse("flags", []byte(changed.Show()))
 	if fault, ok := errors.AsType[*tomlfile.Error](err); ok {
 		return nil, fmt.Errorf("the flags do not go with the other settings: %s", fault.Message)

@@ -75,6 +75,16 @@ func (r portRules) within(key string, value, low, high ptp.LogInterval) {
 	}
 }
 
+func (r portRules) syncInterval(value ptp.LogInterval) {
+	switch r.profile {
+	case node.Automotive:
+		r.within("sync_interval", value, -5, -3)
+	case node.Milan:
+		r.within("sync_interval", value, -3, -3)
+	default:
+	}
+}
+
 func (r portRules) automotive(p *node.PortConfig) {
 	for _, key := range []string{"announce_interval", "announce_timeout"} {
 		if r.at.has(key) {
@@ -87,7 +97,7 @@ func (r portRules) automotive(p *node.PortConfig) {
 	if p.MinLinkDelay != 0 {
 		r.refuse("min_link_delay", "uses a link whatever its delay")
 	}
-	r.within("sync_interval", p.SyncInterval, -5, -3)
+	r.syncInterval(p.SyncInterval)
 	r.within("pdelay_interval", p.PdelayInterval, 0, 0)
 	if p.OperatingSyncInterval != ptp.IntervalUnchanged {
 		r.within("operating_sync_interval", p.OperatingSyncInterval, -3, 0)
@@ -104,7 +114,7 @@ func (r portRules) withoutOperatingIntervals() {
 }
 
 func (r portRules) milan(p *node.PortConfig) {
-	r.within("sync_interval", p.SyncInterval, -3, -3)
+	r.syncInterval(p.SyncInterval)
 	r.within("announce_interval", p.AnnounceInterval, 0, 0)
 	r.within("pdelay_interval", p.PdelayInterval, 0, 0)
 	if p.SyncTimeout != 3 {

@@ -52,11 +52,16 @@ var reloadRules = slices.Concat([]reloadRule{
 	{kept, "port.timestamping", portField(func(_ *node.PortConfig, n *NIC) *Timestamping { return &n.Timestamping })},
 	{kept, "port.one_step", portField(func(_ *node.PortConfig, n *NIC) *OneStep { return &n.OneStep })},
 	{refused, "domain.number", compared(domainNumbers)},
+	{kept, "domain.source", domainField(func(d *node.DomainConfig) *bool { return &d.ServesSystem })},
+	{kept, "domain.timescale", domainField(func(d *node.DomainConfig) *bool { return &d.HasTimescale })},
+	{kept, "domain.timescale", domainField(func(d *node.DomainConfig) *bool { return &d.TAI })},
 	{refused, "redundancy.mode", field(func(c *Config) *node.RedundancyMode { return &c.Node.Redundancy.Mode })},
 	{refused, "redundancy.domains", field(func(c *Config) *[]ptp.Domain { return &c.Node.Redundancy.Domains })},
 	{refused, "redundancy.reference", field(func(c *Config) *bool { return &c.Node.Redundancy.HasReference })},
 	{refused, "redundancy.reference", field(func(c *Config) *ptp.Domain { return &c.Node.Redundancy.Reference })},
 	{kept, "system_clock.mode", restoreSystemClockMode},
+	{kept, "system_clock.domain", field(func(c *Config) *bool { return &c.SystemClock.HasDomain })},
+	{kept, "system_clock.domain", field(func(c *Config) *ptp.Domain { return &c.SystemClock.Domain })},
 	{kept, "system_clock.chrony_socket", field(func(c *Config) *string { return &c.SystemClock.ChronySocket })},
 	{kept, "system_clock.allow_arbitrary", field(func(c *Config) *bool { return &c.SystemClock.AllowArbitrary })},
 	{kept, "system_clock.utc_offset", field(func(c *Config) *bool { return &c.SystemClock.FixedOffset })},
@@ -82,7 +87,7 @@ var reloadRules = slices.Concat([]reloadRule{
 		"slot", "slot_length", "slot_path", "slot_frame", "domain", "timescale", "delay_req_interval", "announce_priority1",
 		"spp", "key_id", "autosar", "exchange_budget"),
 	appliedIn("guard", "cycle", "window", "alternate"),
-	appliedIn("domain", "priority1", "priority2", "roles"),
+	appliedIn("domain", "priority1", "priority2", "roles", "sync_interval"),
 	appliedIn("redundancy", "faults", "threshold", "recovery", "max_drift"),
 	appliedIn("authentication", "key_file"),
 	appliedIn("log", "level", "summary_interval"),
@@ -196,4 +201,17 @@ func Reloaded(running, next *Config) (inForce *Config, restart []string, err err
 		return nil, restart, fmt.Errorf("some keys need a restart, and their old values do not go with the rest: %w", err)
 	}
 	return inForce, restart, nil
+}
+
+// domainField restores a field of every domain. Two different lists of domains are not compared.
+func domainField[T any](of func(*node.DomainConfig) *T) restorer {
+	return func(running, next *Config) (differed bool) {
+		if !slices.Equal(domainNumbers(running), domainNumbers(next)) {
+			return false
+		}
+		for i := range next.Node.Domains {
+			differed = restoreValue(of(&running.Node.Domains[i]), of(&next.Node.Domains[i])) || differed
+		}
+		return differed
+	}
 }

@@ -108,11 +108,7 @@ func (w *writer) clock(c *node.Config) {
 	w.number("class", int(clock.Quality.Class))
 	w.hex("accuracy", uint16(clock.Quality.Accuracy))
 	w.hex("variance", clock.Quality.Variance)
-	if scale.TAI {
-		w.text("timescale", "tai")
-	} else {
-		w.text("timescale", "arbitrary")
-	}
+	w.timescale(scale.TAI)
 	w.number("utc_offset", int(scale.UTCOffset))
 	w.flag("utc_offset_valid", scale.UTCOffsetValid)
 	w.timeSource(scale.Source)
@@ -131,6 +127,14 @@ func (w *writer) clock(c *node.Config) {
 	w.span("unknown_hop_error", clock.UnknownHopError)
 }
 
+func (w *writer) timescale(tai bool) {
+	if tai {
+		w.text("timescale", "tai")
+	} else {
+		w.text("timescale", "arbitrary")
+	}
+}
+
 func (w *writer) timeSource(source uint8) {
 	for _, name := range slices.Sorted(maps.Keys(timeSources)) {
 		if timeSources[name] == source {
@@ -144,6 +148,9 @@ func (w *writer) timeSource(source uint8) {
 func (w *writer) systemClock(s SystemClock) {
 	w.table("[system_clock]")
 	w.text("mode", string(s.Mode))
+	if s.HasDomain {
+		w.number("domain", int(s.Domain))
+	}
 	w.text("chrony_socket", s.ChronySocket)
 	w.flag("allow_arbitrary", s.AllowArbitrary)
 	if s.FixedOffset {
@@ -236,6 +243,7 @@ func (w *writer) domain(d node.DomainConfig) {
 	w.number("number", int(d.Number))
 	w.number("priority1", int(d.Priority1))
 	w.number("priority2", int(d.Priority2))
+	w.domainTime(d)
 	for _, name := range slices.Sorted(maps.Keys(d.Roles)) {
 		w.text("roles."+tomlString(name), string(d.Roles[name]))
 	}

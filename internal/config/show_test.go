@@ -23,6 +23,7 @@ first_step_threshold = "off"
 [system_clock]
 mode = "follow"
 utc_offset = 0
+domain = 3
 [[pps_out]]
 interface = "eth0.2"
 pulse_width = "1us"
