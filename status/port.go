@@ -10,6 +10,8 @@ type Port struct {
 	// Protocol is "gptp", "1588-l2" or "1588-udp4". IEEE1588 is nil with the first.
 	Protocol string    `json:"protocol"`
 	IEEE1588 *IEEE1588 `json:"ieee1588,omitempty"`
+	// Upstream is nil unless the port takes time by plain IEEE 1588.
+	Upstream *Upstream `json:"upstream,omitempty"`
 	// Authentication is nil unless the port signs and checks its messages.
 	Authentication *Authentication `json:"authentication,omitempty"`
 	Up             bool            `json:"up"`

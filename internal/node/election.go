@@ -82,6 +82,10 @@ func (n *Node) candidacy(d *domain) instance.Candidacy {
 	candidacy.LastResort = n.config.ServesOwnTime() && d.index == 0 && n.uptime() >= settings.OwnTimeAfter && n.timeBase.View().State == timebase.Own
 	config := &n.config.Domains[d.index]
 	own := ptp.Grandmaster{Priority1: config.Priority1, Quality: n.config.Clock.Quality, Priority2: config.Priority2, Identity: n.config.Identity}
+	if view := n.timeBase.View(); n.upstream != nil && !separate && (n.offers.Outside.Usable || n.hasUpstreamTime(&view)) {
+		whole := n.budgetAt(n.now, &view)
+		n.upstream.Represent(&own, n.hasUpstreamTime(&view), whole.Totals().WorstCase)
+	}
 	if own.Priority1 == bmca.NeverLeads {
 		own.Quality.Class = classNeverLeads
 	} else if !separate {

@@ -14,7 +14,7 @@ import (
 
 // asking reports whether requests go out. On a shared port only a parent answers.
 func (n *Node) asking(p *port, d *domain) bool {
-	return !n.leaving && p.server == nil && p.link(d).HasTarget() && (!p.shared || d.Parent() == p.index())
+	return !n.leaving && !p.config.Protocol.Plain1588() && p.link(d).HasTarget() && (!p.shared || d.Parent() == p.index())
 }
 
 func (n *Node) linkDeadline(p *port, d *domain) ptp.Mono {
@@ -156,12 +156,17 @@ func (n *Node) answerRequest(p *port, named *domain, request *ptp.Message, at *a
 		}
 	}
 	if at.stamped {
-		response := p.response(request, at.time)
-		n.addCommonFlags(&response)
-		p.egress.Enqueue(n.now, &response, 0, egress.Request{Receipt: at.time, Correction: request.Correction})
-		n.flush(p)
+		n.respond(p, request, at.time)
 	}
 	return c
+}
+
+// respond sends the Pdelay_Resp to a request that arrived at t2.
+func (n *Node) respond(p *port, request *ptp.Message, t2 ptp.Time) {
+	response := p.response(request, t2)
+	n.addCommonFlags(&response)
+	p.egress.Enqueue(n.now, &response, 0, egress.Request{Receipt: t2, Correction: request.Correction})
+	n.flush(p)
 }
 
 // hearDomains takes a Pdelay_Req as a sign of the domains that the neighbour has.

@@ -12,6 +12,7 @@ import (
 	"gptpd/internal/node/nodestate"
 	"gptpd/internal/node/timebase"
 	"gptpd/internal/node/timebase/selector"
+	"gptpd/internal/node/upstream"
 	"gptpd/ptp"
 )
 
@@ -43,6 +44,8 @@ type Node struct {
 	report    report
 	reference reference
 	pulses    pulses
+	// upstream is that of the one port which may take time by plain IEEE 1588, or nil.
+	upstream *upstream.Receiver
 	// hadSource is true once the node has had a time from pulses or the network, and stepping during Step.
 	hadSource, stepping bool
 	config              Config
@@ -162,6 +165,9 @@ func (n *Node) begin(now ptp.Mono) change {
 	// The neighbours may have been sending all along, so the stall does not count towards their timeouts.
 	for _, d := range n.domains {
 		d.PostponeTimeouts(n.now, late)
+	}
+	if n.upstream != nil {
+		n.upstream.Instance().PostponeTimeouts(n.now, late)
 	}
 	return retime
 }

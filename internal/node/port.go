@@ -13,6 +13,7 @@ import (
 	"gptpd/internal/node/pdelay"
 	"gptpd/internal/node/settings"
 	"gptpd/internal/node/teststatus"
+	"gptpd/internal/node/upstream"
 	"gptpd/ptp"
 )
 
@@ -26,6 +27,8 @@ type port struct {
 	links []pdelay.Link
 	// server is nil unless the port serves plain IEEE 1588.
 	server *ieee1588.Server
+	// upstream is nil unless the port takes time by plain IEEE 1588.
+	upstream *upstream.Receiver
 	// auth is nil unless the port signs and checks.
 	auth     *authentication
 	identity ptp.PortIdentity
@@ -56,7 +59,10 @@ func (n *Node) addPort(id PortID, random *rand.Rand) {
 	p.portBehaviour = n.behaviourOf(p)
 	n.configureAuthentication(p)
 	p.egress = egress.New(n.config.ForEgress(p.iface(), p.signer()), uint16(random.Uint32()))
-	if p.config.Protocol.Plain1588() {
+	if p.config.Takes1588() {
+		p.upstream = upstream.New(n.now, n.config.ForUpstream(p.iface()), n.schedule.grid, random)
+		n.upstream = p.upstream
+	} else if p.config.Protocol.Plain1588() {
 		p.server = ieee1588.New(n.config.ForServer(p.iface()), n.schedule.grid, uint16(random.Uint32()))
 	}
 	n.ports = append(n.ports, p)
@@ -144,6 +150,9 @@ func (n *Node) configurePort(p *port) {
 	if p.server != nil {
 		p.server.Configure(n.now, n.config.ForServer(p.iface()))
 	}
+	if p.upstream != nil {
+		p.upstream.Configure(n.now, n.config.ForUpstream(p.iface()), delayChange)
+	}
 	for domain := range p.links {
 		p.links[domain].Configure(n.now, n.config.ForLink(domain, p.iface()), delayChange)
 	}
@@ -163,6 +172,9 @@ func (n *Node) restartPort(p *port) {
 	if p.server != nil {
 		p.server.Restart(n.now)
 	}
+	if p.upstream != nil {
+		p.upstream.Restart(n.now, p.up())
+	}
 	for i := range p.links {
 		p.links[i].Restart(n.now)
 	}
@@ -175,6 +187,9 @@ func (n *Node) restartPort(p *port) {
 // abandon drops everything that a port has in flight, as its timestamps cannot be trusted.
 func (n *Node) abandon(p *port) {
 	p.egress.Clear()
+	if p.upstream != nil {
+		p.upstream.Abandon()
+	}
 	for i := range p.links {
 		p.links[i].Abandon()
 	}
@@ -185,6 +200,9 @@ func (n *Node) abandon(p *port) {
 
 func (n *Node) tickPort(p *port) change {
 	c := n.serveSensors(p)
+	if p.upstream != nil {
+		c |= n.tickUpstream(p)
+	}
 	for _, d := range n.domains {
 		c |= n.transmit(p, d)
 	}
@@ -207,6 +225,9 @@ func (n *Node) portDeadline(p *port) ptp.Mono {
 	due := p.egress.Deadline()
 	if p.server != nil {
 		return min(due, p.server.Deadline())
+	}
+	if p.upstream != nil {
+		return min(due, p.upstream.Deadline(n.now))
 	}
 	for domain := range p.links {
 		due = min(due, n.linkDeadline(p, n.domains[domain]))

@@ -34,6 +34,9 @@ func (n *Node) receive(p *port, frame *Frame) change {
 		p.counters.dropped.Add(drop.LinkDown)
 		return 0
 	}
+	if p.upstream != nil {
+		return n.receiveUpstream(p, frame)
+	}
 	if p.server != nil {
 		return n.receiveFromSensor(p, frame)
 	}

@@ -68,6 +68,8 @@ func (n *Node) reportPort(p *port, d *domain) {
 	now := portReport{role: d.PortFacts(n.now, p.index()).Role, reason: n.portReason(p, d)}
 	if p.servesSensors(d) {
 		now.role = p.sensorRole()
+	} else if p.takes1588(d) && p.up() {
+		now.role = bmca.Receiver
 	}
 	told := &n.report.ports[p.id][d.index]
 	if now == *told {
@@ -78,7 +80,7 @@ func (n *Node) reportPort(p *port, d *domain) {
 		return
 	}
 	text := "role is " + now.role.String()
-	if len(n.domains) > 1 && p.server == nil {
+	if len(n.domains) > 1 && !p.config.Protocol.Plain1588() {
 		text = fmt.Sprintf("domain %d: %s", d.Number(), text)
 	}
 	if now.reason != diagnose.None {

@@ -9,6 +9,7 @@ import (
 	"gptpd/internal/node/localclock"
 	"gptpd/internal/node/timebase"
 	"gptpd/internal/node/timebase/selector"
+	"gptpd/internal/node/wire"
 	"gptpd/ptp"
 	"gptpd/status"
 )
@@ -22,6 +23,9 @@ func (n *Node) Snapshot(now ptp.Mono) *status.Snapshot {
 		Sync:     explained(sync, &whole, func() diagnose.Finding { return n.nodeFinding(&view) }),
 		Identity: n.config.Identity, Profile: string(n.config.Profile), Uptime: ptp.SpanOf(n.uptime()),
 		Alarms: n.alarms(), AbsoluteOffset: n.offsets.Status(&histogram.Offsets), Stalls: n.schedule.stalls, Clocks: []status.Clock{},
+	}
+	if n.hasUpstreamTime(&view) && !view.InHoldover() {
+		s.Offset = n.domains[0].offset
 	}
 	s.Vouched = n.config.Clock.Certainty == Certain
 	s.ElectionPending = n.domains[view.Domain].ElectionPending(n.now)
@@ -76,6 +80,9 @@ func (n *Node) portState(p *port, d *domain) status.PortState {
 	if p.servesSensors(d) {
 		s = p.sensorState()
 	}
+	if p.takes1588(d) {
+		s = p.upstream.Instance().PortStatus(n.now, 0)
+	}
 	s.Interface = p.config.Interface
 	s.Reason = finding.String()
 	s.ReasonCode = string(finding.Code)
@@ -114,6 +121,13 @@ func (n *Node) portStatus(p *port, d *domain) status.Port {
 		if rate, known := link.NeighborRateRatio(n.clocks.CrystalAt(n.now)); known {
 			s.RateRatio += float64(rate)
 		}
+	}
+	if p.upstream != nil {
+		s.PortState = n.portState(p, n.domains[0])
+		p.upstream.Describe(n.now, &s)
+		s.Sent["delay_req"] = out.Sent[wire.DelayReq]
+		s.Received["delay_resp"] = c.received[wire.DelayResp]
+		c.dropped.Include(s.Dropped, drop.NotServed)
 	}
 	n.addQuality(p, d, &s)
 	return s

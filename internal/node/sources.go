@@ -63,6 +63,10 @@ func (n *Node) updateSources(crystal ptp.Time) change {
 	view := n.timeBase.View()
 	offer := n.outsideOffer(crystal)
 	fromSystem := n.pulses.offered == nil
+	if n.upstream != nil {
+		offer = n.upstream.Offer()
+		fromSystem = false
+	}
 	n.hadSource = n.hadSource || !fromSystem || (view.FollowsNetwork() && view.Mature)
 	if fromSystem && len(n.config.PulseInputs) > 0 {
 		source.BeforeFix(&offer, n.uptime())

@@ -50,7 +50,7 @@ func (n *Node) updateState() {
 		n.checkClock()
 		d := n.domains[view.Domain]
 		due := n.state.Update(nodestate.Facts{
-			Now: n.now, FollowsNetwork: view.FollowsNetwork(), FollowsPulses: n.followsPulses(&view), Holdover: view.InHoldover(),
+			Now: n.now, FollowsNetwork: view.FollowsNetwork(), FollowsSource: n.followsPulses(&view) || (n.hasUpstreamTime(&view) && !view.InHoldover()), Holdover: view.InHoldover(),
 			Serving: d.Serving(), Contested: d.Contested(), GrandmasterAbove: hasGrandmasterAbove(d), ExactStep: n.clocks.State(n.now).ExactStep,
 		})
 		n.schedule.review = min(n.schedule.review, due)
@@ -63,7 +63,7 @@ func (n *Node) updateState() {
 
 func (n *Node) sendTestStatus(d *domain) {
 	for _, p := range n.ports {
-		for p.server == nil {
+		for !p.config.Protocol.Plain1588() {
 			message, due := p.testStatus.Next(p.up(), n.State().Synchronised(), d.GrandmasterChanges())
 			if !due {
 				break

@@ -1,6 +1,7 @@
 package node
 
 import (
+	"errors"
 	"time"
 
 	"gptpd/internal/node/budget"
@@ -89,7 +90,9 @@ func (n *Node) Sent(now ptp.Mono, port PortID, payload []byte, stamp ptp.Time) {
 
 func (n *Node) sent(p *port, payload []byte, stamp ptp.Time) change {
 	echo := &ptp.Message{}
-	if !p.up() || echo.UnmarshalBinary(payload) != nil {
+	err := echo.UnmarshalBinary(payload)
+	// A Delay_Req is no message of gPTP, but its header is all that is needed.
+	if !p.up() || (err != nil && !errors.Is(err, ptp.ErrType)) {
 		p.counters.dropped.Add(drop.TxTimestampUnmatched)
 		return 0
 	}
@@ -123,6 +126,10 @@ func (n *Node) useDeparture(p *port, echo *ptp.Message, context *egress.Context,
 	if p.server != nil {
 		n.followUpToSensors(p, echo.Sequence, left)
 		return 0
+	}
+	if p.upstream != nil && echo.Type != ptp.PdelayResp {
+		result := p.upstream.Sent(n.now, echo.Sequence, left)
+		return n.useUpstream(p, &result)
 	}
 	switch echo.Type {
 	case ptp.Sync:

@@ -134,7 +134,8 @@ func TestManualExplainsEveryReasonDropAndAlarm(t *testing.T) {
 	for kind, names := range map[string]struct{ code, manual []string }{
 		"reason": {
 			defined(t, "internal/node", `(?:Code|Trouble) = "(\w+)"`),
-			slices.Concat(explained(t, page, "A link does not come up"), explained(t, "docs/sensors.md", "When a sensor does not follow")),
+			slices.Concat(explained(t, page, "A link does not come up"), explained(t, "docs/sensors.md", "When a sensor does not follow"),
+				explained(t, "docs/appliance.md", "When no time comes")),
 		},
 		"drop": {
 			slices.Concat(defined(t, "internal/node/drop", `\w+: +"(\w+)"`), defined(t, "internal/daemon", `Dropped\["(\w+)"\]`)),

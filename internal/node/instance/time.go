@@ -31,3 +31,9 @@ func (in *Instance) Time(now ptp.Mono, local Local) Time {
 func (in *Instance) CarriesOwnTime() bool {
 	return in.config.KeepOwnTime && in.tracker.estimator.Support() >= confirmed
 }
+
+// PairedOrigin returns when the Sync that Receive has just Paired left the parent, by the grandmaster's clock.
+func (in *Instance) PairedOrigin() ptp.Time {
+	sample := &in.ports[in.parent].syncIn.pair.sample
+	return sample.preciseOriginTimestamp.Add(sample.correctionField)
+}

@@ -6,7 +6,7 @@
 //	lock      Locked       it follows the network, and its clock is in step
 //	acquire   Acquiring    it follows the network, and its clock is on its way
 //	lead      Grandmaster  it has someone to lead, and nobody better has turned up
-//	lock      Locked       it follows its pulses, and its clock is in step
+//	lock      Locked       it follows pulses or a plain IEEE 1588 grandmaster, and its clock is in step
 //	holdOver  Holdover     it carries on a time that it has lost
 //	acquire   Acquiring    it has yet to win its election, or to hear its grandmaster's Sync
 //	runFree   Freerun      it has no time but its own
@@ -76,7 +76,7 @@ func (m *Machine) CheckClock(clock Clock) bool {
 type Facts struct {
 	Now ptp.Mono
 	// These say where the node's time comes from.
-	FollowsNetwork, FollowsPulses, Holdover bool
+	FollowsNetwork, FollowsSource, Holdover bool
 	// Serving is true if the node leads its domain and has someone to lead, and Contested if a better clock could turn up.
 	Serving, Contested bool
 	// GrandmasterAbove is true if the domain has another node as its grandmaster.
@@ -99,7 +99,7 @@ func (m *Machine) Update(f Facts) ptp.Mono {
 		m.acquire()
 	case f.Serving && elected:
 		m.lead()
-	case f.FollowsPulses && m.inStep:
+	case f.FollowsSource && m.inStep:
 		m.lock()
 	case f.Holdover:
 		m.holdOver()

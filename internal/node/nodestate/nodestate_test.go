@@ -32,7 +32,7 @@ func TestTransitions(t *testing.T) {
 		{2 * time.Second, Clock{Offset: 11e3, Bound: 12e3, Steerable: true}, Facts{FollowsNetwork: true}, status.Locked},
 		{3 * time.Second, near, Facts{Holdover: true, GrandmasterAbove: true}, status.Holdover},
 		{3 * time.Second, near, Facts{Holdover: true, Serving: true, Contested: true}, status.Grandmaster},
-		{4 * time.Second, near, Facts{FollowsPulses: true}, status.Locked},
+		{4 * time.Second, near, Facts{FollowsSource: true}, status.Locked},
 		{4 * time.Second, near, Facts{Serving: true}, status.Grandmaster},
 	} {
 		c.facts.Now = start.Add(c.after)
