@@ -69,11 +69,10 @@ func (n *Node) ForecastTime(now ptp.Mono, horizon time.Duration, index int) Fore
 		// A domain has its own time, which the node's clocks need not follow.
 		d = n.domains[index-1]
 		f = Forecast{State: d.State(n.now), Timescale: d.Timescale()}
-		estimate := d.Estimate().Time
-		served := d.Served(n.local(d))
-		f.Bounded = f.State == status.Locked || f.State == status.Holdover || (f.State == status.Grandmaster && served != nil)
-		if f.Bounded && (f.State != status.Grandmaster || served == estimate) {
-			mapping, limits, term = estimate, *d.Budget(), d.Term()
+		own := d.Time(n.now, n.local(d))
+		f.Bounded = own.Mapping != nil && (f.State.Synchronised() || f.State == status.Holdover)
+		if own.Mapping != nil && own.Mapping != n.timeBase.Time() {
+			mapping, limits, term = own.Mapping, *own.Budget, own.Term
 		}
 	}
 	f.Domain = d.Number()

@@ -38,6 +38,12 @@ type world struct {
 
 	network   node.NetworkTime
 	settings  node.ClockConfig
+	domains   []node.DomainConfig
+	awaitsFix bool
+	// second is the time of the second domain, and fed has the last that each domain was given.
+	second node.NetworkTime
+	fed    map[int]node.SystemTime
+	// These are of the first domain.
 	reference node.Reading
 	announced status.Timescale
 }
@@ -54,6 +60,7 @@ func at(date string) ptp.Time {
 func newWorld(t *testing.T, mode config.SystemClockMode, date string) *world {
 	w := &world{
 		t: t, now: ptp.Mono(time.Minute), rounding: 150 * ptp.PPB, settings: node.DefaultConfig(node.Standard).Clock,
+		domains: make([]node.DomainConfig, 1), fed: map[int]node.SystemTime{},
 		system: reading{tai: at(date).Add(-ptp.Span(time.Hour))},
 		network: node.NetworkTime{
 			Time: shift(at(date), 37), Rate: 40 * ptp.PPM, Bound: 30, WorstCase: 500, State: status.Locked,
@@ -63,7 +70,7 @@ func newWorld(t *testing.T, mode config.SystemClockMode, date string) *world {
 	w.keeper = &Keeper{
 		options: Options{
 			SystemClock: config.SystemClock{Mode: mode}, Log: slog.New(slog.DiscardHandler),
-			Clock: func() node.ClockConfig { return w.settings },
+			Config: func() *node.Config { return &node.Config{Clock: w.settings, Domains: w.domains} },
 		},
 		clock:  w,
 		visit:  func(_ context.Context, f func(ptp.Mono, network)) error { w.leap(); f(w.now, w); return nil },
@@ -79,8 +86,18 @@ func newWorld(t *testing.T, mode config.SystemClockMode, date string) *world {
 
 func (w *world) TimeAt(ptp.Mono) (node.NetworkTime, bool) { return w.network, true }
 
-func (w *world) Reference(_ ptp.Mono, reading node.Reading, scale status.Timescale) {
-	w.reference, w.announced = reading, scale
+func (w *world) TimeIn(domain int, _ ptp.Mono) (node.NetworkTime, bool) {
+	t := []node.NetworkTime{w.network, w.second}[domain]
+	return t, t.State != ""
+}
+
+func (w *world) AwaitsFix() bool { return w.awaitsFix }
+
+func (w *world) SetSystemTime(_ ptp.Mono, domain int, t node.SystemTime) {
+	w.fed[domain] = t
+	if domain == 0 {
+		w.reference, w.announced = t.Reading, t.Timescale
+	}
 }
 
 func (w *world) read() (reading, error) {
@@ -118,6 +135,7 @@ func (w *world) run(length time.Duration) (worst ptp.Span) {
 	for range length / period {
 		w.now = w.now.Add(period)
 		w.network.Time = w.network.Time.Add(ptp.Span(period).Scale(w.network.Rate))
+		w.second.Time = w.second.Time.Add(ptp.Span(period).Scale(w.second.Rate))
 		w.system.tai = w.system.tai.Add(ptp.Span(period).Scale(w.system.frequency + w.rounding))
 		if !w.lateTick {
 			w.leap()

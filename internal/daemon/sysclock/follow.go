@@ -21,6 +21,8 @@ const (
 	// rearm is how long a leap stays unarmed after a step. A step makes the
 	// kernel forget the leap's date, and it looks again only after a second without the flag.
 	rearm = 1500 * time.Millisecond
+	// stepPatience is how long a step that was asked for waits for the node, which has just stepped too, to lock again.
+	stepPatience = 5 * time.Second
 	// Beyond slack plus slackRate, the clock has not run as it was set to.
 	slack     = ptp.Span(2 * time.Microsecond)
 	slackRate = 20 * ptp.PPM
@@ -45,6 +47,8 @@ type follower struct {
 	far           bool
 	farSince      ptp.Mono
 	unarmedUntil  ptp.Mono
+	// askedUntil is when a step that the user has asked for, and that is yet to be made, lapses.
+	askedUntil ptp.Mono
 	// slewing explains a long slew that is under way.
 	slewing string
 }
@@ -110,7 +114,15 @@ func (f *follower) steer(now reading, t target, policy node.ClockConfig) (adjust
 	steps := policy.Steps()
 	first := (!f.began || !f.locked && !t.own) && !steps.Locks(offset)
 	decision := steps.Decide(step.Offset{Size: offset, First: first})
-	far := first || decision.Rule == step.Beyond
+	asked := now.at < f.askedUntil && !t.leaping
+	if asked {
+		f.askedUntil = 0
+		asked = offset.Abs() > slack
+	}
+	if asked {
+		decision = step.Decision{Action: step.Step}
+	}
+	far := first || asked || decision.Rule == step.Beyond
 	if !first {
 		f.began = true
 		f.locked = f.locked || !t.own
@@ -126,7 +138,7 @@ func (f *follower) steer(now reading, t target, policy node.ClockConfig) (adjust
 	case !far:
 		f.rate = t.rate
 		a.synchronised = t.vouched && f.slewing == "" && a.bounds.worstCase < ptp.SpanOf(unknownError)
-	case !first && now.at.Sub(f.farSince) < confirm:
+	case !first && !asked && now.at.Sub(f.farSince) < confirm:
 		a.keepOffset, slew = true, 0
 	case decision.Action == step.Step:
 		a.step, slew = -offset.Duration(), 0

@@ -18,6 +18,8 @@ type reading struct {
 	tai ptp.Time
 	// window is the length of the interval, centred on at, in which tai was read.
 	window time.Duration
+	// coarse is CLOCK_MONOTONIC at the last tick, and epoch is CLOCK_REALTIME less that. Both are 0 if unknown.
+	coarse, epoch int64
 
 	taiOffset int16 // CLOCK_TAI minus CLOCK_REALTIME, in seconds
 	frequency ptp.Rate
@@ -30,6 +32,16 @@ type reading struct {
 
 // utc is CLOCK_REALTIME.
 func (r reading) utc() ptp.Time { return shift(r.tai, -r.taiOffset) }
+
+// epochOf returns a time that is whole seconds from the reading, less CLOCK_MONOTONIC. It is exact, so that it changes only when
+// the clock is stepped. The seconds are taken from that time, as a leap second reaches the coarse clocks up to a tick late.
+func (r reading) epochOf(served ptp.Time) ptp.Time {
+	if r.coarse == 0 {
+		return ptp.Time{}
+	}
+	seconds := time.Duration(served.Nanoseconds() - r.coarse - r.epoch).Round(time.Second)
+	return ptp.TimeOf(r.epoch + int64(seconds))
+}
 
 // shift adds whole seconds.
 func shift(t ptp.Time, seconds int16) ptp.Time {
@@ -98,6 +110,24 @@ func (kernel) read() (reading, error) {
 	if err != nil {
 		return reading{}, fmt.Errorf("read the system clock's state: %w", err)
 	}
+	// A tick or a step in the middle of a reading leaves it with no epoch.
+	const tries = 3
+	var r reading
+	for range tries {
+		date := timex.Now(unix.CLOCK_REALTIME_COARSE)
+		coarse := timex.Now(unix.CLOCK_MONOTONIC_COARSE)
+		r = readTAI()
+		if timex.Now(unix.CLOCK_REALTIME_COARSE) == date {
+			r.coarse = coarse
+			r.epoch = date - coarse
+			break
+		}
+	}
+	return r.with(&t, state), nil
+}
+
+// readTAI returns the tightest of a few readings of CLOCK_TAI.
+func readTAI() reading {
 	r := reading{window: math.MaxInt64}
 	before := timex.Now(unix.CLOCK_MONOTONIC_RAW)
 	for range 4 {
@@ -110,7 +140,7 @@ func (kernel) read() (reading, error) {
 		}
 		before = after
 	}
-	return r.with(&t, state), nil
+	return r
 }
 
 // with adds the kernel's answer to clock_adjtime.

@@ -10,6 +10,7 @@ import (
 	"fmt"
 	"log/slog"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -35,14 +36,18 @@ type Options struct {
 	Log *slog.Logger
 	// Do runs a function on the protocol loop. The node's Clock.Watch must be set.
 	Do func(context.Context, func(now ptp.Mono, n *node.Node)) error
-	// Clock returns the settings in force. It is called only from inside Do.
+	// Config returns the settings in force. It is called only from inside Do.
+	Config func() *node.Config
+	// Clock stands in for a Config that is nil.
 	Clock func() node.ClockConfig
 }
 
 // network is what a Keeper needs of the node.
 type network interface {
 	TimeAt(ptp.Mono) (node.NetworkTime, bool)
-	Reference(ptp.Mono, node.Reading, status.Timescale)
+	TimeIn(domain int, at ptp.Mono) (node.NetworkTime, bool)
+	SetSystemTime(now ptp.Mono, domain int, t node.SystemTime)
+	AwaitsFix() bool
 }
 
 // Keeper carries out one mode.
@@ -55,6 +60,10 @@ type Keeper struct {
 	slept func() time.Duration
 
 	changed chan struct{}
+	// stepAsked is true from a call of Step until the next cycle.
+	stepAsked atomic.Bool
+	// feeding is true while the node wants the system's time.
+	feeding bool
 
 	calendar calendar
 	move     dateMove
@@ -76,6 +85,11 @@ type Keeper struct {
 
 // New returns a Keeper that does nothing until Run.
 func New(options Options) *Keeper {
+	if options.Config == nil {
+		options.Config = func() *node.Config {
+			return &node.Config{Clock: options.Clock(), Domains: make([]node.DomainConfig, 1)}
+		}
+	}
 	return &Keeper{
 		options: options, clock: kernel{}, rivals: rival.Running, slept: suspend.NewWatch().Slept, refclock: refclock{path: options.ChronySocket},
 		visit: func(ctx context.Context, f func(ptp.Mono, network)) error {
@@ -93,6 +107,9 @@ func (k *Keeper) Review() {
 	default:
 	}
 }
+
+// Step has a system clock that follows stepped to network time, whatever the step policy. Any goroutine may call it, and it never waits.
+func (k *Keeper) Step() { k.stepAsked.Store(true) }
 
 // Report adds the system clock and its alarms to a snapshot. Any goroutine may
 // call it, and it waits for no I/O.
@@ -129,29 +146,32 @@ func (k *Keeper) Run(ctx context.Context) {
 			k.options.Log.Warn("another program may steer the system clock; "+rivalAdvice, "running", names)
 		}
 	}
-	if k.options.Mode == config.SystemClockSource {
+	k.cycle(ctx)
+	if k.feeding {
 		k.prime(ctx)
 	}
-	// With the mode off there is no ticker, as any that is pending makes each sleep of the daemon dearer.
-	var ticks <-chan time.Time
-	var changed <-chan struct{}
-	if k.options.Mode == config.SystemClockOff {
-		changed = k.changed
-	} else {
-		ticker := time.NewTicker(period)
-		defer ticker.Stop()
-		ticks = ticker.C
-	}
+	ticker := time.NewTicker(period)
+	defer ticker.Stop()
+	lookAgain := false
 	for {
-		k.cycle(ctx)
+		changed := k.changed
+		if k.options.Mode != config.SystemClockOff || k.feeding {
+			changed = nil
+		} else if !lookAgain {
+			// Any ticker that is pending makes each sleep of the daemon dearer.
+			ticker.Stop()
+		}
 		select {
 		case <-ctx.Done():
 			return
-		case <-ticks:
+		case <-ticker.C:
+			lookAgain = false
 		case <-changed:
 			// A receiver can lock before this node's state is "grandmaster", so look once more in between.
-			ticks = time.After(period)
+			lookAgain = true
+			ticker.Reset(period)
 		}
+		k.cycle(ctx)
 	}
 }
 
@@ -163,8 +183,8 @@ func (k *Keeper) prime(ctx context.Context) {
 		gap     = 10 * time.Millisecond
 	)
 	for range samples {
-		k.cycle(ctx)
 		time.Sleep(gap)
+		k.cycle(ctx)
 	}
 }
 
@@ -176,27 +196,16 @@ func (k *Keeper) cycle(ctx context.Context) {
 		}
 		return
 	}
+	if k.stepAsked.Swap(false) {
+		k.follower.askedUntil = system.at.Add(stepPatience)
+	}
 	// Do may return early when ctx ends, so the loop shares nothing with us but this copy.
-	seen := struct {
-		time     node.NetworkTime
-		settings node.ClockConfig
-		server   server
-		slept    time.Duration
-	}{server: k.server}
+	seen := visited{server: k.server}
 	err = k.visit(ctx, func(now ptp.Mono, n network) {
 		seen.slept = k.slept()
-		if seen.slept != 0 {
-			return // the reading and the node's time may be from either side of the sleep
-		}
-		seen.settings = k.options.Clock()
-		if k.options.Mode == config.SystemClockSource {
-			reference, scale := seen.server.reference(system, seen.settings.Timescale, k.options.SystemClock)
-			n.Reference(now, reference, scale)
-		}
-		var ok bool
-		seen.time, ok = n.TimeAt(system.at)
-		if !ok {
-			seen.time.State = status.Freerun
+		// After a sleep, the reading and the node's time may be from either side of it.
+		if seen.slept == 0 {
+			seen.exchange(now, n, k.options.Config(), system, k.options.SystemClock)
 		}
 	})
 	if err != nil {
@@ -208,6 +217,7 @@ func (k *Keeper) cycle(ctx context.Context) {
 		return
 	}
 	k.server = seen.server
+	k.feeding = seen.fed
 	t := k.target(seen.time, system, seen.settings)
 	k.setWarning(k.warning(seen.time, system, seen.settings.Timescale))
 	if k.options.Mode == config.SystemClockOff {
@@ -228,6 +238,9 @@ func (k *Keeper) cycle(ctx context.Context) {
 		if !seen.time.Own && seen.time.State != status.Grandmaster {
 			unfit.reason = "another clock is grandmaster; this node serves the system's time only while it is"
 		}
+	case seen.time.FromSystem:
+		unfit = trouble{reason: "this node serves the system's own time, as it has no other source yet"}
+		k.release(false)
 	case unfit.reason != "":
 		k.release(false)
 	case k.options.Mode == config.SystemClockFollow:

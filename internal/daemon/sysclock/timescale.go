@@ -175,7 +175,8 @@ type server struct {
 	leapt bool
 }
 
-func (s *server) reference(system reading, configured status.Timescale, options config.SystemClock) (node.Reading, status.Timescale) {
+// serve may be called for one reading several times, with different timescales.
+func (s *server) serve(system reading, configured status.Timescale, options config.SystemClock) node.SystemTime {
 	if !s.started {
 		s.started = true
 		s.first = system.taiOffset
@@ -206,5 +207,5 @@ func (s *server) reference(system reading, configured status.Timescale, options 
 	case scale.TAI:
 		served = shift(served, scale.UTCOffset)
 	}
-	return node.Reading{At: system.at, Time: served}, scale
+	return node.SystemTime{Reading: node.Reading{At: system.at, Time: served}, Epoch: system.epochOf(served), Timescale: scale}
 }
