@@ -33,7 +33,7 @@ func statusCommand() *cobra.Command {
 steers. It needs no privileges.
 
 The exit code is 0 when the daemon is locked or grandmaster, 1 when it is not,
-and 2 when no daemon answers. --locked and --bound ask for more.
+and 2 when no daemon answers. --locked, --traceable and --bound ask for more.
 
 --wait also waits until a better grandmaster has had the time to announce
 itself, and until a system clock that follows network time has reached it.`,
@@ -84,6 +84,7 @@ itself, and until a system clock that follows network time has reached it.`,
 	flags.BoolVar(&asYANG, "yang", false, "print the operational data of the IEEE's YANG modules, as RFC 7951 JSON")
 	flags.BoolVar(&wait, "wait", false, "wait until the daemon is there, and locked or grandmaster")
 	flags.BoolVar(&goal.Locked, "locked", false, "succeed only when locked to another clock, not when grandmaster")
+	flags.BoolVar(&goal.Traceable, "traceable", false, "succeed only when the time is traceable, as it is once the grandmaster has a GNSS fix")
 	flags.DurationVar(&bound, "bound", 0, "succeed only when there is an error bound, and it is no more than this")
 	flags.BoolVar(&watch, "watch", false, "keep showing the status, with a plot of the offset")
 	flags.DurationVar(&timeout, "timeout", 0, "stop waiting or watching after this long (default never)")

@@ -24,9 +24,6 @@ type Application struct {
 	boot uint32
 }
 
-// Hear does nothing, as the promise decides when the daemon publishes.
-func (a *Application) Hear(node.NoticeKind) {}
-
 // PublishedTime is what an application reads.
 type PublishedTime struct {
 	// If Bounded, the grandmaster's time should be within Bound of Estimate, and the source's within WorstCase.

@@ -101,9 +101,9 @@ func (r *report) rank(indent string, d *status.Domain) {
 // offset shows the offset and the two bounds, each with what most of it is.
 func (r *report) offset(indent string, y *status.Sync) {
 	if measuring(y) {
-		r.field(indent, "Offset", "%s, error bound %v", signed(y.Offset), y.ErrorBound)
+		r.field(indent, "Offset", "%s, error bound %v", signed(y.Offset), bound(y.ErrorBound))
 	} else if y.ErrorBound > 0 {
-		r.field(indent, "Error bound", "%v", y.ErrorBound)
+		r.field(indent, "Error bound", "%s", bound(y.ErrorBound))
 	}
 	if note := y.ErrorBudget.ErrorBoundNote; note != "" {
 		r.field(indent, "", "%s", note)
@@ -115,7 +115,7 @@ func (r *report) offset(indent string, y *status.Sync) {
 	if y.UnknownHops > 0 {
 		hops = ", over " + count(uint64(y.UnknownHops), "unknown hop")
 	}
-	r.field(indent, "Worst case", "%v from the source%s", y.WorstCase, hops)
+	r.field(indent, "Worst case", "%s%s", worstCase(y.WorstCase), hops)
 	if note := y.ErrorBudget.WorstCaseNote; note != "" && note != y.ErrorBudget.ErrorBoundNote {
 		r.field(indent, "", "%s", note)
 	}

@@ -10,6 +10,7 @@ import (
 	"testing/synctest"
 	"time"
 
+	"gptpd/internal/node/budget"
 	"gptpd/internal/serve/statustest"
 	"gptpd/ptp"
 	"gptpd/status"
@@ -37,6 +38,7 @@ func TestOnlyBoundsThatExistAreShown(t *testing.T) {
 	for want, sync := range map[string]status.Sync{
 		"": {State: status.Grandmaster},
 		"Error bound 80.0ns Worst case 80.0ns from the source": {State: status.Grandmaster, ErrorBound: 80, WorstCase: 80},
+		"Error bound 80.0ns Worst case unknown":                {State: status.Grandmaster, ErrorBound: 80, WorstCase: budget.Unlimited + 80},
 		"Error bound 2.00us holdover Worst case 3.00us from the source, over 2 unknown hops": {
 			State: status.Holdover, ErrorBound: 2e3, WorstCase: 3e3, UnknownHops: 2,
 			ErrorBudget: status.ErrorBudget{ErrorBoundNote: "holdover", WorstCaseNote: "holdover"},

@@ -51,12 +51,10 @@ func PrintTime(w io.Writer, now nettime.Reading, asJSON bool) error {
 		r.field("", "Time", "%s", t.Format(layout))
 	}
 	if now.Bounded() {
-		r.field("", "Error bound", "%v", ptp.SpanOf(now.ErrorBound))
+		r.field("", "Error bound", "%s", bound(ptp.SpanOf(now.ErrorBound)))
+		r.field("", "Worst case", "%s", worstCase(ptp.SpanOf(now.WorstCase)))
 	} else {
 		r.field("", "Error bound", "none: this time has no source")
-	}
-	if now.WorstCase != nettime.Unbounded {
-		r.field("", "Worst case", "%v from the source", ptp.SpanOf(now.WorstCase))
 	}
 	if now.State == nettime.Stale {
 		r.field("", "State", "stale: the daemon has stopped publishing")

@@ -92,7 +92,7 @@ func line(now time.Time, s *status.Snapshot, err error) string {
 	case s.ErrorBound <= 0:
 		text += fmt.Sprintf("%s, offset %s, no error bound, grandmaster %s", s.State, signed(s.Offset), identity(s.Grandmaster))
 	default:
-		text += fmt.Sprintf("%s, offset %s, error bound %v, grandmaster %s", s.State, signed(s.Offset), s.ErrorBound, identity(s.Grandmaster))
+		text += fmt.Sprintf("%s, offset %s, error bound %v, grandmaster %s", s.State, signed(s.Offset), bound(s.ErrorBound), identity(s.Grandmaster))
 	}
 	if err == nil {
 		text += concerns(s)

@@ -13,6 +13,8 @@ import (
 type Goal struct {
 	// Locked is not met by a grandmaster.
 	Locked bool
+	// Traceable asks for a time that is traceable to a primary reference, such as GNSS.
+	Traceable bool
 	// Bound, unless 0, is the largest error bound that will do.
 	Bound ptp.Span
 	// Settled also asks for the election to be over, and for a system clock that follows to have arrived.
@@ -26,10 +28,12 @@ func (g Goal) Unmet(s *status.Snapshot) string {
 		return "the state is " + string(s.State)
 	case g.Locked && s.State != status.Locked:
 		return "this node is grandmaster, not locked to another clock"
+	case g.Traceable && !s.Timescale.TimeTraceable:
+		return "the time is not traceable to a primary reference"
 	case g.Bound > 0 && s.ErrorBound <= 0:
 		return "this node is grandmaster with its own time, which has no error bound"
 	case g.Bound > 0 && s.ErrorBound > g.Bound:
-		return fmt.Sprintf("the error bound is %v, which is more than %v", s.ErrorBound, g.Bound)
+		return fmt.Sprintf("the error bound is %v, which is more than %v", bound(s.ErrorBound), g.Bound)
 	case g.Settled && s.ElectionPending:
 		return "a better grandmaster may not have announced itself yet"
 	case g.Settled && s.SystemClock != nil && s.SystemClock.Waiting:

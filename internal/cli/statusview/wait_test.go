@@ -24,6 +24,9 @@ func TestGoals(t *testing.T) {
 		{Goal{Locked: true}, status.Snapshot{Sync: leading}, "is grandmaster"},
 		{Goal{Locked: true, Bound: 500}, status.Snapshot{Sync: locked}, ""},
 		{Goal{Bound: 499}, status.Snapshot{Sync: locked}, "error bound"},
+		{Goal{Traceable: true}, status.Snapshot{Sync: leading}, "not traceable"},
+		{Goal{Traceable: true}, status.Snapshot{Sync: status.Sync{State: status.Holdover, Timescale: status.Timescale{TimeTraceable: true}}}, "holdover"},
+		{Goal{Traceable: true}, status.Snapshot{Sync: status.Sync{State: status.Locked, Timescale: status.Timescale{TimeTraceable: true}}}, ""},
 		{Goal{Bound: 1e9}, status.Snapshot{Sync: leading}, "no error bound"},
 		{Goal{Bound: 1e3}, status.Snapshot{Sync: status.Sync{State: status.Grandmaster, ErrorBound: 80}}, ""},
 	} {

@@ -7,6 +7,7 @@ import (
 	"strings"
 	"time"
 
+	"gptpd/internal/node/budget"
 	"gptpd/ptp"
 	"gptpd/status"
 )
@@ -91,6 +92,21 @@ func neighbourTime(t *status.NeighbourTime) string {
 		return fmt.Sprintf("cannot be seen, as its Pdelay timestamps do not keep pace with network time (now %s from it): either it takes them "+
 			"from a free-running clock, as gptpd does, or it is not synchronised", signed(t.Offset))
 	}
+}
+
+// bound writes a bound, of which one that is unlimited says only that nothing is known.
+func bound(s ptp.Span) string {
+	if s >= budget.Unlimited {
+		return "unknown"
+	}
+	return s.String()
+}
+
+func worstCase(s ptp.Span) string {
+	if s >= budget.Unlimited {
+		return bound(s)
+	}
+	return s.String() + " from the source"
 }
 
 func signed(s ptp.Span) string {

@@ -14,6 +14,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"gptpd/internal/node"
+	"gptpd/internal/node/budget"
 	"gptpd/internal/serve/timefile"
 	"gptpd/ptp"
 	"gptpd/status"
@@ -83,6 +84,14 @@ func TestTheTimeRunsOnWhileTheNodeHasNoClock(t *testing.T) {
 		if record.Discontinuities > 0 || (record.Bound >= 0) != forecast.Bounded || record.Time != epoch+int64(now) {
 			t.Errorf("record %d: %+v", i, record)
 		}
+	}
+}
+
+func TestAnUnlimitedWorstCaseIsNone(t *testing.T) {
+	forecast := locked(1e9, 0)
+	forecast.WorstCase = budget.Unlimited
+	if record := Succeed(&timefile.Time{}, 1e9, &forecast); record.WorstCaseAt(1e9) != timefile.Unbounded || record.BoundAt(1e9) != 103 {
+		t.Errorf("%+v", record)
 	}
 }
 

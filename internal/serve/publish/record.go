@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"gptpd/internal/node"
+	"gptpd/internal/node/budget"
 	"gptpd/internal/serve/timefile"
 	"gptpd/ptp"
 )
@@ -39,6 +40,8 @@ func Succeed(previous *timefile.Time, now ptp.Mono, forecast *node.Forecast) tim
 		next.Bound = roundUp(forecast.Bound) + roundings
 		next.ReadBound = time.Duration(forecast.ReadBound)
 		next.Growth = forecast.Growth
+	}
+	if forecast.Bounded && forecast.WorstCase < budget.Unlimited {
 		next.WorstCase = roundUp(forecast.WorstCase) + roundings
 		next.WorstCaseGrowth = forecast.WorstCaseGrowth
 	}
