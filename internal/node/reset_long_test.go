@@ -39,7 +39,14 @@ func TestRandomResetsNeverChangeTheNetworksTime(t *testing.T) {
 		nic := nics[random.IntN(len(nics))]
 		host := random.IntN(2)
 		t.Run(fmt.Sprint(seed, nic), func(t *testing.T) {
-			b := startWithFrequency(t, steadyLine(nic))
+			network := steadyLine(nic)
+			if crystals := &network.Nodes[host].Crystals; seed%4 == 3 && (nic == "" || nic == "i210") {
+				// The node has a second card, which has the bridge's downstream port.
+				card := (*crystals)[0]
+				card.Offset += 17 * ptp.PPM
+				*crystals = append(*crystals, card)
+			}
+			b := startWithFrequency(t, network)
 			before, since := b.networkTime(), b.Now()
 			// The monotonic clock carries the time, and knows it only as well as the clock can be read.
 			limit := 20e3 + 4*b.Hosts[host].Snapshot().Clocks[0].Model.ReadWindow
@@ -53,7 +60,7 @@ func TestRandomResetsNeverChangeTheNetworksTime(t *testing.T) {
 			for range 3 {
 				reset := randomReset(random)
 				t.Logf("n%d at %v: %+v", host, b.Now(), reset)
-				b.Hosts[host].ResetNIC(0, reset)
+				b.Hosts[host].ResetNIC(int(seed/4)%len(b.Hosts[host].Clocks), reset)
 				watch(reset.Length() + time.Duration(random.Int64N(int64(4*second))))
 			}
 			watch(8 * second)
