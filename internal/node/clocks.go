@@ -76,6 +76,9 @@ func (n *Node) forgetCrystal() {
 	}
 	n.reference = reference{}
 	n.pulses.changeCrystal()
+	if n.upstream != nil {
+		n.upstream.ChangeCrystal()
+	}
 }
 
 // slip tells every estimate over crystal time that this may have slipped, with that standard deviation.
@@ -89,6 +92,9 @@ func (n *Node) slip(deviation ptp.Span) {
 		d.Slip(deviation)
 	}
 	n.reference.Slip(deviation)
+	if n.upstream != nil {
+		n.upstream.Slip(deviation)
+	}
 	n.pulses.slip(deviation)
 	n.timeBase.Slip(deviation)
 }

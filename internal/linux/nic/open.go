@@ -38,6 +38,7 @@ const (
 func Open(info Info, options Options) (*Socket, error) {
 	if info.ipv4.IsValid() {
 		options.Destination = udp4Destination()
+		options.PdelayDestination = udp4PdelayDestination()
 	}
 	fd, err := listen(info, options)
 	if err != nil {

@@ -106,12 +106,19 @@ func (s *Socket) Send(payload []byte, stamp bool, launch ptp.Mono) error {
 
 // address picks the frame's destination by the message's type.
 func (s *Socket) address(payload []byte) {
-	switch ptp.Type(payload[0] & 0xF) {
-	case ptp.PdelayReq, ptp.PdelayResp, ptp.PdelayRespFollowUp:
+	if isPeerDelay(payload) {
 		copy(s.frame[:], s.pdelayDestination[:])
-	default:
+	} else {
 		copy(s.frame[:], s.destination[:])
 	}
+}
+
+func isPeerDelay(message []byte) bool {
+	if len(message) == 0 {
+		return false
+	}
+	kind := ptp.Type(message[0] & 0xF)
+	return kind == ptp.PdelayReq || kind == ptp.PdelayResp || kind == ptp.PdelayRespFollowUp
 }
 
 // addControl appends a control message and returns the room for its data.

@@ -36,16 +36,19 @@ const (
 )
 
 // ErrNoIPv4 says that an interface cannot carry UDP yet.
-var ErrNoIPv4 = errors.New("the interface has no IPv4 address; give it one in the sensors' subnet")
+var ErrNoIPv4 = errors.New("the interface has no IPv4 address; give it one in the subnet of the devices on that link")
 
 // primaryGroup is the destination of every message but those of peer delay.
 func primaryGroup() [4]byte { return [4]byte{224, 0, 1, 129} }
 
-// peerDelayGroup is joined only so that status can name a sensor that sends to it.
+// peerDelayGroup is the destination of the peer delay messages.
 func peerDelayGroup() [4]byte { return [4]byte{224, 0, 0, 107} }
 
 // udp4Destination returns the Ethernet address of primaryGroup.
 func udp4Destination() ptp.MAC { return ptp.MAC{0x01, 0x00, 0x5E, 0x00, 0x01, 0x81} }
+
+// udp4PdelayDestination returns that of peerDelayGroup.
+func udp4PdelayDestination() ptp.MAC { return ptp.MAC{0x01, 0x00, 0x5E, 0x00, 0x00, 0x6B} }
 
 // UseUDP4 looks up the interface's primary address, whatever its label, and so makes Open and the timestamping
 // setting carry PTP over UDP instead of Ethernet. It fails with ErrNoIPv4 if there is none, and then only the setting may be made.
@@ -150,6 +153,9 @@ func appendUDP4(b []byte, source netip.Addr, message []byte) []byte {
 	b = append(b, timeToLive, unix.IPPROTO_UDP, 0, 0)
 	from := source.As4()
 	to := primaryGroup()
+	if isPeerDelay(message) {
+		to = peerDelayGroup()
+	}
 	b = append(b, from[:]...)
 	b = append(b, to[:]...)
 	wire.PutUint16(b[start+ipChecksumAt:], ipChecksum(b[start:]))

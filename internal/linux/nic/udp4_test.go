@@ -91,3 +91,15 @@ func FuzzParseUDP4(f *testing.F) {
 		}
 	})
 }
+
+func TestPeerDelayOverUDPGoesToItsOwnGroup(t *testing.T) {
+	const destinationAt = ipSourceAt + 4
+	for kind, want := range map[ptp.Type][4]byte{
+		ptp.Sync: primaryGroup(), ptp.PdelayReq: peerDelayGroup(), ptp.PdelayResp: peerDelayGroup(), ptp.PdelayRespFollowUp: peerDelayGroup(),
+	} {
+		header := appendUDP4(nil, udpInfo.ipv4, []byte{byte(kind), 2})
+		if got := [4]byte(header[destinationAt:]); got != want || ipChecksum(header[:ipv4Size]) != 0 {
+			t.Errorf("%v goes to %v", kind, got)
+		}
+	}
+}

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"gptpd/internal/node/drop"
+	"gptpd/internal/node/wire"
 	"gptpd/ptp"
 )
 
@@ -30,7 +31,7 @@ func classOf(kind ptp.Type) class {
 	switch kind {
 	case ptp.Sync:
 		return syncs
-	case ptp.PdelayReq:
+	case ptp.PdelayReq, wire.DelayReq:
 		return requests
 	case ptp.PdelayResp:
 		return responses
