@@ -124,7 +124,7 @@ func checkDomain(c *node.Config, i int, origin Origin) {
 		name, role := c.Ports[j].Interface, d.RoleOf(&c.Ports[j])
 		if c.Ports[j].Protocol.Plain1588() {
 			role = node.Transmitter // It is in no domain, but needs the node to have a time as much as one.
-			refuseOn(at.giver("roles").Table("roles"), true, "serves plain IEEE 1588, and has no role in a gPTP domain", name)
+			refuseOn(at.giver("roles").Table("roles"), true, "speaks plain IEEE 1588, and has no role in a gPTP domain", name)
 		}
 		names, ports[role] = append(names, name), append(ports[role], name)
 		if role == node.Receiver && len(ports[role]) == 2 {
@@ -142,7 +142,7 @@ func checkDomain(c *node.Config, i int, origin Origin) {
 	case len(c.Ports) == 0:
 	case off == len(c.Ports):
 		at.errorf("roles", `every port is "off" in domain %d; remove the domain, or give a port a role in it`, d.Number)
-	case d.Priority1 == neverLeads && transmitters+off == len(c.Ports):
+	case d.Priority1 == neverLeads && transmitters+off == len(c.Ports) && !slices.ContainsFunc(c.Ports, func(p node.PortConfig) bool { return p.Takes1588() }):
 		at.errorf("priority1", `priority1 = 255 means never grandmaster, but domain %d has only transmitters, so it would have no time; lower priority1, or make a port a "receiver"`, d.Number)
 	}
 }
@@ -248,6 +248,7 @@ func (c *Config) check(root *tomlfile.Table, origin Origin) {
 		system.Errorf("utc_offset", `utc_offset does nothing without a mode; add mode = "follow", "source" or "chrony"`)
 	}
 	c.checkSystemClockDomains(system, origin)
+	c.checkUpstream(origin)
 	c.checkPulses(root)
 	c.checkPublish(root.Table("publish"))
 	seen := map[string]bool{c.ControlSocket: true}

@@ -49,7 +49,6 @@ func TestExtensionsRefuseWhatCannotWork(t *testing.T) {
 	const table = "[port.autosar]\n"
 	for text, want := range map[string]string{
 		eth0 + "timescale = 'utc'":                              "only for a port with protocol",
-		sensorPort + "role = 'receiver'":                        "only serves",
 		sensorPort + "shared = true":                            "belongs to gPTP",
 		"clock.priority1 = 255\n" + sensorPort:                  "would have no time",
 		sensorPort + "[[domain]]\nnumber=0\nroles.eth1 = 'off'": "no role in a gPTP domain",

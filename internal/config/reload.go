@@ -43,6 +43,7 @@ var reloadRules = slices.Concat([]reloadRule{
 	{refused, "port.interface", compared(interfaces)},
 	{refused, "port.protocol", portField(func(p *node.PortConfig, _ *NIC) *node.Protocol { return &p.Protocol })},
 	{refused, "port.shared", portField(func(p *node.PortConfig, _ *NIC) *bool { return &p.Shared })},
+	{kept, "port.delay_mechanism", portField(func(p *node.PortConfig, _ *NIC) *bool { return &p.PeerDelay })},
 	{kept, "port.launch_lead", restoreLaunch},
 	{kept, "port.destination", portField(func(_ *node.PortConfig, n *NIC) *ptp.MAC { return &n.Destination })},
 	{kept, "port.pdelay_destination", portField(func(_ *node.PortConfig, n *NIC) *ptp.MAC { return &n.PdelayDestination })},
@@ -86,6 +87,7 @@ var reloadRules = slices.Concat([]reloadRule{
 		"max_link_delay", "min_link_delay", "asymmetry", "asymmetry_bound", "ingress_latency", "egress_latency", "at_speed",
 		"slot", "slot_length", "slot_path", "slot_frame", "domain", "timescale", "delay_req_interval", "announce_priority1",
 		"spp", "key_id", "autosar", "exchange_budget"),
+	[]reloadRule{{kept, "port.role", restoreDirection}},
 	appliedIn("guard", "cycle", "window", "alternate"),
 	appliedIn("domain", "priority1", "priority2", "roles", "sync_interval"),
 	appliedIn("redundancy", "faults", "threshold", "recovery", "max_drift"),
@@ -149,6 +151,12 @@ func domainNumbers(c *Config) (numbers []ptp.Domain) {
 	}
 	return numbers
 }
+
+// restoreDirection keeps a port of plain IEEE 1588 from changing between serving time and taking it.
+var restoreDirection = eachPort(func(running, next *Config, i int) bool {
+	was, is := &running.Node.Ports[i], &next.Node.Ports[i]
+	return was.Protocol.Plain1588() && is.Protocol.Plain1588() && restoreValue(&was.Role, &is.Role)
+})
 
 // restoreLaunch lets the lead change, but not whether there is one, as that is an option of the socket.
 var restoreLaunch = eachPort(func(running, next *Config, i int) bool {

@@ -166,7 +166,7 @@ func (w *writer) port(profile node.Profile, p *node.PortConfig, nic NIC) {
 	w.text("protocol", string(p.Protocol))
 	w.authentication(p.Auth)
 	if p.Protocol.Plain1588() {
-		w.sensorPort(p, nic)
+		w.plainPort(p, nic)
 	} else {
 		w.gptpPort(profile, p, nic)
 	}

@@ -12,6 +12,8 @@ func (c *Config) Summary() string {
 	var ports, domains []string
 	for _, p := range c.Node.Ports {
 		switch {
+		case p.Takes1588():
+			ports = append(ports, fmt.Sprintf("%s (%s, %s)", p.Interface, p.Protocol, p.Role))
 		case p.Protocol.Plain1588():
 			ports = append(ports, fmt.Sprintf("%s (%s)", p.Interface, p.Protocol))
 		case p.Role == node.Auto:

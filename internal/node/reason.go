@@ -29,7 +29,7 @@ func (n *Node) portFacts(p *port, d *domain) diagnose.Port {
 	in := d.PortFacts(n.now, p.index())
 	facts := diagnose.Port{
 		Now: n.now, Symptoms: &p.symptoms,
-		Disabled: p.config.Disabled, Off: in.Configured == Off && !p.servesSensors(d), AUTOSAR: p.checksAUTOSAR,
+		Disabled: p.config.Disabled, Off: in.Configured == Off && !p.servesSensors(d) && !p.takes1588(d), AUTOSAR: p.checksAUTOSAR,
 		FixedReceiver: in.Configured == Receiver, FixedTransmitter: in.Configured == Transmitter,
 		HasClock: p.clock != localclock.None, Up: p.up(), OneStep: p.state.TxType != TwoStep, StampsLost: p.egress.TimestampsLost(),
 		Transmits: in.Role == bmca.Transmitter, DomainIdle: d.Samples() == 0 && !d.Serving(),
@@ -43,6 +43,10 @@ func (n *Node) portFacts(p *port, d *domain) diagnose.Port {
 	}
 	if p.auth != nil {
 		facts.Authentication = &p.auth.seen
+	}
+	if p.upstream != nil {
+		facts.ServesSensors = true
+		facts.Sensors = p.upstream.Trouble(n.now)
 	}
 	if p.server != nil {
 		facts.ServesSensors = true
@@ -80,6 +84,9 @@ func (n *Node) explain(p *port, d *domain, code diagnose.Code) diagnose.Finding 
 	}
 	if n.config.ServesOwnTime() && d.index == 0 {
 		details.OwnTimeAfter = settings.OwnTimeAfter
+	}
+	if p.upstream != nil {
+		details.Sensors.Symptom, details.Sensors.Remedy = p.upstream.Explain(n.now, code)
 	}
 	if p.server != nil {
 		details.Sensors.Symptom, details.Sensors.Remedy = p.server.Explain(ieee1588.Trouble(code))
@@ -158,7 +165,7 @@ func (n *Node) domainFinding(d *domain) diagnose.Finding {
 			Finding: n.explain(p, d, n.portReason(p, d)).With(p.cause),
 			Parent:  i == d.Parent(), FixedReceiver: role == Receiver, ASCapable: d.ASCapable(n.now, i),
 			// What sensors do on a port that is up never keeps time from the node.
-			Irrelevant: role == Off && (p.server == nil || p.up()),
+			Irrelevant: role == Off && (p.server == nil || p.up()) && !p.takes1588(d),
 		}
 		port.Interface = p.config.Interface
 		facts.Ports = append(facts.Ports, port)

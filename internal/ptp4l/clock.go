@@ -68,7 +68,7 @@ func elected(next rule) rule {
 }
 
 func domainNumber(s scope, o *option) {
-	if !s.severalDomains() && (o.is("0") || s.servesOnlyPlain1588(s.process)) {
+	if !s.severalDomains() && (o.is("0") || s.servesOnlyPlain1588(s.process) || s.process == s.upstream.process && !s.process.hasGPTP()) {
 		o.needless("gptpd also uses domain 0")
 		return
 	}
@@ -81,6 +81,11 @@ func domainNumber(s scope, o *option) {
 
 func priority1(s scope, o *option) {
 	cause := s.process.neverLeads()
+	if cause != nil && s.process == s.upstream.process {
+		cause.needless(`role = "receiver" says it`)
+		o.needless("it took part in no election")
+		return
+	}
 	if cause == nil {
 		ofDomain(elected(number("priority1", decimal)))(s, o)
 		if o.is("255") && !s.automotive {
@@ -109,8 +114,8 @@ func freeRunning(s scope, o *option) {
 	switch {
 	case !s.on(o):
 		o.needless("gptpd steers the clock by default")
-	case s.domains[0].steers():
-		o.needless("the clock follows another domain")
+	case s.timeTaker().steers():
+		o.needless("the clock follows another ptp4l's time")
 	case slices.ContainsFunc(s.ts2phc, s.takesPulses) || s.servesSystemClock():
 		o.needless("gptpd steers the clock instead of the other program")
 	default:
@@ -124,7 +129,7 @@ func clockServo(s scope, o *option) {
 		o.needless("gptpd's filter tunes itself")
 	case !s.process.feedsNTP():
 		o.unsupported("gptpd has one filter, which sets the clock's frequency; see steer = false under [clock]")
-	case !s.domains[0].steers() && !s.process.software():
+	case !s.timeTaker().steers() && !s.process.software():
 		s.put(o, "steer", "false")
 	}
 }

@@ -28,8 +28,9 @@ type importer struct {
 	domains []*process
 	// cmlds are those that only measure links for them.
 	cmlds []*process
-	// plain are those that only serve plain IEEE 1588 beside them.
+	// plain are those that speak only plain IEEE 1588 beside them.
 	plain      []*process
+	upstream   upstream
 	interfaces []string
 	automotive bool
 	// owners gives the interface whose clock a name of phc2sys's or ts2phc's means.
@@ -49,6 +50,7 @@ func Import(arguments []string, machine Machine) (*Result, error) {
 	}
 	m := &importer{setup: s}
 	m.findOwners()
+	m.findUpstream()
 	if err := m.sortProcesses(); err != nil {
 		return nil, err
 	}
@@ -57,7 +59,7 @@ func Import(arguments []string, machine Machine) (*Result, error) {
 		m.convertPorts(p)
 	}
 	for _, p := range m.plain {
-		m.convertPlainServer(p)
+		m.convertPlainProcess(p)
 	}
 	m.convertSteering()
 	m.convertSystemClock()

@@ -5,7 +5,7 @@ import (
 	"slices"
 )
 
-// This file gives each ptp4l its part: a gPTP domain, the link service, a server of plain IEEE 1588, or none that gptpd can play.
+// This file gives each ptp4l its part: a gPTP domain, the link service, plain IEEE 1588, or none that gptpd can play.
 
 // The defaults of ptp4l's election. A clock that is given a better value is meant to win.
 const (
@@ -19,7 +19,7 @@ func (m *importer) sortProcesses() error {
 		switch {
 		case p.servesCMLDS():
 			m.cmlds = append(m.cmlds, p)
-		case m.servesOnlyPlain1588(p):
+		case m.servesOnlyPlain1588(p) || p == m.upstream.process && !p.hasGPTP():
 			m.plain = append(m.plain, p)
 		case !p.hasGPTP() && (m.takesPlain1588(p) || slices.ContainsFunc(m.ptp4l, (*process).hasGPTP)):
 			stuck = append(stuck, p)
@@ -33,6 +33,9 @@ func (m *importer) sortProcesses() error {
 	switch {
 	case len(m.domains) > 0:
 	case len(m.plain) > 0:
+		if at := slices.Index(m.plain, m.upstream.process); at > 0 {
+			m.plain[0], m.plain[at] = m.plain[at], m.plain[0]
+		}
 		m.domains, m.plain = m.plain[:1], m.plain[1:]
 	case len(stuck) > 0:
 		o, why := m.obstacle(stuck[0], stuck[0].upstreamPort())
@@ -77,7 +80,7 @@ func (m *importer) gatherInterfaces() error {
 		for _, name := range p.interfaces {
 			if !slices.Contains(m.interfaces, name) {
 				m.interfaces = append(m.interfaces, name)
-			} else if m.servesPlain1588(p, name) {
+			} else if m.servesPlain1588(p, name) || m.isUpstream(p, name) {
 				return fmt.Errorf("%s: another ptp4l runs on %s too, but a port of gptpd's speaks one protocol, and plain IEEE 1588 in one domain; "+
 					"import the other, and keep this ptp4l running", p.name, name)
 			}
@@ -175,21 +178,26 @@ func (p *process) cannotServe(iface string) (*option, string) {
 
 // obstacle says why a port that does not speak gPTP cannot move.
 func (m *importer) obstacle(p *process, iface string) (*option, string) {
-	if o, why := p.cannotServe(iface); o != nil && !m.takesPlain1588(p) {
-		return o, why
+	if m.takesPlain1588(p) {
+		o, why := m.cannotTake(p)
+		return o, "ptp4l took its time on " + iface + " by plain IEEE 1588, and " + why
 	}
-	o := p.neverLeads()
-	if o == nil {
-		o = p.get(iface, "serverOnly")
+	for _, each := range append([]string{iface}, p.interfaces...) {
+		if o, why := p.cannotServe(each); o != nil {
+			return o, why
+		}
 	}
-	return o, "ptp4l took its time on " + iface + " by plain IEEE 1588, which gptpd only serves"
+	return p.get(iface, "clientOnly"), "this port could only take time, and gptpd would serve it"
 }
 
 // servesPlain1588 reports whether a port is to serve plain IEEE 1588, as it does in front of a lidar. One that shows
 // no sign of that, has a file and stands beside no gPTP may have chosen gPTP by flags that the import has not been given.
 func (m *importer) servesPlain1588(p *process, iface string) bool {
-	if o, _ := p.cannotServe(iface); o != nil || m.takesPlain1588(p) {
+	if o, _ := p.cannotServe(iface); o != nil || m.isUpstream(p, iface) {
 		return false
+	}
+	if p == m.upstream.process || m.takesPlain1588(p) {
+		return p == m.upstream.process
 	}
 	if p.get(iface, "serverOnly").is("1") {
 		return true
@@ -211,7 +219,7 @@ func (s scope) warnUnlessGPTP() {
 		s.warn(s.get("transportSpecific"), "this ptp4l only measured links for others; name their files with it")
 		return
 	}
-	otherwise := "if it served them, add --serverOnly 1 to get a port with that protocol, and if it took its time from them, keep ptp4l running"
+	otherwise := "if it served them, add --serverOnly 1 to get a port with that protocol, and if it took its time from them, add -s"
 	if o, why := s.process.cannotServe(s.section); o != nil {
 		otherwise = why + ", so keep ptp4l running"
 	}

@@ -77,11 +77,11 @@ func (m *importer) tieOf(p *process) tie {
 	switch r := p.flags("-r"); {
 	case p.get(global, "free_running").is("1"):
 	case f.source == nil && toSystem && len(r) == 1:
-		return tie{follow: r[0]}.possibleWith(m.domains[0])
-	case f.source == nil && toSystem && len(r) > 1 && m.servesOnlyPlain1588(m.domains[0]):
+		return tie{follow: r[0]}.possibleWith(m.timeTaker())
+	case f.source == nil && toSystem && len(r) > 1 && m.servesOnlyPlain1588(m.timeTaker()):
 		return tie{source: r[1]}
 	case f.source == nil && toSystem && len(r) > 1:
-		return tie{follow: r[0], source: r[1]}.possibleWith(m.domains[0])
+		return tie{follow: r[0], source: r[1]}.possibleWith(m.timeTaker())
 	case f.source == nil:
 	case m.isPort(f.source) && toSystem:
 		return tie{follow: f.source}
@@ -98,7 +98,7 @@ func (m *importer) relayOf(f feed) *process {
 	}
 	for _, p := range m.phc2sys {
 		first := readingFeed(p)
-		fromPort := first.source == nil && m.domains[0].takesTime() && len(m.interfaces) > 1 || first.source != nil && m.isPort(first.source)
+		fromPort := first.source == nil && m.timeTaker().takesTime() && len(m.interfaces) > 1 || first.source != nil && m.isPort(first.source)
 		if p.steers() && fromPort && slices.ContainsFunc(first.sinks, isSystemClock) {
 			return p
 		}
@@ -123,7 +123,7 @@ func (m *importer) servesSystemClock() bool {
 }
 
 func (m *importer) convertSystemClock() {
-	leader := m.domains[0]
+	leader := m.timeTaker()
 	if leader.feedsNTP() && leader.canFollow() {
 		m.feedChrony(leader)
 	}
@@ -217,7 +217,7 @@ func (m *importer) convertPhc2sys(p *process) {
 	if t.source == nil {
 		m.convertPortOffset(f)
 	}
-	m.checkDomain(f, t)
+	m.convertDomain(f, t)
 	for _, o := range p.options {
 		settlePhc2sys(o)
 	}
@@ -260,28 +260,28 @@ func (m *importer) convertPortOffset(f feed) {
 	m.convertClockOffset(f, o, seconds)
 }
 
-// checkDomain reports a phc2sys that gave the system clock the time of another domain than the one that gptpd's clocks follow.
-func (m *importer) checkDomain(f feed, t tie) {
+// convertDomain is for a phc2sys that gave the system clock the time of another domain than the one that gptpd's clocks follow.
+func (m *importer) convertDomain(f feed, t tie) {
 	if t.follow == nil || !m.severalDomains() {
 		return
 	}
-	leader := m.domains[0]
-	why := "the system clock follows the first [[domain]], which is " + m.domainOf(leader)
-	for _, o := range f.by.flags("-n") {
-		if !o.is(m.domainOf(leader)) {
-			o.unsupported(why)
+	for _, p := range m.domains {
+		socket := p.get(global, "uds_address")
+		names := only(f.by.flags("-n"), func(o *option) bool { return o.is(m.domainOf(p)) })
+		names = append(names, only(f.by.flags("-z"), func(o *option) bool { return !socket.implied && o.value == socket.value })...)
+		if f.source != nil && m.hasClock(p, f.source) && m.onlyInOtherDomains(m.domains[0], m.portOf(f.source)) {
+			names = append(names, f.source)
 		}
-	}
-	for _, other := range m.domains[1:] {
-		socket := other.get(global, "uds_address")
-		for _, o := range f.by.flags("-z") {
-			if !socket.implied && o.value == socket.value && m.domainOf(other) != m.domainOf(leader) {
-				o.unsupported(why)
-			}
+		if len(names) == 0 {
+			continue
 		}
-	}
-	if f.source != nil && m.onlyInOtherDomains(leader, m.portOf(f.source)) {
-		f.source.unsupported(why)
+		if m.domainOf(p) != m.domainOf(m.domains[0]) {
+			m.set(names[0], inTable("system_clock"), "domain", m.domainOf(p))
+		}
+		if len(f.by.flags("-z")) > 1 {
+			m.warn(names[0], "phc2sys chose among several domains; the system clock now takes only the time of domain %s", m.domainOf(p))
+		}
+		return
 	}
 }
 

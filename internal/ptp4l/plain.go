@@ -1,7 +1,5 @@
 package ptp4l
 
-import "slices"
-
 func plainRules() []namedRule {
 	said := func(_ scope, o *option) { o.needless("protocol says it") }
 	return append([]namedRule{
@@ -16,7 +14,7 @@ func plainRules() []namedRule {
 		{"logAnnounceInterval", number("announce_interval", interval)},
 		{"logMinDelayReqInterval", number("delay_req_interval", interval)},
 		{"ptp_dst_mac", given(plainDestination)},
-		{"udp_ttl", given(unless("1", "gptpd's is 1 too", func(_ scope, o *option) { o.unsupported("gptpd sends with a time to live of 1") }))},
+		{"udp_ttl", given(timeToLive)},
 		{"dscp_event", given(unmarked)},
 		{"dscp_general", given(unmarked)},
 	}, nicRules()...)
@@ -28,7 +26,7 @@ func protocol(s scope, o *option) {
 	} else {
 		s.put(o, "protocol", `"1588-udp4"`)
 	}
-	if s.process.software() {
+	if s.process.software() && !s.isUpstream(s.process, s.section) {
 		s.put(s.get("time_stamping"), "timescale", `"utc"`)
 	}
 }
@@ -42,15 +40,7 @@ func onlyServes(s scope, o *option) {
 		o.needless("at its clockClass, ptp4l took no time either")
 		return
 	}
-	const could = "ptp4l could also take time on %s; gptpd only serves plain IEEE 1588"
-	canFollow := func(iface string) bool {
-		return s.process.speaksGPTP(iface) && !s.process.get(iface, "serverOnly").is("1")
-	}
-	if s.servesOnlyPlain1588(s.process) || s.isFed(s.process) || slices.ContainsFunc(s.process.interfaces, canFollow) {
-		s.warn(o, could, s.section)
-		return
-	}
-	s.warn(o, could+", so if the time came in there, this node is left with no source; keep a ptp4l running on %[1]s, and import the rest", s.section)
+	s.warn(o, "ptp4l could also take time on %s; gptpd only serves there, unless that port is given role = \"receiver\" in place of its serving keys", s.section)
 }
 
 func endToEnd(s scope, o *option) {
@@ -75,6 +65,14 @@ func plainDestination(s scope, o *option) {
 	o.needless("it is not for UDP")
 }
 
+func timeToLive(_ scope, o *option) {
+	if o.is("1") {
+		o.needless("gptpd's is 1 too")
+		return
+	}
+	o.unsupported("gptpd sends with a time to live of 1")
+}
+
 func unmarked(s scope, o *option) {
 	if o.is("0") || s.get("network_transport").is("L2") {
 		o.needless("gptpd marks no datagram either")
@@ -83,10 +81,14 @@ func unmarked(s scope, o *option) {
 	o.unsupported("gptpd marks no datagram; see socket_priority")
 }
 
-// convertPlainServer is for a ptp4l whose clock a phc2sys kept on network time.
-func (m *importer) convertPlainServer(p *process) {
+// convertPlainProcess is for a ptp4l of plain IEEE 1588 beside the one that gives the node its settings.
+func (m *importer) convertPlainProcess(p *process) {
 	for _, iface := range p.interfaces {
-		scope{m, p, iface, inPort(iface)}.apply(plainRules())
+		rules := plainRules()
+		if m.isUpstream(p, iface) {
+			rules = upstreamRules()
+		}
+		scope{m, p, iface, inPort(iface)}.apply(rules)
 	}
 	for _, name := range []string{"priority2", "clockClass", "clockAccuracy", "offsetScaledLogVariance", "clockIdentity", "timeSource", "utc_offset", "uds_address"} {
 		if o := p.get(global, name); !o.implied {

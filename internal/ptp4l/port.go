@@ -65,6 +65,8 @@ func (m *importer) convertPorts(p *process) {
 	for _, iface := range m.interfaces {
 		s := scope{m, p, iface, inPort(iface)}
 		switch {
+		case m.isUpstream(p, iface):
+			s.apply(upstreamRules())
 		case slices.Contains(p.interfaces, iface) && m.servesPlain1588(p, iface):
 			s.apply(plainRules())
 		case slices.Contains(p.interfaces, iface):
@@ -81,7 +83,7 @@ func (m *importer) convertPorts(p *process) {
 func (m *importer) onlyInOtherDomains(p *process, iface string) bool {
 	var numbers []string
 	for _, other := range m.domains {
-		if slices.Contains(other.interfaces, iface) && !m.servesPlain1588(other, iface) {
+		if slices.Contains(other.interfaces, iface) && !m.servesPlain1588(other, iface) && !m.isUpstream(other, iface) {
 			numbers = append(numbers, m.domainOf(other))
 		}
 	}

@@ -137,7 +137,8 @@ func (m *importer) portDefaults() [][]*setting {
 	var keys []string
 	byKey := map[string][]*setting{}
 	for _, s := range m.settings {
-		if s.table != "port" {
+		// A port of plain IEEE 1588 takes time only by a role in its own table.
+		if s.table != "port" || s.key == "role" && m.upstream.process != nil {
 			continue
 		}
 		if byKey[s.key] == nil {

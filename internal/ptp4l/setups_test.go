@@ -135,8 +135,6 @@ func TestEverySignOfARole(t *testing.T) {
 			udp + "; system_clock mode = source", "keep this phc2sys running",
 		},
 		{"no sign", "f -i eth0", files{"f": "[global]\nverbose 1\n"}, "eth0 protocol = gptp", "add --serverOnly 1; " + strings.Repeat("unsupported; ", 3) + "unsupported"},
-		{"an upstream beside gPTP", beside + "'-i eth1 -s' --phc2sys '-s eth1 -c eth0 -O 0'", gptp, "eth0; !eth1", "time that came in on eth1; " + noSource},
-		{"an upstream that may lead", beside + "'-i eth1' --phc2sys '-s eth1 -c eth0 -O 0'", gptp, "eth0; !eth1", "time that came in on eth1; " + noSource},
 		{"IPv6 beside gPTP", beside + "'-i eth1 -6 --serverOnly 1'", gptp, "eth0; !eth1", "only over Ethernet and IPv4"},
 		{"a ptp4l for each transmitter", beside + "'-f f -i eth1 --serverOnly 1'", gptp, "eth0 role = transmitter; eth1 role = transmitter", ""},
 		{"a bridge of two", beside + "'-f f -i eth1' --phc2sys '-s eth1 -c eth0 -O 0'", gptp, "eth0 role = transmitter; eth1 role = auto", ""},
@@ -144,12 +142,38 @@ func TestEverySignOfARole(t *testing.T) {
 			"a sensor by way of the system clock", "--ptp4l '-f f -i eth0 -s' --ptp4l '-i eth1 --serverOnly 1' --phc2sys '-s eth0 -w' --phc2sys '-s CLOCK_REALTIME -c eth1 -O 0'",
 			gptp, "system_clock mode = follow; system_clock utc_offset = auto; eth1 timescale = utc", "",
 		},
-		single("one port takes plain time", leader+"[eth1]\nserverOnly 0\ndelay_mechanism E2E\ntransportSpecific 0\n", "eth0", "left with no source"),
 	})
 }
 
+func TestTimeTakenByPlainIEEE1588(t *testing.T) {
+	const takes = "eth1 protocol = 1588-udp4; eth1 role = receiver"
+	const beside = "--ptp4l '-f f -i eth0 --serverOnly 1 --free_running 1' --ptp4l "
+	gptp := files{"f": usual}
+	checkAll(t, []conversion{
+		{"alone", "-i eth1 -s --step_threshold 1 --phc2sys '-a -r -S 1'", nil, takes + "; system_clock mode = follow; clock step_threshold = 1s; 0 priority1 = 248", ""},
+		{"peer delay", "-i eth1 -s -2 -P --domainNumber 5", nil, "eth1 protocol = 1588-l2; eth1 delay_mechanism = p2p; eth1 domain = 5; 0", ""},
+		{"software timestamps", "-i eth1 -s -S", nil, takes + "; system_clock mode = follow", ""},
+		{"only phc2sys shows it", "f -i eth1 --phc2sys '-s eth1 -w'", files{"f": "[global]\nverbose 1\n"}, takes, "also served eth1"},
+		{"a boundary clock", "f", files{"f": "[global]\nverbose 1\n[eth0]\nserverOnly 1\n[eth1]\n"}, takes + "; eth0 protocol = 1588-udp4; !eth0 role = receiver", "also served eth1"},
+		{
+			"beside gPTP", beside + "'-i eth1 -s --step_threshold 1' --phc2sys '-s eth1 -c eth0 -O 0 -S 1' --phc2sys '-a -r -S 1'", gptp,
+			takes + "; eth0 role = transmitter; clock steer = true; clock step_threshold = 1s; system_clock mode = follow", "",
+		},
+		{"nothing copied it", beside + "'-i eth1 -s'", gptp, takes, "passes it on as gPTP"},
+		{"over IPv6", beside + "'-i eth1 -s -6' --phc2sys '-s eth1 -c eth0 -O 0'", gptp, "eth0; !eth1", "time that came in on eth1; " + noSource},
+		single("one port of a bridge", leader+"[eth1]\nserverOnly 0\ndelay_mechanism E2E\ntransportSpecific 0\n", "eth1 role = receiver; eth0 role = transmitter", "also served eth1"),
+	})
+}
+
+func TestTheSystemClockKeepsItsDomain(t *testing.T) {
+	const two = "--ptp4l '-f f -i eth0' --ptp4l '-f f -i eth1 --domainNumber 1 --free_running 1 --uds_address /run/one' --phc2sys "
+	for _, phc2sys := range []string{"'-a -r -n 1'", "'-a -r -z /run/one'", "'-s eth1 -w'"} {
+		conversion{phc2sys, two + phc2sys, files{"f": usual}, "system_clock mode = follow; system_clock domain = 1", ""}.check(t)
+	}
+}
+
 func TestARefusalNamesTheTrueObstacle(t *testing.T) {
-	const plain = "by plain IEEE 1588, which gptpd only serves"
+	const plain = "by plain IEEE 1588, and gptpd "
 	for _, c := range []struct{ arguments, text, want string }{
 		{"f", "[ntp_server 192.0.2.1]\n[ptp_domain 0]\ninterfaces eth0\n", "f:1: this is a file of timemaster's"},
 		{"f -i eth0", "# ours\n[ptp4l]\noptions\n[ptp4l.conf]\nlogging_level 5\n", "f:4: this is a file of timemaster's"},
@@ -158,12 +182,11 @@ func TestARefusalNamesTheTrueObstacle(t *testing.T) {
 		{"f", "apiVersion: v1\n", "Kubernetes"},
 		{"f", "ptpengine:interface=eth0\n", "ptpd's"},
 		{"f", "pool pool.example iburst\nmakestep 1 3\n", "NTP daemon"},
-		{"-i eth0 -s --phc2sys '-a -r'", "", plain},
 		{"f -i eth0", "[global]\nunicast_master_table 1\n[unicast_master_table]\ntable_id 1\nUDPv4 192.0.2.1\n", plain},
-		{"f -i eth0 --phc2sys '-s eth0 -w'", "[global]\nverbose 1\n", plain},
 		{"-i eth0 --serverOnly 1 --domainNumber 200", "", "200 is out of range"},
-		{"-i eth0 -s -2 -P", "", plain},
-		{"f", "[global]\nnetwork_transport L2\n[eth0]\n[eth1]\nserverOnly 1\n", "on eth0 " + plain},
+		{"-i eth0 -s -6", "", plain + "takes time only over Ethernet and IPv4"},
+		{"-i eth0 -s -2 --dataset_comparison G.8275.x", "", plain + "has no telecom profile"},
+		{"-i eth0 -i eth1 -s", "", "on one port"},
 		{"f f -i eth0", usual, "which two ptp4l cannot have done"},
 		{"f", "[/dev/ptp0]\nts2phc.pin_index 1\n", "names no clock by its interface"},
 		{"-i eth0 --ts2phc '-f f -s nmea'", "[eth1]\nts2phc.master 1\n", "one source of pulses"},

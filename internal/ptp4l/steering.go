@@ -37,7 +37,7 @@ func (m *importer) steerers() []*process {
 			others = append(others, p)
 		}
 	}
-	if leader := m.domains[0]; leader.steers() && (leader.takesTime() || len(sources)+len(others) == 0) {
+	if leader := m.timeTaker(); leader.steers() && (leader.takesTime() || len(sources)+len(others) == 0) {
 		sources = append(sources, leader)
 	}
 	return append(sources, others...)

@@ -33,8 +33,12 @@ func (p *Port) plainRemedy() string {
 		settings += fmt.Sprintf(" and domain = %d", heard.domain)
 	}
 	switch {
-	case p.FixedReceiver:
-		return toGPTP + ", as gptpd takes no time by plain IEEE 1588"
+	case p.FixedReceiver && heard.domain <= maxDomain:
+		if heard.peerDelay.counts(p.Now) {
+			settings += ` and delay_mechanism = "p2p"`
+		}
+		settings += ` and role = "receiver"`
+		return toGPTP + ", or take its time as it is with " + settings + " on this port"
 	case heard.domain > maxDomain:
 		return fmt.Sprintf("%s, as gptpd cannot serve its domain %d", toGPTP, heard.domain)
 	case heard.peerDelay.counts(p.Now):
