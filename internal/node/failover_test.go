@@ -214,7 +214,7 @@ func TestAGrandmasterServesItsReference(t *testing.T) {
 	b := start(t, network, 5*second)
 	b.Every(125*ms, func() {
 		b.Hosts[0].Do(func(core *node.Node, now ptp.Mono) {
-			core.Reference(now, node.Reading{At: now, Time: b.Hosts[2].Time()}, status.Timescale{TAI: true, UTCOffset: 40, UTCOffsetValid: true})
+			core.SetSystemTime(now, 0, node.SystemTime{Reading: node.Reading{At: now, Time: b.Hosts[2].Time()}, Timescale: status.Timescale{TAI: true, UTCOffset: 40, UTCOffsetValid: true}})
 		})
 	})
 	b.Run(3 * second)

@@ -36,11 +36,6 @@ func (n *Node) SetSystemTime(now ptp.Mono, domain int, t SystemTime) {
 	n.finish(c, NoPort)
 }
 
-// Reference is SetSystemTime for the node's time, with no Epoch.
-func (n *Node) Reference(now ptp.Mono, reading Reading, scale status.Timescale) {
-	n.SetSystemTime(now, 0, SystemTime{Reading: reading, Timescale: scale})
-}
-
 // AwaitsFix reports whether the node has pulse inputs and has never had a better time than the system's date, which it then wants to be fed.
 func (n *Node) AwaitsFix() bool {
 	return len(n.config.PulseInputs) > 0 && n.config.TimescaleOf(0).TAI && !n.hadSource

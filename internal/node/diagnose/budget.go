@@ -53,6 +53,7 @@ var terms = [...]Finding{
 // origins has the remedy for the term Source where the grandmaster says more.
 var origins = map[budget.Origin]string{
 	budget.Lost:     "it has lost that source, and this grows until the source is back",
+	budget.OwnTime:  "it has had no time from that source yet",
 	budget.Refusing: "it hears that source and refuses it",
 }
 
@@ -60,7 +61,11 @@ var origins = map[budget.Origin]string{
 func LargestTerm(b *budget.Budget, worstCase bool) Finding {
 	term, above := b.Largest(worstCase)
 	finding := terms[term]
-	finding.Symptom = fmt.Sprintf("%v of it is %s", b.Size(term), finding.Symptom)
+	if b.Size(term) < budget.Unlimited {
+		finding.Symptom = fmt.Sprintf("%v of it is %s", b.Size(term), finding.Symptom)
+	} else {
+		finding.Symptom = "nothing limits " + finding.Symptom
+	}
 	switch {
 	case term == budget.Source && origins[b.Origin] != "":
 		finding.Remedy = origins[b.Origin]
