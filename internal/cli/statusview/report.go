@@ -215,6 +215,8 @@ func (r *report) port(p *status.Port, domains []status.Domain) {
 	switch {
 	case p.IEEE1588 != nil:
 		r.sensorPort(p)
+	case p.Upstream != nil:
+		r.upstreamPort(p)
 	case len(domains) > 1 && p.Up:
 		r.heading("Port %s", p.Interface)
 		r.roles(p.Interface, domains)
@@ -243,7 +245,7 @@ func (r *report) port(p *status.Port, domains []status.Domain) {
 	if sending := intervals(p); p.Up && sending != "" {
 		r.field("  ", "Sends", "%s", sending)
 	}
-	if p.Up && len(p.Neighbours) == 0 && p.IEEE1588 == nil {
+	if p.Up && len(p.Neighbours) == 0 && p.IEEE1588 == nil && p.Upstream == nil {
 		r.field("  ", "Neighbour", "none heard")
 	}
 	for _, n := range p.Neighbours[:min(len(p.Neighbours), shownNeighbours)] {

@@ -2,8 +2,10 @@ package statusview
 
 import (
 	"cmp"
+	"fmt"
 	"strings"
 
+	"gptpd/ptp"
 	"gptpd/status"
 )
 
@@ -25,4 +27,18 @@ func (r *report) sensorPort(p *status.Port) {
 	if more := len(served.Sensors) - shownSensors; more > 0 {
 		r.field("  ", "", "and %d more; --json lists them", more)
 	}
+}
+
+// upstreamPort begins the report of a port that takes time by plain IEEE 1588.
+func (r *report) upstreamPort(p *status.Port) {
+	u := p.Upstream
+	r.heading("Port %s: %s, %s", p.Interface, p.Role, p.Protocol)
+	if p.Reason != "" {
+		r.field("  ", "Problem", "%s", p.Reason)
+	}
+	source := "no grandmaster heard"
+	if u.Grandmaster != (ptp.ClockIdentity{}) {
+		source = fmt.Sprintf("plain IEEE 1588 grandmaster %v, class %d", u.Grandmaster, u.Best.Class)
+	}
+	r.field("  ", "Source", "%s, domain %d, %s", source, u.Domain, u.DelayMechanism)
 }

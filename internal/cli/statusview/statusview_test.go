@@ -52,6 +52,18 @@ func TestOnlyBoundsThatExistAreShown(t *testing.T) {
 	}
 }
 
+func TestAPlainIEEE1588SourceIsNamed(t *testing.T) {
+	s := statustest.Full()
+	upstream := &status.Upstream{Domain: 24, DelayMechanism: "e2e"}
+	s.Ports = []status.Port{{PortState: status.PortState{Interface: "eth3", Role: status.Receiver}, Up: true, Protocol: "1588-udp4", Upstream: upstream}}
+	for _, want := range []string{"Port eth3: receiver, 1588-udp4 Source no grandmaster heard, domain 24, e2e", "grandmaster 020000.fffe.000001, class 6, domain 24"} {
+		if report := Report(s); !strings.Contains(strings.Join(strings.Fields(report), " "), want) || strings.Contains(report, "Neighbour") {
+			t.Errorf("no %q in\n%s", want, report)
+		}
+		upstream.Grandmaster, upstream.Best.Class = s.Grandmaster, 6
+	}
+}
+
 func TestOneDomainIsNotSpelledOut(t *testing.T) {
 	s := statustest.Full()
 	s.Domains, s.Redundancy = s.Domains[:1], nil
