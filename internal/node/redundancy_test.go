@@ -201,7 +201,7 @@ func TestMastersStayTogetherWithoutTheGrandmaster(t *testing.T) {
 
 // The manual's figures for how slow a lie must be.
 func TestOnlyASlowLieGoesUnseen(t *testing.T) {
-	for rate, want := range map[ptp.Rate]status.Verdict{400 * ptp.PPB: "agrees", 1100 * ptp.PPB: "abnormal"} {
+	for rate, want := range map[ptp.Rate]status.Verdict{2.2 * ptp.PPM: "agrees", 3.5 * ptp.PPM: "abnormal"} {
 		b := start(t, hierarchy(), 30*second)
 		for p := range node.PortID(4) {
 			b.Hosts[0].Lie(p, 0, rate)

@@ -3,6 +3,7 @@ package node_test
 import (
 	"flag"
 	"fmt"
+	"math"
 	"math/rand/v2"
 	"slices"
 	"testing"
@@ -89,8 +90,33 @@ type votingFault struct {
 	name  string
 	lasts time.Duration
 	set   func(b bench, h *sim.Host, on bool)
-	// creep is the size that a lie reaches, to either side, if no crystal can tell it from the truth.
-	creep ptp.Span
+	// honest is true for a fault in which nobody lies.
+	honest bool
+	// A lie that the settings allow a sound grandmaster begins as a step of that size, and grows at that rate.
+	allowed  bool
+	step     ptp.Span
+	rate     ptp.Rate
+	twoFaced bool
+}
+
+// limit returns how far the fault may part a client from an honest master.
+func (f *votingFault) limit(role votingRole, twoVotes bool) ptp.Span {
+	reach := f.step + ptp.SpanOf(f.lasts)*ptp.Span(f.rate)
+	switch {
+	case !role.feedsMasters || (!f.allowed && !f.honest):
+		return votingLimit
+	case f.honest:
+		// The masters go back to the grandmaster at once, and the clients a few Syncs later.
+		return ptp.Span(math.Inf(1))
+	case !f.twoFaced && role.host == votingGM:
+		// They follow it as plain bridges would.
+		return votingLimit + min(reach, threshold)
+	case twoVotes:
+		// They follow each face until it has been a threshold from the votes for a second or two.
+		reach = min(reach, threshold+ptp.SpanOf(2*second)*ptp.Span(f.rate))
+	}
+	// With one vote they cannot know whom to believe. Plain gPTP parts them as far.
+	return votingLimit + 2*reach
 }
 
 // lying tells each port in turn the next of faces times the lie.
@@ -126,16 +152,16 @@ func votingFaults() []votingFault {
 	const usual = 20 * second
 	mute := func(_ bench, h *sim.Host, on bool) { h.Muted = on }
 	faults := []votingFault{
-		{name: "silent for 1s", lasts: second, set: mute},
-		{name: "silent for 1m", lasts: time.Minute, set: mute},
-		{name: "crash", lasts: 5 * second, set: func(_ bench, h *sim.Host, on bool) {
+		{name: "silent for 1s", honest: true, lasts: second, set: mute},
+		{name: "silent for 1m", honest: true, lasts: time.Minute, set: mute},
+		{name: "crash", honest: true, lasts: 5 * second, set: func(_ bench, h *sim.Host, on bool) {
 			h.Crash()
 			if !on {
 				h.Start()
 			}
 		}},
-		{name: "link down", lasts: usual, set: func(_ bench, h *sim.Host, on bool) { h.Cable(1).SetUp(!on) }},
-		{name: "link losing half", lasts: usual, set: func(_ bench, h *sim.Host, on bool) {
+		{name: "link down", honest: true, lasts: usual, set: func(_ bench, h *sim.Host, on bool) { h.Cable(1).SetUp(!on) }},
+		{name: "link losing half", honest: true, lasts: usual, set: func(_ bench, h *sim.Host, on bool) {
 			h.Cable(1).Loss = map[bool]float64{true: 0.5}[on]
 		}},
 		{name: "crystal 5ppm off", lasts: usual, set: func(_ bench, h *sim.Host, on bool) {
@@ -145,20 +171,19 @@ func votingFaults() []votingFault {
 		{name: "wrong leap flag", lasts: usual, set: misannouncing(func(m *ptp.Message) { m.Flags |= ptp.Leap61 })},
 		{name: "step of 10us for 100s", lasts: 100 * second, set: lying(10e3, 0, 1)},
 	}
+	addLie := func(name string, step ptp.Span, rate ptp.Rate) {
+		lie := votingFault{name: name, lasts: usual, set: lying(step, rate, 1), step: step, rate: rate, allowed: step < threshold && rate < 2*ptp.PPM}
+		faults = append(faults, lie)
+		lie.name += " with two faces"
+		lie.set = lying(step, rate, 1, -1)
+		lie.twoFaced = true
+		faults = append(faults, lie)
+	}
 	for _, step := range []ptp.Span{150, 900, 10e3, 1e9} {
-		faults = append(faults,
-			votingFault{name: fmt.Sprint("step of ", step), lasts: usual, set: lying(step, 0, 1)},
-			votingFault{name: fmt.Sprint("two faces of ", step), lasts: usual, set: lying(step, 0, 1, -1)})
+		addLie(fmt.Sprint("step of ", step), step, 0)
 	}
 	for _, ppb := range []int{20, 120, 800, 5000} {
-		rate := ptp.Rate(ppb) * ptp.PPB
-		var creep ptp.Span
-		if rate < 200*ptp.PPB {
-			creep = ptp.SpanOf(usual) * ptp.Span(rate)
-		}
-		faults = append(faults,
-			votingFault{name: fmt.Sprintf("run-away of %dppb", ppb), lasts: usual, set: lying(0, rate, 1), creep: creep},
-			votingFault{name: fmt.Sprintf("two faces of %dppb", ppb), lasts: usual, set: lying(0, rate, 1, -1), creep: creep})
+		addLie(fmt.Sprintf("run-away of %dppb", ppb), 0, ptp.Rate(ppb)*ptp.PPB)
 	}
 	return faults
 }
@@ -231,11 +256,7 @@ func sweepVoting(t *testing.T, seeds func(number int) []uint64) {
 }
 
 func tryVoting(t *testing.T, twoVotes bool, role votingRole, fault votingFault, seeds []uint64) {
-	limit := votingLimit
-	if !twoVotes && role.feedsMasters {
-		// With one vote, masters that are told different times cannot know whom to believe. Plain gPTP parts them as far.
-		limit += 2 * fault.creep
-	}
+	limit := fault.limit(role, twoVotes)
 	var worst votingOutcome
 	for _, seed := range seeds {
 		got := start(t, votingNetwork(seed, twoVotes), 20*second).suffer(role, fault)
@@ -244,6 +265,9 @@ func tryVoting(t *testing.T, twoVotes bool, role votingRole, fault votingFault, 
 		}
 		if got.fromGrandmaster > votingLimit && (!role.feedsMasters || fault.lasts == second) {
 			t.Errorf("-vote-seed %d: a client was %v from a sound grandmaster", seed, got.fromGrandmaster)
+		}
+		if fault.honest && got.back > 5*second {
+			t.Errorf("-vote-seed %d: the clients were astray for %v after the fault", seed, got.back)
 		}
 		worst = votingOutcome{max(worst.fromMasters, got.fromMasters), max(worst.fromGrandmaster, got.fromGrandmaster), max(worst.back, got.back)}
 	}
@@ -304,7 +328,7 @@ func TestAnOffsetRoundTheLoopDoesNotRunAway(t *testing.T) {
 }
 
 // The same offset may also come later, as when a link renegotiates with another latency.
-func TestTheMastersComeBackAfterTheOffsetRoundTheLoopHasChanged(t *testing.T) {
+func TestAChangeOfTheOffsetRoundTheLoopMovesNobody(t *testing.T) {
 	for _, offset := range []ptp.Span{90, -150, 400} {
 		b := start(t, votingNetwork(1, true), 20*second)
 		for _, voter := range []int{votingCM1, votingCM2} {
@@ -312,7 +336,11 @@ func TestTheMastersComeBackAfterTheOffsetRoundTheLoopHasChanged(t *testing.T) {
 				b.Hosts[voter].Lie(p, offset, 0)
 			}
 		}
-		b.Run(10 * time.Minute)
+		b.staysWithin(votingLimit, 20*second, votingGM, 1, 2, 3, 4, votingClient1, votingClient2)
+		b.Hosts[votingGM].Muted = true
+		b.Run(5 * second)
+		b.Hosts[votingGM].Muted = false
+		b.Run(5 * second)
 		b.staysWithin(votingLimit, 20*second, votingGM, 1, 2, 3, 4, votingClient1, votingClient2)
 	}
 }

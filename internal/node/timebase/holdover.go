@@ -38,8 +38,6 @@ func (t *TimeBase) carryOn(clock *Clock, offers *Offers, change *Change) {
 		t.expire()
 	case v.InHoldover():
 		t.witness(clock, change)
-		v.Budget.Here[budget.Holdover] = max(v.Budget.Here[budget.Holdover], v.Bias)
-		v.Bias = 0
 	case !clock.Displaced && !clock.Faulty:
 		// A line loses precision far from its anchor.
 		t.readClock(clock)

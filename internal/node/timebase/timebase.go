@@ -65,8 +65,6 @@ type View struct {
 	// Time maps crystal time to the node's, and Budget limits its error, Time's own bound aside.
 	Time   servo.Mapping
 	Budget budget.Budget
-	// Bias is what carrying the time over to another crystal may have added.
-	Bias ptp.Span
 	// Interval is the time between updates while Following.
 	Interval time.Duration
 
@@ -74,7 +72,7 @@ type View struct {
 	Origin Origin
 	// Domain is the index of the offer that the network's time comes from, or last came from.
 	Domain int
-	// Mature is true once a time was followed long enough to be worth defending by the step policy.
+	// Mature is true once a time was followed long enough for the step policy to apply. Until then the clocks may step to any other.
 	Mature bool
 	// Refused is how far off the offer is that the step policy refuses, or 0.
 	Refused ptp.Span
@@ -115,9 +113,13 @@ type TimeBase struct {
 	// unadopted is how far that clock is from the offer.
 	unadopted ptp.Span
 	handover  handover
+	// earlierRate is that of the time before it last began to follow an offer.
+	earlierRate ptp.Rate
 	// relays is true if the Syncs that are followed are passed on, with the time that was measured.
 	relays   bool
 	measured servo.Mapping
+	// standsBy is true in hot standby unless the node is the primary.
+	standsBy bool
 }
 
 // source is what the node remembers of where its time came from.

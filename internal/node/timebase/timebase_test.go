@@ -45,7 +45,7 @@ func newRig(t *testing.T, change func(*Config)) *rig {
 	start := ptp.TimeOf(midnight - int64(time.Minute))
 	r := &rig{TimeBase: New(0, config), t: t, truth: servo.Line(ptp.Time{}, start, 10*ptp.PPM)}
 	r.clock = Clock{Reading: start.Add(-hour), MaxFrequency: 1000 * ptp.PPM, Steerable: true}
-	r.offers.Domains = []selector.Offer{{Time: &r.truth, Usable: true, Mature: true, Timescale: gnssScale, Grandmaster: gnss}}
+	r.offers.Domains = []selector.Offer{{Time: &r.truth, Measured: new(selector.Measured), Usable: true, Mature: true, Timescale: gnssScale, Grandmaster: gnss}}
 	r.ChangeCrystal(&r.clock)
 	return r
 }

@@ -1,6 +1,8 @@
 package timebase
 
 import (
+	"time"
+
 	"gptpd/internal/node/budget"
 	"gptpd/ptp"
 	"gptpd/servo"
@@ -16,8 +18,12 @@ import (
 //	Holdover, Own       --reclaim->   Own         the node leads, and its clock has a reference of its own
 //	any state           --restart->   Own         the node has another crystal, and no time to carry over
 
-// maxCarriedRate is more than two crystals can differ by. A larger rate was a fault of the source, and is not worth keeping.
-const maxCarriedRate = 500 * ptp.PPM
+const (
+	// maxCarriedRate is more than two crystals can differ by. A larger rate was a fault of the source, and is not worth keeping.
+	maxCarriedRate = 500 * ptp.PPM
+	// crystalTolerance is the most that 802.1AS lets a crystal be off by. A rate that is known worse than that is not worth keeping either.
+	crystalTolerance = 100 * ptp.PPM
+)
 
 // follow enters Following, and reports whether the node was not following that origin already.
 func (t *TimeBase) follow(origin Origin) bool {
@@ -39,13 +45,27 @@ func (t *TimeBase) lose(clock *Clock) {
 	v.Budget.Origin = budget.Lost
 	t.adopted = false
 	t.source.leapDay = utcDay(now, t.source.timescale)
+	rate := v.Time.RateAt(clock.Crystal)
+	kept, doubt := rate, v.rateBound(clock.Crystal)
+	switch {
+	case !v.Mature && doubt > crystalTolerance:
+		kept = t.earlierRate
+	case rate.Abs() > min(maxCarriedRate, clock.MaxFrequency):
+		kept = 0
+	}
 	rateError := clock.RateError
-	if rate := v.Time.RateAt(clock.Crystal).Abs(); rate > min(maxCarriedRate, clock.MaxFrequency) {
+	if kept != rate {
 		v.Budget.Here[budget.Holdover] += v.Time.Bound(clock.Crystal)
-		v.Time = servo.Line(clock.Crystal, now, 0)
-		rateError += rate
+		v.Time = servo.Line(clock.Crystal, now, kept)
+		rateError += (rate - kept).Abs() + doubt
 	}
 	v.Time = v.Time.WithRateError(rateError)
+}
+
+// rateBound limits the error of the time's rate, by how its bound grows over the next second.
+func (v *View) rateBound(at ptp.Time) ptp.Rate {
+	const second = ptp.Span(time.Second)
+	return ptp.Rate((v.Time.Bound(at.Add(second)) - v.Time.Bound(at)) / second)
 }
 
 // hold refuses an offer that is apart from the present time, and reports whether the node was following until now.

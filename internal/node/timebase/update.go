@@ -45,6 +45,7 @@ func (t *TimeBase) Update(clock *Clock, offers *Offers, fresh bool) Change {
 			change.Quality = t.describe(&offer) || change.Quality
 			return change
 		}
+		t.carryOn(clock, offers, &change)
 		t.refuse(clock, &selection.Time, &selection.Budget)
 	case t.mayTurnOutside(clock.Now, offers):
 		change = t.consider(clock, offers.Outside.Time, offers.Outside.Mature, Outside)
@@ -52,20 +53,23 @@ func (t *TimeBase) Update(clock *Clock, offers *Offers, fresh bool) Change {
 			change.Quality = t.describe(&offers.Outside) || change.Quality
 			return change
 		}
+		t.carryOn(clock, offers, &change)
 		t.refuse(clock, offers.Outside.Time, &offers.Outside.Budget)
 	default:
 		t.release()
+		t.carryOn(clock, offers, &change)
 	}
-	t.carryOn(clock, offers, &change)
 	return change
 }
 
 // selectTime asks the selector, and has it judge each source against the result.
 func (t *TimeBase) selectTime(clock *Clock, offers []selector.Offer) selector.Selection {
 	v := &t.view
+	t.standsBy = t.config.Selector.Mode == selector.HotStandby && !offers[t.selector.Preferred()].Leading
 	in := selector.Input{
 		Now: clock.Now, Uptime: clock.Now.Sub(t.started), Crystal: clock.Crystal, Offers: offers, Software: clock.Software,
-		Present: v.Time, Timescale: t.Timescale(), Followed: v.Domain, Witness: v.FollowsNetwork() || v.InHoldover(),
+		Present: v.Time, Timescale: t.Timescale(), Followed: v.Domain, FromNetwork: v.FollowsNetwork() || v.InHoldover(),
+		Mature: v.Mature, RateError: clock.RateError,
 	}
 	selection := t.selector.Select(&in)
 	if selection.Offer != selector.None {
@@ -108,6 +112,9 @@ func (t *TimeBase) consider(clock *Clock, offered *servo.Mapping, mature bool, o
 		change.Refused = v.Refused == 0
 		change.Quality = t.hold(clock, apart)
 		return change
+	}
+	if v.State != Following {
+		t.earlierRate = old.RateAt(at)
 	}
 	change.Quality = t.follow(origin)
 	change.Steer = true
@@ -155,22 +162,27 @@ func (t *TimeBase) readClock(clock *Clock) {
 	t.view.Time = servo.Line(clock.Crystal, clock.Reading, clock.Frequency)
 	t.view.Budget = budget.Budget{Origin: budget.Live}
 	t.view.Budget.Here[budget.Source] = budget.AccuracyLimit(t.config.Accuracy)
-	if t.config.ExpectsSource || t.view.Origin != OwnClock {
+	if t.config.ExpectsSource || t.standsBy {
+		// Nothing says how far the clock is from the source that it should have.
+		t.view.Budget.Here[budget.Source] = budget.Unlimited
+	}
+	if t.config.ExpectsSource || t.standsBy || t.view.Origin != OwnClock {
 		t.view.Budget.Origin = budget.OwnTime
 	}
 }
 
 // refuse makes the budget that of an offer which the step policy refuses, plus the way to it.
+// A node whose holdover has expired is its own grandmaster, so all of that is the distance to its source.
 func (t *TimeBase) refuse(clock *Clock, offered *servo.Mapping, offer *budget.Budget) {
 	v := &t.view
-	if v.State != Held {
-		return
-	}
 	at := clock.Crystal
 	v.Budget = offer.Of(offered, budget.Estimate, at)
 	v.Budget.Origin = budget.Refusing
 	v.Budget.Here[budget.Rejected] += offered.At(at).Sub(v.Time.At(at)).Abs()
 	v.Budget.Growth[budget.Rejected] += (offered.RateAt(at) - v.Time.RateAt(at)).Abs()
+	if v.State == Own {
+		v.Budget = v.Budget.AsGrandmaster()
+	}
 }
 
 // ClockAdjusted follows an adjustment of the primary clock.

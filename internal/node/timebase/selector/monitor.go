@@ -1,118 +1,127 @@
 package selector
 
 import (
+	"math"
 	"time"
 
-	"gptpd/internal/node/cadence"
 	"gptpd/ptp"
 	"gptpd/servo"
 )
 
 const (
-	// memoryIntervals is the age, in Sync intervals, of the prediction that the
-	// grandmaster is held to: between one and two times this.
-	memoryIntervals = 8
-	// steadyRecoveries is how many times the recovery time a grandmaster must keep a new time or UTC offset to be believed.
-	steadyRecoveries = 6
-	// maxCrystalDrift is how fast the masters' crystals may have changed, in each second, while the grandmaster was silent.
-	maxCrystalDrift = 0.2 * ptp.PPM
-	// noiseGrowth is how much the usual noise may grow from one remembered prediction to the next.
-	noiseGrowth = 1.05
+	// The monitor remembers the latest estimate, and earlier ones that are at least memoryStep apart.
+	memories   = 6
+	memoryStep = ptp.Span(250 * time.Millisecond)
+	// strikesToRefuse is how many Syncs in a row must be impossible, so that a bad timestamp or two is not a lie.
+	strikesToRefuse = 3
 )
 
-// monitor decides whether a sync master may trust its grandmaster.
+// monitor holds each Sync of a grandmaster to what this node's crystal allows. A time t after any estimate
+// that it remembers, a sound grandmaster is no further from that one's straight line than
+//
+//	threshold + max_drift × t² / 2
+//
+// plus the errors of measuring. The one rule covers a step, a jump in rate, and a return after silence.
 type monitor struct {
-	// older and newer are the grandmaster's time as it was a moment ago, which is what the node's own crystal says it must be now.
-	older, newer servo.Mapping
-	remembered   int
-	rotateAt     ptp.Mono
-	// established is true once the grandmaster has been held to a prediction.
-	established bool
-	// usualNoise is how far the estimate may move by noise. It grows only slowly, or a liar could set its own limits.
-	usualNoise ptp.Span
+	// memory has count estimates, the latest first.
+	memory [memories]remembered
+	count  int
+	// slipped is the sum of all that crystal time may have slipped by.
+	slipped ptp.Span
+	// checked is the arrival of the last Sync that was checked.
+	checked ptp.Time
 
-	// objection says why the grandmaster is not trusted, or is empty.
-	objection string
-	// Since the objection, agreed holds while it is where it should be, and steady while it is heard.
-	agreed, steady cadence.Condition
-	// doubtUntil leaves time for a small change to turn out as the start of a large one.
-	doubtUntil ptp.Mono
-	silent     bool
-	heardAt    ptp.Mono
+	// strikes counts the Syncs since one that was impossible, until one is back where it should be.
+	strikes int
+	// suspect is true while the grandmaster moves away so fast that it will be refused if it goes on.
+	suspect bool
 }
 
-// check looks at the grandmaster's latest time, and returns it as it was before any fault that is now under way.
-func (m *monitor) check(r *round, common *commonTime) (before servo.Mapping) {
-	before = common.time
-	if m.remembered > 1 {
-		before = m.older
-	}
-	if !r.grandmaster.Usable {
-		m.silent = true
-		m.forget()
-		return before
-	}
-	distance := r.claim().Sub(common.at(r.Input)).Abs()
-	plausible := r.threshold + common.anchor.Bound(r.Crystal)
-	if m.silent && distance > plausible+driftOver(r.Now.Sub(m.heardAt)) {
-		m.object("it came back with a time that this node's crystal says is impossible")
-	}
-	m.silent = false
-	m.heardAt = r.Now
-
-	if m.remembered > 1 && r.claim().Sub(m.older.At(r.Crystal)).Abs() > r.threshold+m.older.Bound(r.Crystal) {
-		if m.trusts(r) {
-			common.anchor = m.older
-		}
-		m.object("its time moved in a way that this node's crystal says is impossible")
-	}
-	m.remember(r)
-
-	m.agreed.Set(r.Now, distance <= plausible)
-	m.steady.Set(r.Now, true)
-	if r.Now >= min(m.agreed.Reaches(r.recovery), m.steady.Reaches(steadyRecoveries*r.recovery)) {
-		m.objection = ""
-	}
-	return before
+// remembered is the grandmaster's time as it was estimated at a Sync.
+type remembered struct {
+	time           servo.Mapping
+	at             ptp.Time
+	noise, slipped ptp.Span
 }
 
-// driftOver returns how far a crystal can stray in that time.
-func driftOver(d time.Duration) ptp.Span {
-	return ptp.SpanOf(d) * ptp.Span(maxCrystalDrift) * ptp.Span(d.Seconds()) / 2
-}
-
-func (m *monitor) remember(r *round) {
-	if r.Now < m.rotateAt || (m.remembered == 0 && !r.grandmaster.Mature) {
-		return
+// check looks at the grandmaster's latest Sync, if that is new, and reports whether it proves a lie.
+func (m *monitor) check(r *round) (lied bool) {
+	measured := r.grandmaster.Measured
+	sync := &measured.Sync
+	if sync.Arrival == m.checked {
+		return false
 	}
-	m.older = m.newer
-	m.newer = *r.grandmaster.Time
-	m.remembered = min(m.remembered+1, 2)
-	m.rotateAt = r.Now.Add(memoryIntervals * r.interval)
-	m.established = m.established || m.remembered > 1
+	m.checked = sync.Arrival
 
-	noise := m.newer.Bound(r.afterLag()) / 2
-	if m.usualNoise > 0 {
-		noise = min(noise, m.usualNoise*noiseGrowth)
+	var impossible, tooFast bool
+	for i := range m.memory[:m.count] {
+		then := &m.memory[i]
+		since := sync.Arrival.Sub(then.at)
+		straight := then.time.At(then.at).Add(since.Scale(then.time.RateAt(then.at)))
+		off := sync.Time.Sub(straight).Abs() - m.margin(then, sync.Arrival)
+		// The estimate's rate is as old as the Sync before.
+		limit := r.threshold + r.drift(since.Duration(), r.interval)
+		impossible = impossible || off > limit
+		tooFast = tooFast || off > r.tangent(since.Duration())
 	}
-	m.usualNoise = noise
+	if impossible || (m.strikes > 0 && m.staysAway(r)) {
+		m.strikes++
+	} else {
+		m.strikes = 0
+	}
+	if !sync.Good {
+		return false
+	}
+	m.suspect = tooFast || m.strikes > 0
+	if sync.Accepted && !m.suspect {
+		m.remember(remembered{*r.grandmaster.Time, sync.Arrival, measured.Noise, m.slipped})
+	}
+	return m.strikes >= strikesToRefuse
 }
 
-// object stops trusting the grandmaster, and starts its probation afresh.
-func (m *monitor) object(why string) {
-	m.objection = why
-	m.forget()
+// margin returns how far the errors of measuring may put a Sync from a remembered estimate.
+func (m *monitor) margin(then *remembered, arrival ptp.Time) ptp.Span {
+	return then.time.Bound(arrival) + then.noise + noiseDeviations*(m.slipped-then.slipped)
 }
 
-func (m *monitor) forget() {
-	m.remembered = 0
-	m.agreed = cadence.Condition{}
-	m.steady = cadence.Condition{}
+// staysAway reports whether the latest Sync is still far from the latest estimate. The limit
+// grows with time, and would otherwise catch up with a lie before that had been confirmed.
+func (m *monitor) staysAway(r *round) bool {
+	sync, then := &r.grandmaster.Measured.Sync, &m.memory[0]
+	return sync.Time.Sub(then.time.At(sync.Arrival)).Abs() > r.threshold/2+then.noise
 }
 
-// doubt suspends trust for as long as it takes to find a change impossible.
-func (m *monitor) doubt(r *round) { m.doubtUntil = r.Now.Add(2 * memoryIntervals * r.interval) }
+func (m *monitor) remember(latest remembered) {
+	if m.count < 2 || m.memory[0].at.Sub(m.memory[1].at) >= memoryStep {
+		copy(m.memory[1:], m.memory[:])
+		m.count = min(m.count+1, memories)
+	}
+	m.memory[0] = latest
+}
 
-func (m *monitor) trusts(r *round) bool {
-	return r.grandmaster.Usable && m.objection == "" && r.Now >= m.doubtUntil
+// beforeFault returns the latest estimate that cannot have taken in the start of a fault. There must be one.
+func (m *monitor) beforeFault() *servo.Mapping {
+	i := 0
+	for i < m.count-1 && m.memory[0].at.Sub(m.memory[i].at) < memoryStep {
+		i++
+	}
+	return &m.memory[i].time
+}
+
+// forget starts afresh with the next Sync.
+func (m *monitor) forget() { *m = monitor{checked: m.checked} }
+
+// drift returns how far a sound grandmaster can stray, in a time t, from a straight line whose rate was already that old.
+func (r *round) drift(t, age time.Duration) ptp.Span {
+	return ptp.SpanOf(t) * ptp.Span(r.maxDrift) * ptp.Span((t/2 + age).Seconds())
+}
+
+// tangent returns how far the fastest jump in rate that is never refused has gone in a time t. That
+// jump is √(2 × threshold × max_drift), and touches the limit at √(2 × threshold / max_drift).
+func (r *round) tangent(t time.Duration) ptp.Span {
+	share := math.Sqrt(float64(r.drift(t, 0) / r.threshold))
+	if share >= 1 {
+		return ptp.Span(math.Inf(1))
+	}
+	return 2*r.threshold*ptp.Span(share) + r.drift(t, r.interval) - r.drift(t, 0)
 }

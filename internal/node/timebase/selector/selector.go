@@ -1,12 +1,20 @@
 // Package selector picks among offers of time: the first, a hot standby, a
 // vote, or a grandmaster that is checked against a vote. It is given copies
 // and returns a Selection, so it cannot write the node's time.
+//
+// The modes share four rules:
+//  1. A source that could be honest is followed. It is refused only for what Threshold and MaxDrift rule out.
+//  2. A live source outranks one in holdover, and that one a node's own time. A time that is young is not defended.
+//  3. A node passes on what it measured, so that its own crystal does not reach its clients.
+//  4. A node that has lost or refuses its source says so in its budget.
 package selector
 
 import (
+	"cmp"
 	"time"
 
 	"gptpd/internal/node/budget"
+	"gptpd/internal/node/cadence"
 	"gptpd/internal/node/step"
 	"gptpd/ptp"
 	"gptpd/servo"
@@ -33,7 +41,7 @@ type Offer struct {
 	Budget budget.Budget
 	// Measured is what a domain's latest Sync says. A time from outside the network has none.
 	Measured *Measured
-	// Usable is true while a clock may follow Time, and Mature once it rests on enough samples to be defended.
+	// Usable is true while a clock may follow Time, and Mature once that rests on enough samples for its rate to be relied on.
 	Usable, Mature bool
 	// Interval is the time between samples.
 	Interval    time.Duration
@@ -43,6 +51,27 @@ type Offer struct {
 	Leading bool
 }
 
+// rank orders offers by where their time comes from, the best first.
+type rank uint8
+
+const (
+	liveRank rank = iota
+	holdoverRank
+	ownRank
+)
+
+// rank takes an offer that does not tell its origin for live, as a plain bridge would.
+func (o *Offer) rank() rank {
+	switch o.Budget.Origin {
+	case budget.Refusing, budget.Lost:
+		return holdoverRank
+	case budget.OwnTime:
+		return ownRank
+	default:
+		return liveRank
+	}
+}
+
 // Mode is the rule that makes one time out of several.
 type Mode string
 
@@ -50,7 +79,7 @@ type Mode string
 const (
 	// First follows the first offer.
 	First Mode = "off"
-	// HotStandby follows the first of Sources (two or more) that has time.
+	// HotStandby follows the first of Sources (two or more) that has a time of the best rank.
 	HotStandby Mode = "hot-standby"
 	// Vote follows the fault-tolerant midpoint of Sources, and only reports on any Reference.
 	Vote Mode = "vote"
@@ -88,13 +117,15 @@ type Input struct {
 	Offers  []Offer
 	// Software is true if the node's timestamps are the kernel's.
 	Software bool
+	// RateError bounds how far crystal time may run from the crystal.
+	RateError ptp.Rate
 
 	// Present is the node's time so far, on Timescale. It comes or last came from the offer Followed.
 	Present   servo.Mapping
 	Timescale status.Timescale
 	Followed  int
-	// Witness is true if Present is the network's time or a holdover, so that it can speak against an offer.
-	Witness bool
+	// FromNetwork is true if Present is the network's time or a holdover, and Mature if the step policy applies to it.
+	FromNetwork, Mature bool
 }
 
 // Selection is a selector's answer.
@@ -110,12 +141,27 @@ type Selection struct {
 	Measured servo.Mapping
 }
 
+// cover widens the term Source until the worst case at a crystal time, and its growth, are at least those.
+func (s *Selection) cover(at ptp.Time, distance ptp.Span, growth ptp.Rate) {
+	s.Budget.Here[budget.Source] += max(distance-worstCase(&s.Budget, &s.Time, at), 0)
+	_, present := s.Budget.Rates()
+	s.Budget.Growth[budget.Source] += max(growth-present, 0)
+}
+
+// worstCase limits the distance from a time to its source.
+func worstCase(b *budget.Budget, time *servo.Mapping, at ptp.Time) ptp.Span {
+	whole := b.Of(time, budget.Estimate, at)
+	return whole.Totals().WorstCase
+}
+
 // Selector makes one time out of the offers.
 type Selector struct {
 	config    Config
 	sources   []Source
 	reference Source
 	master    syncMaster
+	// In hot standby, hasTime holds from the first time on, and farFromBest while a better source is a step away.
+	hasTime, farFromBest cadence.Condition
 }
 
 // New returns a selector that has heard from no source.
@@ -136,6 +182,9 @@ func (s *Selector) Configure(config Config) { s.config = config }
 // ChangeCrystal forgets what was remembered against a crystal that is no longer the node's.
 func (s *Selector) ChangeCrystal() { s.master = syncMaster{timescale: s.master.timescale} }
 
+// Slip says that crystal time may have slipped, with that standard deviation.
+func (s *Selector) Slip(deviation ptp.Span) { s.master.monitor.slipped += deviation }
+
 // Preferred returns the offer that is followed when all is well, or that stands for the vote at first.
 func (s *Selector) Preferred() int {
 	if s.config.Mode == HotStandby {
@@ -148,6 +197,7 @@ func (s *Selector) Preferred() int {
 func (s *Selector) Select(in *Input) Selection {
 	switch s.config.Mode {
 	case HotStandby:
+		s.hasTime.Set(in.Now, in.FromNetwork)
 		return whole(in, s.standby(in))
 	case Vote:
 		return s.vote(in)
@@ -167,7 +217,7 @@ func whole(in *Input, offer int) Selection {
 		return Selection{Offer: None}
 	}
 	chosen := &in.Offers[offer]
-	return Selection{Offer: offer, Time: *chosen.Time, Budget: chosen.Budget, Timescale: chosen.Timescale}
+	return Selection{Offer: offer, Time: *chosen.Time, Budget: chosen.Budget, Timescale: chosen.Timescale, Relays: true, Measured: chosen.Measured.Time}
 }
 
 func (s *Selector) threshold(in *Input) ptp.Span {
@@ -176,6 +226,8 @@ func (s *Selector) threshold(in *Input) ptp.Span {
 	}
 	return ptp.SpanOf(s.config.Threshold)
 }
+
+func compareTimes(a, b ptp.Time) int { return cmp.Compare(a.Sub(b), 0) }
 
 // year2000 divides clocks that count from boot from those that tell the date.
 const year2000 = 946_684_800 * int64(time.Second)

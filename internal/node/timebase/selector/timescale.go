@@ -19,7 +19,7 @@ func voteTimescale(in *Input, ballots []ballot) status.Timescale {
 	count := func(has func(status.Timescale) bool) int {
 		sum := 0
 		for _, b := range ballots {
-			if has(in.Offers[b.offer].Timescale) {
+			if has(b.Timescale) {
 				sum++
 			}
 		}
@@ -28,7 +28,7 @@ func voteTimescale(in *Input, ballots []ballot) status.Timescale {
 	var winner status.Timescale
 	most := 0
 	for _, source := range ballots {
-		scale := in.Offers[source.offer].Timescale
+		scale := source.Timescale
 		votes := count(func(other status.Timescale) bool { return sameUTC(scale, other) })
 		if votes > most || (votes == most && sameUTC(scale, in.Timescale)) {
 			winner = scale
@@ -48,9 +48,10 @@ type timescaleGuard struct {
 	scale status.Timescale
 	// day is the UTC day that any pending leap second ends.
 	day time.Time
-	// objection says what was refused, or is empty. differs holds while that is the UTC offset.
+	// objection says what has been refused for longer than timescaleGrace, or is empty.
 	objection string
-	differs   cadence.Condition
+	// differs holds while anything is refused, and moved while the UTC offset is another.
+	differs, moved cadence.Condition
 }
 
 func (g *timescaleGuard) adopt(scale status.Timescale, now ptp.Time) {
@@ -59,21 +60,30 @@ func (g *timescaleGuard) adopt(scale status.Timescale, now ptp.Time) {
 	g.day = utcDay(now, scale)
 }
 
-// consider takes over what is possible of the grandmaster's timescale.
-func (g *timescaleGuard) consider(r *round, now ptp.Time) {
+// consider takes over what is possible of the grandmaster's timescale. Any UTC offset is possible until the time is established.
+func (g *timescaleGuard) consider(r *round, now ptp.Time, established bool) {
 	claimed := r.grandmaster.Timescale
-	g.objection = ""
-	// A leap second comes only at the end of a month (ITU-R TF.460).
-	if claimed.Leap != 0 && utcDay(now, claimed).AddDate(0, 0, 1).Day() != 1 {
-		claimed.Leap = 0
-		g.objection = "it announces a leap second on a day that cannot have one"
-	}
-	learnt := !g.known || (claimed.UTCOffsetValid && !g.scale.UTCOffsetValid)
+	learnt := !g.known || !established || (claimed.UTCOffsetValid && !g.scale.UTCOffsetValid)
 	moved := !learnt && (claimed.TAI != g.scale.TAI || claimed.UTCOffset != g.scale.UTCOffset)
-	g.differs.Set(r.Now, moved)
-	if moved && r.Now < g.differs.Reaches(steadyRecoveries*r.recovery) {
-		g.objection = "its UTC offset changed with no leap second"
-		return
+	grace := ptp.SpanOf(timescaleGrace)
+	var refused string
+	switch {
+	case moved && r.Now < g.moved.Reaches(steadyRecoveries*r.recovery):
+		refused = "its UTC offset changed with no leap second"
+		claimed = g.scale
+	case !learnt && utcDay(now.Add(-grace), g.scale) != utcDay(now.Add(grace), g.scale):
+		// Announce may change the flag a little before or after the offset, which must neither cancel a leap second nor repeat it.
+		claimed.Leap = g.scale.Leap
+	case claimed.Leap != 0 && utcDay(now, claimed).AddDate(0, 0, 1).Day() != 1:
+		// A leap second comes only at the end of a month (ITU-R TF.460).
+		refused = "it announces a leap second on a day that cannot have one"
+		claimed.Leap = 0
+	}
+	g.moved.Set(r.Now, moved)
+	g.differs.Set(r.Now, refused != "")
+	g.objection = ""
+	if r.Now >= g.differs.Reaches(timescaleGrace) {
+		g.objection = refused
 	}
 	g.adopt(claimed, now)
 }

@@ -61,14 +61,17 @@ func TestALiarIsNamedUntilItIsWellWithinTheThreshold(t *testing.T) {
 	}
 }
 
-func TestTooFewSourcesNeedTheNodesOwnTimeAsWitness(t *testing.T) {
+func TestTooFewSourcesMustAgreeWithEachOtherOrWithTheNode(t *testing.T) {
 	b := voter(t)
 	b.in.Offers[0].Usable = false
 	b.in.Offers[1].Usable = false
+	b.set(2, 5e3, 0)
 	b.step()
 	if b.last.Offer != None {
-		t.Fatal("a node with no time took it from two sources, of which one may lie")
+		t.Fatal("a node with no time took it from two sources that disagree")
 	}
+	b.set(2, 0, 0)
+	b.wantAfter(interval, 0)
 	b.in.Offers[1].Usable = true
 	b.wantAfter(interval, 0)
 	b.in.Offers[1].Usable = false
@@ -76,6 +79,47 @@ func TestTooFewSourcesNeedTheNodesOwnTimeAsWitness(t *testing.T) {
 	b.set(3, 40, 0)
 	b.wantAfter(interval, 40)
 	b.wantVerdicts(status.Silent, status.Silent, status.Outvoted, status.Agrees)
+}
+
+func TestLiveSourcesOutrankThoseInHoldover(t *testing.T) {
+	const live, lost, refusing = budget.Live, budget.Lost, budget.Refusing
+	for name, c := range map[string]struct {
+		origins [4]budget.Origin
+		offsets [4]ptp.Span
+		want    ptp.Span
+	}{
+		"two that agree":           {[4]budget.Origin{live, live, lost, lost}, [4]ptp.Span{1e6, 1e6, 0, 0}, 1e6},
+		"one that is close":        {[4]budget.Origin{live, lost, lost, lost}, [4]ptp.Span{900, 0, 0, 0}, 900},
+		"not one that is far":      {[4]budget.Origin{live, lost, lost, lost}, [4]ptp.Span{1100, 0, 0, 0}, 0},
+		"not one that is disputed": {[4]budget.Origin{live, refusing, refusing, refusing}, [4]ptp.Span{900, 0, 0, 0}, 0},
+		"not two that disagree":    {[4]budget.Origin{live, live, lost, lost}, [4]ptp.Span{1e6, -1e6, 0, 0}, 0},
+		"not a liar among three":   {[4]budget.Origin{live, live, live, lost}, [4]ptp.Span{900, 0, 0, 900}, 0},
+	} {
+		t.Run(name, func(t *testing.T) {
+			b := voter(t)
+			for i := range 4 {
+				b.say(c.origins[i], i)
+				b.set(i, c.offsets[i], 0)
+			}
+			b.wantAfter(interval, c.want)
+		})
+	}
+}
+
+func TestALiarsBudgetNeitherNarrowsTheWorstCaseNorMovesTheVote(t *testing.T) {
+	for liar := range 4 {
+		for _, claimed := range []ptp.Span{0, budget.Unlimited} {
+			b := voter(t)
+			for i := range 4 {
+				b.in.Offers[i].Budget.Above[budget.Source] = 7e3
+			}
+			b.in.Offers[liar].Budget.Above[budget.Source] = claimed
+			b.wantAfter(interval, 0)
+			if got := b.worstCase(); got < 7e3 {
+				t.Errorf("source %d claims %v, and the worst case is %v", liar, claimed, got)
+			}
+		}
+	}
 }
 
 func TestOneSourceCannotSetTheTimescale(t *testing.T) {
@@ -127,8 +171,9 @@ func TestAnUnsureNodeAcceptsALoneBallotWithinItsOwnBound(t *testing.T) {
 }
 
 func TestOneOfTwoVotesCannotPullASyncMaster(t *testing.T) {
-	b := newBench(t, Config{}, 2)
+	b := newBench(t, Config{Mode: First, Reference: None}, 2)
 	b.set(1, 500, 0)
+	b.step()
 	var v votes
 	v.hear(&b.in, &Config{Sources: []int{0, 1}, Faults: 1})
 	for _, own := range []ptp.Span{0, 250, 500} {

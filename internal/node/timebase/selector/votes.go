@@ -4,35 +4,35 @@ import (
 	"cmp"
 	"slices"
 
+	"gptpd/internal/node/budget"
 	"gptpd/ptp"
 	"gptpd/servo"
 )
 
 const (
-	// A vote's standing offset is first the mean of firstOffsets readings. It then follows over
-	// offsetMemory of them, which is too slowly to hide a grandmaster with two faces.
-	firstOffsets = 32
-	offsetMemory = 16384
-	// strayMemory is the number of intervals over which it follows while the votes carry the masters away from a trusted grandmaster.
-	strayMemory = 256
+	// A vote's standing offset is the mean of its first firstOffsets Syncs. From then on it
+	// moves at no more than offsetSlew, which is too slowly to hide a grandmaster with two faces.
+	firstOffsets = 64
+	offsetSlew   = ptp.PPB
 )
 
 // votes are the times that come back to a sync master from the compression masters.
 type votes struct {
 	// standing is by the index of the offer.
 	standing []standingOffset
-	// heard are the offers that give time now. There are count of them, and first is the first, or None.
-	heard        []int
-	count, first int
-	// earliest and latest are the extremes once those that may be lies are left out.
-	earliest, latest int
+	// heard are the offers that give time now, the earliest first, without the extremes that may be lies.
+	heard []int
+	// first is the first offer that gives time, or None. corroborated is true if there is another.
+	first        int
+	corroborated bool
 }
 
 // standingOffset is how far a vote is from the grandmaster when all is well. Asymmetric
 // links make that so, and masters that were pulled by it would run away together.
 type standingOffset struct {
 	offset   ptp.Span
-	readings int
+	syncs    int
+	lastSync ptp.Time
 }
 
 func (v *votes) hear(in *Input, config *Config) {
@@ -45,74 +45,79 @@ func (v *votes) hear(in *Input, config *Config) {
 			v.heard = append(v.heard, offer)
 		} else {
 			// It may come back another way.
-			v.standing[offer].readings = 0
+			v.standing[offer].syncs = 0
 		}
 	}
-	v.count = len(v.heard)
+	count := len(v.heard)
+	v.corroborated = count > 1
 	v.first = None
-	if v.count == 0 {
+	if count == 0 {
 		return
 	}
 	v.first = v.heard[0]
-	slices.SortFunc(v.heard, func(a, b int) int { return cmp.Compare(v.timeOf(in, a).Sub(v.timeOf(in, b)), 0) })
-	liars := min(config.Faults, (v.count-1)/2)
-	v.earliest = v.heard[liars]
-	v.latest = v.heard[v.count-1-liars]
+	slices.SortFunc(v.heard, func(a, b int) int { return compareTimes(v.timeOf(in, a), v.timeOf(in, b)) })
+	liars := min(config.Faults, (count-1)/2)
+	v.heard = slices.Delete(v.heard[:count-liars], 0, liars)
 }
 
 func (v *votes) timeOf(in *Input, offer int) ptp.Time {
-	return in.Offers[offer].Time.At(in.Crystal).Add(-v.standing[offer].offset)
+	return in.Offers[offer].Measured.Time.At(in.Crystal).Add(-v.standing[offer].offset)
 }
-
-// corroborated reports whether the votes are more than one node's word.
-func (v *votes) corroborated() bool { return v.count > 1 }
 
 // distance returns how far the votes are ahead of a time, as far as they all agree on that. It is 0 if there are none.
 func (v *votes) distance(in *Input, from ptp.Time) ptp.Span {
-	if v.count == 0 {
+	if v.first == None {
 		return 0
 	}
-	return min(max(0, v.timeOf(in, v.earliest).Sub(from)), v.timeOf(in, v.latest).Sub(from))
+	earliest, latest := v.heard[0], v.heard[len(v.heard)-1]
+	return min(max(0, v.timeOf(in, earliest).Sub(from)), v.timeOf(in, latest).Sub(from))
 }
 
-// confirm reports whether the votes agree with the grandmaster.
-func (v *votes) confirm(r *round) bool {
-	if v.count == 1 {
-		// A lone vote's standing offset may have taken up a slow lie, so it is left out.
-		return r.Offers[v.first].Time.At(r.Crystal).Sub(r.claim()).Abs() <= r.threshold
+// contradict reports whether all the votes are further from a time, to the same side, than a sound vote can be.
+func (v *votes) contradict(r *round, time ptp.Time) bool {
+	if v.first == None {
+		return false
 	}
-	return v.distance(r.Input, r.claim()).Abs() <= r.tolerance
+	// A vote rests on Syncs that are up to two intervals old.
+	limit := r.threshold + r.drift(2*r.interval, 0) + r.Offers[v.first].Measured.Noise
+	return v.distance(r.Input, time).Abs() > limit
 }
 
-// nearest returns the vote that sets the distance from a time.
-func (v *votes) nearest(in *Input, to ptp.Time) *servo.Mapping {
-	if v.distance(in, to) > 0 {
-		return in.Offers[v.earliest].Time
-	}
-	return in.Offers[v.latest].Time
+// allFrom reports whether there are votes, and each has one of those origins.
+func (v *votes) allFrom(in *Input, origins ...budget.Origin) bool {
+	differs := func(offer int) bool { return !slices.Contains(origins, in.Offers[offer].Budget.Origin) }
+	return v.first != None && !slices.ContainsFunc(v.heard, differs)
 }
 
-// absorb takes a distance from the votes to be part of their standing offsets.
-func (v *votes) absorb(distance ptp.Span) {
-	for _, offer := range v.heard {
-		v.standing[offer].offset += distance
-	}
+// nearest returns the vote that is nearest to a time, and its estimate without the standing offset. There must be one.
+func (v *votes) nearest(in *Input, to ptp.Time) (*Offer, servo.Mapping) {
+	index := slices.MinFunc(v.heard, func(a, b int) int {
+		return cmp.Compare(v.timeOf(in, a).Sub(to).Abs(), v.timeOf(in, b).Sub(to).Abs())
+	})
+	offer := &in.Offers[index]
+	time := offer.Time.At(in.Crystal).Add(-v.standing[index].offset)
+	return offer, offer.Time.Through(in.Crystal, time, offer.Time.RateAt(in.Crystal))
 }
 
 // learn updates the standing offsets while the grandmaster is followed.
-func (v *votes) learn(r *round) {
-	for _, offer := range v.heard {
-		standing := &v.standing[offer]
-		offset := r.Offers[offer].Time.At(r.Crystal).Sub(r.claim())
-		if offset.Abs() > r.threshold || !r.Offers[offer].Mature {
+func (v *votes) learn(r *round, sources []int) {
+	for _, index := range sources {
+		vote, standing := &r.Offers[index], &v.standing[index]
+		sync := &vote.Measured.Sync
+		if !vote.Usable || sync.Arrival == standing.lastSync {
 			continue
 		}
-		standing.readings = min(standing.readings+1, firstOffsets+1)
-		memory := standing.readings
-		// A lone vote cannot contradict the grandmaster, so whatever it does counts as its offset.
-		if memory > firstOffsets && v.corroborated() {
-			memory = offsetMemory
+		standing.lastSync = sync.Arrival
+		offset := sync.Time.Sub(r.grandmaster.Time.At(sync.Arrival))
+		if !sync.Accepted || !vote.Mature || !r.grandmaster.Measured.Sync.Accepted || offset.Abs() > r.threshold {
+			continue
 		}
-		standing.offset += (offset - standing.offset) / ptp.Span(memory)
+		change := offset - standing.offset
+		if standing.syncs < firstOffsets {
+			standing.syncs++
+			standing.offset += change / ptp.Span(standing.syncs)
+		} else {
+			standing.offset += clamp(change/firstOffsets, ptp.SpanOf(vote.Interval)*ptp.Span(offsetSlew))
+		}
 	}
 }
