@@ -44,7 +44,7 @@ func explained(s status.Sync, whole *budget.Budget, reason func() diagnose.Findi
 
 func (n *Node) nodeSync(view *timebase.View) (s status.Sync, whole budget.Budget) {
 	d := n.domains[view.Domain]
-	s, _ = n.domainSync(d)
+	s = n.unboundedSync(d)
 	s.State = n.State()
 	if view.Origin != timebase.OwnClock || d.Parent() == instance.NoPort {
 		s.Timescale = n.timeBase.Timescale()
@@ -76,17 +76,23 @@ func (n *Node) addClockError(whole *budget.Budget) {
 	}
 }
 
-// domainSync describes a domain's own time, which the node's clocks need not follow.
-func (n *Node) domainSync(d *domain) (s status.Sync, whole budget.Budget) {
+// unboundedSync describes a domain, all but its bounds.
+func (n *Node) unboundedSync(d *domain) status.Sync {
 	best := d.Best()
-	s = status.Sync{State: d.State(n.now), StepsRemoved: best.StepsRemoved, Timescale: d.Timescale()}
+	s := status.Sync{State: d.State(n.now), StepsRemoved: best.StepsRemoved, Timescale: d.Timescale()}
 	if d.GMPresent() {
 		s.Grandmaster = best.Grandmaster.Identity
 	}
 	if d.Live() {
 		s.Offset = d.offset
 	}
-	if n.clocks.Primary() != localclock.None {
+	return s
+}
+
+// domainSync describes a domain's own time, which the node's clocks need not follow.
+func (n *Node) domainSync(d *domain) (s status.Sync, whole budget.Budget) {
+	s = n.unboundedSync(d)
+	if n.clocks.Primary() != localclock.None && (s.State.Synchronised() || s.State == status.Holdover) {
 		own := d.Time(n.now, n.local(d))
 		// A time that is only the node's own clock has nothing to be compared with.
 		ownClock := own.Mapping == n.timeBase.Time() && n.timeBase.State() == timebase.Own

@@ -129,7 +129,7 @@ func (n *Node) local(d *domain) instance.Local {
 // sendSync sends a Sync, which carries the parent's sample if relaying is true.
 func (n *Node) sendSync(p *port, d *domain, relaying bool) change {
 	var c change
-	if d.Leading() && n.timeBase.State() == timebase.Own {
+	if d.Leading() && n.timeBase.State() != timebase.Following {
 		// A jump of the clock must be known before its time goes out.
 		n.clocks.CheckRoutinely(n.now)
 		c = n.serveClocks()

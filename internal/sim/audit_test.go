@@ -257,6 +257,13 @@ func (c *claimant) forecast() *node.Forecasts {
 	return &c.forecasts
 }
 
+// terms lists those of the node's error budget.
+func (c *claimant) terms() string {
+	terms := c.Snapshot().ErrorBudget
+	terms.ErrorBoundNote, terms.WorstCaseNote = "", ""
+	return fmt.Sprintf("%+v", terms)
+}
+
 func (c *claimant) hasAlarm(name string) bool {
 	return c.status != nil && slices.ContainsFunc(c.status.Alarms, func(a status.Alarm) bool { return a.Name == name })
 }
@@ -510,7 +517,7 @@ const (
 )
 
 // looseness returns, for each kind of path in the network, the median over its nodes of the median bound over the rms error.
-func (a *auditor) looseness() map[pathKind]float64 {
+func (a *auditor) looseness(log func(string)) map[pathKind]float64 {
 	ratios := map[pathKind][]float64{}
 	for _, c := range a.nodes {
 		if len(c.bounds) == 0 {
@@ -523,6 +530,7 @@ func (a *auditor) looseness() map[pathKind]float64 {
 			kind = byOtherBridges
 		}
 		rms := math.Sqrt(c.squares / float64(len(c.bounds)))
+		log(fmt.Sprintf("AT REST: %s, %s, is %.1f ns off rms, with a median bound of %v; now %s", c.Name, kind, rms, median(c.bounds), c.terms()))
 		ratios[kind] = append(ratios[kind], float64(median(c.bounds))/rms)
 	}
 	medians := map[pathKind]float64{}

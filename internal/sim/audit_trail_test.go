@@ -302,7 +302,7 @@ func (a *auditor) receive(h *Host, p node.PortID, f *node.Frame) {
 		return
 	}
 	m := &c.members[d]
-	if !m.arrivals[p].complete(&header, f.Stamped) || !c.isParent(d, p, header.Source) {
+	if !c.isParent(d, p, header.Source) || !m.arrivals[p].complete(&header, f.Stamped) {
 		return
 	}
 	sender, senderPort := a.named(header.Source.Clock), node.PortID(header.Source.Port-1)

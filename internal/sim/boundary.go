@@ -128,7 +128,8 @@ func (b *boundaryClock) assignRole(now ptp.Mono, p *boundaryPort) {
 	p.role = role
 	p.awaitsFollowUp = false
 	p.nextAnnounce = now
-	p.nextSync = now
+	// Its timers have no common phase.
+	p.nextSync = now.Add(upTo(&b.host.random, p.config.SyncInterval.Duration()))
 	// The first Sync may take as long as the Announce that makes its sender a transmitter.
 	p.syncTimeout = p.announceTimeout
 }
@@ -177,6 +178,10 @@ func (b *boundaryClock) linkChanged(now ptp.Mono, id node.PortID) {
 
 func (b *boundaryClock) request(p *boundaryPort) {
 	p.lost++
+	if !p.asCapable() {
+		// A port that has failed is opened again, which switches its timestamps back on.
+		b.host.ports[p.id].stamper.off = false
+	}
 	p.exchange = exchange{lastT3: p.exchange.lastT3, lastT4: p.exchange.lastT4}
 	b.send(p, &ptp.Message{Header: p.begin(ptp.PdelayReq, p.config.PdelayInterval)})
 }

@@ -9,9 +9,8 @@ import (
 	"gptpd/ptp"
 )
 
-func TestTenThousandNetworks(t *testing.T) { tryNetworks(t, 1, 10_000) }
-
-func TestEveryClaimOfTenThousandNetworks(t *testing.T) { checkClaims(t, *firstSeed, *firstSeed+9999) }
+// No fault is mended on these seeds, so that their figures do not flatter.
+func TestTenThousandNetworks(t *testing.T) { checkClaims(t, 100_001, 110_000) }
 
 func TestTwoThousandTwins(t *testing.T) { tryTwins(t, 1, 2000) }
 

@@ -19,7 +19,6 @@ import (
 )
 
 var (
-	enforce = flag.Bool("enforce", false, "fail TestEveryClaim if the networks miss the audit's targets")
 	shapes  = flag.String("shape", "", "audit only the seeds of these shapes, such as \"mesh,plain switch\"")
 	outlets = flag.String("outlet", "", "audit only these outlets, such as \"status,TimeAt\"")
 )
@@ -32,12 +31,15 @@ func chosen[T ~string](list string, name T) bool {
 const (
 	// At most one claim in claimsPerMiss may be outside its bound, and none outside farOutside times that.
 	claimsPerMiss, farOutside = 10_000, 2
+	// Misses come in runs, so it takes fairSample networks to show that rate. Fewer are held to fewClaimsPerMiss.
+	fairSample, fewClaimsPerMiss = 1000, 1000
 	// On cables with no fault, a network's bound must be typically within loosest times its rms error.
 	loosest = 8
 	// Half of the networks are left for warmUp before their faults, so that their bounds are tight by then.
 	warmUp = 10 * time.Second
 	// A miss is put down to the latest fault that began or ended within faultMemory.
-	faultMemory = 10 * time.Second
+	faultMemory  = 10 * time.Second
+	longestTable = 30
 	// hardTolerance is how close a network with hard conditions must come. The audit judges the rest.
 	hardTolerance ptp.Span = 100_000
 )
@@ -75,7 +77,7 @@ func (c counts) log(t *testing.T, title string) {
 	var text strings.Builder
 	fmt.Fprintf(&text, "%s:\n%9s %9s %8s %9s %7s", title, "claims", "twice out", "networks", "worst", "in seed")
 	byClaims := func(a, b string) int { return cmp.Or(cmp.Compare(c[b].claims, c[a].claims), cmp.Compare(a, b)) }
-	for _, trait := range slices.SortedFunc(maps.Keys(c), byClaims) {
+	for _, trait := range slices.SortedFunc(maps.Keys(c), byClaims)[:min(len(c), longestTable)] {
 		e := c[trait]
 		fmt.Fprintf(&text, "\n%9d %9d %8d %9.3g %7d  %s", e.claims, e.far, len(e.seeds), e.worst, e.worstSeed, trait)
 	}
@@ -85,13 +87,23 @@ func (c counts) log(t *testing.T, title string) {
 // ledger sums up the audits of many networks, which run side by side.
 type ledger struct {
 	sync.Mutex
-	claims int
+	networks, claims int
 	// leftOut has the misses of unknowable causes. The rest have the others.
-	leftOut, byTotal, byOutlet, byFault, byCondition counts
+	leftOut, byTotal, byOutlet, byFault, byCondition, bySeed counts
 	// looseness has each watched network's, by kind of path and then by seed.
 	looseness map[pathKind]map[uint64]float64
+	// rests has the seconds that each network took to come to rest after its faults, by shape.
+	rests map[shape][]float64
 	// stories tell of each network's misses, and restless of why one did not come to rest.
 	stories, restless map[uint64]string
+}
+
+func newLedger() *ledger {
+	return &ledger{
+		leftOut: counts{}, byTotal: counts{}, byOutlet: counts{}, byFault: counts{}, byCondition: counts{}, bySeed: counts{},
+		looseness: map[pathKind]map[uint64]float64{byCables: {}, bySharedPorts: {}, byOtherBridges: {}},
+		stories:   map[uint64]string{}, restless: map[uint64]string{}, rests: map[shape][]float64{},
+	}
 }
 
 // auditedTrial is a random network with hard conditions.
@@ -142,9 +154,8 @@ func newAuditedTrial(t *testing.T, seed uint64, l *ledger) *auditedTrial {
 func (r *auditedTrial) record(m *miss, l *ledger) {
 	if *replaySeed != 0 {
 		r.log(fmt.Sprintf("MISS, %s: %v", m.verdict, m))
-		if s := m.node.Snapshot(); s != nil && m.verdict == outside && m.outlet == nodeStatus && m.total == toGrandmaster {
-			s.ErrorBudget.ErrorBoundNote, s.ErrorBudget.WorstCaseNote = "", ""
-			r.log(fmt.Sprintf("BUDGET: %+v", s.ErrorBudget))
+		if m.verdict == outside && m.outlet == nodeStatus {
+			r.log("BUDGET: " + m.node.terms())
 		}
 	}
 	l.Lock()
@@ -157,6 +168,7 @@ func (r *auditedTrial) record(m *miss, l *ledger) {
 	if m.verdict == unheeded {
 		cause = string(unheeded)
 	}
+	l.bySeed.add(fmt.Sprint("network ", r.seed), r.seed, m)
 	l.byTotal.add(string(m.total), r.seed, m)
 	l.byOutlet.add(fmt.Sprintf("%s: %s, in %s", m.total, m.outlet, m.state), r.seed, m)
 	l.byFault.add(fmt.Sprintf("%s: %s", m.total, cause), r.seed, m)
@@ -197,7 +209,7 @@ func (r *auditedTrial) story() string {
 
 func (l *ledger) try(t *testing.T, seed uint64) {
 	r := newAuditedTrial(t, seed, l)
-	_, problem := r.converge()
+	took, problem := r.converge()
 	if seed%watchedEvery == 0 && problem == "" {
 		r.Run(watchFor)
 		r.auditor.watching = true
@@ -205,7 +217,9 @@ func (l *ledger) try(t *testing.T, seed uint64) {
 	}
 	l.Lock()
 	defer l.Unlock()
+	l.networks++
 	l.claims += r.claims
+	l.rests[r.shape] = append(l.rests[r.shape], took.Seconds())
 	title := fmt.Sprintf("network %d, %s with %q", seed, r.shape, r.conditions)
 	if problem != "" {
 		l.restless[seed] = fmt.Sprintf("%s, did not come to rest: %s", title, problem)
@@ -213,7 +227,7 @@ func (l *ledger) try(t *testing.T, seed uint64) {
 	if story := r.story(); story != "" {
 		l.stories[seed] = title + story
 	}
-	for kind, ratio := range r.auditor.looseness() {
+	for kind, ratio := range r.auditor.looseness(r.log) {
 		l.looseness[kind][seed] = ratio
 	}
 }
@@ -222,11 +236,7 @@ func (l *ledger) try(t *testing.T, seed uint64) {
 func auditNetworks(t *testing.T, first, last uint64) *ledger {
 	// The networks are small and short-lived, and the collector would otherwise run all the time.
 	defer debug.SetGCPercent(debug.SetGCPercent(1000))
-	l := &ledger{
-		leftOut: counts{}, byTotal: counts{}, byOutlet: counts{}, byFault: counts{}, byCondition: counts{},
-		looseness: map[pathKind]map[uint64]float64{byCables: {}, bySharedPorts: {}, byOtherBridges: {}},
-		stories:   map[uint64]string{}, restless: map[uint64]string{},
-	}
+	l := newLedger()
 	var taken atomic.Uint64
 	var workers sync.WaitGroup
 	for range runtime.GOMAXPROCS(0) {
@@ -242,27 +252,36 @@ func auditNetworks(t *testing.T, first, last uint64) *ledger {
 	return l
 }
 
-// report logs the findings, and tells complain of each target that they miss.
-func (l *ledger) report(t *testing.T, complain func(string, ...any)) {
+// report logs the findings, and fails on each target that they miss.
+func (l *ledger) report(t *testing.T) {
 	for _, seed := range slices.Sorted(maps.Keys(l.stories)) {
 		t.Log(l.stories[seed])
 	}
 	l.byOutlet.log(t, "Outside the bound, by outlet and state")
 	l.byCondition.log(t, "By the network's shape and conditions")
 	l.byFault.log(t, "By the latest fault")
+	l.bySeed.log(t, "By network")
 	l.leftOut.log(t, "Left out, as no node could have known")
 	l.byTotal.log(t, fmt.Sprintf("In all, of %d claims", l.claims))
 	t.Log("replay one with: go test ./internal/sim -run 'TestEveryClaim$' -v -network SEED")
+	for _, name := range slices.Sorted(maps.Keys(l.rests)) {
+		rests := l.rests[name]
+		t.Logf("%s: %d networks came to rest typically %.2f s after their faults, and %.2f s at worst", name, len(rests), median(rests), slices.Max(rests))
+	}
 	for _, seed := range slices.Sorted(maps.Keys(l.restless)) {
-		complain("%s", l.restless[seed])
+		t.Errorf("%s", l.restless[seed])
 	}
 	missed, far := 0, 0
 	for _, entry := range l.byTotal {
 		missed += entry.claims
 		far += entry.far
 	}
-	if missed*claimsPerMiss > l.claims || far > 0 {
-		complain("of %d claims, %d were outside their bound, and %d outside twice that", l.claims, missed, far)
+	perMiss := claimsPerMiss
+	if l.networks < fairSample {
+		perMiss = fewClaimsPerMiss
+	}
+	if missed*perMiss > l.claims || far > 0 {
+		t.Errorf("of %d claims, %d were outside their bound, and %d outside twice that", l.claims, missed, far)
 	}
 	for _, kind := range slices.Sorted(maps.Keys(l.looseness)) {
 		if ratios := slices.Collect(maps.Values(l.looseness[kind])); len(ratios) > 0 {
@@ -272,7 +291,7 @@ func (l *ledger) report(t *testing.T, complain func(string, ...any)) {
 	}
 	for _, seed := range slices.Sorted(maps.Keys(l.looseness[byCables])) {
 		if ratio := l.looseness[byCables][seed]; ratio > loosest {
-			complain("in network %d the bound is %.1f times the rms error %s", seed, ratio, byCables)
+			t.Errorf("in network %d the bound is %.1f times the rms error %s", seed, ratio, byCables)
 		}
 	}
 }
@@ -282,14 +301,10 @@ func checkClaims(t *testing.T, first, last uint64) {
 	if l.claims == 0 {
 		t.Error("no claim was judged")
 	}
-	if *enforce {
-		l.report(t, t.Errorf)
-	} else {
-		l.report(t, t.Logf)
-	}
+	l.report(t)
 }
 
 func TestEveryClaim(t *testing.T) {
-	first, last := seedsToTry(20)
+	first, last := seedsToTry(30)
 	checkClaims(t, first, last)
 }

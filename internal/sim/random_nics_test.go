@@ -76,10 +76,7 @@ func (r *trial) scheduleNICFault(seed uint64) {
 	case 1:
 		r.schedule(fault{name: "timestamping switched off" + where, inflict: func() { h.StopStamping(p) }}, random)
 	case 2:
-		reset := func() {
-			h.clockOf(p).Reset(LosesRate)
-			r.audit.jump(h)
-		}
+		reset := func() { h.clockOf(p).Reset(LosesRate) }
 		r.schedule(fault{name: "a silent reset of the rate" + where, inflict: reset}, random)
 	}
 }

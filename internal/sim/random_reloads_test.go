@@ -253,7 +253,7 @@ func TestTheRandomReloadsChangeEverySettingThatMayChange(t *testing.T) {
 		"Identity", "Seed", "Profile", "Baseline", "PulseInputs", "Clock.Timescale.Leap",
 		"Domains.0.Number", "Domains.0.ServesSystem", "Domains.0.HasTimescale", "Domains.0.TAI",
 		"Redundancy.Mode", "Redundancy.Domains", "Redundancy.Reference", "Redundancy.HasReference",
-		"Ports.0.Interface", "Ports.0.Protocol", "Ports.0.Shared",
+		"Ports.0.Interface", "Ports.0.Protocol", "Ports.0.Shared", "Ports.0.PeerDelay",
 	}
 	config := node.DefaultConfig(node.Automotive)
 	config.Ports = []node.PortConfig{node.DefaultPort(node.Automotive, "eth0")}

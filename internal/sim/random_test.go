@@ -5,7 +5,6 @@ import (
 	"errors"
 	"flag"
 	"fmt"
-	"maps"
 	"math/rand/v2"
 	"slices"
 	"strings"
@@ -35,18 +34,12 @@ const (
 	repairTime = 10 * time.Second
 	// One network in watchedEvery is left at rest for watchFor, and then watched for as long.
 	watchedEvery, watchFor = 11, 30 * time.Second
-	// The bound must be typically within maxLooseness times the rms error then.
-	maxLooseness = 6
-	// The networks are faulty for most of their short lives, and yet few claims may need an excuse.
-	maxExcusedPercent = 12
 )
 
-// trial is a random network, its faults, and the audit of its claims.
+// trial is a random network and its faults.
 type trial struct {
 	*Sim
-	shape shape
-	// audit is nil unless the network is held to the audit that allows excuses.
-	audit       *audit
+	shape       shape
 	onNotice    func(*Host, node.NoticeKind)
 	beforeFault func()
 	log         func(string)
@@ -81,19 +74,8 @@ func (r *trial) drawFault(random *rand.Rand) fault {
 	step := ptp.Span(either * pick(random, 1e4, 1e7, 1e10))
 	cable, loss := c.A+" to "+c.B, c.Loss
 	unplug := func() { c.SetUp(false) }
-	plug := func() { r.plug(c) }
-	jump := func(move func()) func() {
-		return func() {
-			move()
-			r.audit.jump(h)
-		}
-	}
-	lie := func(by ptp.Span) func() {
-		return func() {
-			h.Lie(0, by, 0)
-			r.audit.lie(h, by != 0)
-		}
-	}
+	plug := func() { c.SetUp(true) }
+	lie := func(by ptp.Span) func() { return func() { h.Lie(0, by, 0) } }
 	return pick(random, []fault{
 		{name: "crash of " + h.Name, inflict: h.Crash, undo: h.Start},
 		{name: "shutdown of " + h.Name, inflict: h.Shutdown, undo: h.Start},
@@ -104,21 +86,11 @@ func (r *trial) drawFault(random *rand.Rand) fault {
 		{name: "muting of " + h.Name, inflict: func() { h.Muted = true }, undo: func() { h.Muted = false }},
 		{name: "deafness of " + h.Name, inflict: func() { h.Deaf = true }, undo: func() { h.Deaf = false }},
 		{name: "stall of " + h.Name, inflict: func() { h.Stall(time.Duration((1 + either) * 1e9)) }},
-		{name: fmt.Sprintf("step of %s by %v", h.Name, step), inflict: jump(func() { clock.Step(step) })},
-		{name: "frequency step of " + h.Name, inflict: jump(func() { clock.ShiftCrystal(10 * ptp.PPM * ptp.Rate(either)) })},
+		{name: fmt.Sprintf("step of %s by %v", h.Name, step), inflict: func() { clock.Step(step) }},
+		{name: "frequency step of " + h.Name, inflict: func() { clock.ShiftCrystal(10 * ptp.PPM * ptp.Rate(either)) }},
 		{name: "clock failure of " + h.Name, inflict: func() { clock.Failure = errors.ErrUnsupported }, undo: func() { clock.Failure = nil }},
 		{name: fmt.Sprintf("lie of %s by %v", h.Name, step), inflict: lie(step), undo: lie(0)},
 	}...)
-}
-
-// plug brings a cable up, which resets some clocks.
-func (r *trial) plug(c *Cable) {
-	for _, e := range c.ends {
-		if !e.up && e.host != nil && e.host.clockOf(e.port).Driver.OnLinkUp != 0 {
-			r.audit.jump(e.host)
-		}
-	}
-	c.SetUp(true)
 }
 
 func (r *trial) schedule(f fault, random *rand.Rand) {
@@ -248,15 +220,6 @@ func (r *trial) scheduleFaults(seed uint64, random *rand.Rand) {
 	r.scheduleNICFault(seed)
 }
 
-func newTrial(t *testing.T, seed uint64) *trial {
-	random := rand.New(rand.NewPCG(seed, 7))
-	r := buildTrial(t, seed, randomNetwork(seed, random))
-	r.audit = startAudit(r.Sim, r.log)
-	r.onNotice = r.audit.notice
-	r.scheduleFaults(seed, random)
-	return r
-}
-
 // converge returns how long after its last fault the network came to rest, or what kept it from that.
 func (r *trial) converge() (took time.Duration, problem string) {
 	r.RunUntil(r.faultsEnd)
@@ -283,74 +246,6 @@ func (r *trial) converge() (took time.Duration, problem string) {
 	return limit, problem
 }
 
-// tally sums up the trials of one shape.
-type tally struct {
-	findings
-	networks     int
-	sum, slowest time.Duration
-	// looseness has the median bound over the rms error of each node that was watched at rest.
-	looseness []float64
-}
-
-func (y *tally) try(t *testing.T, seed uint64) {
-	replay := fmt.Sprintf("replay with: go test ./internal/sim -run 'TestRandomNetworks$' -v -network %d", seed)
-	r := newTrial(t, seed)
-	took, problem := r.converge()
-	if problem != "" {
-		t.Errorf("%s; %s", problem, replay)
-	}
-	if seed%watchedEvery == 0 {
-		r.Run(watchFor)
-		r.audit.forgetErrors()
-		r.Run(watchFor)
-		y.looseness = append(y.looseness, r.audit.looseness()...)
-	}
-	if r.audit.farOutside > 0 {
-		t.Errorf("%s; %s", r.audit.story, replay)
-	}
-	y.add(r.audit.findings)
-	y.networks++
-	y.sum += took
-	y.slowest = max(y.slowest, took)
-}
-
-// tryNetworks checks that each network converges, and that no node claims more than is true on the way.
-func tryNetworks(t *testing.T, first, last uint64) {
-	tallies := map[shape]*tally{mesh: {}, plainSwitch: {}, standby: {}, voting: {}}
-	for seed := first; seed <= last; seed++ {
-		tallies[shapeOf(seed)].try(t, seed)
-	}
-	var all findings
-	var looseness []float64
-	for _, name := range slices.Sorted(maps.Keys(tallies)) {
-		y := tallies[name]
-		if y.networks == 0 {
-			continue
-		}
-		t.Logf("%s: %d networks came to rest %v after their faults on average, and %v at worst", name, y.networks, y.sum/time.Duration(y.networks), y.slowest)
-		t.Logf("%s: of %d claims, %d were excused, %d outside the bound and %d outside twice that; the worst by %.2f times",
-			name, y.claims, y.excused, y.outside, y.farOutside, y.worst)
-		if len(y.looseness) > 0 {
-			t.Logf("%s: at rest the bound is typically %.1f times the rms error", name, median(y.looseness))
-		}
-		all.add(y.findings)
-		looseness = append(looseness, y.looseness...)
-	}
-	if judged := all.claims - all.excused; all.outside*1000 > judged {
-		t.Errorf("%d of %d claims were outside the bound", all.outside, judged)
-	}
-	// One network says too little about these.
-	if first == last {
-		return
-	}
-	if all.excused*100 > maxExcusedPercent*all.claims {
-		t.Errorf("%d of %d claims were excused, which leaves too few to judge", all.excused, all.claims)
-	}
-	if len(looseness) > 0 && median(looseness) > maxLooseness {
-		t.Errorf("the bound is typically %.1f times the rms error", median(looseness))
-	}
-}
-
 // seedsToTry returns the range of seeds that the flags choose. Without them it has the usual number.
 func seedsToTry(usual uint64) (first, last uint64) {
 	if *replaySeed != 0 {
@@ -362,9 +257,21 @@ func seedsToTry(usual uint64) (first, last uint64) {
 	return *firstSeed, *firstSeed + cmp.Or(*networkCount, usual) - 1
 }
 
-func TestRandomNetworks(t *testing.T) {
+// newTrial returns a network with no hard conditions, and its faults.
+func newTrial(t *testing.T, seed uint64) *trial {
+	random := rand.New(rand.NewPCG(seed, 7))
+	r := buildTrial(t, seed, randomNetwork(seed, random))
+	r.scheduleFaults(seed, random)
+	return r
+}
+
+func TestRandomNetworksComeToRest(t *testing.T) {
 	first, last := seedsToTry(100)
-	tryNetworks(t, first, last)
+	for seed := first; seed <= last; seed++ {
+		if _, problem := newTrial(t, seed).converge(); problem != "" {
+			t.Errorf("%s; replay with: go test ./internal/sim -run ComeToRest -v -network %d", problem, seed)
+		}
+	}
 }
 
 func TestASeedReplaysExactly(t *testing.T) {

@@ -85,6 +85,7 @@ func (d *dispute) surprise(innovation, noise, share ptp.Span) {
 type heardTime struct {
 	valid         bool
 	at            ptp.Mono
+	grandmaster   ptp.ClockIdentity
 	arrival, time ptp.Time
 	interval      time.Duration
 }
@@ -93,7 +94,9 @@ type heardTime struct {
 func (in *Instance) Contradict(carried *servo.Mapping, lostAt ptp.Mono, limits *budget.Budget) {
 	t := &in.tracker
 	heard := &t.heard
-	if !heard.valid || heard.at < lostAt {
+	// A grandmaster that came and went before it was followed says nothing of the one that was.
+	concerned := heard.grandmaster == t.followed || heard.grandmaster == in.best.Grandmaster.Identity
+	if !heard.valid || heard.at < lostAt || !concerned {
 		return
 	}
 	apart := heard.time.Sub(carried.At(heard.arrival)).Abs()

@@ -46,9 +46,10 @@ type tracker struct {
 
 	// budget limits the error of the estimate, its own bound aside.
 	budget budget.Budget
-	// heard is what the last Sync of the present grandmaster said, whatever became of it.
-	heard   heardTime
-	dispute dispute
+	// followed is the last grandmaster whose time was usable, and heard what the last Sync said, whatever became of it.
+	followed ptp.ClockIdentity
+	heard    heardTime
+	dispute  dispute
 	// A stand-in is a Sync that a bridge has made from its own estimate. standIn is true if the last was one, as it repeated lastOrigin.
 	standIn    bool
 	lastOrigin ptp.Time
@@ -82,7 +83,6 @@ func (t *tracker) leaveParent(now ptp.Mono, gmChanged bool) {
 	t.oneLink = false
 	t.implied = impliedDelay{}
 	t.expectJump = t.expectJump || gmChanged
-	t.heard.valid = t.heard.valid && !gmChanged
 	t.parentChanged = now
 }
 
@@ -177,7 +177,10 @@ func (in *Instance) measure(now ptp.Mono, s *syncSample, link *Link) Sample {
 	s.elapsed = s.correctionField + link.MeanLinkDelay.Scale(s.info.Rate.Rate()) + p.config.DelayAsymmetry
 	result := Sample{Arrival: s.arrival, Time: s.preciseOriginTimestamp.Add(s.elapsed)}
 
-	t.heard = heardTime{valid: true, at: now, arrival: result.Arrival, time: result.Time, interval: p.parentInterval().Duration()}
+	t.heard = heardTime{
+		valid: true, at: now, grandmaster: in.best.Grandmaster.Identity,
+		arrival: result.Arrival, time: result.Time, interval: p.parentInterval().Duration(),
+	}
 
 	steps := in.best.StepsRemoved
 	if t.estimator.Support() == 0 {
@@ -314,6 +317,9 @@ func (t *tracker) add(now ptp.Mono, s *Sample, config *PortConfig) servo.Verdict
 	t.lastSample = now
 	t.lastTime = s.Time
 	s.Changed = t.usable() != wasUsable
+	if t.usable() {
+		t.followed = t.heard.grandmaster
+	}
 	return verdict
 }
 
