@@ -103,12 +103,16 @@ func (f *delayFilter) addQueued(delay, spread ptp.Span) bool {
 	sorted := f.sorted[:min(f.samples, delayWindow)]
 	recent := clusterAt(sorted, lowestCluster(sorted, spread), spread)
 	outranks := recent.count > 1 && (recent.mean < f.value || f.credit == 0)
-	if f.samples <= delayWindow || (outranks && recent.differsFrom(f.value)) {
+	switch {
+	case f.samples <= delayWindow:
+		// The first samples may rest on a wrong rate, and so be too short. They earn no credit.
 		f.replace(recent)
-		f.credit = recent.count * delayWindow
-	} else if f.average(delay, spread) {
+	case outranks && recent.differsFrom(f.value):
+		f.replace(recent)
+		f.credit = delayWindow
+	case f.average(delay, spread):
 		f.credit = min(f.credit+delayWindow, maxSamples)
-	} else {
+	default:
 		f.credit = max(f.credit-1, 0)
 	}
 	if (recent.mean - f.value).Abs() <= spread {

@@ -128,11 +128,12 @@ func TestAShortestDelayOutlivesLongerOnesUntilSyncJumps(t *testing.T) {
 	})
 }
 
-func TestAShortestDelayFromWrongTimestampsDoesNotLast(t *testing.T) {
+func TestAShortestDelayFromAWrongFirstRateDoesNotLast(t *testing.T) {
 	forSeeds(func(f *delayFilter, random *rand.Rand) {
-		f.add(trueDelay-300, 6)
-		f.add(trueDelay-300, 6)
-		for range 4 * delayWindow {
+		for range 4 {
+			f.add(trueDelay-70, 6)
+		}
+		for range delayWindow {
 			f.add(noisy(trueDelay, random), 6)
 		}
 		wantDelay(t, f, trueDelay, 4)
