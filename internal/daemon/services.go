@@ -48,7 +48,7 @@ func (d *Daemon) openOutlets(ctx context.Context) {
 func (d *Daemon) newSystemClock() *sysclock.Keeper {
 	return sysclock.New(sysclock.Options{
 		SystemClock: d.settings.SystemClock, Log: d.log, Do: d.Do,
-		Clock: func() node.ClockConfig { return d.loop.config.Clock },
+		Config: func() *node.Config { return &d.loop.config },
 	})
 }
 

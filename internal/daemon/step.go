@@ -16,5 +16,8 @@ func (d *Daemon) step(ctx context.Context, user control.User) (offset ptp.Span, 
 		d.loop.updates.Add(1)
 		d.log.Info("a step was asked for", "event", "step", "uid", uint32(user), "offset_ns", float64(offset))
 	})
+	if err == nil {
+		d.services.systemClock.Step()
+	}
 	return offset, err
 }
