@@ -106,6 +106,8 @@ func (c *claimant) noteReadings() {
 // claimant is a host, and what the audit knows of it.
 type claimant struct {
 	*Host
+	// perfect counts true time.
+	perfect      *oscillator
 	members      []member
 	applications []Application
 	jumps        []pastJump
@@ -181,8 +183,10 @@ func (m *miss) String() string {
 // startAuditor takes the network's Tap, OnReceive and OnSample. Its notices must go to notice.
 func startAuditor(s *Sim, onVerdict func(*miss)) *auditor {
 	a := &auditor{sim: s, onVerdict: onVerdict}
+	perfect := new(oscillator)
+	perfect.start(s, Crystal{})
 	for _, h := range s.Hosts {
-		c := &claimant{Host: h, stale: true, applications: []Application{{Host: h}}}
+		c := &claimant{Host: h, perfect: perfect, stale: true, applications: []Application{{Host: h}}}
 		for d, domain := range h.config.Domains {
 			c.members = append(c.members, member{
 				number: domain.Number, followed: d == 0,
@@ -360,12 +364,13 @@ func (c *claimant) newsFor(list []*news, what *claim, to total) []*news {
 	if d == wholeNode {
 		d = max(slices.IndexFunc(c.members, func(m member) bool { return m.followed }), 0)
 	}
-	if what.state == status.Grandmaster {
+	// A node that has only its receiver, and nobody to lead, says that it is locked.
+	if what.state == status.Grandmaster || (len(c.config.PulseInputs) > 0 && c.leads(d)) {
 		if what.domain == wholeNode && c.status != nil {
 			d = max(slices.IndexFunc(c.status.Domains, func(d status.Domain) bool { return d.State == status.Grandmaster }), 0)
 		}
 		// A grandmaster that has no neighbour just now sends nothing, but still has a time.
-		if m := &c.members[d]; c.answers() && c.leads(d) && (m.led.served.origin == nil || c.region.now-m.led.heardAt > longestSyncGap) {
+		if m := &c.members[d]; c.leads(d) && (m.led.served.origin == nil || c.region.now-m.led.heardAt > longestSyncGap) {
 			c.lead(d)
 		}
 		if m := &c.members[d]; m.led.served.origin != nil {
@@ -429,6 +434,9 @@ func (c *claimant) hasOtherPath(what *claim, to total) bool {
 // present returns the time that the origin of a trail serves now. If it serves none, that is how its last would have gone on.
 func (a *auditor) present(c *claimant, what *claim, t *trail, to total) ptp.Time {
 	origin := t.origin
+	if t.absolute {
+		return t.line.at(c.region.now)
+	}
 	if to == toGrandmaster && what.state == status.Locked && c.answers() {
 		// A node may name a new grandmaster before the first Sync of that one has come.
 		if named := a.named(c.snapshot().Domains[c.domainIndex(t.domain)].Grandmaster); named != nil {
@@ -463,7 +471,7 @@ func (a *auditor) weigh(c *claimant, what *claim, n *news, t *trail, to total, l
 	if excess <= 0 {
 		return off, originJumped
 	}
-	if n.served.origin == c && t.origin != c {
+	if n.served.origin == c && (t.origin != c || t.absolute) {
 		// The Syncs that a grandmaster sends show it nothing of its source.
 		excess -= c.unshown(t.sentAt, t.sentBefore)
 	} else {

@@ -25,6 +25,12 @@ func (l *timeline) at(now time.Duration) ptp.Time {
 	return l.time.Add(l.crystal.count(instant(now)).Sub(l.count).Scale(l.rate))
 }
 
+// trueRate returns how much faster than true time it runs.
+func (l *timeline) trueRate(now time.Duration) ptp.Rate {
+	l.crystal.count(instant(now))
+	return l.crystal.rate(now).Times(l.rate)
+}
+
 // falsehood is how far the time in a Sync is from what it stands for, and how fast that has been changing.
 type falsehood struct {
 	size ptp.Span
@@ -52,6 +58,8 @@ type trail struct {
 	origin *claimant
 	domain ptp.Domain
 	line   timeline
+	// absolute is true if the line is true time, which the origin has from its receiver.
+	absolute bool
 	// shownRate is the line's rate as of the Sync before, as it takes two Syncs to show a rate.
 	shownRate ptp.Rate
 	// sentAt is when the origin sent the Sync, and sentBefore when it sent the one that the node heard before.
@@ -215,9 +223,10 @@ func (c *claimant) lead(d int) {
 	source, derived := c.sourceOf(d, line.at(now))
 	if !derived {
 		source = served
-	} else if state := c.State(); state == status.Locked || state == status.Acquiring {
-		// The time is made from another domain's, and so runs at the rate of that one's source.
+	} else if state := c.State(); state == status.Locked || state == status.Acquiring || source.absolute && source.origin == c {
+		// The time is made from another, and so drifts as that one's source does.
 		served.line = source.line
+		served.line.rate += line.trueRate(now) - source.line.trueRate(now)
 		served.line.time = source.line.time.Add(line.at(now).Sub(source.line.at(now)))
 	}
 	served.succeed(&m.led.served)
@@ -228,7 +237,7 @@ func (c *claimant) lead(d int) {
 		m.led.heardBefore = m.led.heardAt
 	}
 	m.led = news{served: served, source: source, heardAt: now, heardBefore: m.led.heardBefore}
-	if !derived {
+	if source.origin == c {
 		m.kept = m.led
 		m.heard = news{}
 	}
@@ -243,7 +252,7 @@ func (c *claimant) sourceOf(d int, served ptp.Time) (source trail, derived bool)
 	// A domain that has no time of its own to carry on is given the node's.
 	if times := c.forecast().Times; c.config.Redundancy.Mode != node.NoRedundancy || times[1+d].Time == times[0].Time {
 		if t, _ := c.core.TimeAt(c.Mono()); t.Own {
-			return trail{}, false
+			return c.trueTime(), t.Pulsed && !c.core.AwaitsFix()
 		}
 		candidates = c.nodeNews(nil, toSource, true)
 	}
@@ -254,6 +263,12 @@ func (c *claimant) sourceOf(d int, served ptp.Time) (source trail, derived bool)
 		}
 	}
 	return source, source.origin != nil
+}
+
+// trueTime returns the trail from a node's receiver, whose pulses take the place of Syncs.
+func (c *claimant) trueTime() trail {
+	pulse := (c.region.now - receiverPoll).Truncate(time.Second)
+	return trail{origin: c, absolute: true, line: timeline{crystal: c.perfect, time: Epoch()}, sentAt: pulse, sentBefore: pulse - time.Second}
 }
 
 // newsFromBoundaryClock describes a Sync that has such a bridge's own time, under the name of its grandmaster.

@@ -19,8 +19,9 @@ import (
 )
 
 var (
-	shapes  = flag.String("shape", "", "audit only the seeds of these shapes, such as \"mesh,plain switch\"")
-	outlets = flag.String("outlet", "", "audit only these outlets, such as \"status,TimeAt\"")
+	shapes         = flag.String("shape", "", "audit only the seeds of these shapes, such as \"mesh,plain switch\"")
+	conditionNames = flag.String("condition", "", "audit only the networks that have one of these conditions, such as \"slow Sync\"")
+	outlets        = flag.String("outlet", "", "audit only these outlets, such as \"status,TimeAt\"")
 )
 
 // chosen reports whether a flag's list has that name, or is empty.
@@ -146,6 +147,7 @@ func newAuditedTrial(t *testing.T, seed uint64, l *ledger) *auditedTrial {
 	r.onNotice = r.auditor.notice
 	r.beforeFault = r.auditor.publish
 	noteRamps(r.Sim)
+	r.wireReceivers(rand.New(rand.NewPCG(seed, 15)))
 	r.scheduleFaults(seed, random)
 	r.scheduleHardFaults(&network)
 	return r
@@ -209,8 +211,11 @@ func (r *auditedTrial) story() string {
 
 func (l *ledger) try(t *testing.T, seed uint64) {
 	r := newAuditedTrial(t, seed, l)
+	if *conditionNames != "" && !slices.ContainsFunc(r.conditions, func(c condition) bool { return chosen(*conditionNames, c) }) {
+		return
+	}
 	took, problem := r.converge()
-	if seed%watchedEvery == 0 && problem == "" {
+	if seed%watchedEvery == 0 && problem == "" && !r.mayNeverRest {
 		r.Run(watchFor)
 		r.auditor.watching = true
 		r.Run(watchFor)

@@ -21,6 +21,7 @@ const (
 	slowSync     condition = "slow Sync"
 	heatCycles   condition = "60802-like crystals"
 	otherMakes   condition = "bridges of another make"
+	lateFix      condition = "GNSS with a late fix"
 	secondDomain condition = "a second domain"
 )
 
@@ -61,6 +62,7 @@ func hardNetwork(seed uint64, random *rand.Rand) (Network, []condition) {
 		{heatCycles, 6, false, cycleHeat},
 		{otherMakes, 4, true, mixMakes},
 		{secondDomain, 8, true, addDomain},
+		{lateFix, 8, true, addReceiver},
 	} {
 		// The other make knows only one domain.
 		clashes := option.condition == secondDomain && len(conditions) > 0 && conditions[len(conditions)-1] == otherMakes

@@ -45,6 +45,8 @@ type trial struct {
 	log         func(string)
 	// tolerance is how close to its leader each clock must come.
 	tolerance ptp.Span
+	// mayNeverRest is true if a step policy may keep the network from it.
+	mayNeverRest bool
 	// No fault begins before faultsFrom, and the last is over at faultsEnd.
 	faultsFrom, faultsEnd time.Duration
 	history               []faultEvent
@@ -93,25 +95,28 @@ func (r *trial) drawFault(random *rand.Rand) fault {
 	}...)
 }
 
+// happen returns a function that does something, and notes it in the history.
+func (r *trial) happen(kind, name string, do func()) func() {
+	return func() {
+		r.log("FAULT: " + name)
+		r.history = append(r.history, faultEvent{r.Now(), kind, name})
+		r.beforeFault()
+		do()
+	}
+}
+
 func (r *trial) schedule(f fault, random *rand.Rand) {
 	kind, _, _ := strings.Cut(f.name, " of ")
 	kind, _, _ = strings.Cut(kind, " on ")
-	happen := func(name string, do func()) func() {
-		return func() {
-			r.log("FAULT: " + name)
-			r.history = append(r.history, faultEvent{r.Now(), cmp.Or(f.kind, kind), name})
-			r.beforeFault()
-			do()
-		}
-	}
+	kind = cmp.Or(f.kind, kind)
 	at := r.faultsFrom + time.Millisecond + time.Duration(random.Int64N(int64(faultsStart)))
-	r.At(at, happen(f.name, f.inflict))
+	r.At(at, r.happen(kind, f.name, f.inflict))
 	if f.undo != nil && (!f.lasts || !r.shape.elects()) {
 		at += time.Duration(random.Int64N(int64(faultLength)))
 		if f.lasts {
 			at += repairTime
 		}
-		r.At(at, happen(f.name+" ends", f.undo))
+		r.At(at, r.happen(kind, f.name+" ends", f.undo))
 	}
 	r.faultsEnd = max(r.faultsEnd, at+f.length)
 }
@@ -223,6 +228,10 @@ func (r *trial) scheduleFaults(seed uint64, random *rand.Rand) {
 // converge returns how long after its last fault the network came to rest, or what kept it from that.
 func (r *trial) converge() (took time.Duration, problem string) {
 	r.RunUntil(r.faultsEnd)
+	if r.mayNeverRest {
+		r.Run(repairTime)
+		return 0, ""
+	}
 	limit := patience
 	if r.shape == voting {
 		limit = votingPatience
