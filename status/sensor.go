@@ -10,10 +10,11 @@ type IEEE1588 struct {
 	// DelayReqInterval is the mean interval at which each sensor is told to send Delay_Req.
 	DelayReqInterval ptp.Span `json:"delay_req_interval_ns"`
 	Sensors          []Sensor `json:"sensors"`
+	// ExpectSensors is how many there should be, or 0 if that is not set.
+	ExpectSensors int `json:"expect_sensors,omitempty"`
 }
 
-// Sensor is a device that has sent Delay_Req lately. That shows that it follows
-// a transmitter on the port's segment, but not how closely.
+// Sensor is a device that has sent Delay_Req lately.
 type Sensor struct {
 	Identity ptp.PortIdentity `json:"identity"`
 	Address  string           `json:"address"`
@@ -22,4 +23,16 @@ type Sensor struct {
 	Requests uint64 `json:"requests"`
 	// Silent is the time since the last request.
 	Silent ptp.Span `json:"silent_ns"`
+
+	// Offset is the sensor's clock minus the time that it is served. It is nil, and OffsetMethod empty, if that cannot be seen.
+	Offset *ptp.Span `json:"offset_ns,omitempty"`
+	// OffsetMethod is "management" if the sensor has reported its offset, or "delay_req" if
+	// that is taken from the time in its requests, which may itself be a second out.
+	OffsetMethod string `json:"offset_method"`
+	// OffsetAge is the time since Offset was learnt.
+	OffsetAge ptp.Span `json:"offset_age_ns,omitempty"`
+	// FarOff is true while the offset has stayed beyond the port's limit.
+	FarOff bool `json:"far_off"`
+	// Stepped is how far the served time has jumped since the sensor heard the old one. It is 0 again once the sensor is seen to follow.
+	Stepped ptp.Span `json:"stepped_ns,omitempty"`
 }

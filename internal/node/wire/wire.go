@@ -110,15 +110,22 @@ func Requester(message []byte) (ptp.PortIdentity, bool) {
 func SetLength(message []byte, length int) { wire.PutUint16(MessageLength.In(message), uint16(length)) }
 
 // Append encodes msg at the end of b. It takes Delay_Req and Delay_Resp as well as the messages of gPTP.
+// A Management message is a GET for msg.Port that goes no further, and its TLV is the caller's to add.
 func Append(b []byte, msg *ptp.Message) []byte {
-	const controlDelayReq, controlDelayResp = 1, 3
+	const controlDelayReq, controlDelayResp, controlManagement = 1, 3, 4
 	switch msg.Type {
 	case DelayReq:
 		return appendLike(b, *msg, ptp.Sync, controlDelayReq)
 	case DelayResp:
 		return appendLike(b, *msg, ptp.PdelayResp, controlDelayResp)
+	case Management:
+		start := len(b)
+		// The two counts of hops, the action GET and a reserved byte are all 0.
+		b = append(appendLike(b, *msg, ptp.Signaling, controlManagement), 0, 0, 0, 0)
+		SetLength(b[start:], len(b)-start)
+		return b
 	default:
-		b, _ = msg.AppendBinary(b) // It fails only for Management and reserved types, which nobody sends.
+		b, _ = msg.AppendBinary(b) // It fails only for reserved types, which nobody sends.
 		return b
 	}
 }
