@@ -68,5 +68,8 @@ func (in *Instance) budgetRequest(now ptp.Mono, p *port) ptp.Message {
 	x := &p.exchange
 	x.gap = min(max(askBackoff*x.gap, firstAskGap), longestAskGap)
 	x.nextRequest = now.Add(x.gap)
-	return in.intervalRequest(ptp.IntervalUnchanged)
+	if p.signaling.asked {
+		return in.intervalRequest(p.signaling.wanted)
+	}
+	return in.intervalRequest(ptp.IntervalInitial)
 }

@@ -174,10 +174,12 @@ func (in *Instance) IntervalRequest(now ptp.Mono) (ptp.Message, bool) {
 	return in.intervalRequest(wanted), true
 }
 
+// intervalRequest asks for the initial intervals of Pdelay_Req and Announce, as this node never asks for others.
+// "Unchanged" would do harm: where char is unsigned, as on ARM, Avnu's daemon takes it for an interval.
 func (in *Instance) intervalRequest(sync ptp.LogInterval) ptp.Message {
 	msg := in.emptySignaling()
 	msg.Request = ptp.Some(ptp.IntervalRequest{
-		Pdelay: ptp.IntervalUnchanged, Sync: sync, Announce: ptp.IntervalUnchanged,
+		Pdelay: ptp.IntervalInitial, Sync: sync, Announce: ptp.IntervalInitial,
 		ComputeRate: true, ComputeDelay: true, OneStep: true,
 	})
 	return msg

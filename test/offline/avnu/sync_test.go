@@ -164,6 +164,8 @@ func automotiveRequest(b *bench) {
 	n := b.follower()
 	requests := n.during(60*second, signaling)
 	b.want(len(requests) > 0 && int8(requests[0].frame[requestAt+1]) == -3, "it does not ask for its operating interval")
+	request := requests[0].frame[requestAt:]
+	b.want(int8(request[0]) == initial && int8(request[2]) == initial, "it asks for the other intervals %x and %x", request[0], request[2])
 }
 
 func automotiveAnySource(b *bench) {
