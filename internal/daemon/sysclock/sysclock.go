@@ -38,8 +38,6 @@ type Options struct {
 	Do func(context.Context, func(now ptp.Mono, n *node.Node)) error
 	// Config returns the settings in force. It is called only from inside Do.
 	Config func() *node.Config
-	// Clock stands in for a Config that is nil.
-	Clock func() node.ClockConfig
 }
 
 // network is what a Keeper needs of the node.
@@ -85,11 +83,6 @@ type Keeper struct {
 
 // New returns a Keeper that does nothing until Run.
 func New(options Options) *Keeper {
-	if options.Config == nil {
-		options.Config = func() *node.Config {
-			return &node.Config{Clock: options.Clock(), Domains: make([]node.DomainConfig, 1)}
-		}
-	}
 	return &Keeper{
 		options: options, clock: kernel{}, rivals: rival.Running, slept: suspend.NewWatch().Slept, refclock: refclock{path: options.ChronySocket},
 		visit: func(ctx context.Context, f func(ptp.Mono, network)) error {
