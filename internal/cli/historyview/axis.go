@@ -64,13 +64,14 @@ func tickStep(least float64) time.Duration {
 
 // label marks round dates in each piece, where there is room. The first of a day names that.
 func (a *timeAxis) label(s *Span) {
-	const mostLabels = 8
+	const mostLabels = 7
 	room := a.High / mostLabels
 	step := tickStep(room)
 	layout := "15:04"
 	if step < time.Minute {
 		layout = time.TimeOnly
 	}
+	last := s.pieces[len(s.pieces)-1].until().In(s.view.Zone)
 	var lastDay string
 	for i, p := range s.pieces {
 		start := p.first.Start.In(s.view.Zone)
@@ -86,7 +87,11 @@ func (a *timeAxis) label(s *Span) {
 				continue
 			}
 			label := date.Format(layout)
-			if day := date.Format("Jan 2"); day != lastDay {
+			day := date.Format("Jan 2")
+			if date.Year() != last.Year() || date.Year() != s.pieces[0].first.Start.Year() {
+				day = date.Format("2006 Jan 2")
+			}
+			if day != lastDay {
 				lastDay = day
 				label = day + " " + label
 			}

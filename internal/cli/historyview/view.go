@@ -23,7 +23,12 @@ type View struct {
 }
 
 // date writes a time for people, in a form that ParseTime reads.
-func (v *View) date(t time.Time) string { return t.In(v.Zone).Format("2006-01-02 15:04:05.999 MST") }
+func (v *View) date(t time.Time) string {
+	if t.Nanosecond() == 0 {
+		return t.In(v.Zone).Format("2006-01-02 15:04:05 MST")
+	}
+	return t.In(v.Zone).Format("2006-01-02 15:04:05.000 MST")
+}
 
 // stamp writes a time for programs. It is empty for none.
 func (v *View) stamp(t time.Time) string {

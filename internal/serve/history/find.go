@@ -16,7 +16,7 @@ const (
 	Any Clock = ""
 	// System is the system clock as it read then, which is what the machine's logs have.
 	System Clock = "system"
-	// Corrected counts back from the last date that the same boot had.
+	// Corrected counts back from the date that the same boot was later given.
 	Corrected Clock = "corrected"
 	// Network is network time, less its UTC offset.
 	Network Clock = "network"

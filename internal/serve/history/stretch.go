@@ -28,7 +28,7 @@ type Stretch struct {
 	// origin is the system's date less the uptime. It held from the uptime eraFrom to eraUntil, which may span several stretches.
 	origin            time.Time
 	eraFrom, eraUntil time.Duration
-	// corrected is the origin that the boot ended with, or zero if it never had a date.
+	// corrected is the origin that later steps of the date imply, or zero if the boot never had a date.
 	// byNetwork is true if only network time gave one, and corrected is then the first of those.
 	corrected time.Time
 	byNetwork bool
@@ -96,22 +96,32 @@ func findEras(boot []*Stretch) {
 	}
 }
 
-// correct gives all of a boot's stretches the best date that any of them had.
+// correct gives each of a boot's stretches the date that the boot ended with. Those from before
+// the date was last set get that one, as what is corrected days later is mostly drift since.
 func correct(boot []*Stretch) {
-	var system, network time.Time
-	for _, s := range boot {
+	const setting = time.Minute
+	var last, network time.Time
+	set := 0
+	for i, s := range boot {
 		if plausible(s.origin.Add(s.From)) {
-			system = s.origin
+			last = s.origin
+			if s.Step.Abs() > setting {
+				set = i
+			}
 		}
 		if network.IsZero() {
 			network = s.corrected
 		}
 	}
-	for _, s := range boot {
-		s.corrected = system
-		s.byNetwork = system.IsZero()
-		if s.byNetwork {
+	for i, s := range boot {
+		switch {
+		case i < set:
+			s.corrected = boot[set].origin
+		case !last.IsZero():
+			s.corrected = last
+		default:
 			s.corrected = network
+			s.byNetwork = true
 		}
 	}
 }

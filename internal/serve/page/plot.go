@@ -10,7 +10,7 @@ import (
 // The layout, in the units of the viewBox.
 const (
 	width       = 970.0
-	left, right = 100.0, 940.0
+	left, right = 125.0, 935.0
 	top         = 12.0
 	linesHeight = 258.0
 	laneHeight  = 20.0

@@ -77,9 +77,10 @@ func (r *Report) boundsPlot() page.Plot {
 	}
 	p := r.newPlot(title, r.from)
 	for _, l := range chosen {
-		p.Lines = append(p.Lines, l, page.Line{Name: "its bound", Colour: l.Colour, Dashed: true, Points: bounds[l.Name].Points})
+		p.Lines = append(p.Lines, l, page.Line{Colour: l.Colour, Dashed: true, Points: bounds[l.Name].Points})
 	}
 	p.Y = page.Logarithmic(p.Lines)
+	p.Key = []page.Line{{Name: "the bound of each", Colour: page.Grey, Dashed: true}}
 	return p
 }
 
