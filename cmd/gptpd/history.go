@@ -192,6 +192,9 @@ func warnOfDamage(out io.Writer, h *history.History) {
 	if h.Damaged > 0 {
 		fmt.Fprintf(out, "gptpd: %d bytes of %s are damaged; the rest is shown\n", h.Damaged, h.Path)
 	}
+	if h.Cut {
+		fmt.Fprintf(out, "gptpd: the end of %s is cut off; the rest is shown\n", h.Path)
+	}
 	if h.Newer > 0 {
 		fmt.Fprintf(out, "gptpd: a part of %s is from a newer gptpd, and is left out\n", h.Path)
 	}

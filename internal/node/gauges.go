@@ -8,12 +8,14 @@ import (
 
 // This file gives the history what it needs after every frame. Nothing in it allocates.
 
-// Sync returns the Sync of Snapshot without words, the index of the domain that it describes, and that domain's count of Syncs.
-func (n *Node) Sync(now ptp.Mono) (sync status.Sync, domain int, samples uint64) {
+// Sync returns the Sync of Snapshot without words, what the time comes from, and the count of Syncs of the domain that it describes.
+func (n *Node) Sync(now ptp.Mono) (sync status.Sync, course gauge.Course, samples uint64) {
 	n.now = max(n.now, now)
 	view := n.timeBase.View()
 	sync, _ = n.nodeSync(&view)
-	return sync, view.Domain, n.domains[view.Domain].Samples()
+	d := n.domains[view.Domain]
+	course = gauge.Course{Domain: view.Domain, Parent: int(d.Parent()), State: uint8(view.State), Origin: uint8(view.Origin), Pulsed: n.pulses.offered != nil}
+	return sync, course, d.Samples()
 }
 
 // AppendGauges appends what is known of the clocks behind a port, or with NoPort of the pulse inputs.

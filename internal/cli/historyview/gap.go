@@ -12,6 +12,7 @@ const (
 	beforeStart history.Cause = "before_start"
 	afterEnd    history.Cause = "after_end"
 	dateSkipped history.Cause = "date_step"
+	undated     history.Cause = "undated"
 	noSuchDate  history.Cause = "unknown"
 )
 
@@ -40,6 +41,8 @@ func (v *View) gapAt(q history.Query, moment time.Time) gap {
 		g.cause = afterEnd
 	case after == stretches[0]:
 		g.cause = beforeStart
+	case before != nil && !stretches[place+1].Dated() && before.Dated():
+		g.cause = undated
 	case before != nil && after == stretches[place+1]:
 		if g.cause = before.Before(after); g.cause == history.NoGap {
 			g.cause = dateSkipped

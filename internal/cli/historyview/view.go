@@ -77,6 +77,8 @@ func causeText(cause history.Cause) string {
 		return "the history begins later"
 	case afterEnd:
 		return "the history ends earlier; a running daemon writes every 8 s"
+	case undated:
+		return "a boot that never had the date comes next, and only --boot or its own dates find that"
 	case dateSkipped:
 		return "the date was stepped over it"
 	default:

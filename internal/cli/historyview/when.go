@@ -127,7 +127,7 @@ func cutTimeOfDay(text string) (t timeOfDay, rest string, err error) {
 
 // cutZone takes a zone from the start of a text.
 func (t *timeOfDay) cutZone(text string) (rest string) {
-	if offset := find(`^ ?(?:utc|gmt)?([+-])(\d\d?)(?::?(\d\d))?\b(?: \(?[a-z]{3,5}\)?$)?(.*)`, text); offset != nil {
+	if offset := find(`^ ?(?:utc|gmt)?([+-])(0?\d|1[0-4])(?::?([0-5]\d))?\b(?: \(?[a-z]{3,5}\)?$)?(.*)`, text); offset != nil {
 		t.zone = time.FixedZone("", number(offset[1]+"1")*(number(offset[2])*3600+number(offset[3])*60))
 		return offset[4]
 	}

@@ -50,7 +50,7 @@ func TestAGNSSGrandmasterItsBridgeAndASensor(t *testing.T) {
 	receiver := &sim.Receiver{Noise: 6, Width: 100 * time.Millisecond, SentenceDelay: 200 * time.Millisecond}
 	s.Wire(s.Hosts[0], 0, receiver)
 	lidar := ptp.MAC{2, 0, 0, 0, 9, 9}
-	request, err := (&ptp.Message{Header: ptp.Header{Type: ptp.Sync, SDO: ptp.SDO1588, Source: ptp.PortIdentity{Clock: ptp.IdentityOf(lidar), Port: 1}}}).MarshalBinary()
+	request, err := (&ptp.Message{Header: ptp.Header{Type: ptp.Sync, SDO: ptp.SDO1588, Source: ptp.PortIdentity{Clock: ptp.IdentityOf(lidar), Port: 1}}}).AppendBinary(nil)
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -29,7 +29,7 @@ const (
 // Node is what is recorded. Its methods are those of node.Node, and all are cheap.
 type Node interface {
 	State() status.State
-	Sync(now ptp.Mono) (sync status.Sync, domain int, samples uint64)
+	Sync(now ptp.Mono) (sync status.Sync, course gauge.Course, samples uint64)
 	AppendGauges(now ptp.Mono, port node.PortID, readings []gauge.Reading) []gauge.Reading
 	TimeAt(at ptp.Mono) (node.NetworkTime, bool)
 }
@@ -64,8 +64,9 @@ type Recorder struct {
 	// writeAt is the uptime from which the next second to end is written, with those before it.
 	writeAt time.Duration
 
-	// domain is the index of the one last followed, and samples its count of Syncs.
-	domain  int
+	// node is the one last seen. course and samples are what its Sync last gave.
+	node    Node
+	course  gauge.Course
 	samples uint64
 
 	gauges gauges
@@ -152,6 +153,7 @@ func (r *Recorder) advance(now ptp.Mono, n Node) {
 		r.roll(now, n)
 	}
 	r.awake = now
+	r.node = n
 }
 
 func (r *Recorder) roll(now ptp.Mono, n Node) {
@@ -163,14 +165,14 @@ func (r *Recorder) roll(now ptp.Mono, n Node) {
 		r.due = now.Add(start - uptime)
 		return
 	}
-	sync, domain, samples := n.Sync(now)
+	sync, course, samples := n.Sync(now)
 	switch {
 	case !r.open:
 		start = uptime
 		r.run = history.Run{Started: uptime, Release: version.Release}
 		r.events.add(history.Event{Uptime: uptime, Kind: history.Started, Text: "gptpd " + version.Release + " begins to record"})
 		r.words.stale = true
-		r.domain, r.samples = domain, samples
+		r.course, r.samples = course, samples
 	case now.Sub(r.awake) > longestSleep || uptime-start > longestSleep:
 		start = uptime
 		r.cut(s.Length - r.due.Sub(r.awake))
@@ -186,7 +188,7 @@ func (r *Recorder) roll(now ptp.Mono, n Node) {
 		r.origin = origin
 	}
 	r.begin(now, n, start, uptime)
-	r.take(&sync, domain, samples)
+	r.take(&sync, course, samples)
 }
 
 // cut ends the present second early.
@@ -238,6 +240,9 @@ func (r *Recorder) Stop(why string) {
 	}
 	if r.open {
 		uptime, _ := r.clocks()
+		now := r.began.Add(uptime - r.second.Uptime)
+		r.advance(now, r.node)
+		r.sample(now, r.node)
 		r.events.add(history.Event{Uptime: uptime, Kind: history.Stopped, Text: why})
 		r.cut(uptime - r.second.Uptime)
 		r.complete()

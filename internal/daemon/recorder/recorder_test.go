@@ -26,8 +26,10 @@ type scripted struct {
 	alarms   []status.Alarm
 }
 
-func (s *scripted) State() status.State                      { return s.sync.State }
-func (s *scripted) Sync(ptp.Mono) (status.Sync, int, uint64) { return s.sync, 0, s.samples }
+func (s *scripted) State() status.State { return s.sync.State }
+func (s *scripted) Sync(ptp.Mono) (status.Sync, gauge.Course, uint64) {
+	return s.sync, gauge.Course{}, s.samples
+}
 func (s *scripted) TimeAt(ptp.Mono) (node.NetworkTime, bool) { return node.NetworkTime{}, false }
 
 func (s *scripted) AppendGauges(_ ptp.Mono, port node.PortID, readings []gauge.Reading) []gauge.Reading {
@@ -186,6 +188,7 @@ func TestABoundThatGrowsIsCoveredToTheEndOfTheSecond(t *testing.T) {
 		r.node.sync.ErrorBound = ptp.Span(r.now) / 1e6
 		r.Turn(r.now, &r.node)
 	}
+	r.node.sync.ErrorBound = ptp.Span(r.now) / 1e6
 	_, seconds := r.stop()
 	for _, s := range seconds {
 		if s.Worst.ErrorBound < ptp.SpanOf(s.End())/1e6 || s.HasOffset || s.Syncs != 0 {

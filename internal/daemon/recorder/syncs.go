@@ -1,6 +1,7 @@
 package recorder
 
 import (
+	"gptpd/internal/node/gauge"
 	"gptpd/internal/serve/history"
 	"gptpd/ptp"
 	"gptpd/status"
@@ -11,12 +12,12 @@ func figuresOf(sync *status.Sync) history.Figures {
 }
 
 func (r *Recorder) sample(now ptp.Mono, n Node) {
-	sync, domain, samples := n.Sync(now)
-	r.take(&sync, domain, samples)
+	sync, course, samples := n.Sync(now)
+	r.take(&sync, course, samples)
 }
 
 // take puts the results of Node.Sync into the present second.
-func (r *Recorder) take(sync *status.Sync, domain int, samples uint64) {
+func (r *Recorder) take(sync *status.Sync, course gauge.Course, samples uint64) {
 	s := &r.second
 	if s.Last.State == "" {
 		s.Worst = figuresOf(sync)
@@ -24,17 +25,18 @@ func (r *Recorder) take(sync *status.Sync, domain int, samples uint64) {
 	}
 	s.Last = figuresOf(sync)
 	s.Worst.Worsen(s.Last)
-	if samples != r.samples || domain != r.domain {
-		r.domain, r.samples = domain, samples
-		// Status has an offset of 0 where there is none.
-		if sync.Offset != 0 || sync.State == status.Locked {
-			s.Syncs++
-			s.Worst.Offset = history.Farther(s.Worst.Offset, sync.Offset)
-		}
+	// Status has an offset of 0 where there is none.
+	if fresh := samples != r.samples || course.Domain != r.course.Domain; fresh && (sync.Offset != 0 || sync.State == status.Locked) {
+		s.Syncs++
+		s.Worst.Offset = history.Farther(s.Worst.Offset, sync.Offset)
 	}
+	if course != r.course || sync.State != r.words.state {
+		r.words.stale = true
+	}
+	r.course = course
+	r.samples = samples
 	s.HasOffset = sync.Offset != 0 || (s.Syncs > 0 && sync.State == status.Locked)
 	s.Grandmaster = sync.Grandmaster
 	s.StepsRemoved = sync.StepsRemoved
 	s.UnknownHops = sync.UnknownHops
-	r.words.watch(sync)
 }

@@ -22,21 +22,8 @@ type words struct {
 
 	// stale is true if they may have changed. again has them taken once more in the next second.
 	stale, again bool
-	outline      outline
 	// spent counts recent Snapshots, and falls by one a second.
 	spent int
-}
-
-// outline is the cheap facts that change when the source of time does.
-type outline struct {
-	grandmaster         ptp.ClockIdentity
-	carried, referenced bool
-}
-
-func (w *words) watch(sync *status.Sync) {
-	now := outline{sync.Grandmaster, sync.ErrorBudget.Holdover > 0, sync.ErrorBudget.Source > 0}
-	w.stale = w.stale || now != w.outline
-	w.outline = now
 }
 
 func (r *Recorder) describe(now ptp.Mono) {

@@ -26,6 +26,16 @@ type Subject struct {
 	Pin      int
 }
 
+// Course is what the node's time comes from, in a form that is only fit to tell when that changes.
+type Course struct {
+	// Domain and Parent are the indices of the domain that is followed and of its receiving port.
+	Domain, Parent int
+	// State and Origin are those of the time base.
+	State, Origin uint8
+	// Pulsed is true while a pulse input offers a time.
+	Pulsed bool
+}
+
 // Reading is the latest that is known of a Subject.
 type Reading struct {
 	Subject

@@ -149,7 +149,7 @@ func (h *History) Around(q Query, moment time.Time) (before, after *Stretch) {
 	for _, s := range h.Stretches {
 		from, until, _ := s.Dates()
 		switch {
-		case q.Boot != nil && *q.Boot != s.BootNumber:
+		case q.Boot != nil && *q.Boot != s.BootNumber, plausible(moment) && !s.Dated():
 		case !until.After(moment) && !until.Before(cmp.Or(nearestBefore, until)):
 			before, nearestBefore = s, until
 		case from.After(moment) && !from.After(cmp.Or(nearestAfter, from)):

@@ -18,6 +18,8 @@ type History struct {
 	Stretches []*Stretch
 	// Damaged counts the bytes that are neither padding nor part of a frame that could be read.
 	Damaged int
+	// Cut is true if the file ends within a page.
+	Cut bool
 	// Newer counts the frames of a later version of the format.
 	Newer int
 
@@ -26,7 +28,7 @@ type History struct {
 
 // Parse reads whatever can be read of a file, and keeps data. It fails only if that is no second at all.
 func Parse(data []byte) (*History, error) {
-	h := &History{}
+	h := &History{Cut: len(data)%pageSize != 0}
 	end := 0
 	for at, f := range framesIn(data) {
 		h.Damaged += countNonzero(data[end:at])
@@ -105,7 +107,10 @@ func (h *History) Seconds() iter.Seq[*Second] {
 			p.Stretch = stretches[0]
 			p.Partial = p.missing != 0
 			if step := p.Stretch.Step; taken == 0 && step != 0 {
-				text := fmt.Sprintf("the system's date has moved by %v", step.Round(time.Millisecond))
+				text := fmt.Sprintf("the system's date has moved by %v", step)
+				if step.Abs() > 24*time.Hour {
+					text = "the system's date has moved from " + p.Date.Add(-step).Format(time.RFC3339)
+				}
 				p.Events = slices.Insert(p.Events, 0, Event{Uptime: p.Uptime, Kind: DateStepped, Text: text})
 			}
 			taken++

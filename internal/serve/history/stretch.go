@@ -134,6 +134,12 @@ func (s *Stretch) Dates() (from, until time.Time, by Clock) {
 	return s.corrected.Add(s.From), s.corrected.Add(s.Until), Corrected
 }
 
+// Dated reports whether Dates could be the real ones.
+func (s *Stretch) Dated() bool {
+	from, _, _ := s.Dates()
+	return plausible(from)
+}
+
 // Cause is a fixed word for why seconds are missing.
 type Cause string
 
