@@ -7,6 +7,7 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"gptpd/internal/node"
 	"gptpd/internal/node/autosar"
@@ -24,7 +25,7 @@ func TestAPlain1588PortStandsOutsideTheProfile(t *testing.T) {
 	for _, profile := range []node.Profile{node.Standard, node.Automotive, node.Milan} {
 		c := parse(t, fmt.Sprintf("profile = %q\n", profile)+eth0+sensorPort+"sync_interval = '1s'\nannounce_interval = '2s'\ntimescale = 'UTC'\ndomain = 5\n")
 		port := c.Node.Ports[1]
-		if port.IEEE1588 != (ieee1588.Config{Domain: 5, Timescale: ieee1588.UTC, Priority1: 128}) || port.MinorVersion != 0 ||
+		if port.IEEE1588 != (ieee1588.Config{Domain: 5, Timescale: ieee1588.UTC, Priority1: 128, AskSensors: true, MaxSensorOffset: time.Millisecond}) || port.MinorVersion != 0 ||
 			c.NICs[1].Destination != (ptp.MAC{0x01, 0x1B, 0x19}) || (profile == node.Automotive) != (c.Node.Ports[0].Role == node.Receiver) {
 			t.Errorf("%s: %+v with %+v", profile, c.Node.Ports, c.NICs[1])
 		}

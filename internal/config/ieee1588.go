@@ -1,6 +1,8 @@
 package config
 
 import (
+	"time"
+
 	"gptpd/internal/config/tomlfile"
 	"gptpd/internal/node"
 	"gptpd/internal/node/ieee1588"
@@ -25,6 +27,14 @@ func readProtocol(t *tomlfile.Table, p *node.PortConfig) {
 	tomlfile.Get(t, "timescale", &c.Timescale, tomlfile.Enum(ieee1588.TAI, ieee1588.UTC, ieee1588.Arbitrary))
 	tomlfile.Get(t, "delay_req_interval", &c.DelayReqInterval, interval)
 	tomlfile.Get(t, "announce_priority1", &c.Priority1, tomlfile.Int[uint8](0, 255))
+	tomlfile.Get(t, "ask_sensors", &c.AskSensors, tomlfile.Bool)
+	tomlfile.Get(t, "max_sensor_offset", &c.MaxSensorOffset, orOff(tomlfile.Duration(time.Nanosecond, time.Hour)))
+	tomlfile.Get(t, "expect_sensors", &c.ExpectSensors, tomlfile.Int[int](0, ieee1588.MaxSensors))
+}
+
+// servingKeys are those that only a port which serves plain IEEE 1588 has.
+func servingKeys() []string {
+	return []string{"timescale", "delay_req_interval", "announce_priority1", "ask_sensors", "max_sensor_offset", "expect_sensors"}
 }
 
 // applyProtocol fills in what a port's protocol implies, and refuses the keys of its own table that would do nothing.
@@ -42,7 +52,7 @@ func applyProtocol(p *node.PortConfig, nic *NIC, at layers) {
 		if own.Has("domain") && p.IEEE1588.Domain != 0 {
 			own.Errorf("domain", "domain %s; %s", onlyPlain, domainTable)
 		}
-		refuseOn(own, p.IEEE1588 != ieee1588.DefaultConfig(), onlyPlain, "timescale", "delay_req_interval", "announce_priority1")
+		refuseOn(own, p.IEEE1588 != ieee1588.DefaultConfig(), onlyPlain, servingKeys()...)
 		return
 	}
 	refuseOn(own, p.Protocol == node.IEEE1588UDP4, "does nothing with UDP, which always goes to 224.0.1.129", "destination")
@@ -51,7 +61,7 @@ func applyProtocol(p *node.PortConfig, nic *NIC, at layers) {
 	refuseOn(own, !p.PeerDelay, "does nothing on a port of plain IEEE 1588 that measures no peer delay", "pdelay_interval", "allowed_lost_responses")
 	if takesTime {
 		refuseOn(own, true, "is for a port that serves time, and this one takes it",
-			"timescale", "delay_req_interval", "announce_priority1", "sync_interval", "announce_interval")
+			append(servingKeys(), "sync_interval", "announce_interval")...)
 	} else {
 		refuseOn(own, true, "does nothing on a port that serves plain IEEE 1588", "sync_timeout", "announce_timeout")
 		p.Role = node.Transmitter
@@ -114,6 +124,9 @@ func (w *writer) sensorPort(p *node.PortConfig) {
 	w.interval("sync_interval", p.SyncInterval)
 	w.interval("announce_interval", p.AnnounceInterval)
 	w.interval("delay_req_interval", p.IEEE1588.DelayReqInterval)
+	w.flag("ask_sensors", p.IEEE1588.AskSensors)
+	w.durationOrOff("max_sensor_offset", p.IEEE1588.MaxSensorOffset)
+	w.number("expect_sensors", p.IEEE1588.ExpectSensors)
 }
 
 func (w *writer) plainPort(p *node.PortConfig, nic NIC) {

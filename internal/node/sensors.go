@@ -7,6 +7,7 @@ import (
 	"gptpd/bmca"
 	"gptpd/internal/node/diagnose"
 	"gptpd/internal/node/drop"
+	"gptpd/internal/node/egress"
 	"gptpd/internal/node/ieee1588"
 	"gptpd/internal/node/instance"
 	"gptpd/internal/node/localclock"
@@ -58,7 +59,8 @@ func (n *Node) sensorSource(view *timebase.View) ieee1588.Source {
 	hasTime := (view.State != timebase.Own || d.Leading()) && !n.holdsBackOwnTime(d)
 	if hasTime && !n.leaving && n.clocks.Primary() != localclock.None {
 		source.Time = &view.Time
-		source.Undated = !diagnose.PlausibleDate(view.Time.At(n.clocks.CrystalAt(n.now)))
+		source.Crystal = n.clocks.CrystalAt(n.now)
+		source.Undated = !diagnose.PlausibleDate(view.Time.At(source.Crystal))
 	}
 	return source
 }
@@ -114,10 +116,25 @@ func (n *Node) receiveFromSensor(p *port, frame *Frame) change {
 	view := n.timeBase.View()
 	source := n.sensorSource(&view)
 	response, ok := p.server.DelayResp(&received.Header, at.time, &source)
-	if ok {
-		n.send(p, &response)
+	if !ok {
+		return c
+	}
+	n.send(p, &response)
+	p.server.CompareOrigin(n.now, &received, at.time, &source)
+	if question := p.server.Ask(n.now, received.Header.Source); question != nil {
+		p.egress.Enqueue(n.now, &question.Message, 0, egress.Request{TLV: question.TLV[:]})
+		n.flush(p)
 	}
 	return c
+}
+
+func (n *Node) appendSensorAlarms(alarms []status.Alarm) []status.Alarm {
+	for _, p := range n.ports {
+		if p.server != nil {
+			alarms = p.server.AppendAlarms(n.now, p.config.Interface, alarms)
+		}
+	}
+	return alarms
 }
 
 // sensorRole returns the role of a port that has a server.

@@ -11,7 +11,10 @@ func (s *Server) AppendGauges(now ptp.Mono, name string, readings []gauge.Readin
 		entry := &s.sensors[i]
 		if s.listed(now, entry) {
 			subject := gauge.Subject{Kind: gauge.Sensor, Interface: name, Identity: entry.identity}
-			readings = append(readings, gauge.Reading{Subject: subject, MAC: entry.address.MAC, IP: entry.address.IP})
+			best := s.offsetOf(now, entry)
+			readings = append(readings, gauge.Reading{
+				Subject: subject, MAC: entry.address.MAC, IP: entry.address.IP, Method: best.method, Offset: best.offset, At: best.at,
+			})
 		}
 	}
 	return readings

@@ -4,6 +4,7 @@ import (
 	"net/netip"
 	"time"
 
+	"gptpd/internal/node/cadence"
 	"gptpd/internal/node/drop"
 	"gptpd/internal/node/wire"
 	"gptpd/ptp"
@@ -17,6 +18,8 @@ const (
 	// It spreads those at random over up to twice the interval, so that allows for two to be lost.
 	sensorLife      = 30 * time.Second
 	silentIntervals = 6
+	// A sensor whose sequenceId goes back, or skips more than mostLost, has restarted.
+	mostLost = 1024
 )
 
 // Address is where a frame came from. IP is the zero value unless it came by UDP.
@@ -33,10 +36,20 @@ func (a Address) String() string {
 }
 
 type sensor struct {
-	identity ptp.PortIdentity
-	address  Address
-	requests uint64
-	heard    ptp.Mono
+	identity   ptp.PortIdentity
+	address    Address
+	requests   uint64
+	sequenceID uint16
+	heard      ptp.Mono
+	// gone is true if the link has come or gone since it was heard.
+	gone bool
+
+	asking asking
+	// reported is its offset by its own account, and shown that of the time in its Delay_Req.
+	reported, shown sample
+	far             cadence.Condition
+	// stepped is how far the served time has jumped since the sensor was last seen to have it.
+	stepped ptp.Span
 }
 
 // Received is what Receive makes of a payload.
@@ -48,6 +61,7 @@ type Received struct {
 	Answer bool
 	// Changed is true if Trouble or HasSensors may have changed.
 	Changed bool
+	origin  ptp.Time
 }
 
 // Receive takes any payload that reached the port.
@@ -69,7 +83,9 @@ func (s *Server) Receive(now ptp.Mono, payload []byte, from Address) Received {
 		result.Changed = s.signs.otherDomain.note(now, from, header)
 	case header.Type == wire.DelayReq:
 		result.Answer = true
-		result.Changed = s.hear(now, header.Source, from)
+		result.origin = originOf(message)
+		result.Changed = s.hear(now, header, from)
+	case header.Type == wire.Management && s.hearAnswer(now, header, message):
 	case header.Type == ptp.PdelayReq:
 		result.Drop = drop.NotServed
 		result.Changed = s.signs.peerDelay.note(now, from, header)
@@ -83,44 +99,68 @@ func (s *Server) Receive(now ptp.Mono, payload []byte, from Address) Received {
 }
 
 // hear counts a sensor's Delay_Req, and reports whether that is news.
-func (s *Server) hear(now ptp.Mono, identity ptp.PortIdentity, from Address) bool {
+func (s *Server) hear(now ptp.Mono, request *ptp.Header, from Address) bool {
+	identity := request.Source
 	news := !s.HasSensors(now)
 	// A sensor that boots may transmit until it has heard enough of our Announces.
 	if rival := &s.signs.transmitter; rival.stands(now) && rival.source == identity {
 		rival.until = now
 		news = true
 	}
-	entry := s.entryFor(now, identity)
+	entry := s.entryFor(identity)
+	restarted := request.Sequence-entry.sequenceID > mostLost
+	if restarted {
+		entry.stepped = 0
+	}
+	if restarted || !s.listed(now, entry) {
+		// It may have been set to answer.
+		entry.asking = asking{next: now}
+		entry.far.Set(now, false)
+	}
+	entry.sequenceID = request.Sequence
 	entry.address = from
 	entry.heard = now
+	entry.gone = false
 	entry.requests++
 	return news
 }
 
-// entryFor finds or makes a sensor's place in the list. When that is full, the longest silent makes way.
-func (s *Server) entryFor(now ptp.Mono, identity ptp.PortIdentity) *sensor {
-	place := 0
+// find returns a sensor's place in the list, or nil.
+func (s *Server) find(identity ptp.PortIdentity) *sensor {
 	for i := range s.sensors {
 		if s.sensors[i].identity == identity {
 			return &s.sensors[i]
 		}
-		if s.sensors[i].heard < s.sensors[place].heard {
-			place = i
+	}
+	return nil
+}
+
+// entryFor finds or makes a sensor's place in the list. When that is full, the longest silent makes way.
+func (s *Server) entryFor(identity ptp.PortIdentity) *sensor {
+	if entry := s.find(identity); entry != nil {
+		return entry
+	}
+	if len(s.sensors) < MaxSensors {
+		s.sensors = append(s.sensors, sensor{identity: identity})
+		return &s.sensors[len(s.sensors)-1]
+	}
+	oldest := &s.sensors[0]
+	for i := range s.sensors {
+		if s.sensors[i].heard < oldest.heard {
+			oldest = &s.sensors[i]
 		}
 	}
-	if len(s.sensors) == 0 || (len(s.sensors) < MaxSensors && s.listed(now, &s.sensors[place])) {
-		place = len(s.sensors)
-		s.sensors = append(s.sensors, sensor{})
-	}
-	s.sensors[place] = sensor{identity: identity}
-	return &s.sensors[place]
+	*oldest = sensor{identity: identity}
+	return oldest
 }
 
 func (s *Server) patience() time.Duration {
 	return max(sensorLife, silentIntervals*s.config.DelayReqInterval.Duration())
 }
 
-func (s *Server) listed(now ptp.Mono, entry *sensor) bool { return now.Sub(entry.heard) < s.patience() }
+func (s *Server) listed(now ptp.Mono, entry *sensor) bool {
+	return entry.requests > 0 && !entry.gone && now.Sub(entry.heard) < s.patience()
+}
 
 // HasSensors reports whether any sensor has sent Delay_Req lately.
 func (s *Server) HasSensors(now ptp.Mono) bool {
@@ -137,16 +177,24 @@ func (s *Server) list(now ptp.Mono) []status.Sensor {
 	for i := range s.sensors {
 		entry := &s.sensors[i]
 		if s.listed(now, entry) {
-			list = append(list, entry.status(now))
+			list = append(list, s.describe(now, entry))
 		}
 	}
 	return list
 }
 
-func (s *sensor) status(now ptp.Mono) status.Sensor {
-	described := status.Sensor{Identity: s.identity, Address: s.address.MAC.String(), Requests: s.requests, Silent: ptp.SpanOf(now.Sub(s.heard))}
-	if s.address.IP.IsValid() {
-		described.IP = s.address.IP.String()
+func (s *Server) describe(now ptp.Mono, entry *sensor) status.Sensor {
+	described := status.Sensor{
+		Identity: entry.identity, Address: entry.address.MAC.String(), Requests: entry.requests, Silent: ptp.SpanOf(now.Sub(entry.heard)),
+		FarOff: s.farOff(now, entry), Stepped: entry.stepped,
+	}
+	if entry.address.IP.IsValid() {
+		described.IP = entry.address.IP.String()
+	}
+	if best := s.offsetOf(now, entry); best.method != "" {
+		described.Offset = &best.offset
+		described.OffsetMethod = best.method
+		described.OffsetAge = ptp.SpanOf(now.Sub(best.at))
 	}
 	return described
 }
@@ -159,5 +207,6 @@ func (s *Server) Status(now ptp.Mono, source *Source) *status.IEEE1588 {
 	}
 	return &status.IEEE1588{
 		Domain: s.config.Domain, Timescale: timescale, DelayReqInterval: ptp.SpanOf(s.config.DelayReqInterval.Duration()), Sensors: s.list(now),
+		ExpectSensors: s.config.ExpectSensors,
 	}
 }

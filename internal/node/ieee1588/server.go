@@ -7,6 +7,7 @@
 //   - It sends nothing while the node has no time to serve, or one that claims to be the date and is not.
 //   - A Delay_Req is answered from the request alone, so any number of sensors is served.
 //     Only the list of them is bounded.
+//   - A sensor is sent at most one management GET for each of its Delay_Req, and never a SET.
 package ieee1588
 
 import (
@@ -40,11 +41,18 @@ type Config struct {
 	DelayReqInterval ptp.LogInterval
 	// Priority1 is announced in place of the grandmaster's, if that is higher.
 	Priority1 uint8
+	// AskSensors asks each sensor for its offset by management.
+	AskSensors bool
+	// There is an alarm if a sensor is beyond MaxSensorOffset, or there are fewer than ExpectSensors. 0 is none.
+	MaxSensorOffset time.Duration
+	ExpectSensors   int
 }
 
 // DefaultConfig follows IEEE 1588's default profile. Sensors have its priority1 of 128, and
 // even one that may not lead refuses a grandmaster that ranks below it, as gPTP's 248 does.
-func DefaultConfig() Config { return Config{Timescale: TAI, Priority1: 128} }
+func DefaultConfig() Config {
+	return Config{Timescale: TAI, Priority1: 128, AskSensors: true, MaxSensorOffset: time.Millisecond}
+}
 
 // PortConfig is all of a Server's settings.
 type PortConfig struct {
@@ -59,6 +67,8 @@ type PortConfig struct {
 type Source struct {
 	// Time maps crystal time to the node's. It is nil while there is none fit to serve.
 	Time *servo.Mapping
+	// Crystal is the present crystal time.
+	Crystal ptp.Time
 	// Flags and Announce describe that time as a gPTP port would.
 	Flags    ptp.Flags
 	Announce ptp.AnnounceBody
@@ -76,11 +86,15 @@ type Server struct {
 	awaitsDate bool
 	sensors    []sensor
 	signs      signs
+	served     served
+	started    ptp.Mono
+	// question is the last management message.
+	question Question
 }
 
 // New returns a server whose messages are numbered from the one after sequenceID.
 func New(config PortConfig, grid cadence.Grid, sequenceID uint16) *Server {
-	s := &Server{config: config, sync: cadence.NewTimer(grid, sequenceID), announce: cadence.NewTimer(grid, sequenceID)}
+	s := &Server{config: config, started: ptp.Mono(grid), sync: cadence.NewTimer(grid, sequenceID), announce: cadence.NewTimer(grid, sequenceID)}
 	s.Restart(ptp.Mono(grid))
 	return s
 }
@@ -90,7 +104,10 @@ func (s *Server) Restart(now ptp.Mono) {
 	s.sync.Reset(now, s.config.SyncInterval)
 	s.announce.Reset(now, s.config.AnnounceInterval)
 	s.servingSince = ptp.Never
-	s.sensors = s.sensors[:0]
+	// The sensors are no longer listed, but one that comes back has still heard what it heard.
+	for i := range s.sensors {
+		s.sensors[i].gone = true
+	}
 	s.signs = noSigns(now)
 }
 
@@ -127,6 +144,7 @@ func (s *Server) Next(now ptp.Mono, source *Source) (ptp.Message, bool) {
 		return ptp.Message{}, false
 	}
 	s.servingSince = min(s.servingSince, now)
+	s.watchTime(now, source)
 	switch {
 	case now >= s.announce.Due():
 		return s.announceOf(now, source), true
