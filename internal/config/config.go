@@ -38,7 +38,9 @@ type Config struct {
 	StateDirectory string
 	// HistorySize is the most bytes that the history's file may take, or 0 for no history.
 	HistorySize int64
-	LogLevel    slog.Level
+	// Name is the node's in the map of the network, or empty.
+	Name     string
+	LogLevel slog.Level
 	// SummaryInterval is that of the log's summaries, or 0 for none.
 	SummaryInterval time.Duration
 	Process         Process
@@ -103,9 +105,11 @@ type SystemClock struct {
 	UTCOffset   int16
 }
 
-// Management lists the paths of linuxptp's management sockets.
+// Management lists the paths of linuxptp's management sockets, and says whether management is answered on the wire.
 type Management struct {
 	Sockets, ReadOnlySockets []string
+	// Network is "read" or "off", or empty to go by the profile and the port.
+	Network string
 }
 
 // Process is the [process] table.

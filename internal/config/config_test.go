@@ -36,7 +36,7 @@ func parse(t *testing.T, text string) *Config {
 }
 
 const everyKey = `
-clock = {priority1=1, priority2=2, class=6, accuracy=0x21, variance=4, identity="02:00:00:ff:fe:00:00:09", timescale="TAI", utc_offset=38,
+clock = {name="Front ü", priority1=1, priority2=2, class=6, accuracy=0x21, variance=4, identity="02:00:00:ff:fe:00:00:09", timescale="TAI", utc_offset=38,
   utc_offset_valid=true, time_source="GPS", time_traceable=true, frequency_traceable=true, steer=false, step_policy="Hold",
   step_threshold="20µs", max_slew="5ppm", holdover="1m", unknown_hop_error="30ns"}
 guard = {cycle="500us", window="100us"}
@@ -45,6 +45,7 @@ redundancy = {mode="sync-master", domains=[3, 4], reference=5, threshold="2us", 
 system_clock = {mode="chrony", chrony_socket="/c", allow_arbitrary=true, utc_offset=37}
 metrics.listen = "[::1]:1"
 control.socket = "OFF"
+management.network = "Read"
 management.sockets = ["/m"]
 state.directory = "/s/"
 history.size = "1.5 MiB"
@@ -115,7 +116,7 @@ func TestEveryKeyReachesItsField(t *testing.T) {
 		NICs:          []NIC{{Destination: ptp.MAC{1, 0x1B, 0x19}, Tagged: true, VLAN: 5, Priority: 3, Timestamping: SoftwareTimestamps, OneStep: OneStepAuto}, DefaultNIC()},
 		SystemClock:   SystemClock{Mode: SystemClockChrony, ChronySocket: "/c", AllowArbitrary: true, FixedOffset: true, UTCOffset: 37},
 		Publish:       Publish{File: autoFile},
-		MetricsListen: "[::1]:1", Management: Management{Sockets: []string{"/m"}}, StateDirectory: "/s", HistorySize: 3 << 19,
+		MetricsListen: "[::1]:1", Management: Management{Sockets: []string{"/m"}, Network: "read"}, Name: "Front ü", StateDirectory: "/s", HistorySize: 3 << 19,
 		LogLevel: slog.LevelWarn, SummaryInterval: time.Minute, Process: Process{RealtimePriority: 40, LockMemory: true},
 	}
 	if diff := cmp.Diff(want, parse(t, everyKey)); diff != "" {

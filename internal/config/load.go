@@ -164,6 +164,10 @@ func (c *Config) readService(root *tomlfile.Table) {
 		c.Management.ReadOnlySockets = nil
 	}
 	tomlfile.Get(management, "read_only_sockets", &c.Management.ReadOnlySockets, sockets)
+	if tomlfile.Get(management, "network", &c.Management.Network, tomlfile.Enum("auto", "read", "off")) && c.Management.Network == "auto" {
+		c.Management.Network = ""
+	}
+	tomlfile.Get(root.Table("clock"), "name", &c.Name, tomlfile.Parsed(nodeName))
 
 	level := "info"
 	tomlfile.Get(root.Table("log"), "level", &level, tomlfile.Enum("debug", "info", "warn", "error"))
@@ -194,6 +198,7 @@ func orOff[T any](parse tomlfile.Type[T]) tomlfile.Type[T] {
 const (
 	minHistory           = 64 << 10
 	maxHistory           = 1 << 30
+	maxNodeName          = 64
 	maxManagementSockets = 4
 	maxSocketPath        = 107 // sun_path, less its NUL
 	maxInterfaceName     = 127 // ALTIFNAMSIZ, less its NUL
@@ -203,6 +208,13 @@ func interfaceName(name string) (string, error) {
 	odd := func(r rune) bool { return r == '/' || r == ':' || r == ' ' || !unicode.IsPrint(r) }
 	if name == "" || name == "." || name == ".." || len(name) > maxInterfaceName || strings.ContainsFunc(name, odd) {
 		return "", fmt.Errorf(`%s cannot be an interface; give one name as "ip link" lists it, such as "eth0"`, tomlfile.Quote(name))
+	}
+	return name, nil
+}
+
+func nodeName(name string) (string, error) {
+	if len(name) > maxNodeName || strings.ContainsFunc(name, func(r rune) bool { return !unicode.IsPrint(r) }) {
+		return "", fmt.Errorf("%s cannot be a name; use at most %d bytes of printable text", tomlfile.Quote(name), maxNodeName)
 	}
 	return name, nil
 }

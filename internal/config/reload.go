@@ -79,7 +79,7 @@ var reloadRules = slices.Concat([]reloadRule{
 	{kept, "process.realtime_priority", field(func(c *Config) *int { return &c.Process.RealtimePriority })},
 	{kept, "process.lock_memory", field(func(c *Config) *bool { return &c.Process.LockMemory })},
 },
-	appliedIn("clock", "priority1", "priority2", "class", "accuracy", "variance", "timescale", "utc_offset", "utc_offset_valid",
+	appliedIn("clock", "name", "priority1", "priority2", "class", "accuracy", "variance", "timescale", "utc_offset", "utc_offset_valid",
 		"time_source", "time_traceable", "frequency_traceable", "steer", "step_policy", "step_threshold", "first_step_threshold",
 		"max_slew", "holdover", "unknown_hop_error"),
 	appliedIn("port", "role", "sync_interval", "announce_interval", "pdelay_interval", "operating_sync_interval",
@@ -92,6 +92,7 @@ var reloadRules = slices.Concat([]reloadRule{
 	appliedIn("domain", "priority1", "priority2", "roles", "sync_interval"),
 	appliedIn("redundancy", "faults", "threshold", "recovery", "max_drift"),
 	appliedIn("authentication", "key_file"),
+	appliedIn("management", "network"),
 	appliedIn("log", "level", "summary_interval"),
 	appliedIn("history", "size"),
 )

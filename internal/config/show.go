@@ -1,6 +1,7 @@
 package config
 
 import (
+	"cmp"
 	"fmt"
 	"maps"
 	"slices"
@@ -20,6 +21,7 @@ func (c *Config) Show() string {
 	w.text("profile", string(c.Node.Profile))
 	w.flag("test_mode", c.Node.TestMode)
 	w.clock(&c.Node)
+	w.text("name", c.Name)
 	w.systemClock(c.SystemClock)
 	for i := range c.Node.Ports {
 		w.port(c.Node.Profile, &c.Node.Ports[i], c.NICs[i])
@@ -278,6 +280,7 @@ func (w *writer) services(c *Config) {
 	w.table("[management]")
 	w.paths("sockets", c.Management.Sockets)
 	w.paths("read_only_sockets", c.Management.ReadOnlySockets)
+	w.text("network", cmp.Or(c.Management.Network, "auto"))
 	w.table("[state]")
 	w.textOrOff("directory", c.StateDirectory)
 	w.table("[history]")
