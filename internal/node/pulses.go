@@ -96,6 +96,12 @@ func (n *Node) TimeOfDay(now ptp.Mono, index int, report pps.Report) {
 	n.finish(c, NoPort)
 }
 
+// Jumps counts the times that something else has moved a clock, each of which takes its pulses off their grid.
+func (n *Node) Jumps(clock ClockID) uint64 {
+	target := n.target()
+	return n.clocks.Status(clock, &target).Jumps
+}
+
 // SetPin says how an input's pin stands.
 func (n *Node) SetPin(index int, pin pps.Pin) { n.pulses.inputs[index].SetPin(pin) }
 
@@ -117,8 +123,9 @@ func (n *Node) outsideOffer(crystal ptp.Time) selector.Offer {
 	offer.Budget.Origin = budget.Live
 	offer.Budget.Here[budget.Source] = input.Config().Accuracy + input.Doubt()
 	offer.Budget.Here[budget.Hardware] = n.pulses.pairing[best] + n.clocks.RippleError(input.Estimate().Noise())
-	if input.Doubt() == 0 {
-		offer.Grandmaster = timebase.PrimaryReference()
+	offer.Grandmaster = timebase.PrimaryReference()
+	if input.Doubt() != 0 {
+		offer.Grandmaster = timebase.DoubtedReference()
 	}
 	return offer
 }

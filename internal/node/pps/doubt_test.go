@@ -73,6 +73,22 @@ func TestADriverThatLosesTheStartsOfPulses(t *testing.T) {
 	}
 }
 
+func TestEndsAreNotFollowedOnceTheStartsHaveBeenKnown(t *testing.T) {
+	b := newBench(t, today, nil)
+	b.in.SetPin(Pin{Stamps: LaterEdge})
+	b.edges = []time.Duration{0, 20 * ms}
+	b.run(10).right()
+	b.in.Restart()
+	b.edges = b.edges[1:]
+	for range 30 {
+		if b.run(1); b.in.Usable(b.now()) {
+			t.Fatalf("it offers a time that is %v off", b.error())
+		}
+	}
+	b.edges = []time.Duration{0, 20 * ms}
+	b.run(1).right()
+}
+
 func TestADriverThatPollsForOneEdge(t *testing.T) {
 	b := newBench(t, today, nil)
 	b.poll = 252 * ms

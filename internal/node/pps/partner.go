@@ -1,6 +1,7 @@
 package pps
 
 import (
+	"cmp"
 	"math"
 
 	"gptpd/ptp"
@@ -28,8 +29,9 @@ type partner struct {
 	// width is the time from a pulse to its trailing edge, or 0 if none has been seen. It is the mean of measured.
 	width    ptp.Span
 	measured int
-	// everSeen is true once there has been a width.
-	everSeen bool
+	// former is the width of an earlier train, or 0. proven is true if one has come through its probation.
+	former ptp.Span
+	proven bool
 	// sightings has the newest first.
 	sightings [maxSightings]sighting
 	// alone counts the pulses that have been tracked with no width.
@@ -48,7 +50,7 @@ type sighting struct {
 
 // restart begins with a new train, whose trailing edges come after width, if that is not 0.
 func (p *partner) restart(width ptp.Span) {
-	*p = partner{width: width, measured: 1, everSeen: p.everSeen || width != 0, alone: confirmed}
+	*p = partner{width: width, measured: 1, former: cmp.Or(p.width, p.former), proven: p.proven || p.alone >= probation, alone: confirmed}
 }
 
 // renumber follows a move of the count of seconds.
@@ -149,7 +151,7 @@ func (in *Input) reviewEdge() {
 		count, after := p.recurrence(s)
 		gap := ptp.Span(math.Mod(float64(after+second), float64(second)))
 		leads, known := in.leads(in.lastAt, gap)
-		expected := !leads && (second-gap-ptp.SpanOf(in.config.PulseWidth)).Abs() <= evenness
+		expected := !leads && min((second-gap-ptp.SpanOf(in.config.PulseWidth)).Abs(), (second-gap-p.former).Abs()) <= evenness
 		switch {
 		case !known || (count < needed && !expected):
 			in.prolongProbation(after)
@@ -195,13 +197,19 @@ const (
 	edgeContested
 )
 
+// lostStarts reports whether the edges are likely the ends of pulses whose starts were known before. Holdover is better than those.
+func (in *Input) lostStarts() bool {
+	verdict, _ := in.edgeDoubt()
+	return verdict == edgeHidden && in.partner.former != 0
+}
+
 // edgeDoubt also returns how late the edges may be.
 func (in *Input) edgeDoubt() (edgeVerdict, ptp.Span) {
 	p, d := &in.partner, &in.driver
 	// A pulse that lasts from one poll to the next would have shown both of its edges.
 	hidden := ptp.SpanOf(max(d.lateness, in.config.PulseWidth))
 	// A short width is of no use unless the driver stamps both edges, so giving one says that it does.
-	stampsBoth := d.stamps >= BothEdges || p.everSeen || in.config.PulseWidth < usualWidth
+	stampsBoth := d.stamps >= BothEdges || p.former != 0 || in.config.PulseWidth < usualWidth
 	switch {
 	case p.width != 0:
 		return edgeSure, 0
@@ -211,7 +219,7 @@ func (in *Input) edgeDoubt() (edgeVerdict, ptp.Span) {
 		return edgeSure, 0
 	case stampsBoth && d.polls():
 		return edgeHidden, hidden
-	case (stampsBoth || d.polls()) && p.alone < probation:
+	case (stampsBoth || d.polls()) && p.alone < probation && !p.proven:
 		return edgeUnproven, hidden
 	}
 	return edgeSure, 0

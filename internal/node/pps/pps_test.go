@@ -79,7 +79,10 @@ func (b *bench) systemOff(by time.Duration, kernel Report) {
 
 // witnessOff makes the system clock a second opinion.
 func (b *bench) witnessOff(by time.Duration, synchronised bool) *bench {
-	b.witness = &Report{Kind: SystemTime, UTC: by, Synchronised: synchronised, MaxError: 5 * ms}
+	b.witness = &Report{Kind: SystemTime, UTC: by, Synchronised: synchronised, MaxError: 16 * time.Second}
+	if synchronised {
+		b.witness.MaxError = 5 * ms
+	}
 	return b
 }
 

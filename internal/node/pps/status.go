@@ -68,6 +68,8 @@ func (in *Input) lack(now ptp.Mono) reason {
 		return reasonAcquiring
 	case !in.labels.known:
 		return reasonUnlabelled
+	case in.lostStarts():
+		return reasonEdgeInDoubt
 	}
 	return reasonNone
 }
@@ -110,7 +112,7 @@ func (in *Input) edgeTrouble() string {
 		return "these edges may be the ends of the pulses, as the driver may have lost their starts; watching for those for a few seconds"
 	case edgeHidden:
 		text := "the driver polls for both edges and keeps the later, so these are likely the ends of the pulses; make them 200 ms wide"
-		if in.driver.stamps == UnknownEdges && !in.partner.everSeen {
+		if in.driver.stamps == UnknownEdges && in.partner.former == 0 {
 			text += ", or remove pulse_width if it stamps only one edge"
 		}
 		return text

@@ -51,7 +51,10 @@ func (in *Input) hearSystem(now ptp.Mono, at ptp.Time, report *Report) {
 	w.latest = timeOfDay{at, ptp.TimeOf(int64(report.UTC + time.Duration(c.atUTC(seconds))*time.Second))}
 	w.heardAt = now
 	w.synchronised = report.Synchronised
-	w.maxError = ptp.SpanOf(report.MaxError)
+	w.maxError = 0
+	if report.Synchronised {
+		w.maxError = ptp.SpanOf(report.MaxError)
+	}
 	in.consultWitness()
 }
 
@@ -66,10 +69,7 @@ func (in *Input) witnessOffset() (ptp.Span, bool) {
 
 // witnessSays reports whether the system clock is that many seconds ahead of the count.
 func (in *Input) witnessSays(ahead int64) bool {
-	slack := systemSlack
-	if w := &in.witness; w.synchronised {
-		slack = min(slack+w.maxError, second/2)
-	}
+	slack := min(systemSlack+in.witness.maxError, second/2)
 	offset, ok := in.witnessOffset()
 	return ok && (offset-ptp.Span(ahead)*second).Abs() < slack
 }
