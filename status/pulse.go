@@ -8,11 +8,11 @@ type PulseInput struct {
 	Pin       int    `json:"pin"`
 	// TimeOfDay is what says which second a pulse marks, as the config names it.
 	TimeOfDay string `json:"time_of_day"`
-	// Locked is true while the pulses give a time. Otherwise Reason says why not, and ReasonCode is a fixed word for that.
+	// Locked is true while the pulses give a time that the node vouches for. Otherwise Reason says why not, and ReasonCode is a fixed word for that.
 	Locked     bool   `json:"locked"`
 	Reason     string `json:"reason"`
 	ReasonCode string `json:"reason_code"`
-	// Followed is true while that time goes into the clock.
+	// Followed is true while their time goes into the clock, as it does even in doubt if there is no other.
 	Followed bool `json:"followed"`
 	// Offset is the node's time minus the last pulse's, and Noise the standard deviation of one pulse.
 	Offset ptp.Span `json:"offset_ns"`
@@ -34,6 +34,8 @@ type PulseOutput struct {
 	// Running is true while the pin pulses. Otherwise Reason says why it does not.
 	Running bool   `json:"running"`
 	Reason  string `json:"reason"`
+	// Warning says what the driver is known to make of these settings, if that is something else.
+	Warning string `json:"warning"`
 	// Starts counts the times that the pulses were started, as they are after each step of the clock.
 	Starts uint64 `json:"starts"`
 }

@@ -101,18 +101,20 @@ type pinUse struct {
 	name         string
 	pin, channel int
 	output       bool
+	// chosen is true if the table names the pin. One that does not may be for a clock whose pins are fixed.
+	chosen bool
 }
 
 func (c *Config) checkPulses(root *tomlfile.Table) {
 	var uses []pinUse
 	for i, input := range c.Node.PulseInputs {
 		t := root.Tables("pps_in")[i]
-		uses = c.checkPin(t, pinUse{input.Interface, input.Pin, input.Channel, false}, uses)
+		uses = c.checkPin(t, pinUse{input.Interface, input.Pin, input.Channel, false, t.Has("pin")}, uses)
 		c.checkPulseInput(t, i)
 	}
 	for i, output := range c.PulseOutputs {
 		t := root.Tables("pps_out")[i]
-		uses = c.checkPin(t, pinUse{output.Interface, output.Pin, output.Channel, true}, uses)
+		uses = c.checkPin(t, pinUse{output.Interface, output.Pin, output.Channel, true, t.Has("pin")}, uses)
 		for key, value := range map[string]time.Duration{"phase": output.Phase, "pulse_width": output.Width} {
 			if value >= output.Period {
 				t.Errorf(key, "%s must be less than the period, which is %q", key, tomlfile.FormatDuration(output.Period))
@@ -125,7 +127,7 @@ func (c *Config) checkPulses(root *tomlfile.Table) {
 func (c *Config) checkPin(t *tomlfile.Table, use pinUse, earlier []pinUse) []pinUse {
 	port := slices.IndexFunc(c.Node.Ports, func(p node.PortConfig) bool { return p.Interface == use.name })
 	samePin := func(other pinUse) bool {
-		return other.name == use.name && other.pin == use.pin && other.output != use.output
+		return other.name == use.name && other.pin == use.pin && (other.chosen || use.chosen)
 	}
 	sameChannel := func(other pinUse) bool {
 		return other.name == use.name && other.channel == use.channel && other.output == use.output
@@ -136,7 +138,7 @@ func (c *Config) checkPin(t *tomlfile.Table, use pinUse, earlier []pinUse) []pin
 	case c.NICs[port].Timestamping == SoftwareTimestamps:
 		t.Errorf("interface", `pins belong to a hardware clock, but %q has timestamping = "software"; remove that`, use.name)
 	case slices.ContainsFunc(earlier, samePin):
-		t.Errorf("pin", "pin %d of %q is both an input and an output; give one of them another pin", use.pin, use.name)
+		t.Errorf("pin", "pin %d of %q is in use already; give each input and output its own, or remove pin from both if the NIC's pins are fixed", use.pin, use.name)
 	case slices.ContainsFunc(earlier, sameChannel):
 		t.Errorf("channel", "channel %d of %q is in use already; give each pin its own", use.channel, use.name)
 	}
@@ -197,6 +199,9 @@ func (w *writer) pulses(c *Config) {
 func (w *writer) pin(header, name string, pin, channel int) {
 	w.table(header)
 	w.text("interface", name)
-	w.number("pin", pin)
+	// Pin 0 is the default, and to name it would rule out several channels of a clock whose pins are fixed.
+	if pin != 0 {
+		w.number("pin", pin)
+	}
 	w.number("channel", channel)
 }

@@ -8,9 +8,10 @@ import (
 func TestPulsesAndPublishRefusals(t *testing.T) {
 	const in, out = "[[pps_in]]\ninterface = \"eth0\"\n", "[[pps_out]]\ninterface = \"eth0\"\n"
 	for text, want := range map[string]string{
-		eth0 + "[[pps_in]]\ninterface = \"eth7\"":    `"eth7" has no [[port]]`,
-		eth0 + "timestamping = \"software\"\n" + out: "pins belong to a hardware clock",
-		eth0 + in + out:                                                   "both an input and an output",
+		eth0 + "[[pps_in]]\ninterface = \"eth7\"":                         `"eth7" has no [[port]]`,
+		eth0 + "timestamping = \"software\"\n" + out:                      "pins belong to a hardware clock",
+		eth0 + in + out + "pin = 0":                                       `pin 0 of "eth0" is in use`,
+		eth0 + out + "pin = 2\n" + out + "pin = 2\nchannel = 1":           `pin 2 of "eth0" is in use`,
 		eth0 + out + out + "pin = 1":                                      "channel 0 of \"eth0\" is in use",
 		eth0 + out + "phase = \"1s\"":                                     "phase must be less than the period",
 		eth0 + in + "time_of_day = \"ttyS0\"":                             `a serial device such as "/dev/ttyS0"`,
@@ -28,6 +29,14 @@ func TestPulsesAndPublishRefusals(t *testing.T) {
 		if _, err := Parse("f", []byte(text)); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%s\nwant %q, got %v", text, want, err)
 		}
+	}
+}
+
+func TestFixedPinsAreChosenByChannel(t *testing.T) {
+	const out = "[[pps_out]]\ninterface = \"eth0\"\n"
+	shown := parse(t, eth0+"[[pps_in]]\ninterface = \"eth0\"\n"+out+out+"channel = 1\n").Show()
+	if again := parse(t, shown); len(again.PulseOutputs) != 2 || again.Show() != shown {
+		t.Error(again.Show())
 	}
 }
 

@@ -41,6 +41,9 @@ func (r *report) pulseOutput(out *status.PulseOutput) {
 		return
 	}
 	r.heading("Pulses out on %s pin %d: every %s, started %s", out.Interface, out.Pin, tomlfile.FormatDuration(out.Period.Duration()), count(out.Starts, "time"))
+	if out.Warning != "" {
+		r.field("  ", "Warning", "%s", out.Warning)
+	}
 }
 
 func (r *report) publications(files []status.Publication) {

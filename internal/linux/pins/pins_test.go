@@ -1,21 +1,27 @@
 package pins
 
 import (
+	"errors"
 	"os"
 	"strings"
 	"testing"
 	"time"
-
-	"gptpd/ptp"
 )
 
-func TestTheFirstPulseIsOnTheGridAndFarEnoughAhead(t *testing.T) {
-	for _, signal := range []Signal{{Period: time.Second}, {Period: time.Second, Phase: 900 * time.Millisecond}, {Period: 33333333, Phase: 7}} {
-		for _, now := range []int64{0, 1797759000e9, 1797759000_950000000} {
-			first := signal.firstPulse(ptp.TimeOf(now))
-			if lead := first - time.Duration(now); first%signal.Period != signal.Phase || lead < startLead || lead > startLead+signal.Period {
-				t.Errorf("%+v at %d starts at %d", signal, now, first)
-			}
+func TestADriverIsKnownByItsClockOrItsDevice(t *testing.T) {
+	for _, c := range []struct{ clock, device, pps, want string }{
+		{"bcm_phy_ptp", "", "0", "bcm-phy-ptp ignores phase"},
+		{"a0369f000001", "igb", "0", "igb (82580, i350, i354) ignores phase"},
+		{"a0369f000001", "igb", "1", ""},
+		{"another", "", "1", ""},
+	} {
+		directory := t.TempDir()
+		err := errors.Join(
+			os.WriteFile(directory+"/clock_name", []byte(c.clock+"\n"), 0o600), os.WriteFile(directory+"/pps_available", []byte(c.pps+"\n"), 0o600),
+			os.Mkdir(directory+"/device", 0o700), os.Symlink("../../drivers/"+c.device, directory+"/device/driver"))
+		driver := driverAt(directory)
+		if got := driver.Warning(Signal{Period: time.Second, Phase: ms}); err != nil || got != c.want {
+			t.Errorf("%+v: %q, %v", c, got, err)
 		}
 	}
 }
