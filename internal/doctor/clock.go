@@ -7,8 +7,10 @@ import (
 	"io/fs"
 	"math"
 	"slices"
+	"strings"
 	"time"
 
+	"gptpd/internal/linux/pins"
 	"gptpd/internal/node/diagnose"
 	"gptpd/phc"
 	"gptpd/ptp"
@@ -21,6 +23,8 @@ const (
 	measureEvery    = 15 * time.Millisecond
 	// crystalTolerance is the most that two sound crystals differ by.
 	crystalTolerance = 200 * ptp.PPM
+	// wildOffset is the furthest from nominal that the daemon takes a clock to be working.
+	wildOffset = 10_000 * ptp.PPM
 )
 
 // Clock is a hardware clock, and what is known of its behaviour.
@@ -92,13 +96,18 @@ func (c *Clock) fail(err error) {
 // learnFrom takes the daemon's model, which rests on more than doctor could measure, and spares a slow bus.
 func (c *Clock) learnFrom(daemon *status.Snapshot) {
 	for i := 0; daemon != nil && i < len(daemon.Clocks); i++ {
-		if known := &daemon.Clocks[i]; known.Name == c.Device && known.Model.Readings > 0 {
+		if known := &daemon.Clocks[i]; known.Name == c.Device && known.Model.Readings > 0 && !clockFailed(daemon, c.Device) {
 			c.MeasuredBy = "daemon"
 			c.ReadMethod = known.ReadMethod
 			c.Slow = known.Slow
 			c.Model = known.Model
 		}
 	}
+}
+
+// clockFailed reports whether the daemon has given up on a clock, and so has no rate for it.
+func clockFailed(daemon *status.Snapshot, device string) bool {
+	return slices.ContainsFunc(daemon.Alarms, func(a status.Alarm) bool { return a.Name == "clock_failed" && strings.HasPrefix(a.Text, device+" ") })
 }
 
 // measure only reads the clock.
@@ -125,10 +134,10 @@ func (c *Clock) measure(ctx context.Context, device *phc.Clock) error {
 	c.Slow = device.Slow()
 	c.Model = status.ClockModel{Readings: measureReadings, ReadTime: took.quantile(0.5), ReadWindow: windows.quantile(0.5), ReadSpread: spread}
 	// Without write access the adjustment in force is unknown, and so is the clock's own rate.
-	if adjustment, err := device.Frequency(); err == nil {
-		if own := rate.Times(adjustment.Inverse()); own.Abs() > crystalTolerance {
-			c.Model.NominalOffset = float64(own / ptp.PPB)
-		}
+	adjustment, err := device.Frequency()
+	known := err == nil || rate.Abs() > device.MaxFrequency()+wildOffset
+	if own := rate.Times(adjustment.Inverse()); known && own.Abs() > crystalTolerance {
+		c.Model.NominalOffset = float64(own / ptp.PPB)
 	}
 	return nil
 }
@@ -175,7 +184,24 @@ func (c *Clock) check(out *Section) {
 		out.add(Fine, "", "this user may steer %s", c.Device)
 	}
 	if c.MeasuredBy != "" {
-		behaviour := diagnose.ClockBehaviour(&status.Clock{ReadMethod: c.ReadMethod, Slow: c.Slow, Model: c.Model})
-		out.add(Fine, "", "%s, measured by %s: %s", c.Device, c.MeasuredBy, behaviour)
+		c.checkBehaviour(out)
+	}
+	driver := pins.DriverOf(c.index)
+	checkPinDriver(out, pins.CountsOf(c.index), &driver)
+}
+
+func (c *Clock) checkBehaviour(out *Section) {
+	const fix = "the driver may have the wrong frequency for its clock: check the device tree or the firmware, and see dmesg"
+	behaviour := diagnose.ClockBehaviour(&status.Clock{ReadMethod: c.ReadMethod, Slow: c.Slow, Model: c.Model})
+	text := fmt.Sprintf("%s, measured by %s: %s", c.Device, c.MeasuredBy, behaviour)
+	switch offset := ptp.Rate(c.Model.NominalOffset) * ptp.PPB; {
+	case offset < wildOffset-1:
+		out.add(Problem, "bring the link up, as some clocks run only then, and see dmesg", "%s; it has stopped", text)
+	case offset.Abs() > wildOffset:
+		out.add(Problem, fix, "%s, which no working clock does", text)
+	case c.MaxFrequency > 0 && offset.Abs() > ptp.Rate(c.MaxFrequency)*ptp.PPB:
+		out.add(Problem, fix, "%s, which is more than it can be steered by", text)
+	default:
+		out.add(Fine, "", "%s", text)
 	}
 }

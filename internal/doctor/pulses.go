@@ -14,6 +14,16 @@ func checkPins(out *Section, counts pins.Counts) {
 		counted(counts.Pins, "selectable pin"), counted(counts.Inputs, "input channel"), counted(counts.Outputs, "output channel"))
 }
 
+// checkPinDriver names what a driver does with its pins that nothing can measure.
+func checkPinDriver(out *Section, counts pins.Counts, driver *pins.Driver) {
+	if counts.Inputs > 0 && driver.Input != "" {
+		out.add(Note, "", "for pulses in, %s %s", driver.Name, driver.Input)
+	}
+	if counts.Outputs > 0 && driver.Output != "" {
+		out.add(Note, "", "for pulses out, %s %s", driver.Name, driver.Output)
+	}
+}
+
 // checkPulses gives what the daemon says of its pins, and of the files that applications read. What fails there is among its alarms.
 func checkPulses(out *Section, daemon *status.Snapshot) {
 	if daemon == nil {
@@ -35,7 +45,10 @@ func checkPulses(out *Section, daemon *status.Snapshot) {
 		}
 	}
 	for _, output := range daemon.PulseOutputs {
-		if output.Running {
+		switch {
+		case output.Running && output.Warning != "":
+			out.add(Warning, "check the pulses with an oscilloscope", "%s pin %d makes pulses, but %s", output.Interface, output.Pin, output.Warning)
+		case output.Running:
 			out.add(Fine, "", "%s pin %d makes pulses", output.Interface, output.Pin)
 		}
 	}

@@ -22,6 +22,13 @@ type NIC struct {
 // Settings are values for the driver, by name.
 type Settings map[string]int64
 
+// Over returns these settings, and those of base that they leave out.
+func (s Settings) Over(base Settings) Settings {
+	merged := maps.Clone(base)
+	maps.Copy(merged, s)
+	return merged
+}
+
 // commands returns the driver's commands that apply the settings to a clock or a port.
 func (s Settings) commands(target string) []string {
 	var lines []string

@@ -15,6 +15,7 @@
  *   set CLOCK reload WHAT                (RELOAD_*, which also ends in_reset)
  *   set CLOCK replace 1                  (the clock device goes and another comes, with no link event)
  *   set CLOCK fixed_pins 1               (has channels, but no table of pins)
+ *   name CLOCK TEXT                      (what sysfs calls it, to pass for a real driver's)
  *   port NAME FIELD VALUE                (any setting in struct port)
  *   port NAME clock CLOCK                (takes its timestamps from another clock, with no event)
  *   port NAME carrier 0|1                (both ends)
@@ -1039,6 +1040,17 @@ static int upset_clock(const char *args, bool step)
 	return 0;
 }
 
+static int name_clock(const char *args)
+{
+	unsigned int clock;
+	char name[PTP_CLOCK_NAME_LEN];
+
+	if (sscanf(args, "%u %31[^\n]", &clock, name) != 2 || clock >= nclocks)
+		return -EINVAL;
+	strscpy(clocks[clock].info.name, name);
+	return 0;
+}
+
 static int add_sleep(const char *args)
 {
 	struct timespec64 slept = {};
@@ -1118,6 +1130,8 @@ static ssize_t command(struct file *file, const char __user *text, size_t len, l
 		err = set_clock(line + 4);
 	else if (str_has_prefix(line, "step ") || str_has_prefix(line, "freq "))
 		err = upset_clock(line + 5, line[0] == 's');
+	else if (str_has_prefix(line, "name "))
+		err = name_clock(line + 5);
 	else if (str_has_prefix(line, "slept "))
 		err = add_sleep(line + 6);
 	else if (str_has_prefix(line, "record"))
