@@ -1,3 +1,5 @@
+//go:build long
+
 package guest
 
 import (
@@ -11,14 +13,13 @@ import (
 
 // Node 0 has a receiver, and node 1 follows it. Node 1's pulse output is wired to node 2, which leads a network of its own.
 func TestPulsesInAndOut(t *testing.T) {
-	input := func(port string) string { return "[[pps_in]]\ninterface = \"" + port + "\"\n" }
 	r := lab.Test(t, lab.Scenario{
 		Links: []lab.Link{{0, 1}, {2, 3}}, GNSS: true, Reference: lab.GNSS, Duration: 62 * time.Second,
 		Setup: "nic set 2 pps_from 1",
 		Nodes: map[int]lab.Node{
-			0: {NIC: lab.I210, Config: "[clock]\npriority1 = 100\nholdover = \"8s\"\n[[port]]\ninterface = \"n0p0\"\n" + input("n0p0")},
+			0: {NIC: lab.I210, Config: "[clock]\npriority1 = 100\nholdover = \"8s\"\n[[port]]\ninterface = \"n0p0\"\n" + pulsesIn(0, "")},
 			1: {Extra: "[[pps_out]]\ninterface = \"n1p0\"\n"},
-			2: {Priority1: 100, Extra: input("n2p0")},
+			2: {Priority1: 100, Extra: pulsesIn(2, "")},
 			3: {Extra: "[[pps_out]]\ninterface = \"n3p0\"\npin = 9\n"},
 		},
 		Events: []lab.Event{
