@@ -122,6 +122,13 @@ type news struct {
 type sentSync struct {
 	sequence uint16
 	news
+	// signed and withAUTOSAR say what the sender's config adds to it.
+	signed, withAUTOSAR bool
+}
+
+// refusedBy reports whether a port's config makes it ignore the Sync, which then shows it nothing.
+func (s *sentSync) refusedBy(port *node.PortConfig) bool {
+	return (port.Auth.Association != nil && !s.signed) || (port.AUTOSAR != nil && port.AUTOSAR.Require != 0 && !s.withAUTOSAR)
 }
 
 // arrival is what has come of a Sync and its Follow_Up, in either order.
@@ -186,7 +193,8 @@ func (a *auditor) tap(p *Packet) {
 	}
 	sync := &m.sent[p.Port][header.Sequence%syncsInFlight]
 	if header.Type == ptp.Sync {
-		*sync = sentSync{header.Sequence, a.newsFrom(c, d)}
+		port := &c.config.Ports[p.Port]
+		*sync = sentSync{header.Sequence, a.newsFrom(c, d), port.Auth.Association != nil, port.AUTOSAR != nil && port.AUTOSAR.Send != 0}
 		// It is timestamped as it arrives, however long it then waits for the daemon.
 		sync.heardAt = p.Now
 		sync.served.path |= 1 << c.index
@@ -322,7 +330,7 @@ func (a *auditor) receive(h *Host, p node.PortID, f *node.Frame) {
 	}
 	sender, senderPort := a.named(header.Source.Clock), node.PortID(header.Source.Port-1)
 	sent := &sender.members[sender.domainIndex(header.Domain)].sent[senderPort][header.Sequence%syncsInFlight]
-	if sent.sequence != header.Sequence || sent.served.origin == nil {
+	if sent.sequence != header.Sequence || sent.served.origin == nil || sent.refusedBy(&h.config.Ports[p]) {
 		return
 	}
 	n := sent.news
