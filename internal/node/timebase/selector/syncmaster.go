@@ -243,7 +243,7 @@ func (m *syncMaster) heedVotes(r *round) {
 	var outvoted bool
 	if m.stance == following {
 		// One vote is one node's word, and votes that have lost the grandmaster rank below it.
-		outvoted = m.votes.corroborated && m.votes.allFrom(r.Input, budget.Live, budget.Refusing, budget.Untold) && m.votes.contradict(r, r.measured())
+		outvoted = m.votes.corroborated && m.votes.hearGrandmaster(r.Input) && m.votes.contradict(r, r.measured())
 	} else {
 		outvoted = live || m.votes.contradict(r, m.common.at(r.Input))
 	}
@@ -304,6 +304,10 @@ func (m *syncMaster) selection(r *round, reference int) Selection {
 		selection := whole(r.Input, reference)
 		selection.Timescale = m.timescale.scale
 		selection.Budget.Origin = budget.Live
+		if m.votes.hearGrandmaster(r.Input) && m.votes.contradict(r, r.measured()) {
+			// Either may be right. That is the votes' word, so it counts among the terms that move no clock.
+			selection.Budget.Above[budget.Rejected] += m.votes.distance(r.Input, r.claim()).Abs()
+		}
 		return selection
 	}
 	selection := Selection{Offer: m.votes.first, Time: m.common.time, Timescale: m.timescale.scale}

@@ -89,6 +89,11 @@ func (v *votes) allFrom(in *Input, origins ...budget.Origin) bool {
 	return v.first != None && !slices.ContainsFunc(v.heard, differs)
 }
 
+// hearGrandmaster reports whether the votes come from masters that hear the grandmaster, for all that they tell.
+func (v *votes) hearGrandmaster(in *Input) bool {
+	return v.allFrom(in, budget.Live, budget.Refusing, budget.Untold)
+}
+
 // nearest returns the vote that is nearest to a time, and its estimate without the standing offset. There must be one.
 func (v *votes) nearest(in *Input, to ptp.Time) (*Offer, servo.Mapping) {
 	index := slices.MinFunc(v.heard, func(a, b int) int {
