@@ -108,7 +108,8 @@ func (t *TimeBase) Quality(now ptp.Mono, crystal ptp.Time, own ptp.Grandmaster, 
 		return quality
 	}
 	quality.Class = class
-	quality.Accuracy = budget.ClockAccuracy(backupAccuracy)
+	// The grandmaster's own distance from its source is the same for every backup.
+	quality.Accuracy = budget.ClockAccuracy(max(backupAccuracy, v.Budget.Size(budget.Source)))
 	if v.InHoldover() && now.Sub(v.LostAt) > grandmasterWait {
 		quality.Accuracy = max(quality.Accuracy, v.holdoverAccuracy(crystal))
 	}

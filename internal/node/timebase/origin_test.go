@@ -59,3 +59,16 @@ func TestARateThatIsBarelyKnownIsNotCarriedOn(t *testing.T) {
 		}
 	}
 }
+
+func TestAnnounceCoversTheDistanceToTheSource(t *testing.T) {
+	const far ptp.Span = 500e3
+	r := following(t, asIs)
+	r.offer().Budget.Above[budget.Source] = far
+	if change := r.pass(second); !change.Quality {
+		t.Error("the election is not held again")
+	}
+	r.loseOffer()
+	if got := r.Quality(r.clock.Now, r.clock.Crystal, backup, &r.offers.Outside).Accuracy; got != budget.ClockAccuracy(far) {
+		t.Errorf("a backup announces the accuracy %#x", got)
+	}
+}

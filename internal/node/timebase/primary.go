@@ -35,6 +35,10 @@ func (t *TimeBase) primaryQuality(crystal ptp.Time, own ptp.Quality, outside *se
 		own.Class = classPrimary
 		whole := outside.Budget.Of(outside.Time, budget.Estimate, crystal)
 		own.Accuracy = budget.ClockAccuracy(whole.Totals().WorstCase)
+		if v.Origin == Outside {
+			// The time that is served may still be on its way to the reference.
+			own.Accuracy = max(own.Accuracy, v.holdoverAccuracy(crystal))
+		}
 	case (outside.Usable && outside.Grandmaster == DoubtedReference()) || (v.Origin == Outside && t.source.grandmaster == DoubtedReference()):
 		own.Class = classDegraded
 		own.Accuracy = accuracyUnknown

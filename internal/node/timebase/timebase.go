@@ -126,6 +126,8 @@ type TimeBase struct {
 type source struct {
 	grandmaster ptp.Grandmaster
 	timescale   status.Timescale
+	// accuracy is the clockAccuracy of its budget.
+	accuracy uint8
 	// leapDay is the UTC day that any pending leap second ends, counted from the epoch.
 	leapDay int64
 }

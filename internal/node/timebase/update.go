@@ -141,7 +141,10 @@ func (t *TimeBase) describe(offer *selector.Offer) bool {
 	t.view.Budget = offer.Budget
 	t.view.Budget.Here[budget.Slew] += t.unadopted
 	changed := t.source.timescale != offer.Timescale || t.source.grandmaster != offer.Grandmaster
-	t.source = source{grandmaster: offer.Grandmaster, timescale: offer.Timescale}
+	// Finer accuracies are left out, as noise would keep changing them.
+	accuracy := budget.ClockAccuracy(max(backupAccuracy, offer.Budget.Totals().WorstCase-offer.Budget.Size(budget.Asymmetry)))
+	changed = changed || t.source.accuracy != accuracy
+	t.source = source{grandmaster: offer.Grandmaster, timescale: offer.Timescale, accuracy: accuracy}
 	return changed
 }
 
