@@ -1,4 +1,4 @@
 // Package guest tests real daemons in the lab's guest, against true time. It
 // holds whatever needs a hardware clock, the system clock or systemd.
-// docs/lab.md says how to set the lab up and how to write a test.
+// docs/evidence/lab.md says how to set the lab up and how to write a test.
 package guest

@@ -240,7 +240,7 @@ func TestServicePublishesAndReadsAReceiver(t *testing.T) {
 	}
 }
 
-// The table that this logs is the one in docs/measurements.md.
+// The table that this logs is the one in docs/evidence/measurements.md.
 func TestServiceUnderLoad(t *testing.T) {
 	const hogs, settle, measure = 32, 10, 30
 	cases := []struct {

@@ -52,7 +52,7 @@ func findProgram(name string) (string, error) {
 			return path, nil
 		}
 	}
-	return "", fmt.Errorf("%w: %s is not installed; see docs/lab.md", ErrUnavailable, name)
+	return "", fmt.Errorf("%w: %s is not installed; see docs/evidence/lab.md", ErrUnavailable, name)
 }
 
 // available checks for what every guest needs, before anything is built.

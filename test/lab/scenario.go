@@ -3,7 +3,7 @@
 //
 // A test describes a [Scenario], runs it with [Test] and asserts on the
 // [Result]. The guest has no outside network and the host's clocks and
-// kernel are never touched. docs/lab.md says what is modelled.
+// kernel are never touched. docs/evidence/lab.md says what is modelled.
 package lab
 
 import (

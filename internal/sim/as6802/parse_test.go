@@ -23,7 +23,7 @@ func TestBuiltins(t *testing.T) {
 }
 
 func TestManualsScenarioRuns(t *testing.T) {
-	page, err := os.ReadFile("../../../docs/as6802.md")
+	page, err := os.ReadFile("../../../docs/gptpsim/as6802.md")
 	if err != nil {
 		t.Fatal(err)
 	}

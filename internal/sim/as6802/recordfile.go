@@ -10,7 +10,7 @@ import (
 	"time"
 )
 
-// The layout of a recording file is in docs/as6802.md.
+// The layout of a recording file is in docs/gptpsim/as6802.md.
 const (
 	recordingMagic   = "AS6802RC"
 	recordingVersion = 1

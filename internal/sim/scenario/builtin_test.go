@@ -59,7 +59,7 @@ func under(t *testing.T, figure string, got, limit ptp.Span) {
 	}
 }
 
-// The limits below are two to three times the figures in docs/papers.md, which leaves room for other random draws and no more.
+// The limits below are two to three times the figures in docs/evidence/papers.md, which leaves room for other random draws and no more.
 
 func TestCarRealistic(t *testing.T) {
 	onSeeds(t, only(t, "car-realistic"), 1, func(t *testing.T, r *Result) {

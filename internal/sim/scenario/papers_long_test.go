@@ -14,7 +14,7 @@ import (
 	"gptpd/ptp"
 )
 
-var allSeeds = flag.Bool("papers", false, "have TestPapers use as many seeds as docs/papers.md does, and not just one")
+var allSeeds = flag.Bool("papers", false, "have TestPapers use as many seeds as docs/evidence/papers.md does, and not just one")
 
 // firstPaperSeed keeps the published figures clear of the low seeds, which are the ones that get debugged.
 const firstPaperSeed = 1001
@@ -55,7 +55,7 @@ var experiments = []experiment{
 	{"vote-periods", 10, 10, 1000},
 }
 
-// TestPapers prints the figures of docs/papers.md. Other tests hold them to limits; this one only wants each case measured.
+// TestPapers prints the figures of docs/evidence/papers.md. Other tests hold them to limits; this one only wants each case measured.
 func TestPapers(t *testing.T) {
 	for _, e := range experiments {
 		t.Run(e.name, func(t *testing.T) {

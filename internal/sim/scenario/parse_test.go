@@ -168,7 +168,7 @@ func TestRunawayTrafficIsRefused(t *testing.T) {
 }
 
 func TestTheManualsExampleParses(t *testing.T) {
-	manual, err := os.ReadFile("../../../docs/simulator.md")
+	manual, err := os.ReadFile("../../../docs/gptpsim/simulator.md")
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -1,5 +1,5 @@
 // Command lab measures gptpd and ptp4l against true time, on emulated NICs
-// with hardware clocks. See docs/lab.md.
+// with hardware clocks. See docs/evidence/lab.md.
 package main
 
 import (
