@@ -32,6 +32,8 @@ type Port struct {
 
 	LinkDelay    ptp.Span `json:"link_delay_ns"`
 	MaxLinkDelay ptp.Span `json:"max_link_delay_ns"`
+	// Calibrated is true if the port has an asymmetry_bound.
+	Calibrated bool `json:"calibrated,omitempty"`
 	// LinkDelaySpread is the standard deviation of one measurement of the delay; 0 until there are enough.
 	LinkDelaySpread ptp.Span `json:"link_delay_spread_ns"`
 	// Warning says what is wrong with the port's timestamps, short of stopping time from crossing the link.

@@ -26,9 +26,11 @@ type Snapshot struct {
 	// such domain, as in a vote, that of the first.
 	Sync
 	Identity ptp.ClockIdentity `json:"identity"`
-	Profile  string            `json:"profile"`
-	Version  string            `json:"version"`
-	Uptime   ptp.Span          `json:"uptime_ns"`
+	// Name is clock.name.
+	Name    string   `json:"name,omitempty"`
+	Profile string   `json:"profile"`
+	Version string   `json:"version"`
+	Uptime  ptp.Span `json:"uptime_ns"`
 	// Time is network time when the snapshot was taken, in nanoseconds since 1970 on its Timescale. It is 0 without a clock.
 	Time int64 `json:"time_ns"`
 	// Frequency is the adjustment in force on the first clock, in parts per billion.

@@ -134,8 +134,10 @@ func (d *Daemon) freshSnapshot() *status.Snapshot {
 // describe adds what only the driver knows to the node's snapshot.
 func (l *loop) describe(now ptp.Mono) *status.Snapshot {
 	s := l.node.Snapshot(now)
+	s.Name = l.loaded.Name
 	for id := range s.Ports {
 		p, described := &l.ports[id], &s.Ports[id]
+		described.Calibrated = l.config.Ports[id].Calibrated
 		if described.Dropped == nil {
 			described.Dropped = map[string]uint64{}
 		}

@@ -7,6 +7,7 @@ import (
 
 	"gptpd/internal/daemon/sysclock"
 	"gptpd/internal/node"
+	"gptpd/internal/serve/control"
 	"gptpd/internal/serve/mgmt"
 )
 
@@ -43,6 +44,11 @@ func (d *Daemon) openOutlets(ctx context.Context) {
 			Snapshot: d.Snapshot, Config: d.nodeConfig, Update: d.Update,
 		}})
 	}
+}
+
+// statusAnswers is what the status socket offers.
+func (d *Daemon) statusAnswers() control.Daemon {
+	return control.Daemon{Snapshot: d.Snapshot, Settings: d.showSettings, Step: d.step}
 }
 
 func (d *Daemon) newSystemClock() *sysclock.Keeper {

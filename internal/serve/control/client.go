@@ -17,7 +17,7 @@ import (
 
 // Status asks the daemon at the socket path for a snapshot.
 func Status(ctx context.Context, path string) (*status.Snapshot, error) {
-	r, err := ask(ctx, path, statusRequest)
+	r, err := ask(ctx, path, request{Request: statusRequest})
 	if err != nil {
 		return nil, err
 	}
@@ -26,14 +26,15 @@ func Status(ctx context.Context, path string) (*status.Snapshot, error) {
 
 // Config asks the daemon at the socket path for its settings, as TOML.
 func Config(ctx context.Context, path string) (string, error) {
-	r, err := ask(ctx, path, configRequest)
+	r, err := ask(ctx, path, request{Request: configRequest})
 	if err != nil {
 		return "", err
 	}
 	return r.Config, nil
 }
 
-func ask(ctx context.Context, path, what string) (*reply, error) {
+func ask(ctx context.Context, path string, what request) (*reply, error) {
+	what.Version = version
 	ctx, cancel := context.WithTimeout(ctx, exchangeTime+time.Second)
 	defer cancel()
 	conn, err := new(net.Dialer).DialContext(ctx, "unix", path)
@@ -47,11 +48,11 @@ func ask(ctx context.Context, path, what string) (*reply, error) {
 	defer context.AfterFunc(ctx, func() { _ = conn.Close() })()
 
 	// A refusal may come, and the socket close, before the request is written.
-	sendErr := json.NewEncoder(conn).Encode(request{Version: version, Request: what})
+	sendErr := json.NewEncoder(conn).Encode(what)
 	line, err := bufio.NewReader(io.LimitReader(conn, maxReply)).ReadBytes('\n')
 	switch {
 	case err == nil:
-		return decodeReply(line, what)
+		return decodeReply(line, what.Request)
 	case ctx.Err() != nil:
 		err = ctx.Err()
 	case sendErr != nil:

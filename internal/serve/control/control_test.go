@@ -31,7 +31,7 @@ func TestAnyoneGetsTheSettings(t *testing.T) {
 func serve(t *testing.T, source observe.Source) string {
 	t.Helper()
 	path := filepath.Join(t.TempDir(), "run", "s")
-	server, err := ListenWithSteps(path, source, milan, stepBy300ms)
+	server, err := Serve(path, Daemon{Snapshot: source, Settings: milan, Step: stepBy300ms})
 	if err != nil {
 		t.Fatal(err)
 	}

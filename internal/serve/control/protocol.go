@@ -7,9 +7,11 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"gptpd/internal/serve/observe"
+	"gptpd/ptp"
 	"gptpd/status"
 )
 
@@ -31,6 +33,8 @@ const (
 type request struct {
 	Version int    `json:"version"`
 	Request string `json:"request"`
+	// Domain goes with "network".
+	Domain *ptp.Domain `json:"domain,omitempty"`
 }
 
 type reply struct {
@@ -38,22 +42,23 @@ type reply struct {
 	Error   string           `json:"error,omitempty"`
 	Status  *status.Snapshot `json:"status,omitempty"`
 	// Config is the settings in force, as TOML.
-	Config string     `json:"config,omitempty"`
-	Step   *stepReply `json:"step,omitempty"`
+	Config  string     `json:"config,omitempty"`
+	Step    *stepReply `json:"step,omitempty"`
+	Network *Survey    `json:"network,omitempty"`
 }
 
 // readRequest returns what a line asks for.
-func readRequest(line []byte) (string, error) {
+func readRequest(line []byte) (*request, error) {
 	var r request
 	switch err := json.Unmarshal(line, &r); {
 	case err != nil:
-		return "", errors.New(`the request is not one line such as {"version":1,"request":"status"}`)
+		return nil, errors.New(`the request is not one line such as {"version":1,"request":"status"}`)
 	case r.Version != version:
-		return "", fmt.Errorf("this daemon speaks version %d of the status protocol, not %d; use the gptpd that it was started from", version, r.Version)
-	case r.Request != statusRequest && r.Request != configRequest && r.Request != stepRequest:
-		return "", errors.New(`the only requests are "status", "config" and "step"`)
+		return nil, fmt.Errorf("this daemon speaks version %d of the status protocol, not %d; use the gptpd that it was started from", version, r.Version)
+	case !slices.Contains([]string{statusRequest, configRequest, stepRequest, networkRequest}, r.Request):
+		return nil, errors.New(`the only requests are "status", "config", "step" and "network"`)
 	}
-	return r.Request, nil
+	return &r, nil
 }
 
 func encodeReply(r reply) ([]byte, error) {
@@ -108,7 +113,8 @@ func decodeReply(line []byte, asked string) (*reply, error) {
 		return nil, fmt.Errorf("the reply is not gptpd's: %w", err)
 	case r.Error != "":
 		return nil, fmt.Errorf("the daemon refused: %q", r.Error)
-	case r.Version != version, asked == statusRequest && r.Status == nil, asked == configRequest && r.Config == "", asked == stepRequest && r.Step == nil:
+	case r.Version != version, asked == statusRequest && r.Status == nil, asked == configRequest && r.Config == "",
+		asked == stepRequest && r.Step == nil, asked == networkRequest && r.Network == nil:
 		return nil, fmt.Errorf("the reply is not a %s of version %d", asked, version)
 	}
 	return &r, nil

@@ -16,7 +16,6 @@ import (
 	"golang.org/x/sys/unix"
 
 	"gptpd/internal/serve/observe"
-	"gptpd/ptp"
 )
 
 // Server answers on a status socket.
@@ -34,24 +33,37 @@ type Server struct {
 }
 
 // answer returns the line that a user's request gets.
-type answer func(context.Context, User) ([]byte, error)
+type answer func(context.Context, *request, User) ([]byte, error)
 
 func forAnyone(encode func(context.Context) ([]byte, error)) answer {
 	paced := observe.Pace(encode, snapshotGap)
-	return func(ctx context.Context, _ User) ([]byte, error) { return paced(ctx) }
+	return func(ctx context.Context, _ *request, _ User) ([]byte, error) { return paced(ctx) }
 }
 
 // Settings returns the settings in force, as TOML.
 type Settings func(context.Context) (string, error)
 
-// Listen serves snapshots and settings at path until Close, making its directory if need be.
-// It replaces the socket of a dead daemon, but never that of a live one.
+// Daemon is what a Server answers for. A request that has no function here is refused.
+type Daemon struct {
+	Snapshot observe.Source
+	Settings Settings
+	Step     Stepper
+	Survey   Surveyor
+}
+
+// Listen is Serve for snapshots and settings alone.
 func Listen(path string, source observe.Source, settings Settings) (*Server, error) {
-	return ListenWithSteps(path, source, settings, func(context.Context, User) (ptp.Span, error) { return 0, errors.ErrUnsupported })
+	return Serve(path, Daemon{Snapshot: source, Settings: settings})
 }
 
 // ListenWithSteps is Listen for a daemon that has a clock to step.
 func ListenWithSteps(path string, source observe.Source, settings Settings, step Stepper) (*Server, error) {
+	return Serve(path, Daemon{Snapshot: source, Settings: settings, Step: step})
+}
+
+// Serve answers at path until Close, making its directory if need be.
+// It replaces the socket of a dead daemon, but never that of a live one.
+func Serve(path string, daemon Daemon) (*Server, error) {
 	listener, err := bind(path)
 	if err != nil {
 		return nil, fmt.Errorf("status socket: %w", err)
@@ -63,16 +75,22 @@ func ListenWithSteps(path string, source observe.Source, settings Settings, step
 	listener.SetUnlinkOnClose(false)
 	ctx, stop := context.WithCancel(context.Background())
 	s := &Server{listener: listener, path: path, file: file, stop: stop, byUser: map[User]int{}}
-	s.answers = map[string]answer{stepRequest: answerStep(step, ownUser())}
+	s.answers = map[string]answer{}
+	if daemon.Step != nil {
+		s.answers[stepRequest] = answerStep(daemon.Step, ownUser())
+	}
+	if daemon.Survey != nil {
+		s.answers[networkRequest] = answerNetwork(daemon.Survey)
+	}
 	s.answers[statusRequest] = forAnyone(func(ctx context.Context) ([]byte, error) {
-		snapshot, err := source(ctx)
+		snapshot, err := daemon.Snapshot(ctx)
 		if err != nil {
 			return nil, fmt.Errorf("the protocol loop gave no status: %w", err)
 		}
 		return encodeStatus(snapshot)
 	})
 	s.answers[configRequest] = forAnyone(func(ctx context.Context) ([]byte, error) {
-		text, err := settings(ctx)
+		text, err := daemon.Settings(ctx)
 		if err != nil {
 			return nil, fmt.Errorf("the protocol loop gave no settings: %w", err)
 		}
@@ -195,8 +213,11 @@ func (s *Server) serve(ctx context.Context, conn net.Conn, user User) {
 	// A line that is too long, or cut short, fails as JSON unless it is a whole request.
 	line, _ := bufio.NewReaderSize(conn, maxRequest).ReadSlice('\n')
 	asked, err := readRequest(line)
+	if err == nil && s.answers[asked.Request] == nil {
+		err = errors.ErrUnsupported
+	}
 	if err == nil {
-		line, err = s.answers[asked](ctx, user)
+		line, err = s.answers[asked.Request](ctx, asked, user)
 	}
 	if err != nil {
 		refuse(conn, err)

@@ -44,7 +44,7 @@ func answerStep(step Stepper, own User) answer {
 		}
 		return encodeReply(reply{Step: &stepReply{Offset: offset}})
 	}, stepGap)
-	return func(ctx context.Context, user User) ([]byte, error) {
+	return func(ctx context.Context, _ *request, user User) ([]byte, error) {
 		if user != root && user != own {
 			return nil, fmt.Errorf("only root and the daemon's own user (uid %d) may step the clock; try sudo", own)
 		}
@@ -56,7 +56,7 @@ func ownUser() User { return User(os.Geteuid()) }
 
 // Step asks the daemon at the socket path to end any slew or hold now. It returns how far the clock was ahead of the time.
 func Step(ctx context.Context, path string) (ptp.Span, error) {
-	r, err := ask(ctx, path, stepRequest)
+	r, err := ask(ctx, path, request{Request: stepRequest})
 	if err != nil {
 		return 0, err
 	}

@@ -30,7 +30,7 @@ func TestOnlyRootAndTheDaemonsUserStepAndOnlyOnceASecond(t *testing.T) {
 		}, own)
 		began := time.Now()
 		for _, user := range []User{other, root, unknownUser, own} {
-			_, err := answer(t.Context(), user)
+			_, err := answer(t.Context(), nil, user)
 			if refused := err != nil && strings.Contains(err.Error(), "only root"); refused != (user == other || user == unknownUser) {
 				t.Errorf("user %d got %v", user, err)
 			}
