@@ -154,6 +154,9 @@ func (s *Set) Detach(id ID) { s.clocks[id] = nil }
 // Has reports whether a clock is attached.
 func (s *Set) Has(id ID) bool { return id >= 0 && int(id) < len(s.clocks) && s.clocks[id] != nil }
 
+// Jumps counts the times that something else has moved a clock.
+func (s *Set) Jumps(id ID) uint64 { return s.clocks[id].jumps }
+
 // Primary returns the clock whose crystal is the node's, or None.
 func (s *Set) Primary() ID {
 	if s.primary == nil {

@@ -220,9 +220,9 @@ func TestALearntLeapSecondIsRestored(t *testing.T) {
 func TestAnInputInDoubtGivesWayToOneThatIsLocked(t *testing.T) {
 	doubted := newBench(t, today, nil).witnessOff(0, true).names(1).run(5)
 	silent, locked := newBench(t, today, nil), newBench(t, today, nil).run(5)
-	for want, inputs := range map[int]Inputs{-1: {silent.in}, 1: {silent.in, doubted.in}, 2: {doubted.in, silent.in, locked.in}} {
+	for want, inputs := range map[*Input]Inputs{nil: {silent.in}, doubted.in: {silent.in, doubted.in}, locked.in: {doubted.in, silent.in, locked.in}} {
 		if got := inputs.Best(locked.now()); got != want {
-			t.Errorf("the best is %d, want %d", got, want)
+			t.Errorf("of %v, the best is %p, want %p", inputs, got, want)
 		}
 	}
 }

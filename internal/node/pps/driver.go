@@ -7,6 +7,9 @@ import (
 	"gptpd/ptp"
 )
 
+// MaxAge is how late a driver may deliver an edge.
+const MaxAge = 900 * time.Millisecond
+
 const (
 	// lateDelivery is longer than a driver takes to deliver an edge, unless it polls for them.
 	lateDelivery = 20 * time.Millisecond

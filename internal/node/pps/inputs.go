@@ -30,16 +30,15 @@ func (s Inputs) Restore(learnt LearntLeap) {
 	}
 }
 
-// Best returns the index of the first input that is locked, or else of the first that is in doubt, or else -1.
-func (s Inputs) Best(now ptp.Mono) int {
-	best := -1
-	for i, in := range s {
+// Best returns the first input that is locked, or else the first that is in doubt, or else nil.
+func (s Inputs) Best(now ptp.Mono) (best *Input) {
+	for _, in := range s {
 		switch {
 		case !in.Usable(now):
 		case in.Doubt() == 0:
-			return i
-		case best < 0:
-			best = i
+			return in
+		case best == nil:
+			best = in
 		}
 	}
 	return best
@@ -103,6 +102,17 @@ func (s Inputs) News(now ptp.Mono) []News {
 		}
 	}
 	return news
+}
+
+// Status describes the inputs, of which the node follows one, or with nil none.
+func (s Inputs) Status(now ptp.Mono, followed *Input) []status.PulseInput {
+	var inputs []status.PulseInput
+	for _, in := range s {
+		described := in.Status(now)
+		described.Followed = in == followed
+		inputs = append(inputs, described)
+	}
+	return inputs
 }
 
 // Alarms lists the inputs' faults, with one alarm for each kind.

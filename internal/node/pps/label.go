@@ -128,7 +128,9 @@ func (l *labels) marksSecond(edge ptp.Time, config *Config) bool {
 }
 
 // Report takes a word from the source of the time of day. at is its At in crystal time.
-func (in *Input) Report(now ptp.Mono, at ptp.Time, report *Report) {
+// It reports whether the input has thereby gained or lost its time, or its doubt of that.
+func (in *Input) Report(now ptp.Mono, at ptp.Time, report *Report) (changed bool) {
+	wasUsable, wasSure := in.Usable(now), in.Doubt() == 0
 	switch report.Kind {
 	case Damaged:
 		in.faults[faultDamagedSentence]++
@@ -151,6 +153,7 @@ func (in *Input) Report(now ptp.Mono, at ptp.Time, report *Report) {
 		in.noFix = false
 		in.takeTime(now, at, report)
 	}
+	return in.Usable(now) != wasUsable || (in.Doubt() == 0) != wasSure
 }
 
 func (in *Input) takeTime(now ptp.Mono, at ptp.Time, report *Report) {

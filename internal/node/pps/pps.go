@@ -12,6 +12,7 @@ import (
 	"math"
 	"time"
 
+	"gptpd/internal/node/budget"
 	"gptpd/ptp"
 	"gptpd/servo"
 	"gptpd/status"
@@ -89,6 +90,9 @@ type Input struct {
 	// pinProblem and sourceProblem say why the pin, or the source of the time of day, cannot be read.
 	pinProblem, sourceProblem string
 
+	// pairing is that of the last edge.
+	pairing ptp.Span
+
 	offset ptp.Span
 	pulses uint64
 	faults [faultCount]uint64
@@ -122,6 +126,14 @@ func (in *Input) Mature() bool { return in.estimate.Support() >= mature && in.Do
 func (in *Input) Doubt() ptp.Span {
 	_, edge := in.edgeDoubt()
 	return edge + in.countDoubt() + in.witness.objection.Abs()
+}
+
+// Budget limits the error of the estimate, its own bound aside. ripple is what the steps of the clock's rate add.
+func (in *Input) Budget(ripple ptp.Span) budget.Budget {
+	b := budget.Budget{Origin: budget.Live}
+	b.Here[budget.Source] = in.config.Accuracy + in.Doubt()
+	b.Here[budget.Hardware] = in.pairing + ripple
+	return b
 }
 
 // Timescale describes the input's time at a crystal time.
@@ -170,12 +182,15 @@ type Edge struct {
 	At, NodeTime ptp.Time
 	// Age is how long ago that was.
 	Age time.Duration
+	// Pairing is what the pin's being on another clock than the node's crystal adds to the error.
+	Pairing ptp.Span
 }
 
 // Edge takes an edge, and reports whether it went into the estimate.
 func (in *Input) Edge(now ptp.Mono, edge Edge) bool {
 	at := edge.At
 	in.lastEdge = now
+	in.pairing = edge.Pairing
 	in.driver.deliver(now, edge.Age)
 	// Without a fix a receiver may go on pulsing from its own crystal.
 	if in.noFix || (in.labels.known && now.Sub(in.lastReport) > reportTimeout) {

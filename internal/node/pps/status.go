@@ -171,7 +171,7 @@ func (in *Input) LeapWarning() string {
 	return fmt.Sprintf("%s; TAI is taken to be %d s ahead of UTC, and a new leap second cannot be announced; update tzdata", problem, c.atUTC(c.today))
 }
 
-// Status describes the input. The caller fills in Followed.
+// Status describes the input, but for whether it is followed.
 func (in *Input) Status(now ptp.Mono) status.PulseInput {
 	c := &in.config
 	s := status.PulseInput{
