@@ -98,6 +98,7 @@ func (c *Config) ForInstancePort(domain int, p Interface) instance.PortConfig {
 	if own := c.Domains[domain].SyncInterval; own.Present {
 		syncInterval = own.Value
 	}
+	asymmetryBound, calibrated := port.AsymmetryBoundFor(p.Speed)
 	return instance.PortConfig{
 		Identity:               c.PortIdentity(p.Port),
 		Role:                   c.Domains[domain].RoleOf(port),
@@ -107,8 +108,8 @@ func (c *Config) ForInstancePort(domain int, p Interface) instance.PortConfig {
 		SyncReceiptTimeout:     port.SyncTimeout,
 		AnnounceReceiptTimeout: port.AnnounceTimeout,
 		DelayAsymmetry:         port.Asymmetry,
-		AsymmetryBound:         port.AsymmetryBound,
-		Calibrated:             port.Calibrated,
+		AsymmetryBound:         asymmetryBound,
+		Calibrated:             calibrated,
 		MaxLinkDelay:           ptp.SpanOf(port.MaxLinkDelay),
 		ExchangeBudget:         !port.Shared && (port.ExchangeBudget == BudgetOn || (port.ExchangeBudget == BudgetAuto && c.Profile == Standard)),
 		AskAnyNeighbour:        port.ExchangeBudget == BudgetOn,
@@ -252,4 +253,12 @@ func (p *PortConfig) LatencyFor(speed slot.BitRate) Latency {
 		return latency
 	}
 	return p.Latency
+}
+
+// AsymmetryBoundFor returns the asymmetry that calibration leaves at a link speed, if the link is calibrated for that.
+func (p *PortConfig) AsymmetryBoundFor(speed slot.BitRate) (bound ptp.Span, calibrated bool) {
+	if bound := p.LatencyFor(speed).AsymmetryBound; bound != 0 {
+		return bound, true
+	}
+	return p.AsymmetryBound, p.Calibrated
 }

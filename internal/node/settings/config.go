@@ -169,6 +169,8 @@ type RedundancyConfig struct {
 // Latency is the time between a port's timestamp point and the wire.
 type Latency struct {
 	Ingress, Egress ptp.Span
+	// AsymmetryBound is what calibration leaves with these latencies. If it is 0, the port's own applies.
+	AsymmetryBound ptp.Span
 }
 
 // Protocol is what a port speaks.
