@@ -8,30 +8,28 @@
 //
 // The protocol's state is in leaf packages, none of which knows another: egress,
 // pdelay, instance, timebase, localclock, nodestate and diagnose, and for the
-// nodes that use them pps and ieee1588. Node routes values among them, and
-// remembers what it has told the user so that it tells only of changes.
+// nodes that use them pps and ieee1588. Node routes values among them.
 package node
 
 import (
 	"net/netip"
-	"time"
 
 	"gptpd/internal/node/localclock"
+	"gptpd/internal/node/notice"
 	"gptpd/internal/node/pps"
-	"gptpd/internal/node/teststatus"
 	"gptpd/ptp"
 	"gptpd/slot"
 	"gptpd/status"
 )
 
 // PortID is a port's index in Config.Ports.
-type PortID int
+type PortID = notice.Port
 
 // ClockID names a clock between AttachClock and DetachClock. IDs are small, and are reused.
 type ClockID = localclock.ID
 
 // NoPort marks a Notice about the node as a whole.
-const NoPort PortID = -1
+const NoPort = notice.NoPort
 
 // Reading pairs a clock's time with the monotonic clock's.
 type Reading = localclock.Reading
@@ -75,84 +73,6 @@ type Frame struct {
 	// Stamp is the reading of the port's clock at arrival, if Stamped.
 	Stamp   ptp.Time
 	Stamped bool
-}
-
-// ActionKind says what an Action asks for.
-type ActionKind uint8
-
-// The kinds of Action.
-const (
-	// Send asks to send Payload on Port. If Event is set, the driver asks for a
-	// transmit timestamp and hands it to Sent. It reports a failure to SendFailed.
-	Send ActionKind = iota + 1
-	// ReadClock asks for a call to ClockRead, or to ClockFailed. The driver may
-	// answer this and Adjust after other events, but keeps each clock's in order.
-	ReadClock
-	// Adjust asks to step Clock by Step, unless that is 0, and then to set its
-	// Frequency. The driver answers with Adjusted.
-	Adjust
-	// Notify asks to tell the user of Notice.
-	Notify
-	// SendTestStatus asks to send TestStatus on Port, in the automotive profile's test mode.
-	SendTestStatus
-)
-
-// Action is something that the node needs done. It is valid until the next call to the node.
-type Action struct {
-	Kind ActionKind
-
-	Port    PortID
-	Payload []byte
-	Event   bool
-	// Launch is when the frame should leave, on a port with a LaunchLead; otherwise 0.
-	Launch ptp.Mono
-
-	Clock     ClockID
-	Step      time.Duration
-	Frequency ptp.Rate
-	// Repeat marks an Adjust that only writes the frequency in force again, as a driver may have lost it.
-	Repeat bool
-
-	Notice     *Notice
-	TestStatus *teststatus.Message
-}
-
-// NoticeKind sorts notices, for drivers that do more than log them.
-type NoticeKind string
-
-// The kinds of Notice.
-const (
-	StateChanged       NoticeKind = "state"
-	GrandmasterChanged NoticeKind = "grandmaster"
-	PortChanged        NoticeKind = "port"
-	ClockStepped       NoticeKind = "step"
-	ClockSlewing       NoticeKind = "slew"
-	ClockJumped        NoticeKind = "clock_jump"
-	ClockLearnt        NoticeKind = "clock_model"
-	ClockBroken        NoticeKind = "clock_failed"
-	TimeJumped         NoticeKind = "time_jump"
-	Stalled            NoticeKind = "stall"
-	RedundancyChanged  NoticeKind = "redundancy"
-	FramesRefused      NoticeKind = "authentication"
-	VersionFallback    NoticeKind = "minor_version"
-	QualityChanged     NoticeKind = "timestamp_quality"
-	AlarmChanged       NoticeKind = "alarm"
-	// StampsLost comes once when no transmit timestamp comes back any more. The
-	// driver adds the queue discipline and socket priority to it.
-	StampsLost NoticeKind = "tx_timestamps_lost"
-	// CheckStamping has no text. It comes at most once a second per port while
-	// several timestamps in a row go missing, for the driver to see that they are still switched on.
-	CheckStamping NoticeKind = "check_stamping"
-)
-
-// Notice reports a change of state.
-type Notice struct {
-	Kind    NoticeKind
-	Port    PortID
-	Warning bool
-	Text    string
-	// Reason is the port's reason code, in a PortChanged.
-	Reason string
 }
 
 // NetworkTime is the time that the node keeps, at one monotonic instant.

@@ -78,11 +78,7 @@ func (n *Node) addClockError(whole *budget.Budget) {
 
 // unboundedSync describes a domain, all but its bounds.
 func (n *Node) unboundedSync(d *domain) status.Sync {
-	best := d.Best()
-	s := status.Sync{State: d.State(n.now), StepsRemoved: best.StepsRemoved, Timescale: d.Timescale()}
-	if d.GMPresent() {
-		s.Grandmaster = best.Grandmaster.Identity
-	}
+	s := status.Sync{State: d.State(n.now), Grandmaster: d.grandmaster(), StepsRemoved: d.Best().StepsRemoved, Timescale: d.Timescale()}
 	if d.Live() {
 		s.Offset = d.offset
 	}

@@ -1,14 +1,13 @@
 package node
 
 import (
+	"gptpd/internal/node/action"
 	"gptpd/internal/node/localclock"
+	"gptpd/internal/node/notice"
 	"gptpd/ptp"
 )
 
 // This file routes between the driver and localclock.
-
-// CheckLinks has no text. It asks the driver to look at the links now, as the kernel may be holding an event back.
-const CheckLinks NoticeKind = "check_links"
 
 // AttachClock adds a clock. The first hardware clock is the node's crystal, and until there is one the software clock.
 func (n *Node) AttachClock(now ptp.Mono, info ClockInfo) ClockID {
@@ -56,7 +55,7 @@ func (n *Node) changeCrystal(primary ClockID) change {
 	clock := n.primaryClock()
 	displacedBy := n.timeBase.ChangeCrystal(&clock)
 	if displacedBy != 0 {
-		n.warn(ClockJumped, NoPort, "%s came with a time %v off, and the jump is not passed on", n.clocks.Name(primary), displacedBy)
+		n.warn(notice.ClockJumped, NoPort, "%s came with a time %v off, and the jump is not passed on", n.clocks.Name(primary), displacedBy)
 		target := n.target()
 		n.clocks.PutBack(n.now, &target)
 	}
@@ -182,7 +181,7 @@ func (n *Node) tickClocks() change {
 	if wasSet {
 		clock := n.primaryClock()
 		result := n.timeBase.ClockSet(&clock)
-		n.inform(TimeJumped, NoPort, "no link event explains the jump, so it is taken as the new time")
+		n.inform(notice.TimeJumped, NoPort, "no link event explains the jump, so it is taken as the new time")
 		c = n.followTime(&result)
 		target = n.target()
 	}
@@ -204,38 +203,22 @@ func (n *Node) serveClocks() change {
 }
 
 func (n *Node) serveClock(event *localclock.Event) change {
-	name := n.clocks.Name(event.Clock)
+	n.notify(n.clocks.Notice(event))
 	switch event.Kind {
 	case localclock.Read:
-		n.actions.add(Action{Kind: ReadClock, Clock: event.Clock})
-	case localclock.Repeat:
-		n.actions.add(Action{Kind: Adjust, Clock: event.Clock, Frequency: event.Adjustment.Frequency, Repeat: true})
-	case localclock.Adjust:
-		n.actions.add(Action{Kind: Adjust, Clock: event.Clock, Step: event.Adjustment.Step, Frequency: event.Adjustment.Frequency})
-	case localclock.Stepping:
+		n.actions.Add(action.Action{Kind: action.ReadClock, Clock: event.Clock})
+	case localclock.Adjust, localclock.Repeat:
+		to := event.Adjustment
+		n.actions.Add(action.Action{Kind: action.Adjust, Clock: event.Clock, Step: to.Step, Frequency: to.Frequency, Repeat: event.Kind == localclock.Repeat})
+	case localclock.Stepping, localclock.Failed, localclock.Recovered:
 		return reelect
-	case localclock.Stepped:
-		n.inform(ClockStepped, NoPort, "stepped %s by %v", name, event.By)
 	case localclock.Interrupted:
 		n.abandonPortsOf(event.Clock)
 		return reelect
 	case localclock.Slipped:
 		n.slip(event.By)
-	case localclock.Strayed:
-		n.notify(Notice{Kind: CheckLinks, Port: NoPort})
 	case localclock.Rescaled:
-		n.inform(ClockLearnt, NoPort, "%s counts %v from nominal, which is allowed for", name, event.Rate)
 		return n.rescaled(event.Clock)
-	case localclock.Jumped:
-		n.warn(ClockJumped, NoPort, "%s jumped by %v, and the jump is not passed on", name, event.By)
-	case localclock.MaybeSet:
-		n.warn(ClockJumped, NoPort, "%s jumped by %v", name, event.By)
-	case localclock.Failed:
-		n.warn(ClockBroken, NoPort, "%s has failed: %s", name, event.Why)
-		return reelect
-	case localclock.Recovered:
-		n.inform(ClockBroken, NoPort, "%s works again", name)
-		return reelect
 	}
 	return 0
 }

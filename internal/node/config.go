@@ -1,6 +1,8 @@
 package node
 
 import (
+	"gptpd/internal/node/action"
+	"gptpd/internal/node/notice"
 	"gptpd/internal/node/settings"
 	"gptpd/internal/node/step"
 )
@@ -66,3 +68,38 @@ func DefaultConfig(profile Profile) Config { return settings.DefaultConfig(profi
 
 // DefaultPort returns a profile's settings for one interface.
 func DefaultPort(profile Profile, name string) PortConfig { return settings.DefaultPort(profile, name) }
+
+// These stand in for the names of packages action and notice.
+type (
+	Action     = action.Action
+	ActionKind = action.Kind
+	Notice     = notice.Notice
+	NoticeKind = notice.Kind
+)
+
+// Their values.
+const (
+	StateChanged       = notice.StateChanged
+	GrandmasterChanged = notice.GrandmasterChanged
+	PortChanged        = notice.PortChanged
+	ClockStepped       = notice.ClockStepped
+	ClockSlewing       = notice.ClockSlewing
+	ClockJumped        = notice.ClockJumped
+	ClockLearnt        = notice.ClockLearnt
+	ClockBroken        = notice.ClockBroken
+	TimeJumped         = notice.TimeJumped
+	Stalled            = notice.Stalled
+	RedundancyChanged  = notice.RedundancyChanged
+	FramesRefused      = notice.FramesRefused
+	VersionFallback    = notice.VersionFallback
+	QualityChanged     = notice.QualityChanged
+	AlarmChanged       = notice.AlarmChanged
+	StampsLost         = notice.StampsLost
+	CheckStamping      = notice.CheckStamping
+	CheckLinks         = notice.CheckLinks
+	Send               = action.Send
+	ReadClock          = action.ReadClock
+	Adjust             = action.Adjust
+	Notify             = action.Notify
+	SendTestStatus     = action.SendTestStatus
+)

@@ -48,18 +48,10 @@ func (n *Node) electIn(d *domain) change {
 	candidacy := n.candidacy(d)
 	election := d.Elect(n.now, &candidacy)
 	c := reelectIf(election.Changed)
-	best := d.Best()
 	if election.NewParent {
-		c |= reelectIf(n.ports[d.Parent()].link(d).Follow(n.now, best.Sender))
+		c |= reelectIf(n.ports[d.Parent()].link(d).Follow(n.now, d.Best().Sender))
 	}
-	if election.Loss.Cause != instance.NotLost {
-		n.reportLoss(d, &election.Loss)
-	}
-	if election.NewGrandmaster && d.Parent() != instance.NoPort {
-		n.inform(GrandmasterChanged, PortID(d.Parent()), "domain %d: grandmaster is %v, stepsRemoved %d", d.Number(), best.Grandmaster.Identity, best.StepsRemoved)
-	} else if election.LostParent && d.Serving() {
-		n.inform(GrandmasterChanged, NoPort, "domain %d: no better clock is heard, so this node is grandmaster", d.Number())
-	}
+	n.reportElection(d, &election)
 	return c
 }
 

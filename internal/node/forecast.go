@@ -77,9 +77,7 @@ func (n *Node) ForecastTime(now ptp.Mono, horizon time.Duration, index int) Fore
 	}
 	f.Domain = d.Number()
 	f.Alarm = n.report.alarms.Standing()
-	if d.GMPresent() {
-		f.Grandmaster = d.Best().Grandmaster.Identity
-	}
+	f.Grandmaster = d.grandmaster()
 	if n.clocks.Primary() != localclock.None {
 		f.Follow(&n.clocks, now, horizon, mapping, &limits, term)
 	} else {

@@ -14,7 +14,7 @@ import (
 
 // asking reports whether requests go out. On a shared port only a parent answers.
 func (n *Node) asking(p *port, d *domain) bool {
-	return !n.leaving && !p.config.Protocol.Plain1588() && p.link(d).HasTarget() && (!p.shared || d.Parent() == p.index())
+	return !n.leaving && !p.config.Protocol.Plain1588() && p.link(d).HasTarget() && (!p.Shared || d.Parent() == p.index())
 }
 
 func (n *Node) linkDeadline(p *port, d *domain) ptp.Mono {
@@ -27,7 +27,7 @@ func (n *Node) linkDeadline(p *port, d *domain) ptp.Mono {
 
 // slotDomain returns the domain whose Sync times a link's slots, and the period of that Sync, if any is expected.
 func (n *Node) slotDomain(p *port, link *pdelay.Link) (*domain, time.Duration) {
-	if !p.slotted {
+	if !p.Slotted {
 		return nil, 0
 	}
 	for _, d := range n.domains {
@@ -97,7 +97,7 @@ func (n *Node) receiveResponse(p *port, named *domain, msg *ptp.Message, at *arr
 
 // linkDomain returns a domain whose link a message is for. Only on a shared port does that depend on the one named.
 func (n *Node) linkDomain(p *port, named *domain) *domain {
-	if p.shared {
+	if p.Shared {
 		return named
 	}
 	return n.domains[0]
@@ -105,7 +105,7 @@ func (n *Node) linkDomain(p *port, named *domain) *domain {
 
 // sharedParent fills in and returns room on a shared port, and otherwise returns nil.
 func sharedParent(p *port, d *domain, room *pdelay.Parent) *pdelay.Parent {
-	if !p.shared {
+	if !p.Shared {
 		return nil
 	}
 	rate, known := d.ParentRate()
@@ -144,10 +144,10 @@ func (n *Node) answerRequest(p *port, named *domain, request *ptp.Message, at *a
 	if request.Source.Clock != p.identity.Clock {
 		stranger = p.neighbours.Hear(n.now, request, at.from)
 	}
-	if p.shared && (named == nil || !named.Transmits(p.index())) {
+	if p.Shared && (named == nil || !named.Transmits(p.index())) {
 		return 0
 	}
-	if !p.shared {
+	if !p.Shared {
 		p.egress.HearVersion(request.MinorVersion)
 		c = reelectIf(p.links[0].HearRequest(n.now, &request.Header, stranger))
 		c |= n.hearDomains(p, named, request)

@@ -4,15 +4,19 @@ import (
 	"math/rand/v2"
 	"time"
 
+	"gptpd/internal/node/action"
+	"gptpd/internal/node/autosar"
 	"gptpd/internal/node/cadence"
 	"gptpd/internal/node/egress"
 	"gptpd/internal/node/histogram"
 	"gptpd/internal/node/instance"
 	"gptpd/internal/node/localclock"
 	"gptpd/internal/node/nodestate"
+	"gptpd/internal/node/notice"
 	"gptpd/internal/node/timebase"
 	"gptpd/internal/node/timebase/selector"
 	"gptpd/internal/node/upstream"
+	"gptpd/internal/node/wire"
 	"gptpd/ptp"
 )
 
@@ -30,7 +34,7 @@ type Node struct {
 	// leaving is true once Shutdown has been called.
 	leaving  bool
 	schedule schedule
-	actions  actions
+	actions  action.Queue
 	// revision counts the events that may have changed the node's time, its clocks or their bounds.
 	revision uint64
 
@@ -52,10 +56,10 @@ type Node struct {
 	saved               Saved
 
 	// These are kept for their memory.
-	pathTrace []ptp.ClockIdentity
-	tlv       []byte
-	offers    timebase.Offers
-	guard     egress.NetworkTime
+	decoder wire.Decoder
+	tlv     []byte
+	offers  timebase.Offers
+	guard   egress.NetworkTime
 }
 
 // schedule is when the node needs to be woken.
@@ -103,7 +107,7 @@ func New(now ptp.Mono, config Config, saved Saved) *Node {
 	for index := range n.config.Domains {
 		n.addDomain(index, random)
 	}
-	n.report = newReport(len(n.ports), len(n.domains), &n.timeBase)
+	n.startReports()
 	n.finish(reelect, NoPort)
 	return n
 }
@@ -118,8 +122,7 @@ type domain struct {
 	measured selector.Measured
 	// revision counts the Syncs that were measured.
 	revision uint64
-	// carried is nil unless the parent's port has AUTOSAR settings.
-	carried *carriedTLV
+	autosar  autosar.Carrier
 }
 
 func (n *Node) addDomain(index int, random *rand.Rand) {
@@ -133,10 +136,18 @@ func (n *Node) addDomain(index int, random *rand.Rand) {
 		syncID := uint16(random.Uint32())
 		announceID := uint16(random.Uint32())
 		d.AddPort(n.now, n.config.ForInstancePort(index, p.iface()), syncID, announceID)
-		if index == 0 || p.shared {
+		if index == 0 || p.Shared {
 			n.addLink(p, index, random)
 		}
 	}
+}
+
+// grandmaster returns the identity of the domain's grandmaster, or zero if it has none.
+func (d *domain) grandmaster() ptp.ClockIdentity {
+	if !d.GMPresent() {
+		return ptp.ClockIdentity{}
+	}
+	return d.Best().Grandmaster.Identity
 }
 
 // domainNumbered returns the domain with that domainNumber, or nil.
@@ -161,7 +172,7 @@ func (n *Node) begin(now ptp.Mono) change {
 		return 0
 	}
 	n.schedule.stalls++
-	n.warn(Stalled, NoPort, "the daemon got no CPU for at least %v; the clocks kept their frequency", late.Round(time.Millisecond))
+	n.warn(notice.Stalled, NoPort, "the daemon got no CPU for at least %v; the clocks kept their frequency", late.Round(time.Millisecond))
 	// The neighbours may have been sending all along, so the stall does not count towards their timeouts.
 	for _, d := range n.domains {
 		d.PostponeTimeouts(n.now, late)
@@ -185,6 +196,9 @@ func (n *Node) finish(c change, port PortID) {
 		n.schedule.ports[port] = n.portDeadline(n.ports[port])
 	}
 }
+
+// Next returns the next action, or nil. An action may be answered from inside the loop that drains them.
+func (n *Node) Next() *action.Action { return n.actions.Next() }
 
 // Tick does whatever is due.
 func (n *Node) Tick(now ptp.Mono) {

@@ -18,7 +18,7 @@ func (n *Node) finishOneStep(p *port, draft *egress.Frame) bool {
 		p.counters.dropped.Add(drop.TimestampUnusable)
 		return false
 	}
-	followUp := n.draftFollowUp(p, &draft.Context, clock.Crystal.Add(p.latency.Egress))
+	followUp := n.draftFollowUp(p, &draft.Context, clock.Crystal.Add(p.Latency.Egress))
 	if !followUp.Send {
 		return false
 	}
@@ -55,7 +55,7 @@ func (n *Node) draftFollowUp(p *port, sync *egress.Context, left ptp.Time) insta
 // response returns the Pdelay_Resp to a request that arrived at t2, in the port's mode.
 func (p *port) response(request *ptp.Message, t2 ptp.Time) ptp.Message {
 	if p.state.TxType == OneStepP2P {
-		return pdelay.OneStepResponse(request, p.latency.Ingress+p.latency.Egress)
+		return pdelay.OneStepResponse(request, p.Latency.Ingress+p.Latency.Egress)
 	}
 	return pdelay.Response(request, t2)
 }

@@ -3,24 +3,29 @@ package node
 import (
 	"math/rand/v2"
 	"slices"
-	"time"
 
+	"gptpd/internal/node/auth"
 	"gptpd/internal/node/autosar"
 	"gptpd/internal/node/diagnose"
+	"gptpd/internal/node/drop"
 	"gptpd/internal/node/egress"
+	"gptpd/internal/node/histogram"
 	"gptpd/internal/node/ieee1588"
 	"gptpd/internal/node/localclock"
 	"gptpd/internal/node/pdelay"
 	"gptpd/internal/node/settings"
 	"gptpd/internal/node/teststatus"
 	"gptpd/internal/node/upstream"
+	"gptpd/internal/node/wire"
 	"gptpd/ptp"
 )
 
 // port is one interface: what all domains on it share. The fields that every frame needs come first, to share cache lines.
 type port struct {
 	id PortID
-	portBehaviour
+	// enabled is the standard's portEnabled, and software is true if the timestamps are the kernel's.
+	enabled, software bool
+	settings.Behaviour
 	// clock is localclock.None while the interface has a Problem.
 	clock ClockID
 	// links has one measurement, except on a shared port, where each domain may have its own parent.
@@ -29,8 +34,9 @@ type port struct {
 	server *ieee1588.Server
 	// upstream is nil unless the port takes time by plain IEEE 1588.
 	upstream *upstream.Receiver
-	// auth is nil unless the port signs and checks.
-	auth     *authentication
+	// auth and checked are nil unless the port signs and checks.
+	auth     *auth.Port
+	checked  *diagnose.Authentication
 	identity ptp.PortIdentity
 	symptoms diagnose.Symptoms
 	egress   egress.Port
@@ -48,7 +54,11 @@ type port struct {
 	cause diagnose.Cause
 	// nextCheck is the earliest time for another CheckStamping.
 	nextCheck ptp.Mono
-	counters  counters
+	counters  struct {
+		received                            wire.Counts
+		dropped                             drop.Counts
+		residence, turnaround, slotLateness histogram.Counts
+	}
 }
 
 func (n *Node) addPort(id PortID, random *rand.Rand) {
@@ -56,9 +66,9 @@ func (n *Node) addPort(id PortID, random *rand.Rand) {
 		id: id, identity: n.config.PortIdentity(int(id)), config: &n.config.Ports[id],
 		state: Link{Problem: "it has not been opened yet"}, clock: localclock.None, symptoms: diagnose.NewSymptoms(n.now),
 	}
-	p.portBehaviour = n.behaviourOf(p)
+	p.Behaviour = p.config.BehaviourAt(0)
 	n.configureAuthentication(p)
-	p.egress = egress.New(n.config.ForEgress(p.iface(), p.signer()), uint16(random.Uint32()))
+	p.egress = egress.New(n.config.ForEgress(p.iface(), p.auth), uint16(random.Uint32()))
 	if p.config.Takes1588() {
 		p.upstream = upstream.New(n.now, n.config.ForUpstream(p.iface()), n.schedule.grid, random)
 		n.upstream = p.upstream
@@ -137,16 +147,21 @@ func (n *Node) countLinks(clock ClockID) {
 // configurePort brings the leaves up to date with a port's settings and its link.
 func (n *Node) configurePort(p *port) {
 	p.config = &n.config.Ports[p.id]
-	old := p.latency
-	p.portBehaviour = n.behaviourOf(p)
+	old := p.Latency
+	p.Behaviour = p.config.BehaviourAt(p.state.Speed)
+	p.enabled = p.clock != localclock.None && p.state.Up && !p.config.Disabled
+	p.software = p.clock != localclock.None && n.clocks.Software(p.clock)
 	// A link that is down has no speed, which says nothing of the latencies that it was measured with.
 	var delayChange ptp.Span
 	if p.up() {
-		delayChange = (old.Ingress + old.Egress - p.latency.Ingress - p.latency.Egress) / 2
+		delayChange = (old.Ingress + old.Egress - p.Latency.Ingress - p.Latency.Egress) / 2
 	}
 
+	if !p.ChecksAUTOSAR {
+		p.autosar = nil
+	}
 	n.configureAuthentication(p)
-	p.egress.Configure(n.config.ForEgress(p.iface(), p.signer()))
+	p.egress.Configure(n.config.ForEgress(p.iface(), p.auth))
 	if p.server != nil {
 		p.server.Configure(n.now, n.config.ForServer(p.iface()))
 	}
@@ -236,28 +251,4 @@ func (n *Node) portDeadline(p *port) ptp.Mono {
 		due = min(due, d.PortDeadline(n.now, p.index(), n.local(d)))
 	}
 	return due
-}
-
-// portBehaviour is what every frame asks about a port. It follows from the port's settings and its link.
-type portBehaviour struct {
-	// enabled is the standard's portEnabled: the link is up, has a clock, and is not switched off.
-	enabled bool
-	// software is true if the timestamps are the kernel's.
-	software                       bool
-	shared, slotted, checksAUTOSAR bool
-	launchLead                     time.Duration
-	latency                        Latency
-}
-
-func (n *Node) behaviourOf(p *port) portBehaviour {
-	hasClock := p.clock != localclock.None
-	return portBehaviour{
-		enabled:       hasClock && p.state.Up && !p.config.Disabled,
-		software:      hasClock && n.clocks.Software(p.clock),
-		shared:        p.config.Shared,
-		slotted:       p.config.Slotted,
-		checksAUTOSAR: p.config.AUTOSAR != nil,
-		launchLead:    p.config.LaunchLead,
-		latency:       p.config.LatencyFor(p.state.Speed),
-	}
 }

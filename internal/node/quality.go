@@ -3,6 +3,7 @@ package node
 import (
 	"gptpd/internal/node/diagnose"
 	"gptpd/internal/node/drop"
+	"gptpd/internal/node/notice"
 	"gptpd/internal/node/wire"
 	"gptpd/ptp"
 	"gptpd/status"
@@ -25,7 +26,7 @@ func (p *port) tally() diagnose.Tally {
 
 func (n *Node) timestampFacts(p *port) diagnose.Timestamps {
 	facts := diagnose.Timestamps{Working: p.up() && !p.egress.TimestampsLost(), Clock: n.clockName(p), Stalls: n.schedule.stalls}
-	if !p.software && !p.shared {
+	if !p.software && !p.Shared {
 		facts.Spread = p.links[0].Spread()
 	}
 	return facts
@@ -38,13 +39,13 @@ func (n *Node) reviewQuality(p *port) {
 	}
 	news := p.quality.Review(n.now, p.tally(), n.timestampFacts(p))
 	if news.Symptom != "" {
-		n.notify(Notice{Kind: QualityChanged, Port: p.id, Warning: p.quality.Poor(), Text: news.String()})
+		n.notify(notice.Notice{Kind: notice.QualityChanged, Port: p.id, Warning: p.quality.Poor(), Text: news.String()})
 	}
 }
 
 // showsNeighbourTime reports whether the port gives its neighbour the node's time, so that the two can be compared.
 func (n *Node) showsNeighbourTime(p *port) bool {
-	return !p.shared && n.hasNetworkTime() && n.domains[n.timeBase.View().Domain].Transmits(p.index())
+	return !p.Shared && n.hasNetworkTime() && n.domains[n.timeBase.View().Domain].Transmits(p.index())
 }
 
 // compareNeighbour follows an exchange that has just been measured.
@@ -60,7 +61,7 @@ func (n *Node) addQuality(p *port, d *domain, s *status.Port) {
 	if p.up() {
 		s.Warning = p.quality.Finding(n.timestampFacts(p)).String()
 	}
-	if s.Warning == "" && d.Parent() == p.index() && !p.shared {
+	if s.Warning == "" && d.Parent() == p.index() && !p.Shared {
 		s.Warning = p.symptoms.WrongDelay(n.now, n.config.Profile == Milan).String()
 	}
 	if n.showsNeighbourTime(p) {

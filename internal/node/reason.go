@@ -28,8 +28,8 @@ func (n *Node) SetCause(port PortID, cause diagnose.Cause) { n.ports[port].cause
 func (n *Node) portFacts(p *port, d *domain) diagnose.Port {
 	in := d.PortFacts(n.now, p.index())
 	facts := diagnose.Port{
-		Now: n.now, Symptoms: &p.symptoms,
-		Disabled: p.config.Disabled, Off: in.Configured == Off && !p.servesSensors(d) && !p.takes1588(d), AUTOSAR: p.checksAUTOSAR,
+		Now: n.now, Symptoms: &p.symptoms, Authentication: p.checked,
+		Disabled: p.config.Disabled, Off: in.Configured == Off && !p.servesSensors(d) && !p.takes1588(d), AUTOSAR: p.ChecksAUTOSAR,
 		FixedReceiver: in.Configured == Receiver, FixedTransmitter: in.Configured == Transmitter,
 		HasClock: p.clock != localclock.None, Up: p.up(), OneStep: p.state.TxType != TwoStep, StampsLost: p.egress.TimestampsLost(),
 		Transmits: in.Role == bmca.Transmitter, DomainIdle: d.Samples() == 0 && !d.Serving(),
@@ -40,9 +40,6 @@ func (n *Node) portFacts(p *port, d *domain) diagnose.Port {
 	miswired := verdict == pdelay.Loop || verdict == pdelay.SeveralResponders
 	if n.asking(p, d) && (miswired || !n.config.LinksKnownGood()) {
 		facts.Link = linkCodes[verdict]
-	}
-	if p.auth != nil {
-		facts.Authentication = &p.auth.seen
 	}
 	if p.upstream != nil {
 		facts.ServesSensors = true

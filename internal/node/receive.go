@@ -1,13 +1,13 @@
 package node
 
 import (
-	"errors"
 	"time"
 
-	"gptpd/internal/node/auth"
 	"gptpd/internal/node/drop"
 	"gptpd/internal/node/instance"
+	"gptpd/internal/node/notice"
 	"gptpd/internal/node/pdelay"
+	"gptpd/internal/node/wire"
 	"gptpd/ptp"
 )
 
@@ -41,7 +41,7 @@ func (n *Node) receive(p *port, frame *Frame) change {
 		return n.receiveFromSensor(p, frame)
 	}
 	msg := &ptp.Message{}
-	if reason := n.decode(msg, frame.Payload); reason != drop.None {
+	if reason := n.decoder.Decode(msg, frame.Payload); reason != drop.None {
 		p.counters.dropped.Add(reason)
 		if reason == drop.NotGPTP && msg.SDO == ptp.SDO1588 {
 			return reelectIf(p.symptoms.HearIEEE1588(n.now, &msg.Header))
@@ -68,7 +68,7 @@ func (n *Node) receive(p *port, frame *Frame) change {
 	switch {
 	case msg.Type == ptp.PdelayReq:
 		c |= n.answerRequest(p, d, msg, &at)
-	case isPdelay(msg.Type):
+	case wire.IsPdelay(msg.Type):
 		c |= n.receiveResponse(p, d, msg, &at)
 	case msg.Source.Clock == p.identity.Clock:
 		p.counters.dropped.Add(drop.Loop)
@@ -79,42 +79,6 @@ func (n *Node) receive(p *port, frame *Frame) change {
 		c |= n.receiveInDomain(p, d, msg, instance.Frame{Payload: frame.Payload, Arrival: at.time, Stamped: at.stamped})
 	}
 	return c
-}
-
-// admit applies the checks that a port may be configured with. Nothing else sees a message that fails one.
-func (n *Node) admit(p *port, msg *ptp.Message, frame *Frame) (bool, change) {
-	if p.auth == nil && msg.Type == ptp.PdelayReq && auth.Signed(frame.Payload) {
-		return true, reelectIf(p.symptoms.HearSigned(n.now))
-	}
-	authentic, c := n.authenticate(p, frame)
-	if !authentic {
-		return false, c
-	}
-	valid, refusal := n.checkAUTOSAR(p, msg, frame.Payload)
-	return valid, c | refusal
-}
-
-func isPdelay(kind ptp.Type) bool {
-	return kind == ptp.PdelayReq || kind == ptp.PdelayResp || kind == ptp.PdelayRespFollowUp
-}
-
-// decode reads a payload into msg, or says why that is not a gPTP message.
-func (n *Node) decode(msg *ptp.Message, payload []byte) drop.Reason {
-	msg.Announce.Path = n.pathTrace
-	err := msg.UnmarshalBinary(payload)
-	if msg.Type == ptp.Announce {
-		n.pathTrace = msg.Announce.Path
-	}
-	commonService := msg.SDO == ptp.SDOCMLDS && (isPdelay(msg.Type) || msg.Type == ptp.Signaling)
-	switch {
-	case errors.Is(err, ptp.ErrTruncated) || errors.Is(err, ptp.ErrVersion):
-		return drop.Malformed
-	case msg.SDO != ptp.SDOGPTP && !commonService:
-		return drop.NotGPTP
-	case err != nil:
-		return drop.Malformed
-	}
-	return drop.None
 }
 
 // convertArrival fills in when an event message reached the port.
@@ -133,7 +97,7 @@ func (n *Node) convertArrival(p *port, frame *Frame, at *arrival) change {
 		return 0
 	}
 	crystal, ok := n.clocks.Convert(n.now, p.clock, frame.Stamp, n.now.Add(-maxAge))
-	at.time = crystal.Add(-p.latency.Ingress)
+	at.time = crystal.Add(-p.Latency.Ingress)
 	at.stamped = ok
 	if !ok {
 		p.counters.dropped.Add(drop.TimestampUnusable)
@@ -169,17 +133,17 @@ func (n *Node) receiveInDomain(p *port, d *domain, msg *ptp.Message, frame insta
 		c |= n.transmit(p, d)
 	}
 	if result.RealInterval.Present {
-		n.warn(PortChanged, p.id, "the neighbour sends %v every %v, but its header says %v; timeouts go by the real interval",
+		n.warn(notice.PortChanged, p.id, "the neighbour sends %v every %v, but its header says %v; timeouts go by the real interval",
 			msg.Type, result.RealInterval.Value.Duration(), msg.Interval.Duration())
 	}
 	if result.Unannounced {
 		c |= reelectIf(p.symptoms.HearUnannounced(n.now))
 	}
-	if result.FromParent && frame.Stamped && p.slotted {
+	if result.FromParent && frame.Stamped && p.Slotted {
 		n.planSlot(p, d, frame.Arrival)
 	}
 	if result.FromParent && msg.Type == ptp.FollowUp {
-		d.carry(p)
+		d.autosar.Keep(p.index(), p.autosar)
 	}
 	if result.Paired {
 		c |= n.measureSync(p, d)

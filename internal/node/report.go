@@ -1,125 +1,89 @@
 package node
 
 import (
-	"fmt"
-
 	"gptpd/bmca"
 	"gptpd/internal/node/diagnose"
+	"gptpd/internal/node/instance"
+	"gptpd/internal/node/notice"
 	"gptpd/internal/node/timebase"
-	"gptpd/internal/node/timebase/selector"
+	"gptpd/ptp"
 	"gptpd/status"
 )
 
-// report is what the node has told its user, so that it tells only of changes.
+// This file routes the facts that the user is told of.
+
+// report is what has been told so far.
 type report struct {
-	// slewing is true during a long slew.
-	slewing bool
-	// sourceSlewing is true during one of the time that the node serves.
-	sourceSlewing bool
-	// ports is indexed by port and then by domain.
-	ports [][]portReport
-	// verdicts has those on the selector's sources, and reference that on its reference.
-	verdicts  []status.Verdict
-	reference status.Verdict
-	alarms    diagnose.AlarmLog
+	notice.Told
+	alarms diagnose.AlarmLog
 }
 
-type portReport struct {
-	role   bmca.Role
-	reason diagnose.Code
+func (n *Node) notify(news notice.Notice) { n.actions.Tell(news) }
+
+func (n *Node) inform(kind notice.Kind, port PortID, format string, args ...any) {
+	n.notify(notice.Info(kind, port, format, args...))
 }
 
-func newReport(ports, domains int, timeBase *timebase.TimeBase) report {
-	r := report{ports: make([][]portReport, ports), reference: timeBase.Reference().Verdict}
-	for i := range r.ports {
-		for range domains {
-			r.ports[i] = append(r.ports[i], portReport{reason: diagnose.Unavailable})
-		}
+func (n *Node) warn(kind notice.Kind, port PortID, format string, args ...any) {
+	n.notify(notice.Warning(kind, port, format, args...))
+}
+
+// startReports takes how things stand at the start as known.
+func (n *Node) startReports() {
+	n.report.Told = notice.NewTold(len(n.ports), len(n.domains), notice.PortState{Reason: string(diagnose.Unavailable)})
+	for source := range n.sources {
+		n.report.VerdictChanged(source.Offer, source.Verdict)
 	}
-	for _, source := range timeBase.Sources() {
-		r.verdicts = append(r.verdicts, source.Verdict)
-	}
-	return r
 }
 
-// reportState tells of a change of the node's state from old, and of a long slew that begins without one.
+// reportState tells of a change of the node's state from old, and of long slews.
 func (n *Node) reportState(old status.State, view *timebase.View) {
-	n.reportSourceSlew()
-	wasSlewing := n.report.slewing
-	n.report.slewing = n.longSlew(view) != ""
-	state := n.State()
-	if state == old {
-		if n.report.slewing && !wasSlewing {
-			n.warn(ClockSlewing, NoPort, "%v", n.clockFinding(view))
-		}
-		return
-	}
-	text := "state is " + string(state)
-	if !state.Synchronised() {
-		text += ": " + n.nodeFinding(view).String()
-	}
-	// Holdover is routine in the moment before a new grandmaster's first Sync.
-	routine := hasGrandmasterAbove(n.domains[view.Domain]) && view.Refused == 0
-	n.notify(Notice{Kind: StateChanged, Port: NoPort, Warning: n.report.slewing || state == status.Holdover && !routine, Text: text})
+	slew, slewing := n.reference.Slewing()
+	n.notify(n.report.SourceSlew(slewing, diagnose.SourceSlew(slew.Distance, slew.Rule, n.config.Clock.MaxSlew)))
+	change := notice.Transition{Old: old, New: n.State(), Slewing: n.longSlew(view) != "", Routine: hasGrandmasterAbove(n.domains[view.Domain]) && view.Refused == 0}
+	n.notify(n.report.State(change, func() string { return n.nodeFinding(view).String() }))
 }
 
 // reportPort tells of a change of a port's role or reason in a domain.
 func (n *Node) reportPort(p *port, d *domain) {
-	now := portReport{role: d.PortFacts(n.now, p.index()).Role, reason: n.portReason(p, d)}
+	reason := n.portReason(p, d)
+	state := notice.PortState{Role: d.PortFacts(n.now, p.index()).Role, Reason: string(reason)}
 	if p.servesSensors(d) {
-		now.role = p.sensorRole()
+		state.Role = p.sensorRole()
 	} else if p.takes1588(d) && p.up() {
-		now.role = bmca.Receiver
+		state.Role = bmca.Receiver
 	}
-	told := &n.report.ports[p.id][d.index]
-	if now == *told {
+	if !n.report.PortChanged(p.id, d.index, state) || reason == diagnose.Off {
 		return
 	}
-	*told = now
-	if now.reason == diagnose.Off {
-		return
-	}
-	text := "role is " + now.role.String()
+	var named *ptp.Domain
 	if len(n.domains) > 1 && !p.config.Protocol.Plain1588() {
-		text = fmt.Sprintf("domain %d: %s", d.Number(), text)
+		named = new(d.Number())
 	}
-	if now.reason != diagnose.None {
-		text += ": " + n.explain(p, d, now.reason).String()
-	}
-	n.notify(Notice{Kind: PortChanged, Port: p.id, Warning: now.reason.Warns(d.Samples() > 0), Text: text, Reason: string(now.reason)})
+	news := notice.OfPort(p.id, named, state, n.explain(p, d, reason).String())
+	news.Warning = reason.Warns(d.Samples() > 0)
+	n.notify(news)
 }
 
 // reportVerdicts tells of changes in what the selector makes of its sources.
 func (n *Node) reportVerdicts() {
-	n.reportVerdict(n.timeBase.Reference(), &n.report.reference)
-	for i, source := range n.timeBase.Sources() {
-		n.reportVerdict(source, &n.report.verdicts[i])
+	for source := range n.sources {
+		if n.report.VerdictChanged(source.Offer, source.Verdict) {
+			n.notify(notice.OfVerdict(new(n.sourceStatus(source)), source.Why))
+		}
 	}
 }
 
-func (n *Node) reportVerdict(source selector.Source, told *status.Verdict) {
-	if source.Verdict == *told {
-		return
+// reportElection tells of a grandmaster that has gone, with how the node knows, and of the new one.
+func (n *Node) reportElection(d *domain, election *instance.Election) {
+	if loss := &election.Loss; loss.Cause != instance.NotLost {
+		p := n.ports[loss.Port]
+		evidence := d.Evidence(loss, n.explain(p, d, n.portReason(p, d)).String())
+		n.warn(notice.GrandmasterChanged, p.id, "domain %d: lost grandmaster %v: %s", d.Number(), loss.Grandmaster, evidence)
 	}
-	*told = source.Verdict
-	d := n.domains[source.Offer]
-	subject := fmt.Sprintf("domain %d", d.Number())
-	if d.GMPresent() {
-		subject += fmt.Sprintf(", from %v", d.Best().Grandmaster.Identity)
-	}
-	text := fmt.Sprintf("%s: %s, as %s", subject, source.Verdict, source.Why)
-	n.notify(Notice{Kind: RedundancyChanged, Port: NoPort, Warning: source.Verdict != status.Agrees, Text: text})
-}
-
-// reportSourceSlew tells of a long slew of the time that the node serves, and of its end.
-func (n *Node) reportSourceSlew() {
-	slew, slewing := n.reference.Slewing()
-	switch text := diagnose.SourceSlew(slew.Distance, slew.Rule, n.config.Clock.MaxSlew); {
-	case text != "" && !n.report.sourceSlewing:
-		n.report.sourceSlewing = true
-		n.warn(ClockSlewing, NoPort, "%s", text)
-	case !slewing && n.report.sourceSlewing:
-		n.report.sourceSlewing = false
-		n.inform(ClockSlewing, NoPort, "network time has reached its source")
+	if best := d.Best(); election.NewGrandmaster && d.Parent() != instance.NoPort {
+		n.inform(notice.GrandmasterChanged, PortID(d.Parent()), "domain %d: grandmaster is %v, stepsRemoved %d", d.Number(), best.Grandmaster.Identity, best.StepsRemoved)
+	} else if election.LostParent && d.Serving() {
+		n.inform(notice.GrandmasterChanged, NoPort, "domain %d: no better clock is heard, so this node is grandmaster", d.Number())
 	}
 }

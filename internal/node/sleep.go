@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"gptpd/internal/node/localclock"
+	"gptpd/internal/node/notice"
 	"gptpd/ptp"
 )
 
@@ -11,7 +12,7 @@ import (
 // other event, and hand in no frame from before. The node then has only its own time, moved on as the date was.
 func (n *Node) Slept(now ptp.Mono, length time.Duration) {
 	n.begin(now)
-	n.warn(TimeJumped, NoPort, "this machine has slept for %v, and claims nothing until it has a source again", length.Round(time.Millisecond))
+	n.warn(notice.TimeJumped, NoPort, "this machine has slept for %v, and claims nothing until it has a source again", length.Round(time.Millisecond))
 	n.forgetCrystal()
 	if n.clocks.Primary() == localclock.None {
 		n.timeBase.Slept(n.now, nil, length)

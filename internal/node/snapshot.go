@@ -48,7 +48,10 @@ func (n *Node) Snapshot(now ptp.Mono) *status.Snapshot {
 	}
 	s.PulseInputs = n.pulseStatus(&view)
 	if n.config.Redundancy.Mode != NoRedundancy {
-		s.Redundancy = n.redundancyStatus(&view)
+		s.Redundancy = &status.Redundancy{Mode: string(n.config.Redundancy.Mode), Redundant: n.timeBase.Redundant()}
+		for source := range n.sources {
+			s.Redundancy.Sources = append(s.Redundancy.Sources, n.sourceStatus(source))
+		}
 	}
 	return s
 }
@@ -93,19 +96,20 @@ func (n *Node) portStatus(p *port, d *domain) status.Port {
 	link := p.link(d)
 	linkStatus := link.Status()
 	out := p.egress.Counters()
-	sent := byType(out.Sent)
 	c := &p.counters
 	s := status.Port{
-		PortState: n.portState(p, d), Identity: p.identity, Up: p.up(), Speed: uint64(p.state.Speed), Shared: p.shared, MinorVersion: p.egress.MinorVersion(),
+		PortState: n.portState(p, d), Identity: p.identity, Up: p.up(), Speed: uint64(p.state.Speed), Shared: p.Shared, MinorVersion: p.egress.MinorVersion(),
 		LinkDelay: link.Measurement().MeanLinkDelay, MaxLinkDelay: linkStatus.MeanLinkDelayThresh, RateRatio: 1,
 		PdelayInterval: linkStatus.Interval, Exchanges: linkStatus.Exchanges, CMLDS: linkStatus.CMLDS, Neighbours: p.neighbours.Status(n.now),
-		Received: c.received.named(), Sent: sent.named(), Dropped: drop.Named(c.dropped, out.Dropped),
+		Received: c.received.Named(), Sent: wire.Counts(out.Sent).Named(), Dropped: drop.Named(c.dropped, out.Dropped),
 		Residence: c.residence.Status(&histogram.Delays), Turnaround: c.turnaround.Status(&histogram.Delays),
 		SlotLateness: c.slotLateness.Status(&histogram.Delays), GuardMisses: out.GuardMisses,
 	}
 	s.Protocol = string(p.config.Protocol)
 	if p.auth != nil {
-		n.describeAuthentication(p, &s)
+		s.Authentication = p.auth.Status()
+		p.checked.Describe(n.now, s.Authentication)
+		c.dropped.Include(s.Dropped, drop.Unsigned, drop.UnknownKey, drop.Altered, drop.Replayed)
 	}
 	if p.config.AUTOSAR != nil {
 		c.dropped.Include(s.Dropped, drop.AUTOSARMissing, drop.AUTOSARCRC)
@@ -133,23 +137,24 @@ func (n *Node) portStatus(p *port, d *domain) status.Port {
 	return s
 }
 
-func (n *Node) redundancyStatus(view *timebase.View) *status.Redundancy {
-	s := &status.Redundancy{Mode: string(n.config.Redundancy.Mode), Redundant: n.timeBase.Redundant()}
-	reference := n.timeBase.Reference()
-	for _, source := range append(slices.Clone(n.timeBase.Sources()), reference) {
-		if source.Offer == selector.None {
-			continue
+// sources yields the selector's sources, and then its reference if it has one.
+func (n *Node) sources(yield func(selector.Source) bool) {
+	for _, source := range n.timeBase.Sources() {
+		if !yield(source) {
+			return
 		}
-		d := n.domains[source.Offer]
-		entry := status.Source{Domain: d.Number(), Reference: source.Offer == reference.Offer, Verdict: source.Verdict}
-		if d.GMPresent() {
-			entry.Grandmaster = d.Best().Grandmaster.Identity
-		}
-		if estimate := d.Estimate(); estimate.Usable {
-			crystal := n.clocks.CrystalAt(n.now)
-			entry.Deviation = estimate.Time.At(crystal).Sub(view.Time.At(crystal))
-		}
-		s.Sources = append(s.Sources, entry)
+	}
+	if reference := n.timeBase.Reference(); reference.Offer != selector.None {
+		yield(reference)
+	}
+}
+
+func (n *Node) sourceStatus(source selector.Source) status.Source {
+	d := n.domains[source.Offer]
+	s := status.Source{Domain: d.Number(), Reference: source.Offer == n.timeBase.Reference().Offer, Grandmaster: d.grandmaster(), Verdict: source.Verdict}
+	if estimate := d.Estimate(); estimate.Usable {
+		crystal := n.clocks.CrystalAt(n.now)
+		s.Deviation = estimate.Time.At(crystal).Sub(n.timeBase.Time().At(crystal))
 	}
 	return s
 }

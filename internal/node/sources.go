@@ -6,6 +6,7 @@ import (
 
 	"gptpd/internal/node/diagnose"
 	"gptpd/internal/node/localclock"
+	"gptpd/internal/node/notice"
 	"gptpd/internal/node/timebase"
 	"gptpd/internal/node/timebase/source"
 	"gptpd/ptp"
@@ -108,7 +109,7 @@ func (n *Node) updateOwnTime(d *domain, own *source.Domain, in source.Situation)
 	was, scale := own.Valid, own.Timescale
 	if stepped := own.Update(in); stepped != 0 {
 		d.ChangeTimeBase(stepped, 0)
-		n.inform(TimeJumped, NoPort, "domain %d: the system's time has moved by %v", d.Number(), stepped)
+		n.inform(notice.TimeJumped, NoPort, "domain %d: the system's time has moved by %v", d.Number(), stepped)
 	}
 	return reelectIf(own.Valid != was || own.Timescale != scale)
 }

@@ -1,6 +1,7 @@
 package node
 
 import (
+	"gptpd/internal/node/action"
 	"gptpd/internal/node/instance"
 	"gptpd/internal/node/localclock"
 	"gptpd/internal/node/nodestate"
@@ -68,7 +69,7 @@ func (n *Node) sendTestStatus(d *domain) {
 			if !due {
 				break
 			}
-			n.actions.add(Action{Kind: SendTestStatus, Port: p.id, TestStatus: &message})
+			n.actions.Add(action.Action{Kind: action.SendTestStatus, Port: p.id, TestStatus: &message})
 		}
 	}
 }

@@ -7,6 +7,7 @@ import (
 	"gptpd/internal/node/histogram"
 	"gptpd/internal/node/instance"
 	"gptpd/internal/node/localclock"
+	"gptpd/internal/node/notice"
 	"gptpd/internal/node/timebase"
 	"gptpd/internal/node/timebase/selector"
 	"gptpd/ptp"
@@ -78,7 +79,7 @@ func (n *Node) relay(d *domain, good bool) (c change) {
 func (n *Node) acceptSample(from *port, d *domain, sample *instance.Sample) change {
 	view := n.timeBase.View()
 	if sample.Jump != 0 && view.Mature {
-		n.warn(TimeJumped, from.id, "domain %d: the grandmaster's time moved by %v", d.Number(), sample.Jump)
+		n.warn(notice.TimeJumped, from.id, "domain %d: the grandmaster's time moved by %v", d.Number(), sample.Jump)
 	}
 	if sample.Jumped {
 		from.link(d).PathMayHaveChanged()
@@ -89,7 +90,7 @@ func (n *Node) acceptSample(from *port, d *domain, sample *instance.Sample) chan
 	echo := n.config.Redundancy.Mode == SyncMaster && d.index != n.timeBase.Reference().Offer
 	if followed && !echo && from.clock == n.clocks.Primary() {
 		compare := n.clocks.Compare
-		if from.shared {
+		if from.Shared {
 			compare = n.clocks.CompareQueued
 		}
 		// The link delay is left out, as each correction of it is a step that the clock did not make.
@@ -146,7 +147,7 @@ func (n *Node) sendFollowUp(p *port, d *domain, sequenceID uint16, left ptp.Time
 		p.counters.residence.Add(&histogram.Delays, followUp.Residence)
 	}
 	if followUp.Send {
-		p.egress.Enqueue(n.now, &followUp.Message, 0, egress.Request{Upstream: d.upstreamTLV(), TLV: n.budgetTLV(p, &followUp)})
+		p.egress.Enqueue(n.now, &followUp.Message, 0, egress.Request{Upstream: d.autosar.From(d.Parent()), TLV: n.budgetTLV(p, &followUp)})
 		n.flush(p)
 	}
 }

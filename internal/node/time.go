@@ -3,6 +3,7 @@ package node
 import (
 	"gptpd/internal/node/budget"
 	"gptpd/internal/node/localclock"
+	"gptpd/internal/node/notice"
 	"gptpd/internal/node/timebase"
 	"gptpd/internal/node/timebase/selector"
 	"gptpd/ptp"
@@ -61,7 +62,7 @@ func (n *Node) target() localclock.Target {
 // followTime acts on a change of the node's time.
 func (n *Node) followTime(result *timebase.Change) change {
 	if result.Refused {
-		n.warn(TimeJumped, NoPort, "the offered time is %v away; holding the present one, as step_policy says", n.timeBase.View().Refused)
+		n.warn(notice.TimeJumped, NoPort, "the offered time is %v away; holding the present one, as step_policy says", n.timeBase.View().Refused)
 	}
 	if result.Moved {
 		for _, d := range n.domains {

@@ -4,10 +4,12 @@ import (
 	"errors"
 	"time"
 
+	"gptpd/internal/node/action"
 	"gptpd/internal/node/budget"
 	"gptpd/internal/node/diagnose"
 	"gptpd/internal/node/drop"
 	"gptpd/internal/node/egress"
+	"gptpd/internal/node/notice"
 	"gptpd/ptp"
 )
 
@@ -60,7 +62,7 @@ func (n *Node) flush(p *port) {
 		if !ok {
 			continue
 		}
-		n.actions.add(Action{Kind: Send, Port: p.id, Payload: frame.Payload, Event: frame.Event, Launch: frame.Launch})
+		n.actions.Add(action.Action{Kind: action.Send, Port: p.id, Payload: frame.Payload, Event: frame.Event, Launch: frame.Launch})
 	}
 }
 
@@ -106,13 +108,13 @@ func (n *Node) sent(p *port, payload []byte, stamp ptp.Time) change {
 		p.quality.Skip(p.tally())
 	}
 	if match.FellBack {
-		n.warn(VersionFallback, p.id, "only PTP version 2.0 frames get timestamps here, so the port sends minor version 0")
+		n.warn(notice.VersionFallback, p.id, "only PTP version 2.0 frames get timestamps here, so the port sends minor version 0")
 	}
-	earliest := match.Leaves.Add(-p.launchLead - earlyMargin)
+	earliest := match.Leaves.Add(-p.LaunchLead - earlyMargin)
 	crystal, ok := n.clocks.Convert(n.now, p.clock, stamp, earliest)
 	c := n.serveClocks() | reelectIf(match.Recovered)
 	if ok && !match.Late {
-		c |= n.useDeparture(p, echo, &match.Context, crystal.Add(p.latency.Egress))
+		c |= n.useDeparture(p, echo, &match.Context, crystal.Add(p.Latency.Egress))
 	} else {
 		p.counters.dropped.Add(drop.TimestampUnusable)
 	}
@@ -151,7 +153,7 @@ func (n *Node) expireTimestamps(p *port) change {
 	if misses.LostFor == 0 {
 		return 0
 	}
-	n.warn(StampsLost, p.id, "%v", diagnose.StampsStopped(misses.LostFor, p.egress.MayBePaused(n.now)))
+	n.warn(notice.StampsLost, p.id, "%v", diagnose.StampsStopped(misses.LostFor, p.egress.MayBePaused(n.now)))
 	return reelect
 }
 
@@ -159,6 +161,6 @@ func (n *Node) expireTimestamps(p *port) change {
 func (n *Node) checkStamping(p *port) {
 	if n.now >= p.nextCheck {
 		p.nextCheck = n.now.Add(time.Second)
-		n.notify(Notice{Kind: CheckStamping, Port: p.id})
+		n.notify(notice.Notice{Kind: notice.CheckStamping, Port: p.id})
 	}
 }

@@ -5,6 +5,7 @@ import (
 
 	"gptpd/internal/node/auth"
 	"gptpd/ptp"
+	"gptpd/status"
 )
 
 // Authentication remembers what the checks on a port that signs have found.
@@ -12,6 +13,8 @@ type Authentication struct {
 	// authentic counts while frames pass, and refused while some do not.
 	authentic, refused sign
 	last               Refusal
+	// keyID is that of the last authentic frame.
+	keyID auth.KeyID
 }
 
 // Refusal describes a frame that failed its check.
@@ -29,7 +32,10 @@ func NewAuthentication(now ptp.Mono) Authentication {
 }
 
 // Pass notes an authentic frame, and reports whether the port's reason may have changed.
-func (a *Authentication) Pass(now ptp.Mono) bool { return a.authentic.note(now) }
+func (a *Authentication) Pass(now ptp.Mono, keyID auth.KeyID) bool {
+	a.keyID = keyID
+	return a.authentic.note(now)
+}
 
 // Refuse notes a frame that is not, and reports the same. alone is true if that needs a
 // warning of its own, as the port hears authentic frames too and so has no reason that tells of it.
@@ -39,8 +45,14 @@ func (a *Authentication) Refuse(refusal Refusal) (isNew, alone bool) {
 	return isNew, isNew && a.authentic.counts(refusal.At)
 }
 
-// RefusedAt returns when the last frame was refused.
-func (a *Authentication) RefusedAt() ptp.Mono { return a.last.At }
+// Describe adds what the checks have found to a port's status.
+func (a *Authentication) Describe(now ptp.Mono, s *status.Authentication) {
+	s.ReceivedKeyID = uint32(a.keyID)
+	s.LastRefusal = a.LastRefusal().String()
+	if s.LastRefusal != "" {
+		s.RefusedAgo = ptp.SpanOf(now.Sub(a.last.At))
+	}
+}
 
 func (a *Authentication) reason(now ptp.Mono) Code {
 	if !a.refused.counts(now) || a.authentic.counts(now) {

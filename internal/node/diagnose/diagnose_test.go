@@ -93,7 +93,7 @@ func TestReasons(t *testing.T) {
 		"another spp":       {refusing(auth.OtherSPP), UnknownKey, "has spp 4", ""},
 		"altered":           {refusing(auth.Altered), Altered, "ICV", ""},
 		"replayed":          {refusing(auth.Replayed), Replayed, "out of sequence", ""},
-		"some authentic":    {func(p *Port) { refusing(auth.Altered)(p); p.Authentication.Pass(now) }, None, "", ""},
+		"some authentic":    {func(p *Port) { refusing(auth.Altered)(p); p.Authentication.Pass(now, 1) }, None, "", ""},
 		"signing, one-step": {func(p *Port) { refusing(auth.Altered)(p); p.OneStep = true }, AuthOneStep, "one-step", "software"},
 		"a wrong CRC":       {func(p *Port) { p.AUTOSAR = true; p.Symptoms.CheckAUTOSAR(now, autosar.WrongCRC) }, AUTOSARRefused, "CRC", "data_ids"},
 		"no such domain":    {func(p *Port) { p.LacksDomain = true }, DomainUnsupported, "domain 3", "2011"},

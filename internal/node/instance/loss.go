@@ -1,6 +1,8 @@
 package instance
 
 import (
+	"fmt"
+
 	"gptpd/bmca"
 	"gptpd/ptp"
 )
@@ -51,4 +53,21 @@ func (in *Instance) lossOf(now ptp.Mono, old bmca.Vector, port int) Loss {
 		loss.Cause = Withdrawn
 	}
 	return loss
+}
+
+// Evidence says in words how the node knows of a loss. portReason is why no time crosses its port.
+func (in *Instance) Evidence(loss *Loss, portReason string) string {
+	config := &in.ports[loss.Port].config
+	switch loss.Cause {
+	case PortDisabled:
+		return "the link to it has failed: " + portReason
+	case SyncReceiptTimeout:
+		return fmt.Sprintf("no complete Sync came from %v for %d intervals (sync_timeout)", loss.Parent, config.SyncReceiptTimeout)
+	case AnnounceReceiptTimeout:
+		return fmt.Sprintf("no Announce came from %v for %d intervals (announce_timeout)", loss.Parent, config.AnnounceReceiptTimeout)
+	case Resigned:
+		return "it announced that it is no longer grandmaster, as it does on shutting down or when its clock fails"
+	default:
+		return fmt.Sprintf("the neighbour %v now announces a worse clock", loss.Parent)
+	}
 }
