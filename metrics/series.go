@@ -98,7 +98,7 @@ func writePort(s scope, p *status.Port) {
 	s.gauge("rate_ratio", p.RateRatio, "The neighbour's frequency over that of our crystal.")
 	s.gauge("neighbours", float64(len(p.Neighbours)), "Devices heard lately.")
 	if p.IEEE1588 != nil {
-		s.with("protocol", p.Protocol).gauge("sensors", float64(len(p.IEEE1588.Sensors)), "Plain IEEE 1588 sensors that have sent Delay_Req lately.")
+		writeSensors(s, p)
 	}
 	if a := p.Authentication; a != nil {
 		signed := s.with("spp", strconv.Itoa(int(a.SPP)))

@@ -27,7 +27,8 @@ type Sensor struct {
 	// Offset is the sensor's clock minus the time that it is served. It is nil, and OffsetMethod empty, if that cannot be seen.
 	Offset *ptp.Span `json:"offset_ns,omitempty"`
 	// OffsetMethod is "management" if the sensor has reported its offset, or "delay_req" if
-	// that is taken from the time in its requests, which may itself be a second out.
+	// that is taken from the time in its requests, which may itself be a second out. It is
+	// "saturated" if the sensor reports the most that it can, 39 hours, and may be further off.
 	OffsetMethod string `json:"offset_method"`
 	// OffsetAge is the time since Offset was learnt.
 	OffsetAge ptp.Span `json:"offset_age_ns,omitempty"`

@@ -1,10 +1,64 @@
 package diagnose
 
 import (
+	"fmt"
 	"slices"
 
+	"gptpd/ptp"
 	"gptpd/status"
 )
+
+// Alarms gathers the faults that stand now and need a person. Each Check adds one if its facts call for it.
+type Alarms []status.Alarm
+
+// raise adds an alarm once, though several ports may show the same fault.
+func (a *Alarms) raise(name, text string) {
+	if alarm := (status.Alarm{Name: name, Text: text}); !slices.Contains(*a, alarm) {
+		*a = append(*a, alarm)
+	}
+}
+
+// CheckHeld takes how far off the offer is that the step policy refuses, or 0.
+func (a *Alarms) CheckHeld(refused ptp.Span) {
+	if refused != 0 {
+		a.raise("time_held", fmt.Sprintf(`the offered time is %v away and step_policy is "hold"; "gptpd step" follows it, as does a reload with another policy`, refused))
+	}
+}
+
+// CheckSystemTimeHeld is CheckHeld for a domain that serves the system's time.
+func (a *Alarms) CheckSystemTimeHeld(domain ptp.Domain, refused ptp.Span) {
+	if refused != 0 {
+		a.raise("time_held", fmt.Sprintf(`the system's time is %v from that of domain %d and step_policy is "hold"; "gptpd step" follows it`, refused, domain))
+	}
+}
+
+// CheckClock takes why a clock does not work and why its last adjustment failed. Either may be empty.
+func (a *Alarms) CheckClock(name, failure, refusal string) {
+	if failure != "" {
+		a.raise("clock_failed", name+" has failed: "+failure)
+	} else if refusal != "" {
+		a.raise("clock_failed", name+" cannot be adjusted: "+refusal)
+	}
+}
+
+// CheckTimestamps takes whether an interface has lost its transmit timestamps.
+func (a *Alarms) CheckTimestamps(name string, lost bool) {
+	if lost {
+		a.raise("tx_timestamps_lost", name+" gets no transmit timestamps")
+	}
+}
+
+// CheckSource takes the verdict on one of several redundant domains.
+func (a *Alarms) CheckSource(domain ptp.Domain, grandmaster ptp.ClockIdentity, verdict status.Verdict) {
+	if verdict == status.Outvoted {
+		a.raise("source_outvoted", fmt.Sprintf("domain %d, from %v, disagrees with the time in use", domain, grandmaster))
+	}
+}
+
+// GrandmasterAbnormal adds the alarm for a vote that refuses its grandmaster.
+func (a *Alarms) GrandmasterAbnormal(domain ptp.Domain) {
+	a.raise("grandmaster_abnormal", fmt.Sprintf("the grandmaster of domain %d is not being followed", domain))
+}
 
 // AlarmLog remembers which alarms the user has been told of, so that none stands with nothing in the log.
 type AlarmLog struct{ told []status.Alarm }

@@ -37,13 +37,6 @@ const (
 	currentEnd      = 72
 )
 
-// A Question is a management message to send. The sender appends TLV to it.
-type Question struct {
-	Message ptp.Message
-	// TLV has the data set filled with zeros, as some devices take a GET only so.
-	TLV [currentEnd - tlvAt]byte
-}
-
 // asking is the state of the questions to one sensor.
 type asking struct {
 	next       ptp.Mono
@@ -52,22 +45,18 @@ type asking struct {
 	unanswered uint8
 }
 
-// Ask returns a question for a sensor whose Delay_Req has just been answered, or nil if none is due. It is valid until the next call.
-func (s *Server) Ask(now ptp.Mono, identity ptp.PortIdentity) *Question {
-	entry := s.find(identity)
-	if entry == nil || !s.config.AskSensors || now < entry.asking.next {
-		return nil
-	}
-	question := &s.question
-	sequenceID := question.Message.Sequence + 1
+// ask returns a question for a sensor, and puts off the next.
+func (s *Server) ask(now ptp.Mono, entry *sensor) Reply {
+	s.questionID++
 	unanswered := entry.asking.unanswered
-	entry.asking = asking{next: now.Add(askAfter << unanswered), sequenceID: sequenceID, unanswered: min(unanswered+1, maxDoublings)}
+	entry.asking = asking{next: now.Add(askAfter << unanswered), sequenceID: s.questionID, unanswered: min(unanswered+1, maxDoublings)}
 
-	*question = Question{Message: ptp.Message{Header: s.header(wire.Management, sequenceID, noInterval), Port: identity}}
-	bigEndian.PutUint16(question.TLV[:], tlvManagement)
-	bigEndian.PutUint16(question.TLV[2:], uint16(len(question.TLV)-wire.TLVHeaderSize))
-	bigEndian.PutUint16(question.TLV[wire.TLVHeaderSize:], idCurrentDataSet)
-	return question
+	// The data set is there and filled with zeros, as some devices take a GET only so.
+	tlv := s.getTLV[:]
+	bigEndian.PutUint16(tlv, tlvManagement)
+	bigEndian.PutUint16(tlv[2:], uint16(len(tlv)-wire.TLVHeaderSize))
+	bigEndian.PutUint16(tlv[wire.TLVHeaderSize:], idCurrentDataSet)
+	return Reply{Message: ptp.Message{Header: s.header(wire.Management, s.questionID, noInterval), Port: entry.identity}, TLV: tlv}
 }
 
 // currentDataSet is what a sensor says of itself.
@@ -79,6 +68,13 @@ type currentDataSet struct {
 // measured is false for a clock that follows nobody, or has no sample yet. Either gives an offset of 0.
 func (c currentDataSet) measured() bool {
 	return c.stepsRemoved > 0 && (c.offset != 0 || c.meanPathDelay != 0)
+}
+
+func (c currentDataSet) method() string {
+	if c.offset.Abs() >= widestReport-1 {
+		return Saturated
+	}
+	return ByManagement
 }
 
 // parseAnswer takes a management message that wire.Split has returned. It fails unless that gives target a CURRENT_DATA_SET.
@@ -114,7 +110,7 @@ func (s *Server) hearAnswer(now ptp.Mono, header *ptp.Header, message []byte) bo
 		entry.reported = sample{}
 		// Beside another transmitter, the offset may be the one from that.
 		if current.measured() && !s.signs.transmitter.stands(now) {
-			entry.reported = sample{ByManagement, current.offset, now}
+			entry.reported = sample{current.method(), current.offset, now}
 		}
 		s.judge(now, entry)
 		return true

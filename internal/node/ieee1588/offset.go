@@ -13,6 +13,8 @@ import (
 const (
 	ByManagement = "management"
 	ByDelayReq   = "delay_req"
+	// Saturated is a report of the most that offsetFromMaster holds. The true offset is that or more.
+	Saturated = "saturated"
 )
 
 const (
@@ -46,6 +48,13 @@ func (s sample) uncertainty() ptp.Span {
 	return 0
 }
 
+func (s sample) String() string {
+	if s.method == Saturated {
+		return "over 39 hours"
+	}
+	return s.offset.String()
+}
+
 // originOf returns the time in a Delay_Req. It is zero if the sender has left it so, or made it impossible.
 func originOf(message []byte) ptp.Time {
 	const secondsSize, lastSecond = 6, 1 << 33 // in the year 2242, which int64 nanoseconds still hold
@@ -56,16 +65,6 @@ func originOf(message []byte) ptp.Time {
 		return ptp.Time{}
 	}
 	return ptp.TimeOf(seconds*int64(time.Second) + int64(nanoseconds))
-}
-
-// CompareOrigin takes what a Delay_Req that arrived at that crystal time gives away of its sender's clock.
-func (s *Server) CompareOrigin(now ptp.Mono, request *Received, arrival ptp.Time, source *Source) {
-	entry := s.find(request.Header.Source)
-	if entry == nil || request.origin == (ptp.Time{}) || !s.serves(source) {
-		return
-	}
-	entry.shown = sample{ByDelayReq, request.origin.Sub(s.timeAt(arrival, source)), now}
-	s.judge(now, entry)
 }
 
 // offsetOf returns the best recent sample. The sensor's own report is finer, unless the offset is too large for it.
@@ -87,6 +86,9 @@ func (s *Server) judge(now ptp.Mono, entry *sensor) {
 	distance := best.offset.Abs()
 	limit := ptp.SpanOf(s.config.MaxSensorOffset)
 	entry.far.Set(now, limit > 0 && distance > limit+best.uncertainty())
+	if now < entry.far.Reaches(farAfter) {
+		entry.farBy = best
+	}
 	// A report just after a jump may still be of a Sync from before it.
 	settled := best.method != "" && best.at.Sub(s.served.jumpedAt) > 2*s.config.SyncInterval.Duration()+time.Second
 	if settled && distance+best.uncertainty() < entry.stepped.Abs() && distance < leastJump+best.uncertainty() {

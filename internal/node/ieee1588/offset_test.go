@@ -37,14 +37,15 @@ func newRig(change func(*Config), lidars ...*lidar) *rig {
 	return &rig{Server: New(config, 0, 0), source: testSource(), lidars: lidars}
 }
 
-func answerTo(question *Question, from ptp.PortIdentity, offset time.Duration) []byte {
+func answerTo(question *Reply, from ptp.PortIdentity, offset time.Duration) []byte {
 	answer := question.Message
 	answer.Source, answer.Port = from, testConfig().Identity
-	message := append(wire.Append(nil, &answer), question.TLV[:]...)
+	message := append(wire.Append(nil, &answer), question.TLV...)
 	wire.SetLength(message, len(message))
 	message[actionAt] = actionResponse
 	bigEndian.PutUint16(message[stepsRemovedAt:], 1)
-	bigEndian.PutUint64(message[offsetAt:], uint64(offset)<<16)
+	const most = 1<<47 - 1
+	bigEndian.PutUint64(message[offsetAt:], uint64(max(-most, min(offset, most)))<<16)
 	bigEndian.PutUint64(message[meanPathDelayAt:], 500<<16)
 	return message
 }
@@ -70,8 +71,7 @@ func (r *rig) request(l *lidar) {
 		bigEndian.PutUint32(wire.Timestamp.In(request)[6:], uint32(clock%1e9))
 	}
 	received := r.Receive(r.now, request, Address{MAC: ptp.MAC{2, byte(l.number)}})
-	r.CompareOrigin(r.now, &received, r.source.Crystal, r.source)
-	question := r.Ask(r.now, received.Header.Source)
+	question := r.question(&received)
 	if question == nil {
 		return
 	}
@@ -79,6 +79,14 @@ func (r *rig) request(l *lidar) {
 	if l.answers {
 		r.Receive(r.now, answerTo(question, received.Header.Source, l.offset-r.moved), Address{})
 	}
+}
+
+// question returns the one that follows the Delay_Resp, or nil.
+func (r *rig) question(request *Received) *Reply {
+	if replies := r.Reply(r.now, request, r.source.Crystal, r.source); len(replies) > 1 {
+		return &replies[1]
+	}
+	return nil
 }
 
 func (r *rig) step(by time.Duration) {
@@ -123,12 +131,41 @@ func TestAnOffsetIsShownWithHowItIsKnown(t *testing.T) {
 		} else if got.Offset != nil && (*got.Offset-ptp.SpanOf(c.offset)).Abs() > 1+ptp.SpanOf(c.offset).Abs()*1e-12 {
 			t.Errorf("%s: the offset is %v", name, *got.Offset)
 		}
-		if alarms := r.alarms(); strings.Contains(alarms, "sensor_far_off: on eth1, "+got.Identity.String()) != c.far {
+		if alarms := r.alarms(); strings.Contains(alarms, "sensor_far_off: sensor "+got.Identity.String()) != c.far {
 			t.Errorf("%s: the alarms are %q", name, alarms)
 		}
 		if gauge := r.AppendGauges(r.now, "eth1", nil)[0]; gauge.Method != c.method {
 			t.Errorf("%s: the gauge is %+v", name, gauge)
 		}
+	}
+}
+
+func TestAReportThatFillsItsFieldIsNotCalledTheOffset(t *testing.T) {
+	r := newRig(asItIs, &lidar{offset: -1000 * time.Hour, answers: true})
+	r.run(8)
+	if got := r.sensor(0); got.OffsetMethod != Saturated || !strings.Contains(r.alarms(), "over 39 hours off") {
+		t.Errorf("it is %+v, and the alarms are %q", got, r.alarms())
+	}
+}
+
+// The log and the history tell of an alarm when its text is new.
+func TestEachSensorThatIsFarOffHasAnAlarmThatDoesNotChange(t *testing.T) {
+	r := newRig(asItIs)
+	for number := range uint16(namedSensors + 3) {
+		r.lidars = append(r.lidars, &lidar{number: number, offset: time.Second, answers: true})
+	}
+	r.run(7)
+	first := r.alarms()
+	r.lidars[0].offset /= 2
+	r.run(2)
+	if r.alarms() != first || strings.Count(first, "was 1.000s off") != namedSensors || !strings.Contains(first, "3 more on eth1") {
+		t.Errorf("the alarms go from\n%s\nto\n%s", first, r.alarms())
+	}
+	for _, l := range r.lidars {
+		l.offset = 5
+	}
+	if r.run(1); r.alarms() != "" {
+		t.Errorf("back in time, the alarms are %q", r.alarms())
 	}
 }
 
@@ -160,8 +197,8 @@ func TestAnAnswerThatMayNotBeOfThisTimeIsNotShown(t *testing.T) {
 		"beside a transmitter": func(r *rig, _ []byte) { r.Receive(r.now, fromSensor(9, ptp.Sync, 0, 4), Address{}) },
 	} {
 		r := newRig(asItIs)
-		from := r.Receive(0, fromSensor(1, wire.DelayReq, 0, 4), Address{}).Header.Source
-		answer := answerTo(r.Ask(0, from), from, 7)
+		request := r.Receive(0, fromSensor(1, wire.DelayReq, 0, 4), Address{})
+		answer := answerTo(r.question(&request), request.Header.Source, 7)
 		spoil(r, answer)
 		r.Receive(0, answer, Address{})
 		if got := r.sensor(0); got.Offset != nil {
@@ -227,16 +264,27 @@ func TestAMissingSensorIsAnAlarmForAsLongAsItIsMissing(t *testing.T) {
 	expect(0, "has 0 of the 2")
 }
 
+// The payload reaches a server that has a question open.
 func FuzzAnswer(f *testing.F) {
-	r := newRig(asItIs, &lidar{number: 1})
-	r.run(1)
-	f.Add(answerTo(r.Ask(2*second, ptp.PortIdentity{Port: 1}), ptp.PortIdentity{Port: 1}, 7))
+	asked := func() (*rig, *Reply) {
+		r := newRig(asItIs)
+		request := r.Receive(0, fromSensor(1, wire.DelayReq, 0, 4), Address{})
+		return r, r.question(&request)
+	}
+	r, question := asked()
+	answer := answerTo(question, ptp.PortIdentity{Port: 1}, 7)
+	if r.Receive(0, answer, Address{}); r.sensor(0).Offset == nil {
+		f.Fatal("the seed is not taken as an answer")
+	}
+	f.Add(answer)
 	f.Add(fromSensor(1, wire.DelayReq, 0, 4))
 	f.Fuzz(func(t *testing.T, payload []byte) {
-		r := newRig(asItIs, &lidar{number: 1})
-		r.run(2)
-		received := r.Receive(r.now, payload, Address{})
-		r.CompareOrigin(r.now, &received, r.source.Crystal, r.source)
+		r, _ := asked()
+		if received := r.Receive(0, payload, Address{}); received.Answer {
+			r.question(&received)
+		}
+		r.now = ptp.Mono(farAfter)
+		r.alarms()
 		for _, sensor := range r.list(r.now) {
 			if sensor.Offset != nil && !(sensor.Offset.Abs() < 1e19) {
 				t.Fatalf("the offset is %v", *sensor.Offset)

@@ -8,7 +8,6 @@ import (
 	"gptpd/internal/node/drop"
 	"gptpd/internal/node/wire"
 	"gptpd/ptp"
-	"gptpd/status"
 )
 
 const (
@@ -48,6 +47,8 @@ type sensor struct {
 	// reported is its offset by its own account, and shown that of the time in its Delay_Req.
 	reported, shown sample
 	far             cadence.Condition
+	// farBy is the last sample before the alarm, whose text must not change while it stands.
+	farBy sample
 	// stepped is how far the served time has jumped since the sensor was last seen to have it.
 	stepped ptp.Span
 }
@@ -57,7 +58,7 @@ type Received struct {
 	// Header is valid unless Drop is drop.Malformed.
 	Header ptp.Header
 	Drop   drop.Reason
-	// Answer is true for a Delay_Req, which should go to DelayResp with its arrival.
+	// Answer is true for a Delay_Req, which should go to Reply with its arrival.
 	Answer bool
 	// Changed is true if Trouble or HasSensors may have changed.
 	Changed bool
@@ -170,43 +171,4 @@ func (s *Server) HasSensors(now ptp.Mono) bool {
 		}
 	}
 	return false
-}
-
-func (s *Server) list(now ptp.Mono) []status.Sensor {
-	list := []status.Sensor{}
-	for i := range s.sensors {
-		entry := &s.sensors[i]
-		if s.listed(now, entry) {
-			list = append(list, s.describe(now, entry))
-		}
-	}
-	return list
-}
-
-func (s *Server) describe(now ptp.Mono, entry *sensor) status.Sensor {
-	described := status.Sensor{
-		Identity: entry.identity, Address: entry.address.MAC.String(), Requests: entry.requests, Silent: ptp.SpanOf(now.Sub(entry.heard)),
-		FarOff: s.farOff(now, entry), Stepped: entry.stepped,
-	}
-	if entry.address.IP.IsValid() {
-		described.IP = entry.address.IP.String()
-	}
-	if best := s.offsetOf(now, entry); best.method != "" {
-		described.Offset = &best.offset
-		described.OffsetMethod = best.method
-		described.OffsetAge = ptp.SpanOf(now.Sub(best.at))
-	}
-	return described
-}
-
-// Status describes the port.
-func (s *Server) Status(now ptp.Mono, source *Source) *status.IEEE1588 {
-	timescale := string(s.config.Timescale)
-	if source.Flags&ptp.PTPTimescale == 0 {
-		timescale = "arbitrary"
-	}
-	return &status.IEEE1588{
-		Domain: s.config.Domain, Timescale: timescale, DelayReqInterval: ptp.SpanOf(s.config.DelayReqInterval.Duration()), Sensors: s.list(now),
-		ExpectSensors: s.config.ExpectSensors,
-	}
 }

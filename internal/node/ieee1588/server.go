@@ -16,7 +16,6 @@ import (
 	"gptpd/internal/node/cadence"
 	"gptpd/internal/node/wire"
 	"gptpd/ptp"
-	"gptpd/servo"
 )
 
 // Timescale is the time that the sensors are given.
@@ -63,19 +62,6 @@ type PortConfig struct {
 	DelayAsymmetry ptp.Span
 }
 
-// Source is what the node has to serve.
-type Source struct {
-	// Time maps crystal time to the node's. It is nil while there is none fit to serve.
-	Time *servo.Mapping
-	// Crystal is the present crystal time.
-	Crystal ptp.Time
-	// Flags and Announce describe that time as a gPTP port would.
-	Flags    ptp.Flags
-	Announce ptp.AnnounceBody
-	// Undated is true if that time cannot be the date, as when it counts from boot.
-	Undated bool
-}
-
 // Server is one port. It leaves sourcePortIdentity and minorVersionPTP for the sender to fill in.
 type Server struct {
 	config         PortConfig
@@ -88,8 +74,11 @@ type Server struct {
 	signs      signs
 	served     served
 	started    ptp.Mono
-	// question is the last management message.
-	question Question
+	// questionID is the sequenceId of the last management message.
+	questionID uint16
+	// These are kept for their memory.
+	replies [2]Reply
+	getTLV  [currentEnd - tlvAt]byte
 }
 
 // New returns a server whose messages are numbered from the one after sequenceID.
@@ -197,8 +186,35 @@ func (s *Server) FollowUp(sequenceID uint16, left ptp.Time, source *Source) (ptp
 	return msg, true
 }
 
-// DelayResp answers a Delay_Req that arrived at that crystal time.
-func (s *Server) DelayResp(request *ptp.Header, arrival ptp.Time, source *Source) (ptp.Message, bool) {
+// A Reply is a message to send, and a TLV that the sender appends to it.
+type Reply struct {
+	Message ptp.Message
+	TLV     []byte
+}
+
+// Reply takes a Delay_Req that arrived at that crystal time. It returns the Delay_Resp, and
+// a question about the sensor's offset if one is due. They are valid until the next call.
+func (s *Server) Reply(now ptp.Mono, request *Received, arrival ptp.Time, source *Source) []Reply {
+	response, ok := s.delayResp(&request.Header, arrival, source)
+	if !ok {
+		return nil
+	}
+	replies := append(s.replies[:0], Reply{Message: response})
+	entry := s.find(request.Header.Source)
+	if entry == nil {
+		return replies
+	}
+	if request.origin != (ptp.Time{}) {
+		entry.shown = sample{ByDelayReq, request.origin.Sub(s.timeAt(arrival, source)), now}
+		s.judge(now, entry)
+	}
+	if s.config.AskSensors && now >= entry.asking.next {
+		replies = append(replies, s.ask(now, entry))
+	}
+	return replies
+}
+
+func (s *Server) delayResp(request *ptp.Header, arrival ptp.Time, source *Source) (ptp.Message, bool) {
 	if !s.serves(source) {
 		return ptp.Message{}, false
 	}

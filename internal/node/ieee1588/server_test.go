@@ -9,6 +9,7 @@ import (
 	"gptpd/internal/node/wire"
 	"gptpd/ptp"
 	"gptpd/servo"
+	"gptpd/status"
 )
 
 const (
@@ -46,7 +47,7 @@ func drain(s *Server, now ptp.Mono, source *Source) (sent []ptp.Message) {
 func TestSendsAtItsIntervalsAndOnlyWithATime(t *testing.T) {
 	s := New(testConfig(), 0, 0)
 	_, followsUp := s.FollowUp(1, ptp.Time{}, &Source{})
-	_, answers := s.DelayResp(&ptp.Header{}, ptp.Time{}, &Source{})
+	_, answers := s.delayResp(&ptp.Header{}, ptp.Time{}, &Source{})
 	if sent := drain(s, 0, &Source{}); len(sent) > 0 || followsUp || answers || s.Trouble(0) != NoTime {
 		t.Errorf("with no time it sends %v, and its trouble is %q", sent, s.Trouble(0))
 	}
@@ -76,7 +77,7 @@ func TestASensorFindsTheTrueOffset(t *testing.T) {
 		t2, t3 := ptp.TimeOf(1000).Add(delay-asymmetry), ptp.TimeOf(90_000)
 
 		request := ptp.Header{Source: ptp.PortIdentity{Port: 3}, Sequence: 8, Correction: ptp.CorrectionOf(residence)}
-		response, _ := s.DelayResp(&request, t3.Add(delay+asymmetry+residence), testSource())
+		response, _ := s.delayResp(&request, t3.Add(delay+asymmetry+residence), testSource())
 		t4 := ptp.TimeOf(response.Timestamp.Nanoseconds() - want).Add(-response.Correction.Span())
 		if offset := (t2.Sub(t1) - t4.Sub(t3)) / 2; offset != -0.25 {
 			t.Errorf("%s: the sensor is left %v off", timescale, offset+0.25)
@@ -99,7 +100,9 @@ func TestAnnounceDescribesTheTimeServed(t *testing.T) {
 		t.Errorf("UTC is announced as %+v", got)
 	}
 	source.Flags = 0
-	if got, _ := s.FollowUp(1, ptp.TimeOf(0), source); got.Timestamp.Nanoseconds() != epoch || s.Status(1, source).Timescale != "arbitrary" {
+	var port status.Port
+	s.Describe(1, false, &port)
+	if got, _ := s.FollowUp(1, ptp.TimeOf(0), source); got.Timestamp.Nanoseconds() != epoch || port.IEEE1588.Timescale != "arbitrary" {
 		t.Errorf("an arbitrary time goes out as %v", got.Timestamp)
 	}
 }
@@ -169,7 +172,7 @@ func FuzzReceive(f *testing.F) {
 		if !received.Answer {
 			return
 		}
-		response, _ := s.DelayResp(&received.Header, ptp.TimeOf(1), source)
+		response, _ := s.delayResp(&received.Header, ptp.TimeOf(1), source)
 		if requester, ok := wire.Requester(wire.Append(nil, &response)); !ok || requester != received.Header.Source {
 			t.Fatalf("the response is for %v", requester)
 		}

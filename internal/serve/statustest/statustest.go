@@ -46,7 +46,10 @@ func Full() *status.Snapshot {
 			{PortState: bad, Identity: ptp.PortIdentity{Clock: self, Port: 2}, Up: true, Clock: "software", RateRatio: 1},
 			{
 				PortState: status.PortState{Interface: "eth2", Role: "transmitter", ASCapable: true}, Up: true, RateRatio: 1, Protocol: "1588-udp4",
-				IEEE1588: &status.IEEE1588{Timescale: "utc", Sensors: []status.Sensor{{Address: "02:00:00:00:00:09", IP: "192.0.2.9", Requests: 5}}},
+				IEEE1588: &status.IEEE1588{Timescale: "utc", ExpectSensors: 2, Sensors: []status.Sensor{{
+					Address: "02:00:00:00:00:09", IP: "192.0.2.9", Requests: 5,
+					Offset: new(ptp.Span(-3e9)), OffsetMethod: "management", OffsetAge: 4e8, FarOff: true, Stepped: 3e9,
+				}}},
 			},
 		},
 		Clocks: []status.Clock{
