@@ -60,6 +60,7 @@ func readSpeeds(port *tomlfile.Table, p *node.PortConfig) {
 	for _, t := range limited(port, "at_speed", maxSpeeds) {
 		l := p.Latency
 		readLatency(t, &l)
+		tomlfile.Get(t, "asymmetry_bound", &l.AsymmetryBound, tomlfile.Span(time.Nanosecond, time.Second))
 		var speed slot.BitRate
 		if !tomlfile.Need(t, "speed", &speed, linkSpeed) {
 			continue

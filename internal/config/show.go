@@ -227,6 +227,9 @@ func (w *writer) timers(profile node.Profile, p *node.PortConfig) {
 func (w *writer) latency(l node.Latency) {
 	w.span("ingress_latency", l.Ingress)
 	w.span("egress_latency", l.Egress)
+	if l.AsymmetryBound != 0 {
+		w.span("asymmetry_bound", l.AsymmetryBound)
+	}
 }
 
 func (w *writer) nic(n NIC) {
