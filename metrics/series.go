@@ -18,6 +18,9 @@ const partsPerBillion = 1e9
 func writeNode(s scope, n *status.Snapshot) {
 	s.with("version", n.Version).with("identity", n.Identity.String()).with("profile", n.Profile).
 		gauge("info", 1, "The daemon's version, clock identity and profile.")
+	if n.Name != "" {
+		s.with("name", n.Name).gauge("name_info", 1, "The node's clock.name; absent when it has none.")
+	}
 	s.gauge("uptime_seconds", n.Uptime.Seconds(), "Time since the daemon started.")
 	writeSync(s, &n.Sync)
 	s.gauge("frequency_adjustment_ratio", n.Frequency/partsPerBillion, "Frequency adjustment of the first clock; 1e-6 is 1 ppm.")
@@ -143,6 +146,10 @@ func writeClockModel(s scope, c *status.Clock) {
 
 func writeDomain(s scope, d *status.Domain) {
 	writeSync(s, &d.Sync)
+	if d.Parent.Port != 0 {
+		s.with("parent", d.Parent.Clock.String()).with("parent_port", strconv.Itoa(int(d.Parent.Port))).
+			gauge("parent_info", 1, "The clock and port that send this node Sync; absent when there is none.")
+	}
 	s.flag("followed", d.Followed, "1 if this domain's time goes into the clock.")
 	s.gauge("rate_ratio", d.RateRatio, "The grandmaster's frequency over that of our crystal.")
 	s.gauge("noise_seconds", d.Noise.Seconds(), "Standard deviation of one Sync's measurement, as learnt so far.")
