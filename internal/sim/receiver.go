@@ -47,6 +47,23 @@ func (s *Sim) Wire(h *Host, input int, receiver *Receiver) {
 	s.Every(receiverPoll, w.poll)
 }
 
+// dateEvery is how often the daemon feeds the system's date to a node that waits for a fix.
+const dateEvery = 200 * time.Millisecond
+
+// FeedDate gives the host a system clock that is off from true time, and which it serves until its first fix.
+func (s *Sim) FeedDate(h *Host, off ptp.Span) {
+	s.Every(dateEvery, func() {
+		if h.core == nil || s.Now() < h.stalledUntil || !h.core.AwaitsFix() {
+			return
+		}
+		h.Do(func(core *node.Node, now ptp.Mono) {
+			date := node.Reading{At: now, Time: s.TrueTime().Add(off)}
+			scale := status.Timescale{TAI: true, UTCOffset: int16(utcOffset / time.Second)}
+			core.SetSystemTime(now, 0, node.SystemTime{Reading: date, Timescale: scale})
+		})
+	})
+}
+
 // TrueTime returns what a perfect clock shows now.
 func (s *Sim) TrueTime() ptp.Time { return ptp.TimeOf(Epoch().Nanoseconds() + int64(s.Now())) }
 
