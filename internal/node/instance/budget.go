@@ -81,6 +81,10 @@ func (in *Instance) addLink(s *syncSample, link *Link, config *PortConfig) {
 
 	// No direction takes less than no time, so neither is further than the mean from the mean.
 	whole := link.MeanLinkDelay.Abs() + config.DelayAsymmetry.Abs()
+	if link.MeanLinkDelay < 0 {
+		// The measurement is then wrong by all of that, and by the true delay besides.
+		whole -= link.MeanLinkDelay
+	}
 	switch {
 	case config.SoftwareTimestamps || config.Shared:
 		// A queue that is always there looks like a long cable.
@@ -135,9 +139,11 @@ func tickError(noise ptp.Span, hops uint16) ptp.Span {
 	return halfTickNoises * ptp.Span(math.Sqrt(float64(max(excess, 0))))
 }
 
-// servedBudget limits the error of a Sync that left at a crystal time with what is Served. It holds for that long.
-func (in *Instance) servedBudget(local Local, left ptp.Time, length ptp.Span) budget.Budget {
+// servedBudget limits the error of a Sync that left at a crystal time with what is Served. It holds until the port's neighbour gives up on the next.
+func (in *Instance) servedBudget(p *port, local Local, left ptp.Time) budget.Budget {
 	t := &in.tracker
+	interval := ptp.SpanOf(p.syncOut.timer.Period())
+	length := interval * ptp.Span(p.config.SyncReceiptTimeout)
 	var served budget.Budget
 	if own := t.estimator.Mapping(); in.Served(local) == own {
 		served = t.budget.Ahead(own, in.Term(), left, length)
@@ -148,7 +154,9 @@ func (in *Instance) servedBudget(local Local, left ptp.Time, length ptp.Span) bu
 		served = local.Budget.Ahead(local.Time, local.Term, left, length)
 	}
 	if in.Leading() {
-		return served.AsGrandmaster()
+		served = served.AsGrandmaster()
+		in.course.follow(in.Served(local), left, interval)
+		in.course.widen(&served)
 	}
 	return served
 }

@@ -9,8 +9,10 @@ import (
 )
 
 const (
-	// queuedRun is how many Syncs in a row must be late behind a switch to count, as queues make short runs usual.
-	queuedRun = 4
+	// Behind a switch, late Syncs count once queuedRun have come in a row, as queues make short runs usual.
+	// A run that stands for queuedFor counts too, or a slow Sync would hide a change of rate for seconds.
+	queuedRun          = 4
+	queuedFor ptp.Span = 500e6
 	// longestQueue is the longest wait that is put down to a switch.
 	longestQueue ptp.Span = 2e6
 	// A rejected Sync continues a run if it is within resemblance of its own innovation from the one before.
@@ -50,7 +52,7 @@ func (d *dispute) reject(innovation, interval ptp.Span, queued bool) {
 	d.run++
 	most := interval * ptp.Span(maxRateJump)
 	switch {
-	case queued && innovation < 0 && innovation > -longestQueue && d.run < queuedRun:
+	case queued && innovation < 0 && innovation > -longestQueue && d.run < queuedRun && ptp.Span(d.run)*interval < queuedFor:
 	case d.run == 1:
 		// One Sync cannot tell a step from a rate that changed just before it.
 		d.size = innovation.Abs() + most

@@ -59,6 +59,8 @@ type Instance struct {
 	sensors bool
 	// sentSync is true once the domain has sent a Sync.
 	sentSync bool
+	// course is that of the time that it serves as grandmaster.
+	course course
 
 	grid cadence.Grid
 

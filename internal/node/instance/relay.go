@@ -225,7 +225,7 @@ func (in *Instance) FollowUp(index int, sequenceID uint16, left ptp.Time, local 
 		}
 		msg.Info.Value.Rate = ptp.ScaledRateOf(served.RateAt(left))
 		if result.HasBudget {
-			result.Budget = in.servedBudget(local, left, ptp.SpanOf(p.syncOut.timer.Period()*time.Duration(p.config.SyncReceiptTimeout)))
+			result.Budget = in.servedBudget(p, local, left)
 			if passesOn {
 				// The Syncs that go on may be as far from the node's own time as its filter is from them.
 				result.Budget.Here[budget.Estimate] += local.Time.Bound(left)

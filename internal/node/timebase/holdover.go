@@ -99,6 +99,10 @@ func (t *TimeBase) Quality(now ptp.Mono, crystal ptp.Time, own ptp.Grandmaster, 
 			quality.Class = holdoverClass(quality.Class, quality.Class)
 			quality.Accuracy = max(quality.Accuracy, v.holdoverAccuracy(crystal))
 		}
+		if v.Refused != 0 {
+			// A node that gets no budget would take an unknown accuracy for that of a clock which is its own source.
+			quality.Accuracy = v.holdoverAccuracy(crystal)
+		}
 		return quality
 	}
 	lost := &t.source.grandmaster
