@@ -1,0 +1,109 @@
+package calibrate
+
+import (
+	"fmt"
+	"math"
+	"slices"
+
+	"gptpd/ptp"
+)
+
+const (
+	// deviations is how many standard errors go into the bound. It is above 3 as few batches give them.
+	deviations = 4
+	// batchPulses is how many pulses in a row share the servo's error.
+	batchPulses = 4
+	// usualTick is that of a gigabit NIC's 125 MHz, and usualVariance that of its timestamps, jitter included.
+	usualTick     ptp.Span = 8
+	usualVariance          = 18.0
+	// tickVariance is the variance of rounding to a tick, over the tick's square.
+	tickVariance = 1.0 / 12
+)
+
+// estimate makes a result from the pulses' offsets, in their order. spread is the link's delay spread while they came.
+func estimate(link *Link, offsets []ptp.Span, spread ptp.Span, options *Options) (*Result, error) {
+	// The node's own bound holds for its distance to the parent too, so pulses that stray further are not the parent's.
+	allowed := link.snapshot.ErrorBound + max(options.Tick, 2*usualTick) + deviations*spread
+	centre := median(offsets)
+	kept := slices.DeleteFunc(slices.Clone(offsets), func(offset ptp.Span) bool { return (offset - centre).Abs() > allowed })
+	const mostStrays = 0.1
+	if strays := len(offsets) - len(kept); float64(strays) > mostStrays*float64(len(offsets)) {
+		return nil, misfit(fmt.Errorf("%d of %d are more than %v from the rest, so they drift or jitter against this clock", strays, len(offsets), allowed))
+	}
+	r := &Result{Setup: options.Uncertainty, link: link}
+	tick := options.Tick
+	if tick == 0 {
+		r.coarseTick = coarseTick(kept, spread)
+		tick = max(r.coarseTick, usualTick)
+		r.Tick = tick / 2
+	}
+	// A timestamp is the last tick before its edge, and so is early by half a tick on average.
+	r.Offset = mean(kept) + tick/2
+	r.Noise = deviations * ptp.Span(math.Hypot(float64(standardError(kept)), float64(link.delayError(spread))))
+	if err := link.fits(r.Offset); err != nil {
+		return nil, misfit(err)
+	}
+	return r, nil
+}
+
+func misfit(cause error) error {
+	return fmt.Errorf("the pulses do not fit the link: %w; check that they are the parent's, with no phase, and give the wire's delay with --wire-delay", cause)
+}
+
+// delayError is the standard error of the daemon's link delay. The clock is off by as much now, and by another amount later.
+func (l *Link) delayError(spread ptp.Span) ptp.Span {
+	// The daemon's mean may be of no more exchanges than this.
+	const averaged = 64
+	return spread / ptp.Span(math.Sqrt(float64(min(max(l.port.Exchanges, 1), averaged))))
+}
+
+// coarseTick returns this clock's tick if the pulses show a coarse one, and otherwise 0. No driver tells it.
+//
+// The clock's wander scatters the pulses too. So the link's timestamps must show a coarse tick
+// as well, and the pulses must account for a fair part of that, or else the tick is the parent's.
+func coarseTick(offsets []ptp.Span, spread ptp.Span) ptp.Span {
+	// Changes from one pulse to the next leave out slow wander. Each holds two errors.
+	var pulses float64
+	for i := 1; i < len(offsets); i++ {
+		change := float64(offsets[i] - offsets[i-1])
+		pulses += change * change / 2 / float64(len(offsets)-1)
+	}
+	// A delay has half the variance of one timestamp from each end.
+	bothEnds := 2 * float64(spread*spread)
+	const coarse, fairPart = 3 * usualVariance, 0.25
+	if pulses < coarse || bothEnds < coarse || pulses < fairPart*bothEnds {
+		return 0
+	}
+	return ptp.Span(math.Sqrt(float64(usualTick*usualTick) + (pulses-usualVariance)/tickVariance))
+}
+
+// standardError is that of the mean. It goes by the means of batches, as neighbouring pulses are not independent.
+func standardError(offsets []ptp.Span) ptp.Span {
+	var batches []ptp.Span
+	for batch := range slices.Chunk(offsets, batchPulses) {
+		if len(batch) == batchPulses {
+			batches = append(batches, mean(batch))
+		}
+	}
+	return max(errorOfMean(batches), errorOfMean(offsets))
+}
+
+func errorOfMean(values []ptp.Span) ptp.Span {
+	centre := mean(values)
+	var squares float64
+	for _, value := range values {
+		squares += float64((value - centre) * (value - centre))
+	}
+	count := float64(len(values))
+	return ptp.Span(math.Sqrt(squares / (count - 1) / count))
+}
+
+func mean(values []ptp.Span) ptp.Span {
+	var sum ptp.Span
+	for _, value := range values {
+		sum += value
+	}
+	return sum / ptp.Span(len(values))
+}
+
+func median(values []ptp.Span) ptp.Span { return slices.Sorted(slices.Values(values))[len(values)/2] }
