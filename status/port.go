@@ -32,7 +32,7 @@ type Port struct {
 
 	LinkDelay    ptp.Span `json:"link_delay_ns"`
 	MaxLinkDelay ptp.Span `json:"max_link_delay_ns"`
-	// Calibrated is true if the port has an asymmetry_bound.
+	// Calibrated is true if the port has an asymmetry_bound for its present speed.
 	Calibrated bool `json:"calibrated,omitempty"`
 	// LinkDelaySpread is the standard deviation of one measurement of the delay; 0 until there are enough.
 	LinkDelaySpread ptp.Span `json:"link_delay_spread_ns"`
@@ -68,6 +68,8 @@ type NeighbourTime struct {
 	Visibility Visibility `json:"visibility"`
 	// Offset is that clock minus network time. It is the neighbour's own error only if Visible.
 	Offset ptp.Span `json:"offset_ns"`
+	// Age is the time since the last exchange that went into Offset.
+	Age ptp.Span `json:"offset_age_ns"`
 }
 
 // Visibility says whether a neighbour's peer delay timestamps show the time that it keeps.

@@ -137,10 +137,11 @@ func (l *loop) describe(now ptp.Mono) *status.Snapshot {
 	s.Name = l.loaded.Name
 	for id := range s.Ports {
 		p, described := &l.ports[id], &s.Ports[id]
-		described.Calibrated = l.config.Ports[id].Calibrated
+		_, described.Calibrated = l.config.Ports[id].AsymmetryBoundFor(p.link.Speed)
 		if described.Dropped == nil {
 			described.Dropped = map[string]uint64{}
 		}
+		p.management.describe(described)
 		described.Dropped["overflow"] = p.overflows
 		if p.wire != nil {
 			described.Dropped["overflow"] += p.wire.Overflows()

@@ -58,6 +58,7 @@ type Daemon struct {
 
 	snapshot     atomic.Pointer[snapshot]
 	snapshotTurn chan struct{}
+	surveyTurn   chan struct{}
 	cancel       context.CancelFunc
 	workers      sync.WaitGroup
 	failed       chan error
@@ -74,7 +75,7 @@ func Start(settings *config.Config, options Options) (*Daemon, error) {
 	}
 	d := &Daemon{
 		settings: settings, diagnosis: newDiagnosis(settings.Node.Profile), notifier: newNotifier(options.Supervised),
-		snapshotTurn: make(chan struct{}, 1), failed: make(chan error, 2),
+		snapshotTurn: make(chan struct{}, 1), surveyTurn: make(chan struct{}, 1), failed: make(chan error, 2),
 	}
 	d.level.Set(settings.LogLevel)
 	file, isFile := options.Log.(*os.File)
@@ -103,7 +104,7 @@ func (d *Daemon) start(ctx context.Context, options Options) (err error) {
 	d.loop, err = newLoop(d.settings, saved, options.Crystal, d.log, outlets{
 		inspect: d.links.inspectLater, recheck: d.links.recheckLater, diagnose: d.diagnosis.hear, save: d.saver.pending.put, report: d.stateChanged,
 		review: func() { d.services.systemClock.Review() }, serviceAlarmed: d.services.systemClock.Alarmed,
-		feed: func() { d.notifier.feeds.put(struct{}{}) }, feedEvery: d.notifier.feedEvery,
+		feed: func() { d.notifier.feeds.put(struct{}{}) }, feedEvery: d.notifier.feedEvery, answer: d.answerNetwork,
 	})
 	if err != nil {
 		return err

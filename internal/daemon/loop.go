@@ -12,6 +12,7 @@ import (
 	"gptpd/internal/linux/nic"
 	"gptpd/internal/linux/suspend"
 	"gptpd/internal/node"
+	"gptpd/internal/serve/relay"
 	"gptpd/phc"
 	"gptpd/ptp"
 	"gptpd/status"
@@ -54,6 +55,8 @@ type loop struct {
 	feedAt   ptp.Mono
 	outlets
 
+	network network
+
 	publisher publisher
 	outputs   []*pulseOutput
 	// outputsDue is true if something has happened that the outputs may depend on.
@@ -79,6 +82,8 @@ type outlets struct {
 	review func()
 	// serviceAlarmed, if set, reports whether something beside the loop has an alarm.
 	serviceAlarmed func() bool
+	// answer makes the replies to a management request from the wire. It blocks, so it is called beside the loop.
+	answer func(relay.Message) []relay.Message
 	// feed is called every feedEvery, unless that is 0.
 	feed      func()
 	feedEvery time.Duration
@@ -147,7 +152,7 @@ func (l *loop) stop() {
 }
 
 // turn deals with everything that is ready: the answers of slow clocks first,
-// then frames, a batch per port in rotation, then deadlines, then calls.
+// then frames, a batch per port in rotation, then deadlines, then calls, and last management.
 func (l *loop) turn() (done bool) {
 	l.noticeSleep()
 	l.collect()
@@ -187,8 +192,13 @@ func (l *loop) turn() (done bool) {
 		l.answerCalls()
 		deadline = l.node.Deadline()
 	}
+	managementAt := ptp.Never
+	if l.network.relay != nil {
+		managementAt = l.sendManagement()
+		deadline = l.node.Deadline()
+	}
 	l.chores()
-	l.poller.arm(min(deadline, l.resumeAt, l.feedAt))
+	l.poller.arm(min(deadline, managementAt, l.resumeAt, l.feedAt))
 	return l.stopping
 }
 
@@ -247,6 +257,9 @@ func (l *loop) chores() {
 	if l.now >= l.reviewAt && l.review != nil {
 		l.reviewAt = l.now.Add(reviewEvery)
 		l.review()
+	}
+	if l.now >= l.network.tallyAt {
+		l.takeTally()
 	}
 	if l.now >= l.feedAt {
 		l.feedAt = l.now.Add(l.feedEvery)

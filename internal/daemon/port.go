@@ -7,6 +7,7 @@ import (
 
 	"gptpd/internal/linux/nic"
 	"gptpd/internal/node"
+	"gptpd/internal/serve/relay"
 	"gptpd/phc"
 	"gptpd/ptp"
 )
@@ -57,6 +58,7 @@ type port struct {
 	// overflows counts those of earlier sockets.
 	overflows    uint64
 	missedLaunch uint64
+	management   managementCounts
 	notices      throttle
 }
 
@@ -156,6 +158,8 @@ func (l *loop) deliver(id node.PortID, packets []nic.Packet) {
 		}
 		l.now = phc.Monotonic()
 		switch {
+		case !packet.Echo && relay.IsManagement(packet.Payload) && l.manages(int(id)):
+			l.receiveManagement(id, node.Frame{Source: packet.Source, Payload: packet.Payload})
 		case !packet.Echo:
 			l.node.Receive(l.now, id, node.Frame{Source: packet.Source, SourceIP: packet.SourceIP, Payload: packet.Payload, Stamp: stamp, Stamped: stamped})
 		case stamped:

@@ -41,14 +41,14 @@ func (d *Daemon) openOutlets(ctx context.Context) {
 	if paths := settings.Management; len(paths.Sockets)+len(paths.ReadOnlySockets) > 0 {
 		d.keepOpen(ctx, "the management sockets for pmc and phc2sys", &managementSockets{options: mgmt.Options{
 			Sockets: paths.Sockets, ReadOnlySockets: paths.ReadOnlySockets, Forwarder: os.Getenv("GPTPD_REPLY_SOCKET"), Log: d.log,
-			Snapshot: d.Snapshot, Config: d.nodeConfig, Update: d.Update,
+			Snapshot: d.Snapshot, Config: d.nodeConfig, Update: d.Update, Ask: d.askForClient,
 		}})
 	}
 }
 
 // statusAnswers is what the status socket offers.
 func (d *Daemon) statusAnswers() control.Daemon {
-	return control.Daemon{Snapshot: d.Snapshot, Settings: d.showSettings, Step: d.step}
+	return control.Daemon{Snapshot: d.Snapshot, Settings: d.showSettings, Step: d.step, Survey: d.survey}
 }
 
 func (d *Daemon) newSystemClock() *sysclock.Keeper {

@@ -74,6 +74,9 @@ func (f *replayFilter) admit(now ptp.Mono, message []byte, window uint16) bool {
 		return true
 	}
 	header := wire.Header(message)
+	if header.Type == wire.Management {
+		return true // These are passed on with their senders' numbers, and change nothing.
+	}
 	requester, isResponse := wire.Requester(message)
 	if isResponse && requester != f.identity {
 		return true // Nothing acts on an answer to another port.

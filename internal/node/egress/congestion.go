@@ -50,11 +50,11 @@ func (p *Port) order(now ptp.Mono) [classes]class {
 	switch {
 	case len(p.queues[syncs]) == 0:
 	case p.starved(now, requests):
-		return [...]class{general, requests, syncs, responses}
+		return [...]class{general, requests, syncs, responses, management}
 	case p.starved(now, responses) && p.lastEvent != responses:
-		return [...]class{general, responses, syncs, requests}
+		return [...]class{general, responses, syncs, requests, management}
 	}
-	return [...]class{general, syncs, requests, responses}
+	return [...]class{general, syncs, requests, responses, management}
 }
 
 func (p *Port) starved(now ptp.Mono, c class) bool {

@@ -9,6 +9,7 @@
 //   - A Pdelay_Req with no slot waits for a moment that is clear of the link's periodic messages, both ways.
 //   - The port's own event messages, once ready, wait for at most one Pdelay_Resp, however many neighbours ask.
 //   - Syncs never keep a Pdelay message from leaving, however slowly their timestamps come.
+//   - A management message never leaves while a Sync waits.
 //   - Once network time is known, a frame is handed over only if it fits in the guard window.
 //   - The queues are bounded, and a steady flow of messages allocates nothing.
 package egress

@@ -3,6 +3,7 @@ package egress
 import (
 	"time"
 
+	"gptpd/internal/node/wire"
 	"gptpd/ptp"
 	"gptpd/servo"
 	"gptpd/slot"
@@ -56,7 +57,9 @@ func (p *Port) wireFreeAfter(leaves ptp.Mono, payload []byte) ptp.Mono {
 
 // scheduleInWindow returns when to hand a message over so that it fits in the guard window.
 func (p *Port) scheduleInWindow(now ptp.Mono, message *queued, network *NetworkTime) ptp.Mono {
-	if network == nil || now.Sub(max(message.since, message.launch)) >= GuardPatience(p.config.Guard) {
+	// Keeping time is worth a frame outside the window, and management is not.
+	impatient := message.context.Type != wire.Management && now.Sub(max(message.since, message.launch)) >= GuardPatience(p.config.Guard)
+	if network == nil || impatient {
 		return now
 	}
 	leaves := p.soonest(now, message)

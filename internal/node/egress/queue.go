@@ -24,8 +24,12 @@ const (
 	syncs
 	requests
 	responses
+	management
 	classes
 )
+
+// event reports whether a queue's messages are timestamped.
+func (c class) event() bool { return c != general && c != management }
 
 func classOf(kind ptp.Type) class {
 	switch kind {
@@ -100,6 +104,24 @@ func (p *Port) Enqueue(now ptp.Mono, msg *ptp.Message, launch ptp.Mono, request 
 	p.waiting++
 }
 
+// EnqueueManagement queues a whole management message, to be signed if the port signs. It leaves when no other message
+// is ready, and no Sync waits.
+func (p *Port) EnqueueManagement(now ptp.Mono, message []byte) {
+	if p.ManagementWaits() {
+		p.counters.Dropped.Add(drop.QueueFull)
+		return
+	}
+	payload := append(p.takeBuffer(), message...)
+	if p.config.Signer != nil {
+		payload = p.config.Signer.Sign(payload)
+	}
+	p.queues[management] = append(p.queues[management], queued{payload: payload, context: Context{Key: Key{Type: wire.Management}}, since: now})
+	p.waiting++
+}
+
+// ManagementWaits reports whether the one place for a management message is taken.
+func (p *Port) ManagementWaits() bool { return len(p.queues[management]) > 0 }
+
 func (p *Port) takeBuffer() []byte {
 	last := len(p.spare) - 1
 	if last < 0 {
@@ -134,12 +156,12 @@ func (p *Port) Next(now ptp.Mono, network *NetworkTime) (Frame, bool) {
 		if c != general {
 			p.dropOverdue(now, c)
 		}
-		if len(p.queues[c]) == 0 {
+		if len(p.queues[c]) == 0 || (c == management && len(p.queues[syncs]) > 0) {
 			continue
 		}
 		first := &p.queues[c][0]
 		due := now
-		if c != general {
+		if c.event() {
 			due = p.scheduleEvent(now, first)
 		}
 		if due <= now {
@@ -177,7 +199,7 @@ func (p *Port) release(now ptp.Mono, c class) Frame {
 	if p.config.Guard.Cycle > 0 {
 		p.guard.wireFree = p.wireFreeAfter(leaves, first.payload)
 	}
-	frame := Frame{Payload: first.payload, Event: c != general, Draft: c == syncs && p.config.OneStepSync, Context: first.context}
+	frame := Frame{Payload: first.payload, Event: c.event(), Draft: c == syncs && p.config.OneStepSync, Context: first.context}
 	frame.Context.Leaves = leaves
 	if p.config.LaunchLead > 0 {
 		frame.Launch = leaves

@@ -12,22 +12,15 @@ import (
 // request for another clock or domain.
 func (s *Server) answer(ctx context.Context, r *request, from client) [][]byte {
 	v, ok := s.view(ctx, r.domain)
-	if !ok || r.target.Clock != v.snapshot.Identity && r.target.Clock != ptp.AllPorts().Clock {
+	if !ok || !r.addresses(v.snapshot.Identity) {
 		return nil
 	}
-	set, known := dataSets[r.id]
-	why := accepted
+	set := dataSets[r.id]
+	why := r.check(v, from.via.readOnly)
 	switch {
-	case from.via.readOnly && (r.action != actionGet || set.private || r.id == idSubscribe):
-		why = notSupported
-	case (r.action == actionCommand) != (set.command != nil):
-		why = notSupported
+	case why != accepted:
 	case r.id == idSubscribe:
 		return [][]byte{s.subscribe(r, from, v, time.Now())}
-	case !known:
-		why = noSuchID
-	case len(r.views(v, set)) == 0:
-		why = wrongValue
 	case r.action == actionCommand:
 		why = s.change(ctx, r, r.views(v, set), set.command)
 	case r.action == actionSet:
@@ -37,6 +30,28 @@ func (s *Server) answer(ctx context.Context, r *request, from client) [][]byte {
 		return [][]byte{r.refuse(v.identity(), why)}
 	}
 	return s.read(ctx, r, set)
+}
+
+func (r *request) addresses(clock ptp.ClockIdentity) bool {
+	return r.target.Clock == clock || r.target.Clock == ptp.AllPorts().Clock
+}
+
+// check says why a request must be refused, whatever data it has.
+func (r *request) check(v view, readOnly bool) refusal {
+	set, known := dataSets[r.id]
+	switch {
+	case readOnly && (r.action != actionGet || set.private || r.id == idSubscribe):
+		return notSupported
+	case (r.action == actionCommand) != (set.command != nil):
+		return notSupported
+	case r.id == idSubscribe:
+		return accepted
+	case !known:
+		return noSuchID
+	case len(r.views(v, set)) == 0:
+		return wrongValue
+	}
+	return accepted
 }
 
 // views returns one view for each reply that r is due.

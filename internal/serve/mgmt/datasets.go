@@ -12,11 +12,13 @@ type managementID uint16
 
 // The identifiers that are used outside dataSets.
 const (
-	idParent     managementID = 0x2002
-	idPort       managementID = 0x2004
-	idTimeStatus managementID = 0xC000
-	idSubscribe  managementID = 0xC003
-	idLinkDelay  managementID = 0xC00B
+	idUserDescription managementID = 0x0002
+	idCurrent         managementID = 0x2001
+	idParent          managementID = 0x2002
+	idPort            managementID = 0x2004
+	idTimeStatus      managementID = 0xC000
+	idSubscribe       managementID = 0xC003
+	idLinkDelay       managementID = 0xC00B
 )
 
 // dataSet says how to read and change one managementID.
@@ -34,32 +36,32 @@ type dataSet struct {
 
 // dataSets holds everything but idSubscribe, which belongs to the server and not the node.
 var dataSets = map[managementID]dataSet{
-	0x0000:   {get: noData, perPort: true}, // NULL_MANAGEMENT
-	0x0001:   {get: view.clockDescription, perPort: true},
-	0x0002:   {get: func(view) fields { return fields{}.text("") }}, // USER_DESCRIPTION
-	0x2000:   {get: view.defaultDataSet},
-	0x2001:   {get: view.currentDataSet},
-	idParent: {get: view.parentDataSet},
-	0x2003:   {get: func(v view) fields { return timeProperties(nil, v.domain.Timescale) }},
-	idPort:   {get: view.portDataSet, perPort: true},
-	0x2005:   {get: octet(func(v view) uint8 { return v.domain.Own.Priority1 }), set: &setter{"PRIORITY1", 2, setPriority1}},
-	0x2006:   {get: octet(func(v view) uint8 { return v.domain.Own.Priority2 }), set: &setter{"PRIORITY2", 2, setPriority2}},
-	0x2007:   {get: octet(func(v view) uint8 { return uint8(v.domain.Number) })},
-	0x2008:   {get: octet(func(v view) uint8 { return bit[uint8](v.neverLeads(), 1) })}, // SLAVE_ONLY
-	0x2009:   {get: octet(func(v view) uint8 { return logInterval(v.state.AnnounceInterval) }), perPort: true},
-	0x200A:   {get: octet(func(v view) uint8 { return v.state.AnnounceTimeout }), perPort: true},
-	0x200B:   {get: octet(func(v view) uint8 { return logInterval(v.state.SyncInterval) }), perPort: true},
-	0x200C:   {get: octet(func(view) uint8 { return ptpVersion }), perPort: true},
-	0x200D:   {get: noData, command: &setter{"ENABLE_PORT", 0, enablePort}, perPort: true},
-	0x200E:   {get: noData, command: &setter{"DISABLE_PORT", 0, disablePort}, perPort: true},
-	0x2010:   {get: octet(func(v view) uint8 { return v.domain.Own.Accuracy })},
-	0x2012:   {get: timeFlagsOnly(ptp.TimeTraceable | ptp.FrequencyTraceable)},
-	0x2013:   {get: view.timescaleProperties},
-	0x2015:   {get: view.pathTrace}, // linuxptp's number for it
-	0x3001:   {get: octet(view.masterOnly), perPort: true, configured: true},
-	0x401C:   {get: view.pathTrace}, // the number that PipeWire asks for
-	0x6000:   {get: octet(view.delayMechanism), perPort: true},
-	0x6001:   {get: octet(func(v view) uint8 { return logInterval(v.port.PdelayInterval) }), perPort: true},
+	0x0000:            {get: noData, perPort: true}, // NULL_MANAGEMENT
+	0x0001:            {get: view.clockDescription, perPort: true},
+	idUserDescription: {get: func(v view) fields { return fields{}.text(v.snapshot.Name) }},
+	0x2000:            {get: view.defaultDataSet},
+	idCurrent:         {get: view.currentDataSet},
+	idParent:          {get: view.parentDataSet},
+	0x2003:            {get: func(v view) fields { return timeProperties(nil, v.domain.Timescale) }},
+	idPort:            {get: view.portDataSet, perPort: true},
+	0x2005:            {get: octet(func(v view) uint8 { return v.domain.Own.Priority1 }), set: &setter{"PRIORITY1", 2, setPriority1}},
+	0x2006:            {get: octet(func(v view) uint8 { return v.domain.Own.Priority2 }), set: &setter{"PRIORITY2", 2, setPriority2}},
+	0x2007:            {get: octet(func(v view) uint8 { return uint8(v.domain.Number) })},
+	0x2008:            {get: octet(func(v view) uint8 { return bit[uint8](v.neverLeads(), 1) })}, // SLAVE_ONLY
+	0x2009:            {get: octet(func(v view) uint8 { return logInterval(v.state.AnnounceInterval) }), perPort: true},
+	0x200A:            {get: octet(func(v view) uint8 { return v.state.AnnounceTimeout }), perPort: true},
+	0x200B:            {get: octet(func(v view) uint8 { return logInterval(v.state.SyncInterval) }), perPort: true},
+	0x200C:            {get: octet(func(view) uint8 { return ptpVersion }), perPort: true},
+	0x200D:            {get: noData, command: &setter{"ENABLE_PORT", 0, enablePort}, perPort: true},
+	0x200E:            {get: noData, command: &setter{"DISABLE_PORT", 0, disablePort}, perPort: true},
+	0x2010:            {get: octet(func(v view) uint8 { return v.domain.Own.Accuracy })},
+	0x2012:            {get: timeFlagsOnly(ptp.TimeTraceable | ptp.FrequencyTraceable)},
+	0x2013:            {get: view.timescaleProperties},
+	0x2015:            {get: view.pathTrace}, // linuxptp's number for it
+	0x3001:            {get: octet(view.masterOnly), perPort: true, configured: true},
+	0x401C:            {get: view.pathTrace}, // the number that PipeWire asks for
+	0x6000:            {get: octet(view.delayMechanism), perPort: true},
+	0x6001:            {get: octet(func(v view) uint8 { return logInterval(v.port.PdelayInterval) }), perPort: true},
 
 	idTimeStatus: {get: view.timeStatus},
 	0xC001:       {get: view.grandmasterSettings, set: &setter{"GRANDMASTER_SETTINGS_NP", 8, setGrandmasterSettings}, configured: true},

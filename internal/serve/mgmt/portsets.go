@@ -145,5 +145,5 @@ func (v view) clockDescription() fields {
 	}
 	address := fields{}.u16(uint16(len(mac))).u8(mac[:]...)
 	f := fields{}.u16(kind).text("IEEE 802.3").u8(address...).u16(ethernet).u8(address...).u32(0)
-	return f.text(";gptpd;").text(";;"+v.snapshot.Version).text("").u8(0x00, 0x80, 0xC2, 0x00, 0x01, 0x00)
+	return f.text(";gptpd;").text(";;"+v.snapshot.Version).text(v.snapshot.Name).u8(0x00, 0x80, 0xC2, 0x00, 0x01, 0x00)
 }

@@ -1,5 +1,5 @@
 // Package mgmt serves linuxptp's management socket, so that pmc, phc2sys and
-// other clients of ptp4l work unchanged.
+// other clients of ptp4l work unchanged. It also answers and reads the same messages on the wire.
 package mgmt
 
 import (
@@ -12,6 +12,7 @@ import (
 
 	"gptpd/internal/node"
 	"gptpd/internal/serve/observe"
+	"gptpd/internal/serve/relay"
 	"gptpd/status"
 )
 
@@ -37,6 +38,8 @@ type Options struct {
 	Config func(context.Context) (node.Config, error)
 	// Update changes a copy of the settings, and applies that if it is valid.
 	Update func(context.Context, func(*node.Config)) error
+	// Ask, if set, sends a request to the network, and returns once it has handed over the replies. It alone is called concurrently.
+	Ask func(ctx context.Context, request relay.Message, use func(reply relay.Message))
 }
 
 // Server answers on the management sockets. It does nothing at all while no
@@ -44,6 +47,8 @@ type Options struct {
 type Server struct {
 	options Options
 	outbox  *outbox
+	// asking counts the requests whose replies are awaited from the network.
+	asking sync.WaitGroup
 
 	// pathsLock guards the sockets, closed, and serving, which starts a socket's reader once Serve runs.
 	pathsLock sync.Mutex
@@ -82,6 +87,7 @@ func (s *Server) Serve(ctx context.Context) {
 	s.poll(ctx)
 	s.close()
 	readers.Wait()
+	s.asking.Wait()
 	s.outbox.couriers.Wait()
 }
 
@@ -96,6 +102,9 @@ func (s *Server) receive(ctx context.Context, via *socket) {
 		}
 		if r, ok := parse(buffer[:max(n, 0)]); ok {
 			s.handle(ctx, &r, from)
+			if s.options.Ask != nil && r.goesFurther(from) {
+				s.askNetwork(ctx, &r, buffer[:n], from)
+			}
 		}
 		now := time.Now()
 		due = now.Add(max(due.Sub(now), 0) + spacing)

@@ -48,7 +48,8 @@ type request struct {
 	domain         ptp.Domain
 	source, target ptp.PortIdentity
 	sequence       uint16
-	hops           uint8 // how many the request has travelled
+	// hops is how many the request has travelled, and hopsLeft its boundaryHops.
+	hops, hopsLeft uint8
 	action         action
 	id             managementID
 	data           []byte
@@ -66,7 +67,7 @@ func parse(b []byte) (request, bool) {
 	r := request{
 		sdo: ptp.SDO(b[0] >> 4), minorVersion: b[1] >> 4, domain: ptp.Domain(b[4]),
 		source: portAt(b[20:]), sequence: wire.Uint16(b[30:]), target: portAt(b[34:]),
-		hops: b[44] - min(b[44], b[45]), action: action(b[46] & 0xF),
+		hops: b[44] - min(b[44], b[45]), hopsLeft: b[45], action: action(b[46] & 0xF),
 		id: managementID(wire.Uint16(b[52:])), data: b[dataOffset:end],
 	}
 	return r, r.action == actionGet || r.action == actionSet || r.action == actionCommand
@@ -99,11 +100,16 @@ func (r *request) refuse(from ptp.PortIdentity, why refusal) []byte {
 
 // message echoes the request's majorSdoId and version, so every client gets the kind that it sent.
 func (r *request) message(from ptp.PortIdentity, tlv uint16, value fields) []byte {
-	const control, noInterval = 4, 0x7F
 	answer := actionResponse
 	if r.action == actionCommand {
 		answer = actionAcknowledge
 	}
+	return r.encode(from, answer, tlv, value)
+}
+
+// encode makes a message for r's source.
+func (r *request) encode(from ptp.PortIdentity, answer action, tlv uint16, value fields) []byte {
+	const control, noInterval = 4, 0x7F
 	length := dataOffset - 2 + len(value)
 	b := make(fields, 0, length).u8(uint8(r.sdo)<<4|typeManagement, r.minorVersion<<4|2).u16(uint16(length))
 	b = b.u8(uint8(r.domain), 0).u16(0).u64(0).u32(0).port(from).u16(r.sequence).u8(control, noInterval)

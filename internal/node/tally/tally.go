@@ -1,0 +1,55 @@
+// Package tally holds the few counters by which the map of a network judges a hop.
+// Unlike a snapshot, a tally can be taken again and again without making garbage.
+package tally
+
+import (
+	"slices"
+	"time"
+
+	"gptpd/internal/node/histogram"
+	"gptpd/ptp"
+)
+
+// ResidenceLimit is that of 802.1AS-2020 B.2.2.
+const ResidenceLimit = ptp.Span(10 * time.Millisecond)
+
+// Node has a node's counts.
+type Node struct {
+	Stalls uint64
+	// Offsets counts those measured while locked, and OffsetSum adds up their sizes.
+	Offsets   uint64
+	OffsetSum ptp.Span
+	// Relayed counts the Syncs that it passed on, and Held those that took longer than ResidenceLimit.
+	Relayed, Held uint64
+	Ports         []Port
+}
+
+// Port has a port's counts. Unpaired is of the messages that came without their other half.
+type Port struct{ Syncs, Unpaired uint64 }
+
+// Start begins a new tally in the memory of the old one.
+func (t *Node) Start(stalls uint64, offsets *histogram.Counts) {
+	*t = Node{Stalls: stalls, Ports: t.Ports[:0]}
+	t.Offsets, t.OffsetSum = offsets.Total()
+}
+
+// AddPort adds the next port.
+func (t *Node) AddPort(p Port, residence *histogram.Counts) {
+	relayed, _ := residence.Total()
+	t.Relayed += relayed
+	t.Held += residence.Above(&histogram.Delays, ResidenceLimit)
+	t.Ports = append(t.Ports, p)
+}
+
+// Since returns what has been counted since an earlier tally of the same node, which may be the zero value.
+func (t *Node) Since(earlier *Node) Node {
+	added := Node{
+		Stalls: t.Stalls - earlier.Stalls, Offsets: t.Offsets - earlier.Offsets, OffsetSum: t.OffsetSum - earlier.OffsetSum,
+		Relayed: t.Relayed - earlier.Relayed, Held: t.Held - earlier.Held, Ports: slices.Clone(t.Ports),
+	}
+	for i, was := range earlier.Ports {
+		added.Ports[i].Syncs -= was.Syncs
+		added.Ports[i].Unpaired -= was.Unpaired
+	}
+	return added
+}
