@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"path"
+	"regexp"
 	"slices"
 	"strings"
 	"unicode"
@@ -104,7 +105,20 @@ func commandLine(program, letters, text string) ([]argument, error) {
 			return nil, usagef("--%s: %q belongs to no flag; give the flags only, with any variables filled in", program, a.value)
 		}
 	}
-	return arguments, nil
+	return arguments, refuseVariables(program, arguments)
+}
+
+// variable matches what a shell, a unit or a template fills in: $NAME, ${NAME}, %i or {{ name }}.
+var variable = regexp.MustCompile(`\$[{(\w]|%[iI]\b|\{\{`)
+
+// refuseVariables keeps a variable from passing for the name of a file, a port or a clock.
+func refuseVariables(program string, arguments []argument) error {
+	for _, a := range arguments {
+		if strings.IndexByte("cdfipsz", a.letter) >= 0 && variable.MatchString(a.value) {
+			return usagef("%s: %v has a variable; give the value that it had", program, a)
+		}
+	}
+	return nil
 }
 
 // endsCommand is true of the shell's redirections and the like, which follow a command's flags in a script.

@@ -7,7 +7,11 @@ import (
 
 // linuxptp names a clock by an interface, by a device, or as CLOCK_REALTIME. This file finds which clock each name means.
 
-const realtime = "CLOCK_REALTIME"
+const (
+	realtime = "CLOCK_REALTIME"
+	// hypervisorClock begins udev's names for the clocks that a virtual machine gets from its host, such as /dev/ptp_kvm.
+	hypervisorClock = "/dev/ptp_"
+)
 
 // A feed is what one phc2sys or ts2phc copies. Each option's value is the name of a clock.
 type feed struct {
@@ -60,7 +64,7 @@ func (m *importer) findOwners() {
 	for _, o := range m.clockNames() {
 		if port := m.knownOwner(o.value, ports); port != "" {
 			m.owners[o.value] = port
-		} else if isDevice(o.value) {
+		} else if isDevice(o.value) && !strings.HasPrefix(o.value, hypervisorClock) {
 			unknown = append(unknown, o)
 		}
 	}

@@ -191,7 +191,7 @@ func (m *importer) obstacle(p *process, iface string) (*option, string) {
 }
 
 // servesPlain1588 reports whether a port is to serve plain IEEE 1588, as it does in front of a lidar. One that shows
-// no sign of that, has a file and stands beside no gPTP may have chosen gPTP by flags that the import has not been given.
+// no sign of that, is known only by its file and stands beside no gPTP may have chosen gPTP by flags that the import has not been given.
 func (m *importer) servesPlain1588(p *process, iface string) bool {
 	if o, _ := p.cannotServe(iface); o != nil || m.isUpstream(p, iface) {
 		return false
@@ -202,8 +202,7 @@ func (m *importer) servesPlain1588(p *process, iface string) bool {
 	if p.get(iface, "serverOnly").is("1") {
 		return true
 	}
-	hasFile := p.name != p.program
-	return !p.get(iface, "clientOnly").is("1") && (!hasFile || m.meantToLead(p) || slices.ContainsFunc(m.ptp4l, (*process).hasGPTP))
+	return !p.get(iface, "clientOnly").is("1") && (p.wholeCommand || m.meantToLead(p) || slices.ContainsFunc(m.ptp4l, (*process).hasGPTP))
 }
 
 func (m *importer) servesOnlyPlain1588(p *process) bool {

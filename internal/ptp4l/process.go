@@ -12,6 +12,8 @@ type process struct {
 	program string
 	// name is its file's, or else the program's.
 	name string
+	// wholeCommand is true of a ptp4l whose flags are all known, and not only its file and interfaces.
+	wholeCommand bool
 	// options are in the order in which they take effect, so flags come last. Defaults join as they are asked for.
 	options    []*option
 	interfaces []string

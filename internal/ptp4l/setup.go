@@ -13,6 +13,9 @@ import (
 
 const ptp4lLetters = "AEP246HSLf:i:p:sl:mq"
 
+// commandStarts are the first words of a ptp4l command that has been pasted whole.
+var commandStarts = []string{"sudo", "ptp4l", "./ptp4l", "/sbin/ptp4l", "/usr/sbin/ptp4l", "/usr/local/sbin/ptp4l"}
+
 // A setup is all the linuxptp programs of one machine.
 type setup struct {
 	machine                Machine
@@ -26,6 +29,12 @@ func readSetup(words []string, machine Machine) (*setup, error) {
 	arguments, err := getopt("ptp4l", ptp4lLetters, words)
 	if err != nil {
 		return nil, usagef(`%w; the flags of another program go in quotes, as in --phc2sys "-s eth0 -O 0"`, err)
+	}
+	if err := refuseVariables("ptp4l", arguments); err != nil {
+		return nil, err
+	}
+	if len(words) > 0 && slices.Contains(commandStarts, words[0]) {
+		return nil, usagef("%s is no file to import; give only the flags that follow ptp4l", words[0])
 	}
 	s := &setup{machine: machine}
 	var files, flags []argument
@@ -140,6 +149,7 @@ func (s *setup) addPtp4lCommand(text string) error {
 	if err != nil {
 		return err
 	}
+	p.wholeCommand = true
 	return s.addPtp4l(p, flags)
 }
 
@@ -148,6 +158,8 @@ func (s *setup) addPtp4l(p *process, flags []argument) error {
 	// In a file that it shares with ts2phc, a section such as [nmea] is no port.
 	named := slices.DeleteFunc(p.interfaces, func(name string) bool { return p.hasOption(isForTs2phc) && !isInterface(name) })
 	p.interfaces = nil
+	// Someone who gives one of ptp4l's other flags has copied them all.
+	p.wholeCommand = p.wholeCommand || p.name == p.program || slices.ContainsFunc(flags, func(a argument) bool { return a.letter != 'i' })
 	for _, a := range flags {
 		switch a.letter {
 		case 0:
