@@ -157,7 +157,13 @@ func (s *Set) CrystalAt(at ptp.Mono) ptp.Time { return s.primary.crystalAt(at) }
 
 // MonoError bounds the error of CrystalAt. Readings may all be off by half their window, and no number of them would show it.
 func (s *Set) MonoError(at ptp.Mono) ptp.Span {
-	return s.primary.mono.Mapping().Bound(monoTime(at)) + s.primary.readings.window/2 + s.primary.surprise.size
+	c := s.primary
+	limit := c.mono.Mapping().Bound(monoTime(at)) + c.readings.window/2 + c.surprise.size
+	if c.health.bad > 0 {
+		// No reading would show a change of rate.
+		limit += ptp.SpanOf(max(at.Sub(c.agreedAt), 0)) * ptp.Span(reloadRate)
+	}
+	return limit
 }
 
 // PairingError bounds what comparing a clock with the primary one adds to the error of its timestamps.
