@@ -22,7 +22,7 @@ func (s *statusSocket) inUse() bool { return control.InUse(s.path) }
 
 func (s *statusSocket) open(context.Context) (err error) {
 	s.close()
-	s.server, err = control.ListenWithSteps(s.path, s.daemon.Snapshot, s.daemon.showSettings, s.daemon.step)
+	s.server, err = control.Serve(s.path, s.daemon.statusAnswers())
 	return err
 }
 
