@@ -6,6 +6,7 @@ import "gptpd/ptp"
 type PulseInput struct {
 	Interface string `json:"interface"`
 	Pin       int    `json:"pin"`
+	Channel   int    `json:"channel"`
 	// TimeOfDay is what says which second a pulse marks, as the config names it.
 	TimeOfDay string `json:"time_of_day"`
 	// Locked is true while the pulses give a time that the node vouches for. Otherwise Reason says why not, and ReasonCode is a fixed word for that.
@@ -28,9 +29,12 @@ type PulseInput struct {
 
 // PulseOutput is a pin that shows the node's time as pulses.
 type PulseOutput struct {
-	Interface string   `json:"interface"`
-	Pin       int      `json:"pin"`
+	Interface string `json:"interface"`
+	Pin       int    `json:"pin"`
+	Channel   int    `json:"channel"`
+	// Frequency is 0 unless the config gives one. Period is then the nearest in whole nanoseconds.
 	Period    ptp.Span `json:"period_ns"`
+	Frequency int64    `json:"frequency_hz"`
 	// Running is true while the pin pulses. Otherwise Reason says why it does not.
 	Running bool   `json:"running"`
 	Reason  string `json:"reason"`

@@ -1,6 +1,8 @@
 package config
 
 import (
+	"fmt"
+	"math"
 	"slices"
 	"time"
 
@@ -9,12 +11,14 @@ import (
 	"gptpd/internal/linux/pins"
 	"gptpd/internal/node"
 	"gptpd/internal/node/pps"
+	"gptpd/ptp"
 )
 
 const (
 	maxPulseInputs  = 4
 	maxPulseOutputs = 16
 	maxPin          = 255
+	leastPeriod     = 100 * time.Nanosecond
 )
 
 // Edge is the edge of a pulse that marks the second.
@@ -38,6 +42,8 @@ type PulseOutput struct {
 	Interface    string
 	Pin, Channel int
 	pins.Signal
+	// Rounded is true if the table gives the period a fraction of a nanosecond.
+	Rounded bool
 }
 
 // ReadPulseInput reads the keys of a [[pps_in]] table that the core sees, but for those that name the pin.
@@ -89,7 +95,15 @@ func (c *Config) readPulses(root *tomlfile.Table) {
 	for _, t := range limited(root, "pps_out", maxPulseOutputs) {
 		output := PulseOutput{Signal: pins.Signal{Period: time.Second}}
 		readPin(t, &output.Interface, &output.Pin, &output.Channel)
-		tomlfile.Get(t, "period", &output.Period, tomlfile.Duration(100*time.Nanosecond, time.Hour))
+		var period ptp.Span
+		if tomlfile.Get(t, "period", &period, tomlfile.Span(leastPeriod, time.Hour)) {
+			const noise = 1e-3 // more than a Span loses of an hour
+			output.Period = period.Duration()
+			output.Rounded = (period - ptp.SpanOf(output.Period)).Abs() > noise
+		}
+		if tomlfile.Get(t, "frequency", &output.Frequency, tomlfile.Hertz(pins.Frequency(time.Second/leastPeriod))) {
+			output.Period = output.Frequency.Period(time.Nanosecond)
+		}
 		tomlfile.Get(t, "phase", &output.Phase, tomlfile.Duration(0, time.Hour))
 		tomlfile.Get(t, "pulse_width", &output.Width, tomlfile.Duration(time.Nanosecond, time.Hour))
 		c.PulseOutputs = append(c.PulseOutputs, output)
@@ -115,12 +129,47 @@ func (c *Config) checkPulses(root *tomlfile.Table) {
 	for i, output := range c.PulseOutputs {
 		t := root.Tables("pps_out")[i]
 		uses = c.checkPin(t, pinUse{output.Interface, output.Pin, output.Channel, true, t.Has("pin")}, uses)
-		for key, value := range map[string]time.Duration{"phase": output.Phase, "pulse_width": output.Width} {
-			if value >= output.Period {
-				t.Errorf(key, "%s must be less than the period, which is %q", key, tomlfile.FormatDuration(output.Period))
-			}
+		checkSignal(t, output.Signal)
+	}
+}
+
+func checkSignal(t *tomlfile.Table, s pins.Signal) {
+	const tooLong = "%s must be less than the period, which is %q"
+	period := tomlfile.FormatDuration(s.Period)
+	switch {
+	case t.Has("frequency") && t.Has("period"):
+		t.Errorf("frequency", "frequency and period say the same thing; remove one")
+	case s.Phase >= s.Period:
+		t.Errorf("phase", tooLong, "phase", period)
+	case s.Width >= s.Period:
+		t.Errorf("pulse_width", tooLong, "pulse_width", period)
+	case s.NeedsTying() && s.Gap() < pins.LeastGap:
+		t.Errorf("frequency", "%v has no period in whole nanoseconds, and tying it to the second takes a rest of %s between two pulses; "+
+			"use a lower frequency, a shorter pulse_width, or period = %q", s.Frequency, tomlfile.FormatDuration(pins.LeastGap), period)
+	}
+}
+
+// pulseWarnings names the periods that are rounded, here or by the user, and so wander through the second.
+func (c *Config) pulseWarnings() (warnings []string) {
+	// A period is taken to stand for a frequency if it is right to four digits.
+	const likeness = 2e-4
+	for _, output := range c.PulseOutputs {
+		if output.Frequency != 0 {
+			continue
+		}
+		name := fmt.Sprintf("[[pps_out]] on %s pin %d: ", output.Interface, output.Pin)
+		period := tomlfile.FormatDuration(output.Period)
+		hertz := 1 / output.Period.Seconds()
+		meant := pins.Signal{Period: output.Period, Frequency: pins.Frequency(math.Round(hertz))}
+		switch {
+		case meant.NeedsTying() && meant.Gap() >= pins.LeastGap && math.Abs(hertz/float64(meant.Frequency)-1) < likeness:
+			warnings = append(warnings, name+fmt.Sprintf("a period of %s is %v only when rounded, so the pulses wander through the second; to tie them to it, write frequency = %q instead",
+				period, meant.Frequency, meant.Frequency))
+		case output.Rounded:
+			warnings = append(warnings, name+fmt.Sprintf("the period is rounded to %s, as drivers take whole nanoseconds", period))
 		}
 	}
+	return warnings
 }
 
 // checkPin returns the uses so far with this one added.
@@ -188,7 +237,11 @@ func (w *writer) pulses(c *Config) {
 	}
 	for _, output := range c.PulseOutputs {
 		w.pin("[[pps_out]]", output.Interface, output.Pin, output.Channel)
-		w.duration("period", output.Period)
+		if output.Frequency != 0 {
+			w.text("frequency", output.Frequency.String())
+		} else {
+			w.duration("period", output.Period)
+		}
 		w.duration("phase", output.Phase)
 		if output.Width != 0 {
 			w.duration("pulse_width", output.Width)

@@ -164,7 +164,8 @@ func (l *loop) describeOutputs(s *status.Snapshot) {
 	for _, o := range l.outputs {
 		o.mu.Lock()
 		described := status.PulseOutput{
-			Interface: o.settings.Interface, Pin: o.settings.Pin, Period: ptp.SpanOf(o.settings.Period),
+			Interface: o.settings.Interface, Pin: o.settings.Pin, Channel: o.settings.Channel,
+			Period: ptp.SpanOf(o.settings.Period), Frequency: int64(o.settings.Frequency),
 			Running: o.state.Running, Reason: errorText(o.state.Err), Warning: o.state.Warning, Starts: o.starts,
 		}
 		o.mu.Unlock()

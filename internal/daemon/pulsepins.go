@@ -22,6 +22,8 @@ type pinKeeper struct {
 	// clocks is by the path of the device.
 	clocks  map[string]*pinClock
 	readers sync.WaitGroup
+	// alarm pokes the keeper when an output needs it sooner than its next look.
+	alarm *time.Timer
 }
 
 type pinClock struct {
@@ -64,6 +66,7 @@ func (d *Daemon) keepPins(ctx context.Context) {
 		return
 	}
 	k.keeper = newKeeper(k)
+	k.alarm = time.AfterFunc(lookEvery, k.keeper.poke)
 	d.keepers = append(d.keepers, k.keeper)
 	d.services.running.Go(func() {
 		defer k.release()
@@ -77,6 +80,7 @@ func (d *Daemon) keepPins(ctx context.Context) {
 }
 
 func (k *pinKeeper) release() {
+	k.alarm.Stop()
 	for _, c := range k.clocks {
 		c.Release()
 	}
@@ -149,6 +153,8 @@ func (k *pinKeeper) mend(ctx context.Context) bool {
 		}
 	}
 	right := true
+	soonest := time.Now().Add(lookEvery)
+	k.alarm.Stop()
 	for path, w := range wanted {
 		found := k.mendClock(ctx, path, w)
 		for i, in := range w.Inputs {
@@ -158,6 +164,10 @@ func (k *pinKeeper) mend(ctx context.Context) bool {
 			k.outputs[out.ID].note(found.Outputs[i], k.log)
 		}
 		right = right && found.Settled
+		if !found.Due.IsZero() && found.Due.Before(soonest) {
+			soonest = found.Due
+			k.alarm.Reset(time.Until(soonest))
+		}
 	}
 	return right
 }

@@ -96,3 +96,35 @@ func TestPinsOfOddDrivers(t *testing.T) {
 	harness.Says(t, strings.Join(strings.Fields(r.File("doctor")), " "), "makes pulses, but bcm-phy-ptp ignores phase", "for pulses in, bcm-phy-ptp")
 	harness.Says(t, r.File("found"), "pin 1 (", ") has a pulse per second", "pin = 1 and channel = 0", "it is set up as an output")
 }
+
+// stmmac's coarse period has the pulses tied to the second again every 1.25 s, and sja1105 cannot do it.
+func TestThirtyHertzStaysTiedToTheSecond(t *testing.T) {
+	const first, last, phase = 4, 12, 5 * time.Millisecond
+	camera := "frequency = \"30Hz\"\nphase = \"5ms\""
+	s := lab.Scenario{
+		Links: lab.Chain(1), Duration: (last + 1) * time.Second,
+		Setup: "nic name 0 SJA1105 PHC; nic name 1 stmmac ptp",
+		Nodes: map[int]lab.Node{0: {Extra: pulsesOut(0, camera)}, 1: {Extra: pulsesOut(1, camera)}},
+	}
+	for at := first; at <= last; at++ {
+		s.Events = append(s.Events, lab.At(float64(at), fmt.Sprintf("pins pins%d; save now%[1]d cut -d' ' -f3 /proc/labnic_now", at)))
+	}
+	s.Events = append(s.Events, lab.At(last, statuses("end", 0)+"; save text on 1 gptpd status"))
+	r := lab.Test(t, s)
+	for at := first; at <= last; at++ {
+		pins, now := r.Pins(t, fmt.Sprint("pins", at), 1), time.Duration(number(t, r, fmt.Sprint("now", at)))
+		if !pins.Pulsing {
+			t.Fatalf("at %d s: %+v", at, pins)
+		}
+		pulse := now - (now-pins.Phase)%pins.Period
+		off := (pulse - phase) % time.Second * 30 % time.Second
+		if off = min(off, time.Second-off) / 30; off > time.Microsecond {
+			t.Errorf("at %d s a pulse is %v from its place", at, off)
+		}
+	}
+	if before, after := r.Pins(t, fmt.Sprint("pins", first), 1), r.Pins(t, fmt.Sprint("pins", last), 1); after.Skipped != before.Skipped {
+		t.Errorf("pulses were left out between %+v and %+v", before, after)
+	}
+	harness.Says(t, r.File("text"), "30Hz, started 1 time")
+	harness.Says(t, wantAlarm(t, snapshot(t, r, "end0"), "pulse_output_failed"), "sja1105 cannot keep 30Hz")
+}

@@ -1,6 +1,8 @@
 package statusview
 
 import (
+	"fmt"
+
 	"gptpd/internal/config/tomlfile"
 	"gptpd/status"
 )
@@ -40,7 +42,11 @@ func (r *report) pulseOutput(out *status.PulseOutput) {
 		r.field("  ", "Problem", "%s", out.Reason)
 		return
 	}
-	r.heading("Pulses out on %s pin %d: every %s, started %s", out.Interface, out.Pin, tomlfile.FormatDuration(out.Period.Duration()), count(out.Starts, "time"))
+	pace := "every " + tomlfile.FormatDuration(out.Period.Duration())
+	if out.Frequency != 0 {
+		pace = fmt.Sprintf("%dHz", out.Frequency)
+	}
+	r.heading("Pulses out on %s pin %d: %s, started %s", out.Interface, out.Pin, pace, count(out.Starts, "time"))
 	if out.Warning != "" {
 		r.field("  ", "Warning", "%s", out.Warning)
 	}

@@ -19,14 +19,16 @@ type Input struct {
 
 func (in Input) use() use { return use{unix.PTP_PF_EXTTS, in.Channel} }
 
-// capture starts to stamp an input's edges, and returns which the driver stamps. It
-// may be repeated. It never stops the channel first, as that can hang a driver that polls.
+// capture starts to stamp an input's edges, and returns which the driver stamps. It may be repeated.
 func (d *Device) capture(in Input) (pps.Stamps, error) {
 	if err := d.counts.CheckInput(in.Pin, in.Channel); err != nil {
 		return 0, d.named(err)
 	}
 	if err := d.assign(in.Pin, in.use()); err != nil {
 		return 0, d.named(err)
+	}
+	if d.driver.remembersCapture {
+		d.stopCapture(in.Channel)
 	}
 	var edge uint32 = unix.PTP_RISING_EDGE
 	if in.Falling {
@@ -60,7 +62,11 @@ func (d *Device) capture(in Input) (pps.Stamps, error) {
 }
 
 // stopCapture uses the old request, which every kernel and driver takes. It fails only if there is nothing to stop.
+// It leaves the capture on where stopping can hang the driver; such a one polls, so its edges are few.
 func (d *Device) stopCapture(channel int) {
+	if d.driver.stopHangs {
+		return
+	}
 	request := unix.PtpExttsRequest{Index: uint32(channel)}
 	_ = d.kernel.ioctl(unix.PTP_EXTTS_REQUEST, unsafe.Pointer(&request))
 }

@@ -1,6 +1,7 @@
 package pins
 
 import (
+	"fmt"
 	"os"
 	"path/filepath"
 	"time"
@@ -32,89 +33,130 @@ type Driver struct {
 	reports reporting
 	// keepsStart is true if it takes a start that is less than 2 s ahead as it is, and needsPhase if it ignores any.
 	keepsStart, needsPhase bool
+	// tick is what a period must be a multiple of, if that is more than 2 ns.
+	tick time.Duration
+	// untied says why it cannot keep a signal that NeedsTying, or is empty.
+	untied string
 	// keepsPins is true if a link event leaves its pins running.
 	keepsPins bool
 	// stopsAll is true if stopping one pin stops them all.
 	stopsAll bool
-	// mayHang is true if any request for a pin that is in use can deadlock with its poll.
-	mayHang bool
+	// stopHangs is true if stopping a capture can deadlock with its poll, and mayHang if asking for it again can too.
+	stopHangs, mayHang bool
+	// remembersCapture is true if it ignores a request for a capture that it started before the hardware was reset.
+	remembersCapture bool
 }
 
 // Warning says what the driver makes of a signal, if that may be something else.
 func (d *Driver) Warning(s Signal) string {
-	if d.alters == nil || !d.alters(s) {
-		return ""
+	s, err := d.fit(s)
+	switch {
+	case err != nil:
+	case d.alters != nil && d.alters(s):
+		return d.Name + " " + d.Output
+	case s.NeedsTying() && !d.keepsStart:
+		return fmt.Sprintf("%v stays tied to the second only if the driver can start again between two pulses, which is not known of this one", s.Frequency)
 	}
-	return d.Name + " " + d.Output
+	return ""
 }
 
 func always(Signal) bool         { return true }
 func hasPhase(s Signal) bool     { return s.Phase != 0 }
+func hasWidth(s Signal) bool     { return s.Width != 0 }
 func notOneSecond(s Signal) bool { return s.Period != time.Second }
+
+// widthIsUnlisted reports whether a LAN88xx PHY takes a width for 100 ns, as it does if none is given.
+func widthIsUnlisted(s Signal) bool {
+	for unit := 100 * time.Nanosecond; unit <= 100*time.Millisecond; unit *= 10 {
+		if s.Width == unit || (s.Width == 5*unit && s.Width < 100*time.Millisecond) {
+			return false
+		}
+	}
+	return s.Width != 200*time.Millisecond
+}
 
 func notMultipleOf(unit time.Duration) func(Signal) bool {
 	return func(s Signal) bool { return s.Period%unit != 0 }
 }
 
 const (
-	// usualTicks is a multiple of every usual tick.
-	usualTicks  = 200 * time.Nanosecond
 	ignoresEdge = "ignores edge, so a pulse that falls on the second must be inverted"
 	cutsToTicks = "cuts the period down to whole ticks of its clock, so any other drifts"
 	runsFree    = "ties the pulses to the time only with a period of 1 s; any other begins at a chance moment"
 	fallsOnTime = "is reported to fall on the second, not rise, and rounds an odd period in nanoseconds down, which then drifts"
+	listsWidths = "makes pulses 100 ns wide unless pulse_width is 1 or 5 times a power of ten from 100 ns to 100 ms, or 200 ms"
+
+	takesNoStart = "takes no start time"
+	startsLate   = "cannot start again without leaving pulses out"
+	onlySeconds  = "makes only one pulse a second"
+
+	// These are multiples of the ticks that the driver has on the usual boards.
+	stmmacTick = 80 * time.Nanosecond
+	cptsTick   = 20 * time.Nanosecond
 )
 
 // drivers is keyed by the name of the clock or, where that is an address, of its device's driver.
 var drivers = map[string]Driver{
 	"igb": {Name: "igb", Output: fallsOnTime, alters: notMultipleOf(2), keepsStart: true},
-	"igc": {Name: "igc", Output: fallsOnTime, alters: notMultipleOf(2)},
+	"igc": {Name: "igc", Output: fallsOnTime, alters: notMultipleOf(2), untied: startsLate},
 	olderIgb: {
-		Name: "igb (82580, i350, i354)", Output: "ignores phase", alters: hasPhase, keepsStart: true,
+		Name: "igb (82580, i350, i354)", Output: "ignores phase", alters: hasPhase, keepsStart: true, untied: takesNoStart,
 	},
 	"i40e": {
-		Name: "i40e", Input: ignoresEdge, Output: "ignores period and phase", reports: byFunction, stopsAll: true,
+		Name: "i40e", Input: ignoresEdge, Output: "ignores period and phase", reports: byFunction, stopsAll: true, untied: onlySeconds,
 		alters: func(s Signal) bool { return hasPhase(s) || notOneSecond(s) },
 	},
+	"ice": {Name: "ice", keepsStart: true},
 	"stmmac ptp": {
-		Name: "stmmac", Input: ignoresEdge + ", and captures on one channel at a time", Output: cutsToTicks, alters: notMultipleOf(usualTicks),
-		keepsStart: true, keepsPins: true,
+		Name: "stmmac", Input: ignoresEdge + ", and captures on one channel at a time", Output: cutsToTicks, alters: notMultipleOf(stmmacTick),
+		tick: stmmacTick, keepsStart: true, keepsPins: true,
 	},
 	"CTPS timer": {
-		Name: "am65-cpts or cpts", Input: ignoresEdge, Output: "ignores pulse_width, and " + cutsToTicks, keepsStart: true, keepsPins: true,
-		alters: func(s Signal) bool { return s.Width != 0 || notMultipleOf(usualTicks)(s) },
+		Name: "am65-cpts or cpts", Input: ignoresEdge, Output: "ignores pulse_width, and " + cutsToTicks,
+		alters: func(s Signal) bool { return hasWidth(s) || notMultipleOf(cptsTick)(s) },
+		tick:   cptsTick, keepsStart: true, keepsPins: true, remembersCapture: true,
 	},
 	"fec ptp": {
-		Name: "fec", Output: "rounds an odd period in nanoseconds down, which then drifts", alters: notMultipleOf(2), keepsStart: true,
+		Name: "fec", Output: "rounds an odd period in nanoseconds down, which then drifts", alters: notMultipleOf(2), keepsStart: true, untied: startsLate,
 	},
-	"lan966x ptp":     {Name: "lan966x", Output: runsFree, alters: notOneSecond, stamps: pps.OneEdge, reports: byPin, keepsPins: true},
-	"felix ptp":       {Name: "felix", Output: runsFree, alters: notOneSecond, keepsPins: true},
-	"ocelot ptp":      {Name: "ocelot", Output: runsFree, alters: notOneSecond, keepsPins: true},
-	"Microchip Clock": {Name: "ksz", keepsStart: true, keepsPins: true},
-	"NXP C45 PHC":     {Name: "nxp-c45-tja11xx", stamps: pps.OneEdge},
-	"mv88e6085":       {Name: "mv88e6xxx", stamps: pps.OneEdge, keepsPins: true},
-	"ravb clock":      {Name: "ravb", Input: ignoresEdge},
+	"ENETC PTP clock": {Name: "enetc", Input: ignoresEdge},
+	"lan966x ptp": {
+		Name: "lan966x", Output: runsFree, alters: notOneSecond, stamps: pps.OneEdge, reports: byPin, keepsPins: true, untied: takesNoStart,
+	},
+	"felix ptp":  {Name: "felix", Output: runsFree, alters: notOneSecond, keepsPins: true, untied: takesNoStart},
+	"ocelot ptp": {Name: "ocelot", Output: runsFree, alters: notOneSecond, keepsPins: true, untied: takesNoStart},
+	// It refuses a pulse, which is half the period, unless that is a multiple of 4 ns.
+	"Microchip Clock":                 {Name: "ksz", tick: 8, keepsStart: true, keepsPins: true},
+	"lan743x":                         {Name: "lan743x", keepsStart: true},
+	"Microchip INDY Gigabit Quad PHY": {Name: "lan8814", Output: listsWidths, alters: widthIsUnlisted, keepsStart: true},
+	"lan8841 ptp":                     {Name: "lan8841", Output: listsWidths, alters: widthIsUnlisted, keepsStart: true},
+	"dp83640 timer": {
+		Name: "dp83640", Output: "ignores pulse_width", alters: hasWidth, keepsStart: true,
+	},
+	"NXP C45 PHC": {Name: "nxp-c45-tja11xx", stamps: pps.OneEdge, untied: onlySeconds},
+	"mv88e6085":   {Name: "mv88e6xxx", stamps: pps.OneEdge, keepsPins: true, stopHangs: true},
+	"ravb clock":  {Name: "ravb", Input: ignoresEdge, keepsStart: true, remembersCapture: true},
 	"SJA1105 PHC": {
 		Name: "sja1105", Input: "keeps only the later edge of a pulse that is shorter than its poll, so make the pulses 200 ms wide",
-		Output: "cuts the period down to a multiple of 16 ns, so any other drifts", alters: notMultipleOf(16), stamps: pps.LaterEdge, keepsPins: true,
+		Output: "cuts the period down to a multiple of 16 ns, so any other drifts", alters: notMultipleOf(16),
+		stamps: pps.LaterEdge, keepsPins: true, untied: startsLate,
 	},
 	"bcm_phy_ptp": {
 		Name: "bcm-phy-ptp", Input: ignoresEdge + ", and loses a pulse if another program reads the clock just after it",
-		Output: "ignores phase", alters: hasPhase, stamps: pps.OneEdge, mayHang: true,
+		Output: "ignores phase", alters: hasPhase, stamps: pps.OneEdge, mayHang: true, stopHangs: true, untied: onlySeconds,
 	},
 	"ICSS IEP timer": {
-		Name: "icssg", Output: "takes a period in whole milliseconds, and pulses 5 us late", alters: always, needsPhase: true,
+		Name: "icssg", Output: "takes a period in whole milliseconds, and pulses 5 us late", alters: always, needsPhase: true, untied: takesNoStart,
 	},
 	"mlx5_ptp": {
 		Name: "mlx5", Output: "ignores phase, except on a card that takes any period", alters: hasPhase, stamps: pps.OneEdge, reports: byPin,
 	},
 	"bnxt clock": {
-		Name: "bnxt", Input: ignoresEdge, Output: "takes any period as 1 s, and ignores pulse_width", reports: byPin,
-		alters: func(s Signal) bool { return s.Width != 0 || notOneSecond(s) },
+		Name: "bnxt", Input: ignoresEdge, Output: "takes any period as 1 s, and ignores pulse_width", reports: byPin, untied: onlySeconds,
+		alters: func(s Signal) bool { return hasWidth(s) || notOneSecond(s) },
 	},
 	"atlantic ptp": {
-		Name: "atlantic", Input: ignoresEdge, Output: "ignores pulse_width", stamps: pps.OneEdge, reports: byPin,
-		alters: func(s Signal) bool { return s.Width != 0 },
+		Name: "atlantic", Input: ignoresEdge, Output: "ignores pulse_width", alters: hasWidth, stamps: pps.OneEdge, reports: byPin,
 	},
 }
 

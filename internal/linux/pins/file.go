@@ -42,6 +42,8 @@ func (f clockFile) now() (ptp.Time, error) {
 	return timeOf(request.Ts[1]), err
 }
 
+func (clockFile) sleep(d time.Duration) { time.Sleep(d) }
+
 func (f clockFile) read(deadline time.Time) (event unix.PtpExttsEvent, err error) {
 	conn, err := f.SyscallConn()
 	if err != nil {

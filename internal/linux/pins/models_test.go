@@ -26,14 +26,22 @@ type model struct {
 	index func(pin, channel int) int
 	// sticky ignores a start while it believes that the channel runs, and stopsAll stops every pin with one.
 	sticky, stopsAll bool
+	// remembers ignores a capture while it believes that the channel captures.
+	remembers bool
+	// tick is what it cuts a period down to a multiple of. Each request for an output takes it delay, and each sleep is longer by oversleep.
+	tick             time.Duration
+	delay, oversleep func() time.Duration
 
-	time      time.Duration
-	table     [8]use
-	outputs   [4]modelOutput
-	capturing [4]bool
+	time                time.Duration
+	table               [8]use
+	outputs             [4]modelOutput
+	capturing, believed [4]bool
 	// captures and stops count the requests for inputs.
 	captures, stops int
 	events          []unix.PtpExttsEvent
+	// With record, pulses has all that were made up to the last stop.
+	record bool
+	pulses []time.Duration
 }
 
 type modelOutput struct {
@@ -41,6 +49,8 @@ type modelOutput struct {
 	running, believed bool
 	period, phase     time.Duration
 	starts            int
+	// first is the first pulse since the last start.
+	first time.Duration
 }
 
 func duration(t unix.PtpClockTime) time.Duration { return time.Duration(timeOf(t).Nanoseconds()) }
@@ -55,6 +65,17 @@ func (m *model) own(t *testing.T) *Owner {
 }
 
 func (m *model) now() (ptp.Time, error) { return ptp.TimeOf(int64(m.time)), nil }
+
+func (m *model) sleep(d time.Duration) {
+	m.time += d
+	m.spend(m.oversleep)
+}
+
+func (m *model) spend(delay func() time.Duration) {
+	if delay != nil {
+		m.time += delay()
+	}
+}
 
 func (*model) Close() error { return nil }
 
@@ -91,7 +112,12 @@ func (m *model) disable(u use) {
 	switch u.function {
 	case unix.PTP_PF_EXTTS:
 		m.capturing[u.channel] = false
+		m.believed[u.channel] = false
 	case unix.PTP_PF_PEROUT:
+		out := &m.outputs[u.channel]
+		for at := out.first; m.record && out.running && at <= m.time; at += out.period {
+			m.pulses = append(m.pulses, at)
+		}
 		m.outputs[u.channel].running = false
 		m.outputs[u.channel].believed = false
 	default:
@@ -147,13 +173,17 @@ func (m *model) capture(request unix.PtpExttsRequest, strict uint32) error {
 		}
 	}
 	m.captures++
-	m.capturing[request.Index] = true
+	if !m.remembers || !m.believed[request.Index] {
+		m.capturing[request.Index] = true
+	}
+	m.believed[request.Index] = true
 	return nil
 }
 
 func (m *model) generate(request *unix.PtpPeroutRequest) error {
 	out := &m.outputs[request.Index]
-	period := duration(request.Period)
+	m.spend(m.delay)
+	period := duration(request.Period).Truncate(m.tick)
 	if period == 0 {
 		m.disable(use{unix.PTP_PF_PEROUT, int(request.Index)})
 		return nil
@@ -167,7 +197,7 @@ func (m *model) generate(request *unix.PtpPeroutRequest) error {
 	}
 	first, err := start(m.time, request)
 	if err == nil {
-		*out = modelOutput{running: first > m.time, believed: true, period: period, phase: first % period, starts: out.starts + 1}
+		*out = modelOutput{running: first > m.time, believed: true, period: period, first: first, phase: first % period, starts: out.starts + 1}
 	}
 	return err
 }
@@ -241,15 +271,16 @@ func models() map[string]*model {
 	table, fixed := Counts{Pins: 4, Inputs: 2, Outputs: 2}, Counts{Inputs: 2, Outputs: 2}
 	byPin := func(pin, _ int) int { return pin }
 	all := map[string]*model{
-		"igb":     {name: "igb", counts: table, refuses: needsBothEdges},
+		"igb":     {name: "igb", counts: table, refuses: needsBothEdges, tick: 2},
 		"igc":     {name: "igc", counts: table, refuses: needsBothEdges, start: raisesSeconds},
 		"i40e":    {name: "i40e", counts: table, refuses: notStrict, index: func(int, int) int { return 1 }, stopsAll: true},
-		"am65":    {name: "CTPS timer", counts: fixed, start: checksNothing, sticky: true},
-		"cpsw":    {name: "CTPS timer", counts: fixed, refuses: notStrict},
+		"am65":    {name: "CTPS timer", counts: fixed, start: checksNothing, sticky: true, tick: 5},
+		"stmmac":  {name: "stmmac ptp", counts: fixed, tick: 40},
+		"cpsw":    {name: "CTPS timer", counts: fixed, refuses: notStrict, remembers: true},
 		"fec":     {name: "fec ptp", counts: fixed, sticky: true},
 		"lan966x": {name: "lan966x ptp", counts: table, start: takesOnlyPhase, index: byPin},
 		"sja1105": {name: "SJA1105 PHC", counts: table, refuses: needsBothEdges, start: nudges},
-		"ravb":    {name: "ravb clock", counts: fixed, refuses: notStrict, start: compares32Bits},
+		"ravb":    {name: "ravb clock", counts: fixed, refuses: notStrict, start: compares32Bits, remembers: true},
 		"icssg":   {name: "ICSS IEP timer", counts: fixed, start: ignoresStart, sticky: true},
 		"mlx5":    {name: "mlx5_ptp", counts: table, index: byPin},
 		"bcm":     {name: "bcm_phy_ptp", counts: table},

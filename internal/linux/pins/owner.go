@@ -71,6 +71,8 @@ type Found struct {
 	Outputs []OutputState
 	// Settled is false if there is more to do soon.
 	Settled bool
+	// Due is when an output next needs a call of Mend, or zero.
+	Due time.Time
 }
 
 // Failed returns the states of pins whose clock cannot be opened.
@@ -107,8 +109,8 @@ type output struct {
 	OutputState
 	// silent is true once it is known not to pulse. An earlier run may have left it on.
 	silent bool
-	// due is when it is to be started again, or zero.
-	due time.Time
+	// due is when it is to be started again, and tieDue when it is to be tied to the second again. Either may be zero.
+	due, tieDue time.Time
 	// resetBy is when the driver will be done with the last link event. A start before then may be lost.
 	resetBy time.Time
 }
@@ -149,8 +151,17 @@ func (o *Owner) Mend(now time.Time, wanted *Wanted) Found {
 		o.mendOutput(now, out)
 		found.Outputs = append(found.Outputs, out.OutputState)
 		found.Settled = found.Settled && out.due.IsZero()
+		found.Due = earlier(found.Due, earlier(out.due, out.tieDue))
 	}
 	return found
+}
+
+// earlier takes zero for never.
+func earlier(a, b time.Time) time.Time {
+	if a.IsZero() || (!b.IsZero() && b.Before(a)) {
+		return b
+	}
+	return a
 }
 
 // errClash marks a pin or a channel that an earlier input or output has.
@@ -266,6 +277,7 @@ func (o *Owner) stop(now time.Time, inputs []*input, outputs []*output) (stopped
 			o.stopGenerating(out.Channel)
 			out.Running = false
 			out.silent = true
+			out.tieDue = time.Time{}
 			stopped = true
 		}
 		if !wanted {
@@ -307,9 +319,13 @@ func (o *Owner) mendInput(now time.Time, in *input) {
 
 func (o *Owner) mendOutput(now time.Time, out *output) {
 	if !out.isDue(now) {
+		o.keepTied(now, out)
 		return
 	}
-	err := o.generate(out.Output)
+	tieIn, err := o.generate(out.Output)
+	if tieIn != 0 {
+		out.tieDue = now.Add(tieIn)
+	}
 	out.OutputState = OutputState{Running: err == nil, Started: err == nil, Err: err, Warning: o.driver.Warning(out.Signal)}
 	switch {
 	case now.Before(out.resetBy):
@@ -318,6 +334,18 @@ func (o *Owner) mendOutput(now time.Time, out *output) {
 		out.due = now.Add(outputRetry)
 	default:
 		out.due = time.Time{}
+	}
+}
+
+// keepTied ties an output to the second again when that is due. If that fails it is started afresh, which loses pulses.
+func (o *Owner) keepTied(now time.Time, out *output) {
+	if out.tieDue.IsZero() || now.Before(out.tieDue) {
+		return
+	}
+	again, ok := o.tie(out.Output)
+	out.tieDue = now.Add(again)
+	if !ok {
+		out.due = now
 	}
 }
 

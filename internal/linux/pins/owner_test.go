@@ -201,7 +201,7 @@ func playSequence(t *testing.T, name string, m *model, seed uint64) {
 	}
 	m.run(o, wanted, 1)
 	o.Release()
-	if m.capturing[0] || m.outputs[0].running || m.outputs[1].running {
+	if m.capturing[0] != o.driver.stopHangs || m.outputs[0].running || m.outputs[1].running {
 		t.Errorf("%s, seed %d: after the release, %+v", name, seed, m)
 	}
 }

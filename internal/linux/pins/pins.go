@@ -20,6 +20,7 @@ import (
 type kernel interface {
 	ioctl(request uintptr, argument unsafe.Pointer) error
 	now() (ptp.Time, error)
+	sleep(time.Duration)
 	// read waits for an edge until the deadline, if that is not zero, or until Close.
 	read(deadline time.Time) (unix.PtpExttsEvent, error)
 	Close() error
@@ -63,6 +64,12 @@ func (d *Device) Close() error { return d.kernel.Close() }
 func (d *Device) Gone() bool {
 	var caps unix.PtpClockCaps
 	return errors.Is(d.kernel.ioctl(unix.PTP_CLOCK_GETCAPS, unsafe.Pointer(&caps)), unix.ENODEV)
+}
+
+// now returns the clock's time since 1970.
+func (d *Device) now() (time.Duration, error) {
+	now, err := d.kernel.now()
+	return time.Duration(now.Nanoseconds()), err
 }
 
 func (d *Device) named(err error) error {

@@ -13,6 +13,7 @@ func TestADriverIsKnownByItsClockOrItsDevice(t *testing.T) {
 		{"bcm_phy_ptp", "", "0", "bcm-phy-ptp ignores phase"},
 		{"a0369f000001", "igb", "0", "igb (82580, i350, i354) ignores phase"},
 		{"a0369f000001", "igb", "1", ""},
+		{"Microchip INDY Gigabit Quad P", "Microchip INDY Gigabit Quad PHY", "0", "lan8814 " + listsWidths},
 		{"another", "", "1", ""},
 	} {
 		directory := t.TempDir()
@@ -41,5 +42,13 @@ func TestWhatAClockLacksIsNamed(t *testing.T) {
 	}
 	if _, err := Open(os.DevNull); err == nil || !strings.Contains(err.Error(), "not a PTP hardware clock") {
 		t.Error(err)
+	}
+}
+
+func TestASurveySparesADriverThatItCouldHang(t *testing.T) {
+	m := &model{name: "mv88e6085", counts: Counts{Pins: 4, Inputs: 1}}
+	trials := m.own(t).Survey(t.Context())
+	if len(trials) != 4 || !errors.Is(trials[3].Err, errHangs) || m.captures > 0 {
+		t.Errorf("%+v, after %d requests", trials, m.captures)
 	}
 }

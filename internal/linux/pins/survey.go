@@ -18,8 +18,11 @@ const (
 	surveyEdges = 50
 )
 
-// errOutput is why Survey leaves a pin alone.
-var errOutput = errors.New("it is set up as an output")
+// These are why Survey leaves a pin alone.
+var (
+	errOutput = errors.New("it is set up as an output")
+	errHangs  = errors.New("going from one pin to the next can hang this driver; see the board's schematic")
+)
 
 // Trial is what one input gave.
 type Trial struct {
@@ -66,6 +69,8 @@ func (d *Device) Survey(ctx context.Context) []Trial {
 		switch {
 		case ctx.Err() != nil:
 			t.Err = context.Cause(ctx)
+		case d.driver.stopHangs && len(trials) > 1:
+			t.Err = errHangs
 		case t.Fixed:
 			d.try(t)
 		case before[t.Pin].function == unix.PTP_PF_PEROUT:

@@ -175,7 +175,7 @@ func (in *Input) LeapWarning() string {
 func (in *Input) Status(now ptp.Mono) status.PulseInput {
 	c := &in.config
 	s := status.PulseInput{
-		Interface: c.Interface, Pin: c.Pin, TimeOfDay: c.TimeOfDay,
+		Interface: c.Interface, Pin: c.Pin, Channel: c.Channel, TimeOfDay: c.TimeOfDay,
 		Locked: in.reason(now) == reasonNone, Reason: in.Reason(now), ReasonCode: string(in.reason(now)),
 		Offset: in.offset, Pulses: in.pulses, Faults: map[string]uint64{}, Notes: in.notes(now), LeapWarning: in.LeapWarning(),
 	}

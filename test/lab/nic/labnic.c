@@ -83,6 +83,7 @@ struct clock {
 	s64 tick, noise;
 	s64 sync_at; /* true time of the last Sync received on any of its ports */
 	struct ptp_pin_desc pins[2];
+	s64 left_off, skipped;		    /* the pulse that a stop forestalled, and how many all restarts have left out */
 	bool listening;			    /* for pulses */
 	struct kernel_hwtstamp_config told; /* the last setting on any of its ports */
 
@@ -143,6 +144,7 @@ struct port {
 	s64 loss, txloss;	    /* the shares of frames and of transmit timestamps that are lost */
 	s64 outlier, outlier_ns;    /* the share of timestamps that are wrong, and by up to how much */
 	s64 busy;		    /* the share of frames that wait in the switch */
+	s64 queues;		    /* transmit queues, from the next "present 1"; taprio needs several */
 	s64 mute;		    /* passes no frame, though the link is up */
 	s64 software;		    /* has no hardware timestamps */
 	s64 v20only;		    /* stamps only PTP version 2.0 frames */
@@ -470,11 +472,27 @@ static int generate(struct clock *c, const struct ptp_perout_request *out)
 	start = second * NSEC_PER_SEC + out->start.nsec;
 	if (c->start_rule == START_NUDGED && start < now + NSEC_PER_SEC)
 		start += roundup(now + NSEC_PER_SEC - start, max(period / 16, 1));
+	if (c->left_off)
+		c->skipped += (start - c->left_off + period / 2) / period;
+	c->left_off = 0;
+	if (start < now && c->start_rule != START_REFUSED && c->start_rule != START_IGNORED)
+		return 0; /* the hardware waits for a time that never comes */
 	c->period = period;
 	c->phase = c->start_rule == START_IGNORED ? 0 : start % period;
 	c->starts++;
 	c->pulse = true; /* the wire carries whole seconds, whatever the period and phase */
 	return 0;
+}
+
+static void stop_generating(struct clock *c)
+{
+	s64 now;
+
+	guard(spinlock_irqsave)(&lock);
+	now = value_at(c, ktime_get_raw_ns()) >> 48;
+	if (c->pulse && c->period)
+		c->left_off = now - (now - c->phase) % c->period + c->period;
+	c->pulse = false;
 }
 
 static int phc_enable(struct ptp_clock_info *info, struct ptp_clock_request *request, int on)
@@ -495,7 +513,7 @@ static int phc_enable(struct ptp_clock_info *info, struct ptp_clock_request *req
 	else if (on)
 		return generate(c, &request->perout);
 	else
-		c->pulse = false;
+		stop_generating(c);
 	return 0;
 }
 
@@ -839,7 +857,7 @@ static int add_clock(const char *args)
 
 static int register_port(struct port *p)
 {
-	struct net_device *dev = alloc_netdev(sizeof(p), p->name, NET_NAME_USER, ether_setup);
+	struct net_device *dev = alloc_netdev_mqs(sizeof(p), p->name, NET_NAME_USER, ether_setup, p->queues ?: 1, 1);
 	int number = p - ports + 1;
 	u8 mac[ETH_ALEN] = { 2, 0, 0, 0, number >> 8, number };
 
@@ -967,7 +985,7 @@ static int set_port(const char *args)
 		return -ENODEV;
 #define SET(field) if (!strcmp(key, #field)) { p->field = value; return 0; }
 #define SET_BOTH(field) if (!strcmp(key, #field)) { p->field = (p->peer ?: p)->field = value; return 0; }
-	SET(loss) SET(txloss) SET(txdelay) SET(outlier) SET(outlier_ns) SET(busy) SET(mute)
+	SET(loss) SET(txloss) SET(txdelay) SET(outlier) SET(outlier_ns) SET(busy) SET(mute) SET(queues)
 	SET(rx_latency) SET(tx_latency) SET(software) SET(v20only) SET(midstep)
 	SET(txjitter) SET(txhang) SET(link_reload) SET(stamping_reload) SET(open_reload) SET(read_back)
 	SET(rx_hold) SET(rx_latches) SET(lose_next) SET(tx_error) SET(one_step) SET(trace) SET(down_reload)
@@ -1164,8 +1182,8 @@ static int show_now(struct seq_file *out, void *unused)
 static int show_pins(struct seq_file *out, void *unused)
 {
 	for (struct clock *c = clocks; c < clocks + nclocks; c++)
-		seq_printf(out, "clock=%td pulse=%lld period=%lld phase=%lld listening=%d edges=%lld delivered=%lld reads=%lld stops=%lld deadlocks=%lld starts=%lld\n",
-			   c - clocks, c->pulse, c->period, c->phase, c->listening, c->edges, c->delivered, c->reads, c->stops, c->deadlocks, c->starts);
+		seq_printf(out, "clock=%td pulse=%lld period=%lld phase=%lld listening=%d edges=%lld delivered=%lld reads=%lld stops=%lld deadlocks=%lld starts=%lld skipped=%lld\n",
+			   c - clocks, c->pulse, c->period, c->phase, c->listening, c->edges, c->delivered, c->reads, c->stops, c->deadlocks, c->starts, c->skipped);
 	return 0;
 }
 
