@@ -2,12 +2,15 @@ package config
 
 import (
 	"fmt"
+	"slices"
 
 	"gptpd/internal/node"
 )
 
 // Warnings describes the settings that work, but give less than they seem to.
-func (c *Config) Warnings() []string { return append(c.redundancyWarnings(), c.KeyWarnings()...) }
+func (c *Config) Warnings() []string {
+	return slices.Concat(c.redundancyWarnings(), c.KeyWarnings(), c.pulseWarnings())
+}
 
 func (c *Config) redundancyWarnings() []string {
 	r := &c.Node.Redundancy
