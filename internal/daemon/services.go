@@ -22,10 +22,7 @@ func (d *Daemon) startServices(ctx context.Context) {
 	s := &d.services
 	ctx, s.cancel = context.WithCancel(ctx)
 	s.running.Go(func() { s.systemClock.Run(ctx) })
-	d.startPulseInputs(ctx)
-	for _, output := range d.loop.outputs {
-		s.running.Go(func() { output.run(ctx, d.log) })
-	}
+	d.keepPins(ctx)
 }
 
 // openOutlets opens the files and sockets that the config names, and keeps them open.

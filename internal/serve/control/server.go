@@ -56,11 +56,6 @@ func Listen(path string, source observe.Source, settings Settings) (*Server, err
 	return Serve(path, Daemon{Snapshot: source, Settings: settings})
 }
 
-// ListenWithSteps is Listen for a daemon that has a clock to step.
-func ListenWithSteps(path string, source observe.Source, settings Settings, step Stepper) (*Server, error) {
-	return Serve(path, Daemon{Snapshot: source, Settings: settings, Step: step})
-}
-
 // Serve answers at path until Close, making its directory if need be.
 // It replaces the socket of a dead daemon, but never that of a live one.
 func Serve(path string, daemon Daemon) (*Server, error) {
