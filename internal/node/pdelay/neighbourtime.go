@@ -98,7 +98,7 @@ func (l *Link) NeighbourTime(now ptp.Mono) *status.NeighbourTime {
 	if t.known < len(t.recent) || l.neighbourTimeStale(now) {
 		return nil
 	}
-	s := &status.NeighbourTime{Visibility: status.Hidden, Offset: t.offset()}
+	s := &status.NeighbourTime{Visibility: status.Hidden, Offset: t.offset(), Age: ptp.SpanOf(now.Sub(t.last))}
 	switch {
 	case t.follows:
 		s.Visibility = status.Visible
