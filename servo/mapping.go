@@ -68,6 +68,14 @@ func (m *Mapping) RateAt(x ptp.Time) ptp.Rate {
 	return ptp.Rate(m.rate+m.drift*min(x.Sub(m.from).Seconds(), m.horizon)) * ptp.PPB
 }
 
+// DriftAt returns how much RateAt changes in a second from x on.
+func (m *Mapping) DriftAt(x ptp.Time) ptp.Rate {
+	if x.Sub(m.from).Seconds() >= m.horizon {
+		return 0
+	}
+	return ptp.Rate(m.drift) * ptp.PPB
+}
+
 // Deviation returns the standard deviation of At(x). It grows with the time since the last sample.
 func (m *Mapping) Deviation(x ptp.Time) ptp.Span {
 	t := math.Abs(x.Sub(m.from).Seconds())
@@ -93,6 +101,14 @@ func (m *Mapping) Through(x, y ptp.Time, rate ptp.Rate) Mapping {
 	moved.to = y
 	moved.to = y.Add(y.Sub(moved.At(x)))
 	return moved
+}
+
+// WithDrift returns m with the same time and rate at x, from where its rate changes by that much in a second.
+func (m *Mapping) WithDrift(x ptp.Time, drift ptp.Rate) Mapping {
+	bent := *m
+	bent.drift = float64(drift / ptp.PPB)
+	bent.horizon = x.Sub(m.from).Seconds() + maxHorizon
+	return bent.Through(x, m.At(x), m.RateAt(x))
 }
 
 // Loosened returns m with the uncertainty that a slip of either clock adds, given the standard deviation of that.

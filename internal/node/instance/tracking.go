@@ -183,7 +183,9 @@ func (in *Instance) measure(now ptp.Mono, s *syncSample, link *Link) Sample {
 	}
 
 	steps := in.best.StepsRemoved
-	if t.estimator.Support() == 0 {
+	// A young estimate would take a jump for a rate. It is dropped for one that the grandmaster announces, as it is for a new grandmaster.
+	jumped := s.info.TimeBase != in.info.TimeBase && !p.config.Shared && !t.estimator.Plausible(result.Arrival, result.Time)
+	if t.estimator.Support() == 0 || (jumped && t.estimator.Support() < mature) {
 		t.estimator.Reset(in.syncPath(), s.rateRatio)
 		t.oneLink = true
 		t.stepsRemoved = steps
