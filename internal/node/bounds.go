@@ -52,7 +52,7 @@ func (n *Node) nodeSync(view *timebase.View) (s status.Sync, whole budget.Budget
 	if view.State != timebase.Own || s.State == status.Grandmaster {
 		whole = n.budgetAt(n.now, view)
 	}
-	if view.State != timebase.Own && n.clocks.Primary() != localclock.None {
+	if n.clocks.Primary() != localclock.None && (view.State != timebase.Own || (s.State == status.Grandmaster && n.clocks.State(n.now).Displaced)) {
 		n.addClockError(&whole)
 	}
 	whole.Describe(&s)
@@ -106,6 +106,9 @@ func (n *Node) limitsOf(view *timebase.View) budget.Budget {
 	limits := view.Budget
 	if view.State == timebase.Holdover {
 		n.domains[view.Domain].Contradict(&view.Time, view.LostAt, &limits)
+	}
+	if view.State == timebase.Holdover && n.upstream != nil {
+		n.upstream.Instance().Contradict(&view.Time, view.LostAt, &limits)
 	}
 	return limits
 }

@@ -6,7 +6,6 @@ import (
 	"gptpd/internal/node/localclock"
 	"gptpd/internal/node/settings"
 	"gptpd/internal/node/timebase"
-	"gptpd/ptp"
 )
 
 const (
@@ -72,8 +71,7 @@ func (n *Node) candidacy(d *domain) instance.Candidacy {
 		return candidacy
 	}
 	candidacy.LastResort = n.config.ServesOwnTime() && d.index == 0 && n.uptime() >= settings.OwnTimeAfter && n.timeBase.View().State == timebase.Own
-	config := &n.config.Domains[d.index]
-	own := ptp.Grandmaster{Priority1: config.Priority1, Quality: n.config.Clock.Quality, Priority2: config.Priority2, Identity: n.config.Identity}
+	own := n.config.Grandmaster(d.index)
 	if view := n.timeBase.View(); n.upstream != nil && !separate && (n.offers.Outside.Usable || n.hasUpstreamTime(&view)) {
 		whole := n.budgetAt(n.now, &view)
 		n.upstream.Represent(&own, n.hasUpstreamTime(&view), whole.Totals().WorstCase)

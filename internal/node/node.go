@@ -6,6 +6,7 @@ import (
 
 	"gptpd/internal/node/action"
 	"gptpd/internal/node/autosar"
+	"gptpd/internal/node/budget"
 	"gptpd/internal/node/cadence"
 	"gptpd/internal/node/egress"
 	"gptpd/internal/node/histogram"
@@ -56,10 +57,11 @@ type Node struct {
 	saved               Saved
 
 	// These are kept for their memory.
-	decoder wire.Decoder
-	tlv     []byte
-	offers  timebase.Offers
-	guard   egress.NetworkTime
+	contradicted budget.Budget
+	decoder      wire.Decoder
+	tlv          []byte
+	offers       timebase.Offers
+	guard        egress.NetworkTime
 }
 
 // schedule is when the node needs to be woken.

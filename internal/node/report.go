@@ -49,7 +49,7 @@ func (n *Node) reportPort(p *port, d *domain) {
 	reason := n.portReason(p, d)
 	state := notice.PortState{Role: d.PortFacts(n.now, p.index()).Role, Reason: string(reason)}
 	if p.servesSensors(d) {
-		state.Role = p.sensorRole()
+		state.Role = p.server.Role(p.up())
 	} else if p.takes1588(d) && p.up() {
 		state.Role = bmca.Receiver
 	}
@@ -63,6 +63,10 @@ func (n *Node) reportPort(p *port, d *domain) {
 	news := notice.OfPort(p.id, named, state, n.explain(p, d, reason).String())
 	news.Warning = reason.Warns(d.Samples() > 0)
 	n.notify(news)
+	if reason == diagnose.UnusableStamps {
+		// The port may have been moved to another clock, of which no event tells.
+		n.notify(notice.Notice{Kind: notice.CheckLinks, Port: NoPort})
+	}
 }
 
 // reportVerdicts tells of changes in what the selector makes of its sources.

@@ -81,7 +81,7 @@ func (n *Node) portState(p *port, d *domain) status.PortState {
 	finding := n.portFinding(p, d)
 	s := d.PortStatus(n.now, p.index())
 	if p.servesSensors(d) {
-		s = p.sensorState()
+		s = p.server.PortState(p.up(), !p.egress.TimestampsLost())
 	}
 	if p.takes1588(d) {
 		s = p.upstream.Instance().PortStatus(n.now, 0)

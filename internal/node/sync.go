@@ -119,6 +119,11 @@ func (n *Node) local(d *domain) instance.Local {
 	}
 	state := n.timeBase.State()
 	limits, term := n.timeBase.Budget()
+	if state == timebase.Holdover {
+		view := n.timeBase.View()
+		n.contradicted = n.limitsOf(&view)
+		limits = &n.contradicted
+	}
 	measured, pace := n.timeBase.Measured()
 	return instance.Local{
 		Time: n.timeBase.Time(), Budget: limits, Term: term, Measured: measured, Pace: pace,

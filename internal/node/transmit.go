@@ -126,7 +126,9 @@ func (n *Node) sent(p *port, payload []byte, stamp ptp.Time) change {
 func (n *Node) useDeparture(p *port, echo *ptp.Message, context *egress.Context, left ptp.Time) change {
 	p.egress.CheckGuard(context, left, n.guardTime())
 	if p.server != nil {
-		n.followUpToSensors(p, echo.Sequence, left)
+		if followUp := n.draftFollowUp(p, context, left); followUp.Send {
+			n.send(p, &followUp.Message)
+		}
 		return 0
 	}
 	if p.upstream != nil && echo.Type != ptp.PdelayResp {
