@@ -9,6 +9,8 @@ const (
 	// lookEvery paces the looks at a part that is as it should be, and retryEvery those at one that is not.
 	lookEvery  = 2 * time.Second
 	retryEvery = time.Second
+	// watchedLookEvery replaces lookEvery where events tell of nearly every change. A look costs more than a second of the protocol.
+	watchedLookEvery = 30 * time.Second
 )
 
 // A part is something outside the process that the daemon keeps as it should be: interfaces and their clocks, a file, a socket.
@@ -24,6 +26,8 @@ type keeper struct {
 	part  part
 	pokes chan struct{}
 	right bool
+	// watched is true if the keeper is poked when its part changes.
+	watched bool
 }
 
 func newKeeper(p part) *keeper { return &keeper{part: p, pokes: make(chan struct{}, 1)} }
@@ -44,7 +48,10 @@ func (k *keeper) run(ctx context.Context) {
 	defer timer.Stop()
 	for {
 		every := retryEvery
-		if k.right {
+		switch {
+		case k.right && k.watched:
+			every = watchedLookEvery
+		case k.right:
 			every = lookEvery
 		}
 		// On one grid, all keepers share a wake-up.
@@ -58,15 +65,4 @@ func (k *keeper) run(ctx context.Context) {
 		}
 		k.look(ctx)
 	}
-}
-
-// keep mends a part now, and then beside the loop until that has stopped. Then it calls release.
-func (d *Daemon) keep(ctx context.Context, p part, release func()) {
-	k := newKeeper(p)
-	d.keepers = append(d.keepers, k)
-	k.look(ctx)
-	d.workers.Go(func() {
-		defer release()
-		k.run(ctx)
-	})
 }

@@ -42,6 +42,8 @@ func (f *fakeServer) open(context.Context) error {
 	return nil
 }
 
+func (*fakeServer) paths() []string { return nil }
+
 func (*fakeServer) close() {}
 
 func TestAnOutletIsOpenedWhenItCanBeAndOnlyThen(t *testing.T) {
@@ -62,7 +64,7 @@ func TestAnOutletIsOpenedWhenItCanBeAndOnlyThen(t *testing.T) {
 			{"and is back", false, true, time.Minute, 0},
 			{"and ends", false, false, courtesy + retryEvery, 1},
 			{"all is well", true, false, time.Hour, 1},
-			{"it is removed", false, false, lookEvery, 2},
+			{"it is removed", false, false, watchedLookEvery, 2},
 		} {
 			server.Lock()
 			server.isOpen, server.taken = step.isOpen, step.taken

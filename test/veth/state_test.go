@@ -36,8 +36,8 @@ func TestFullDiskLosesNothing(t *testing.T) {
 		if second, _ := os.ReadFile(path); !bytes.Equal(first, second) {
 			w.Errorf("the file went from %s to %s", first, second)
 		}
-		if strings.Count(d.Log(), "no space left") != 1 {
-			w.Error("there was not exactly one warning")
+		if strings.Count(d.Log(), "no space left") != 2 {
+			w.Error("there was not exactly one warning for the state, and one for the history")
 		}
 	})
 }
