@@ -229,6 +229,8 @@ type PortConfig struct {
 	MaxLinkDelay time.Duration
 	// MinLinkDelay is negative, and applies with MaxLinkDelay. If it is 0, minus MaxLinkDelay does, or under Milan -100 ns.
 	MinLinkDelay time.Duration
+	// MaxNeighbourOffset, if not 0, raises an alarm for a gPTP neighbour whose clock is seen to be further from network time.
+	MaxNeighbourOffset time.Duration
 	// Asymmetry is delayAsymmetry: how much longer than the mean a frame takes to reach this port.
 	Asymmetry ptp.Span
 	// AsymmetryBound limits the asymmetry that is left, if Calibrated. Otherwise the link's whole delay does.
