@@ -116,8 +116,8 @@ func expected(f harness.Frame, own, peer ptp.ClockIdentity) (want fields, timest
 		more = fields{"ptp.v2.messagelength": "60", "ptp.v2.logmessageperiod": "127", "ptp.v2.sig.targetportid": "0xffff"}
 	}
 	maps.Copy(want, more)
-	// Between two of these daemons, a message may end in a TLV of the error budget, whose value begins with the program's name.
-	if at := bytes.Index(f.Data, []byte("gptpd")); at > 0 {
+	// Between two of these daemons, a message may end in a TLV of the error budget, whose value begins with a mark.
+	if at := bytes.Index(f.Data, []byte("gptd")); at > 0 {
 		plain, _ := strconv.Atoi(want["ptp.v2.messagelength"])
 		want["ptp.v2.messagelength"] = strconv.Itoa(plain + wire.TLVHeaderSize + int(binary.BigEndian.Uint16(f.Data[at-2:])))
 	}
