@@ -9,7 +9,7 @@ import (
 
 // Release is the version of this source tree. It stands in the source rather
 // than in a linker flag, so that every way of building reports the same.
-const Release = "0.2.0"
+const Release = "0.3.0"
 
 const shortCommit = 12
 
