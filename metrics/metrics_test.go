@@ -126,9 +126,9 @@ func labels(family *model.MetricFamily) []string {
 	return names
 }
 
-func manual(t *testing.T) string {
+func manual(t *testing.T, page string) string {
 	t.Helper()
-	data, err := os.ReadFile("../docs/metrics.md")
+	data, err := os.ReadFile("../docs/" + page)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -137,7 +137,7 @@ func manual(t *testing.T) string {
 
 // The manual has a row for each series, but for those of a domain that repeat another's, which it marks with a dagger.
 func TestManualHasEverySeries(t *testing.T) {
-	text := manual(t)
+	text := manual(t, "metrics.md")
 	families, _ := gather(t, statustest.Full())
 	exists := func(name string) bool {
 		return slices.ContainsFunc(families, func(f *model.MetricFamily) bool { return f.GetName() == name })
@@ -152,7 +152,17 @@ func TestManualHasEverySeries(t *testing.T) {
 			mark = " †"
 		}
 		rows++
-		row := fmt.Sprintf("| `%s`%s | %s | %s | %s |", name, mark, strings.ToLower(family.GetType().String()), strings.Join(labels(family), ", "), family.GetHelp())
+		if (family.GetType() == model.MetricType_COUNTER) != strings.HasSuffix(name, "_total") {
+			t.Errorf("%s is a %s, but the manual says that the counters are those that end in _total", name, family.GetType())
+		}
+		if names := labels(family); len(names) > 0 {
+			name += "{" + strings.Join(names, ",") + "}"
+		}
+		meaning := family.GetHelp()
+		if family.GetType() == model.MetricType_HISTOGRAM {
+			meaning = "Histogram: " + meaning
+		}
+		row := fmt.Sprintf("| `%s`%s | %s |", name, mark, meaning)
 		if !strings.Contains(text, row) {
 			t.Errorf("the manual lacks the row\n%s", row)
 		}
@@ -178,7 +188,8 @@ func TestManualHasEveryStatusField(t *testing.T) {
 		}
 	}
 	walk(reflect.TypeFor[status.Snapshot]())
-	_, section, _ := strings.Cut(manual(t), "\n## Status as JSON\n")
+	_, section, _ := strings.Cut(manual(t, "design/status-format.md"), "\n## Status as JSON\n")
+	section, _, _ = strings.Cut(section, "\n## ")
 	listed := map[string]bool{}
 	for _, cell := range regexp.MustCompile(`(?m)^\| [^|]+\|`).FindAllString(section, -1) {
 		for _, m := range regexp.MustCompile("`(\\w+)`").FindAllStringSubmatch(cell, -1) {

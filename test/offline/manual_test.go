@@ -95,6 +95,20 @@ func TestReadmeListsEveryPage(t *testing.T) {
 	}
 }
 
+// The pages directly in docs/ are the operator's manual, which must stay short enough to read. Words are counted as wc -w does.
+func TestManualIsWithinItsWords(t *testing.T) {
+	const limit = 28_000
+	words := 0
+	for _, page := range projectFiles(t, "docs", ".md") {
+		if path.Dir(page) == "docs" {
+			words += len(strings.Fields(readProject(t, page)))
+		}
+	}
+	if words > limit {
+		t.Errorf("the pages directly in docs/ have %d words, and may have %d", words, limit)
+	}
+}
+
 // explained lists the names that have a row of their own under a page's heading.
 func explained(t *testing.T, page, title string) []string {
 	t.Helper()
@@ -142,7 +156,7 @@ func TestManualExplainsEveryReasonDropAndAlarm(t *testing.T) {
 			explained(t, page, "Frames are dropped"),
 		},
 		"alarm": {
-			slices.Concat(defined(t, "internal/node", `raise\("(\w+)"`), defined(t, "internal/daemon", `Alarm\{Name: "(\w+)"`),
+			slices.Concat(defined(t, "internal/node", `(?:raise\(|Alarm\{Name: )"(\w+)"`), defined(t, "internal/daemon", `Alarm\{Name: "(\w+)"`),
 				defined(t, "internal/daemon/sysclock", `alarm\w+ += "(\w+)"`)),
 			explained(t, page, "An alarm is raised"),
 		},
@@ -162,9 +176,9 @@ func TestManualExplainsEveryReasonDropAndAlarm(t *testing.T) {
 
 func TestManualNamesEveryLogEvent(t *testing.T) {
 	manual := readProject(t, "docs/running.md")
+	neverLogged := []string{"check_stamping", "check_links"}
 	for _, name := range slices.Concat(defined(t, "internal/node", `NoticeKind = "(\w+)"`), defined(t, "internal/daemon", `"event", "(\w+)"`)) {
-		const neverLogged = "check_stamping"
-		if name != neverLogged && !strings.Contains(manual, "`"+name+"`") && !strings.Contains(manual, "event="+name) {
+		if !slices.Contains(neverLogged, name) && !strings.Contains(manual, "`"+name+"`") && !strings.Contains(manual, "event="+name) {
 			t.Errorf("docs/running.md does not name the event %s", name)
 		}
 	}
