@@ -105,6 +105,7 @@ func TestCSVHasARowForEachSecondAndGap(t *testing.T) {
 	if err != nil || len(rows) != 1+260+2 {
 		t.Fatalf("%d rows, %v", len(rows), err)
 	}
+	hostile := "'" + strings.ReplaceAll(historytest.Hostile, "\x1b", "\uFFFD")
 	for _, c := range []struct {
 		row          int
 		column, want string
@@ -112,12 +113,12 @@ func TestCSVHasARowForEachSecondAndGap(t *testing.T) {
 		{188, "date", "2026-12-24T14:03:07.000Z"},
 		{188, "sensor 020000.fffe.00000a-1 on eth1 worst_offset_ns", "-33000000500.0"},
 		{188, "sensor 020000.fffe.00000b-1 on eth1 offset_ns", ""},
-		{188, "events", "'" + historytest.Hostile + ": alarm sensor_off"},
+		{188, "events", hostile + ": alarm sensor_off"},
 		{211, "state", "gap"},
 		{211, "error_bound_ns", ""},
 		{222, "offset_ns", ""},
 		{222, "error_bound_ns", "150.0"},
-		{262, "source", "'" + historytest.Hostile},
+		{262, "source", hostile},
 	} {
 		if got := rows[c.row][slices.Index(rows[0], c.column)]; got != c.want {
 			t.Errorf("row %d has %q as its %s", c.row, got, c.column)
@@ -130,7 +131,7 @@ func TestNamesStayText(t *testing.T) {
 	span := v.Span(history.Query{})
 	html := output(t, span.WriteHTML)
 	has(t, html, "=cmd|&#34;&#60;b&#62;")
-	all := html + output(t, span.WriteText) + output(t, v.At(history.Query{}, date(3, 7)).WriteText)
+	all := html + output(t, span.WriteCSV) + output(t, span.WriteText) + output(t, v.At(history.Query{}, date(3, 7)).WriteText)
 	if strings.Contains(all, "\x1b") || strings.Contains(html, "<b>") || strings.Contains(html, "NaN") {
 		t.Error("a name is not text")
 	}

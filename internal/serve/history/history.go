@@ -1,4 +1,4 @@
-// Package history stores what a daemon's time was like in each second, and reads that back. docs/history.md has the format.
+// Package history stores what a daemon's time was like in each second, and reads that back. docs/design/history-format.md has the format.
 //
 // Invariants:
 //   - A frame needs no other, and may lie anywhere in the file. Damage therefore costs only the frames that it touches.

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 	"strings"
+	"unicode"
 )
 
 //go:embed page.css
@@ -118,9 +119,16 @@ func (w writer) row(cell string, texts []string) {
 	w.print("</tr>\n")
 }
 
-// Cell returns a text for a cell of a CSV file, such that a spreadsheet does not run it as a formula.
+// Cell returns a text for a cell of a CSV file, such that a spreadsheet does not run it
+// as a formula, nor a terminal as a command. A control character becomes U+FFFD.
 func Cell(text string) string {
-	if strings.IndexAny(text, "=+-@\t\r") == 0 {
+	text = strings.Map(func(r rune) rune {
+		if unicode.IsControl(r) {
+			return unicode.ReplacementChar
+		}
+		return r
+	}, text)
+	if strings.IndexAny(text, "=+-@") == 0 {
 		return "'" + text
 	}
 	return text
