@@ -1,6 +1,7 @@
 package calibrate
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"slices"
@@ -31,19 +32,21 @@ func estimate(link *Link, offsets []ptp.Span, spread ptp.Span, options *Options)
 		return nil, misfit(fmt.Errorf("%d of %d are more than %v from the rest, so they drift or jitter against this clock", strays, len(offsets), allowed))
 	}
 	r := &Result{Setup: options.Uncertainty, link: link}
-	tick := options.Tick
-	if tick == 0 {
-		r.coarseTick = coarseTick(kept, spread)
-		tick = max(r.coarseTick, usualTick)
-		r.Tick = tick / 2
+	early := options.halfTick(kept, spread)
+	r.Offset = mean(kept) + early
+	if options.Tick == 0 {
+		r.Tick = early
 	}
-	// A timestamp is the last tick before its edge, and so is early by half a tick on average.
-	r.Offset = mean(kept) + tick/2
 	r.Noise = deviations * ptp.Span(math.Hypot(float64(standardError(kept)), float64(link.delayError(spread))))
 	if err := link.fits(r.Offset); err != nil {
 		return nil, misfit(err)
 	}
 	return r, nil
+}
+
+// halfTick is how early a timestamp is on average, as it is the last tick before its edge.
+func (o *Options) halfTick(offsets []ptp.Span, spread ptp.Span) ptp.Span {
+	return cmp.Or(o.Tick, coarseTick(offsets, spread), usualTick) / 2
 }
 
 func misfit(cause error) error {
@@ -52,7 +55,7 @@ func misfit(cause error) error {
 
 // delayError is the standard error of the daemon's link delay. The clock is off by as much now, and by another amount later.
 func (l *Link) delayError(spread ptp.Span) ptp.Span {
-	// The daemon's mean may be of no more exchanges than this.
+	// The count of exchanges runs on when the daemon's mean starts anew, so no more than a run's are trusted.
 	const averaged = 64
 	return spread / ptp.Span(math.Sqrt(float64(min(max(l.port.Exchanges, 1), averaged))))
 }

@@ -70,7 +70,8 @@ func Measure(ctx context.Context, link *Link, bench Bench, options *Options, pro
 			}
 		}
 		if first || (before >= firstLook && second%progressEvery == 0 && second < seconds) {
-			fmt.Fprintf(progress, "%3d s: %2d pulses, %s\n", second, count, side(median(train.offsets)))
+			offset := median(train.offsets) + options.halfTick(train.offsets, latest.port.LinkDelaySpread)
+			fmt.Fprintf(progress, "%3d s: %2d pulses, %s\n", second, count, side(offset))
 		}
 	}
 	const fewestBatches = 3

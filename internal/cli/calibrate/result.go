@@ -22,8 +22,6 @@ type Result struct {
 	Noise, Tick, Setup ptp.Span
 
 	link *Link
-	// coarseTick is the tick that the pulses' scatter showed, or 0.
-	coarseTick ptp.Span
 }
 
 // FromLag takes an oscilloscope's figure: this node's pulse comes lag after the parent's, to within uncertainty.
@@ -88,8 +86,8 @@ func formatSpeed(speed slot.BitRate) string {
 // Summary says what was found, and what to do with the Lines.
 func (r *Result) Summary() string {
 	var text strings.Builder
-	if r.coarseTick != 0 {
-		fmt.Fprintf(&text, "The pulses scatter as they would if this clock had a tick of %.0fns, so half of that is added.\n", float64(r.coarseTick))
+	if tick := 2 * r.Tick; tick > usualTick {
+		fmt.Fprintf(&text, "The pulses scatter as they would if this clock had a tick of %.0fns, so half of that is added.\n", float64(tick))
 		text.WriteString("Give the tick from its data sheet with --tick, for a smaller bound.\n")
 	}
 	fmt.Fprintf(&text, "This clock is %s.\n", side(r.Offset))
