@@ -39,7 +39,7 @@ asymmetry_bound = "0ns"
 pdelay_destination = "01:1b:19:00:00:00"
 vlan = 0
 min_link_delay = "-20ms"
-at_speed = [{ speed = "2.5Gbps", ingress_latency = "1us" }]
+at_speed = [{ speed = "2.5Gbps", ingress_latency = "1us", asymmetry_bound = "9ns" }]
 `
 
 func examples(t *testing.T) []string {

@@ -3,7 +3,6 @@ package node
 import (
 	"slices"
 
-	"gptpd/bmca"
 	"gptpd/internal/node/diagnose"
 	"gptpd/internal/node/drop"
 	"gptpd/internal/node/egress"
@@ -19,12 +18,6 @@ import (
 // This file routes the ports that serve plain IEEE 1588. Each has a server, is off in every instance, and is reported under the first domain.
 
 func (p *port) servesSensors(d *domain) bool { return p.server != nil && d.index == 0 }
-
-func (p *port) sensorRole() bmca.Role { return p.server.Role(p.up()) }
-
-func (p *port) sensorState() status.PortState {
-	return p.server.PortState(p.up(), !p.egress.TimestampsLost())
-}
 
 func (n *Node) anySensorPortUp() bool {
 	return slices.ContainsFunc(n.ports, func(p *port) bool { return p.server != nil && p.up() })
@@ -46,6 +39,7 @@ func (n *Node) sensorFacts(d *domain) ieee1588.Node {
 func (n *Node) sensorSource(view *timebase.View) ieee1588.Source {
 	d, timescale := n.domains[view.Domain], n.timeBase.Timescale()
 	source := ieee1588.Source{Flags: instance.FlagsOf(timescale), Announce: ieee1588.AnnounceOf(timescale, d.Best(), d.GMPresent(), n.config.Grandmaster(d.index))}
+	source.FromSystem = view.Origin == timebase.Outside && n.upstream == nil && len(n.config.PulseInputs) == 0
 	if n.sensorFacts(d).HasTime() {
 		source.Time, source.Crystal = &view.Time, n.clocks.CrystalAt(n.now)
 		source.Undated = !diagnose.PlausibleDate(view.Time.At(source.Crystal))
@@ -69,12 +63,6 @@ func (n *Node) serveSensors(p *port) (c change) {
 		n.send(p, &msg)
 	}
 	return c
-}
-
-func (n *Node) followUpToSensors(p *port, sequenceID uint16, left ptp.Time) {
-	if followUp := n.draftFollowUp(p, &egress.Context{Key: egress.Key{SequenceID: sequenceID}}, left); followUp.Send {
-		n.send(p, &followUp.Message)
-	}
 }
 
 func (n *Node) receiveFromSensor(p *port, frame *Frame) change {

@@ -160,7 +160,7 @@ func (s *Server) announceOf(now ptp.Mono, source *Source) ptp.Message {
 		// Some sensors subtract currentUtcOffset whatever the flags say.
 		msg.Announce.UTCOffset = 0
 		msg.Flags &^= ptp.PTPTimescale | ptp.UTCOffsetValid | ptp.Leap59 | ptp.Leap61
-	case source.Announce.UTCOffset >= leastUTCOffset:
+	case source.Announce.UTCOffset >= leastUTCOffset && !source.FromSystem:
 		// gptpd and linuxptp use this offset whether or not it is marked valid. Others, such as ptpd, use it only if it is.
 		msg.Flags |= ptp.UTCOffsetValid
 	}

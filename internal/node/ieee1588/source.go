@@ -41,6 +41,8 @@ type Source struct {
 	// Flags and Announce describe that time as a gPTP port would.
 	Flags    ptp.Flags
 	Announce ptp.AnnounceBody
+	// FromSystem is true if the time is made from the system clock's, so that Flags say rightly whether the UTC offset was added.
+	FromSystem bool
 	// Undated is true if that time cannot be the date, as when it counts from boot.
 	Undated bool
 }
