@@ -97,6 +97,7 @@ func writePort(s scope, p *status.Port) {
 	s.flag("timestamps_poor", p.Warning != "", "1 while the port's timestamps are noisy or often fail.")
 	if t := p.NeighbourTime; t != nil && t.Visibility == status.Visible {
 		s.gauge("neighbour_offset_seconds", t.Offset.Seconds(), "The neighbour's clock minus network time; absent where that cannot be seen.")
+		s.gauge("neighbour_offset_age_seconds", t.Age.Seconds(), "Time since that offset was measured, by peer delay.")
 	}
 	s.gauge("rate_ratio", p.RateRatio, "The neighbour's frequency over that of our crystal.")
 	s.gauge("neighbours", float64(len(p.Neighbours)), "Devices heard lately.")
