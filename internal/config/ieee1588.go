@@ -15,8 +15,8 @@ const (
 	peerToPeer = "p2p"
 )
 
-// readProtocol lays t's protocol, and the keys of a plain IEEE 1588 port, over p.
-func readProtocol(t *tomlfile.Table, p *node.PortConfig) {
+// ReadProtocol lays t's protocol, and the keys of a plain IEEE 1588 port, over p.
+func ReadProtocol(t *tomlfile.Table, p *node.PortConfig) {
 	tomlfile.Get(t, "protocol", &p.Protocol, tomlfile.Enum(node.GPTP, node.IEEE1588L2, node.IEEE1588UDP4))
 	var mechanism string
 	if tomlfile.Get(t, "delay_mechanism", &mechanism, tomlfile.Enum(endToEnd, peerToPeer)) {
@@ -37,9 +37,10 @@ func servingKeys() []string {
 	return []string{"timescale", "delay_req_interval", "announce_priority1", "ask_sensors", "max_sensor_offset", "expect_sensors"}
 }
 
-// applyProtocol fills in what a port's protocol implies, and refuses the keys of its own table that would do nothing.
+// ApplyProtocol fills in what a port's protocol implies, and refuses the keys of its own table that would do nothing.
 // Those of [port_defaults] are let be, as they may be meant for the other ports.
-func applyProtocol(p *node.PortConfig, nic *NIC, at layers) {
+func ApplyProtocol(p *node.PortConfig, nic *NIC, tables []*tomlfile.Table) {
+	at := layers(tables)
 	own := at[len(at)-1]
 	// A role under [port_defaults] is meant for the gPTP ports, unless the protocol stands beside it.
 	takesTime := p.Protocol.Plain1588() && p.Role == node.Receiver && (own.Has("role") || !own.Has("protocol"))

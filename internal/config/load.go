@@ -45,7 +45,7 @@ func Parse(name string, data []byte) (*Config, error) {
 	}
 	// Contradictions are looked for only among good values, so that one slip makes one error.
 	for i := range c.Node.Ports {
-		applyProtocol(&c.Node.Ports[i], &c.NICs[i], origin.port(i))
+		ApplyProtocol(&c.Node.Ports[i], &c.NICs[i], origin.port(i))
 		applyAUTOSAR(&c.Node.Ports[i], c.NICs[i], origin.port(i))
 	}
 	CheckNode(&c.Node, origin)
@@ -105,9 +105,9 @@ func read(root *tomlfile.Table) (*Config, Origin) {
 	return c, origin
 }
 
-// readExtensions lays over p the port keys that the simulator's files do not take.
+// readExtensions lays over p the port keys that ReadPort leaves out.
 func readExtensions(t *tomlfile.Table, p *node.PortConfig) {
-	readProtocol(t, p)
+	ReadProtocol(t, p)
 	readAuthentication(t, p)
 	readAUTOSAR(t, p)
 }
