@@ -59,7 +59,7 @@ const (
 	noiseGainScale = 3
 	noiseGainDelay = 5
 	noiseMemory    = 400
-	// When R is scaled or raised from outside, n goes back to these.
+	// When R is scaled from outside, or raised or narrowed, n goes back to these.
 	countAfterScaling = 50
 	countAfterRaising = 20
 )
@@ -228,6 +228,16 @@ func (b *bank) scaleNoise(factor float64) {
 		b.filters[i].noise = max(b.filters[i].noise*factor, minNoise)
 	}
 	b.count = min(b.count, countAfterScaling)
+}
+
+// narrowNoise sets R, and learns it afresh from there. The filters stay as unsure of their state as they were.
+func (b *bank) narrowNoise(noise float64) {
+	for i := range b.filters {
+		f := &b.filters[i]
+		f.covariance = f.scaled(f.noise / noise)
+		f.noise = noise
+	}
+	b.count = min(b.count, countAfterRaising)
 }
 
 // addPhaseVariance makes the filters less sure of their phase, by a variance in units of R.

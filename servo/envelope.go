@@ -89,6 +89,12 @@ func (l *envelope) distance(p point) ptp.Span {
 	return l.through.y + (p.x-l.through.x)*ptp.Span(l.rateChange) - p.y
 }
 
+// noise returns the variance of the samples on the envelope.
+func (l *envelope) noise() float64 {
+	deviation := float64(l.width / envelopeNoises)
+	return max(deviation*deviation, minNoise)
+}
+
 // envelopeSearch says what to look for.
 type envelopeSearch struct {
 	// shortest is the least number of samples to search, and evidence the least to settle for.
@@ -136,7 +142,7 @@ func (e *Estimate) addQueued(s sample) Verdict {
 }
 
 // narrowToEnvelope rescues an estimate that has taken waits for noise. If the samples
-// within its gate have an envelope that is narrower than that noise, it starts again from there.
+// within its gate have an envelope that is narrower than that noise, it moves there.
 func (e *Estimate) narrowToEnvelope(newest sample) bool {
 	search := envelopeSearch{
 		shortest: min(shortestLongRun, len(e.window.recent)), evidence: envelopeEvidence, horizon: e.gateWidth(newest.x),
@@ -150,8 +156,22 @@ func (e *Estimate) narrowToEnvelope(newest sample) bool {
 		return false
 	}
 	var buffer [envelopeWindow]sample
-	e.restartOn(&line, e.appendMembers(buffer[:0], &line))
+	group := e.appendMembers(buffer[:0], &line)
+	if e.support <= envelopeWindow || e.turns(group, line.width) {
+		e.restartOn(&line, group)
+		return true
+	}
+	// The rate rests on more samples than the envelope does, and fits it.
+	e.noise = line.noise()
+	e.bank.narrowNoise(e.noise)
+	e.step(group, e.innovation(newest))
 	return true
+}
+
+// turns reports whether any of a group is further than width from a line through the newest at the estimate's rate.
+func (e *Estimate) turns(group []sample, width ptp.Span) bool {
+	newest := group[len(group)-1]
+	return slices.ContainsFunc(group, func(s sample) bool { return e.difference(s, newest).Abs() > width })
 }
 
 // jumpToEnvelope moves the estimate to an envelope that has the newest sample on it, although that is outside the gate.
@@ -180,8 +200,7 @@ func (e *Estimate) jumpToEnvelope(newest sample) bool {
 	}
 	var buffer [envelopeWindow]sample
 	group := e.appendMembers(buffer[:0], &line)
-	turned := slices.ContainsFunc(group, func(s sample) bool { return e.difference(s, newest).Abs() > e.spread() })
-	if trusted && !turned && newest.x.Sub(e.last.x) > 0 {
+	if trusted && !e.turns(group, e.spread()) && newest.x.Sub(e.last.x) > 0 {
 		e.step(group, innovation)
 		w.clear()
 	} else {
@@ -195,8 +214,7 @@ func (e *Estimate) restartOn(line *envelope, group []sample) {
 	newest := group[len(group)-1]
 	// The old rate may be so wrong that a fresh filter would let in none of the group but the first.
 	e.mapping = Line(newest.x, newest.y, e.mapping.RateAt(newest.x)+line.rateChange)
-	noise := float64(line.width / envelopeNoises)
-	e.restart(group, max(noise*noise, minNoise))
+	e.restart(group, line.noise())
 }
 
 func (e *Estimate) pointOf(s sample) point {

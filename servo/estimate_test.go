@@ -199,6 +199,20 @@ func TestWaitsAreNotTakenForNoise(t *testing.T) {
 	}
 }
 
+func TestTheRateOutlastsAFallInTheNoiseBehindAQueue(t *testing.T) {
+	for seed := range uint64(20) {
+		w := world{interval: 0.001, noise: 40, wander: 1.4, queued: 0.3}.start(seed)
+		w.run(1000)
+		w.estimate.Reroute(w.estimate.path, 25)
+		for i := range 100 {
+			w.sample()
+			if off := w.estimate.Mapping().rate - w.rate; !(math.Abs(off) < 1000) {
+				t.Fatalf("seed %d: after %d samples the rate is %.0f ppb off", seed, i, off)
+			}
+		}
+	}
+}
+
 func TestNoiseIsLearntBehindAQueue(t *testing.T) {
 	for _, noise := range []ptp.Span{5, 100, 300} {
 		for seed := range uint64(5) {

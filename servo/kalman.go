@@ -23,6 +23,10 @@ type covariance struct {
 	p22           float64
 }
 
+func (c *covariance) scaled(by float64) covariance {
+	return covariance{c.p00 * by, c.p01 * by, c.p02 * by, c.p11 * by, c.p12 * by, c.p22 * by}
+}
+
 // processNoise holds the densities q₁ and q₂, in units of R.
 type processNoise struct{ rate, drift float64 }
 

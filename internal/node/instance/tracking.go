@@ -14,6 +14,8 @@ const (
 	staleAfter = 12
 	// hopsPerNoise is the number of hops that is guessed to add the variance of one timestamp.
 	hopsPerNoise = 4
+	// maxPathGrowth limits how much longer a new path through switches is taken to be, as its first exchange may have been queued.
+	maxPathGrowth = 4
 	// maxRateDispute is how far the parent's rateRatio may be from a mature estimate and still be relayed.
 	maxRateDispute = 2 * ptp.PPM
 	// maxCumulativeRate is about where cumulativeScaledRateOffset ends.
@@ -34,8 +36,9 @@ type tracker struct {
 	// oneLink is true while every sample in the estimate came over the present link.
 	oneLink bool
 	implied impliedDelay
-	// stepsRemoved is the distance over which the estimate's noise was learnt.
+	// stepsRemoved is the distance over which the estimate's noise was learnt, and pathDelay that through plain switches, or 0.
 	stepsRemoved uint16
+	pathDelay    ptp.Span
 	interval     time.Duration
 
 	// latest is the last sample worth relaying, and waiting one that lacks a shared port's first link delay.
@@ -196,6 +199,7 @@ func (in *Instance) measure(now ptp.Mono, s *syncSample, link *Link) Sample {
 	}
 	t.waiting.usable = false
 	if p.config.Shared {
+		in.followPath(link.MeanLinkDelay)
 		excess, known := t.excessDelay(&result, link)
 		if !known {
 			return Sample{}
@@ -237,6 +241,20 @@ func (in *Instance) measure(now ptp.Mono, s *syncSample, link *Link) Sample {
 		in.info = s.info
 	}
 	return result
+}
+
+// followPath expects more noise, once, from a new parent that is further away. Each switch adds
+// to both the delay and the variance, and noise that the estimate does not expect would pass for wander.
+func (in *Instance) followPath(delay ptp.Span) {
+	t := &in.tracker
+	if t.oneLink {
+		t.pathDelay = delay
+		return
+	}
+	if t.pathDelay > 0 && delay > t.pathDelay {
+		t.estimator.Reroute(in.syncPath(), min(float64(delay/t.pathDelay), maxPathGrowth))
+	}
+	t.pathDelay = 0
 }
 
 // checkOrigin notes whether a Sync is a stand-in. Those look as smooth as any, but are only as good as a holdover.
