@@ -41,7 +41,7 @@ type failoverWatch struct {
 	fault time.Duration
 	// A Sync that was on its way at the fault arrives by inFlight, and does not end the gap.
 	inFlight time.Duration
-	// lastSync is when the leader last sent one before the fault, or 0 if the fault is not the leader's.
+	// lastSync is when the leader last sent one, or 0 if the fault is not the leader's.
 	lastSync time.Duration
 	nodes    map[*sim.Host]*nodeWatch
 }
@@ -78,7 +78,7 @@ func (c *Case) watchFailover(s *sim.Sim) *failoverWatch {
 	return w
 }
 
-// tapLeader notes the leader's Syncs up to the fault. A tap keeps a run to one core, so it is then removed.
+// tapLeader notes the leader's Syncs, up to one that was on its way to the wire at the fault. A tap keeps a run to one core, so it is then removed.
 func (w *failoverWatch) tapLeader(leader *sim.Host) {
 	other := w.sim.Tap
 	w.sim.Tap = func(p *sim.Packet) {
@@ -89,7 +89,7 @@ func (w *failoverWatch) tapLeader(leader *sim.Host) {
 			other(p)
 		}
 	}
-	w.sim.At(w.fault, func() { w.sim.Tap = other })
+	w.sim.At(w.inFlight, func() { w.sim.Tap = other })
 }
 
 func (w *failoverWatch) sample(h *sim.Host, now time.Duration) {
