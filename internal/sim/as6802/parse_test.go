@@ -9,7 +9,7 @@ import (
 
 func TestBuiltins(t *testing.T) {
 	names := BuiltinNames()
-	if len(names) != 6 {
+	if len(names) != 8 {
 		t.Errorf("built-ins: %v", names)
 	}
 	for _, name := range names {

@@ -49,7 +49,8 @@ fault = [{ kind = "crash", node = "gm", at = "9s" }]`))
 		t.Fatalf("the plot has %d lines, and not the error and the bound of one node", len(lines))
 	}
 	errors, bounds := lines[0].Points, lines[1].Points
-	first, last := bounds[0], bounds[len(bounds)-1]
+	// The plot runs from 6 s to 12 s, so the crash is in its middle.
+	first, last := bounds[len(bounds)/2], bounds[len(bounds)-1]
 	if last.Y <= first.Y || last.Y < math.Abs(errors[len(errors)-1].Y) {
 		t.Errorf("the bound goes from %v to %v in holdover", first, last)
 	}
