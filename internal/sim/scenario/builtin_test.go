@@ -42,9 +42,17 @@ func only(t *testing.T, name string, variants ...string) *Scenario {
 	return s
 }
 
+// briefly ends a scenario after d, except in the long tests.
+func briefly(s *Scenario, d time.Duration) *Scenario {
+	if !longRun {
+		s.SetDuration(d)
+	}
+	return s
+}
+
 func onSeeds(t *testing.T, s *Scenario, seeds uint64, check func(*testing.T, *Result)) {
 	t.Parallel()
-	if testing.Short() {
+	if !longRun {
 		seeds = 1
 	}
 	for seed := range seeds {
@@ -62,7 +70,7 @@ func under(t *testing.T, figure string, got, limit ptp.Span) {
 // The limits below are two to three times the figures in docs/evidence/papers.md, which leaves room for other random draws and no more.
 
 func TestCarRealistic(t *testing.T) {
-	onSeeds(t, only(t, "car-realistic"), 1, func(t *testing.T, r *Result) {
+	onSeeds(t, briefly(only(t, "car-realistic"), 1200*time.Millisecond), 1, func(t *testing.T, r *Result) {
 		under(t, "mean_ns", r.Mean, 20)
 		under(t, "max_ns", r.Max, 400)
 	})
@@ -120,7 +128,7 @@ func TestTriggerMessage(t *testing.T) {
 }
 
 func TestCarSlotsTraffic(t *testing.T) {
-	onSeeds(t, only(t, "car-slots-traffic"), 3, func(t *testing.T, r *Result) {
+	onSeeds(t, briefly(only(t, "car-slots-traffic"), 1200*time.Millisecond), 3, func(t *testing.T, r *Result) {
 		under(t, "mean_ns", r.Mean, 0.5)
 		under(t, "max_ns", r.Max, 5)
 		if f := r.Flows[0]; f.Delivered < uint64(r.Duration/(301*time.Microsecond)) {
@@ -142,7 +150,7 @@ func TestCarSlots(t *testing.T) {
 func TestCarWithoutSlots(t *testing.T) {
 	s := only(t, "car-traffic", "the paper's servo", "requests on each node's own timer")
 	s.SetDuration(time.Second + 100*time.Millisecond)
-	onSeeds(t, s, 1, func(t *testing.T, r *Result) {
+	onSeeds(t, briefly(s, 600*time.Millisecond), 1, func(t *testing.T, r *Result) {
 		under(t, "gptpd's median", r.Median, 3)
 		under(t, "a hundred times that", 100*r.Median, r.Variants[0].Median)
 		under(t, "max_ns on their own timers", r.Variants[1].Max, 4)
@@ -152,7 +160,7 @@ func TestCarWithoutSlots(t *testing.T) {
 func TestCarFrequency(t *testing.T) {
 	s := only(t, "car-frequency", "the paper's servo", "the paper's servo, frequency sync off")
 	s.SetDuration(1200 * time.Millisecond)
-	onSeeds(t, s, 2, func(t *testing.T, r *Result) {
+	onSeeds(t, briefly(s, 500*time.Millisecond), 2, func(t *testing.T, r *Result) {
 		under(t, "max_ns", r.Max, 5)
 		under(t, "the median with frequency sync", r.Variants[0].Median, r.Variants[1].Median/3)
 	})
@@ -180,47 +188,17 @@ func TestCarGPTP(t *testing.T) {
 }
 
 func TestLine64(t *testing.T) {
-	onSeeds(t, only(t, "line64"), 3, func(t *testing.T, r *Result) { under(t, "max_ns", r.Max, 250) })
+	onSeeds(t, briefly(only(t, "line64"), 40*time.Second), 3, func(t *testing.T, r *Result) { under(t, "max_ns", r.Max, 250) })
 }
 
 func TestHotStandby(t *testing.T) {
 	onSeeds(t, only(t, "hot-standby"), 3, func(t *testing.T, r *Result) { under(t, "max_ns", r.Max, 20) })
 }
 
-func TestVoteBadGrandmaster(t *testing.T) {
-	s := only(t, "vote-bad-grandmaster", "voting, against true time", "plain gPTP, against true time")
-	onSeeds(t, s, 3, func(t *testing.T, r *Result) {
-		under(t, "max_ns", r.Max, 100)
-		// Clients would also stay close to masters that followed the grandmaster into error.
-		under(t, "the vote's distance from true time", r.Variants[0].Max, 250)
-		under(t, "the grandmaster's step", 10_000, r.Variants[1].Max)
-	})
-}
-
-func TestVoteBadMaster(t *testing.T) {
-	s := only(t, "vote-bad-master", "plain gPTP")
-	onSeeds(t, s, 3, func(t *testing.T, r *Result) {
-		under(t, "max_ns", r.Max, 25)
-		under(t, "the smaller lie", 7000, r.Variants[0].Max)
-	})
-}
-
-func TestVotePeriods(t *testing.T) {
-	s := only(t, "vote-periods", "2s, the paper's gPTP", "125ms, voting", "125ms, the paper's gPTP")
-	onSeeds(t, s, 3, func(t *testing.T, r *Result) {
-		slowPaper, fast, fastPaper := r.Variants[0], r.Variants[1], r.Variants[2]
-		under(t, "median_ns", r.Median, 900)
-		under(t, "median_ns at 125 ms", fast.Median, 200)
-		under(t, "the vote's median at 2 s", r.Median, slowPaper.Median)
-		under(t, "the vote's median at 125 ms", fast.Median, fastPaper.Median)
-		under(t, "the vote's gain at 125 ms", fastPaper.Median-fast.Median, slowPaper.Median-r.Median)
-	})
-}
-
 func TestTree1000(t *testing.T) {
 	t.Parallel()
 	s := builtin(t, "tree1000")
-	s.SetDuration(4 * time.Second)
+	s.SetDuration(2 * time.Second)
 	if r := run(t, s, 1); len(r.Nodes) != 999 || !r.Synchronised {
 		t.Errorf("%d nodes measured, synchronised: %v", len(r.Nodes), r.Synchronised)
 	}

@@ -9,6 +9,8 @@ import (
 	"gptpd/ptp"
 )
 
+const longRun = true
+
 func TestVoteScenariosOnManySeeds(t *testing.T) { checkVoteScenarios(t, 20) }
 
 func TestLine64OnManySeeds(t *testing.T) {
