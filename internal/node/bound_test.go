@@ -5,6 +5,8 @@ import (
 	"time"
 
 	"gptpd/internal/node"
+	"gptpd/internal/node/pps"
+	"gptpd/internal/node/settings"
 	"gptpd/internal/sim"
 	"gptpd/ptp"
 	"gptpd/status"
@@ -159,4 +161,79 @@ func TestAStepIsToldOfAndTheStartOfASlewIsNot(t *testing.T) {
 	b.Hosts[0].Lie(0, 3000, 0)
 	b.Run(2 * second)
 	b.wantNotices(1, 1, node.TimeJumped, 20*second)
+}
+
+// Behind a switch, a grandmaster that has slowed down looks like a queue that grows.
+func TestALateSlowSyncBehindASwitchWidensTheBoundAtOnce(t *testing.T) {
+	network := line(2)
+	eachPort(&network, func(p *node.PortConfig) {
+		p.Shared = true
+		p.SyncInterval = 0
+		p.OperatingSyncInterval = 0
+	})
+	b := start(t, network, 60*second+500*ms)
+	b.Hosts[0].Clocks[0].ShiftCrystal(-5 * ptp.PPM)
+	b.Run(second + 100*ms)
+	b.staysInBound(10*second, 0, 1)
+}
+
+func TestTheWorstCaseCoversALinkWhoseDelayIsNegative(t *testing.T) {
+	network := line(2)
+	network.Links[0].Delay = 100
+	port(&network.Nodes[0]).MinLinkDelay = -time.Microsecond
+	wrong := port(&network.Nodes[1])
+	wrong.MinLinkDelay = -time.Microsecond
+	wrong.Latency.Ingress = 1000
+	b := start(t, network, 20*second)
+	b.wantState(status.Locked, 1)
+	b.staysInsideWorstCase(5, 1, 0)
+}
+
+func TestAGrandmasterThatRefusesItsSourceSaysSoToThoseWhoGetNoBudget(t *testing.T) {
+	network := line(2)
+	eachPort(&network, func(p *node.PortConfig) { p.ExchangeBudget = settings.BudgetOff })
+	input := pps.DefaultConfig()
+	input.Interface = "eth0"
+	input.TimeOfDay = "gpsd"
+	network.Nodes[0].Config.PulseInputs = []pps.Config{input}
+	network.Nodes[0].Config.Clock.StepPolicy = node.Hold
+	b := start(t, network, 0)
+	receiver := &sim.Receiver{SentenceDelay: 200 * ms, NoFix: true}
+	b.Wire(b.Hosts[0], 0, receiver)
+	b.FeedDate(b.Hosts[0], 2e6)
+	b.Run(15 * second)
+	receiver.NoFix = false
+	b.Run(15 * second)
+	off := b.Hosts[1].Time().Sub(b.TrueTime())
+	if worstCase := b.Hosts[1].Snapshot().WorstCase; off < 1.9e6 || off > worstCase {
+		b.fail("the receiver is %v from true time, with a worst case of %v", off, worstCase)
+	}
+}
+
+func TestTheWorstCaseInHoldoverCoversTheFirstSyncOfAnAppliance(t *testing.T) {
+	b := start(t, belowAppliance(), 20*second)
+	b.Cables[0].SetUp(false)
+	b.Hosts[0].Crash()
+	b.Run(second)
+	b.Hosts[0].Clocks[0].Step(5e6)
+	b.Hosts[0].Start()
+	b.Cables[0].SetUp(true)
+	for b.port(1, 0).Upstream.Grandmaster != b.Hosts[0].Identity() {
+		b.Run(ms)
+	}
+	heard := func() uint64 { return b.port(1, 0).Received["follow_up"] }
+	for before := heard(); heard() == before; {
+		b.Run(ms)
+	}
+	if now, _ := b.Hosts[1].NetworkTime(); now.WorstCase < 5e6 {
+		b.fail("after a Sync that is 5 ms away, the worst case is %v", now.WorstCase)
+	}
+}
+
+func TestTheBoundCoversTheHoldoverOfARateThatOneSyncHasShown(t *testing.T) {
+	b := start(t, line(2), 20*second+10*ms)
+	b.Hosts[1].Clocks[0].ShiftCrystal(5 * ptp.PPM)
+	b.Run(130 * ms)
+	b.Cables[0].SetUp(false)
+	b.staysInBound(10*second, 0, 1)
 }

@@ -125,15 +125,24 @@ func (b *Budget) At(x ptp.Time) Budget {
 // Of returns the whole budget of a mapping at a crystal time. The mapping's own bound counts as that term.
 func (b *Budget) Of(mapping *servo.Mapping, term Term, x ptp.Time) Budget {
 	whole := b.At(x)
-	whole.Here[term] += mapping.Bound(x)
+	whole.Here[term] += term.margin() * mapping.Bound(x)
 	return whole
+}
+
+// margin returns the factor on a mapping's own bound. That bound rests on how the crystals have behaved lately, which
+// the next Sync checks. In holdover none does, while the temperature may take a new course. The factor is tuned.
+func (t Term) margin() ptp.Span {
+	if t == Holdover {
+		return 2
+	}
+	return 1
 }
 
 // Ahead is like Of, but the result's Growth covers the mapping's too for that long.
 func (b *Budget) Ahead(mapping *servo.Mapping, term Term, x ptp.Time, length ptp.Span) Budget {
 	whole := b.Of(mapping, term, x)
 	// A mapping's bound grows ever faster, so the straight line to its end lies above it.
-	whole.Growth[term] += ptp.Rate(max(mapping.Bound(x.Add(length))-mapping.Bound(x), 0) / length)
+	whole.Growth[term] += ptp.Rate(term.margin() * max(mapping.Bound(x.Add(length))-mapping.Bound(x), 0) / length)
 	return whole
 }
 

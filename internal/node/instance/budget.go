@@ -113,7 +113,7 @@ func (t *tracker) updateBudget(s *syncSample, link *Link, config *PortConfig) {
 	b.Here[budget.Estimate] = youth
 	b.Growth[budget.Estimate] += ptp.Rate(youth / ptp.Span(support) / interval)
 	b.Here[budget.Rejected] = t.dispute.size
-	b.Growth[budget.Rejected] += ptp.Rate(t.dispute.growth / interval)
+	b.Growth[budget.Rejected] += ptp.Rate(max(t.dispute.growth, t.dispute.suspected) / interval)
 	b.Here[budget.Hardware] += link.RippleError
 	if !config.SoftwareTimestamps {
 		// Syncs can hide a coarse tick for seconds, if the two clocks gain whole ticks on each other between them.

@@ -40,6 +40,9 @@ type dispute struct {
 	// growth is how much further off it has been seen to get with each Sync. That halves with each Sync that is
 	// accepted afterwards, as an estimate with the wrong rate may cross the right time, or follow a step to it.
 	growth ptp.Span
+	// suspected is how much further off it gets with each Sync if a single one that is rejected showed a rate, and no step.
+	// It matters if no more come.
+	suspected ptp.Span
 }
 
 // reject notes a Sync that is innovation ahead of the estimate, and that comes every interval.
@@ -50,12 +53,14 @@ func (d *dispute) reject(innovation, interval ptp.Span, queued bool) {
 	}
 	d.innovation = innovation
 	d.run++
+	d.suspected = 0
 	most := interval * ptp.Span(maxRateJump)
 	switch {
 	case queued && innovation < 0 && innovation > -longestQueue && d.run < queuedRun && ptp.Span(d.run)*interval < queuedFor:
 	case d.run == 1:
 		// One Sync cannot tell a step from a rate that changed just before it.
 		d.size = innovation.Abs() + most
+		d.suspected = min(rateMargin*innovation.Abs(), most)
 	default:
 		d.growth = min(rateMargin*growth, most)
 		d.size = innovation.Abs() + d.growth
@@ -106,6 +111,10 @@ func (in *Instance) Contradict(carried *servo.Mapping, lostAt ptp.Mono, limits *
 	if apart > covered+limits.Local() {
 		// One Sync cannot tell a step from a rate.
 		apart += ptp.SpanOf(heard.interval) * ptp.Span(maxRateJump)
+		if in.parent != NoPort && in.ports[in.parent].config.Shared {
+			// A queue makes a time that is ahead seem nearer.
+			apart += fullFrame
+		}
 	}
 	// The Sync's own error is limited as the estimate's is.
 	limits.Here[budget.Rejected] += max(apart+residualNoises*t.estimator.Noise()-covered, 0)

@@ -50,12 +50,14 @@ func (in *Instance) Elect(now ptp.Mono, candidacy *Candidacy) Election {
 	old := in.best
 	oldParent := in.parent
 	wasLeading := in.Leading()
+	oldQuality := in.own.Quality
 
 	in.lastResort = candidacy.LastResort
 	in.own = candidacy.Grandmaster
 	if !candidacy.Eligible || in.leaving || in.FixedReceiver() != NoPort {
 		in.own = ineligible(in.config.Identity)
 	}
+	in.steadyAccuracy(now, oldQuality, wasLeading)
 	in.best, in.parent = in.choose(now)
 	var election Election
 	gmChanged := in.best.Grandmaster.Identity != old.Grandmaster.Identity || in.GMPresent() != gmPresent(old)

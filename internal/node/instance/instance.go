@@ -61,6 +61,8 @@ type Instance struct {
 	sentSync bool
 	// course is that of the time that it serves as grandmaster.
 	course course
+	// Until accuracyHeldUntil it announces no better clockAccuracy than it does now.
+	accuracyHeldUntil ptp.Mono
 
 	grid cadence.Grid
 
@@ -91,7 +93,10 @@ func New(config Config, grid cadence.Grid, estimator Estimator) *Instance {
 }
 
 // Configure changes the settings. Call Elect afterwards.
-func (in *Instance) Configure(config Config) { in.config = config }
+func (in *Instance) Configure(config Config) {
+	in.config = config
+	in.accuracyHeldUntil = 0
+}
 
 // Leave makes the node stand down and stop serving. Call Elect afterwards.
 func (in *Instance) Leave() { in.leaving = true }

@@ -16,6 +16,8 @@ const (
 	grandmasterWait = 2 * time.Second
 	// smallChange is too small to report as a change of time base.
 	smallChange ptp.Span = 100
+	// refusalLife is how long the budget of a refusal must hold: until the next pulse or slow Sync, if one is lost.
+	refusalLife ptp.Span = 2e9
 )
 
 // Offers are all the sources of time that the node has.
@@ -179,10 +181,11 @@ func (t *TimeBase) readClock(clock *Clock) {
 func (t *TimeBase) refuse(clock *Clock, offered *servo.Mapping, offer *budget.Budget) {
 	v := &t.view
 	at := clock.Crystal
-	v.Budget = offer.Of(offered, budget.Estimate, at)
+	end := at.Add(refusalLife)
+	v.Budget = offer.Ahead(offered, budget.Estimate, at, refusalLife)
 	v.Budget.Origin = budget.Refusing
 	v.Budget.Here[budget.Rejected] += offered.At(at).Sub(v.Time.At(at)).Abs()
-	v.Budget.Growth[budget.Rejected] += (offered.RateAt(at) - v.Time.RateAt(at)).Abs()
+	v.Budget.Growth[budget.Rejected] += max((offered.RateAt(at) - v.Time.RateAt(at)).Abs(), (offered.RateAt(end) - v.Time.RateAt(end)).Abs())
 	if v.State == Own {
 		v.Budget = v.Budget.AsGrandmaster()
 	}
