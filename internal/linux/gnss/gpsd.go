@@ -29,12 +29,14 @@ const (
 // gpsd reads the time from gpsd's JSON. TOFF gives it, with the first sentence of each second. TPV tells of
 // the fix, but gpsd 3.22 can go on repeating the last one after it is lost. It does stop sending TOFF.
 // For some receivers it never sends one, and then TPV gives the time and the receiver's own RMC the last word on the fix.
+// For others TPV denies a fix that both TOFF and RMC show, as when GGA counts no GPS satellites among those of other systems.
 type gpsd struct {
 	// device is the receiver that is listened to: the latest to have had a fix when no other had.
 	device string
 	hasFix bool
-	// void is true while RMC says that there is no fix.
-	void bool
+	// void is true while RMC says that there is no fix. It last said that there is one at heldAt.
+	void   bool
+	heldAt ptp.Mono
 	// fixedAt is the time of the first TPV of its fix.
 	fixedAt time.Duration
 	// toff is its latest TOFF, if it has had one.
@@ -88,6 +90,9 @@ func (g *gpsd) decode(line []byte, arrived ptp.Mono) (pps.Report, bool) {
 	if bytes.HasPrefix(line, []byte("$")) {
 		if m := readSentence(line); m.kind == kindRMC && !m.damaged {
 			g.void = m.fix == fixLost
+			if !g.void {
+				g.heldAt = arrived
+			}
 		}
 	}
 	// Satellites and their raw measurements are long, come every second, and are not worth decoding. Nor is the end of a line that was too long.
@@ -142,7 +147,8 @@ func (g *gpsd) fix(tpv *gpsdObject, arrived ptp.Mono) (pps.Report, bool) {
 		}
 		*g = gpsd{device: tpv.Device, void: g.void}
 	}
-	g.hasFix = tpv.Mode >= mode2D && tpv.Status != statusReckoned && tpv.Status != statusSimulated
+	shown := !g.void && arrived.Sub(min(g.heldAt, g.toff.At)) < repeatGap
+	g.hasFix = (tpv.Mode >= mode2D || shown) && tpv.Status != statusReckoned && tpv.Status != statusSimulated
 	switch {
 	case !g.hasFix:
 		g.fixedAt = 0

@@ -169,6 +169,7 @@ func TestSentenceDelayIsAboutRMC(t *testing.T) {
 
 func TestWhatGPSDMakesOfReceivers(t *testing.T) {
 	raw := `{"class":"RAW","time":1,"rawdata":[` + strings.Repeat("0,", maxLine) + "0]}\r\n" + `{"class":"GST","time":1}` + "\r\n"
+	denial := tpv(0, `,"mode":1,"time":""`)
 	for name, c := range map[string]struct {
 		bursts []burst
 		want   string
@@ -182,6 +183,9 @@ func TestWhatGPSDMakesOfReceivers(t *testing.T) {
 		},
 		"it goes back": {
 			eachSecond(tpv(2, ""), toff(3, 0)+tpv(3, ""), tpv(1, ""), tpv(2, ""), tpv(3, ""), toff(4, 0)), "03 at 1s, 01 at 2s, 02 at 3s, 03 at 4s, 04 at 5s",
+		},
+		"TPV denies a fix that the rest shows": {
+			eachSecond(denial, toff(1, 0)+rmcOf(1)+denial, toff(2, 0)+rmcOf(2)+denial, rmcOf(3)+denial, toff(4, 0)+denial), "no fix, 02 at 2s, no fix, no fix",
 		},
 		"leap seconds": {eachSecond(tpv(0, `,"leapseconds":19`), toff(1, 0)), "01 TAI-38 at 1s"},
 	} {

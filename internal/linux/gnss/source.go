@@ -108,10 +108,12 @@ func (s Source) listen(ctx context.Context, monotonic func() ptp.Mono, deliver f
 	defer in.Close()
 	defer context.AfterFunc(ctx, func() { _ = in.Close() })()
 	var p protocol = &receiver{delayed: s.Delayed}
+	patience := silenceLimit
 	if s.GPSD {
 		p = &gpsd{}
+		patience += toffWait
 	}
-	if err := in.SetDeadline(time.Now().Add(silenceLimit)); err != nil {
+	if err := in.SetDeadline(time.Now().Add(patience)); err != nil {
 		return err
 	}
 	if greeting := p.greeting(); greeting != "" {
@@ -142,7 +144,7 @@ func (s Source) listen(ctx context.Context, monotonic func() ptp.Mono, deliver f
 		last = report
 		if report.Kind != pps.Unavailable {
 			heard = false
-			_ = in.SetDeadline(time.Now().Add(silenceLimit)) // the next read reports a closed stream
+			_ = in.SetDeadline(time.Now().Add(patience)) // the next read reports a closed stream
 		}
 	}
 	return s.explain(cmp.Or(messages.Err(), io.EOF), heard, last)
