@@ -81,6 +81,8 @@ func newLinks(settings *config.Config, log *slog.Logger) *links {
 		events: make(chan []nic.Event, 1), inspections: make(chan inspection, 2*len(settings.NICs)),
 	}
 	k.keeper = newKeeper(k)
+	// Link events tell of most changes, and the node asks for a look when a port's timestamps or clock go wrong.
+	k.keeper.watched = true
 	k.steer.Store(settings.Node.Clock.Steer)
 	for i, port := range settings.Node.Ports {
 		k.ports = append(k.ports, link{name: port.Interface, settings: settings.NICs[i], launch: port.LaunchLead != 0, udp: port.Protocol == node.IEEE1588UDP4})

@@ -1,7 +1,6 @@
 package daemon
 
 import (
-	"context"
 	"fmt"
 	"log/slog"
 	"sync"
@@ -123,9 +122,6 @@ func (o *pulseOutput) wish(index int, order outputOrder) pins.WantedOutput {
 	pin := pins.Output{Pin: o.settings.Pin, Channel: o.settings.Channel, Signal: o.settings.Signal}
 	return pins.WantedOutput{ID: index, Output: pin, On: order.on, Moves: order.moves, Resets: order.resets}
 }
-
-// run is for the services that have yet to call keepPins.
-func (o *pulseOutput) run(context.Context, *slog.Logger) {}
 
 func (o *pulseOutput) name() string {
 	return fmt.Sprintf("%s pin %d", o.settings.Interface, o.settings.Pin)

@@ -53,9 +53,6 @@ func (p *pinPlace) update(found pinPlace, now time.Time, patience time.Duration)
 	*p = found
 }
 
-// startPulseInputs is keepPins.
-func (d *Daemon) startPulseInputs(ctx context.Context) { d.keepPins(ctx) }
-
 // keepPins keeps the pins, and listens to the receivers, until ctx ends.
 func (d *Daemon) keepPins(ctx context.Context) {
 	k := &pinKeeper{loop: d.loop, log: d.log, outputs: d.loop.outputs, clocks: map[string]*pinClock{}}
