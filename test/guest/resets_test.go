@@ -14,6 +14,7 @@ func TestResets(t *testing.T) {
 	s := lab.Scenario{Nodes: map[int]lab.Node{}, Duration: end * time.Second}
 	pair := func() nicChain { return addChain(&s, lab.I210, lab.I210) }
 	readsZero, readsFail, replaced, losesRate, switched, slowStamps, spare := pair(), pair(), pair(), pair(), pair(), pair(), pair()
+	leaderSwitched := pair()
 	s.Watch = nil
 	s.Ignore = []int{spare.first, spare.last}
 	s.Nodes[spare.first], s.Nodes[spare.last] = lab.Node{Late: true}, lab.Node{Late: true}
@@ -23,6 +24,7 @@ func TestResets(t *testing.T) {
 		lab.At(began, fmt.Sprintf("nic port n%dp0 carrier 0; nic set %[1]d in_reset 1", readsZero.first)),
 		lab.At(began, fmt.Sprintf("nic set %d reads_fail 1; nic set %d replace 1", readsFail.first, replaced.first)),
 		lab.At(began, fmt.Sprintf("nic port n%dp0 carrier 0; nic port n%dp0 clock %d", losesRate.last, switched.last, spare.last)),
+		lab.At(began, fmt.Sprintf("nic port n%dp0 clock %d", leaderSwitched.first, spare.first)),
 		lab.At(began+0.3, fmt.Sprintf("nic set %d reload 3", readsZero.first)),
 		lab.At(began+2, fmt.Sprintf("nic port n%dp0 carrier 1; nic port n%dp0 carrier 1", readsZero.first, losesRate.last)),
 		lab.At(began+2.5, fmt.Sprintf("nic step %d -2000000000; nic set %[1]d reads_fail 0", readsFail.first)),
@@ -42,6 +44,11 @@ func TestResets(t *testing.T) {
 	})
 	t.Run("a port that moves to another clock", func(t *testing.T) {
 		lab.Within(t, "the new clock's error", r.Offset(spare.last, switched.first).Between(mended, end), steady)
+	})
+	t.Run("a grandmaster's port that moves to another clock", func(t *testing.T) {
+		moves := r.Series(func(s lab.Sample) time.Duration { return s.Clocks[leaderSwitched.last] - s.At }).Between(began-1, end).Changes()
+		lab.Within(t, "the move of the network's time in 10 ms", moves, 2*time.Microsecond)
+		lab.Within(t, "the error", r.Offset(leaderSwitched.last, spare.first).Between(mended, end), steady)
 	})
 	t.Run("timestamps that are slower than Sync", func(t *testing.T) {
 		lab.Within(t, "the error", r.Offset(slowStamps.last, slowStamps.first).Between(began, end), steady)

@@ -71,3 +71,29 @@ func TestLearningAGrainHoldsUpNoSync(t *testing.T) {
 		t.Errorf("want a grain, and nothing held up for over %v", limit)
 	}
 }
+
+func TestAFullBridgeThatIsReadInALoop(t *testing.T) {
+	const ports, from, to, limit = 48, 6, 10, 10 * time.Millisecond
+	links := lab.Chain(1)
+	for n := range ports - 1 {
+		links = append(links, lab.Link{1, n + 2})
+	}
+	r := lab.Test(t, lab.Scenario{
+		Links: links, Duration: (to + 1) * time.Second,
+		Nodes:  map[int]lab.Node{1: {Extra: "[process]\nrealtime_priority = 10\n"}},
+		Events: []lab.Event{lab.At(from, "nic clear"+readInALoop), lab.At(to, "save counters cat /proc/labnic")},
+	})
+	var worst time.Duration
+	for n := 1; n < ports; n++ {
+		c, err := r.Counters("counters", fmt.Sprintf("n1p%d", n))
+		if err != nil || c.Syncs < 3*8 {
+			t.Fatalf("port %d: %+v, %v", n, c, err)
+		}
+		worst = max(worst, c.MaxResidence)
+	}
+	rounds := number(t, r, "rounds")
+	t.Logf("residence %v max, in %d rounds of reading", worst, rounds)
+	if rounds < 3 || worst > limit {
+		t.Errorf("want several rounds, and no residence over %v", limit)
+	}
+}
