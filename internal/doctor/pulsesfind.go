@@ -18,17 +18,22 @@ func FindPulse(ctx context.Context, names []string, daemon *status.Snapshot) *Do
 	machine := Section{Title: "This machine"}
 	links, report := choose(&machine, names, daemon)
 	var tried []int
-	found := false
+	var found, listened bool
 	for _, l := range links {
 		if l.Hardware() && slices.Contains(tried, l.PHC) {
 			continue
 		}
 		tried = append(tried, l.PHC)
 		section := Section{Title: l.Name}
-		found = describeTrials(&section, l.Name, l.survey(ctx, &section, pinUsers(l, daemon))) || found
+		trials := l.survey(ctx, &section, pinUsers(l, daemon))
+		found = describeTrials(&section, l.Name, trials) || found
+		listened = listened || slices.ContainsFunc(trials, func(t pins.Trial) bool { return t.Err == nil })
 		report = append(report, section)
 	}
-	if !found {
+	switch {
+	case !listened:
+		machine.add(Problem, "", "no pin could be tried")
+	case !found:
 		machine.add(Problem, "check the cable and its ground; most receivers give pulses only while they have a fix", "no pulse per second was found")
 	}
 	if len(machine.Findings) > 0 {

@@ -37,15 +37,15 @@ done 1<> %[2]s &`, clock+2, fifo)
 // The even nodes take the same receiver's pulses, and the odd ones make pulses, each on a driver with other faults.
 func TestPinsOfOddDrivers(t *testing.T) {
 	const receiver = 6
-	const refusesStart, raisesStart, ignoresStart, losesPins = 1, 2, 3, 4
+	const refusesStart, raisesStart, losesPins = 1, 2, 4
 	cm4 := lab.CM4
 	cm4.Clock = lab.Settings{"poll_ms": 250, "read_clears": 1}.Over(cm4.Clock)
 	r := lab.Test(t, lab.Scenario{
 		Links: []lab.Link{{0, 1}, {2, 3}, {4, 5}}, GNSS: true, Reference: lab.GNSS, Duration: 23 * time.Second,
-		Setup: fmt.Sprintf("for c in 1 2 4; do nic set $c pps_from %d; done; nic name 1 bcm_phy_ptp; echo 1 > /lab/ahead", receiver) + sentences(receiver, "/lab/tty"),
+		Setup: fmt.Sprintf("for c in 1 2 4; do nic set $c pps_from %d; done; nic name 1 bnxt clock; echo 1 > /lab/ahead", receiver) + sentences(receiver, "/lab/tty"),
 		Nodes: map[int]lab.Node{
 			0: {NIC: cm4, Extra: pulsesIn(0, "") + "[log]\nsummary_interval = \"5s\"\n"},
-			1: {NIC: lab.NIC{Clock: lab.Settings{"start_rule": ignoresStart, "wired_pin": 1}}, Extra: pulsesOut(1, `phase = "250ms"`)},
+			1: {NIC: lab.NIC{Clock: lab.Settings{"index_is_pin": 1, "wired_pin": 1}}, Extra: pulsesOut(1, `period = "40ms"`)},
 			2: {
 				NIC:       lab.NIC{Clock: lab.Settings{"index_is_pin": 1, "stamp_32": 1, "no_strict": 1}},
 				Priority1: 100, Extra: pulsesIn(2, "pin = 1\ntime_of_day = \"/lab/tty\""),
@@ -93,7 +93,7 @@ func TestPinsOfOddDrivers(t *testing.T) {
 	if before, after := r.Pins(t, "before", 5), r.Pins(t, "pins", 5); after.Starts != before.Starts {
 		t.Errorf("a rename has taken the output from %+v to %+v", before, after)
 	}
-	harness.Says(t, strings.Join(strings.Fields(r.File("doctor")), " "), "makes pulses, but bcm-phy-ptp ignores phase", "for pulses in, bcm-phy-ptp")
+	harness.Says(t, strings.Join(strings.Fields(r.File("doctor")), " "), "makes pulses, but bnxt takes any period as 1 s", "for pulses in, bnxt")
 	harness.Says(t, r.File("found"), "pin 1 (", ") has a pulse per second", "pin = 1 and channel = 0", "it is set up as an output")
 }
 

@@ -126,6 +126,8 @@ type use struct {
 	channel  int
 }
 
+func (u use) isOutput() bool { return u.function == unix.PTP_PF_PEROUT }
+
 // useOf looks a pin up in the table, which calls no driver. It returns the pin's name too.
 func (d *Device) useOf(pin int) (use, string) {
 	entry := unix.PtpPinDesc{Index: uint32(pin)}
@@ -153,7 +155,7 @@ func (d *Device) assign(pin int, wanted use) error {
 	switch found, _ := d.useOf(pin); {
 	case found.function == unix.PTP_PF_EXTTS:
 		return fmt.Errorf("%w; the driver has it as an input on channel %d", err, found.channel)
-	case found.function == unix.PTP_PF_PEROUT:
+	case found.isOutput():
 		return fmt.Errorf("%w; the driver has it as an output on channel %d", err, found.channel)
 	case found.channel != wanted.channel:
 		return fmt.Errorf("%w; try channel %d, which the driver has for it", err, found.channel)

@@ -45,10 +45,13 @@ func TestWhatAClockLacksIsNamed(t *testing.T) {
 	}
 }
 
-func TestASurveySparesADriverThatItCouldHang(t *testing.T) {
-	m := &model{name: "mv88e6085", counts: Counts{Pins: 4, Inputs: 1}}
-	trials := m.own(t).Survey(t.Context())
-	if len(trials) != 4 || !errors.Is(trials[3].Err, errHangs) || m.captures > 0 {
-		t.Errorf("%+v, after %d requests", trials, m.captures)
+func TestASurveyThatWouldDoHarmIsNotMade(t *testing.T) {
+	for name, want := range map[string]error{"mv88e6085": errHangs, "i40e": errStopsAll} {
+		m := &model{name: name, counts: Counts{Pins: 4, Inputs: 1, Outputs: 1}}
+		m.assign(0, Output{}.use())
+		trials := m.own(t).Survey(t.Context())
+		if len(trials) != 4 || !errors.Is(trials[3].Err, want) || m.captures > 0 {
+			t.Errorf("%s: %+v, after %d requests", name, trials, m.captures)
+		}
 	}
 }

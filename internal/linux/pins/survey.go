@@ -4,9 +4,8 @@ import (
 	"context"
 	"errors"
 	"os"
+	"slices"
 	"time"
-
-	"golang.org/x/sys/unix"
 
 	"gptpd/ptp"
 )
@@ -20,8 +19,9 @@ const (
 
 // These are why Survey leaves a pin alone.
 var (
-	errOutput = errors.New("it is set up as an output")
-	errHangs  = errors.New("going from one pin to the next can hang this driver; see the board's schematic")
+	errOutput   = errors.New("it is set up as an output")
+	errStopsAll = errors.New("on this driver that would stop the output of another pin")
+	errHangs    = errors.New("going from one pin to the next can hang this driver; see the board's schematic")
 )
 
 // Trial is what one input gave.
@@ -71,9 +71,11 @@ func (d *Device) Survey(ctx context.Context) []Trial {
 			t.Err = context.Cause(ctx)
 		case d.driver.stopHangs && len(trials) > 1:
 			t.Err = errHangs
+		case d.driver.stopsAll && slices.ContainsFunc(before, use.isOutput):
+			t.Err = errStopsAll
 		case t.Fixed:
 			d.try(t)
-		case before[t.Pin].function == unix.PTP_PF_PEROUT:
+		case before[t.Pin].isOutput():
 			t.Err = errOutput
 		default:
 			d.tryChannels(t, before[t.Pin].channel)
