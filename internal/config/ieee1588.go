@@ -1,8 +1,6 @@
 package config
 
 import (
-	"time"
-
 	"gptpd/internal/config/tomlfile"
 	"gptpd/internal/node"
 	"gptpd/internal/node/ieee1588"
@@ -28,7 +26,7 @@ func ReadProtocol(t *tomlfile.Table, p *node.PortConfig) {
 	tomlfile.Get(t, "delay_req_interval", &c.DelayReqInterval, interval)
 	tomlfile.Get(t, "announce_priority1", &c.Priority1, tomlfile.Int[uint8](0, 255))
 	tomlfile.Get(t, "ask_sensors", &c.AskSensors, tomlfile.Bool)
-	tomlfile.Get(t, "max_sensor_offset", &c.MaxSensorOffset, orOff(tomlfile.Duration(time.Nanosecond, time.Hour)))
+	tomlfile.Get(t, "max_sensor_offset", &c.MaxSensorOffset, offsetLimit)
 	tomlfile.Get(t, "expect_sensors", &c.ExpectSensors, tomlfile.Int[int](0, ieee1588.MaxSensors))
 }
 
@@ -54,11 +52,13 @@ func ApplyProtocol(p *node.PortConfig, nic *NIC, tables []*tomlfile.Table) {
 			own.Errorf("domain", "domain %s; %s", onlyPlain, domainTable)
 		}
 		refuseOn(own, p.IEEE1588 != ieee1588.DefaultConfig(), onlyPlain, servingKeys()...)
+		refuseOn(own, p.Shared && p.MaxNeighbourOffset != 0, "does nothing on a shared port, which sees no neighbour's time", "max_neighbour_offset")
 		return
 	}
 	refuseOn(own, p.Protocol == node.IEEE1588UDP4, "does nothing with UDP, which always goes to 224.0.1.129", "destination")
 	refuseOn(own, true, "belongs to gPTP, and does nothing on a port of plain IEEE 1588",
-		"shared", "operating_sync_interval", "operating_pdelay_interval", "max_link_delay", "min_link_delay", "pdelay_destination", "slot", "autosar")
+		"shared", "operating_sync_interval", "operating_pdelay_interval", "max_link_delay", "min_link_delay", "max_neighbour_offset",
+		"pdelay_destination", "slot", "autosar")
 	refuseOn(own, !p.PeerDelay, "does nothing on a port of plain IEEE 1588 that measures no peer delay", "pdelay_interval", "allowed_lost_responses")
 	if takesTime {
 		refuseOn(own, true, "is for a port that serves time, and this one takes it",

@@ -17,7 +17,10 @@ const (
 	maxSlotPath = 64
 )
 
-var latency = tomlfile.Span(-10*time.Millisecond, 10*time.Millisecond)
+var (
+	latency     = tomlfile.Span(-10*time.Millisecond, 10*time.Millisecond)
+	offsetLimit = orOff(tomlfile.Duration(time.Nanosecond, time.Hour))
+)
 
 // ReadPort lays t's port keys over p: all that the core uses, but for interface.
 // It does not write through p's map, so p may be a copy of shared defaults.
@@ -38,6 +41,7 @@ func ReadPort(t *tomlfile.Table, p *node.PortConfig) {
 
 	tomlfile.Get(t, "max_link_delay", &p.MaxLinkDelay, orOff(tomlfile.Duration(time.Nanosecond, time.Second)))
 	tomlfile.Get(t, "min_link_delay", &p.MinLinkDelay, tomlfile.Duration(-time.Second, -time.Nanosecond))
+	tomlfile.Get(t, "max_neighbour_offset", &p.MaxNeighbourOffset, offsetLimit)
 	tomlfile.Get(t, "asymmetry", &p.Asymmetry, latency)
 	if tomlfile.Get(t, "asymmetry_bound", &p.AsymmetryBound, errorLimit) {
 		p.Calibrated = true

@@ -86,7 +86,7 @@ var reloadRules = slices.Concat([]reloadRule{
 		"operating_pdelay_interval", "sync_timeout", "announce_timeout", "allowed_lost_responses", "tx_timeout", "minor_version",
 		"max_link_delay", "min_link_delay", "asymmetry", "asymmetry_bound", "ingress_latency", "egress_latency", "at_speed",
 		"slot", "slot_length", "slot_path", "slot_frame", "domain", "timescale", "delay_req_interval", "announce_priority1",
-		"ask_sensors", "max_sensor_offset", "expect_sensors", "spp", "key_id", "autosar", "exchange_budget"),
+		"ask_sensors", "max_sensor_offset", "expect_sensors", "max_neighbour_offset", "spp", "key_id", "autosar", "exchange_budget"),
 	[]reloadRule{{kept, "port.role", restoreDirection}},
 	appliedIn("guard", "cycle", "window", "alternate"),
 	appliedIn("domain", "priority1", "priority2", "roles", "sync_interval"),

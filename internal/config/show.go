@@ -197,6 +197,9 @@ func (w *writer) gptpPort(profile node.Profile, p *node.PortConfig, nic NIC) {
 	if p.MinLinkDelay != 0 {
 		w.duration("min_link_delay", p.MinLinkDelay)
 	}
+	if !p.Shared {
+		w.durationOrOff("max_neighbour_offset", p.MaxNeighbourOffset)
+	}
 	if p.Slotted {
 		w.number("slot", int(p.Slot))
 	}

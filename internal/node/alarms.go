@@ -23,6 +23,8 @@ func (n *Node) alarms() []status.Alarm {
 		alarms.CheckTimestamps(p.config.Interface, p.up() && p.egress.TimestampsLost())
 		if p.server != nil {
 			alarms = p.server.AppendAlarms(n.now, p.config.Interface, alarms)
+		} else if limit := p.config.MaxNeighbourOffset; limit != 0 {
+			alarms.CheckNeighbours(n.AppendGauges(n.now, p.id, nil), limit)
 		}
 	}
 	if reference := n.timeBase.Reference(); reference.Verdict == status.Abnormal {

@@ -209,3 +209,17 @@ func TestSensorsAreHandedNoTimeThatOnlyPassesForTheDate(t *testing.T) {
 		}
 	}
 }
+
+// The neighbour's peer delay timestamps come from a crystal that keeps pace with the grandmaster's, as a steered clock would.
+func TestAGPTPNeighbourThatIsFarOffIsAnAlarmWhereThatIsSet(t *testing.T) {
+	for limit, alarms := range map[time.Duration]int{0: 0, ms: 1, 10 * ms: 0} {
+		network := line(2)
+		network.Nodes[0].Crystals = []sim.Crystal{{Start: sim.Epoch()}}
+		network.Nodes[1].Crystals = []sim.Crystal{{Start: sim.Epoch().Add(ptp.SpanOf(5 * ms))}}
+		port(&network.Nodes[0]).MaxNeighbourOffset = limit
+		b := start(t, network, 20*second)
+		if got := b.Hosts[0].Snapshot().Alarms; len(got) != alarms {
+			b.fail("with a limit of %v the alarms are %v, and the neighbour's time is %+v", limit, got, b.port(0, 0).NeighbourTime)
+		}
+	}
+}

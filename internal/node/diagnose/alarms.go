@@ -3,7 +3,9 @@ package diagnose
 import (
 	"fmt"
 	"slices"
+	"time"
 
+	"gptpd/internal/node/gauge"
 	"gptpd/ptp"
 	"gptpd/status"
 )
@@ -45,6 +47,15 @@ func (a *Alarms) CheckClock(name, failure, refusal string) {
 func (a *Alarms) CheckTimestamps(name string, lost bool) {
 	if lost {
 		a.raise("tx_timestamps_lost", name+" gets no transmit timestamps")
+	}
+}
+
+// CheckNeighbours takes what a gPTP port sees of its neighbour's clock, and the port's max_neighbour_offset.
+func (a *Alarms) CheckNeighbours(readings []gauge.Reading, limit time.Duration) {
+	for _, r := range readings {
+		if r.Method != "" && r.Offset.Abs() > ptp.SpanOf(limit) {
+			a.raise("sensor_far_off", fmt.Sprintf("the neighbour %v on %s is beyond max_neighbour_offset; one that steps only once must be restarted", r.Identity, r.Interface))
+		}
 	}
 }
 
