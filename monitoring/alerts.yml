@@ -73,6 +73,21 @@ groups:
           summary: 'The grandmaster of domain {{ $labels.domain }} keeps changing for {{ $labels.instance }}'
           description: 'A link or a grandmaster comes and goes.'
 
+      # A site is the nodes of one job that have the same label "site", or none. Give each separate network its own.
+      # A node with no link names itself, and leads nobody.
+      - alert: GptpTwoGrandmasters
+        expr: |
+          count by (job, site, domain) (
+            count by (job, site, domain, grandmaster) (
+              gptp_domain_grandmaster_info and on (job, instance, domain) gptp_domain_synchronised == 1
+            )
+          ) > 1
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: 'Domain {{ $labels.domain }} has {{ $value }} grandmasters{{ with $labels.site }} at {{ . }}{{ end }}'
+          description: 'The network is split, and each part keeps its own time. "gptpd network" shows where.'
+
       # Only a link that worked in the last hour, as a bridge's unused ports never do.
       - alert: GptpLinkLost
         expr: |

@@ -370,3 +370,29 @@ tests:
             exp_annotations:
               summary: 'Pin 1 of eth0 on bad makes no pulses'
               description: '"gptpd status" says why.'
+
+  - name: GptpTwoGrandmasters
+    interval: 1m
+    input_series:
+      - {series: 'gptp_domain_grandmaster_info{job="gptpd", instance="a", site="bad", domain="0", grandmaster="A"}', values: '1x12'}
+      - {series: 'gptp_domain_synchronised{job="gptpd", instance="a", site="bad", domain="0"}', values: '1x12'}
+      - {series: 'gptp_domain_grandmaster_info{job="gptpd", instance="b", site="bad", domain="0", grandmaster="B"}', values: '1x12'}
+      - {series: 'gptp_domain_synchronised{job="gptpd", instance="b", site="bad", domain="0"}', values: '1x12'}
+      - {series: 'gptp_domain_grandmaster_info{job="gptpd", instance="c", site="good", domain="0", grandmaster="C"}', values: '1x12'}
+      - {series: 'gptp_domain_synchronised{job="gptpd", instance="c", site="good", domain="0"}', values: '1x12'}
+      - {series: 'gptp_domain_grandmaster_info{job="gptpd", instance="c", site="good", domain="1", grandmaster="D"}', values: '1x12'}
+      - {series: 'gptp_domain_synchronised{job="gptpd", instance="c", site="good", domain="1"}', values: '1x12'}
+      - {series: 'gptp_domain_grandmaster_info{job="gptpd", instance="d", site="good", domain="0", grandmaster="C"}', values: '1x12'}
+      - {series: 'gptp_domain_synchronised{job="gptpd", instance="d", site="good", domain="0"}', values: '1x12'}
+      - {series: 'gptp_domain_grandmaster_info{job="gptpd", instance="e", site="good", domain="0", grandmaster="E"}', values: '1x12'}
+      - {series: 'gptp_domain_synchronised{job="gptpd", instance="e", site="good", domain="0"}', values: '0x12'}
+      - {series: 'gptp_domain_grandmaster_info{job="gptpd", instance="f", site="good", domain="0", grandmaster="F"}', values: '1x12'}
+      - {series: 'gptp_domain_synchronised{job="gptpd", instance="f", site="good", domain="0"}', values: '0 0 0 1 1 0x7'}
+    alert_rule_test:
+      - eval_time: 4m
+        alertname: GptpTwoGrandmasters
+        exp_alerts:
+          - exp_labels: {severity: critical, job: gptpd, site: bad, domain: "0"}
+            exp_annotations:
+              summary: 'Domain 0 has 2 grandmasters at bad'
+              description: 'The network is split, and each part keeps its own time. "gptpd network" shows where.'

@@ -33,6 +33,10 @@ func (n *Node) ManagementWaits(port PortID) bool { return n.ports[port].egress.M
 func (n *Node) Tally(t *tally.Node) {
 	t.Start(n.schedule.stalls, &n.offsets)
 	for _, p := range n.ports {
-		t.AddPort(tally.Port{Syncs: p.counters.received[ptp.Sync], Unpaired: p.counters.dropped[drop.Unmatched]}, &p.counters.residence)
+		lost := p.counters.dropped[drop.Unmatched]
+		for _, d := range n.domains {
+			lost += d.SyncGaps(p.index())
+		}
+		t.AddPort(tally.Port{Syncs: p.counters.received[ptp.Sync], Lost: lost}, &p.counters.residence)
 	}
 }

@@ -20,6 +20,8 @@ const (
 type syncReceiver struct {
 	pair syncPair
 	bare bareSyncs
+	// gaps counts the times that a Sync was lost whole, which leaves no other half to go unmatched.
+	gaps uint64
 	// pairedAt is when a Sync last met its Follow_Up, or was first expected.
 	pairedAt ptp.Mono
 	// interval is the parent's.
@@ -74,6 +76,9 @@ func (in *Instance) SyncPeriod(index int) time.Duration {
 	}
 	return p.parentInterval().Duration()
 }
+
+// SyncGaps counts the times that a port has missed one or more of its parent's Syncs altogether.
+func (in *Instance) SyncGaps(index int) uint64 { return in.ports[index].syncIn.gaps }
 
 // expectSync starts the timeout for a new parent's first Sync. The parent may be waiting for its own, so
 // it gets as long as an Announce holds. It gets far less if this node could be serving a time meanwhile.
@@ -132,6 +137,10 @@ func (p *port) receiveTiming(now ptp.Mono, msg *ptp.Message, frame Frame) Result
 	if pair.sequenceID != msg.Sequence || repeated || expired {
 		if pair.hasSync != pair.hasFollowUp {
 			result.Drop = drop.Unmatched
+		}
+		// A sender that numbers all of its ports' Syncs together skips numbers too, but leaves no gap in time.
+		if pair.since != 0 && msg.Sequence-pair.sequenceID > 1 && now.Sub(pair.since) > interval.Duration()*3/2 {
+			p.syncIn.gaps++
 		}
 		*pair = syncPair{sequenceID: msg.Sequence, since: now}
 	}

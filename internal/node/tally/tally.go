@@ -10,8 +10,8 @@ import (
 	"gptpd/ptp"
 )
 
-// ResidenceLimit is that of 802.1AS-2020 B.2.2.
-const ResidenceLimit = ptp.Span(10 * time.Millisecond)
+// ResidenceLimit is beyond what the slowest NICs take for their timestamps, which is over the 10 ms of 802.1AS.
+const ResidenceLimit = ptp.Span(50 * time.Millisecond)
 
 // Node has a node's counts.
 type Node struct {
@@ -24,8 +24,8 @@ type Node struct {
 	Ports         []Port
 }
 
-// Port has a port's counts. Unpaired is of the messages that came without their other half.
-type Port struct{ Syncs, Unpaired uint64 }
+// Port has a port's counts. Lost is of the messages whose other half never came, and the gaps among the Syncs.
+type Port struct{ Syncs, Lost uint64 }
 
 // Start begins a new tally in the memory of the old one.
 func (t *Node) Start(stalls uint64, offsets *histogram.Counts) {
@@ -49,7 +49,7 @@ func (t *Node) Since(earlier *Node) Node {
 	}
 	for i, was := range earlier.Ports {
 		added.Ports[i].Syncs -= was.Syncs
-		added.Ports[i].Unpaired -= was.Unpaired
+		added.Ports[i].Lost -= was.Lost
 	}
 	return added
 }

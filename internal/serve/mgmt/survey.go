@@ -151,6 +151,7 @@ func (a *account) fromDataSets(clock ptp.ClockIdentity) netmap.Node {
 		n.Offset = intervalAt(current[2:])
 	}
 	if parent := a.sets[idParent]; parent != nil {
+		n.Priority1, n.Class = parent[18], parent[19]
 		n.Grandmaster = ptp.ClockIdentity(parent[parentSize-len(clock):])
 		if port := portAt(parent); port.Clock != clock {
 			n.Parent = port

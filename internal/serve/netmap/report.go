@@ -23,6 +23,9 @@ type Node struct {
 	// Problem is why it is not in sync, or else its first alarm.
 	Problem     string            `json:"problem,omitempty"`
 	Grandmaster ptp.ClockIdentity `json:"grandmaster,omitzero"`
+	// Priority1 and Class are the grandmaster's.
+	Priority1 uint8 `json:"grandmaster_priority1,omitempty"`
+	Class     uint8 `json:"grandmaster_class,omitempty"`
 	// Parent is the port that sends it Sync, or zero.
 	Parent     ptp.PortIdentity `json:"parent,omitzero"`
 	Offset     ptp.Span         `json:"offset_ns"`
@@ -41,7 +44,7 @@ type Recent struct {
 	Noise     ptp.Span `json:"noise_ns,omitempty"`
 	RateGrain float64  `json:"rate_grain_ppb,omitempty"`
 	Stalls    uint64   `json:"stalls,omitempty"`
-	// Relayed counts the Syncs that it passed on, and Held those that took longer than 802.1AS allows.
+	// Relayed counts the Syncs that it passed on, and Held those that took longer than 50 ms.
 	Relayed uint64 `json:"relayed,omitempty"`
 	Held    uint64 `json:"held,omitempty"`
 }
@@ -62,9 +65,9 @@ type Port struct {
 	Noise      ptp.Span `json:"noise_ns,omitempty"`
 	Queued     bool     `json:"queued,omitempty"`
 	Calibrated bool     `json:"calibrated,omitempty"`
-	// Syncs counts those that came lately, and Unpaired the messages that lacked their other half.
-	Syncs    uint64 `json:"syncs,omitempty"`
-	Unpaired uint64 `json:"unpaired,omitempty"`
+	// Syncs counts those that came lately, and Lost the messages that are known not to have.
+	Syncs uint64 `json:"syncs,omitempty"`
+	Lost  uint64 `json:"lost,omitempty"`
 }
 
 const (
@@ -85,6 +88,8 @@ func Describe(s *status.Snapshot, recent *tally.Node, open []bool, number ptp.Do
 	d := &s.Domains[i]
 	n.State = d.State
 	n.Grandmaster = d.Grandmaster
+	n.Priority1 = d.Best.Priority1
+	n.Class = d.Best.Class
 	n.Offset = tenths(d.Offset)
 	// A bound is never rounded down.
 	n.ErrorBound = ptp.Span(math.Ceil(float64(d.ErrorBound)))
@@ -125,7 +130,7 @@ func describePort(s *status.Port, state *status.PortState, recent tally.Port) Po
 	p := Port{
 		Number: s.Identity.Port, Interface: s.Interface, Role: state.Role, Up: s.Up, Problem: symptom(cmp.Or(state.Reason, s.Warning)),
 		Delay: tenths(s.LinkDelay), Noise: tenths(s.LinkDelaySpread), Queued: s.Shared || !s.Hardware, Calibrated: s.Calibrated,
-		Syncs: recent.Syncs, Unpaired: recent.Unpaired,
+		Syncs: recent.Syncs, Lost: recent.Lost,
 	}
 	for _, neighbour := range s.Neighbours[:min(len(s.Neighbours), maxNeighbours)] {
 		p.Neighbours = append(p.Neighbours, neighbour.Identity.Clock)

@@ -1,12 +1,15 @@
 package netmap
 
 import (
+	"bytes"
 	"fmt"
+	"math"
 	"slices"
 	"time"
 
 	"gptpd/internal/node/tally"
 	"gptpd/ptp"
+	"gptpd/status"
 )
 
 // Suspect is the hop that adds the most: a node, with the link to its parent.
@@ -21,6 +24,7 @@ type Fault string
 
 // The faults.
 const (
+	Cut       Fault = "cut_link"
 	Stalling  Fault = "stalling"
 	Lossy     Fault = "lossy_link"
 	Noisy     Fault = "noisy_link"
@@ -34,11 +38,12 @@ const (
 	leastEvents = 4
 	eventShare  = 100
 	// A link is noisy above soundNoise, which is beyond the coarsest hardware timestamps, and noiseFactor times the lower quartile of all.
-	soundNoise  ptp.Span = 120
+	soundNoise  ptp.Span = 90
 	noiseFactor          = 3
-	// A crystal wanders if its clock's mean offset is wanderFactor times what noise and coarse rates explain, over leastOffsets Syncs.
-	wanderFactor          = 2
-	leastOffset  ptp.Span = 5
+	// A crystal wanders if its clock's mean offset is wanderFactor times what noise, coarse rates and
+	// soundOffset explain, over leastOffsets Syncs.
+	wanderFactor          = 1.2
+	soundOffset  ptp.Span = 10
 	leastOffsets          = 64
 	// With no fault to show, a hop stands out if it adds over wideBound to the error bound, and wideFactor times the median.
 	wideBound  ptp.Span = 1000
@@ -49,7 +54,7 @@ const (
 
 // findSuspect tries the faults in this order, as each shows in the figures of those after it.
 func findSuspect(nodes []Placed) *Suspect {
-	for _, find := range []func([]Placed) *Suspect{findStalling, findLossy, findNoisy, findWandering, findWide} {
+	for _, find := range []func([]Placed) *Suspect{findCut, findStalling, findLossy, findNoisy, findWandering, findWide} {
 		if suspect := find(nodes); suspect != nil {
 			return suspect
 		}
@@ -83,6 +88,38 @@ func worst(nodes []Placed, score func(*Placed) float64) *Placed {
 	return &nodes[best]
 }
 
+// findCut finds a link that carries no time, and so leaves its two ends with different ones. It names the end with the worse.
+func findCut(nodes []Placed) *Suspect {
+	byIdentity := map[ptp.ClockIdentity]*Placed{}
+	for i := range nodes {
+		byIdentity[nodes[i].Identity] = &nodes[i]
+	}
+	for i := range nodes {
+		for _, p := range nodes[i].Ports {
+			if p.Role != status.Disabled || !p.Up || len(p.Neighbours) != 1 {
+				continue
+			}
+			better, worse := &nodes[i], byIdentity[p.Neighbours[0]]
+			if worse == nil || worse.State == "" || worse.Grandmaster == better.Grandmaster {
+				continue
+			}
+			if bytes.Compare(rank(worse), rank(better)) < 0 {
+				better, worse = worse, better
+			}
+			return &Suspect{worse.Identity, Cut, fmt.Sprintf("the link from %s to %s carries no time", better.Label(), worse.Label())}
+		}
+	}
+	return nil
+}
+
+// rank orders nodes by their grandmasters, roughly as an election does. The lowest is best.
+func rank(n *Placed) []byte {
+	if n.Grandmaster == (ptp.ClockIdentity{}) {
+		return []byte{math.MaxUint8, math.MaxUint8, math.MaxUint8}
+	}
+	return append([]byte{n.Priority1, n.Class}, n.Grandmaster[:]...)
+}
+
 // frequency scores a count of bad events among others.
 func frequency(bad, of uint64) float64 {
 	return float64(bad) / max(leastEvents-1, float64(of)/eventShare)
@@ -97,22 +134,22 @@ func findStalling(nodes []Placed) *Suspect {
 		return nil
 	}
 	r := &n.Recent
-	return &Suspect{n.Identity, Stalling, fmt.Sprintf("%s got no CPU %d times lately, and held %d of %d Syncs for over %v; see what else runs there, or set realtime_priority",
+	return &Suspect{n.Identity, Stalling, fmt.Sprintf("%s has stalled %d times lately, and held %d of %d Syncs for over %v; see what else runs there, or set realtime_priority",
 		n.Label(), r.Stalls, r.Held, r.Relayed, tally.ResidenceLimit.Duration())}
 }
 
 func findLossy(nodes []Placed) *Suspect {
 	n := worst(nodes, func(n *Placed) float64 {
 		if p := n.Uplink(); p != nil && n.Link != nil && p.Syncs > 0 {
-			return frequency(p.Unpaired, p.Syncs)
+			return frequency(p.Lost, p.Syncs)
 		}
 		return 0
 	})
 	if n == nil {
 		return nil
 	}
-	return &Suspect{n.Identity, Lossy, fmt.Sprintf("the link to %s loses frames: %d came without their other half, beside %d Syncs; check the cable, and the parent's transmit timestamps",
-		n.Label(), n.Uplink().Unpaired, n.Uplink().Syncs)}
+	return &Suspect{n.Identity, Lossy, fmt.Sprintf("the link to %s has lost %d frames lately, beside %d Syncs that came; check the cable, and the parent's transmit timestamps",
+		n.Label(), n.Uplink().Lost, n.Uplink().Syncs)}
 }
 
 func findNoisy(nodes []Placed) *Suspect {
@@ -149,7 +186,7 @@ func wander(n *Placed) float64 {
 	if r.Offsets < leastOffsets || n.Link == nil || n.Link.Queued {
 		return 0
 	}
-	explained := max(r.Noise, leastOffset) + rateHold*ptp.Span(ptp.Rate(r.RateGrain)*ptp.PPB)/2
+	explained := soundOffset + r.Noise + rateHold*ptp.Span(ptp.Rate(r.RateGrain)*ptp.PPB)/2
 	return float64(r.MeanOffset / (wanderFactor * explained))
 }
 
