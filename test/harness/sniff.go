@@ -10,6 +10,7 @@ import (
 	"github.com/mdlayher/packet"
 	"golang.org/x/sys/unix"
 
+	"gptpd/internal/serve/relay"
 	"gptpd/ptp"
 )
 
@@ -23,8 +24,8 @@ type Frame struct {
 
 // Sniffer records every gPTP frame that is sent in the namespace.
 type Sniffer struct {
-	lock   sync.Mutex
-	frames []Frame
+	lock               sync.Mutex
+	frames, management []Frame
 }
 
 // Sniff records frames from now until the test ends.
@@ -69,11 +70,23 @@ func (s *Sniffer) record(f Frame) {
 	if binary.BigEndian.Uint16(rest) == unix.ETH_P_8021Q {
 		rest = rest[4:]
 	}
-	if binary.BigEndian.Uint16(rest) == ptp.EtherType && f.UnmarshalBinary(rest[2:]) == nil {
-		s.lock.Lock()
-		defer s.lock.Unlock()
-		s.frames = append(s.frames, f)
+	if binary.BigEndian.Uint16(rest) != ptp.EtherType {
+		return
 	}
+	s.lock.Lock()
+	defer s.lock.Unlock()
+	if f.UnmarshalBinary(rest[2:]) == nil {
+		s.frames = append(s.frames, f)
+	} else if relay.IsManagement(rest[2:]) {
+		s.management = append(s.management, f)
+	}
+}
+
+// Management returns the management messages so far, which All leaves out.
+func (s *Sniffer) Management() []Frame {
+	s.lock.Lock()
+	defer s.lock.Unlock()
+	return slices.Clone(s.management)
 }
 
 // All returns the frames so far, in the order in which they left.

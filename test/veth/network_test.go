@@ -129,7 +129,7 @@ func TestARequestEndsInARing(t *testing.T) {
 		wire := w.Sniff()
 		harness.Says(t, network(ring[2], "--dot"), "style=dotted")
 		crossings := map[string]int{}
-		for _, frame := range wire.All() {
+		for _, frame := range wire.Management() {
 			if m, ok := relay.Trim(frame.Data[14:]); ok {
 				// All but the count of hops tells one message from another.
 				m[45] = 0
@@ -194,8 +194,8 @@ func TestManagementIsSignedAndCheckedWhereThePortSigns(t *testing.T) {
 			w.Errorf("with no key it sees %+v", m.Nodes)
 		}
 		seen := 0
-		for _, frame := range wire.All() {
-			if payload := frame.Data[14:]; relay.IsManagement(payload) && frame.Port != "d0" {
+		for _, frame := range wire.Management() {
+			if payload := frame.Data[14:]; frame.Port != "d0" {
 				seen++
 				const tlvAt, signature = 48, 0x8009
 				if rest := payload[tlvAt+4+binary.BigEndian.Uint16(payload[tlvAt+2:]):]; len(rest) < 2 || binary.BigEndian.Uint16(rest) != signature {
