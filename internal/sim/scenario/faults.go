@@ -2,6 +2,7 @@ package scenario
 
 import (
 	"errors"
+	"maps"
 	"slices"
 	"time"
 
@@ -23,6 +24,8 @@ const (
 	linkUp         faultKind = "link-up"
 	step           faultKind = "step"
 	frequency      faultKind = "frequency"
+	heat           faultKind = "heat"
+	reset          faultKind = "reset"
 	clockFailure   faultKind = "clock-failure"
 	rateReset      faultKind = "rate-reset"
 	lostStamp      faultKind = "lost-timestamp"
@@ -40,6 +43,9 @@ type fault struct {
 	ports []node.PortID
 	by    ptp.Span
 	rate  ptp.Rate
+	// drift is how much a crystal that is heated gains in frequency each second.
+	drift ptp.Rate
+	reset sim.Reset
 }
 
 func (r *reader) readFaults() {
@@ -47,7 +53,8 @@ func (r *reader) readFaults() {
 		var f fault
 		var name, iface string
 		tomlfile.Need(t, "kind", &f.kind, tomlfile.Enum(
-			crash, shutdown, start, stall, mute, linkDown, linkUp, step, frequency, clockFailure, rateReset, lostStamp, lie, noFix, unplugReceiver))
+			crash, shutdown, start, stall, mute, linkDown, linkUp, step, frequency, heat,
+			reset, clockFailure, rateReset, lostStamp, lie, noFix, unplugReceiver))
 		tomlfile.Need(t, "node", &name, label)
 		if tomlfile.Need(t, "at", &f.at, tomlfile.Duration(time.Millisecond, MaxDuration)) && f.at >= r.duration {
 			t.Errorf("at", "the run ends before this fault, at %s", tomlfile.FormatDuration(r.duration))
@@ -56,6 +63,8 @@ func (r *reader) readFaults() {
 		tomlfile.Get(t, "by", &f.by, tomlfile.Span(-time.Hour, time.Hour))
 		tomlfile.Get(t, "rate", &f.rate, tomlfile.Rate(-1000*ptp.PPM, 1000*ptp.PPM))
 		tomlfile.Get(t, "interface", &iface, tomlfile.Parsed(interfaceName))
+		tomlfile.Get(t, "drift", &f.drift, tomlfile.Drift(-500*ptp.PPM, 500*ptp.PPM))
+		f.readReset(t)
 		f.checkKeys(t)
 		d := r.find(t, "node", name)
 		if d == nil {
@@ -77,6 +86,15 @@ func (r *reader) readFaults() {
 	}
 }
 
+func (f *fault) readReset(t *table) {
+	outages := map[string]sim.Outage{"runs-on": sim.RunsOn, "reads-zero": sim.ReadsZero, "fails": sim.Fails, "stops": sim.Stops, "replaced": sim.Replaced}
+	losses := map[string]sim.Loss{"nothing": 0, "time": sim.LosesTime, "rate": sim.LosesRate, "both": sim.LosesTime | sim.LosesRate}
+	outage, loss := "runs-on", "both"
+	tomlfile.Get(t, "outage", &outage, tomlfile.Enum(slices.Sorted(maps.Keys(outages))...))
+	tomlfile.Get(t, "loses", &loss, tomlfile.Enum(slices.Sorted(maps.Keys(losses))...))
+	f.reset = sim.Reset{Outage: outages[outage], For: f.lasts, Loses: losses[loss], LinksFor: f.lasts}
+}
+
 func (f *fault) checkKeys(t *table) {
 	if f.kind == "" {
 		return
@@ -87,14 +105,17 @@ func (f *fault) checkKeys(t *table) {
 	}{
 		{"by", []faultKind{step, lie}},
 		{"rate", []faultKind{frequency, lie}},
+		{"drift", []faultKind{heat}},
+		{"outage", []faultKind{reset}},
+		{"loses", []faultKind{reset}},
 		{"interface", []faultKind{linkDown, linkUp, lostStamp, lie}},
-		{"for", []faultKind{crash, shutdown, stall, mute, linkDown, step, frequency, clockFailure, lie, noFix, unplugReceiver}},
+		{"for", []faultKind{crash, shutdown, stall, mute, linkDown, step, frequency, heat, reset, clockFailure, lie, noFix, unplugReceiver}},
 	} {
 		if t.Has(key.name) && !slices.Contains(key.kinds, f.kind) {
 			t.Errorf(key.name, "a %s fault takes no %q", f.kind, key.name)
 		}
 	}
-	needs := map[faultKind]string{stall: "for", step: "by", frequency: "rate", lie: "by"}[f.kind]
+	needs := map[faultKind]string{stall: "for", step: "by", frequency: "rate", heat: "drift", reset: "for", lie: "by"}[f.kind]
 	if needs != "" && !t.Has(needs) && (f.kind != lie || !t.Has("rate")) {
 		t.Errorf("kind", "a %s fault needs %q", f.kind, needs)
 	}
@@ -129,6 +150,10 @@ func (f *fault) inflict(h *sim.Host) {
 		h.Clocks[0].Step(f.by)
 	case frequency:
 		h.Clocks[0].ShiftCrystal(f.rate)
+	case heat:
+		h.Clocks[0].ShiftDrift(f.drift)
+	case reset:
+		h.ResetNIC(0, f.reset)
 	case clockFailure:
 		h.Clocks[0].Failure = errors.New("the clock does not answer")
 	case noFix:
@@ -157,6 +182,8 @@ func (f *fault) undo(h *sim.Host) {
 		opposite.kind = linkUp
 	case step, frequency:
 		opposite.by, opposite.rate = -f.by, -f.rate
+	case heat:
+		opposite.drift = -f.drift
 	case lie:
 		opposite.by, opposite.rate = 0, 0
 	case mute:

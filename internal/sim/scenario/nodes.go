@@ -196,6 +196,8 @@ func (r *reader) readPorts(d *draft) {
 				tables = append(tables, t)
 			}
 		}
+		// A variant's settings are for every port, so those that do not suit one port's protocol are no error.
+		ownTables := slices.Clip(tables)
 		if r.variant != nil {
 			tables = append(tables, r.variant.Table("port"))
 		}
@@ -203,9 +205,11 @@ func (r *reader) readPorts(d *draft) {
 		for _, t := range tables {
 			r.file.About(r.subject(d), func() {
 				config.ReadPort(t, &port)
+				config.ReadProtocol(t, &port)
 				config.ReadNIC(t, &nic)
 			})
 		}
+		r.file.About(r.subject(d), func() { config.ApplyProtocol(&port, &nic, ownTables) })
 		if r.variant != nil {
 			slots := true
 			tomlfile.Get(r.variant, "slots", &slots, tomlfile.Bool)
@@ -222,6 +226,23 @@ func (r *reader) readPorts(d *draft) {
 		case config.OneStepAuto:
 		}
 		d.Config.Ports, d.origin.Ports = append(d.Config.Ports, port), append(d.origin.Ports, tables)
+	}
+	d.checkUpstream()
+}
+
+// checkUpstream refuses another source of time beside a port that takes it by plain IEEE 1588.
+func (d *draft) checkUpstream() {
+	taken := d.table.Has("pps_in") || d.Config.Redundancy.Mode != node.NoRedundancy
+	for i := range d.Config.Ports {
+		if !d.Config.Ports[i].Takes1588() {
+			continue
+		}
+		if taken {
+			d.table.Errorf("port", "node %s takes time by plain IEEE 1588 on %s, which does not go with pps_in, redundancy or a second such port",
+				tomlfile.Quote(d.Name), d.Config.Ports[i].Interface)
+			return
+		}
+		taken = true
 	}
 }
 

@@ -59,6 +59,11 @@ func TestRefusals(t *testing.T) {
 		{flow, "either a rate"},
 		{flow + "rate = '1Mbps'\noffset = '1us'", "give period too"},
 		{fault + "kind = 'step'", `needs "by"`},
+		{fault + "kind = 'heat'", `needs "drift"`},
+		{fault + "kind = 'reset'", `needs "for"`},
+		{fault + "kind = 'reset'\nfor = '1s'\noutage = 'stop'", `"stops"`},
+		{fault + "kind = 'crash'\nloses = 'time'", `takes no "loses"`},
+		{pair + "pps_in = { time_of_day = 'system', receiver.first_fix = '5s' }", "tells the time of day"},
 		{fault + "kind = 'crash'\nby = '1us'", `takes no "by"`},
 		{fault + "kind = 'link-down'\ninterface = 'eth1'", `no interface "eth1"`},
 		{pair + strings.Repeat("[[variant]]\nname = 'v'\n", 33), "the limit is 32"},
@@ -124,7 +129,8 @@ func TestEveryFaultIsFeltAndUndone(t *testing.T) {
 	calm := run(t, parse(t, long), 1)
 	for _, fault := range []string{
 		"'crash'", "'shutdown'", "'stall'", "'mute'", "'link-down'", "'clock-failure'",
-		"'step', by = '1ms'", "'frequency', rate = '9ppm'", "'lie', by = '1ms'",
+		"'step', by = '1ms'", "'frequency', rate = '9ppm'", "'lie', by = '1ms'", "'heat', drift = '1ppm/s'",
+		"'reset'", "'reset', outage = 'reads-zero', loses = 'time'", "'reset', outage = 'replaced'",
 	} {
 		r := run(t, parse(t, long+"fault = [{at = '10s', for = '5s', node = 'a', kind = "+fault+"}]"), 1)
 		if r.RMS == calm.RMS || r.Max > 100 || !r.Synchronised {
