@@ -9,6 +9,9 @@ func TestGNSS(t *testing.T) {
 	onSeeds(t, builtin(t, "gnss"), 3, func(t *testing.T, r *Result) {
 		under(t, "rms_ns", r.RMS, 40)
 		under(t, "max_ns", r.Max, 400)
+		if r.Takeover != nil {
+			t.Errorf("a takeover of %v, though no grandmaster fell silent", *r.Takeover)
+		}
 		if p := r.Published; p.Readings < 10000 || p.Misses > p.Readings/1000 {
 			t.Errorf("the published time: %+v", p)
 		}

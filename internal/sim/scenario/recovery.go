@@ -41,9 +41,11 @@ type failoverWatch struct {
 	fault time.Duration
 	// A Sync that was on its way at the fault arrives by inFlight, and does not end the gap.
 	inFlight time.Duration
-	// lastSync is when the leader last sent one, or 0 if the fault is not the leader's.
+	// lastSync is when the leader last sent one, or 0 if the fault does not silence the leader.
 	lastSync time.Duration
-	nodes    map[*sim.Host]*nodeWatch
+	// over is when the fault is undone, or 0. A grandmaster that is followed only after that is no backup.
+	over  time.Duration
+	nodes map[*sim.Host]*nodeWatch
 }
 
 // nodeWatch has true times, which are 0 until the thing has happened.
@@ -61,6 +63,9 @@ func (c *Case) watchFailover(s *sim.Sim) *failoverWatch {
 	first := slices.MinFunc(c.faults, func(a, b fault) int { return cmp.Compare(a.at, b.at) })
 	interval := c.network.Nodes[c.Leader].Config.Ports[0].SyncInterval.Duration()
 	w := &failoverWatch{sim: s, fault: first.at, inFlight: first.at + interval, nodes: map[*sim.Host]*nodeWatch{}}
+	if first.lasts > 0 {
+		w.over = first.at + first.lasts
+	}
 	for _, h := range s.Hosts {
 		w.nodes[h] = new(nodeWatch)
 	}
@@ -72,7 +77,7 @@ func (c *Case) watchFailover(s *sim.Sim) *failoverWatch {
 			n.followed = notice.At
 		}
 	}
-	if first.node == c.Leader {
+	if first.node == c.Leader && slices.Contains([]faultKind{crash, shutdown, stall, mute, linkDown}, first.kind) {
 		w.tapLeader(s.Hosts[c.Leader])
 	}
 	return w
@@ -118,7 +123,7 @@ func (w *failoverWatch) of(h *sim.Host) Failover {
 	if n.lastSample <= w.inFlight {
 		recovery = max(recovery, w.sim.Now()-n.lastSample)
 	}
-	if w.lastSync != 0 && n.used != 0 {
+	if w.lastSync != 0 && n.used != 0 && (w.over == 0 || n.used < w.over) {
 		takeover, firstUse := n.followed-w.lastSync, n.used-w.lastSync
 		f.Takeover = &takeover
 		f.FirstUse = &firstUse
