@@ -22,6 +22,9 @@ type Result struct {
 	Events        []Event   `json:"events,omitempty"`
 	EventsOmitted uint64    `json:"events_omitted,omitempty"`
 	Variants      []Variant `json:"variants,omitempty"`
+
+	// grained names the measured nodes that ended up believing that their clock rounds its rate.
+	grained []string
 }
 
 // Errors sums up true absolute errors from Result.From to the end.

@@ -169,8 +169,13 @@ func (r *Result) collect(s *sim.Sim, m *meter, failover *failoverWatch) {
 		h := s.Hosts[index]
 		n := NodeResult{Name: h.Name, State: stateOf(h), Errors: m.tallies[i].errors(), Failover: failover.of(h)}
 		r.include(n.Failover)
-		if h.Running() && !n.State.Synchronised() {
-			n.Reason = h.Snapshot().Reason
+		if snapshot := h.Snapshot(); snapshot != nil {
+			if !n.State.Synchronised() {
+				n.Reason = snapshot.Reason
+			}
+			if snapshot.Clocks[0].Model.RateGrain != 0 {
+				r.grained = append(r.grained, h.Name)
+			}
 		}
 		n.Series = m.plots[i].points
 		r.Nodes = append(r.Nodes, n)
