@@ -65,7 +65,7 @@ func TestALinkThatCarriesNoTimeIsNamedWithItsCause(t *testing.T) {
 			t.Errorf("%q is not in\n%s", phrase, text)
 		}
 	}
-	for _, phrase := range []string{`"a \"cam\"\nlocked`, `too long", color=red]`, `"000000.0000.000009" -> "000000.0000.000002" [style=dotted`} {
+	for _, phrase := range []string{`"a \"cam\"\nlocked`, `too long", color=red]`, `"000000.0000.000002" -> "000000.0000.000009" [style=dotted`} {
 		if text := Dot(m); !strings.Contains(text, phrase) {
 			t.Errorf("%q is not in\n%s", phrase, text)
 		}
