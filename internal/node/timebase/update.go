@@ -1,6 +1,7 @@
 package timebase
 
 import (
+	"slices"
 	"time"
 
 	"gptpd/internal/node/budget"
@@ -32,12 +33,14 @@ func (t *TimeBase) Update(clock *Clock, offers *Offers, fresh bool) Change {
 	var change Change
 	selection := t.selectTime(clock, offers.Domains)
 	switch {
-	case selection.Offer != selector.None:
+	case selection.Offer != selector.None && !t.outranksPrimary(offers, &selection):
 		offer := offers.Domains[selection.Offer]
 		offer.Budget = selection.Budget
 		offer.Timescale = selection.Timescale
 		fresh = fresh || !t.view.FollowsNetwork() || selection.Offer != t.view.Domain
-		if fresh {
+		// A selector may also move its time between samples, and its budget is that of the new time.
+		moved := t.config.Selector.Mode != selector.First && selection.Time.At(clock.Crystal).Sub(t.view.Time.At(clock.Crystal)).Abs() >= smallChange
+		if fresh || moved {
 			change = t.consider(clock, &selection.Time, offer.Mature, Network)
 		}
 		if t.view.Refused == 0 {
@@ -80,6 +83,13 @@ func (t *TimeBase) selectTime(clock *Clock, offers []selector.Offer) selector.Se
 		t.selector.Review(&in, &v.Time)
 	}
 	return selection
+}
+
+// outranksPrimary reports whether this node is a hot standby that has true time, while the primary says that it has not.
+func (t *TimeBase) outranksPrimary(offers *Offers, selection *selector.Selection) bool {
+	origin := selection.Budget.Origin
+	leads := slices.ContainsFunc(t.config.Selector.Sources, func(domain int) bool { return offers.Domains[domain].Leading })
+	return t.standsBy && leads && isPrimary(&offers.Outside) && origin != budget.Live && origin != budget.Untold
 }
 
 func (t *TimeBase) mayTurnOutside(now ptp.Mono, offers *Offers) bool {
