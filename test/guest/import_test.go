@@ -23,7 +23,6 @@ import (
 )
 
 // These tests run linuxptp and the import of the same set-up side by side, and compare what they do.
-// docs/from-ptp4l.md says how to give them further files.
 
 const (
 	importedBase = "[global]\nnetwork_transport L2\ndelay_mechanism P2P\ntransportSpecific 1\nassume_two_step 1\nfollow_up_info 1\n" +
