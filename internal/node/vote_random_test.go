@@ -3,6 +3,7 @@ package node_test
 import (
 	"flag"
 	"fmt"
+	"maps"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -13,6 +14,7 @@ import (
 	"gptpd/internal/node"
 	"gptpd/internal/sim"
 	"gptpd/ptp"
+	"gptpd/status"
 )
 
 // This file holds redundancy to two properties, on random networks that are each run again as plain gPTP.
@@ -43,20 +45,24 @@ type layout struct {
 	name  string
 	nodes int
 	wire  func(*trees)
-	// masters are the sync masters. voters has, for each client, the node that votes or chooses for it.
-	masters []int
-	voters  map[int]int
+	// masters are the sync masters, and spares the nodes that the clients can do without for good.
+	masters, spares []int
+	// voters has, for each client, the node that votes or chooses for it.
+	voters map[int]int
 }
 
 var (
+	fourMasters = []int{1, 2, 3, 4}
+
 	standbyLayouts = []layout{
-		{name: "hot standby", nodes: 4, wire: wireStandby, voters: map[int]int{2: 2, 3: 2}},
-		{name: "hot standby on a line", nodes: 5, wire: wireStandbyLine, voters: map[int]int{4: 4}},
+		{name: "hot standby", nodes: 4, wire: wireStandby, spares: []int{1}, voters: map[int]int{2: 2, 3: 2}},
+		{name: "hot standby on a line", nodes: 5, wire: wireStandbyLine, spares: []int{3}, voters: map[int]int{1: 1, 4: 4}},
+		{name: "hot standby with elections", nodes: 5, wire: wireElectedStandby, spares: []int{3}, voters: map[int]int{1: 1, 4: 4}},
 	}
 	votingLayouts = []layout{
-		{name: "one vote", nodes: 7, wire: wireOneVote, masters: []int{1, 2, 3, 4}, voters: map[int]int{6: 5}},
-		{name: "two votes", nodes: 9, wire: wireTwoVotes, masters: []int{1, 2, 3, 4}, voters: map[int]int{7: 5, 8: 6}},
-		{name: "local voter", nodes: 8, wire: wireLocalVoter, masters: []int{1, 2, 3, 4}, voters: map[int]int{7: 7}},
+		{name: "one vote", nodes: 7, wire: wireOneVote, masters: fourMasters, spares: fourMasters, voters: map[int]int{6: 5}},
+		{name: "two votes", nodes: 9, wire: wireTwoVotes, masters: fourMasters, spares: fourMasters, voters: map[int]int{7: 5, 8: 6}},
+		{name: "local voter", nodes: 8, wire: wireLocalVoter, masters: fourMasters, spares: []int{1, 2, 3, 4, 5, 6}, voters: map[int]int{7: 7}},
 	}
 )
 
@@ -78,6 +84,22 @@ func wireStandbyLine(t *trees) {
 	for i := 1; i <= 4; i++ {
 		t.combine(i, node.HotStandby, 0, 0, 1)
 	}
+}
+
+// wireElectedStandby is that line without fixed roles. Only n0 stands for election in domain 0, and only n3 in domain 1.
+func wireElectedStandby(t *trees) {
+	wireStandbyLine(t)
+	for i := range t.Nodes {
+		config := &t.Nodes[i].Config
+		for p := range config.Ports {
+			config.Ports[p].Role = node.Auto
+		}
+		for d := range config.Domains {
+			config.Domains[d].Roles = nil
+			config.Domains[d].Priority1 = 255
+		}
+	}
+	t.Nodes[3].Config.Domains[1].Priority1 = 100
 }
 
 // wireMasters makes n1 to n4 sync masters, and the nodes from n5 on compression masters that report back in those domains.
@@ -119,6 +141,7 @@ type trial struct {
 	network  sim.Network
 	interval time.Duration
 	starts   []time.Duration
+	warms    bool
 	story    []string
 }
 
@@ -133,7 +156,8 @@ func drawTrial(t *testing.T, seed uint64, layouts []layout) *trial {
 	tr.wire(wired)
 	tr.network = wired.Network
 
-	interval := ptp.LogInterval(-random.IntN(6))
+	// The two fastest rates are drawn half as often, as they take longest to simulate.
+	interval := []ptp.LogInterval{0, 0, -1, -1, -2, -2, -3, -3, -4, -5}[random.IntN(10)]
 	tr.interval = interval.Duration()
 	swing := []ptp.Rate{0, maxSwing / 5, maxSwing}[random.IntN(3)]
 	oddNICs, staggered := random.IntN(2) == 0, random.IntN(2) == 0
@@ -251,27 +275,27 @@ type trouble struct {
 	set   func(b bench, on bool)
 }
 
-func (tr *trial) drawTrouble() trouble {
+// drawTrouble draws one trouble. It lasts only if mayLast is true, and the clients still have a way to the grandmaster.
+func (tr *trial) drawTrouble(mayLast bool) trouble {
 	host := tr.random.IntN(tr.nodes)
 	if tr.random.IntN(3) == 0 {
 		host = 0
 	}
 	from := max(tr.between(0, 40*second), tr.starts[host]+ms)
 	t := trouble{from: from, until: from + tr.between(300*ms, []time.Duration{3 * second, 30 * second}[tr.random.IntN(2)])}
-	spare := slices.Contains(tr.masters, host)
-	switch tr.random.IntN(5) {
+	spare := slices.Contains(tr.spares, host)
+	mayLast = mayLast && tr.random.IntN(2) == 0
+	switch tr.random.IntN(4) {
 	case 0:
-		return trouble{}
-	case 1:
 		tr.tell("n%d is silent", host)
 		t.set = func(b bench, on bool) { b.Hosts[host].Muted = on }
-		t.lasts = spare && tr.random.IntN(2) == 0
-	case 2:
+		t.lasts = mayLast && spare
+	case 1:
 		port := node.PortID(tr.random.IntN(len(tr.network.Nodes[host].Config.Ports)))
 		tr.tell("n%d has port %d cut", host, port)
 		t.set = func(b bench, on bool) { b.Hosts[host].Cable(port).SetUp(!on) }
-		t.lasts = (spare || (host == 0 && tr.nodes != 5)) && tr.random.IntN(2) == 0
-	case 3:
+		t.lasts = mayLast && (spare || (host == 0 && len(tr.network.Nodes[0].Config.Ports) > 1))
+	case 2:
 		// A grandmaster that came back with another time would be telling a lie.
 		var lost ptp.Span
 		if host != 0 && tr.random.IntN(2) == 0 {
@@ -287,7 +311,12 @@ func (tr *trial) drawTrouble() trouble {
 			}
 		}
 	default:
+		// Crystals that drifted apart faster than max_drift would make the grandmaster a liar.
 		drift := ptp.Rate(tr.spread(float64(maxDrift/10), float64(maxDrift-swingDrift)))
+		if tr.warms {
+			return trouble{}
+		}
+		tr.warms = true
 		tr.tell("n%d warms by %v a second", host, drift)
 		t.set = func(b bench, on bool) {
 			b.Hosts[host].Clocks[0].ShiftDrift(map[bool]ptp.Rate{true: drift, false: -drift}[on])
@@ -312,100 +341,179 @@ func (t *trouble) inflict(b bench) {
 	}
 }
 
-// judge compares the clients' errors with plain gPTP's, and logs the one that comes nearest to its limit.
-func (tr *trial) judge(got, plain []ptp.Span) {
-	limit := func(client int) ptp.Span { return plainFactor*plain[client] + votingLimit }
-	worst := 0
-	for client := range got {
-		if !(got[client]/limit(client) <= got[worst]/limit(worst)) {
-			worst = client
+// outcome is the error of the client that came nearest to its limit, and that client's in plain gPTP.
+type outcome struct {
+	interval   time.Duration
+	got, plain ptp.Span
+}
+
+func (o outcome) share() float64 { return float64(o.got / (plainFactor*o.plain + votingLimit)) }
+
+// judge compares the clients' errors with plain gPTP's.
+func (tr *trial) judge(got, plain []ptp.Span) outcome {
+	var client int
+	worst := outcome{interval: tr.interval}
+	for i := range got {
+		if o := (outcome{tr.interval, got[i], plain[i]}); !(o.share() <= worst.share()) {
+			client, worst = i, o
 		}
 	}
 	report := tr.Logf
-	if !(got[worst] <= limit(worst)) {
+	if !(worst.share() <= 1) {
 		report = tr.Errorf
 	}
-	report("n%d is %.0f ns off, and %.0f ns in plain gPTP: %s", worst, got[worst], plain[worst], strings.Join(tr.story, "; "))
+	report("n%d is %.0f ns off, and %.0f ns in plain gPTP: %s", client, worst.got, worst.plain, strings.Join(tr.story, "; "))
+	return worst
 }
 
 // neverWorseThanPlain is the first property: where nobody lies, redundancy costs next to nothing.
-func neverWorseThanPlain(t *testing.T, seed uint64) {
+func neverWorseThanPlain(t *testing.T, seed uint64) outcome {
 	tr := drawTrial(t, seed, slices.Concat(standbyLayouts, votingLayouts))
-	trouble := tr.drawTrouble()
-	from := max(slices.Max(tr.starts), trouble.until) + settling
-	until := from + 15*second
-	if trouble.set == nil {
-		until = from + 40*second
+	troubles := make([]trouble, []int{0, 1, 1, 1, 2}[tr.random.IntN(5)])
+	// The start counts as a trouble too.
+	from := slices.Max(tr.starts) + settling
+	length := 40 * second
+	for i := range troubles {
+		troubles[i] = tr.drawTrouble(i == 0)
+		from = max(from, troubles[i].until+settling)
+		length = 15 * second
 	}
 	run := func(plain bool) []ptp.Span {
 		b := tr.begin(plain)
 		if !plain {
 			tr.narrate(b)
 		}
-		trouble.inflict(b)
-		return tr.watch(b, from, until, fromGrandmaster(b))
+		for i := range troubles {
+			troubles[i].inflict(b)
+		}
+		return tr.watch(b, from, from+length, fromGrandmaster(b))
 	}
-	tr.judge(run(false), run(true))
+	return tr.judge(run(false), run(true))
 }
 
-// drawLie returns a lie that the settings rule out at the trial's Sync interval, and who tells it.
-func (tr *trial) drawLie(from time.Duration) (liar int, lie trouble) {
+// lie is a trouble in which one node tells each port in turn the next of faces times a step and a rate.
+type lie struct {
+	trouble
+	liar  int
+	step  ptp.Span
+	rate  ptp.Rate
+	faces []float64
+}
+
+// drawLie returns a lie that the settings rule out at the trial's Sync interval.
+func (tr *trial) drawLie(from time.Duration) lie {
+	l := lie{trouble: trouble{from: from, until: from + tr.between(2*second, 15*second)}}
 	if tr.random.IntN(2) == 0 {
-		liar = 1 + tr.random.IntN(len(tr.masters)+min(len(tr.voters), 2))
+		// That is a sync master or a compression master.
+		l.liar = 1 + tr.random.IntN(min(tr.nodes-2, 6))
 	}
-	lie = trouble{from: from, until: from + tr.between(2*second, 15*second)}
 	// A sound grandmaster could have drifted this far by the second Sync that shows a lie.
 	seen := 2*tr.interval + second/2
 	least := 2 * (threshold + ptp.SpanOf(seen)*ptp.Span(maxDrift)*ptp.Span(seen.Seconds())/2)
-	var step ptp.Span
-	var rate ptp.Rate
 	if tr.random.IntN(2) == 0 {
-		step = ptp.Span(tr.spread(float64(least), 1e9))
+		l.step = ptp.Span(tr.spread(float64(least), 1e9))
 	} else {
-		rate = ptp.Rate(tr.spread(float64(least/ptp.SpanOf(seen)), float64(100*ptp.PPM)))
+		l.rate = ptp.Rate(tr.spread(float64(least/ptp.SpanOf(seen)), float64(100*ptp.PPM)))
 	}
-	faces := [][]float64{{1}, {1, -1}, {1, 0}}[tr.random.IntN(3)]
-	tr.tell("n%d lies by %v and %v, times %v, from %v to %v", liar, step, rate, faces, lie.from, lie.until)
-	lie.set = func(b bench, on bool) { lying(step, rate, faces...)(b, b.Hosts[liar], on) }
-	return liar, lie
+	l.faces = [][]float64{{1}, {1, -1}, {1, 0}}[tr.random.IntN(3)]
+	tr.tell("n%d lies by %v and %v, times %v, from %v to %v", l.liar, l.step, l.rate, l.faces, l.from, l.until)
+	l.set = func(b bench, on bool) { lying(l.step, l.rate, l.faces...)(b, b.Hosts[l.liar], on) }
+	return l
+}
+
+// wantCovered checks a client's worst case against the time that the grandmaster serves, if all the masters refuse that.
+func (tr *trial) wantCovered(b bench, client int, l *lie) {
+	served := b.Hosts[0].Time()
+	if b.Now() >= l.from && b.Now() < l.until {
+		served = served.Add(l.step + ptp.SpanOf(b.Now()-l.from)*ptp.Span(l.rate))
+	}
+	claim, _ := b.Hosts[client].NetworkTime()
+	distance := claim.Time.Sub(served).Abs()
+	// The end of the lie is a jump, which nobody can know of until a Sync has shown it.
+	untold := b.Now() >= l.until && b.Now() < l.until+3*tr.interval
+	if distance <= claim.WorstCase || untold || tr.Failed() {
+		return
+	}
+	for _, master := range tr.masters {
+		if sources := b.Hosts[master].Snapshot().Redundancy.Sources; sources[len(sources)-1].Verdict != status.Abnormal {
+			return
+		}
+	}
+	tr.Errorf("at %v n%d is %v from the refused grandmaster, with a worst case of %v", b.Now(), client, distance, claim.WorstCase)
 }
 
 // withTheSoundMasters is the second property: a lie does not part a client below a sound voter from the sound masters.
 // Plain gPTP is run without the lie, and shows what the crystals and NICs alone cost.
-func withTheSoundMasters(t *testing.T, seed uint64) {
+func withTheSoundMasters(t *testing.T, seed uint64) outcome {
 	tr := drawTrial(t, seed, votingLayouts)
-	// A younger time than this is not defended.
-	settled := slices.Max(tr.starts) + settling + 10*tr.interval
-	liar, lie := tr.drawLie(settled + tr.between(0, 5*second))
-	until := lie.until + 25*second
+	started := slices.Max(tr.starts) + settling
+	established := started + 10*tr.interval
+	from := established + tr.between(0, 5*second)
+	if tr.random.IntN(4) == 0 {
+		from = tr.between(0, established)
+	}
+	l := tr.drawLie(from)
+	from = max(from, started)
+	if l.liar == 0 && l.from < established {
+		// A young time is not defended, so the masters may follow the lie, each in its own time.
+		from = max(l.until+settling, started)
+	}
+	until := max(l.until+25*second, from+10*second)
 	run := func(plain bool) []ptp.Span {
 		b := tr.begin(plain)
 		if !plain {
 			tr.narrate(b)
-			lie.inflict(b)
+			l.inflict(b)
 		}
-		return tr.watch(b, lie.from, until, func(client int) (worst ptp.Span) {
+		return tr.watch(b, from, until, func(client int) (worst ptp.Span) {
+			if !plain && l.liar == 0 && len(l.faces) == 1 {
+				tr.wantCovered(b, client, &l)
+			}
 			for _, master := range tr.masters {
-				if master != liar && tr.voters[client] != liar {
+				if master != l.liar && tr.voters[client] != l.liar {
 					worst = max(worst, b.Hosts[client].Offset(b.Hosts[master]).Abs())
 				}
 			}
 			return worst
 		})
 	}
-	tr.judge(run(false), run(true))
+	return tr.judge(run(false), run(true))
 }
 
-// onRedundantNetworks checks a property on that many networks, unless the flags choose others.
-func onRedundantNetworks(t *testing.T, count uint64, property func(*testing.T, uint64)) {
+// onRedundantNetworks checks a property on that many networks, unless the flags choose others, and logs a summary for each Sync interval.
+func onRedundantNetworks(t *testing.T, count uint64, property func(*testing.T, uint64) outcome) {
 	t.Parallel()
 	if *redundantCount != 0 {
 		count = *redundantCount
 	}
+	byInterval := map[time.Duration][]outcome{}
 	for i := range count {
 		seed := *redundantFrom + i
-		t.Run(fmt.Sprint(seed), func(t *testing.T) { property(t, seed) })
+		t.Run(fmt.Sprint(seed), func(t *testing.T) {
+			o := property(t, seed)
+			byInterval[o.interval] = append(byInterval[o.interval], o)
+		})
 	}
+	for _, interval := range slices.Sorted(maps.Keys(byInterval)) {
+		var got, plain []ptp.Span
+		var overLimit, overProperty int
+		for _, o := range byInterval[interval] {
+			got, plain = append(got, o.got), append(plain, o.plain)
+			if o.got > votingLimit {
+				overLimit++
+			}
+			if o.share() > 1 {
+				overProperty++
+			}
+		}
+		t.Logf("Sync every %v: %d networks, %d over %v, %d over the limit; %s; plain gPTP %s",
+			interval, len(got), overLimit, votingLimit, overProperty, describeErrors(got), describeErrors(plain))
+	}
+}
+
+func describeErrors(errors []ptp.Span) string {
+	slices.Sort(errors)
+	return fmt.Sprintf("median %.0f ns, 99%% %.0f ns, worst %.0f ns", errors[len(errors)/2], errors[len(errors)*99/100], errors[len(errors)-1])
 }
 
 func TestRedundancyIsNeverWorseThanNone(t *testing.T) {
