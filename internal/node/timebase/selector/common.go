@@ -8,16 +8,18 @@ import (
 	"gptpd/servo"
 )
 
-// The pull towards the votes is a proportional and integral controller with the time constant τ. These are tuned.
+// The pull towards the votes corrects the phase, the rate and the drift, with the time constant τ. These are tuned.
 const (
 	// τ is shortestTau, or tauIntervals Sync intervals if that is longer.
 	shortestTau  = 350 * time.Millisecond
-	tauIntervals = 1.5
-	damping      = 0.7
+	tauIntervals = 1.25
+	phaseGain    = 1.4
+	driftGain    = 0.25
 	// slackShare is the share of the tolerance that is not pulled in, so that noise does not move good crystals.
 	slackShare = 0.3
-	// leakTime draws the rate back to the anchor's. Without it the least bias round the loop would make the common rate run away.
-	leakTime = 128 * time.Second
+	// The rate and the drift leak back to the anchor's. Otherwise the least bias round the loop would make them run away.
+	rateLeak      = ptp.Span(128 * time.Second)
+	driftLeakTaus = 16
 )
 
 // The way back to a grandmaster is a slew that the clients' filters can follow. These are tuned.
@@ -68,17 +70,23 @@ func (c *commonTime) advance(r *round, toVotes ptp.Span, rejoining bool) {
 		c.anchor = *r.grandmaster.Time
 	}
 	pull := toVotes - clamp(toVotes, slackShare*r.tolerance)
-	now := c.at(r.Input).Add(2 * damping * elapsed * pull)
+	now := c.at(r.Input).Add(phaseGain * elapsed * pull)
 	speed := ptp.Span(c.time.RateAt(r.Crystal)-c.anchor.RateAt(r.Crystal)) * tau
 	acceleration := pull
+	drift := c.time.DriftAt(r.Crystal)
+	drift += (c.anchor.DriftAt(r.Crystal) - drift) * ptp.Rate(elapsed/driftLeakTaus)
+	// A wrong drift does most harm to the common time, so it is corrected only for what is beyond the tolerance.
+	beyond := toVotes - clamp(toVotes, r.tolerance)
+	drift += ptp.Rate(elapsed*driftGain*beyond/tau) / ptp.Rate(tau.Seconds())
 	if rejoining {
 		acceleration += r.steering(r.claim().Sub(now), speed)
 	} else {
-		acceleration -= speed * tau / ptp.SpanOf(leakTime)
+		acceleration -= speed * tau / rateLeak
 		c.restRate = c.rateOver(r)
 	}
 	excess := ptp.Rate((speed + elapsed*acceleration) / tau)
 	c.time = c.anchor.Through(r.Crystal, now, c.anchor.RateAt(r.Crystal)+clamp(excess, maxSlew))
+	c.time = c.time.WithDrift(r.Crystal, drift)
 }
 
 func (r *round) tau() ptp.Span {

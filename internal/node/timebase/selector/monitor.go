@@ -70,6 +70,8 @@ func (m *monitor) check(r *round) (lied bool) {
 		m.strikes = 0
 	}
 	if !sync.Good {
+		// The masters begin to keep together at once, as their estimates only age from here on.
+		m.suspect = m.suspect || impossible
 		return false
 	}
 	m.suspect = tooFast || m.strikes > 0

@@ -19,6 +19,8 @@ const (
 	steadyRecoveries = 6
 	// toleranceShare is the share of the threshold within which the masters keep together, unless noise forbids. It is tuned.
 	toleranceShare = 0.05
+	// maxRateJump is the most that a grandmaster's rate is taken to change at once: the whole tolerance of a gPTP clock.
+	maxRateJump = 100 * ptp.PPM
 	// The masters slew to a grandmaster that is within maxSlewed, and for at most longestSlew.
 	maxSlewed   ptp.Span = 10e6
 	longestSlew          = 15 * time.Minute
@@ -47,7 +49,7 @@ type syncMaster struct {
 	// started is true once there is a time.
 	started bool
 	stance  stance
-	// since is when the stance was taken, and followedAt when the grandmaster was last followed.
+	// since is when the stance was taken or the time began, and followedAt when the grandmaster was last followed.
 	since, followedAt ptp.Mono
 	// established is true once the time is worth defending: it has been followed for the recovery time, and the votes have agreed with it.
 	established bool
@@ -123,7 +125,12 @@ func (s *Selector) checkGrandmaster(in *Input) Selection {
 		m.timescale.consider(&r, m.common.at(in), m.established)
 	}
 	s.reference.judge(m.verdict(&r))
-	return m.selection(&r, s.reference.Offer)
+	selection := m.selection(&r, s.reference.Offer)
+	if grandmaster.Usable && !grandmaster.Measured.Sync.Accepted {
+		// Its rate is unknown until the estimate has caught up, and the next Sync from here may be late.
+		selection.cover(in.Crystal, 0, maxRateJump)
+	}
+	return selection
 }
 
 // start takes the first time: the grandmaster's, or failing that the votes'. It reports whether there is one.
@@ -268,6 +275,10 @@ func (m *syncMaster) follow(r *round) {
 	m.followedAt = r.Now
 	if r.grandmaster.Mature {
 		m.noise = r.grandmaster.Measured.Noise
+	}
+	if r.grandmaster.rank() == ownRank {
+		// It still waits for its own source, such as a first GNSS fix, and will then jump.
+		m.since = r.Now
 	}
 	if !m.established && r.Now.Sub(m.since) >= r.recovery {
 		m.established = m.votes.first != None && !m.votes.contradict(r, r.claim())
