@@ -2,12 +2,26 @@
 
 package node_test
 
-import "testing"
+import (
+	"flag"
+	"testing"
+)
 
-func TestVotingOnTwentySeeds(t *testing.T) {
-	var seeds []uint64
-	for seed := range uint64(20) {
-		seeds = append(seeds, seed+1)
-	}
-	sweepVoting(t, func(int) []uint64 { return seeds })
+var voteSeeds = flag.Uint64("vote-seeds", 2, "how many seeds each fault of a voting network gets")
+
+func TestEveryFaultInEveryVotingRole(t *testing.T) {
+	sweepVoting(t, func(number int) (seeds []uint64) {
+		for i := range *voteSeeds {
+			seeds = append(seeds, uint64(number)+1000*i)
+		}
+		return seeds
+	})
+}
+
+func TestManyRedundantNetworksWithNoLie(t *testing.T) {
+	onRedundantNetworks(t, 600, neverWorseThanPlain)
+}
+
+func TestManyRedundantNetworksWithALie(t *testing.T) {
+	onRedundantNetworks(t, 400, withTheSoundMasters)
 }

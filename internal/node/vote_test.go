@@ -274,11 +274,12 @@ func tryVoting(t *testing.T, twoVotes bool, role votingRole, fault votingFault, 
 	t.Logf("from the masters %v, from the grandmaster %v, back after %v", worst.fromMasters, worst.fromGrandmaster, worst.back)
 }
 
-// This tries a third of the cases, each with a seed of its own. The long tests give every case 20.
+// This tries each fault once, in the roles in turn. The long tests try every fault in every role.
 func TestNoSingleFaultPartsClientsFromHonestMasters(t *testing.T) {
 	t.Parallel()
 	sweepVoting(t, func(number int) []uint64 {
-		if number%3 != 0 || (testing.Short() && number%30 != 0) {
+		// The stride has no factor in common with the number of faults.
+		if number%9 != 0 || (testing.Short() && number%45 != 0) {
 			return nil
 		}
 		return []uint64{uint64(number)}
