@@ -95,6 +95,10 @@ func (c *claimant) noteJump(clock *Clock, j Jump) {
 
 // noteReadings finds the jumps that have been read since.
 func (c *claimant) noteReadings() {
+	if read := c.region.now - c.Mono().Sub(c.Clocks[c.primaryIndex].calls.reading.At); read > c.readAt+time.Millisecond {
+		c.readBefore = c.readAt
+		c.readAt = read
+	}
 	for i := range c.jumps {
 		j := &c.jumps[i]
 		if read := j.clock.calls.reading.At; j.showsFrom == never && read > j.mono {
@@ -107,10 +111,14 @@ func (c *claimant) noteReadings() {
 type claimant struct {
 	*Host
 	// perfect counts true time.
-	perfect      *oscillator
+	perfect *oscillator
+	// upstream is its part in the IEEE 1588 domain of an appliance above it.
+	upstream     member
 	members      []member
 	applications []Application
 	jumps        []pastJump
+	// readAt and readBefore are when its primary clock was last seen to be read, and the time before.
+	readAt, readBefore time.Duration
 	// boots is the host's count when the members were last emptied.
 	boots                       uint32
 	primaryIndex, primaryDevice int
@@ -196,6 +204,7 @@ func startAuditor(s *Sim, onVerdict func(*miss)) *auditor {
 				c.applications = append(c.applications, Application{Host: h, Index: 1 + d})
 			}
 		}
+		c.upstream.arrivals = make([]arrival, len(h.ports))
 		for _, clock := range h.Clocks {
 			clock.OnJump = func(j Jump) { c.noteJump(clock, j) }
 		}
@@ -230,6 +239,7 @@ func (a *auditor) notice(h *Host, _ node.NoticeKind) {
 	}
 	c.boots = h.boot
 	c.primaryIndex = 0
+	c.upstream.heard = news{}
 	c.primaryDevice = c.Clocks[0].device
 	for d := range c.members {
 		c.members[d].heard = news{}
@@ -268,6 +278,11 @@ func (c *claimant) terms() string {
 	return fmt.Sprintf("%+v", terms)
 }
 
+// hasSource reports whether the node has a source of time beside the network.
+func (c *claimant) hasSource() bool {
+	return len(c.config.PulseInputs) > 0 || slices.ContainsFunc(c.config.Ports, takes1588)
+}
+
 func (c *claimant) hasAlarm(name string) bool {
 	return c.status != nil && slices.ContainsFunc(c.status.Alarms, func(a status.Alarm) bool { return a.Name == name })
 }
@@ -280,6 +295,7 @@ func (a *auditor) read() {
 		c.noteReadings()
 	}
 	for _, c := range a.nodes {
+		c.noteOwnTimes()
 		if c.answers() {
 			a.readStatus(c)
 			a.readTimeAt(c)
@@ -324,6 +340,7 @@ func (a *auditor) readTimeAt(c *claimant) {
 // publish brings the files up to date, as a daemon has before it dies or stalls. Reading them does that otherwise.
 func (a *auditor) publish() {
 	for _, c := range a.nodes {
+		c.noteOwnTimes()
 		for i := range c.applications {
 			c.applications[i].Publish()
 		}
@@ -364,14 +381,17 @@ func (c *claimant) newsFor(list []*news, what *claim, to total) []*news {
 	if d == wholeNode {
 		d = max(slices.IndexFunc(c.members, func(m member) bool { return m.followed }), 0)
 	}
-	// A node that has only its receiver, and nobody to lead, says that it is locked.
-	if what.state == status.Grandmaster || (len(c.config.PulseInputs) > 0 && c.leads(d)) {
+	// A node that has only a source, and nobody to lead, says that it is locked.
+	if what.state == status.Grandmaster || (c.hasSource() && c.members[d].own.served.origin != nil) {
 		if what.domain == wholeNode && c.status != nil {
 			d = max(slices.IndexFunc(c.status.Domains, func(d status.Domain) bool { return d.State == status.Grandmaster }), 0)
 		}
 		// A grandmaster that has no neighbour just now sends nothing, but still has a time.
 		if m := &c.members[d]; c.leads(d) && (m.led.served.origin == nil || c.region.now-m.led.heardAt > longestSyncGap) {
 			c.lead(d)
+		}
+		if m := &c.members[d]; m.own.served.origin != nil {
+			return append(list, &m.own)
 		}
 		if m := &c.members[d]; m.led.served.origin != nil {
 			return append(list, &m.led)
@@ -426,8 +446,10 @@ func (c *claimant) hasOtherPath(what *claim, to total) bool {
 		return false
 	}
 	return slices.ContainsFunc(redundancy.Domains, func(number ptp.Domain) bool {
-		heard := &c.members[c.domainIndex(number)].heard
-		return heard.source.origin != nil && heard.source.lie == 0 && c.region.now-heard.source.sentAt < longestSyncGap
+		d := c.domainIndex(number)
+		heard := &c.members[d].heard
+		timedOut := c.answers() && c.snapshot().Domains[d].State == status.Holdover
+		return heard.source.origin != nil && heard.source.lie == 0 && c.region.now-heard.source.sentAt < longestSyncGap && !timedOut
 	})
 }
 
@@ -471,11 +493,15 @@ func (a *auditor) weigh(c *claimant, what *claim, n *news, t *trail, to total, l
 	if excess <= 0 {
 		return off, originJumped
 	}
-	if n.served.origin == c && (t.origin != c || t.absolute) {
+	switch {
+	case n.served.origin != c:
+		excess -= c.unshown(n.heardAt, n.heardBefore)
+	case t.origin != c || t.absolute:
 		// The Syncs that a grandmaster sends show it nothing of its source.
 		excess -= c.unshown(t.sentAt, t.sentBefore)
-	} else {
-		excess -= c.unshown(n.heardAt, n.heardBefore)
+	default:
+		// Readings of its clock take the place of Syncs.
+		excess -= c.unshown(c.readAt, c.readBefore)
 	}
 	for _, above := range a.nodes {
 		if above != c && t.path&(1<<above.index) != 0 {
@@ -532,7 +558,7 @@ func (a *auditor) looseness(log func(string)) map[pathKind]float64 {
 			continue
 		}
 		kind := byCables
-		if heard := &c.members[0].heard.served; heard.shared {
+		if heard := &c.members[0].heard.served; heard.shared || (c.upstream.heard.served.shared && heard.origin == nil) {
 			kind = bySharedPorts
 		} else if heard.foreign != nil {
 			kind = byOtherBridges

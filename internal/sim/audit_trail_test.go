@@ -158,8 +158,8 @@ type member struct {
 	followed bool
 	// heard is from the parent. kept is the last that its time followed, or sent as a grandmaster of its own time.
 	heard, kept news
-	// led is the last that it sent as grandmaster.
-	led news
+	// led is the last that it sent as grandmaster, and own what it had as one when it last answered.
+	led, own news
 	// These are by port.
 	sent     []*[syncsInFlight]sentSync
 	arrivals []arrival
@@ -220,35 +220,55 @@ func (a *auditor) newsFrom(c *claimant, d int) news {
 	return m.heard
 }
 
-// lead notes the time that a grandmaster serves now.
+// lead notes the time that a grandmaster sends now.
 func (c *claimant) lead(d int) {
 	m, now := &c.members[d], c.region.now
 	line, known := c.timelineOf(d)
 	if !known && m.led.served.origin != nil && now-m.led.heardAt < longestSyncGap {
 		line = m.led.served.line
 	}
+	m.led = c.newsOfLeader(d, line)
+	if m.led.source.origin == c || c.hasSource() {
+		m.kept = m.led
+	}
+	if m.led.source.origin == c {
+		m.heard = news{}
+	}
+}
+
+// noteOwnTimes notes the times that a grandmaster has now, which may have changed since it last sent them.
+func (c *claimant) noteOwnTimes() {
+	for d := range c.members {
+		if c.answers() && c.leads(d) {
+			line, _ := c.timelineOf(d)
+			c.members[d].own = c.newsOfLeader(d, line)
+		} else if c.answers() {
+			c.members[d].own = news{}
+		}
+	}
+}
+
+// newsOfLeader returns what a Sync would stand for that a grandmaster sent now, with the time of that line.
+func (c *claimant) newsOfLeader(d int, line timeline) news {
+	m, now := &c.members[d], c.region.now
 	served := trail{origin: c, domain: m.number, line: line, sentAt: now}
 	source, derived := c.sourceOf(d, line.at(now))
-	if !derived {
-		source = served
-	} else if state := c.State(); state == status.Locked || state == status.Acquiring || source.absolute && source.origin == c {
-		// The time is made from another, and so drifts as that one's source does.
-		served.line = source.line
-		served.line.rate += line.trueRate(now) - source.line.trueRate(now)
-		served.line.time = source.line.time.Add(line.at(now).Sub(source.line.at(now)))
+	if state := c.State(); derived && (state == status.Locked || state == status.Acquiring || c.hasSource()) {
+		// The time is made from another, and so drifts and jumps as that one's source does.
+		crystal := source.line.crystal
+		rate := source.line.rate + line.trueRate(now) - source.line.trueRate(now)
+		served.line = timeline{crystal: crystal, count: crystal.count(instant(now)), time: line.at(now), rate: rate}
+		served.path = source.path
 	}
 	served.succeed(&m.led.served)
 	if !derived {
 		source = served
 	}
+	before := m.led.heardBefore
 	if now != m.led.heardAt {
-		m.led.heardBefore = m.led.heardAt
+		before = m.led.heardAt
 	}
-	m.led = news{served: served, source: source, heardAt: now, heardBefore: m.led.heardBefore}
-	if source.origin == c {
-		m.kept = m.led
-		m.heard = news{}
-	}
+	return news{served: served, source: source, heardAt: now, heardBefore: before}
 }
 
 // sourceOf returns the trail to the source of the time that a node serves in a domain, unless that time is its own.
@@ -263,10 +283,13 @@ func (c *claimant) sourceOf(d int, served ptp.Time) (source trail, derived bool)
 			return c.trueTime(), t.Pulsed && !c.core.AwaitsFix()
 		}
 		candidates = c.nodeNews(nil, toSource, true)
+		if c.upstream.heard.source.origin != nil {
+			candidates = append(candidates, &c.upstream.heard)
+		}
 	}
 	nearest := ptp.Span(math.Inf(1))
 	for _, n := range candidates {
-		if off := n.source.line.at(c.region.now).Sub(served).Abs(); off < nearest && n.source.origin != c {
+		if off := (n.source.line.at(c.region.now).Sub(served) + n.source.lie).Abs(); off < nearest && n.source.origin != c {
 			nearest, source = off, n.source
 		}
 	}
@@ -325,7 +348,12 @@ func (a *auditor) receive(h *Host, p node.PortID, f *node.Frame) {
 		return
 	}
 	m := &c.members[d]
-	if !c.isParent(d, p, header.Source) || !m.arrivals[p].complete(&header, f.Stamped) {
+	if port := &h.config.Ports[p]; takes1588(*port) && port.IEEE1588.Domain == header.Domain {
+		m = &c.upstream
+	} else if port.Protocol.Plain1588() || !c.isParent(d, p, header.Source) {
+		return
+	}
+	if !m.arrivals[p].complete(&header, f.Stamped) {
 		return
 	}
 	sender, senderPort := a.named(header.Source.Clock), node.PortID(header.Source.Port-1)
@@ -335,7 +363,7 @@ func (a *auditor) receive(h *Host, p node.PortID, f *node.Frame) {
 	}
 	n := sent.news
 	n.served.asymmetry += linkAsymmetry(sender.Host, senderPort, h, p)
-	n.served.shared = n.served.shared || h.config.Ports[p].Shared
+	n.served.shared = n.served.shared || h.config.Ports[p].Shared || (m == &c.upstream && h.ports[p].end.peer.host == nil)
 	n.served.succeed(&m.heard.served)
 	n.source.succeed(&m.heard.source)
 	n.heardBefore = m.heard.heardAt

@@ -91,6 +91,8 @@ type ledger struct {
 	networks, claims int
 	// leftOut has the misses of unknowable causes. The rest have the others.
 	leftOut, byTotal, byOutlet, byFault, byCondition, bySeed counts
+	// drawn counts the networks that had each condition, and each kind of fault.
+	drawn map[string]int
 	// looseness has each watched network's, by kind of path and then by seed.
 	looseness map[pathKind]map[uint64]float64
 	// rests has the seconds that each network took to come to rest after its faults, by shape.
@@ -103,7 +105,7 @@ func newLedger() *ledger {
 	return &ledger{
 		leftOut: counts{}, byTotal: counts{}, byOutlet: counts{}, byFault: counts{}, byCondition: counts{}, bySeed: counts{},
 		looseness: map[pathKind]map[uint64]float64{byCables: {}, bySharedPorts: {}, byOtherBridges: {}},
-		stories:   map[uint64]string{}, restless: map[uint64]string{}, rests: map[shape][]float64{},
+		stories:   map[uint64]string{}, restless: map[uint64]string{}, rests: map[shape][]float64{}, drawn: map[string]int{},
 	}
 }
 
@@ -196,6 +198,22 @@ func (r *auditedTrial) recentFaults() (kind string, recent []string) {
 	return kind, recent
 }
 
+// traits returns the network's conditions, and whether it has had a reload, a reset or a heat shock.
+func (r *auditedTrial) traits() map[string]bool {
+	traits := map[string]bool{}
+	for _, c := range r.conditions {
+		traits[string(c)] = true
+	}
+	for _, event := range r.history {
+		for _, kind := range []string{"reload", "reset", "heat shock"} {
+			if strings.HasPrefix(event.kind, kind) {
+				traits[kind] = true
+			}
+		}
+	}
+	return traits
+}
+
 func (r *auditedTrial) story() string {
 	var text strings.Builder
 	for _, to := range []total{toGrandmaster, toSource} {
@@ -224,6 +242,9 @@ func (l *ledger) try(t *testing.T, seed uint64) {
 	defer l.Unlock()
 	l.networks++
 	l.claims += r.claims
+	for trait := range r.traits() {
+		l.drawn[trait]++
+	}
 	l.rests[r.shape] = append(l.rests[r.shape], took.Seconds())
 	title := fmt.Sprintf("network %d, %s with %q", seed, r.shape, r.conditions)
 	if problem != "" {
@@ -267,6 +288,7 @@ func (l *ledger) report(t *testing.T) {
 	l.byFault.log(t, "By the latest fault")
 	l.bySeed.log(t, "By network")
 	l.leftOut.log(t, "Left out, as no node could have known")
+	t.Logf("The networks had %v", l.drawn)
 	l.byTotal.log(t, fmt.Sprintf("In all, of %d claims", l.claims))
 	t.Log("replay one with: go test ./internal/sim -run 'TestEveryClaim$' -v -network SEED")
 	for _, name := range slices.Sorted(maps.Keys(l.rests)) {
@@ -290,8 +312,9 @@ func (l *ledger) report(t *testing.T) {
 	}
 	for _, kind := range slices.Sorted(maps.Keys(l.looseness)) {
 		if ratios := slices.Collect(maps.Values(l.looseness[kind])); len(ratios) > 0 {
-			t.Logf("%s, in %d networks at rest, the bound is typically %.1f times the rms error, and %.1f in the loosest",
-				kind, len(ratios), median(ratios), slices.Max(ratios))
+			typical := median(ratios)
+			t.Logf("%s, in %d networks at rest, the bound is typically %.1f times the rms error, within %.1f in nine of ten, and %.1f in the loosest",
+				kind, len(ratios), typical, ratios[len(ratios)*9/10], slices.Max(ratios))
 		}
 	}
 	for _, seed := range slices.Sorted(maps.Keys(l.looseness[byCables])) {

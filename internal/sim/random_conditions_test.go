@@ -3,6 +3,7 @@ package sim
 import (
 	"fmt"
 	"math/rand/v2"
+	"slices"
 	"time"
 
 	"gptpd/internal/node"
@@ -22,6 +23,7 @@ const (
 	heatCycles   condition = "60802-like crystals"
 	otherMakes   condition = "bridges of another make"
 	lateFix      condition = "GNSS with a late fix"
+	appliance    condition = "an appliance"
 	secondDomain condition = "a second domain"
 )
 
@@ -50,6 +52,8 @@ func hardNetwork(seed uint64, random *rand.Rand) (Network, []condition) {
 	listPorts(&network)
 	// A source of its own leaves the rest of the network as the seed makes it.
 	random = rand.New(rand.NewPCG(seed, 10))
+	// The other make knows only one domain, and a node has one source.
+	ruledOutBy := map[condition]condition{secondDomain: otherMakes, appliance: lateFix}
 	for _, option := range []struct {
 		condition
 		oneIn    int
@@ -63,9 +67,9 @@ func hardNetwork(seed uint64, random *rand.Rand) (Network, []condition) {
 		{otherMakes, 4, true, mixMakes},
 		{secondDomain, 8, true, addDomain},
 		{lateFix, 8, true, addReceiver},
+		{appliance, 8, true, addAppliance},
 	} {
-		// The other make knows only one domain.
-		clashes := option.condition == secondDomain && len(conditions) > 0 && conditions[len(conditions)-1] == otherMakes
+		clashes := slices.Contains(conditions, ruledOutBy[option.condition])
 		if random.IntN(option.oneIn) == 0 && !clashes && (!option.meshOnly || shapeOf(seed) == mesh) {
 			option.impose(&network, random)
 			conditions = append(conditions, option.condition)

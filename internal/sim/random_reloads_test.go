@@ -122,14 +122,16 @@ func portSetters() []setter {
 		}),
 		of("allowed_lost_responses", func(p *node.PortConfig, r *rand.Rand) { p.AllowedLostResponses = pick[uint8](r, 1, 3, 200) }),
 		of("minor_version", func(p *node.PortConfig, r *rand.Rand) { p.MinorVersion = pick[uint8](r, 0, 1) }),
-		of("the limits of the link delay", func(p *node.PortConfig, r *rand.Rand) {
+		of("the limits of the link delay and the neighbour's offset", func(p *node.PortConfig, r *rand.Rand) {
 			p.MaxLinkDelay = pick(r, 0, 2*us, 1)
 			p.MinLinkDelay = pick(r, 0, -us)
+			p.MaxNeighbourOffset = pick(r, 0, 10*us)
 		}),
 		calibrating(of("asymmetry", func(p *node.PortConfig, r *rand.Rand) { p.Asymmetry = pick[ptp.Span](r, -200, 0, 200) })),
 		calibrating(of("asymmetry_bound", func(p *node.PortConfig, r *rand.Rand) {
 			p.Calibrated = coin(r)
 			p.AsymmetryBound = pick[ptp.Span](r, 0, 8)
+			p.Latency.AsymmetryBound = pick[ptp.Span](r, 0, 4)
 		})),
 		of("the exchange of budgets", func(p *node.PortConfig, r *rand.Rand) {
 			p.ExchangeBudget = pick(r, settings.BudgetAuto, settings.BudgetOn, settings.BudgetOff)
@@ -154,6 +156,11 @@ func portSetters() []setter {
 			p.IEEE1588.Timescale = pick(r, ieee1588.TAI, ieee1588.UTC)
 			p.IEEE1588.DelayReqInterval = pick[ptp.LogInterval](r, -2, 0)
 			p.IEEE1588.Priority1 = pick[uint8](r, 10, 128)
+		}),
+		of("what is asked and expected of sensors", func(p *node.PortConfig, r *rand.Rand) {
+			p.IEEE1588.AskSensors = coin(r)
+			p.IEEE1588.MaxSensorOffset = pick(r, 0, 10*us)
+			p.IEEE1588.ExpectSensors = r.IntN(3)
 		}),
 		of("spp and key_id", func(p *node.PortConfig, r *rand.Rand) {
 			p.Auth = pick(r, auth.Config{}, auth.Config{Association: twoKeys(), KeyID: 1}, auth.Config{Association: twoKeys(), KeyID: 2})
@@ -203,7 +210,9 @@ func edited(config node.Config, host int, edits ...edit) node.Config {
 				e.set(&next, &next.Ports[p], rand.New(rand.NewPCG(e.seed, 0)))
 			}
 		}
-		if next.Validate() == nil {
+		// Whether a port takes time by plain IEEE 1588 cannot change.
+		sameWay := func(a, b node.PortConfig) bool { return takes1588(a) == takes1588(b) }
+		if next.Validate() == nil && slices.EqualFunc(next.Ports, config.Ports, sameWay) {
 			config = next
 		}
 	}
@@ -284,7 +293,7 @@ func (r *trial) scheduleReload(network *Network, random *rand.Rand) {
 	reload := func(edits ...edit) func() {
 		return func() {
 			for i, h := range r.Hosts {
-				if h.otherMake == nil && (e.host == everywhere || e.host == i) {
+				if h.otherMake == nil && !isAppliance(h) && (e.host == everywhere || e.host == i) {
 					r.reload(h, edited(network.Nodes[i].Config, i, edits...))
 				}
 			}

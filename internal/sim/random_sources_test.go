@@ -9,17 +9,12 @@ import (
 	"gptpd/internal/node"
 	"gptpd/internal/node/pps"
 	"gptpd/ptp"
-	"gptpd/status"
 )
 
 // This file gives the grandmaster of a random network a source of time.
 
-const (
-	// A receiver has its first fix within latestFix. Until then the system's date is all there is, and is up to worstDate off.
-	latestFix, worstDate = 25 * time.Second, 2 * time.Millisecond
-	// dateEvery is how often the daemon feeds the system's date to a node that waits for a fix.
-	dateEvery = 200 * time.Millisecond
-)
+// A receiver has its first fix within latestFix. Until then the system's date is all there is, and is up to worstDate off.
+const latestFix, worstDate = 25 * time.Second, 2 * time.Millisecond
 
 // bestNode returns the index of the node that should win the election.
 func bestNode(network *Network) int {
@@ -49,7 +44,7 @@ func (r *trial) wireReceivers(random *rand.Rand) {
 		receiver := &Receiver{Noise: 6, SentenceDelay: 200 * time.Millisecond, NoFix: true}
 		r.Wire(h, 0, receiver)
 		dateOff := ptp.SpanOf(worstDate) * ptp.Span(2*random.Float64()-1)
-		r.Every(dateEvery, func() { r.feedDate(h, dateOff) })
+		r.FeedDate(h, dateOff)
 		fix := upTo(random, latestFix)
 		r.At(fix, r.happen("first fix", fmt.Sprintf("first fix of %s, whose date was %v off", h.Name, dateOff), func() { receiver.NoFix = false }))
 		// It takes some pulses more to trust them.
@@ -59,12 +54,35 @@ func (r *trial) wireReceivers(random *rand.Rand) {
 	}
 }
 
-func (r *trial) feedDate(h *Host, off ptp.Span) {
-	if h.core == nil || r.Now() < h.stalledUntil || !h.core.AwaitsFix() {
-		return
+// addAppliance puts a grandmaster of plain IEEE 1588 above the best node, on a cable or through a switch.
+func addAppliance(network *Network, random *rand.Rand) {
+	p := &patchPanel{Network: *network, random: random}
+	best := bestNode(network)
+	p.Nodes[best].Make = nil
+	taker, below := p.addPort(best)
+	taker.Protocol = node.IEEE1588L2
+	taker.Role = node.Receiver
+
+	config := node.DefaultConfig(node.Standard)
+	config.Clock.Quality.Class = 6
+	config.Clock.Quality.Accuracy = 0x21
+	config.Clock.Timescale.UTCOffsetValid = true
+	p.Nodes = append(p.Nodes, Node{Name: "appliance", Config: config, Crystals: []Crystal{TypicalCrystal(random)}})
+	giver, above := p.addPort(len(p.Nodes) - 1)
+	giver.Protocol = node.IEEE1588L2
+	giver.SyncInterval = pick[ptp.LogInterval](random, -3, 0)
+
+	if coin(random) {
+		p.Switches = append(p.Switches, Switch{Name: "plain", Latency: 1000, Jitter: pick[ptp.Span](random, 0, 20, 100)})
+		p.addCable(above, "plain")
+		above = "plain"
 	}
-	h.Do(func(core *node.Node, now ptp.Mono) {
-		date := node.Reading{At: now, Time: r.TrueTime().Add(off)}
-		core.SetSystemTime(now, 0, node.SystemTime{Reading: date, Timescale: status.Timescale{TAI: true, UTCOffset: 37}})
-	})
+	p.addCable(above, below)
+	*network = p.Network
 }
+
+// isAppliance reports whether a host speaks nothing but plain IEEE 1588.
+func isAppliance(h *Host) bool { return h.config.Ports[0].Protocol.Plain1588() }
+
+// takes1588 reports whether a port takes time from an appliance.
+func takes1588(p node.PortConfig) bool { return p.Protocol.Plain1588() && p.Role == node.Receiver }

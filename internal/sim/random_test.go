@@ -121,7 +121,7 @@ func (r *trial) schedule(f fault, random *rand.Rand) {
 	r.faultsEnd = max(r.faultsEnd, at+f.length)
 }
 
-// reachable adds the running hosts that a device reaches, by way of any switches, to those found.
+// reachable adds the running hosts that a device reaches by gPTP, by way of any switches, to those found.
 func reachable(from *device, seen map[*device]bool, found []*Host) []*Host {
 	if seen[from] || (from.host != nil && !from.host.Running()) {
 		return found
@@ -131,7 +131,7 @@ func reachable(from *device, seen map[*device]bool, found []*Host) []*Host {
 		found = append(found, from.host)
 	}
 	for _, e := range from.ends {
-		if e.up {
+		if e.up && (e.host == nil || !e.host.config.Ports[e.port].Protocol.Plain1588()) {
 			found = reachable(e.peer.owner, seen, found)
 		}
 	}

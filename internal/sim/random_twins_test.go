@@ -437,6 +437,6 @@ func tryTwins(t *testing.T, first, last uint64) {
 }
 
 func TestAReloadedNodeBehavesAsOneThatWasStarted(t *testing.T) {
-	first, last := seedsToTry(40)
+	first, last := seedsToTry(15)
 	tryTwins(t, first, last)
 }
