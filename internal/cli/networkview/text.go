@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"math"
+	"slices"
 	"strconv"
 	"strings"
 	"text/tabwriter"
@@ -151,7 +152,7 @@ func notes(m *netmap.Map) (notes []string) {
 	}
 	if m.Suspect != nil {
 		notes = append(notes, "Worst hop: "+m.Suspect.Text+".")
-	} else if len(m.Nodes) > 1 {
+	} else if slices.ContainsFunc(m.Nodes, func(n netmap.Placed) bool { return n.Link != nil }) {
 		notes = append(notes, "No hop stands out.")
 	}
 	others := false

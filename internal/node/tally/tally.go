@@ -16,9 +16,8 @@ const ResidenceLimit = ptp.Span(50 * time.Millisecond)
 // Node has a node's counts.
 type Node struct {
 	Stalls uint64
-	// Offsets counts those measured while locked, and OffsetSum adds up their sizes.
-	Offsets   uint64
-	OffsetSum ptp.Span
+	// Offsets has those measured while locked, within histogram.Offsets.
+	Offsets histogram.Counts
 	// Relayed counts the Syncs that it passed on, and Held those that took longer than ResidenceLimit.
 	Relayed, Held uint64
 	Ports         []Port
@@ -29,14 +28,12 @@ type Port struct{ Syncs, Lost uint64 }
 
 // Start begins a new tally in the memory of the old one.
 func (t *Node) Start(stalls uint64, offsets *histogram.Counts) {
-	*t = Node{Stalls: stalls, Ports: t.Ports[:0]}
-	t.Offsets, t.OffsetSum = offsets.Total()
+	*t = Node{Stalls: stalls, Offsets: *offsets, Ports: t.Ports[:0]}
 }
 
 // AddPort adds the next port.
 func (t *Node) AddPort(p Port, residence *histogram.Counts) {
-	relayed, _ := residence.Total()
-	t.Relayed += relayed
+	t.Relayed += residence.Total()
 	t.Held += residence.Above(&histogram.Delays, ResidenceLimit)
 	t.Ports = append(t.Ports, p)
 }
@@ -44,7 +41,7 @@ func (t *Node) AddPort(p Port, residence *histogram.Counts) {
 // Since returns what has been counted since an earlier tally of the same node, which may be the zero value.
 func (t *Node) Since(earlier *Node) Node {
 	added := Node{
-		Stalls: t.Stalls - earlier.Stalls, Offsets: t.Offsets - earlier.Offsets, OffsetSum: t.OffsetSum - earlier.OffsetSum,
+		Stalls: t.Stalls - earlier.Stalls, Offsets: t.Offsets.Since(&earlier.Offsets),
 		Relayed: t.Relayed - earlier.Relayed, Held: t.Held - earlier.Held, Ports: slices.Clone(t.Ports),
 	}
 	for i, was := range earlier.Ports {

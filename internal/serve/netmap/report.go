@@ -8,6 +8,7 @@ import (
 	"strings"
 	"unicode"
 
+	"gptpd/internal/node/histogram"
 	"gptpd/internal/node/tally"
 	"gptpd/ptp"
 	"gptpd/status"
@@ -37,9 +38,9 @@ type Node struct {
 
 // Recent is what a node has been through in the last one to two minutes.
 type Recent struct {
-	// Offsets counts those measured while locked, and MeanOffset is their mean size.
-	Offsets    uint64   `json:"offsets,omitempty"`
-	MeanOffset ptp.Span `json:"mean_offset_ns,omitempty"`
+	// Offsets counts those measured while locked, and MedianOffset is their median size, which one step does not move.
+	Offsets      uint64   `json:"offsets,omitempty"`
+	MedianOffset ptp.Span `json:"median_offset_ns,omitempty"`
 	// Noise is the standard deviation of one Sync's measurement, and RateGrain the clock's smallest change of frequency.
 	Noise     ptp.Span `json:"noise_ns,omitempty"`
 	RateGrain float64  `json:"rate_grain_ppb,omitempty"`
@@ -81,6 +82,15 @@ const (
 func Describe(s *status.Snapshot, recent *tally.Node, open []bool, number ptp.Domain) Node {
 	n := Node{Identity: s.Identity, Name: s.Name, Version: s.Version}
 	i := slices.IndexFunc(s.Domains, func(d status.Domain) bool { return d.Number == number })
+	for j := range s.Ports {
+		state := status.PortState{Role: status.Disabled}
+		if i >= 0 {
+			state = s.Domains[i].Ports[j]
+		}
+		p := describePort(&s.Ports[j], &state, recent.Ports[j])
+		p.Closed = !open[j]
+		n.Ports = append(n.Ports, p)
+	}
 	if i < 0 {
 		n.Problem = "it does not run this domain"
 		return n
@@ -102,11 +112,6 @@ func Describe(s *status.Snapshot, recent *tally.Node, open []bool, number ptp.Do
 		n.Parent = d.Parent
 	}
 	n.Recent = describeRecent(s, recent, d)
-	for j := range d.Ports {
-		p := describePort(&s.Ports[j], &d.Ports[j], recent.Ports[j])
-		p.Closed = !open[j]
-		n.Ports = append(n.Ports, p)
-	}
 	return n
 }
 
@@ -116,8 +121,8 @@ func tenths(s ptp.Span) ptp.Span { return ptp.Span(math.Round(float64(s)*10) / 1
 func describeRecent(s *status.Snapshot, recent *tally.Node, d *status.Domain) Recent {
 	r := Recent{Stalls: recent.Stalls, Relayed: recent.Relayed, Held: recent.Held}
 	if d.Followed {
-		r.Offsets = recent.Offsets
-		r.MeanOffset = tenths(recent.OffsetSum / ptp.Span(max(recent.Offsets, 1)))
+		r.Offsets = recent.Offsets.Total()
+		r.MedianOffset = tenths(recent.Offsets.Median(&histogram.Offsets))
 		r.Noise = tenths(d.Noise)
 	}
 	for _, clock := range s.Clocks {

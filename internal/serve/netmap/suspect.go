@@ -40,9 +40,8 @@ const (
 	// A link is noisy above soundNoise, which is beyond the coarsest hardware timestamps, and noiseFactor times the lower quartile of all.
 	soundNoise  ptp.Span = 90
 	noiseFactor          = 3
-	// A crystal wanders if its clock's mean offset is wanderFactor times what noise, coarse rates and
+	// A crystal wanders if its clock's median offset is more than noise, coarse rates and
 	// soundOffset explain, over leastOffsets Syncs.
-	wanderFactor          = 1.2
 	soundOffset  ptp.Span = 10
 	leastOffsets          = 64
 	// With no fault to show, a hop stands out if it adds over wideBound to the error bound, and wideFactor times the median.
@@ -100,7 +99,7 @@ func findCut(nodes []Placed) *Suspect {
 				continue
 			}
 			better, worse := &nodes[i], byIdentity[p.Neighbours[0]]
-			if worse == nil || worse.State == "" || worse.Grandmaster == better.Grandmaster {
+			if worse == nil || worse.State == "" || better.State == "" || worse.Grandmaster == better.Grandmaster {
 				continue
 			}
 			if bytes.Compare(rank(worse), rank(better)) < 0 {
@@ -187,7 +186,7 @@ func wander(n *Placed) float64 {
 		return 0
 	}
 	explained := soundOffset + r.Noise + rateHold*ptp.Span(ptp.Rate(r.RateGrain)*ptp.PPB)/2
-	return float64(r.MeanOffset / (wanderFactor * explained))
+	return float64(r.MedianOffset / explained)
 }
 
 func findWandering(nodes []Placed) *Suspect {
@@ -210,8 +209,8 @@ func findWandering(nodes []Placed) *Suspect {
 		return &Suspect{n.Grandmaster, Wandering, fmt.Sprintf("the time of the grandmaster %s wanders, as %d of %d nodes show; its crystal may be in a draught, or badly steered",
 			nodes[leader].Label(), affected, followers)}
 	}
-	return &Suspect{n.Identity, Wandering, fmt.Sprintf("the crystal of %s wanders: its mean offset is %v, where a Sync's noise is %v; shield it from changes of temperature, or send Sync more often",
-		n.Label(), n.Recent.MeanOffset, n.Recent.Noise)}
+	return &Suspect{n.Identity, Wandering, fmt.Sprintf("the crystal of %s wanders: its median offset is %v, where a Sync's noise is %v; shield it from changes of temperature, or send Sync more often",
+		n.Label(), n.Recent.MedianOffset, n.Recent.Noise)}
 }
 
 func findWide(nodes []Placed) *Suspect {

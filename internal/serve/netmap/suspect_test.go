@@ -81,6 +81,10 @@ func (t *trial) look(fault netmap.Fault) *netmap.Map {
 	if fault == netmap.Noisy {
 		t.jitter()
 	}
+	// A step of the grandmaster's time is no hop's fault.
+	if t.random.IntN(3) == 0 {
+		t.At(time.Duration(t.between(5, 50)*float64(time.Second)), func() { t.Hosts[0].Clocks[0].Step(ptp.SpanOf(time.Hour)) })
+	}
 	for t.Now() < time.Minute {
 		t.Run(time.Duration(t.between(2, 10) * float64(time.Second)))
 		if fault == netmap.Stalling {
