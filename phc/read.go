@@ -20,7 +20,7 @@ type Reading struct {
 }
 
 // Monotonic reads CLOCK_MONOTONIC_RAW, which no program can steer.
-func Monotonic() ptp.Mono { return ptp.Mono(timex.Now(unix.CLOCK_MONOTONIC_RAW)) }
+func Monotonic() ptp.Mono { return timex.Monotonic() }
 
 // tries is how many samples a reading takes at most, and how often a failed one is repeated.
 const tries = 3
@@ -31,9 +31,9 @@ func System() Reading {
 	const narrow = 2 * time.Microsecond
 	best := Reading{Window: math.MaxInt64}
 	for try := 0; try < tries && best.Window > narrow; try++ {
-		before := Monotonic()
+		before := timex.Now(unix.CLOCK_MONOTONIC_RAW)
 		now := timex.Now(unix.CLOCK_REALTIME) // by the same path, so that it falls in the middle
-		best = narrower(best, int64(before), now, int64(Monotonic()))
+		best = narrower(best, before, now, timex.Now(unix.CLOCK_MONOTONIC_RAW))
 	}
 	return best
 }

@@ -85,10 +85,15 @@ func (t Time) Fraction() Span { return Span(t.fraction) }
 func (t Time) Add(s Span) Time {
 	// Nearly every span is short, and then needs no saturating.
 	sum := t.fraction + float64(s)
-	whole := math.Floor(sum)
-	fraction := sum - whole
-	if math.Abs(sum) < 0x1p32 && fraction < 1 && t.whole > -maxTime/2 && t.whole < maxTime/2 {
-		return Time{t.whole + int64(whole), fraction}
+	// The conversion stands in for math.Floor, which is a long routine on processors that cannot round.
+	whole := int64(sum)
+	fraction := sum - float64(whole)
+	if fraction < 0 {
+		whole--
+		fraction++
+	}
+	if sum > -0x1p32 && sum < 0x1p32 && fraction < 1 && t.whole > -maxTime/2 && t.whole < maxTime/2 {
+		return Time{t.whole + whole, fraction}
 	}
 	return t.addSaturating(s)
 }

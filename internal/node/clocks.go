@@ -133,7 +133,12 @@ func (n *Node) ClockRead(now ptp.Mono, id ClockID, reading Reading) {
 	c := n.begin(now)
 	if n.clocks.Has(id) {
 		target := n.target()
+		doubt := n.clocks.MonoError(n.now)
 		n.clocks.Observe(n.now, id, reading, &target)
+		// A reading that bears out what was known leaves every forecast true.
+		if n.clocks.MonoError(n.now) > doubt {
+			n.revision++
+		}
 	}
 	n.finish(c|n.serveClocks(), NoPort)
 }
@@ -144,6 +149,7 @@ func (n *Node) ClockFailed(now ptp.Mono, id ClockID, err error) {
 	if n.clocks.Has(id) {
 		target := n.target()
 		n.clocks.Fail(n.now, id, err, &target)
+		n.revision++
 	}
 	n.finish(c|n.serveClocks(), NoPort)
 }
@@ -171,6 +177,7 @@ func (n *Node) primaryAdjusted(stepped bool) change {
 		}
 	}
 	n.timeBase.ClockAdjusted(&clock)
+	n.revision++
 	return n.clockAdjusted()
 }
 
@@ -182,6 +189,7 @@ func (n *Node) tickClocks() change {
 		clock := n.primaryClock()
 		result := n.timeBase.ClockSet(&clock)
 		n.inform(notice.TimeJumped, NoPort, "no link event explains the jump, so it is taken as the new time")
+		n.revision++
 		c = n.followTime(&result)
 		target = n.target()
 	}
@@ -191,7 +199,6 @@ func (n *Node) tickClocks() change {
 
 // serveClocks acts on the events that the last call to localclock has queued.
 func (n *Node) serveClocks() change {
-	n.revision++
 	var c change
 	for {
 		event, ok := n.clocks.Next()
@@ -204,6 +211,9 @@ func (n *Node) serveClocks() change {
 
 func (n *Node) serveClock(event *localclock.Event) change {
 	n.notify(n.clocks.Notice(event))
+	if event.Kind != localclock.Read {
+		n.revision++
+	}
 	switch event.Kind {
 	case localclock.Read:
 		n.actions.Add(action.Action{Kind: action.ReadClock, Clock: event.Clock})

@@ -13,6 +13,7 @@ import (
 
 // updateTime has the time base choose among the offers. fresh says that a domain has a new sample.
 func (n *Node) updateTime(fresh bool) change {
+	n.revision++
 	if n.clocks.Primary() == localclock.None {
 		n.timeBase.UpdateWithoutClock(n.now)
 		return 0
