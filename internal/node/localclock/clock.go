@@ -141,6 +141,7 @@ func (s *Set) Convert(now ptp.Mono, id ID, stamp ptp.Time, since ptp.Mono) (ptp.
 	// After a step back a reading stands for two times. A servo that steps at every Sync takes the likelier.
 	if !ok && (!s.config.StepAlways || x == ptp.Time{}) {
 		s.Check(now, id)
+		s.noteMisfit(now, c)
 		return x, false
 	}
 	c.convertedAt = x

@@ -35,8 +35,8 @@ type reset struct {
 	defendedUntil ptp.Mono
 	// repeatAt is when the frequency is next written again.
 	repeatAt ptp.Mono
-	// nextStray is the earliest time for another Strayed.
-	nextStray ptp.Mono
+	// These are the earliest times for another Strayed, for a reading and for a timestamp.
+	nextStray, nextMisfit ptp.Mono
 	// unbounded is true until the error bound has allowed for a loss of rate too brief to measure.
 	unbounded bool
 	// stopped is true while every reading shows stoppedAt.
@@ -146,6 +146,16 @@ func (c *clock) lossWithoutRate(at ptp.Mono) ptp.Span {
 func (s *Set) noteStray(now ptp.Mono, c *clock, at ptp.Mono, offset ptp.Span) {
 	if now >= c.reset.nextStray && !c.info.Software && c.explainedByLostRate(at, offset, jumpNoises*c.mono.Noise()) {
 		c.reset.nextStray = now.Add(resetSpan)
+		s.tell(Event{Kind: Strayed, Clock: c.id})
+	}
+}
+
+// noteMisfit asks for a look at the links if a timestamp does not fit a clock that has not just been stepped.
+// Its port may have been moved to another clock, of which no event tells.
+func (s *Set) noteMisfit(now ptp.Mono, c *clock) {
+	justStepped := c.step.count > 0 && now.Sub(c.step.at) <= stampLag
+	if now >= c.reset.nextMisfit && !c.info.Software && !justStepped {
+		c.reset.nextMisfit = now.Add(resetSpan)
 		s.tell(Event{Kind: Strayed, Clock: c.id})
 	}
 }

@@ -69,7 +69,7 @@ const (
 	Interrupted
 	// Slipped tells that the node's crystal time may have slipped. By is the standard deviation of that.
 	Slipped
-	// Strayed tells that a reading is off as if the clock had lost its frequency. A link event may be on its way.
+	// Strayed tells that a reading is off as if the clock had lost its frequency, or that a timestamp is not the clock's. The links need a look.
 	Strayed
 	// Rescaled tells that the clock counts Rate from nominal, which its crystal time leaves out from now on.
 	Rescaled

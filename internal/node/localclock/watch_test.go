@@ -45,3 +45,15 @@ func TestATimestampLongAfterAShortStepBackHasTheLaterMeaning(t *testing.T) {
 		t.Errorf("after %d steps a timestamp converts (%v) to %v from now", r.phc.steps, ok, off)
 	}
 }
+
+func TestTimestampsOfAnotherClockAskForOneLookAtTheLinks(t *testing.T) {
+	r := newRig(t, &phc{})
+	r.run(10 * time.Second)
+	for range 8 {
+		if _, ok := r.set.Convert(r.now, 0, r.phc.timeAt(r.now).Add(50e9), r.now.Add(-100*ms)); ok {
+			t.Fatal("a timestamp that is 50 s ahead was converted")
+		}
+		r.run(125 * ms)
+	}
+	r.wantEvents(Strayed, 1)
+}
