@@ -112,6 +112,9 @@ func (f *calibrateFlags) measure(ctx context.Context, link *calibrate.Link, benc
 		return nil, err
 	}
 	defer bench.Close()
+	if bench.Caveat != "" {
+		fmt.Fprintf(progress, "The driver %s.\n", bench.Caveat)
+	}
 	fmt.Fprintf(progress, "%v. Measuring for %.0f s.\n", link, f.duration.Seconds())
 	return calibrate.Measure(ctx, link, bench, &calibrate.Options{
 		Duration: f.duration, WireDelay: ptp.SpanOf(f.wireDelay), Uncertainty: ptp.SpanOf(f.uncertainty), Tick: ptp.SpanOf(f.tick),

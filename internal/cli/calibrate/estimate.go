@@ -73,8 +73,9 @@ func coarseTick(offsets []ptp.Span, spread ptp.Span) ptp.Span {
 	}
 	// A delay has half the variance of one timestamp from each end.
 	bothEnds := 2 * float64(spread*spread)
-	const coarse, fairPart = 3 * usualVariance, 0.25
-	if pulses < coarse || bothEnds < coarse || pulses < fairPart*bothEnds {
+	// The link's figure is uncertain by a third, so twice that of two usual NICs is three deviations above them.
+	const coarsePulses, coarseLink, fairPart = 3 * usualVariance, 4 * usualVariance, 0.25
+	if pulses < coarsePulses || bothEnds < coarseLink || pulses < fairPart*bothEnds {
 		return 0
 	}
 	return ptp.Span(math.Sqrt(float64(usualTick*usualTick) + (pulses-usualVariance)/tickVariance))
@@ -106,7 +107,7 @@ func mean(values []ptp.Span) ptp.Span {
 	for _, value := range values {
 		sum += value
 	}
-	return sum / ptp.Span(len(values))
+	return sum / ptp.Span(max(len(values), 1))
 }
 
 func median(values []ptp.Span) ptp.Span { return slices.Sorted(slices.Values(values))[len(values)/2] }

@@ -5,9 +5,9 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"math"
 	"time"
 
+	"gptpd/internal/node/pps"
 	"gptpd/ptp"
 )
 
@@ -70,7 +70,7 @@ func Measure(ctx context.Context, link *Link, bench Bench, options *Options, pro
 			}
 		}
 		if first || (before >= firstLook && second%progressEvery == 0 && second < seconds) {
-			offset := median(train.offsets) + options.halfTick(train.offsets, latest.port.LinkDelaySpread)
+			offset := median(train.offsets) + options.halfTick(train.offsets, mean(spreads))
 			fmt.Fprintf(progress, "%3d s: %2d pulses, %s\n", second, count, side(offset))
 		}
 	}
@@ -101,7 +101,7 @@ func (t *train) add(edges []ptp.Time, now ptp.Time) error {
 	const window ptp.Span = 100e3
 	t.silent++
 	for _, edge := range edges {
-		stamp := widen(edge, now)
+		stamp := time.Duration(pps.Widen(edge, now).Nanoseconds())
 		second := stamp.Round(time.Second)
 		offset := ptp.SpanOf(stamp-second) - t.wireDelay
 		switch {
@@ -127,13 +127,4 @@ func (t *train) add(edges []ptp.Time, now ptp.Time) error {
 		return fmt.Errorf("the pulses stopped after %d; check the wire, and the parent's status", len(t.offsets))
 	}
 	return fmt.Errorf("no pulse came in %d s; check the wire and the pin, and that the parent has a [[pps_out]] which its status shows running", patience)
-}
-
-// widen returns an edge's time since 1970. Some drivers give only its low 32 bits, which now completes.
-func widen(edge, now ptp.Time) time.Duration {
-	stamp := edge.Nanoseconds()
-	if stamp >= 0 && stamp <= math.MaxUint32 {
-		stamp = now.Nanoseconds() + int64(int32(stamp-now.Nanoseconds()))
-	}
-	return time.Duration(stamp)
 }

@@ -13,6 +13,9 @@ import (
 
 // Pin stamps the edges at one input of a link's clock.
 type Pin struct {
+	// Caveat says what the driver is known to do otherwise than it is asked, or is empty.
+	Caveat string
+
 	owner  *pins.Owner
 	wanted pins.Wanted
 	ticker *time.Ticker
@@ -49,6 +52,9 @@ func OpenPin(link *Link, input pins.Input) (*Pin, error) {
 			err = fmt.Errorf("%w; measure with an oscilloscope, and give its figure with --lag", err)
 		}
 		return nil, err
+	}
+	if driver := pins.DriverOf(index); driver.Input != "" {
+		p.Caveat = driver.Name + " " + driver.Input
 	}
 	go p.read()
 	return p, nil
