@@ -69,6 +69,9 @@ func LargestTerm(b *budget.Budget, worstCase bool) Finding {
 	switch {
 	case term == budget.Source && origins[b.Origin] != "":
 		finding.Remedy = origins[b.Origin]
+	case term == budget.Estimate && b.Size(budget.LinkDelay) == 0:
+		// The time has crossed no link, and so has not come by Sync.
+		finding.Remedy = "a steadier temperature would shrink it"
 	case above && term < budget.UnknownHops:
 		finding.Symptom += ", mostly above this node"
 	}
