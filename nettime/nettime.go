@@ -14,6 +14,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"gptpd/internal/linux/timex"
 	"gptpd/internal/serve/timefile"
 	"gptpd/ptp"
 	"gptpd/status"
@@ -135,7 +136,7 @@ func (c *Clock) Now() Reading {
 		data, sequence := c.file.Current()
 		c.load(data, &record)
 		// Reading the clock before the check keeps a record from being used after its successor.
-		now := monotonic()
+		now := timex.Monotonic()
 		if c.file.Unchanged(sequence) {
 			return readingAt(&record, now, now, 0)
 		}

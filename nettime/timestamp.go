@@ -4,6 +4,7 @@ import (
 	"errors"
 	"time"
 
+	"gptpd/internal/linux/timex"
 	"gptpd/internal/serve/timefile"
 	"gptpd/ptp"
 )
@@ -32,7 +33,7 @@ func (c *Clock) FromHardware(index int, stamp int64) (Reading, error) {
 		data, sequence := c.file.Current()
 		c.load(data, &record)
 		known = loadHardware(data, index, &hardware)
-		now = monotonic()
+		now = timex.Monotonic()
 		if c.file.Unchanged(sequence) {
 			break
 		}
@@ -65,9 +66,9 @@ func (c *Clock) FromSystem(stamp time.Time) (Reading, error) {
 	for {
 		data, sequence := c.file.Current()
 		c.load(data, &record)
-		before := monotonic()
+		before := timex.Monotonic()
 		age := time.Duration(time.Now().UnixNano() - stamp.UnixNano())
-		now := monotonic()
+		now := timex.Monotonic()
 		if !c.file.Unchanged(sequence) {
 			continue
 		}
