@@ -240,3 +240,71 @@ func TestASlowClockFinishesItsStepUnderTwoDomains(t *testing.T) {
 		start(t, network.Network, 3*second).wantState(status.Locked, 2)
 	}
 }
+
+// The masters must not defend the date that a grandmaster serves while it waits for its receiver.
+func TestVotingFollowsALateFixAtOnce(t *testing.T) {
+	s, receivers := onGNSS(t, hierarchy(), 0)
+	b := bench{s, t}
+	receivers[0].NoFix = true
+	b.feedSystemTime(0, 0, s.TrueTime().Add(300e6))
+	b.Run(50 * second)
+	if off := b.Hosts[voteClient].Time().Sub(s.TrueTime()); (off - 300e6).Abs() > 1e6 {
+		b.fail("before the fix the client is %v from true time", off)
+	}
+	receivers[0].NoFix = false
+	b.Run(15 * second)
+	keepsTrueTime(t, s, 5*second, votingLimit)
+}
+
+// A slew takes 16 s to reach max_slew, so the example's 20 ppm keep it within max_drift.
+func TestVotingFollowsAGrandmasterThatSlewsGently(t *testing.T) {
+	network := hierarchy()
+	network.Nodes[0].Config.Clock.Watch = true
+	network.Nodes[0].Config.Clock.MaxSlew = 20 * ptp.PPM
+	b := start(t, network, 0)
+	system := b.feedSystemTime(0, 0, b.Hosts[0].Time())
+	b.Run(30 * second)
+	system.step(90e3)
+	for range 25 {
+		b.staysWithin(1e3, second, 0, voteClient)
+		b.wantVerdicts(1, true, "agrees", "agrees")
+	}
+	if left := b.Hosts[voteClient].Time().Sub(system.time()); left.Abs() > votingLimit {
+		b.fail("the client is %v from the source", left)
+	}
+}
+
+func TestAReloadOfMaxDriftAppliesAtOnce(t *testing.T) {
+	b := start(t, hierarchy(), 20*second)
+	for _, h := range b.Hosts[1:compressor] {
+		config := h.Config()
+		config.Redundancy.MaxDrift = 25 * ptp.PPM
+		if err := h.Reconfigure(config); err != nil {
+			t.Fatal(err)
+		}
+	}
+	b.Hosts[0].Clocks[0].ShiftCrystal(5 * ptp.PPM)
+	b.Run(5 * second)
+	b.wantVerdicts(1, true, "agrees", "agrees")
+	b.staysWithin(votingLimit, second, 0, voteClient)
+}
+
+func TestAStandbyWithTrueTimeOutranksAPrimaryWithout(t *testing.T) {
+	const primary, standby, client = 0, 1, 3
+	network := newTrees(4)
+	wireStandby(network)
+	s, receivers := onGNSS(t, network.Network, primary, standby)
+	b := bench{s, t}
+	b.Run(30 * second)
+	receivers[primary].Unplugged = true
+	b.Run(5 * second)
+	b.Hosts[primary].Clocks[0].ShiftCrystal(ptp.PPM)
+	b.Run(10 * second)
+	if off := b.Hosts[client].Time().Sub(s.TrueTime()); off.Abs() > votingLimit {
+		b.fail("the client has followed the primary's holdover to %v from true time", off)
+	}
+	receivers[primary].Unplugged = false
+	b.Run(25 * second)
+	keepsTrueTime(t, s, 5*second, votingLimit)
+	b.wantVerdicts(2, true, "agrees", "agrees")
+}
