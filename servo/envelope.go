@@ -118,12 +118,19 @@ func (e *Estimate) addQueued(s sample) Verdict {
 	}
 	if !e.Plausible(s.x, s.y) {
 		w.run = min(w.run+1, envelopeWindow)
-		if !e.jumpToEnvelope(s) {
+		verdict := Jumped
+		switch {
+		case e.jumpToEnvelope(s):
+		case e.support < lineSupport && e.innovation(s) > 0:
+			// The only sample so far has waited. The gate would widen until that wait passed for a rate.
+			e.restart([]sample{s}, e.noise)
+			verdict = Accepted
+		default:
 			return Rejected
 		}
 		w.run = 0
 		e.checkpoint.drop()
-		return Jumped
+		return verdict
 	}
 	w.endRun()
 	if e.narrowToEnvelope(s) {

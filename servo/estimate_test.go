@@ -213,6 +213,18 @@ func TestTheRateOutlastsAFallInTheNoiseBehindAQueue(t *testing.T) {
 	}
 }
 
+func TestAFirstSampleThatWaitedIsNotTakenForARate(t *testing.T) {
+	for _, wait := range []ptp.Span{1500, 3e3, 6e3, 100e3} {
+		w := world{interval: 0.001, noise: 4, queued: 1e-9}.start(1)
+		x, y := w.advance()
+		w.estimate.Add(x, y.Add(-wait))
+		w.run(2)
+		if _, err, _ := w.sample(); !(math.Abs(err) < 30) {
+			t.Errorf("after a first wait of %v, the estimate is %.0f ns off", wait, err)
+		}
+	}
+}
+
 func TestNoiseIsLearntBehindAQueue(t *testing.T) {
 	for _, noise := range []ptp.Span{5, 100, 300} {
 		for seed := range uint64(5) {
