@@ -42,7 +42,8 @@ func (t *tracker) excessDelay(s *Sample, link *Link) (excess ptp.Span, known boo
 		return 0, true
 	}
 	delay, known := t.implied.add(implied, link.MeanLinkDelay, impliedDeviations*deviation)
-	return link.MeanLinkDelay - delay, known
+	// A Sync that is early by no more than the estimate puts down to noise bears the time out.
+	return link.MeanLinkDelay - delay, known || t.estimator.Plausible(s.Arrival, s.Time)
 }
 
 // add takes the delay that one Sync implies, and returns the delay to use. If known is false, that rests on this Sync alone.
