@@ -2,7 +2,6 @@ package node
 
 import (
 	"gptpd/internal/node/budget"
-	"gptpd/internal/node/diagnose"
 	"gptpd/internal/node/instance"
 	"gptpd/internal/node/localclock"
 	"gptpd/internal/node/timebase"
@@ -11,9 +10,6 @@ import (
 )
 
 // This file gives status the state and the bounds of the node's time and of each domain's.
-
-// resolution is what reading a clock in whole nanoseconds adds to a bound.
-const resolution ptp.Span = 1
 
 // AppendSyncs appends the Sync of Snapshot, and then that of each domain, all without words. It costs far less than the whole.
 func (n *Node) AppendSyncs(now ptp.Mono, syncs []status.Sync) []status.Sync {
@@ -28,20 +24,6 @@ func (n *Node) AppendSyncs(now ptp.Mono, syncs []status.Sync) []status.Sync {
 	return syncs
 }
 
-// explained adds the words to a Sync that has this budget. reason is called only if it needs one.
-func explained(s status.Sync, whole *budget.Budget, reason func() diagnose.Finding) status.Sync {
-	if !s.State.Synchronised() {
-		s.Reason = reason().String()
-	}
-	if s.ErrorBound > 0 {
-		s.ErrorBudget.ErrorBoundNote = diagnose.LargestTerm(whole, false).String()
-	}
-	if s.WorstCase > 0 {
-		s.ErrorBudget.WorstCaseNote = diagnose.LargestTerm(whole, true).String()
-	}
-	return s
-}
-
 func (n *Node) nodeSync(view *timebase.View) (s status.Sync, whole budget.Budget) {
 	d := n.domains[view.Domain]
 	s = n.unboundedSync(d)
@@ -53,27 +35,10 @@ func (n *Node) nodeSync(view *timebase.View) (s status.Sync, whole budget.Budget
 		whole = n.budgetAt(n.now, view)
 	}
 	if n.clocks.Primary() != localclock.None && (view.State != timebase.Own || (s.State == status.Grandmaster && n.clocks.State(n.now).Displaced)) {
-		n.addClockError(&whole)
+		n.clocks.AddError(n.now, &view.Time, &whole)
 	}
 	whole.Describe(&s)
 	return s, whole
-}
-
-// addClockError makes the budget of the node's time that of the primary clock, unless that is not steered or has failed.
-func (n *Node) addClockError(whole *budget.Budget) {
-	clock := n.clocks.State(n.now)
-	switch {
-	case n.clocks.Health(n.clocks.Primary()).Failure != "":
-		// Only the monotonic clock tells the time now.
-		whole.Here[budget.Hardware] += n.clocks.MonoError(n.now)
-	case !clock.Steerable:
-	case clock.Moved || clock.Faulty:
-		// The next readings will tell how far off it is.
-		whole.Here[budget.Slew] = budget.Unlimited
-	default:
-		whole.Here[budget.Slew] += n.clockOffset().Abs()
-		whole.Here[budget.Hardware] += resolution
-	}
 }
 
 // unboundedSync describes a domain, all but its bounds.

@@ -73,7 +73,7 @@ func (n *Node) forgetCrystal() {
 	for _, d := range n.domains {
 		d.ChangeCrystal()
 	}
-	n.reference = reference{}
+	n.reference.ChangeCrystal()
 	n.pulses.changeCrystal()
 	if n.upstream != nil {
 		n.upstream.ChangeCrystal()

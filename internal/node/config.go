@@ -2,6 +2,10 @@ package node
 
 import (
 	"gptpd/internal/node/action"
+	"gptpd/internal/node/forecast"
+	"gptpd/internal/node/gauge"
+	"gptpd/internal/node/input"
+	"gptpd/internal/node/localclock"
 	"gptpd/internal/node/notice"
 	"gptpd/internal/node/settings"
 	"gptpd/internal/node/step"
@@ -102,4 +106,24 @@ const (
 	Adjust             = action.Adjust
 	Notify             = action.Notify
 	SendTestStatus     = action.SendTestStatus
+)
+
+// These stand in for the names of packages input, forecast and gauge.
+type (
+	TxType        = input.TxType
+	Link          = input.Link
+	Frame         = input.Frame
+	SystemTime    = input.SystemTime
+	NetworkTime   = forecast.Instant
+	Forecasts     = forecast.Set
+	Forecast      = forecast.Time
+	ClockForecast = localclock.Line
+	SyncReport    = gauge.Sync
+)
+
+// The values of TxType.
+const (
+	TwoStep     = input.TwoStep
+	OneStepSync = input.OneStepSync
+	OneStepP2P  = input.OneStepP2P
 )

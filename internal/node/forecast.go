@@ -4,26 +4,11 @@ import (
 	"time"
 
 	"gptpd/internal/node/budget"
-	"gptpd/internal/node/forecast"
 	"gptpd/internal/node/localclock"
 	"gptpd/internal/node/timebase"
 	"gptpd/ptp"
 	"gptpd/status"
 )
-
-// Forecasts describe the node's times from one monotonic instant on, for programs that read them later.
-type Forecasts struct {
-	At ptp.Mono
-	// Times has the node's time first, and then each domain's.
-	Times  []Forecast
-	Clocks []ClockForecast
-}
-
-// Forecast is one network time as a line over the monotonic clock.
-type Forecast = forecast.Time
-
-// ClockForecast is what a clock shows, as a line over the monotonic clock.
-type ClockForecast = localclock.Line
 
 // Forecast describes the node's times from now until horizon has passed. It reuses the memory of into.
 func (n *Node) Forecast(now ptp.Mono, horizon time.Duration, into *Forecasts) {

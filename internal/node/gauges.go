@@ -2,11 +2,13 @@ package node
 
 import (
 	"gptpd/internal/node/gauge"
+	"gptpd/internal/node/instance"
+	"gptpd/internal/node/localclock"
 	"gptpd/ptp"
 	"gptpd/status"
 )
 
-// This file gives the history what it needs after every frame. Nothing in it allocates.
+// This file gives the history and the log what they need after every frame. Nothing in it allocates.
 
 // Sync returns the Sync of Snapshot without words, what the time comes from, and the count of Syncs of the domain that it describes.
 func (n *Node) Sync(now ptp.Mono) (sync status.Sync, course gauge.Course, samples uint64) {
@@ -34,4 +36,27 @@ func (n *Node) AppendGauges(now ptp.Mono, id PortID, readings []gauge.Reading) [
 		return p.links[0].AppendGauge(now, p.config.Interface, readings)
 	}
 	return readings
+}
+
+// LastSync reports on the domain at an index of Config.Domains. It is cheap, and fails if the domain has no parent.
+func (n *Node) LastSync(index int) (SyncReport, bool) {
+	d := n.domains[index]
+	if d.Parent() == instance.NoPort || n.clocks.Primary() == localclock.None {
+		return SyncReport{}, false
+	}
+	return SyncReport{
+		Count:     d.Samples(),
+		Offset:    d.offset,
+		LinkDelay: n.ports[d.Parent()].link(d).Measurement().MeanLinkDelay,
+		Frequency: n.clocks.State(n.now).Frequency,
+	}, true
+}
+
+// Samples counts the accepted Syncs of all domains. It is cheap.
+func (n *Node) Samples() uint64 {
+	var sum uint64
+	for _, d := range n.domains {
+		sum += d.Samples()
+	}
+	return sum
 }

@@ -16,16 +16,10 @@ import (
 	"gptpd/internal/node/notice"
 	"gptpd/internal/node/timebase"
 	"gptpd/internal/node/timebase/selector"
+	"gptpd/internal/node/timebase/source"
 	"gptpd/internal/node/upstream"
 	"gptpd/internal/node/wire"
 	"gptpd/ptp"
-)
-
-const (
-	// stallLimit is how late a deadline may be served before that counts as a stall.
-	stallLimit = 100 * time.Millisecond
-	// reviewInterval paces the checks that need no exact time.
-	reviewInterval = time.Second
 )
 
 // Node is one time-aware system. The fields that every event needs come first, to share cache lines.
@@ -34,8 +28,11 @@ type Node struct {
 	now ptp.Mono
 	// leaving is true once Shutdown has been called.
 	leaving  bool
-	schedule schedule
-	actions  action.Queue
+	schedule struct {
+		cadence.Schedule
+		stalls uint64
+	}
+	actions action.Queue
 	// revision counts the events that may have changed the node's time, its clocks or their bounds.
 	revision uint64
 
@@ -44,17 +41,18 @@ type Node struct {
 	clocks   localclock.Set
 	timeBase timebase.TimeBase
 
-	state     nodestate.Machine
-	offsets   histogram.Counts
-	report    report
-	reference reference
+	state   nodestate.Machine
+	offsets histogram.Counts
+	report  report
+	// reference holds the times that come from beside the network.
+	reference source.Set
 	pulses    pulses
 	// upstream is that of the one port which may take time by plain IEEE 1588, or nil.
 	upstream *upstream.Receiver
-	// hadSource is true once the node has had a time from pulses or the network, and stepping during Step.
-	hadSource, stepping bool
-	config              Config
-	saved               Saved
+	// stepping is true during Step.
+	stepping bool
+	config   Config
+	saved    Saved
 
 	// These are kept for their memory.
 	contradicted budget.Budget
@@ -62,16 +60,6 @@ type Node struct {
 	tlv          []byte
 	offers       timebase.Offers
 	guard        egress.NetworkTime
-}
-
-// schedule is when the node needs to be woken.
-type schedule struct {
-	grid cadence.Grid
-	// due is the deadline that the driver was last given, and review that of the checks that need no exact time.
-	due, review ptp.Mono
-	// ports holds each port's deadline, which saves a large bridge from asking them all after every frame.
-	ports  []ptp.Mono
-	stalls uint64
 }
 
 // change is what a step of an event leaves for the end of the event to do.
@@ -94,9 +82,8 @@ func reelectIf(changed bool) change {
 // New starts a node with every link down. saved may be zero.
 func New(now ptp.Mono, config Config, saved Saved) *Node {
 	n := &Node{config: config.Clone(), saved: saved, now: now, state: nodestate.New()}
-	grid := cadence.Grid(now)
-	n.schedule = schedule{grid: grid, due: ptp.Never, review: now, ports: make([]ptp.Mono, len(config.Ports))}
-	n.clocks = localclock.New(n.config.ForClocks(), grid)
+	n.schedule.Schedule = cadence.NewSchedule(now, len(config.Ports))
+	n.clocks = localclock.New(n.config.ForClocks(), n.schedule.Grid)
 	n.timeBase = timebase.New(now, n.config.ForTimeBase())
 	n.pulses = newPulses(&n.config)
 	n.pulses.inputs.Restore(saved.Leap)
@@ -132,7 +119,7 @@ func (n *Node) addDomain(index int, random *rand.Rand) {
 	if n.config.Baseline != nil {
 		estimator = n.config.Baseline.NewEstimator()
 	}
-	d := &domain{Instance: *instance.New(n.config.ForInstance(index), n.schedule.grid.Stagger(index, len(n.config.Domains)), estimator), index: index}
+	d := &domain{Instance: *instance.New(n.config.ForInstance(index), n.schedule.Grid.Stagger(index, len(n.config.Domains)), estimator), index: index}
 	n.domains = append(n.domains, d)
 	for _, p := range n.ports {
 		syncID := uint16(random.Uint32())
@@ -162,15 +149,13 @@ func (n *Node) domainNumbered(number ptp.Domain) *domain {
 	return nil
 }
 
-func (n *Node) uptime() time.Duration { return n.now.Sub(ptp.Mono(n.schedule.grid)) }
+func (n *Node) uptime() time.Duration { return n.now.Sub(ptp.Mono(n.schedule.Grid)) }
 
 // begin starts every event.
 func (n *Node) begin(now ptp.Mono) change {
 	n.now = max(n.now, now)
-	due := n.schedule.due
-	n.schedule.due = ptp.Never
-	late := n.now.Sub(due)
-	if due == ptp.Never || late <= stallLimit {
+	late := n.schedule.Woken(n.now)
+	if late == 0 {
 		return 0
 	}
 	n.schedule.stalls++
@@ -192,10 +177,10 @@ func (n *Node) finish(c change, port PortID) {
 	}
 	if c != 0 {
 		for _, p := range n.ports {
-			n.schedule.ports[p.id] = n.portDeadline(p)
+			n.schedule.Ports[p.id] = n.portDeadline(p)
 		}
 	} else if port != NoPort {
-		n.schedule.ports[port] = n.portDeadline(n.ports[port])
+		n.schedule.Ports[port] = n.portDeadline(n.ports[port])
 	}
 }
 
@@ -205,8 +190,7 @@ func (n *Node) Next() *action.Action { return n.actions.Next() }
 // Tick does whatever is due.
 func (n *Node) Tick(now ptp.Mono) {
 	c := n.begin(now)
-	if n.now >= n.schedule.review {
-		n.schedule.review = n.schedule.grid.Next(n.now, reviewInterval)
+	if n.schedule.TakeReview(n.now) {
 		c |= reelect
 		n.reportAlarms()
 		for _, p := range n.ports {
@@ -231,7 +215,7 @@ func (n *Node) Tick(now ptp.Mono) {
 	for index, p := range n.ports {
 		if n.portDue(index, c|after) {
 			after |= n.tickPort(p)
-			n.schedule.ports[index] = n.portDeadline(p)
+			n.schedule.Ports[index] = n.portDeadline(p)
 		}
 	}
 	n.finish(after, NoPort)
@@ -239,31 +223,14 @@ func (n *Node) Tick(now ptp.Mono) {
 
 // portDue reports whether a port may have something to do, after such a change.
 func (n *Node) portDue(index int, c change) bool {
-	return (c != 0 || n.now >= n.schedule.ports[index]) && n.ports[index].up()
+	return (c != 0 || n.now >= n.schedule.Ports[index]) && n.ports[index].up()
 }
 
 // Deadline returns when Tick is next due. Ask after draining Next.
 func (n *Node) Deadline() ptp.Mono {
-	due := min(n.schedule.review, n.clocks.Deadline())
+	due := n.clocks.Deadline()
 	for _, d := range n.domains {
 		due = min(due, d.Deadline())
 	}
-	for _, portDue := range n.schedule.ports {
-		due = min(due, portDue)
-	}
-	n.schedule.due = max(due, n.now)
-	return n.schedule.due
-}
-
-// Shutdown announces the node as the worst clock, so that a backup takes over at
-// once, and leaves the clocks at the network's rate. Drain Next, then exit.
-func (n *Node) Shutdown(now ptp.Mono) {
-	n.begin(now)
-	n.leaving = true
-	for _, d := range n.domains {
-		d.Leave()
-	}
-	target := n.target()
-	n.clocks.Leave(n.now, &target)
-	n.finish(n.serveClocks()|reelect, NoPort)
+	return n.schedule.Deadline(n.now, due)
 }

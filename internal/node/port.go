@@ -70,17 +70,17 @@ func (n *Node) addPort(id PortID, random *rand.Rand) {
 	n.configureAuthentication(p)
 	p.egress = egress.New(n.config.ForEgress(p.iface(), p.auth), uint16(random.Uint32()))
 	if p.config.Takes1588() {
-		p.upstream = upstream.New(n.now, n.config.ForUpstream(p.iface()), n.schedule.grid, random)
+		p.upstream = upstream.New(n.now, n.config.ForUpstream(p.iface()), n.schedule.Grid, random)
 		n.upstream = p.upstream
 	} else if p.config.Protocol.Plain1588() {
-		p.server = ieee1588.New(n.config.ForServer(p.iface()), n.schedule.grid, uint16(random.Uint32()))
+		p.server = ieee1588.New(n.config.ForServer(p.iface()), n.schedule.Grid, uint16(random.Uint32()))
 	}
 	n.ports = append(n.ports, p)
 }
 
 func (n *Node) addLink(p *port, domain int, random *rand.Rand) {
 	saved := n.saved.LinkDelay[p.config.Interface]
-	p.links = append(p.links, *pdelay.New(n.config.ForLink(domain, p.iface()), n.schedule.grid, random, saved))
+	p.links = append(p.links, *pdelay.New(n.config.ForLink(domain, p.iface()), n.schedule.Grid, random, saved))
 }
 
 // index is the port's name to an instance.

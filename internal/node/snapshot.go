@@ -20,7 +20,7 @@ func (n *Node) Snapshot(now ptp.Mono) *status.Snapshot {
 	view := n.timeBase.View()
 	sync, whole := n.nodeSync(&view)
 	s := &status.Snapshot{
-		Sync:     explained(sync, &whole, func() diagnose.Finding { return n.nodeFinding(&view) }),
+		Sync:     diagnose.Explained(sync, &whole, func() diagnose.Finding { return n.nodeFinding(&view) }),
 		Identity: n.config.Identity, Profile: string(n.config.Profile), Uptime: ptp.SpanOf(n.uptime()),
 		Alarms: n.alarms(), AbsoluteOffset: n.offsets.Status(&histogram.Offsets), Stalls: n.schedule.stalls, Clocks: []status.Clock{},
 	}
@@ -59,7 +59,7 @@ func (n *Node) Snapshot(now ptp.Mono) *status.Snapshot {
 func (n *Node) domainStatus(d *domain, view *timebase.View, whole status.Sync) status.Domain {
 	s := d.Status()
 	sync, limits := n.domainSync(d)
-	s.Sync = explained(sync, &limits, func() diagnose.Finding { return n.domainFinding(d) })
+	s.Sync = diagnose.Explained(sync, &limits, func() diagnose.Finding { return n.domainFinding(d) })
 	s.Followed = d.index == view.Domain
 	if mode := n.config.Redundancy.Mode; mode == NoRedundancy && s.Followed {
 		s.Sync = whole

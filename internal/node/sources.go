@@ -8,29 +8,18 @@ import (
 	"gptpd/internal/node/localclock"
 	"gptpd/internal/node/notice"
 	"gptpd/internal/node/timebase"
+	"gptpd/internal/node/timebase/selector"
 	"gptpd/internal/node/timebase/source"
 	"gptpd/ptp"
-	"gptpd/status"
 )
 
 // This file routes the times that come from beside the network to the time base, or to the domain that serves them.
-
-// reference holds those times.
-type reference = source.Set
-
-// SystemTime is a reading of the system clock, on the timescale that it is to be served in.
-type SystemTime struct {
-	Reading
-	// Epoch is the reading less CLOCK_MONOTONIC, so that a change is a step and no slew. It is zero if unknown.
-	Epoch     ptp.Time
-	Timescale status.Timescale
-}
 
 // SetSystemTime feeds the system's time some 4 to 8 times a second, for the node to serve whenever it leads the domain
 // with that index. The first domain's time is the node's, which its clocks follow. With pulse inputs, see AwaitsFix.
 func (n *Node) SetSystemTime(now ptp.Mono, domain int, t SystemTime) {
 	c := n.begin(now)
-	if n.clocks.Primary() != localclock.None && (domain != 0 || n.takesSystemTime(t.Time)) {
+	if n.clocks.Primary() != localclock.None && (domain != 0 || n.reference.Wants(t.Time, diagnose.PlausibleDate(t.Time), n.standing())) {
 		n.reference.Add(n.now, domain, source.Sample{Crystal: n.clocks.CrystalAt(t.At), Time: t.Time, Epoch: t.Epoch, Timescale: t.Timescale})
 		c |= n.updateTime(false)
 	}
@@ -38,42 +27,34 @@ func (n *Node) SetSystemTime(now ptp.Mono, domain int, t SystemTime) {
 }
 
 // AwaitsFix reports whether the node has pulse inputs and has never had a better time than the system's date, which it then wants to be fed.
-func (n *Node) AwaitsFix() bool {
-	return len(n.config.PulseInputs) > 0 && n.config.TimescaleOf(0).TAI && !n.hadSource
-}
+func (n *Node) AwaitsFix() bool { return n.reference.AwaitsFix(n.config.TakesDateFromPulses()) }
 
-// keptWithin is how near to the system's date a clock that has been steered must be, to be taken as the better of the two.
-const keptWithin ptp.Span = 500e6
-
-func (n *Node) takesSystemTime(system ptp.Time) bool {
-	if len(n.config.PulseInputs) == 0 {
-		return true
-	}
+// standing describes the node, which must have a clock, to its sources.
+func (n *Node) standing() source.Node {
+	view := n.timeBase.View()
 	clock := n.clocks.State(n.now)
-	keptRunning := n.timeBase.State() == timebase.Own && clock.Frequency != 0 && clock.Reading.Sub(system).Abs() < keptWithin
-	return n.AwaitsFix() && diagnose.PlausibleDate(system) && !keptRunning
+	return source.Node{
+		Uptime: n.uptime(), Pulsed: len(n.config.PulseInputs) > 0, DateFromPulses: n.config.TakesDateFromPulses(),
+		Own: view.State == timebase.Own, Mature: view.Mature, FollowsNetwork: view.FollowsNetwork(), Steered: clock.Frequency != 0, Reading: clock.Reading,
+	}
 }
 
 // updateSources brings the outside offer and each domain's own source up to date.
 func (n *Node) updateSources(crystal ptp.Time) change {
-	view := n.timeBase.View()
+	if n.upstream == nil && len(n.config.PulseInputs) == 0 && n.reference.Empty() {
+		n.offers.Outside = selector.Offer{}
+		return 0
+	}
 	offer := n.outsideOffer(crystal)
-	fromSystem := n.pulses.offered == nil
 	if n.upstream != nil {
 		offer = n.upstream.Offer()
-		fromSystem = false
 	}
-	n.hadSource = n.hadSource || !fromSystem || (view.FollowsNetwork() && view.Mature)
-	if fromSystem && len(n.config.PulseInputs) > 0 {
-		source.BeforeFix(&offer, n.uptime())
-		offer.Usable = offer.Usable && n.AwaitsFix()
-	}
-	in := source.Situation{Now: n.now, Crystal: crystal, Steps: n.config.Clock.Steps(), MaxSlew: n.config.Clock.MaxSlew}
-	in.Established = view.Mature || (view.State == timebase.Own && len(n.config.PulseInputs) > 0 && n.uptime() >= source.FixWait)
-	if !view.FollowsNetwork() && !n.stepping && slices.ContainsFunc(n.domains, func(d *domain) bool { return d.Leading() }) {
+	standing := n.standing()
+	in := source.Situation{Now: n.now, Crystal: crystal, Established: standing.Established(), Steps: n.config.Clock.Steps(), MaxSlew: n.config.Clock.MaxSlew}
+	if !standing.FollowsNetwork && !n.stepping && slices.ContainsFunc(n.domains, (*domain).Leading) {
 		in.Present = n.timeBase.Time()
 	}
-	n.offers.Outside = n.reference.Follow(offer, fromSystem, &in)
+	n.offers.Outside = n.reference.Follow(offer, n.upstream == nil && n.pulses.offered == nil, standing, &in)
 	_, slewing := n.reference.Slewing()
 
 	var c change
@@ -84,7 +65,7 @@ func (n *Node) updateSources(crystal ptp.Time) change {
 		}
 	}
 	if slewing {
-		n.schedule.review = min(n.schedule.review, n.schedule.grid.Next(n.now, source.SlewInterval))
+		n.schedule.ReviewBy(n.schedule.Grid.Next(n.now, source.SlewInterval))
 	}
 	return c
 }

@@ -54,7 +54,7 @@ func (n *Node) updateState() {
 			Now: n.now, FollowsNetwork: view.FollowsNetwork(), FollowsSource: n.followsPulses(&view) || (n.hasUpstreamTime(&view) && !view.InHoldover()), Holdover: view.InHoldover(),
 			Serving: d.Serving(), Contested: d.Contested(), GrandmasterAbove: hasGrandmasterAbove(d), ExactStep: n.clocks.State(n.now).ExactStep,
 		})
-		n.schedule.review = min(n.schedule.review, due)
+		n.schedule.ReviewBy(due)
 	}
 	n.reportState(old, &view)
 	if n.config.TestMode {

@@ -46,7 +46,10 @@ func (n *Node) useSample(from *port, d *domain, sample instance.Sample) change {
 	if !sample.Accepted && !sample.Rejected {
 		return c
 	}
-	d.measured.Take(selector.Sync{Arrival: sample.Arrival, Time: sample.Time, Accepted: sample.Accepted, Good: sample.Good}, d.Estimate().Time, d.Noise())
+	if len(n.domains) > 1 {
+		// Only a node with several domains passes one's Syncs on in another.
+		d.measured.Take(selector.Sync{Arrival: sample.Arrival, Time: sample.Time, Accepted: sample.Accepted, Good: sample.Good}, d.Estimate().Time, d.Noise())
+	}
 	if sample.Accepted {
 		c |= n.acceptSample(from, d, &sample)
 	} else {

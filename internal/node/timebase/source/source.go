@@ -5,8 +5,6 @@
 package source
 
 import (
-	"time"
-
 	"gptpd/internal/node/budget"
 	"gptpd/internal/node/step"
 	"gptpd/internal/node/timebase/selector"
@@ -15,15 +13,14 @@ import (
 	"gptpd/status"
 )
 
-// FixWait is how long after its start a node's receiver may take to give a time, before the step policy applies to the system's date.
-const FixWait = 10 * time.Second
-
 // Set holds a node's outside times. The zero value has none.
 type Set struct {
 	system system
 	slew   slew
 	// fromSystem is true if the last offer was made of the system's time.
 	fromSystem bool
+	// hadSource is true once the node has had a time from pulses or the network.
+	hadSource bool
 	// domains is indexed like the node's. It has the times of those with a source of their own, but for the first.
 	domains []*Domain
 }
@@ -40,6 +37,12 @@ func (s *Set) Add(now ptp.Mono, domain int, sample Sample) {
 	s.domains[domain].system.add(now, sample)
 }
 
+// Empty reports whether there has been no sample.
+func (s *Set) Empty() bool { return s.system.estimate == nil && len(s.domains) == 0 }
+
+// ChangeCrystal drops every estimate over crystal time.
+func (s *Set) ChangeCrystal() { *s = Set{hadSource: s.hadSource} }
+
 // Slip says that crystal time may have slipped, with that standard deviation.
 func (s *Set) Slip(deviation ptp.Span) {
 	s.system.slip(deviation)
@@ -51,17 +54,12 @@ func (s *Set) Slip(deviation ptp.Span) {
 // Offer returns the system's time as it is known now.
 func (s *Set) Offer(now ptp.Mono) selector.Offer { return s.system.offer(now) }
 
-// BeforeFix turns the system's time into that of a node which waits for its receiver: a date, but not true time.
-func BeforeFix(offer *selector.Offer, uptime time.Duration) {
-	offer.Mature = offer.Mature && uptime >= FixWait
-	offer.Timescale.TimeTraceable = false
-	offer.Timescale.FrequencyTraceable = false
-	offer.Budget.Origin = budget.OwnTime
-	offer.Budget.Here[budget.Source] = budget.Unlimited
-}
-
 // Follow returns the offer for the node's time to take, given the best that it has.
-func (s *Set) Follow(offer selector.Offer, fromSystem bool, in *Situation) selector.Offer {
+func (s *Set) Follow(offer selector.Offer, fromSystem bool, node Node, in *Situation) selector.Offer {
+	s.hadSource = s.hadSource || !fromSystem || (node.FollowsNetwork && node.Mature)
+	if fromSystem && node.Pulsed {
+		s.beforeFix(&offer, node)
+	}
 	continuous := fromSystem && s.fromSystem && !s.system.stepped
 	offer, action := s.slew.follow(offer, continuous, in)
 	// A time that is refused stays a jump until it is taken.
