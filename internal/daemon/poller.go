@@ -9,6 +9,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"gptpd/internal/linux/suspend"
+	encoded "gptpd/internal/node/wire"
 	"gptpd/phc"
 	"gptpd/ptp"
 )
@@ -31,6 +32,11 @@ type poller struct {
 	waking int
 	armed  ptp.Mono
 	events [64]unix.EpollEvent
+	// expected is true while a timestamp or a follow-up is about to come. After a vain wait for one, rests counts those that are not waited for.
+	expected bool
+	rests    int
+	// waiting is how many events linger has found for ready.
+	waiting int
 }
 
 func newPoller() (*poller, error) {
@@ -89,19 +95,54 @@ func (p *poller) run(turn func() (done bool)) error {
 		return fmt.Errorf("wait for events: %w", err)
 	}
 	// One Read for the whole life: starting another would forget an event that came in between.
-	if err := conn.Read(func(uintptr) bool { return turn() }); err != nil {
+	if err := conn.Read(func(uintptr) bool { return turn() || (p.linger() && turn()) }); err != nil {
 		return fmt.Errorf("wait for events: %w", err)
 	}
 	return nil
 }
 
-// ready returns the events that stand now.
+// expectTimestamp says that a frame has just been sent whose transmit timestamp is about to come.
+func (p *poller) expectTimestamp() { p.expected = true }
+
+// heard takes the last message to arrive, which may be one whose follow-up is about to come.
+func (p *poller) heard(payload []byte) { p.expected = encoded.AwaitsFollowUp(payload) }
+
+// linger waits a moment for an expected event, and reports whether any came. That is quicker and cheaper than
+// a way through Go's scheduler. It keeps other goroutines from this processor, so it is done once for each wake-up at most.
+func (p *poller) linger() bool {
+	const milliseconds, restsAfterVainWait = 1, 64
+	if !p.expected {
+		return false
+	}
+	p.expected = false
+	if p.rests > 0 {
+		p.rests--
+		return false
+	}
+	p.waiting = p.wait(milliseconds)
+	if p.waiting == 0 {
+		p.rests = restsAfterVainWait
+	}
+	return p.waiting > 0
+}
+
+// ready returns the events that stand now. Whatever was expected may be among them.
 func (p *poller) ready() []unix.EpollEvent {
-	count, _, errno := unix.RawSyscall6(unix.SYS_EPOLL_PWAIT, uintptr(p.epoll), uintptr(unsafe.Pointer(&p.events)), uintptr(len(p.events)), 0, 0, 0)
-	if errno != 0 {
-		return nil
+	count := p.waiting
+	p.waiting = 0
+	p.expected = false
+	if count == 0 {
+		count = p.wait(0)
 	}
 	return p.events[:count]
+}
+
+func (p *poller) wait(milliseconds uintptr) int {
+	count, _, errno := unix.RawSyscall6(unix.SYS_EPOLL_PWAIT, uintptr(p.epoll), uintptr(unsafe.Pointer(&p.events)), uintptr(len(p.events)), milliseconds, 0, 0)
+	if errno != 0 {
+		return 0
+	}
+	return int(count)
 }
 
 // ring causes a turn. Any goroutine may call it.

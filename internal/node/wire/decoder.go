@@ -46,3 +46,13 @@ func (c Counts) Named() map[string]uint64 {
 	}
 	return named
 }
+
+// AwaitsFollowUp reports whether a payload, which may be anything, is a two-step Sync or Pdelay_Resp.
+func AwaitsFollowUp(payload []byte) bool {
+	if len(payload) < headerSize {
+		return false
+	}
+	kind := ptp.Type(payload[0] & nibble)
+	flags := ptp.Flags(wire.Uint16(flagField.In(payload)))
+	return (kind == ptp.Sync || kind == ptp.PdelayResp) && flags&ptp.TwoStep != 0
+}
