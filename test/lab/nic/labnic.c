@@ -1087,9 +1087,10 @@ static int pass_time(const char *args, bool burn)
 
 	if (sscanf(args, "%lld", &until) != 1)
 		return -EINVAL;
-	while ((left = epoch + until * NSEC_PER_MSEC - ktime_get_raw_ns()) > 0 && !signal_pending(current)) {
+	while ((left = epoch + until * NSEC_PER_MSEC - ktime_get_raw_ns()) > 0) {
 		if (!burn) {
-			usleep_range_state(left / NSEC_PER_USEC, left / NSEC_PER_USEC + 1, TASK_INTERRUPTIBLE);
+			/* An interruptible sleep would spin while a signal is pending, as SIGCHLD often is. */
+			usleep_range_state(left / NSEC_PER_USEC, left / NSEC_PER_USEC + 1, TASK_IDLE);
 			continue;
 		}
 		for (int i = 0; i < 32; i++)
