@@ -83,7 +83,8 @@ func (l *loop) direct(o *pulseOutput) {
 	if err != nil {
 		// Pulses that run go on while the port's place is kept for it.
 		order.reason = err.Error()
-		order.fault = true
+		// Until the pins are kept, the daemon has yet to try every port.
+		order.fault = o.keeper != nil
 		return
 	}
 	if p.clock != o.clock {
