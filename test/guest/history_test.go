@@ -79,7 +79,8 @@ func TestHistory(t *testing.T) {
 		for _, offset := range offsets {
 			worst = max(worst, math.Abs(offset))
 		}
-		if s.Syncs != len(offsets) || math.Abs(math.Abs(s.Worst.Offset)-worst) > 0.11 {
+		// The history keeps a tenth of a nanosecond, but only microseconds of the years before the first step.
+		if s.Syncs != len(offsets) || math.Abs(math.Abs(s.Worst.Offset)-worst) > max(0.11, worst*1e-15) || s.Source != "port n1p0" {
 			t.Errorf("the history has %+v, and the log %v", s, offsets)
 		}
 	}

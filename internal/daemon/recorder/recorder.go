@@ -124,7 +124,7 @@ func (r *Recorder) Turn(now ptp.Mono, n Node) {
 		r.words.stale = true
 		r.sample(now, n)
 	}
-	if r.words.stale {
+	if r.words.stale && r.words.spent < snapshotBurst-1 {
 		r.describe(now)
 	}
 	if r.words.pulsed {
@@ -181,6 +181,9 @@ func (r *Recorder) roll(now ptp.Mono, n Node) {
 		// The bounds may have grown since the last look. Those of another state belong to the next second.
 		if sync.State == s.Last.State {
 			s.Worst.Worsen(figuresOf(&sync))
+			if r.words.stale {
+				r.describe(now)
+			}
 		}
 		r.finish()
 	}

@@ -288,6 +288,20 @@ func TestAFloodOfEventsHidesNoStep(t *testing.T) {
 	}
 }
 
+func TestABusySecondStillHasItsSourceAndAlarms(t *testing.T) {
+	r := started(t)
+	for range 2 * snapshotBurst {
+		r.Notice(&node.Notice{Kind: node.PortChanged}, "eth0")
+		r.Turn(r.now, &r.node)
+	}
+	r.node.sync.State = status.Holdover
+	r.node.alarms = []status.Alarm{{Name: "clock_failed"}}
+	r.run(2 * time.Second)
+	if _, seconds := r.stop(); seconds[0].Source != "holdover" || len(seconds[0].Alarms) != 1 {
+		t.Errorf("the first second is %+v", seconds[0])
+	}
+}
+
 func TestTheLogGivesItsNewsWhateverItsLevel(t *testing.T) {
 	r := started(t)
 	r.run(time.Second)

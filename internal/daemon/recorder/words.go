@@ -9,7 +9,7 @@ import (
 	"gptpd/status"
 )
 
-// snapshotBurst is how many Snapshots a run of changes may cause. After that there is one a second.
+// snapshotBurst is how many Snapshots a run of changes may cause. After that there is one at the end of each second.
 const snapshotBurst = 8
 
 // words are what only a Snapshot tells.
@@ -28,9 +28,6 @@ type words struct {
 
 func (r *Recorder) describe(now ptp.Mono) {
 	w := &r.words
-	if w.spent >= snapshotBurst {
-		return
-	}
 	w.spent++
 	w.stale = false
 	snapshot := r.options.Snapshot(now)
