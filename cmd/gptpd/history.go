@@ -89,7 +89,7 @@ func (f *historyFlags) run(command *cobra.Command, args []string) error {
 		return exitError{1, fmt.Sprintf("the history has no boot %d; its first is %d", f.boot, first)}
 	}
 	warnOfDamage(command.ErrOrStderr(), h)
-	recorded, err := f.show(command.OutOrStdout(), &historyview.View{History: h, Zone: now.Location()}, query, at)
+	recorded, err := f.show(command, &historyview.View{History: h, Zone: now.Location()}, query, at)
 	switch {
 	case err != nil:
 		return exitError{2, err.Error()}
@@ -135,7 +135,8 @@ func (f *historyFlags) query(command *cobra.Command, now time.Time) (q history.Q
 	return q, at, nil
 }
 
-func (f *historyFlags) show(out io.Writer, view *historyview.View, query history.Query, at time.Time) (recorded bool, err error) {
+func (f *historyFlags) show(command *cobra.Command, view *historyview.View, query history.Query, at time.Time) (recorded bool, err error) {
+	out := command.OutOrStdout()
 	if !at.IsZero() {
 		moment := view.At(query, at)
 		if f.asJSON {
@@ -148,6 +149,8 @@ func (f *historyFlags) show(out io.Writer, view *historyview.View, query history
 		if err := writePage(f.html, view.History.Path, span); err != nil {
 			return false, err
 		}
+		// It comes last, where a long summary cannot push it off the screen.
+		defer fmt.Fprintf(command.ErrOrStderr(), "The page is in %s.\n", f.html)
 	}
 	switch {
 	case f.asJSON:

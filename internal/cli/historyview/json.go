@@ -207,6 +207,7 @@ type summaryJSON struct {
 	ErrorBound   *extremeJSON                        `json:"widest_error_bound"`
 	WorstCase    *extremeJSON                        `json:"widest_worst_case"`
 	Unbounded    time.Duration                       `json:"unbounded_ns"`
+	Sourceless   time.Duration                       `json:"no_worst_case_ns"`
 	gaugesJSON[gaugeSummaryJSON]
 	Events []eventJSON `json:"events"`
 }
@@ -217,7 +218,7 @@ func (s *Span) summaryJSON() *summaryJSON {
 	j := &summaryJSON{
 		Recorded: s.recorded, Stretches: []stretchJSON{}, Gaps: []gapJSON{}, Events: []eventJSON{},
 		States: s.states.length, Grandmasters: s.grandmasters.length, Sources: s.sources.length, Alarms: s.alarms.length,
-		Offset: dated(s.offset), ErrorBound: dated(s.errorBound), WorstCase: dated(s.worstCase), Unbounded: s.unbounded,
+		Offset: dated(s.offset), ErrorBound: dated(s.errorBound), WorstCase: dated(s.worstCase), Unbounded: s.unbounded, Sourceless: s.sourceless,
 	}
 	for _, p := range s.pieces {
 		run := p.first.Stretch

@@ -27,11 +27,11 @@ type Span struct {
 	grandmasters                  tallies[ptp.ClockIdentity]
 	sources, alarms               tallies[string]
 	offset, errorBound, worstCase extreme
-	// unbounded is how long there was no error bound.
-	unbounded time.Duration
-	gauges    []*gaugeSummary
-	gaugeOf   map[gauge.Subject]int
-	events    []datedEvent
+	// unbounded is how long there was no error bound, and sourceless how long no worst case.
+	unbounded, sourceless time.Duration
+	gauges                []*gaugeSummary
+	gaugeOf               map[gauge.Subject]int
+	events                []datedEvent
 }
 
 // piece is a series of seconds with no gap and no step of the date among them.
@@ -161,7 +161,9 @@ func (s *Span) add(m history.Match) {
 	} else {
 		s.errorBound.add(m.Worst.ErrorBound, m.Start)
 	}
-	if m.Worst.WorstCase != 0 {
+	if m.Worst.WorstCase == 0 {
+		s.sourceless += m.Length
+	} else {
 		s.worstCase.add(m.Worst.WorstCase, m.Start)
 	}
 	for i := range m.Gauges {

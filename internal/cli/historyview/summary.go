@@ -5,6 +5,7 @@ import (
 	"io"
 	"strconv"
 	"strings"
+	"time"
 
 	"gptpd/internal/serve/history"
 	"gptpd/internal/serve/page"
@@ -65,19 +66,23 @@ func (s *Span) extremeText(e extreme) string {
 	return fmt.Sprintf("%v at %s", e.value, s.view.date(e.at))
 }
 
-func (s *Span) figures() []page.Figure {
-	errorBound := s.extremeText(s.errorBound)
-	if s.unbounded > 0 && !s.errorBound.at.IsZero() {
-		errorBound += ", and none for " + length(s.unbounded)
+// widestText describes a bound, which was missing for a length of time.
+func (s *Span) widestText(widest extreme, missing time.Duration) string {
+	if missing > 0 && !widest.at.IsZero() {
+		return s.extremeText(widest) + ", and none for " + length(missing)
 	}
+	return s.extremeText(widest)
+}
+
+func (s *Span) figures() []page.Figure {
 	return []page.Figure{
 		{Name: "Recorded", Value: length(s.recorded) + ", with " + count(len(s.gaps()), "gap")},
 		{Name: "States", Value: s.states.String()},
 		{Name: "Grandmasters", Value: s.grandmasters.String()},
 		{Name: "Sources", Value: s.sources.String()},
 		{Name: "Worst offset while locked", Value: s.extremeText(s.offset)},
-		{Name: "Widest error bound", Value: errorBound},
-		{Name: "Widest worst case", Value: s.extremeText(s.worstCase)},
+		{Name: "Widest error bound", Value: s.widestText(s.errorBound, s.unbounded)},
+		{Name: "Widest worst case", Value: s.widestText(s.worstCase, s.sourceless)},
 		{Name: "Alarms", Value: s.alarms.String()},
 	}
 }

@@ -150,7 +150,7 @@ func (d *decoder) second(run *Run, f *fields) *piece {
 }
 
 func (d *decoder) figures(state, offset, errorBound, worstCase int64) Figures {
-	return Figures{State: status.State(d.text(state)), Offset: unpackSpan(offset), ErrorBound: unpackSpan(errorBound), WorstCase: unpackSpan(worstCase)}
+	return Figures{State: status.State(d.text(state)), Offset: unpackSpan(offset), ErrorBound: unpackBound(errorBound), WorstCase: unpackBound(worstCase)}
 }
 
 func (d *decoder) addPart(p *piece, k kind, f *fields) {

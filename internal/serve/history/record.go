@@ -3,6 +3,7 @@ package history
 import (
 	"math"
 
+	"gptpd/internal/node/budget"
 	"gptpd/ptp"
 )
 
@@ -152,6 +153,14 @@ func unpackSpan(field int64) ptp.Span {
 		return ptp.Span(field>>1) / finePerNanosecond
 	}
 	return ptp.Span(field>>1) * coarseUnit
+}
+
+// unpackBound gives a bound that is unlimited as none, since it says only that nothing is known.
+func unpackBound(field int64) ptp.Span {
+	if bound := unpackSpan(field); bound < budget.Unlimited {
+		return bound
+	}
+	return 0
 }
 
 // packBytes reads up to 8 bytes as a number, the first being the most significant.

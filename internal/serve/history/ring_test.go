@@ -12,6 +12,7 @@ import (
 	"testing"
 	"time"
 
+	"gptpd/internal/node/budget"
 	"gptpd/internal/node/gauge"
 	"gptpd/ptp"
 	"gptpd/status"
@@ -302,6 +303,14 @@ func TestALaterReleaseMayAddToTheFormat(t *testing.T) {
 	added := []byte{200, 1, 2, byte(secondRecord), 0x81, 0x80, 0x80, 0x80, 0x80, 0x20, 0xd0, 0x0f, 2}
 	if numbers := numbersIn(t, appendFrame(nil, 1, 0, append(s.encoder.records, added...))); !slices.Equal(numbers, []int{0, 1}) {
 		t.Errorf("it has the seconds %v", numbers)
+	}
+}
+
+func TestAnUnlimitedBoundReadsAsNone(t *testing.T) {
+	var d decoder
+	d.texts = []string{""}
+	if got := d.figures(0, 0, packBound(30), packBound(budget.Unlimited)); got != (Figures{ErrorBound: 30}) {
+		t.Errorf("got %+v", got)
 	}
 }
 
