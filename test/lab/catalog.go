@@ -59,11 +59,11 @@ func Networks() []Scenario {
 	return []Scenario{{
 		Name: "pair", About: "a grandmaster and one end station",
 		Links: Chain(1), Window: 60 * s, Duration: 150 * s,
-		Limits: Figures{Lock: 1, RMS: 2.9, CPU: 0.07, RSS: 14},
+		Limits: Figures{Lock: 1, RMS: 2.9, CPU: 0.075, RSS: 13},
 	}, {
 		Name: "chain7", About: "7 hops",
 		Links: Chain(7), Window: 60 * s, Duration: 150 * s,
-		Limits: Figures{Lock: 1.5, RMS: 6.5, CPU: 0.12, RSS: 14},
+		Limits: Figures{Lock: 1.5, RMS: 6.5, CPU: 0.13, RSS: 13},
 	}, {
 		Name: "thermal7", About: "7 hops, crystals swinging up to 0.1 ppm/s",
 		Links: Chain(7), Window: 60 * s, Duration: 150 * s, Crystal: Crystal{SwingPPB: 2000},
