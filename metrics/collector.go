@@ -5,11 +5,11 @@ package metrics
 import (
 	"context"
 	"fmt"
-	"strings"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
 
+	"gptpd/internal/serve/series"
 	"gptpd/status"
 )
 
@@ -39,103 +39,30 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 		out <- prometheus.NewInvalidMetric(prometheus.NewInvalidDesc(err), err)
 		return
 	}
-	writeNode(scope{out: out, prefix: "gptp_", descs: map[string]*prometheus.Desc{}, written: map[string]bool{}}, snapshot)
-}
-
-// A scope writes series that share the start of their name and some labels.
-type scope struct {
-	out            chan<- prometheus.Metric
-	descs          map[string]*prometheus.Desc
-	written        map[string]bool
-	prefix         string
-	labels, values []string
-}
-
-func (s scope) named(prefix string) scope {
-	s.prefix += prefix
-	return s
-}
-
-func (s scope) with(label, value string) scope {
-	s.labels = append(s.labels[:len(s.labels):len(s.labels)], label)
-	s.values = append(s.values[:len(s.values):len(s.values)], strings.ToValidUTF8(value, "\ufffd"))
-	return s
-}
-
-// first reports whether this is the first scope with its name and labels. One
-// repeated series would fail the whole scrape.
-func (s scope) first() bool {
-	key := s.prefix + "\xff" + strings.Join(s.values, "\xff")
-	first := !s.written[key]
-	s.written[key] = true
-	return first
-}
-
-func (s scope) desc(name, help string) *prometheus.Desc {
-	name = s.prefix + name
-	if s.descs[name] == nil {
-		s.descs[name] = prometheus.NewDesc(name, help, s.labels, nil)
-	}
-	return s.descs[name]
-}
-
-func (s scope) send(metric prometheus.Metric, err error) {
-	if err != nil {
-		metric = prometheus.NewInvalidMetric(prometheus.NewInvalidDesc(err), err)
-	}
-	s.out <- metric
-}
-
-func (s scope) gauge(name string, value float64, help string) {
-	s.send(prometheus.NewConstMetric(s.desc(name, help), prometheus.GaugeValue, value, s.values...))
-}
-
-func (s scope) flag(name string, set bool, help string) {
-	value := 0.0
-	if set {
-		value = 1
-	}
-	s.gauge(name, value, help)
-}
-
-func (s scope) counter(name string, value uint64, help string) {
-	s.send(prometheus.NewConstMetric(s.desc(name, help), prometheus.CounterValue, float64(value), s.values...))
-}
-
-func (s scope) counters(name, label string, values map[string]uint64, help string) {
-	for key, value := range values {
-		s.with(label, key).counter(name, value, help)
-	}
-}
-
-// oneOf writes 1 for the current value and 0 for the others, so that no series ends at a change.
-func oneOf[T ~string](s scope, name string, current T, others []T, help string) {
-	s.with(name, string(current)).flag(name, true, help)
-	for _, other := range others {
-		if other != current {
-			s.with(name, string(other)).flag(name, false, help)
+	descs := map[string]*prometheus.Desc{}
+	series.Each(snapshot, func(s *series.Series) {
+		if descs[s.Name] == nil {
+			descs[s.Name] = prometheus.NewDesc(s.Name, s.Help, s.Labels, nil)
 		}
-	}
+		metric, err := metricOf(descs[s.Name], s)
+		if err != nil {
+			metric = prometheus.NewInvalidMetric(prometheus.NewInvalidDesc(err), err)
+		}
+		out <- metric
+	})
 }
 
-func (s scope) histogram(name string, h *status.Histogram, help string) {
-	var count uint64
-	buckets := make(map[float64]uint64, len(h.Bounds))
-	for i, n := range h.Counts {
-		count += n
-		if i < len(h.Bounds) {
-			buckets[h.Bounds[i].Seconds()] = count
+func metricOf(desc *prometheus.Desc, s *series.Series) (prometheus.Metric, error) {
+	switch s.Type {
+	case series.Gauge:
+		return prometheus.NewConstMetric(desc, prometheus.GaugeValue, s.Value, s.Values...)
+	case series.Counter:
+		return prometheus.NewConstMetric(desc, prometheus.CounterValue, s.Value, s.Values...)
+	default:
+		buckets := make(map[float64]uint64, len(s.Buckets))
+		for _, bucket := range s.Buckets {
+			buckets[bucket.Bound] = bucket.Count
 		}
-	}
-	s.send(prometheus.NewConstHistogram(s.desc(name, help), count, h.Sum.Seconds(), buckets, s.values...))
-}
-
-// usedHistogram spares a bridge the many series of histograms that do not apply to a port.
-func (s scope) usedHistogram(name string, h *status.Histogram, help string) {
-	for _, n := range h.Counts {
-		if n > 0 {
-			s.histogram(name, h, help)
-			return
-		}
+		return prometheus.NewConstHistogram(desc, s.Count, s.Value, buckets, s.Values...)
 	}
 }

@@ -19,7 +19,7 @@ var layers = [][]string{
 	{"ptp"},
 	{"bmca", "servo", "slot", "status"},
 	{"internal/node"},
-	{"internal/version", clockCalls, timeFile},
+	{"internal/version", clockCalls, timeFile, allSeries},
 	{"phc", "metrics", "nettime"},
 	{"internal/linux"},
 	{"internal/serve"},
@@ -51,6 +51,7 @@ var leaves = []string{
 const (
 	clockCalls = "internal/linux/timex"
 	timeFile   = "internal/serve/timefile"
+	allSeries  = "internal/serve/series"
 )
 
 // pureImports are all that the core may use. None of them does I/O by itself.
@@ -123,7 +124,7 @@ func TestImportsPointDown(t *testing.T) {
 				t.Errorf("%s needs cgo", pkg)
 			case isOwn && otherFolder != folder && otherLayer >= layer:
 				t.Errorf("%s imports %s, which is not below it", pkg, own)
-			case isOwn && isPublic(pkg) && !isPublic(own) && own != clockCalls && own != timeFile:
+			case isOwn && isPublic(pkg) && !isPublic(own) && !slices.Contains([]string{clockCalls, timeFile, allSeries}, own):
 				t.Errorf("%s is public but imports %s", pkg, own)
 			case !isOwn && layer < pureLayers && !slices.Contains(pureImports, imported):
 				t.Errorf("%s is part of the core but imports %s", pkg, imported)
@@ -179,7 +180,7 @@ func TestTheCoreReadsNoClockAndStartsNothing(t *testing.T) {
 func TestTheProgramsStayApart(t *testing.T) {
 	all, _ := sources(t)
 	for program, banned := range map[string][]string{
-		"cmd/gptpd":   {"internal/sim", "internal/sim/as6802"}, // it runs with privileges
+		"cmd/gptpd":   {"internal/sim", "internal/sim/as6802", "metrics"}, // it runs with privileges, and stays small
 		"cmd/gptpsim": {"phc", clockCalls, "internal/linux/nic", "internal/daemon/sysclock"},
 	} {
 		reached := []string{program}

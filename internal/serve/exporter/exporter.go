@@ -1,17 +1,14 @@
 // Package exporter serves a daemon's metrics and health over HTTP.
 //
-// It answers one request on each connection by itself. net/http's server would
-// bring TLS and HTTP/2 into the daemon, and promhttp its compressors, which
-// together cost megabytes of resident memory.
+// It answers one request on each connection, and writes the text format, by itself. net/http
+// would bring TLS into the daemon, and Prometheus's client protobuf, which together cost megabytes of resident memory.
 package exporter
 
 import (
-	"bufio"
 	"context"
 	"fmt"
 	"io"
 	"net"
-	"net/http"
 	"sync"
 	"time"
 
@@ -93,19 +90,19 @@ func (s *Server) serve(ctx context.Context, conn net.Conn) {
 
 func (s *Server) answer(ctx context.Context, client io.Reader) (head, body []byte) {
 	var p page
-	request, err := http.ReadRequest(bufio.NewReader(io.LimitReader(client, maxRequest)))
+	method, path, ok := readRequest(client)
 	switch {
-	case err != nil:
-		p = textPage(http.StatusBadRequest, "the request is not plain HTTP/1, is too long, or came too slowly")
-	case request.Method != http.MethodGet && request.Method != http.MethodHead:
-		p = textPage(http.StatusMethodNotAllowed, "only GET and HEAD are served")
+	case !ok:
+		p = textPage(statusBadRequest, "the request is not plain HTTP/1, is too long, or came too slowly")
+	case method != "GET" && method != "HEAD":
+		p = textPage(statusMethodNotAllowed, "only GET and HEAD are served")
 	default:
-		p = s.pages.get(ctx, request.URL.Path)
+		p = s.pages.get(ctx, path)
 	}
-	head = fmt.Appendf(nil, "HTTP/1.1 %d %s\r\nContent-Type: %s\r\nContent-Length: %d\r\n"+
+	head = fmt.Appendf(nil, "HTTP/1.1 %s\r\nContent-Type: %s\r\nContent-Length: %d\r\n"+
 		"Allow: GET, HEAD\r\nX-Content-Type-Options: nosniff\r\nConnection: close\r\n\r\n",
-		p.code, http.StatusText(p.code), p.contentType, len(p.body))
-	if err == nil && request.Method == http.MethodHead {
+		p.code, p.contentType, len(p.body))
+	if method == "HEAD" {
 		return head, nil
 	}
 	return head, p.body

@@ -1,92 +1,73 @@
 package exporter
 
 import (
-	"bytes"
+	"fmt"
 	"maps"
+	"math"
 	"slices"
-
-	"github.com/prometheus/client_golang/prometheus"
-	"github.com/prometheus/common/expfmt"
+	"strconv"
+	"strings"
 
 	"gptpd/internal/serve/observe"
+	"gptpd/internal/serve/series"
+	"gptpd/status"
 )
 
-// batchSize is how many series are checked and encoded in one piece. All of a large bridge's
-// at once would keep the protocol loop waiting while they are sorted, and while the collector of garbage walks them.
-const batchSize = 32
+var (
+	helpEscapes  = strings.NewReplacer(`\`, `\\`, "\n", `\n`)
+	labelEscapes = strings.NewReplacer(`\`, `\\`, "\n", `\n`, `"`, `\"`)
+)
 
-// batch is a collector of the series that are in hand.
-type batch struct{ series []prometheus.Metric }
-
-func (*batch) Describe(chan<- *prometheus.Desc) {}
-
-func (b *batch) Collect(out chan<- prometheus.Metric) {
-	for _, metric := range b.series {
-		out <- metric
-	}
-}
-
-// renderer writes the text format, a batch at a time.
-type renderer struct {
-	registry *prometheus.Registry
-	batch    batch
-	// families holds the text so far of each metric name.
-	families map[string][]byte
-	scratch  bytes.Buffer
-	err      error
-}
-
-func render(collectors ...prometheus.Collector) ([]byte, error) {
-	r := &renderer{registry: prometheus.NewRegistry(), families: map[string][]byte{}}
-	r.err = r.registry.Register(&r.batch)
-	series := make(chan prometheus.Metric, batchSize)
-	go func() {
-		defer close(series)
-		for _, collector := range collectors {
-			collector.Collect(series)
-		}
-	}()
+// render returns a snapshot and the process's own series in Prometheus's text format.
+func render(snapshot *status.Snapshot) []byte {
+	// The format wants all the series of one name together.
+	families := map[string][]byte{}
 	shift := observe.StartShift()
-	for metric := range series {
-		r.batch.series = append(r.batch.series, metric)
-		if len(r.batch.series) == batchSize {
-			r.flush()
-			shift.Rest()
+	add := func(s *series.Series) {
+		text := families[s.Name]
+		if text == nil {
+			text = fmt.Appendf(text, "# HELP %s %s\n# TYPE %s %s\n", s.Name, helpEscapes.Replace(s.Help), s.Name, s.Type)
 		}
+		families[s.Name] = appendSeries(text, s)
+		shift.Rest()
 	}
-	r.flush()
+	series.Each(snapshot, add)
+	eachOfProcess(add)
 
 	var parts [][]byte
-	for _, name := range slices.Sorted(maps.Keys(r.families)) {
-		parts = append(parts, r.families[name])
+	for _, name := range slices.Sorted(maps.Keys(families)) {
+		parts = append(parts, families[name])
 	}
-	return slices.Concat(parts...), r.err
+	return slices.Concat(parts...)
 }
 
-func (r *renderer) flush() {
-	if r.err == nil {
-		r.err = r.encodeBatch()
+func appendSeries(text []byte, s *series.Series) []byte {
+	labels := make([]string, len(s.Labels))
+	for i, name := range s.Labels {
+		labels[i] = name + `="` + labelEscapes.Replace(s.Values[i]) + `"`
 	}
-	r.batch.series = r.batch.series[:0]
+	slices.Sort(labels)
+	if s.Type != series.Histogram {
+		return appendSample(text, s.Name, labels, s.Value)
+	}
+	for _, bucket := range append(s.Buckets, series.Bucket{Bound: math.Inf(1), Count: s.Count}) {
+		limit := `le="` + strconv.FormatFloat(bucket.Bound, 'g', -1, 64) + `"`
+		text = appendSample(text, s.Name+"_bucket", append(labels, limit), float64(bucket.Count))
+	}
+	text = appendSample(text, s.Name+"_sum", labels, s.Value)
+	return appendSample(text, s.Name+"_count", labels, float64(s.Count))
 }
 
-func (r *renderer) encodeBatch() error {
-	families, err := r.registry.Gather()
-	if err != nil {
-		return err
+func appendSample(text []byte, name string, labels []string, value float64) []byte {
+	text = append(text, name...)
+	if len(labels) > 0 {
+		text = append(text, "{"+strings.Join(labels, ",")+"}"...)
 	}
-	for _, family := range families {
-		r.scratch.Reset()
-		if _, err := expfmt.MetricFamilyToText(&r.scratch, family); err != nil {
-			return err
-		}
-		text := r.scratch.Bytes()
-		earlier := r.families[family.GetName()]
-		// HELP and TYPE come once.
-		for len(earlier) > 0 && bytes.HasPrefix(text, []byte("#")) {
-			_, text, _ = bytes.Cut(text, []byte("\n"))
-		}
-		r.families[family.GetName()] = append(earlier, text...)
+	if value == 0 {
+		// A zero that has a sign would be written as -0.
+		value = 0
 	}
-	return nil
+	text = append(text, ' ')
+	text = strconv.AppendFloat(text, value, 'g', -1, 64)
+	return append(text, '\n')
 }
