@@ -167,6 +167,9 @@ func (l *loop) deliver(id node.PortID, packets []nic.Packet) {
 		case packet.Missed:
 			p.missedLaunch++
 		}
+		if !packet.Echo {
+			l.poller.heard(packet.Payload)
+		}
 		l.act()
 		if !packet.Echo {
 			l.history.Heard(l.now, l.node, id, packet.Payload)
@@ -175,6 +178,9 @@ func (l *loop) deliver(id node.PortID, packets []nic.Packet) {
 }
 
 func (l *loop) send(action *node.Action) {
+	if action.Event {
+		l.poller.expectTimestamp()
+	}
 	p := &l.ports[action.Port]
 	if p.wire == nil || p.wire.Send(action.Payload, action.Event, action.Launch) != nil {
 		l.node.SendFailed(phc.Monotonic(), action.Port)
