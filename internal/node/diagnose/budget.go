@@ -30,7 +30,7 @@ var terms = [...]Finding{
 	},
 	budget.Slew: {
 		Symptom: "the way that the clock has yet to go",
-		Remedy:  "a higher max_slew or a lower step_threshold would end it sooner",
+		Remedy:  `"gptpd step" ends it now, and a higher max_slew sooner`,
 	},
 	budget.Holdover: {
 		Symptom: "holdover",
@@ -46,7 +46,7 @@ var terms = [...]Finding{
 	},
 	budget.Source: {
 		Symptom: "the grandmaster's own distance from its source",
-		Remedy:  "see the status of the grandmaster",
+		Remedy:  "see the status of the grandmaster, or of the appliance above it",
 	},
 }
 
@@ -66,11 +66,14 @@ func LargestTerm(b *budget.Budget, worstCase bool) Finding {
 	} else {
 		finding.Symptom = "nothing limits " + finding.Symptom
 	}
+	// A time that has crossed no link has not come by Sync.
+	local := b.Size(budget.LinkDelay) == 0
 	switch {
 	case term == budget.Source && origins[b.Origin] != "":
 		finding.Remedy = origins[b.Origin]
-	case term == budget.Estimate && b.Size(budget.LinkDelay) == 0:
-		// The time has crossed no link, and so has not come by Sync.
+	case term == budget.Source && local && b.Size(term) < budget.Unlimited:
+		finding.Remedy = "it comes from this node's pps_in.accuracy or clock.accuracy"
+	case term == budget.Estimate && local:
 		finding.Remedy = "a steadier temperature would shrink it"
 	case above && term < budget.UnknownHops:
 		finding.Symptom += ", mostly above this node"

@@ -15,3 +15,13 @@ func TestOnlyATimeThatCameBySyncIsAdvisedToHaveMore(t *testing.T) {
 		}
 	}
 }
+
+func TestOnlyAnotherNodeIsReferredToTheGrandmaster(t *testing.T) {
+	for terms, want := range map[budget.Terms]string{
+		{budget.Source: 100}: "pps_in.accuracy", {budget.Source: 100, budget.LinkDelay: 2}: "status of the grandmaster",
+	} {
+		if note := LargestTerm(&budget.Budget{Here: terms, Origin: budget.Live}, true).String(); !strings.Contains(note, want) {
+			t.Errorf("the note on %v is %q", terms, note)
+		}
+	}
+}
