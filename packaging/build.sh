@@ -58,7 +58,12 @@ stage() {
 	go run -trimpath -tags man "./cmd/$program" "$share/man"
 	gzip -9nr "$share/man"
 	put "$share/doc/$program" README.md CHANGELOG.md
-	cp -r --no-preserve=mode docs "$share/doc/$program/"
+}
+
+# Each package has only the pages for those who run its program.
+stage_manuals() {
+	put "$work/common/gptpd/usr/share/doc/gptpd/docs" docs/*.md docs/*.svg
+	put "$work/common/gptpsim/usr/share/doc/gptpsim/docs/gptpsim" docs/gptpsim/*
 }
 
 stage_service() {
@@ -68,6 +73,7 @@ stage_service() {
 	save "$root/usr/lib/sysusers.d/gptpd.conf" < systemd/gptpd.sysusers
 	put "$root/usr/include" include/gptpd_time.h
 	put "$root/usr/share/gptpd/drop-ins" systemd/drop-ins/*
+	install -D -t "$root/usr/share/gptpd" test/hardware/trial.sh
 	cp -r --no-preserve=mode configs monitoring "$root/usr/share/gptpd/"
 	# Every user edits this file, so any change to it makes dpkg stop and ask at their next upgrade.
 	put "$root/etc/gptpd" packaging/deb/gptpd.toml
@@ -177,6 +183,7 @@ package_rpm() {
 stage gptpd
 stage_service
 stage gptpsim
+stage_manuals
 version=$("$work/native/gptpd" version | cut -d' ' -f2)
 for program in "${programs[@]}"; do
 	name_source_files "$program"
