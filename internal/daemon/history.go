@@ -9,7 +9,7 @@ import (
 
 // startHistory returns the recorder, and has it listen to the log. It comes before all else that logs.
 func (d *Daemon) startHistory() *recorder.Recorder {
-	options := recorder.Options{Ports: len(d.settings.Node.Ports), Blocking: reserveProcessor, Snapshot: func(now ptp.Mono) *status.Snapshot {
+	options := recorder.Options{Ports: len(d.settings.Node.Ports), Snapshot: func(now ptp.Mono) *status.Snapshot {
 		s := d.loop.describe(now)
 		d.services.systemClock.Report(s)
 		return s

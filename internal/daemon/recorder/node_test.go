@@ -25,7 +25,7 @@ func record(t *testing.T, s *sim.Sim, h *sim.Host) *rig {
 	s.Every(20*time.Millisecond, func() {
 		h.Do(func(core *node.Node, now ptp.Mono) {
 			r.now = now
-			r.Heard(now, core, 0, followUp)
+			r.Heard(now, core, 0, twoStepSync)
 			r.Turn(now, core)
 		})
 		r.settle()

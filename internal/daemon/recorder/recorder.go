@@ -41,8 +41,8 @@ type Options struct {
 	Ports int
 	// Snapshot describes the daemon, on the loop.
 	Snapshot func(now ptp.Mono) *status.Snapshot
-	// Blocking is called by the goroutine that waits for the disk, and its result when that ends.
-	Blocking func() (release func())
+	// beforeWriting lets a test hold up the goroutine that waits for the disk.
+	beforeWriting func()
 }
 
 // Recorder keeps one daemon's history.
@@ -68,6 +68,8 @@ type Recorder struct {
 	node    Node
 	course  gauge.Course
 	samples uint64
+	// unseen is true if a Follow_Up has come since then.
+	unseen bool
 
 	gauges gauges
 	words  words
@@ -138,11 +140,14 @@ func (r *Recorder) Heard(now ptp.Mono, n Node, port node.PortID, payload []byte)
 		return
 	}
 	r.advance(now, n)
-	// The bounds are widest between a Sync and its Follow_Up, so both are looked at.
 	const typeBits = 0x0f
-	if kind := ptp.Type(payload[0] & typeBits); kind == ptp.Sync || kind == ptp.FollowUp {
+	switch ptp.Type(payload[0] & typeBits) {
+	case ptp.Sync:
+		// The bounds are widest now, and the last Follow_Up's offset still stands.
 		r.sample(now, n)
-	} else {
+	case ptp.FollowUp:
+		r.unseen = true
+	default:
 		r.gauges.look(now, n, port, &r.second)
 	}
 }
@@ -181,6 +186,9 @@ func (r *Recorder) roll(now ptp.Mono, n Node) {
 		// The bounds may have grown since the last look. Those of another state belong to the next second.
 		if sync.State == s.Last.State {
 			s.Worst.Worsen(figuresOf(&sync))
+			if r.unseen {
+				r.take(&sync, course, samples)
+			}
 			if r.words.stale {
 				r.describe(now)
 			}

@@ -58,7 +58,7 @@ const (
 	firstDate    = 1_800_000_000
 )
 
-var followUp, delayReq = []byte{0x10 | byte(ptp.FollowUp)}, []byte{1}
+var twoStepSync, followUp, delayReq = []byte{0x10 | byte(ptp.Sync)}, []byte{0x10 | byte(ptp.FollowUp)}, []byte{1}
 
 func newRig(t *testing.T, path string) *rig {
 	r := &rig{t: t, origin: firstDate * time.Second, disk: make(chan struct{})}
@@ -67,7 +67,7 @@ func newRig(t *testing.T, path string) *rig {
 	if path == "" {
 		path = filepath.Join(t.TempDir(), "history-eth0.bin")
 	}
-	r.Recorder = New(Options{Path: path, Ports: 1, Blocking: func() func() { <-r.disk; return func() {} }, Snapshot: func(ptp.Mono) *status.Snapshot {
+	r.Recorder = New(Options{Path: path, Ports: 1, beforeWriting: func() { <-r.disk }, Snapshot: func(ptp.Mono) *status.Snapshot {
 		r.snapshots++
 		return &status.Snapshot{Sync: r.node.sync, Alarms: r.node.alarms}
 	}})
@@ -94,6 +94,7 @@ func (r *rig) settle() {
 }
 
 func (r *rig) sync(offset ptp.Span) {
+	r.Heard(r.now, &r.node, 0, twoStepSync)
 	r.node.sync.Offset = offset
 	r.node.samples++
 	r.Heard(r.now, &r.node, 0, followUp)

@@ -48,7 +48,9 @@ func (s *spool) start(options *Options, log *slog.Logger) {
 		if earlier != nil {
 			<-earlier
 		}
-		defer options.Blocking()()
+		if options.beforeWriting != nil {
+			options.beforeWriting()
+		}
 		writer := history.NewWriter(options.Path)
 		defer writer.Close()
 		boot := bootID()

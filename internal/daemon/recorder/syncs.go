@@ -35,6 +35,7 @@ func (r *Recorder) take(sync *status.Sync, course gauge.Course, samples uint64) 
 	}
 	r.course = course
 	r.samples = samples
+	r.unseen = false
 	s.HasOffset = sync.Offset != 0 || (s.Syncs > 0 && sync.State == status.Locked)
 	s.Grandmaster = sync.Grandmaster
 	s.StepsRemoved = sync.StepsRemoved
