@@ -23,7 +23,7 @@ const (
 )
 
 // calibratedLine has every node of a line calibrate to its parent at once. Later the last node leads.
-func calibratedLine(nics []lab.NIC, phys string) lab.Scenario {
+func calibratedLine(nics []lab.NIC, phys string, giveTicks bool) lab.Scenario {
 	last := len(nics) - 1
 	s := lab.Scenario{
 		Links: lab.Chain(last), Nodes: map[int]lab.Node{}, Crystal: lab.Crystal{WalkPPB: 3}, Setup: phys,
@@ -35,7 +35,11 @@ func calibratedLine(nics []lab.NIC, phys string) lab.Scenario {
 		s.Nodes[node] = lab.Node{NIC: nic, Extra: pulseOnPin1(node) + "[port_defaults]\nmax_link_delay = \"2us\"\n"}
 		if node > 0 {
 			s.Setup += fmt.Sprintf("nic set %d pps_from %d\n", node, node-1)
-			start += calibration(node, "--pin 0")
+			flags := "--pin 0"
+			if giveTicks {
+				flags += fmt.Sprint(" --tick ", nic.Tick)
+			}
+			start += calibration(node, flags)
 			apply += applyLines(node)
 			children = append(children, node)
 		}
@@ -81,19 +85,18 @@ func TestCalibrateEveryNIC(t *testing.T) {
 		nics = append(nics, hop.nic)
 		phys += phy(fmt.Sprintf("n%dp0", i+1), 2*max(hop.bias, 0), 2*max(-hop.bias, 0))
 	}
-	r := lab.Test(t, calibratedLine(nics, phys))
+	r := lab.Test(t, calibratedLine(nics, phys, false))
 	inState(t, r, "swapped", len(line), status.Grandmaster)
 	for i, hop := range line {
 		checkLink(t, r, hop.name, i+1, 10)
 	}
 }
 
-// Half a tick is all of these links' bias. The pulses must tell at which end the coarse tick is.
+// Half a tick is all of these links' bias. The ticks are given, as the command asks where one end is coarse.
 func TestCalibrateCoarseTicks(t *testing.T) {
-	r := lab.Test(t, calibratedLine([]lab.NIC{lab.I226, lab.I219At38MHz, lab.I226, lab.I219, lab.I226}, ""))
-	for i, name := range []string{"i219-38", "below an i219-38", "i219", "below an i219"} {
-		checkLink(t, r, name, i+1, 20)
-	}
+	r := lab.Test(t, calibratedLine([]lab.NIC{lab.I226, lab.I219, lab.I226}, "", true))
+	checkLink(t, r, "i219", 1, 20)
+	checkLink(t, r, "below an i219", 2, 20)
 }
 
 func TestCalibrateBoards(t *testing.T) {
@@ -102,7 +105,7 @@ func TestCalibrateBoards(t *testing.T) {
 	phys := phy("n0p0", 80, 440) + phy("n1p0", 200, 230) + phy("n1p1", 85, 377) + phy("n2p0", 0, 0) +
 		phy("n2p1", 201, 429) + phy("n3p0", 100, 100) + phy("n3p1", 90, 290) + phy("n4p0", 0, 0)
 	t.Run("gptpd", func(t *testing.T) {
-		r := lab.Test(t, calibratedLine(nics, phys))
+		r := lab.Test(t, calibratedLine(nics, phys, false))
 		offset := r.Offset(last, 0)
 		before, after := offset.Between(measuringFrom, measuringTo), offset.Between(calibratedFrom, calibratedTo)
 		swapped := offset.Between(swappedFrom, swappedTo)

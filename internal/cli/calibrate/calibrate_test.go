@@ -138,6 +138,19 @@ func TestTheOffsetIsFoundWithinItsBound(t *testing.T) {
 	}
 }
 
+func TestATickThatIsPutAtTheWrongEndIsWithinTheBound(t *testing.T) {
+	b := newBench(t, portTable)
+	b.tick = 125
+	b.snapshot.Ports[0].LinkDelaySpread = 50
+	r, err := b.measure(t, Options{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	if wrong := (r.Offset - ptp.Span(b.offset)).Abs(); wrong < 40 || wrong > r.Tick || !strings.Contains(r.Summary(), "--tick") {
+		t.Errorf("it is wrong by %v, and says: %s", wrong, r.Summary())
+	}
+}
+
 func coarse(b *bench) {
 	b.tick = 125
 	b.snapshot.Ports[0].LinkDelaySpread = 26

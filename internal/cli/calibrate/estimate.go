@@ -35,7 +35,9 @@ func estimate(link *Link, offsets []ptp.Span, spread ptp.Span, options *Options)
 	early := options.halfTick(kept, spread)
 	r.Offset = mean(kept) + early
 	if options.Tick == 0 {
-		r.Tick = early
+		// The guess may have put a coarse tick at the wrong end.
+		r.Tick = max(early, linkTick(spread)/2)
+		r.guessedTick = 2 * early
 	}
 	r.Noise = deviations * ptp.Span(math.Hypot(float64(standardError(kept)), float64(link.delayError(spread))))
 	if err := link.fits(r.Offset); err != nil {
@@ -62,8 +64,8 @@ func (l *Link) delayError(spread ptp.Span) ptp.Span {
 
 // coarseTick returns this clock's tick if the pulses show a coarse one, and otherwise 0. No driver tells it.
 //
-// The clock's wander scatters the pulses too. So the link's timestamps must show a coarse tick
-// as well, and the pulses must account for a fair part of that, or else the tick is the parent's.
+// Both clocks' wander scatters the pulses too. So the link's timestamps must show a coarse tick
+// as well, and the pulses must account for most of that, or else the tick is the parent's.
 func coarseTick(offsets []ptp.Span, spread ptp.Span) ptp.Span {
 	// Changes from one pulse to the next leave out slow wander. Each holds two errors.
 	var pulses float64
@@ -71,14 +73,29 @@ func coarseTick(offsets []ptp.Span, spread ptp.Span) ptp.Span {
 		change := float64(offsets[i] - offsets[i-1])
 		pulses += change * change / 2 / float64(len(offsets)-1)
 	}
-	// A delay has half the variance of one timestamp from each end.
-	bothEnds := 2 * float64(spread*spread)
-	// The link's figure is uncertain by a third, so twice that of two usual NICs is three deviations above them.
-	const coarsePulses, coarseLink, fairPart = 3 * usualVariance, 4 * usualVariance, 0.25
-	if pulses < coarsePulses || bothEnds < coarseLink || pulses < fairPart*bothEnds {
+	// A coarse parent gives up to a third, and a coarse tick here all of it.
+	const most = 0.55
+	if linkTick(spread) == 0 || pulses < most*bothEnds(spread) {
 		return 0
 	}
-	return ptp.Span(math.Sqrt(float64(usualTick*usualTick) + (pulses-usualVariance)/tickVariance))
+	return tickOf(pulses)
+}
+
+// bothEnds is the variance of one timestamp from each end of a link. A delay has half of that.
+func bothEnds(spread ptp.Span) float64 { return 2 * float64(spread*spread) }
+
+// linkTick returns the tick that a link's spread shows at one end or the other, if that is coarse, and otherwise 0.
+func linkTick(spread ptp.Span) ptp.Span {
+	// The variance is uncertain by a third, so twice that of two usual NICs is three deviations above them.
+	if bothEnds(spread) < 4*usualVariance {
+		return 0
+	}
+	return tickOf(bothEnds(spread) - usualVariance)
+}
+
+// tickOf returns the tick of timestamps that have a variance.
+func tickOf(variance float64) ptp.Span {
+	return ptp.Span(math.Sqrt(float64(usualTick*usualTick) + (variance-usualVariance)/tickVariance))
 }
 
 // standardError is that of the mean. It goes by the means of batches, as neighbouring pulses are not independent.

@@ -22,6 +22,8 @@ type Result struct {
 	Noise, Tick, Setup ptp.Span
 
 	link *Link
+	// guessedTick is the tick that Offset allows for, or 0 if that was given.
+	guessedTick ptp.Span
 }
 
 // FromLag takes an oscilloscope's figure: this node's pulse comes lag after the parent's, to within uncertainty.
@@ -86,9 +88,9 @@ func formatSpeed(speed slot.BitRate) string {
 // Summary says what was found, and what to do with the Lines.
 func (r *Result) Summary() string {
 	var text strings.Builder
-	if tick := 2 * r.Tick; tick > usualTick {
-		fmt.Fprintf(&text, "The pulses scatter as they would if this clock had a tick of %.0fns, so half of that is added.\n", float64(tick))
-		text.WriteString("Give the tick from its data sheet with --tick, for a smaller bound.\n")
+	if 2*r.Tick > usualTick {
+		fmt.Fprintf(&text, "One end of this link has a coarse tick, and this clock's is guessed to be %.0fns.\n", float64(r.guessedTick))
+		text.WriteString("That guess may be wrong; run again with this clock's tick from its data sheet, as in --tick 8ns.\n")
 	}
 	fmt.Fprintf(&text, "This clock is %s.\n", side(r.Offset))
 	fmt.Fprintf(&text, "That may be wrong by %v from noise, ", r.Noise)
