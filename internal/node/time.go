@@ -96,6 +96,7 @@ func (n *Node) TimeAt(at ptp.Mono) (NetworkTime, bool) {
 	whole := n.budgetAt(max(at, n.now), &view)
 	t := NetworkTime{State: n.State(), Own: view.Origin != timebase.Network || view.State == timebase.Own, Timescale: n.timeBase.Timescale()}
 	t.Pulsed = len(n.config.PulseInputs) > 0
+	t.Upstream = n.upstream != nil
 	t.Own = t.Own && !n.hasUpstreamTime(&view)
 	t.FromSystem = n.upstream == nil && view.State == timebase.Following && view.Origin == timebase.Outside && n.pulses.offered == nil && (n.AwaitsFix() || !t.Pulsed)
 	hasClock := n.clocks.Primary() != localclock.None

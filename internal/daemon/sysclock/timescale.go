@@ -143,6 +143,9 @@ func dateCure(network node.NetworkTime) string {
 	if network.Pulsed {
 		return "the pulses will set the date once they lock"
 	}
+	if network.Upstream {
+		return "the IEEE 1588 grandmaster will set the date once it is heard"
+	}
 	return `set system_clock.mode = "source" to serve the system's time`
 }
 

@@ -212,15 +212,17 @@ func TestWithTheModeOffAReviewLooksTwice(t *testing.T) {
 	})
 }
 
-// config check refuses both a mode of "source" and another timescale beside a pulse input.
-func TestANodeWithPulsesIsAdvisedNoSettingThatTheyRuleOut(t *testing.T) {
+// config check refuses a mode of "source" beside either, and each brings its own timescale.
+func TestANodeWithASourceIsAdvisedNoSettingThatItRulesOut(t *testing.T) {
 	system := reading{tai: at("2026-06-30 12:00:00")}
-	for _, served := range []ptp.Time{ptp.TimeOf(5e9), system.tai} {
-		network := node.NetworkTime{Time: served, State: status.Grandmaster, Own: true, Pulsed: true, Timescale: status.Timescale{TAI: true, UTCOffset: 37}}
-		unfit := fitness(network, target{tai: served, taiOffset: 37}, system, false)
-		for _, text := range []string{leaderWarning(network, system, config.SystemClock{}), unfit.reason} {
-			if !strings.Contains(text, "pulses") || strings.Contains(text, " = ") {
-				t.Errorf("the advice is %q", text)
+	for source, network := range map[string]node.NetworkTime{"pulses": {Pulsed: true}, "IEEE 1588": {Upstream: true}} {
+		network.State, network.Own, network.Timescale = status.Grandmaster, true, status.Timescale{TAI: true, UTCOffset: 37}
+		for _, network.Time = range []ptp.Time{ptp.TimeOf(5e9), system.tai} {
+			unfit := fitness(network, target{tai: network.Time, taiOffset: 37}, system, false)
+			for _, text := range []string{leaderWarning(network, system, config.SystemClock{}), unfit.reason} {
+				if !strings.Contains(text, source) || strings.Contains(text, " = ") {
+					t.Errorf("the advice is %q", text)
+				}
 			}
 		}
 	}

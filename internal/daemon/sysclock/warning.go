@@ -49,9 +49,9 @@ func leaderWarning(network node.NetworkTime, system reading, options config.Syst
 		cure = "set the system's date"
 		offsetCure = "remove system_clock.utc_offset"
 	}
-	// Pulses give TAI, so no other timescale can be set beside them.
+	// Pulses and an IEEE 1588 grandmaster bring their own timescale.
 	orElse := func(alternative string) string {
-		if network.Pulsed {
+		if network.Pulsed || network.Upstream {
 			return ""
 		}
 		return ", or set " + alternative

@@ -28,7 +28,8 @@ type Instant struct {
 	FromSystem bool
 	// Served is true once the node has sent that time for a while, which a chosen grandmaster does before its State says so.
 	Served bool
-	// Pulsed is true on a node with a pulse input, which cannot also serve the system's time.
-	Pulsed    bool
-	Timescale status.Timescale
+	// Pulsed is true on a node with a pulse input, and Upstream on one with a port that takes time by plain IEEE 1588.
+	// Neither can also serve the system's time.
+	Pulsed, Upstream bool
+	Timescale        status.Timescale
 }
