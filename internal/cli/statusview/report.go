@@ -99,8 +99,10 @@ func (r *report) rank(indent string, d *status.Domain) {
 }
 
 // offset shows the offset and the two bounds, each with what most of it is.
-func (r *report) offset(indent string, y *status.Sync) {
-	if measuring(y) {
+func (r *report) offset(indent string, y *status.Sync) { r.bounds(indent, y, measuring(y)) }
+
+func (r *report) bounds(indent string, y *status.Sync, withOffset bool) {
+	if withOffset {
 		r.field(indent, "Offset", "%s, error bound %v", signed(y.Offset), bound(y.ErrorBound))
 	} else if y.ErrorBound > 0 {
 		r.field(indent, "Error bound", "%s", bound(y.ErrorBound))
@@ -289,7 +291,15 @@ func (r *report) domain(s *status.Snapshot, d *status.Domain) {
 	}
 	r.field("  ", "Grandmaster", "%s", grandmaster(&d.Sync, s.Identity))
 	r.rank("  ", d)
-	r.offset("  ", &d.Sync)
+	if d.Followed || s.Redundancy != nil {
+		r.offset("  ", &d.Sync)
+		return
+	}
+	// The clock keeps another time, so its distance from this one is no error.
+	if measuring(&d.Sync) {
+		r.field("  ", "Time", "%s from the node's, which is another domain's", signed(-d.Offset))
+	}
+	r.bounds("  ", &d.Sync, false)
 }
 
 func (r *report) redundancy(d *status.Redundancy) {

@@ -180,3 +180,11 @@ func TestPipedWatchPrintsPlainLines(t *testing.T) {
 		})
 	}
 }
+
+func TestATimeThatNoClockFollowsHasNoOffset(t *testing.T) {
+	var r report
+	r.domain(&status.Snapshot{}, &status.Domain{Sync: status.Sync{State: status.Locked, Offset: -37e9, ErrorBound: 25}})
+	if text := strings.Join(r.lines, "\n"); strings.Contains(text, "Offset") || !strings.Contains(text, "+37") || !strings.Contains(text, "25.0ns") {
+		t.Error(text)
+	}
+}
