@@ -3,6 +3,7 @@ package daemon
 import (
 	"context"
 	"errors"
+	"maps"
 	"math/rand/v2"
 	"slices"
 	"sync/atomic"
@@ -30,8 +31,8 @@ const (
 type network struct {
 	// relay is nil on a node at rest.
 	relay *relay.Relay
-	// waiting has the node's own requests, by sequenceId.
-	waiting  map[uint16]chan<- relay.Message
+	// waiting has the node's own requests, by keyOf.
+	waiting  map[relay.Exchange]chan<- relay.Message
 	sequence uint16
 	// answering counts the goroutines that make answers.
 	answering atomic.Int32
@@ -94,7 +95,7 @@ func (l *loop) receiveManagement(id node.PortID, frame node.Frame) {
 		withinLimits = !mgmt.Concerns(m, l.config.Identity) || l.answerLater(id, m)
 	case relay.Own:
 		select {
-		case l.network.waiting[m.Exchange().Sequence] <- slices.Clone(m):
+		case l.network.waiting[keyOf(m)] <- slices.Clone(m):
 		default: // The asker has gone, or is behind.
 		}
 	case relay.Limited:
@@ -188,7 +189,7 @@ func (l *loop) sendRequests(from relay.Origin, requests []relay.Message, replies
 	if n.waiting == nil {
 		// After a restart the neighbours may still remember the last numbers.
 		n.sequence = uint16(rand.Uint32())
-		n.waiting = map[uint16]chan<- relay.Message{}
+		n.waiting = map[relay.Exchange]chan<- relay.Message{}
 	}
 	asker := ptp.PortIdentity{Clock: l.config.Identity, Port: mgmt.ClientPort}
 	if from == relay.Survey {
@@ -201,15 +202,20 @@ func (l *loop) sendRequests(from relay.Origin, requests []relay.Message, replies
 			l.forget(replies)
 			return errTooOften
 		}
-		n.waiting[n.sequence] = replies
+		n.waiting[keyOf(m)] = replies
 	}
 	return nil
 }
 
-func (l *loop) forget(replies chan<- relay.Message) {
-	for sequence, channel := range l.network.waiting {
-		if channel == replies {
-			delete(l.network.waiting, sequence)
-		}
+// keyOf says who waits for a reply. On a slow network a survey must also take the late replies to the one before, as its own are behind those.
+func keyOf(m relay.Message) relay.Exchange {
+	exchange := m.Exchange()
+	if exchange.Asker.Port == mgmt.SurveyPort {
+		exchange.Sequence = 0
 	}
+	return exchange
+}
+
+func (l *loop) forget(replies chan<- relay.Message) {
+	maps.DeleteFunc(l.network.waiting, func(_ relay.Exchange, channel chan<- relay.Message) bool { return channel == replies })
 }

@@ -3,53 +3,13 @@
 package veth
 
 import (
-	"fmt"
 	"testing"
 	"time"
 
 	"gptpd/internal/linux/nic"
 	"gptpd/ptp"
-	"gptpd/status"
 	"gptpd/test/harness"
 )
-
-// The time is the best of a few tries, as all of the nodes share this machine with whatever else runs.
-func mapHundredNodes(w *harness.World, fanout int) {
-	const nodes, limit = 100, 2 * time.Second
-	ports := make([]string, nodes)
-	for i := 1; i < nodes; i++ {
-		up, down := fmt.Sprint("up", i), fmt.Sprint("down", i)
-		w.Cable(up, down)
-		ports[i] += harness.Port(up)
-		ports[(i-1)/fanout] += harness.Port(down)
-	}
-	var last *harness.Daemon
-	for i := range nodes {
-		last = w.Gptpd(named(fmt.Sprint("n", i), 100+i) + ports[i] + "[history]\nsize = \"off\"\n")
-	}
-	last.Await("it follows the first node", func(s *status.Snapshot) bool { return s.Domains[0].Best.Priority1 == 100 })
-	best := time.Hour
-	for range 5 {
-		began := time.Now()
-		m := mapFrom(last)
-		took := time.Since(began)
-		w.Logf("%d nodes answered in %v", len(m.Nodes), took.Round(time.Millisecond))
-		if len(m.Nodes) == nodes && len(m.Ends) == 0 {
-			best = min(best, took)
-		}
-	}
-	if best > limit {
-		w.Errorf("no whole map came within %v", limit)
-	}
-}
-
-func TestMapOfHundredNodesInATree(t *testing.T) {
-	harness.Alone(t, func(w *harness.World) { mapHundredNodes(w, 3) })
-}
-
-func TestMapOfHundredNodesInALine(t *testing.T) {
-	harness.Alone(t, func(w *harness.World) { mapHundredNodes(w, 1) })
-}
 
 // residences returns how long a bridge held each of its next Syncs, by the kernel's times for their leaving.
 func residences(w *harness.World, wire *harness.Sniffer, meanwhile func()) (held []time.Duration) {

@@ -53,7 +53,11 @@ const (
 
 // Add takes the replies to one survey, which may be anything at all.
 func (c *Census) Add(replies [][]byte) {
-	parts := map[ptp.ClockIdentity]map[uint16][]byte{}
+	type answer struct {
+		from ptp.ClockIdentity
+		to   relay.Exchange
+	}
+	parts := map[answer]map[uint16][]byte{}
 	for _, reply := range replies {
 		m, ok := relay.Trim(reply)
 		if !ok || !isReply(m) {
@@ -65,10 +69,11 @@ func (c *Census) Add(replies [][]byte) {
 		switch {
 		case wire.Uint16(m[48:]) != tlvManagement: // An error still shows that the clock is there.
 		case id == idNodeReport:
-			if parts[source.Clock] == nil {
-				parts[source.Clock] = map[uint16][]byte{}
+			key := answer{source.Clock, m.Exchange()}
+			if parts[key] == nil {
+				parts[key] = map[uint16][]byte{}
 			}
-			a.addPart(data, parts[source.Clock])
+			a.addPart(data, parts[key])
 		case id == idPort && len(data) >= portSize:
 			a.ports[portAt(data).Port] = data
 		case id == idCurrent && len(data) >= currentSize, id == idParent && len(data) >= parentSize, id == idUserDescription && len(data) > 0:
@@ -87,7 +92,7 @@ func (c *Census) account(clock ptp.ClockIdentity) *account {
 	return c.clocks[clock]
 }
 
-// addPart adds to the parts that this survey has brought so far, and reads the report once it is whole.
+// addPart adds to the parts that one request has brought so far, and reads the report once it is whole.
 func (a *account) addPart(data []byte, parts map[uint16][]byte) {
 	if len(data) < partHeader || string(data[:len(reportTag)]) != reportTag {
 		return

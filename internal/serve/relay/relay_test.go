@@ -293,3 +293,45 @@ func FuzzRelay(f *testing.F) {
 		}
 	})
 }
+
+// Each hop takes a slow host's 2 ms, and each node answers in two full parts.
+func TestALineOfAHundredAnswersWithinASecond(t *testing.T) {
+	const nodes, parts, hop, tick = 100, 2, 2 * time.Millisecond, 50 * time.Microsecond
+	type arrival struct {
+		at ptp.Mono
+		frame
+	}
+	var relays []*Relay
+	for range nodes {
+		relays = append(relays, New(2, func(int) Link { return Link{Open: true, Speed: slot.BitRate(100e6)} }))
+	}
+	var flying []arrival
+	now, heard := start, 0
+	relays[0].Take(now, Survey, get(1))
+	for ; heard < (nodes-1)*parts && now.Sub(start) < time.Second; now = now.Add(tick) {
+		for ; len(flying) > 0 && flying[0].at <= now; flying = flying[1:] {
+			f := flying[0]
+			switch relays[f.to.node].Take(now, Origin(f.to.port), f.m) {
+			case Request:
+				for part := range parts {
+					relays[f.to.node].Send(f.to.port, message(actionResponse, 1, f.m.travelled(), f.to.node*parts+part, 524))
+				}
+			case Own:
+				heard++
+			default:
+			}
+		}
+		for node, r := range relays {
+			// Port 0 leads to the node before, and port 1 to the next.
+			for port, m, ok := r.Next(now); ok; port, m, ok = r.Next(now) {
+				if to := (end{node: node - 1 + 2*port, port: 1 - port}); to.node >= 0 && to.node < nodes {
+					flying = append(flying, arrival{now.Add(hop), frame{to, slices.Clone(m)}})
+				}
+			}
+		}
+	}
+	t.Logf("%d replies took %v", heard, now.Sub(start))
+	if heard != (nodes-1)*parts {
+		t.Error("some are missing")
+	}
+}
