@@ -109,7 +109,7 @@ func TestThirtyHertzStaysTiedToTheSecond(t *testing.T) {
 	for at := first; at <= last; at++ {
 		s.Events = append(s.Events, lab.At(float64(at), fmt.Sprintf("pins pins%d; save now%[1]d cut -d' ' -f3 /proc/labnic_now", at)))
 	}
-	s.Events = append(s.Events, lab.At(last, statuses("end", 0)+"; save text on 1 gptpd status"))
+	s.Events = append(s.Events, lab.At(last, statuses("end", 0)+"; save text on 1 gptpd status; save history on 1 gptpd history --since '1 min ago'"))
 	r := lab.Test(t, s)
 	for at := first; at <= last; at++ {
 		pins, now := r.Pins(t, fmt.Sprint("pins", at), 1), time.Duration(number(t, r, fmt.Sprint("now", at)))
@@ -125,6 +125,8 @@ func TestThirtyHertzStaysTiedToTheSecond(t *testing.T) {
 	if before, after := r.Pins(t, fmt.Sprint("pins", first), 1), r.Pins(t, fmt.Sprint("pins", last), 1); after.Skipped != before.Skipped {
 		t.Errorf("pulses were left out between %+v and %+v", before, after)
 	}
+	harness.Says(t, r.File("history"), "Recorded")
+	neverMentions(t, r.File("history"), "pulse_output_failed")
 	harness.Says(t, r.File("text"), "30Hz, started 1 time")
 	harness.Says(t, wantAlarm(t, snapshot(t, r, "end0"), "pulse_output_failed"), "sja1105 cannot keep 30Hz")
 }
