@@ -138,7 +138,9 @@ func manual(t *testing.T, page string) string {
 // The manual has a row for each series, but for those of a domain that repeat another's, which it marks with a dagger.
 func TestManualHasEverySeries(t *testing.T) {
 	text := manual(t, "metrics.md")
-	families, _ := gather(t, statustest.Full())
+	snapshot := statustest.Full()
+	snapshot.Name, snapshot.Domains[0].Parent = "front", snapshot.Ports[0].Neighbours[0].Identity
+	families, _ := gather(t, snapshot)
 	exists := func(name string) bool {
 		return slices.ContainsFunc(families, func(f *model.MetricFamily) bool { return f.GetName() == name })
 	}
