@@ -215,12 +215,17 @@ func findWandering(nodes []Placed) *Suspect {
 
 func findWide(nodes []Placed) *Suspect {
 	var adds []ptp.Span
+	queued := 0
 	for i := range nodes {
 		if n := &nodes[i]; n.Depth > 0 && n.ErrorBound > 0 {
 			adds = append(adds, n.Adds)
+			if n.Link != nil && n.Link.Queued {
+				queued++
+			}
 		}
 	}
-	if len(adds) < 2 {
+	// Where most timestamps are a kernel's, any hop's bound is wide for a moment now and then.
+	if len(adds) < 2 || 2*queued > len(adds) {
 		return nil
 	}
 	slices.Sort(adds)
