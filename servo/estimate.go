@@ -62,6 +62,8 @@ type Estimate struct {
 	meanInterval  float64 // between the samples of support, in seconds
 	path          Path
 	slip          ptp.Span // what Loosen has allowed for since then
+	// ticksMayBeCoarse is true once a sample has been off by as much as such a tick, and the next has not gone on from there.
+	ticksMayBeCoarse bool
 
 	bank bank
 	// A queued path has a window and a checkpoint, and any other has outliers.
@@ -85,6 +87,7 @@ func (e *Estimate) Reset(path Path, rate ptp.Rate) {
 	e.setPath(path)
 	e.support = 0
 	e.supportAtStep = 0
+	e.ticksMayBeCoarse = false
 	e.noise = max(float64(path.Noise*path.Noise), minNoise)
 	e.mapping = Line(ptp.Time{}, ptp.Time{}, rate)
 }
@@ -136,6 +139,7 @@ func (e *Estimate) Add(x, y ptp.Time) Verdict {
 	// The gate widens while samples are rejected. A sample that passes only for that reason may show that R is too
 	// small, so R is raised until its innovation is lateAcceptance standard deviations.
 	if e.outliers.run > 0 {
+		e.noteTick(e.outliers.list[e.outliers.count-1].innovation)
 		if innovation := e.innovation(s); innovation.Abs() > e.spread() {
 			variance := float64(innovation*innovation) / (lateAcceptance * lateAcceptance)
 			e.bank.raiseNoise(x.Sub(e.last.x).Seconds(), variance)

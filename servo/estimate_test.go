@@ -278,6 +278,21 @@ func TestTheOnsetOfDriftIsFollowedAtAnyInterval(t *testing.T) {
 	}
 }
 
+func TestTwoTicksThatFlipInTurnAreNoOnset(t *testing.T) {
+	w := world{interval: 2, noise: 5, wander: 1.4}.start(1)
+	w.run(100)
+	w.phase -= 1000
+	w.run(50)
+	for i := range 12 {
+		if i < 2 {
+			w.phase += 1000
+		}
+		if _, err, _ := w.sample(); !(math.Abs(err) < 2200) {
+			t.Fatalf("%d samples on, the estimate is %.0f ns off", i, err)
+		}
+	}
+}
+
 func TestAStepIsFollowedBehindAQueue(t *testing.T) {
 	for _, step := range []float64{2e3, 10e3, 1e6, 3600e9, -300, -10e3, -3600e9} {
 		for seed := range uint64(20) {

@@ -23,6 +23,10 @@ func (e *Estimate) followOnset() bool {
 		return false
 	}
 	previous, newest := all[len(all)-2], all[len(all)-1]
+	if (e.ticksMayBeCoarse || e.Noise() > usualTick) && newest.innovation.Abs() < maxTick+e.spread() {
+		// Two coarse ticks that flip in turn look like an onset.
+		return false
+	}
 	before := previous.x.Sub(e.last.x).Seconds()
 	since := newest.x.Sub(e.last.x).Seconds()
 	if before <= 0 {

@@ -170,6 +170,7 @@ func (e *Estimate) step(group []sample, size ptp.Span) {
 		sum += e.difference(s, newest)
 	}
 	e.outliers.clear()
+	e.noteTick(size)
 	// A second shift takes up what the first loses to rounding when it is years long.
 	e.Shift(size)
 	e.Shift(e.innovation(newest) + sum/ptp.Span(len(group)))
@@ -182,6 +183,11 @@ func (e *Estimate) step(group []sample, size ptp.Span) {
 	}
 	e.supportAtStep = e.support
 	e.accept(newest)
+}
+
+// noteTick takes the size of a step, or of an outlier that came to nothing.
+func (e *Estimate) noteTick(size ptp.Span) {
+	e.ticksMayBeCoarse = e.ticksMayBeCoarse || (size.Abs() > usualTick && size.Abs() < maxTick)
 }
 
 // restart forgets every sample but those of the group, and takes noise as their variance.
