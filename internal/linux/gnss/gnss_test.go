@@ -30,15 +30,16 @@ func rmc(clock, date string) string {
 }
 
 func describe(report pps.Report) string {
-	switch {
-	case report.Kind == pps.NoFix:
+	switch report.Kind {
+	case pps.NoFix:
 		return "no fix"
-	case report.Kind == pps.NoUTC:
+	case pps.NoUTC:
 		return "no UTC"
-	case report.Kind == pps.Damaged:
+	case pps.Damaged:
 		return "damaged"
-	case report.Kind == pps.Unavailable:
+	case pps.Unavailable:
 		return report.Problem
+	default:
 	}
 	text := time.Unix(0, int64(report.UTC)).UTC().Format("2006-01-02 15:04:05.999")
 	if report.InLeap {

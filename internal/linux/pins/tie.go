@@ -26,8 +26,9 @@ func (f Frequency) String() string { return strconv.FormatInt(int64(f), 10) + "H
 
 // Period returns the period to the nearest multiple of a tick.
 func (f Frequency) Period(tick time.Duration) time.Duration {
-	unit := time.Duration(f) * tick
-	return (time.Second + unit/2) / unit * tick
+	unit := int64(f) * tick.Nanoseconds()
+	ticks := (int64(time.Second) + unit/2) / unit
+	return time.Duration(ticks) * tick
 }
 
 // NeedsTying reports whether the signal has a frequency that no period gives exactly.
@@ -40,15 +41,18 @@ func (s Signal) Gap() time.Duration { return s.Period - max(s.Width, s.Period/2)
 func (s Signal) drift() time.Duration { return s.Period*time.Duration(s.Frequency) - time.Second }
 
 // tiedFor returns how long after its first pulse a signal that needs tying is due to be tied again.
-func (s Signal) tiedFor() time.Duration { return 2 * tieSlack * time.Second / s.drift().Abs() }
+func (s Signal) tiedFor() time.Duration {
+	return time.Duration(int64(2*tieSlack) * int64(time.Second) / s.drift().Abs().Nanoseconds())
+}
 
 // firstTiedPulse returns the first start from earliest on. It is off its place by tieSlack, against the drift.
 func (s Signal) firstTiedPulse(earliest time.Duration) time.Duration {
 	phase := s.Phase - time.Duration(cmp.Compare(s.drift(), 0))*tieSlack
 	second := (earliest - phase).Truncate(time.Second)
-	perSecond := time.Duration(s.Frequency)
-	number := ((earliest-phase-second)*perSecond + time.Second - 1) / time.Second
-	return second + number*time.Second/perSecond + phase
+	const whole = int64(time.Second)
+	perSecond := int64(s.Frequency)
+	number := (int64(earliest-phase-second)*perSecond + whole - 1) / whole
+	return second + time.Duration(number*whole/perSecond) + phase
 }
 
 // fit gives a signal that needs tying a period that the driver keeps exactly, or says why it cannot be tied.

@@ -23,13 +23,12 @@ func (m *model) keep(t *testing.T, wanted *Wanted, length time.Duration) (lost i
 	}
 	o.Release()
 	signal := wanted.Outputs[0].Signal
-	perSecond := time.Duration(signal.Frequency)
 	if len(m.pulses) < int(length/signal.Period)/2 {
 		t.Fatalf("%s made %d pulses at %v", m.name, len(m.pulses), signal.Frequency)
 	}
 	for i, pulse := range m.pulses {
-		off := (pulse - signal.Phase) % time.Second * perSecond % time.Second
-		worst = max(worst, min(off, time.Second-off)/perSecond)
+		off := (pulse - signal.Phase) % time.Second * time.Duration(signal.Frequency) % time.Second
+		worst = max(worst, min(off, time.Second-off)/time.Duration(signal.Frequency))
 		if i == 0 {
 			continue
 		}

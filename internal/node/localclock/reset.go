@@ -224,7 +224,8 @@ func (s *Set) jumped(now ptp.Mono, c *clock, by ptp.Span, target *Target) {
 	isTheTime := c == s.primary && target.Own
 
 	event := Event{Kind: Jumped, Clock: c.id, By: by}
-	if isTheTime && (c.reset.blank || !s.steerable(c) || !(c.mayReload() || c.steering.displaced)) {
+	explained := c.mayReload() || c.steering.displaced
+	if isTheTime && (c.reset.blank || !s.steerable(c) || !explained) {
 		event.Kind = MaybeSet
 	}
 	if c.health.failure == "" {
