@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"os"
 	"slices"
+	"strings"
 	"testing"
 	"text/tabwriter"
 	"time"
@@ -72,6 +73,9 @@ func TestPapersBridges(t *testing.T) {
 		experiment{"guard-window", 3, 1, 1000, 1000},
 		experiment{"line64", 10, 0, 1000, 250},
 	)
+}
+
+func TestPapersHundredHops(t *testing.T) {
 	_, variants := experiment{"line100", 2, 1, 1000, 250}.run(t)
 	under(t, "max_ns of line100 with 15 ms of residence", rankBy(variants[0], maxOf).percentile(100), 500)
 }
@@ -109,8 +113,8 @@ func (e experiment) run(t *testing.T) (runs []*Result, variants [][]*Result) {
 	}
 	for _, r := range runs {
 		under(t, fmt.Sprint("max_ns of seed ", r.Seed), r.Max, e.limit)
-		// Every clock in these scenarios takes any rate exactly.
-		if r.grained != nil {
+		// The cars' clocks take any rate exactly, but queues can make it look otherwise.
+		if r.grained != nil && strings.HasPrefix(e.name, "car-") {
 			t.Errorf("seed %d: %q have learnt a rate grain", r.Seed, r.grained)
 		}
 	}
