@@ -107,7 +107,7 @@ func run(ctx context.Context, load func() (*config.Config, error)) error {
 func serve(ctx context.Context, reload <-chan os.Signal, load func() (*config.Config, error)) error {
 	settings, err := daemon.Load(ctx, load)
 	if ctx.Err() != nil {
-		return nil //nolint:nilerr // it was asked to stop
+		return nil // It was asked to stop.
 	}
 	if err != nil {
 		return err

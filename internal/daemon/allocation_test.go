@@ -49,14 +49,14 @@ func (s callSite) String() string {
 // What belongs to the steady state is a call site that allocates in every Announce interval.
 func TestSteadyStateAllocatesNothing(t *testing.T) {
 	const intervals, syncsInEach = 3, 70
-	defer func(rate int) { runtime.MemProfileRate = rate }(runtime.MemProfileRate) //nolint:reassign // it is set by assignment
+	defer func(rate int) { runtime.MemProfileRate = rate }(runtime.MemProfileRate)
 	daemons := chain(t, 3, io.Discard)
 	awaitLock(t, daemons)
 	samples := func() (count uint64) {
 		_ = daemons[2].Do(t.Context(), func(_ ptp.Mono, n *node.Node) { count = n.Samples() })
 		return count
 	}
-	runtime.MemProfileRate = 1 //nolint:reassign // it is set by assignment
+	runtime.MemProfileRate = 1
 	var steady map[callSite]int64
 	for range intervals {
 		first := samples()

@@ -48,10 +48,10 @@ func (n *Node) authenticate(p *port, frame *Frame) (bool, change) {
 	}
 	result := p.auth.Check(n.now, frame.Payload)
 	p.counters.dropped.Add(result.Verdict.Drop())
-	switch result.Verdict {
-	case auth.Authentic:
+	if result.Verdict == auth.Authentic {
 		return true, reelectIf(p.checked.Pass(n.now, result.KeyID))
-	case auth.Malformed:
+	}
+	if result.Verdict == auth.Malformed {
 		return false, 0
 	}
 	isNew, alone := p.checked.Refuse(diagnose.Refusal{Result: result, At: n.now, From: frame.Source, OwnSPP: p.config.Auth.Association.SPP})

@@ -229,6 +229,7 @@ func (n *Node) serveClock(event *localclock.Event) change {
 		n.slip(event.By)
 	case localclock.Rescaled:
 		return n.rescaled(event.Clock)
+	default:
 	}
 	return 0
 }

@@ -16,7 +16,7 @@ func (n *Node) Sync(now ptp.Mono) (sync status.Sync, course gauge.Course, sample
 	view := n.timeBase.View()
 	sync, _ = n.nodeSync(&view)
 	d := n.domains[view.Domain]
-	course = gauge.Course{Domain: view.Domain, Parent: int(d.Parent()), State: uint8(view.State), Origin: uint8(view.Origin), Pulsed: n.pulses.offered != nil}
+	course = gauge.Course{Domain: view.Domain, Parent: d.Parent(), State: uint8(view.State), Origin: uint8(view.Origin), Pulsed: n.pulses.offered != nil}
 	return sync, course, d.Samples()
 }
 

@@ -52,7 +52,7 @@ func appendSeries(text []byte, s *series.Series) []byte {
 	}
 	for _, bucket := range append(s.Buckets, series.Bucket{Bound: math.Inf(1), Count: s.Count}) {
 		limit := `le="` + strconv.FormatFloat(bucket.Bound, 'g', -1, 64) + `"`
-		text = appendSample(text, s.Name+"_bucket", append(labels, limit), float64(bucket.Count))
+		text = appendSample(text, s.Name+"_bucket", slices.Concat(labels, []string{limit}), float64(bucket.Count))
 	}
 	text = appendSample(text, s.Name+"_sum", labels, s.Value)
 	return appendSample(text, s.Name+"_count", labels, float64(s.Count))

@@ -146,6 +146,7 @@ func (n *network) act(h *host, a *node.Action) {
 	case node.Adjust:
 		h.setAt, h.setTo, h.frequency = n.now, h.read(n.now).Add(ptp.SpanOf(a.Step)), a.Frequency
 		h.core.Adjusted(n.now, h.clock, node.Outcome{Step: a.Step, Frequency: a.Frequency, Began: n.now, Ended: n.now})
+	case node.SendTestStatus:
 	case node.Notify:
 		n.changed = n.now
 	}
