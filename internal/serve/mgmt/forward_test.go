@@ -77,7 +77,8 @@ func TestTheForwarderWaitsForAClientWhoseSocketIsFull(t *testing.T) {
 	other := client{via: &socket{conns: []*net.UnixConn{filler.UnixConn}}, address: to.address}
 	const replies = 5
 	waiting := replies
-	for ; other.send([]byte{0}) == nil; waiting++ {
+	for other.send([]byte{0}) == nil {
+		waiting++
 	}
 	for range replies {
 		if err := to.sendThrough(dir+"/forwarder", (&request{id: 0x2005}).reply(ptp.PortIdentity{}, fields{7, 0})); err != nil {

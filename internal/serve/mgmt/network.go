@@ -24,8 +24,9 @@ const (
 	// reportPart is the most text in one message, which then takes about 50 us of a link of 100 Mb/s.
 	reportPart = 512
 
-	// SurveyPort and ClientPort are the portNumbers under which a node asks for its map, and for pmc.
+	// SurveyPort is the portNumber under which a node asks for its map.
 	SurveyPort = 0xFFFE
+	// ClientPort is that under which it asks for pmc.
 	ClientPort = 0xFFFD
 )
 

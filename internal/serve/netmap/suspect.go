@@ -38,15 +38,15 @@ const (
 	leastEvents = 4
 	eventShare  = 100
 	// A link is noisy above soundNoise, which is beyond the coarsest hardware timestamps, and noiseFactor times the lower quartile of all.
-	soundNoise  ptp.Span = 90
-	noiseFactor          = 3
+	soundNoise  = ptp.Span(90)
+	noiseFactor = 3
 	// A crystal wanders if its clock's median offset is more than noise, coarse rates and
 	// soundOffset explain, over leastOffsets Syncs.
-	soundOffset  ptp.Span = 10
-	leastOffsets          = 64
+	soundOffset  = ptp.Span(10)
+	leastOffsets = 64
 	// With no fault to show, a hop stands out if it adds over wideBound to the error bound, and wideFactor times the median.
-	wideBound  ptp.Span = 1000
-	wideFactor          = 10
+	wideBound  = ptp.Span(1000)
+	wideFactor = 10
 	// rateHold is how long a clock keeps one frequency.
 	rateHold = ptp.Span(125 * time.Millisecond)
 )

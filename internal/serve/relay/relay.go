@@ -19,8 +19,9 @@ import (
 )
 
 const (
-	// RequestRate is for each Origin and second, in bursts of up to RequestBurst.
-	RequestRate  = 20
+	// RequestRate is for each Origin and second.
+	RequestRate = 20
+	// RequestBurst is how many may come at once.
 	RequestBurst = 40
 	// Memory is how long replies can follow their request. It is time enough to earn a whole burst again.
 	Memory = 3 * time.Second
