@@ -14,12 +14,14 @@ const (
 	deviations = 4
 	// batchPulses is how many pulses in a row share the servo's error.
 	batchPulses = 4
-	// usualTick is that of a gigabit NIC's 125 MHz, and usualVariance that of its timestamps, jitter included.
-	usualTick     ptp.Span = 8
-	usualVariance          = 18.0
+	// usualVariance is that of timestamps with the usualTick, jitter included.
+	usualVariance = 18.0
 	// tickVariance is the variance of rounding to a tick, over the tick's square.
 	tickVariance = 1.0 / 12
 )
+
+// usualTick is that of a gigabit NIC's 125 MHz.
+const usualTick ptp.Span = 8
 
 // estimate makes a result from the pulses' offsets, in their order. spread is the link's delay spread while they came.
 func estimate(link *Link, offsets []ptp.Span, spread ptp.Span, options *Options) (*Result, error) {

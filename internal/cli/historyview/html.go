@@ -93,7 +93,7 @@ func (l *lanes) add(name string, bar page.Bar, resolution float64) {
 			return
 		}
 	}
-	l.list[i].Bars = append(bars, bar)
+	l.list[i].Bars = append(l.list[i].Bars, bar)
 }
 
 func colourOf(state status.State) page.Colour {
