@@ -225,7 +225,8 @@ func (m *syncMaster) mayFollow(r *round) bool {
 	held := r.Mature && r.steps.Decide(step.Offset{Size: r.claim().Sub(own)}).Action == step.Hold
 	// Live votes have the time that the grandmaster tells the other masters.
 	heeded := m.votes.allFrom(r.Input, budget.Live) && (m.votes.corroborated || m.stance != waiting)
-	return !held && !LearnsDate(r.claim(), own) && !(heeded && m.votes.contradict(r, r.measured()))
+	contradicted := heeded && m.votes.contradict(r, r.measured())
+	return !held && !LearnsDate(r.claim(), own) && !contradicted
 }
 
 // passesProbation reports whether a grandmaster that is refused has earned its way back.
