@@ -84,7 +84,7 @@ func (w *watched) worstMiss(length time.Duration) (worst ptp.Span) {
 func TestDoubtIsPublishedWithTheFirstSyncThatRaisesIt(t *testing.T) {
 	const syncCrosses = 130 * time.Millisecond
 	for index := range 3 {
-		for phase := range time.Duration(4) {
+		for phase := range 4 {
 			network := sim.Line(1, 3)
 			for i := range network.Nodes {
 				domains := &network.Nodes[i].Config.Domains
@@ -93,7 +93,7 @@ func TestDoubtIsPublishedWithTheFirstSyncThatRaisesIt(t *testing.T) {
 			}
 			w := watch(t, network)
 			w.application.Index = index
-			w.worstMiss(time.Second + phase*syncCrosses)
+			w.worstMiss(time.Second + time.Duration(phase)*syncCrosses)
 			w.Hosts[1].Lie(1, 50e3, 0)
 			w.worstMiss(syncCrosses)
 			if read := w.application.Read(); read.Bound < 50e3 || read.WorstCase <= read.Bound {
@@ -168,10 +168,10 @@ func TestTheBoundsIncludeReadingTheClock(t *testing.T) {
 
 func TestTheBoundCoversACrystalThatDriftsFromTheMonotonicClock(t *testing.T) {
 	for index, role := range []string{"grandmaster", "receiver"} {
-		for phase := range time.Duration(4) {
+		for phase := range 4 {
 			w := watch(t, sim.Line(1, 2))
 			w.application.Host = w.Hosts[index]
-			w.worstMiss(phase * 250 * time.Millisecond)
+			w.worstMiss(time.Duration(phase) * 250 * time.Millisecond)
 			w.Hosts[index].Clocks[0].ShiftDrift(ptp.PPM)
 			// It shows above the noise in the third Sync or reading.
 			w.worstMiss(375 * time.Millisecond)

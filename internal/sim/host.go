@@ -239,6 +239,8 @@ func (h *Host) drain(now ptp.Mono) {
 			h.useClock(a)
 		case node.Notify:
 			h.notify(Notice{h.region.now, *a.Notice})
+		case node.SendTestStatus:
+			// Only test equipment reads it, and none is simulated.
 		}
 	}
 	h.deadline = h.core.Deadline()

@@ -127,7 +127,7 @@ func hideLatencies(network *Network, random *rand.Rand) {
 
 func holdSyncs(network *Network, random *rand.Rand) {
 	for i := range network.Nodes {
-		network.Nodes[i].Timing.Residence = pick[time.Duration](random, 1, 5, 10, 15) * time.Millisecond
+		network.Nodes[i].Timing.Residence = time.Duration(pick(random, 1, 5, 10, 15)) * time.Millisecond
 	}
 }
 

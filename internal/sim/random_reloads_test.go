@@ -79,7 +79,7 @@ func nodeSetters() []setter {
 		of("the limits of redundancy", func(c *node.Config, r *rand.Rand) {
 			c.Redundancy.Faults = r.IntN(2)
 			c.Redundancy.MaxDrift = pick[ptp.Rate](r, 2.5, 10) * ptp.PPM
-			c.Redundancy.Threshold = pick[time.Duration](r, 1, 5, 20) * time.Microsecond
+			c.Redundancy.Threshold = time.Duration(pick(r, 1, 5, 20)) * time.Microsecond
 			c.Redundancy.Recovery = pick(r, 2*time.Second, 10*time.Second)
 		}),
 	}
@@ -118,7 +118,7 @@ func portSetters() []setter {
 		of("the timeouts", func(p *node.PortConfig, r *rand.Rand) {
 			p.SyncTimeout = pick[uint8](r, 3, 6)
 			p.AnnounceTimeout = pick[uint8](r, 2, 4)
-			p.TxTimeout = pick[time.Duration](r, 20, 200) * time.Millisecond
+			p.TxTimeout = time.Duration(pick(r, 20, 200)) * time.Millisecond
 		}),
 		of("allowed_lost_responses", func(p *node.PortConfig, r *rand.Rand) { p.AllowedLostResponses = pick[uint8](r, 1, 3, 200) }),
 		of("minor_version", func(p *node.PortConfig, r *rand.Rand) { p.MinorVersion = pick[uint8](r, 0, 1) }),
