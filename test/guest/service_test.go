@@ -3,6 +3,7 @@
 package guest
 
 import (
+	"flag"
 	"fmt"
 	"os"
 	"os/exec"
@@ -31,9 +32,14 @@ for program in pmc ptp4l chronyd; do cp "/usr/bin/$program" /proc/1/root/usr/sbi
 configure < /dev/null
 `
 
+var packageFlag = flag.String("package", "", "test this Debian package of gptpd, and build none")
+
 // buildPackage returns the file name and the contents of gptpd's Debian package.
 func buildPackage(t *testing.T) (name, contents string) {
 	t.Helper()
+	if *packageFlag != "" {
+		return readPackage(t, *packageFlag)
+	}
 	if _, err := exec.LookPath("dpkg-deb"); err != nil {
 		t.Skip("dpkg-deb is not installed")
 	}
@@ -45,11 +51,16 @@ func buildPackage(t *testing.T) (name, contents string) {
 	if len(debs) != 1 {
 		t.Fatalf("the packages are %q", debs)
 	}
-	deb, err := os.ReadFile(debs[0])
+	return readPackage(t, debs[0])
+}
+
+func readPackage(t *testing.T, path string) (name, contents string) {
+	t.Helper()
+	deb, err := os.ReadFile(path)
 	if err != nil {
 		t.Fatal(err)
 	}
-	return filepath.Base(debs[0]), string(deb)
+	return filepath.Base(path), string(deb)
 }
 
 // withService makes node 1 a Debian system on which the package has just been installed.
