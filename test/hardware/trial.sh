@@ -117,4 +117,4 @@ observe second
 # The other machine may still be asking.
 sleep $sample_interval
 stop_daemon
-"$gptpd" history "$report" --html "$report/history.html" > "$report/history.txt"
+"$gptpd" history "$report" --html "$report/history.html" > "$report/history.txt" 2>&1
