@@ -237,3 +237,45 @@ func TestTheBoundCoversTheHoldoverOfARateThatOneSyncHasShown(t *testing.T) {
 	b.Cables[0].SetUp(false)
 	b.staysInBound(10*second, 0, 1)
 }
+
+func TestTheWorstCaseCoversAPulseThatIsRejected(t *testing.T) {
+	network := line(2)
+	port(&network.Nodes[0])
+	input := pps.DefaultConfig()
+	input.Interface = "eth0"
+	input.TimeOfDay = "gpsd"
+	network.Nodes[0].Config.PulseInputs = []pps.Config{input}
+	b := start(t, network, 0)
+	b.Wire(b.Hosts[0], 0, &sim.Receiver{Noise: 5, SentenceDelay: 200 * ms})
+	b.Run(30*second + 500*ms)
+	b.Hosts[0].Clocks[0].ShiftCrystal(5 * ptp.PPM)
+	for b.Run(second); b.Now() < 40*second; b.Run(100 * ms) {
+		for _, h := range b.Hosts {
+			if off, worstCase := h.Time().Sub(b.TrueTime()), h.Snapshot().WorstCase; off.Abs() > worstCase {
+				b.fail("%s is %v from true time, with a worst case of %v", h.Name, off, worstCase)
+			}
+		}
+	}
+}
+
+// With equal priorities a backup cannot announce its holdover, or the grandmaster could not lead again.
+func TestTheWorstCaseCoversABackupThatTellsNothing(t *testing.T) {
+	network := sim.Line(1, 3)
+	for i := range network.Nodes {
+		network.Nodes[i].Config.Domains[0].Priority1 = 248
+		network.Nodes[i].Config.Domains[0].Priority2 = uint8(i)
+	}
+	eachPort(&network, func(p *node.PortConfig) { p.ExchangeBudget = settings.BudgetOff })
+	b := start(t, network, 30*second)
+	b.Cables[0].SetUp(false)
+	b.Run(second)
+	b.Hosts[1].Clocks[0].ShiftDrift(100 * ptp.PPB)
+	if s := b.staysInsideWorstCase(30, 2, 0); s.State != status.Locked || s.WorstCase < 40e3 {
+		b.fail("below a backup that has drifted, the node has %+v", s)
+	}
+	b.Cables[0].SetUp(true)
+	b.Run(20 * second)
+	if s := b.Hosts[2].Snapshot(); s.ErrorBudget.Source > 1 {
+		b.fail("with the grandmaster back, the node has %+v", s.ErrorBudget)
+	}
+}

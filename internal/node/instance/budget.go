@@ -55,6 +55,9 @@ func (in *Instance) assumeAbove(s *syncSample, config *PortConfig) {
 	// The links above are taken to be no longer than this one may be.
 	above[budget.Asymmetry] = ptp.Span(bridges) * cmp.Or(config.MaxLinkDelay, copperDelay)
 	above[budget.Source] = budget.AccuracyLimit(in.best.Grandmaster.Quality.Accuracy)
+	if above[budget.Source] == 0 {
+		above[budget.Source], s.budget.Growth[budget.Source] = in.predecessor.distance(s)
+	}
 }
 
 // addLink completes a Sync's budget with the errors of the link that it came over.

@@ -65,6 +65,7 @@ func (in *Instance) Elect(now ptp.Mono, candidacy *Candidacy) Election {
 		election.Loss = in.lossOf(now, old, oldParent)
 	}
 	in.watchElection(now, gmChanged)
+	in.notePredecessor(now, old.Grandmaster)
 	redescribed := in.describe(candidacy.Timescale)
 	newInfo := redescribed || in.best.Grandmaster != old.Grandmaster || in.best.StepsRemoved != old.StepsRemoved
 	for i := range in.ports {

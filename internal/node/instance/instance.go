@@ -63,6 +63,7 @@ type Instance struct {
 	course course
 	// Until accuracyHeldUntil it announces no better clockAccuracy than it does now.
 	accuracyHeldUntil ptp.Mono
+	predecessor       predecessor
 
 	grid cadence.Grid
 

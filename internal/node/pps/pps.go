@@ -92,6 +92,9 @@ type Input struct {
 
 	// pairing is that of the last edge.
 	pairing ptp.Span
+	// dispute is how far from the estimate a pulse was that came at the crystal time disputedAt, if the filter has used none since.
+	dispute    ptp.Span
+	disputedAt ptp.Time
 
 	offset ptp.Span
 	pulses uint64
@@ -128,11 +131,21 @@ func (in *Input) Doubt() ptp.Span {
 	return edge + in.countDoubt() + in.witness.objection.Abs()
 }
 
+// Disputed reports whether the last pulse that was due has been rejected.
+func (in *Input) Disputed() bool { return in.dispute != 0 }
+
 // Budget limits the error of the estimate, its own bound aside. ripple is what the steps of the clock's rate add.
 func (in *Input) Budget(ripple ptp.Span) budget.Budget {
 	b := budget.Budget{Origin: budget.Live}
 	b.Here[budget.Source] = in.config.Accuracy + in.Doubt()
 	b.Here[budget.Hardware] = in.pairing + ripple
+	if in.Disputed() {
+		// The filter waits for more such pulses, but the bound must not. This one may have shown a step, or a rate.
+		const rateMargin = 2
+		b.From = in.disputedAt
+		b.Here[budget.Rejected] = in.dispute
+		b.Growth[budget.Rejected] = ptp.Rate(rateMargin * in.dispute / second)
+	}
 	return b
 }
 
@@ -211,6 +224,7 @@ func (in *Input) Edge(now ptp.Mono, edge Edge) bool {
 	in.lastPulse = now
 	in.pulseAt = in.driver.edgeAt
 	in.slipped = 0
+	in.dispute = 0
 	in.pulses++
 	if in.labels.known {
 		in.offset = edge.NodeTime.Sub(in.LastPulse())
@@ -253,6 +267,10 @@ func (in *Input) track(at ptp.Time) bool {
 	if due && !again && in.use(at, number, false) {
 		in.partner.confirm(number)
 		return true
+	}
+	if due && !again {
+		in.dispute = after.Abs()
+		in.disputedAt = at
 	}
 	if !again {
 		in.faults[faultFalsePulse]++
