@@ -10,7 +10,7 @@ import (
 )
 
 // No fault is mended on these seeds, so that their figures do not flatter.
-func TestTenThousandNetworks(t *testing.T) { checkClaims(t, 100_001, 110_000) }
+func TestTenThousandNetworks(t *testing.T) { checkClaims(t, 200_001, 210_000) }
 
 func TestTwoThousandTwins(t *testing.T) { tryTwins(t, 1, 2000) }
 
