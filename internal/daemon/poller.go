@@ -95,10 +95,20 @@ func (p *poller) run(turn func() (done bool)) error {
 		return fmt.Errorf("wait for events: %w", err)
 	}
 	// One Read for the whole life: starting another would forget an event that came in between.
-	if err := conn.Read(func(uintptr) bool { return turn() || (p.linger() && turn()) }); err != nil {
+	if err := conn.Read(func(uintptr) bool { return p.wake(turn) }); err != nil {
 		return fmt.Errorf("wait for events: %w", err)
 	}
 	return nil
+}
+
+// wake takes the turns of one wake-up. A bridge waits for a Follow_Up, and then for the timestamp of its own Sync.
+func (p *poller) wake(turn func() (done bool)) (done bool) {
+	const mostLingers = 2
+	done = turn()
+	for lingers := 0; !done && lingers < mostLingers && p.linger(); lingers++ {
+		done = turn()
+	}
+	return done
 }
 
 // expectTimestamp says that a frame has just been sent whose transmit timestamp is about to come.
@@ -108,7 +118,7 @@ func (p *poller) expectTimestamp() { p.expected = true }
 func (p *poller) heard(payload []byte) { p.expected = encoded.AwaitsFollowUp(payload) }
 
 // linger waits a moment for an expected event, and reports whether any came. That is quicker and cheaper than
-// a way through Go's scheduler. It keeps other goroutines from this processor, so it is done once for each wake-up at most.
+// a way through Go's scheduler. It keeps other goroutines from this processor, so it must not go on for long.
 func (p *poller) linger() bool {
 	const milliseconds, restsAfterVainWait = 1, 64
 	if !p.expected {

@@ -154,7 +154,9 @@ func (s *surroundings) check() error {
 			return fmt.Errorf("%+v has the reason %q, and its being up is %v", p, got.Reason, got.Up)
 		}
 	}
-	if snapshot.Ports[0].Up != (snapshot.State == status.Locked) || int(snapshot.Domains[0].Own.Priority2) != s.priority2 {
+	// A node that has had no usable port since its start has no clock, and stands for election with nothing.
+	stands := len(snapshot.Clocks) > 0
+	if snapshot.Ports[0].Up != (snapshot.State == status.Locked) || (stands && int(snapshot.Domains[0].Own.Priority2) != s.priority2) {
 		return fmt.Errorf("it is %s, with priority2 %d", snapshot.State, snapshot.Domains[0].Own.Priority2)
 	}
 	for _, file := range snapshot.Publications {
