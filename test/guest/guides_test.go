@@ -54,6 +54,7 @@ func TestCellGuide(t *testing.T) {
 		scene{before: "gptpd time", wait: 12},
 		scene{before: "gptpd calibrate", do: "nic set 1 pps_from 0"},
 		scene{before: "systemctl reload", wait: 60},
+		scene{before: "gptpd network", wait: 8},
 		scene{before: "gptpd network", wait: 8})
 	r := p.follow(t, lab.Scenario{
 		Links: lab.Chain(2), Modules: []string{"sch_taprio"},

@@ -216,7 +216,9 @@ func (p *page) follow(t *testing.T, s lab.Scenario, checked ...string) *lab.Resu
 	for _, name := range slices.Sorted(maps.Keys(typed)) {
 		c := typed[name]
 		t.Logf("at %g s\n%s$ %s\n%s", c.at, c.machine, c.text, r.File(name))
-		if len(c.output) == 0 {
+		if r.File(name+".exit") == "" {
+			t.Errorf("%q had not ended when the run did", c.text)
+		} else if len(c.output) == 0 {
 			succeeded(t, r, name)
 		}
 		if !c.shows(r.File(name)) {
