@@ -1,6 +1,7 @@
 package veth
 
 import (
+	"os"
 	"slices"
 	"strings"
 	"syscall"
@@ -43,6 +44,11 @@ func checkNoLeak(w *harness.World, down, up func()) {
 			d.Await("the port is up", func(s *status.Snapshot) bool { return s.Ports[0].Up })
 		}
 	}
+	// The history's file is opened only when the first second has ended.
+	d.Await("the history is open", func(s *status.Snapshot) bool {
+		_, err := os.Stat(s.History.Path)
+		return err == nil
+	})
 	descriptors := d.Descriptors()
 	upset(30)
 	memory := d.MemoryKiB()
