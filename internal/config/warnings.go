@@ -5,11 +5,12 @@ import (
 	"slices"
 
 	"gptpd/internal/node"
+	"gptpd/internal/node/timebase/source"
 )
 
 // Warnings describes the settings that work, but give less than they seem to.
 func (c *Config) Warnings() []string {
-	return slices.Concat(c.redundancyWarnings(), c.KeyWarnings(), c.pulseWarnings())
+	return slices.Concat(c.redundancyWarnings(), c.slewWarnings(), c.KeyWarnings(), c.pulseWarnings())
 }
 
 func (c *Config) redundancyWarnings() []string {
@@ -27,4 +28,21 @@ func (c *Config) redundancyWarnings() []string {
 			"and %d are listed", r.Faults, 3*r.Faults+1, sources)}
 	}
 	return nil
+}
+
+// slewWarnings is for a node that is set up as the grandmaster of sync masters: it has a source,
+// and serves a domain other than the clients' on enough ports for a vote. Its file says no more than that.
+func (c *Config) slewWarnings() []string {
+	const fewestMasters = 3
+	n := &c.Node
+	hasSource := c.SystemClock.Mode == SystemClockSource || len(n.PulseInputs) > 0 ||
+		slices.ContainsFunc(n.Ports, func(p node.PortConfig) bool { return p.Takes1588() })
+	leadsMasters := n.Redundancy.Mode == node.NoRedundancy && len(n.Ports) >= fewestMasters && len(n.Domains) > 0 && n.Domains[0].Number != 0
+	acceleration := source.Acceleration(n.Clock.MaxSlew)
+	if !hasSource || !leadsMasters || acceleration < n.Redundancy.MaxDrift {
+		return nil
+	}
+	return []string{fmt.Sprintf("a slew to this node's source accelerates by %s/s, so any sync masters that follow domain %d refuse it "+
+		"at a redundancy.max_drift of %s/s; set clock.max_slew = \"20ppm\" here, or raise their max_drift",
+		FormatRate(acceleration), n.Domains[0].Number, FormatRate(n.Redundancy.MaxDrift))}
 }

@@ -99,13 +99,18 @@ func (s *slew) follow(offer selector.Offer, continuous bool, in *Situation) (sel
 	return s.advance(in), step.Slew
 }
 
+// Acceleration returns how much a slew changes its rate in a second.
+func Acceleration(maxSlew ptp.Rate) ptp.Rate {
+	return min(maxSlew/ptp.Rate(rampTime.Seconds()), maxAcceleration)
+}
+
 // advance gives the served time its next rate.
 func (s *slew) advance(in *Situation) selector.Offer {
 	present := in.Present.At(in.Crystal)
 	rate := in.Present.RateAt(in.Crystal)
 	distance := s.targetTime.At(in.Crystal).Sub(present)
 	targetRate := s.targetTime.RateAt(in.Crystal)
-	acceleration := min(in.MaxSlew/ptp.Rate(rampTime.Seconds()), maxAcceleration)
+	acceleration := Acceleration(in.MaxSlew)
 
 	// From the speed v = sqrt(2 a d + (a T)²) - a T, braking by no more than a ends at the distance d.
 	braking := float64(brakeShare * acceleration)
