@@ -142,8 +142,8 @@ type trial struct {
 	interval time.Duration
 	starts   []time.Duration
 	warms    bool
-	// tolerated is an error that breaks the property, and that the manual admits to. The summary still counts it.
-	tolerated ptp.Span
+	// knownMiss is true for one of knownMisses.
+	knownMiss bool
 	story     []string
 }
 
@@ -361,7 +361,11 @@ func (tr *trial) judge(got, plain []ptp.Span) outcome {
 		}
 	}
 	report := tr.Logf
-	if !(worst.share() <= 1 || worst.got <= tr.tolerated) {
+	switch {
+	case worst.share() <= 1:
+	case tr.knownMiss && worst.got <= threshold:
+		tr.Log("this network is known to break the property")
+	default:
 		report = tr.Errorf
 	}
 	report("n%d is %.0f ns off, and %.0f ns in plain gPTP: %s", client, worst.got, worst.plain, strings.Join(tr.story, "; "))
@@ -444,10 +448,15 @@ func (tr *trial) wantCovered(b bench, client int, l *lie) {
 	tr.Errorf("at %v n%d is %v from the refused grandmaster, with a worst case of %v", b.Now(), client, distance, claim.WorstCase)
 }
 
+// knownMisses are the seeds among the long test's on which the second property does not hold: warming masters with Sync
+// every second part while they all refuse the grandmaster. The summary counts them as over the limit, and any other miss fails.
+var knownMisses = []uint64{81, 229, 243}
+
 // withTheSoundMasters is the second property: a lie does not part a client below a sound voter from the sound masters.
 // Plain gPTP is run without the lie, and shows what the crystals and NICs alone cost.
 func withTheSoundMasters(t *testing.T, seed uint64) outcome {
 	tr := drawTrial(t, seed, votingLayouts)
+	tr.knownMiss = slices.Contains(knownMisses, seed)
 	started := slices.Max(tr.starts) + settling
 	established := started + 10*tr.interval
 	from := established + tr.between(0, 5*second)
@@ -459,10 +468,6 @@ func withTheSoundMasters(t *testing.T, seed uint64) outcome {
 	if l.liar == 0 && l.from < established {
 		// A young time is not defended, so the masters may follow the lie, each in its own time.
 		from = max(l.until+settling, started)
-	}
-	if l.liar == 0 && tr.interval == second {
-		// Warming crystals part before a few such slow Syncs have shown the lie and come back as votes.
-		tr.tolerated = threshold
 	}
 	until := max(l.until+25*second, from+10*second)
 	run := func(plain bool) []ptp.Span {
@@ -524,6 +529,22 @@ func describeErrors(errors []ptp.Span) string {
 
 func TestRedundancyIsNeverWorseThanNone(t *testing.T) {
 	onRedundantNetworks(t, 12, neverWorseThanPlain)
+}
+
+// On these networks the grandmaster jumps while one master is too young to refuse it, and there is only one vote.
+func TestAYoungMasterJoinsTheMastersThatRefuseAJump(t *testing.T) {
+	t.Parallel()
+	for _, seed := range []uint64{1000176, 1000241} {
+		t.Run(fmt.Sprint(seed), func(t *testing.T) { withTheSoundMasters(t, seed) })
+	}
+}
+
+// On these the grandmaster lies to half the masters, whose crystals are warming, and Sync is slow.
+func TestAMasterThatRefusesTakesLiveVotesAtOnce(t *testing.T) {
+	t.Parallel()
+	for _, seed := range []uint64{1000164, 1000449} {
+		t.Run(fmt.Sprint(seed), func(t *testing.T) { withTheSoundMasters(t, seed) })
+	}
 }
 
 func TestALieDoesNotPartClientsFromSoundMasters(t *testing.T) {

@@ -13,8 +13,8 @@ const (
 	// τ is shortestTau, or tauIntervals Sync intervals if that is longer.
 	shortestTau  = 350 * time.Millisecond
 	tauIntervals = 1.25
-	phaseGain    = 1.4
-	driftGain    = 0.25
+	phaseGain    = 1.1
+	driftGain    = 0.4
 	// slackShare is the share of the tolerance that is not pulled in, so that noise does not move good crystals.
 	slackShare = 0.3
 	// The rate and the drift leak back to the anchor's. Otherwise the least bias round the loop would make them run away.

@@ -53,6 +53,8 @@ type syncMaster struct {
 	since, followedAt ptp.Mono
 	// established is true once the time is worth defending: it has been followed for the recovery time, and the votes have agreed with it.
 	established bool
+	// jumped is true if the crystal has shown a jump of the grandmaster that was followed only because the time was young.
+	jumped bool
 	// objection says why the grandmaster is refused. Since then, right holds while it is where it should be, and steady while it is heard.
 	objection     string
 	right, steady cadence.Condition
@@ -164,6 +166,7 @@ func (m *syncMaster) refuse(r *round, why string) {
 	m.take(r.Input, refusing)
 	m.objection = why
 	m.established = true
+	m.jumped = false
 	m.right = cadence.Condition{}
 	m.steady = cadence.Condition{}
 	m.monitor.forget()
@@ -198,6 +201,7 @@ func (m *syncMaster) watch(r *round) {
 	}
 	switch {
 	case lied && !m.established:
+		m.jumped = true
 		m.believe(r)
 	case lied && m.stance == waiting && m.votesWentAlong(r):
 		// It was this node's crystal that moved.
@@ -248,15 +252,21 @@ func (m *syncMaster) hasRejoined(r *round) bool {
 // heedVotes takes the votes' time if this master is the odd one out, or if they have a grandmaster and it has none.
 func (m *syncMaster) heedVotes(r *round) {
 	live := m.votes.allFrom(r.Input, budget.Live)
-	var outvoted bool
+	var outvoted, outranked bool
 	if m.stance == following {
 		// One vote is one node's word, and votes that have lost the grandmaster rank below it.
 		outvoted = m.votes.corroborated && m.votes.hearGrandmaster(r.Input) && m.votes.contradict(r, r.measured())
+		// The crystal is a second witness if older masters refuse a jump that this one was too young to refuse.
+		outvoted = outvoted || (m.jumped && !m.established && m.votes.allFrom(r.Input, budget.Refusing))
 	} else {
-		outvoted = live || m.votes.contradict(r, m.common.at(r.Input))
+		contradicted := m.votes.contradict(r, m.common.at(r.Input))
+		outvoted = live || contradicted
+		// A live time outranks the common one at once. But what this estimate took in of a suspect time, the votes took in too.
+		tainted := m.monitor.suspect && r.grandmaster.Measured.Sync.Accepted
+		outranked = live && !contradicted && !tainted
 	}
 	m.outvoted.Set(r.Now, outvoted)
-	if r.Now < m.outvoted.Reaches(max(loopTime, loopIntervals*r.interval)) {
+	if !outranked && r.Now < m.outvoted.Reaches(max(loopTime, loopIntervals*r.interval)) {
 		return
 	}
 	if m.stance == following {
