@@ -2,6 +2,7 @@ package daemon
 
 import (
 	"context"
+	"slices"
 	"sync"
 
 	"gptpd/internal/serve/control"
@@ -26,6 +27,8 @@ func (s *statusSocket) open(context.Context) (err error) {
 	return err
 }
 
+func (s *statusSocket) paths() []string { return []string{s.path} }
+
 func (s *statusSocket) close() {
 	if s.server != nil {
 		_ = s.server.Close() // a socket that cannot be removed is replaced at the next start
@@ -48,6 +51,8 @@ func (m *metricsPort) open(context.Context) (err error) {
 	m.server, err = exporter.Listen(m.address, m.daemon.Snapshot)
 	return err
 }
+
+func (*metricsPort) paths() []string { return nil }
 
 func (m *metricsPort) close() {
 	if m.server != nil {
@@ -81,6 +86,10 @@ func (m *managementSockets) open(ctx context.Context) (err error) {
 		m.serving.Go(func() { m.server.Serve(ctx) })
 	}
 	return m.server.Mend()
+}
+
+func (m *managementSockets) paths() []string {
+	return slices.Concat(m.options.Sockets, m.options.ReadOnlySockets)
 }
 
 func (m *managementSockets) close() { m.serving.Wait() }

@@ -106,6 +106,8 @@ func (s *fileServer[F]) handOver(ctx context.Context, failure error) {
 	})
 }
 
+func (s *fileServer[F]) paths() []string { return []string{s.path} }
+
 func (s *fileServer[F]) close() {
 	for _, file := range s.files {
 		file.Close()
