@@ -185,9 +185,10 @@ func (e *Estimate) step(group []sample, size ptp.Span) {
 	e.accept(newest)
 }
 
-// noteTick takes the size of a step, or of an outlier that came to nothing.
+// noteTick takes the size of a step, or of an outlier that came to nothing. The suspicion
+// lasts, and slows the following of every onset, so a size that noise could have added to a usual tick does not raise it.
 func (e *Estimate) noteTick(size ptp.Span) {
-	e.ticksMayBeCoarse = e.ticksMayBeCoarse || (size.Abs() > usualTick && size.Abs() < maxTick)
+	e.ticksMayBeCoarse = e.ticksMayBeCoarse || (size.Abs() > usualTick+e.spread() && size.Abs() < maxTick)
 }
 
 // restart forgets every sample but those of the group, and takes noise as their variance.
