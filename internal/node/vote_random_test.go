@@ -142,9 +142,7 @@ type trial struct {
 	interval time.Duration
 	starts   []time.Duration
 	warms    bool
-	// knownMiss is true for one of knownMisses.
-	knownMiss bool
-	story     []string
+	story    []string
 }
 
 func drawTrial(t *testing.T, seed uint64, layouts []layout) *trial {
@@ -361,11 +359,7 @@ func (tr *trial) judge(got, plain []ptp.Span) outcome {
 		}
 	}
 	report := tr.Logf
-	switch {
-	case worst.share() <= 1:
-	case tr.knownMiss && worst.got <= threshold:
-		tr.Log("this network is known to break the property")
-	default:
+	if worst.share() > 1 {
 		report = tr.Errorf
 	}
 	report("n%d is %.0f ns off, and %.0f ns in plain gPTP: %s", client, worst.got, worst.plain, strings.Join(tr.story, "; "))
@@ -448,15 +442,10 @@ func (tr *trial) wantCovered(b bench, client int, l *lie) {
 	tr.Errorf("at %v n%d is %v from the refused grandmaster, with a worst case of %v", b.Now(), client, distance, claim.WorstCase)
 }
 
-// knownMisses are the seeds among the long test's on which the second property does not hold: warming masters with Sync
-// every second part while they all refuse the grandmaster. The summary counts them as over the limit, and any other miss fails.
-var knownMisses = []uint64{81, 229, 243}
-
 // withTheSoundMasters is the second property: a lie does not part a client below a sound voter from the sound masters.
 // Plain gPTP is run without the lie, and shows what the crystals and NICs alone cost.
 func withTheSoundMasters(t *testing.T, seed uint64) outcome {
 	tr := drawTrial(t, seed, votingLayouts)
-	tr.knownMiss = slices.Contains(knownMisses, seed)
 	started := slices.Max(tr.starts) + settling
 	established := started + 10*tr.interval
 	from := established + tr.between(0, 5*second)
