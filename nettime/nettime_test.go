@@ -17,7 +17,8 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"gptpd/internal/node"
+	"gptpd/internal/node/forecast"
+	"gptpd/internal/node/localclock"
 	"gptpd/internal/serve/publish"
 	"gptpd/internal/serve/timefile"
 	"gptpd/phc"
@@ -53,16 +54,16 @@ func startDaemon(t testing.TB) *daemon {
 }
 
 // publish tries until it has not been held up.
-func (d *daemon) publish(t testing.TB, change func(*node.Forecasts)) {
+func (d *daemon) publish(t testing.TB, change func(*forecast.Set)) {
 	for {
 		now := phc.Monotonic().Add(-d.age)
-		own := node.Forecast{
+		own := forecast.Time{
 			Time: ptp.TimeOf(epoch + int64(now)), Bounded: true, Bound: 297, ReadBound: 200, State: status.Locked,
 			Grandmaster: ptp.ClockIdentity{7: 9}, Timescale: timescale, WorstCase: 297 + ptp.SpanOf(toSource),
 		}
 		other := own
 		other.Domain, other.Time = 20, ptp.TimeOf(epoch+day+int64(now))
-		forecasts := node.Forecasts{At: now, Times: []node.Forecast{own, own, other}, Clocks: []node.ClockForecast{{Name: "/dev/ptp3", Time: ptp.TimeOf(int64(now))}}}
+		forecasts := forecast.Set{At: now, Times: []forecast.Time{own, own, other}, Clocks: []localclock.Line{{Name: "/dev/ptp3", Time: ptp.TimeOf(int64(now))}}}
 		if change != nil {
 			change(&forecasts)
 		}
@@ -170,7 +171,7 @@ func testReader(t *testing.T, read reader) {
 	expect(-1, "now", 0, epoch, Stale, 250*time.Microsecond, 750*time.Microsecond)
 	// Each bound has its own growth.
 	d.age = time.Second
-	d.publish(t, func(f *node.Forecasts) {
+	d.publish(t, func(f *forecast.Set) {
 		f.Times[0].Growth = ptp.PPM
 		f.Times[0].WorstCaseGrowth = 30 * ptp.PPM
 		f.Times[0].Alarm = true
@@ -198,11 +199,11 @@ func testReader(t *testing.T, read reader) {
 		refused(d.path, -1, what, -2*time.Second, "over a second old")
 		refused(d.path, -1, what, 30*time.Second, "lies ahead")
 	}
-	d.publish(t, func(f *node.Forecasts) { f.Clocks[0].Steps = 1 })
+	d.publish(t, func(f *forecast.Set) { f.Clocks[0].Steps = 1 })
 	refused(d.path, -1, "hardware", -900*time.Millisecond, "stepped")
-	d.publish(t, func(f *node.Forecasts) {
+	d.publish(t, func(f *forecast.Set) {
 		f.Clocks = nil
-		f.Times[0] = node.Forecast{Time: ptp.TimeOf(day), State: status.Freerun}
+		f.Times[0] = forecast.Time{Time: ptp.TimeOf(day), State: status.Freerun}
 	})
 	refused(d.path, -1, "hardware", 0, "does not use")
 	if r, err := read(d.path, -1, "now", 0); err != nil || r.Bounded() || r.State != status.Freerun || r.Discontinuities != 1 ||
@@ -251,7 +252,7 @@ func TestVersion1(t *testing.T) {
 func TestWhatReadersOf020Read(t *testing.T) {
 	d := startDaemon(t)
 	var at ptp.Mono
-	d.publish(t, func(f *node.Forecasts) {
+	d.publish(t, func(f *forecast.Set) {
 		at = f.At
 		own := &f.Times[0]
 		own.Rate, own.Growth, own.WorstCaseGrowth, own.Alarm, own.Domain = 0.25, 0.5, 1, true, 6
@@ -311,7 +312,7 @@ func TestTimeGoesForwardWhileItIsCorrected(t *testing.T) {
 		}
 	})
 	for i := 0; running(); i++ {
-		d.publish(t, func(f *node.Forecasts) {
+		d.publish(t, func(f *forecast.Set) {
 			f.Times[0].Time = f.Times[0].Time.Add(ptp.Span(rand.IntN(15000)))
 			f.Times[0].Grandmaster[7] = byte(i)
 		})

@@ -14,7 +14,7 @@ import (
 
 	"gptpd/internal/cli/historyview"
 	"gptpd/internal/config"
-	"gptpd/internal/node"
+	"gptpd/internal/node/settings"
 	"gptpd/internal/serve/control"
 	"gptpd/internal/serve/history"
 	"gptpd/status"
@@ -178,17 +178,17 @@ func historyPath(ctx context.Context, socket string) string {
 	if daemon, err := control.Status(ctx, socket); err == nil && daemon.History != nil {
 		return daemon.History.Path
 	}
-	settings, err := config.Load(serviceConfig)
-	if err != nil || settings.StateDirectory == "" {
-		return config.Default(node.Standard).StateDirectory
+	given, err := config.Load(serviceConfig)
+	if err != nil || given.StateDirectory == "" {
+		return config.Default(settings.Standard).StateDirectory
 	}
-	if ports := settings.Node.Ports; len(ports) > 0 {
-		path := history.Path(settings.StateDirectory, ports[0].Interface)
+	if ports := given.Node.Ports; len(ports) > 0 {
+		path := history.Path(given.StateDirectory, ports[0].Interface)
 		if _, err := os.Stat(path); err == nil {
 			return path
 		}
 	}
-	return settings.StateDirectory
+	return given.StateDirectory
 }
 
 func warnOfDamage(out io.Writer, h *history.History) {

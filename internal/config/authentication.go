@@ -10,12 +10,12 @@ import (
 	"syscall"
 
 	"gptpd/internal/config/tomlfile"
-	"gptpd/internal/node"
 	"gptpd/internal/node/auth"
+	"gptpd/internal/node/settings"
 )
 
 // readAuthentication lays t's spp and key_id over p. The association has no keys until loadKeys.
-func readAuthentication(t *tomlfile.Table, p *node.PortConfig) {
+func readAuthentication(t *tomlfile.Table, p *settings.PortConfig) {
 	tomlfile.Get(t, "spp", &p.Auth.Association, orOff(func(v tomlfile.Value) (*auth.Association, error) {
 		spp, err := tomlfile.Int[auth.SPP](0, math.MaxUint8)(v)
 		return &auth.Association{SPP: spp}, err
@@ -25,22 +25,22 @@ func readAuthentication(t *tomlfile.Table, p *node.PortConfig) {
 
 // checkAuthentication refuses half a setup, which would leave a user believing that a port is protected.
 func (c *Config) checkAuthentication(table *tomlfile.Table, origin Origin) {
-	used := slices.ContainsFunc(c.Node.Ports, func(p node.PortConfig) bool { return p.Auth.Association != nil })
+	used := slices.ContainsFunc(c.Node.Ports, func(p settings.PortConfig) bool { return p.Auth.Association != nil })
 	if c.KeyFile != "" && !used {
 		table.Errorf("key_file", "key_file does nothing until a port has an spp; add spp and key_id to [port_defaults], or to a [[port]]")
 	}
 	for i := range c.Node.Ports {
-		settings := c.Node.Ports[i].Auth
+		given := c.Node.Ports[i].Auth
 		at := origin.port(i)
 		switch {
-		case settings.Association == nil:
+		case given.Association == nil:
 			c.Node.Ports[i].Auth = auth.Config{}
 			if own := at[len(at)-1]; own.Has("key_id") || (at.has("key_id") && !used) {
 				at.errorf("key_id", "key_id does nothing without spp; add the number of the key file's association, as in spp = 1")
 			}
 		case c.KeyFile == "":
 			at.errorf("spp", `spp needs keys; add the two lines [authentication] and key_file = "/etc/gptpd/keys"`)
-		case settings.KeyID == 0:
+		case given.KeyID == 0:
 			at.errorf("spp", "spp needs key_id, which picks the key that signs; add it, as in key_id = 1")
 		case c.NICs[i].OneStep != OneStepAuto:
 			at.errorf("one_step", "with one_step the NIC changes messages after they are signed; remove one_step, or spp")

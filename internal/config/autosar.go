@@ -6,8 +6,8 @@ import (
 	"slices"
 
 	"gptpd/internal/config/tomlfile"
-	"gptpd/internal/node"
 	"gptpd/internal/node/autosar"
+	"gptpd/internal/node/settings"
 )
 
 // member is one word of a list that stands for a set of bits.
@@ -80,7 +80,7 @@ func fieldOrder(v tomlfile.Value) (autosar.FieldOrder, error) {
 
 // readAUTOSAR lays a port's [autosar] table over p. Having the table turns the TLV on.
 // It does not write through p's pointer, so p may be a copy of shared defaults.
-func readAUTOSAR(port *tomlfile.Table, p *node.PortConfig) {
+func readAUTOSAR(port *tomlfile.Table, p *settings.PortConfig) {
 	c := autosar.Config{TimeFlags: autosar.AllFields}
 	if p.AUTOSAR != nil {
 		c = *p.AUTOSAR
@@ -100,7 +100,7 @@ func readAUTOSAR(port *tomlfile.Table, p *node.PortConfig) {
 }
 
 // applyAUTOSAR fills in the defaults that depend on data_ids, and refuses settings that cannot work together.
-func applyAUTOSAR(p *node.PortConfig, nic NIC, port layers) {
+func applyAUTOSAR(p *settings.PortConfig, nic NIC, port layers) {
 	if p.AUTOSAR == nil || p.Protocol.Plain1588() {
 		p.AUTOSAR = nil
 		return

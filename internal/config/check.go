@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"gptpd/internal/config/tomlfile"
-	"gptpd/internal/node"
+	"gptpd/internal/node/settings"
 )
 
 // neverLeads is the priority1 of a node that cannot be grandmaster.
@@ -62,7 +62,7 @@ func (o Origin) domain(i int) layers {
 }
 
 // role returns where the role of a port in a domain is set.
-func (o Origin) role(c *node.Config, domain, port int) (*tomlfile.Table, string) {
+func (o Origin) role(c *settings.Config, domain, port int) (*tomlfile.Table, string) {
 	name, l := c.Ports[port].Interface, o.domain(domain)
 	if _, own := c.Domains[domain].Roles[name]; own && l.has("roles") {
 		return l.giver("roles").Table("roles"), name
@@ -72,7 +72,7 @@ func (o Origin) role(c *node.Config, domain, port int) (*tomlfile.Table, string)
 
 // CheckNode fills in what c's profile implies, and reports to the file of
 // origin whatever in c contradicts the profile or the rest of c.
-func CheckNode(c *node.Config, origin Origin) {
+func CheckNode(c *settings.Config, origin Origin) {
 	applyProfile(c, origin)
 	for i := range c.Ports {
 		checkPort(c, i, origin.port(i))
@@ -88,9 +88,9 @@ func CheckNode(c *node.Config, origin Origin) {
 	}
 }
 
-func checkPort(c *node.Config, i int, at layers) {
+func checkPort(c *settings.Config, i int, at layers) {
 	p := &c.Ports[i]
-	if slices.ContainsFunc(c.Ports[:i], func(q node.PortConfig) bool { return q.Interface == p.Interface }) {
+	if slices.ContainsFunc(c.Ports[:i], func(q settings.PortConfig) bool { return q.Interface == p.Interface }) {
 		at.errorf("interface", "interface %q has a [[port]] already; merge the two", p.Interface)
 	}
 	sync := p.SyncInterval.Duration()
@@ -103,31 +103,31 @@ func checkPort(c *node.Config, i int, at layers) {
 			own.Errorf(key, "%s does nothing without a slot; add one, such as slot = 1", key)
 		}
 	}
-	if p.ExchangeBudget == node.BudgetOn && (p.Shared || p.Protocol.Plain1588()) {
+	if p.ExchangeBudget == settings.BudgetOn && (p.Shared || p.Protocol.Plain1588()) {
 		// Under [port_defaults] it may be meant for the other ports.
 		refuseOn(at[len(at)-1], true, `can be "on" only for a gPTP port that is not shared`, "exchange_budget")
-		p.ExchangeBudget = node.BudgetAuto
+		p.ExchangeBudget = settings.BudgetAuto
 	}
 	if p.LaunchLead >= sync {
 		at.errorf("launch_lead", "launch_lead must be shorter than sync_interval, which is %q", FormatInterval(p.SyncInterval))
 	}
 }
 
-func checkDomain(c *node.Config, i int, origin Origin) {
+func checkDomain(c *settings.Config, i int, origin Origin) {
 	d, at := &c.Domains[i], origin.domain(i)
-	if slices.ContainsFunc(c.Domains[:i], func(e node.DomainConfig) bool { return e.Number == d.Number }) {
+	if slices.ContainsFunc(c.Domains[:i], func(e settings.DomainConfig) bool { return e.Number == d.Number }) {
 		at.errorf("number", "domain %d has a [[domain]] already; merge the two, or change the number", d.Number)
 	}
 	var names []string
-	ports := map[node.Role][]string{}
+	ports := map[settings.Role][]string{}
 	for j := range c.Ports {
 		name, role := c.Ports[j].Interface, d.RoleOf(&c.Ports[j])
 		if c.Ports[j].Protocol.Plain1588() {
-			role = node.Transmitter // It is in no domain, but needs the node to have a time as much as one.
+			role = settings.Transmitter // It is in no domain, but needs the node to have a time as much as one.
 			refuseOn(at.giver("roles").Table("roles"), true, "speaks plain IEEE 1588, and has no role in a gPTP domain", name)
 		}
 		names, ports[role] = append(names, name), append(ports[role], name)
-		if role == node.Receiver && len(ports[role]) == 2 {
+		if role == settings.Receiver && len(ports[role]) == 2 {
 			t, key := origin.role(c, i, j)
 			t.Errorf(key, `%s and %s are both fixed receivers in domain %d, but time comes in by one port; make one a "transmitter", or give each its own [[domain]]`,
 				ports[role][0], name, d.Number)
@@ -138,18 +138,18 @@ func checkDomain(c *node.Config, i int, origin Origin) {
 			at.giver("roles").Table("roles").Errorf(name, "no [[port]] has the interface %s; add one, or correct the name", tomlfile.Quote(name))
 		}
 	}
-	switch transmitters, off := len(ports[node.Transmitter]), len(ports[node.Off]); {
+	switch transmitters, off := len(ports[settings.Transmitter]), len(ports[settings.Off]); {
 	case len(c.Ports) == 0:
 	case off == len(c.Ports):
 		at.errorf("roles", `every port is "off" in domain %d; remove the domain, or give a port a role in it`, d.Number)
-	case d.Priority1 == neverLeads && transmitters+off == len(c.Ports) && !slices.ContainsFunc(c.Ports, func(p node.PortConfig) bool { return p.Takes1588() }):
+	case d.Priority1 == neverLeads && transmitters+off == len(c.Ports) && !slices.ContainsFunc(c.Ports, func(p settings.PortConfig) bool { return p.Takes1588() }):
 		at.errorf("priority1", `priority1 = 255 means never grandmaster, but domain %d has only transmitters, so it would have no time; lower priority1, or make a port a "receiver"`, d.Number)
 	}
 }
 
-func checkRedundancy(c *node.Config, at layers) {
+func checkRedundancy(c *settings.Config, at layers) {
 	r := &c.Redundancy
-	if r.Mode == node.NoRedundancy {
+	if r.Mode == settings.NoRedundancy {
 		for _, key := range []string{"domains", "reference", "faults"} {
 			if own := at[len(at)-1]; own.Has(key) {
 				own.Errorf(key, `%s does nothing without a mode; add mode = "hot-standby", "vote" or "sync-master"`, key)
@@ -169,20 +169,20 @@ func checkRedundancy(c *node.Config, at layers) {
 		}
 	}
 	switch n := len(r.Domains); {
-	case r.Mode == node.SyncMaster && n == 0:
+	case r.Mode == settings.SyncMaster && n == 0:
 		at.errorf("domains", `mode "sync-master" needs the domain that carries the vote, as in domains = [0]`)
-	case r.Mode != node.SyncMaster && n < 2:
+	case r.Mode != settings.SyncMaster && n < 2:
 		at.errorf("domains", "mode %q needs two or more domains to choose from, as in domains = [0, 1]", r.Mode)
-	case r.Mode == node.HotStandby && r.Faults > 0:
+	case r.Mode == settings.HotStandby && r.Faults > 0:
 		at.errorf("faults", `hot standby outvotes nobody; remove faults, or set mode = "vote"`)
 	case n < 2*r.Faults+1:
 		at.errorf("faults", "faults = %d takes %d domains, but %d are listed; add domains, or set faults = %d", r.Faults, 2*r.Faults+1, n, (n-1)/2)
 	}
 	switch {
-	case !r.HasReference && r.Mode == node.SyncMaster:
+	case !r.HasReference && r.Mode == settings.SyncMaster:
 		at.errorf("mode", `mode "sync-master" needs the grandmaster's domain, as in reference = 10`)
 	case !r.HasReference:
-	case r.Mode == node.HotStandby:
+	case r.Mode == settings.HotStandby:
 		at.errorf("reference", "hot standby has no reference; remove it, and put the primary's domain first in domains")
 	case !declared[int(r.Reference)]:
 		at.errorf("reference", "domain %d is not set up; add a [[domain]] with number = %d", r.Reference, r.Reference)
@@ -191,7 +191,7 @@ func checkRedundancy(c *node.Config, at layers) {
 	}
 }
 
-func checkGuard(c *node.Config, at layers) {
+func checkGuard(c *settings.Config, at layers) {
 	switch g := c.Guard; {
 	case g.Cycle == 0 && g.Length == 0:
 		if c.AlternateCycles {
@@ -216,7 +216,7 @@ func checkGuard(c *node.Config, at layers) {
 	}
 }
 
-func checkAlternation(c *node.Config, at layers) {
+func checkAlternation(c *settings.Config, at layers) {
 	for _, p := range c.Ports {
 		switch {
 		case p.Slotted:
@@ -232,7 +232,7 @@ func (c *Config) check(root *tomlfile.Table, origin Origin) {
 	if len(c.Node.Ports) == 0 {
 		root.Errorf("port", `there is no port; add the two lines [[port]] and interface = "eth0"`)
 	}
-	if c.Node.TestMode && c.Node.Profile != node.Automotive {
+	if c.Node.TestMode && c.Node.Profile != settings.Automotive {
 		root.Errorf("test_mode", `only profile = "automotive" has a test mode; set that profile, or remove the key`)
 	}
 	for i, nic := range c.NICs {
@@ -260,10 +260,10 @@ func (c *Config) check(root *tomlfile.Table, origin Origin) {
 	}
 }
 
-func canLead(c *node.Config) bool {
-	return slices.ContainsFunc(c.Domains, func(d node.DomainConfig) bool { return canLeadDomain(c, &d) })
+func canLead(c *settings.Config) bool {
+	return slices.ContainsFunc(c.Domains, func(d settings.DomainConfig) bool { return canLeadDomain(c, &d) })
 }
 
-func canLeadDomain(c *node.Config, d *node.DomainConfig) bool {
-	return d.Priority1 != neverLeads && !slices.ContainsFunc(c.Ports, func(p node.PortConfig) bool { return d.RoleOf(&p) == node.Receiver })
+func canLeadDomain(c *settings.Config, d *settings.DomainConfig) bool {
+	return d.Priority1 != neverLeads && !slices.ContainsFunc(c.Ports, func(p settings.PortConfig) bool { return d.RoleOf(&p) == settings.Receiver })
 }

@@ -5,7 +5,7 @@ import (
 	"log/slog"
 	"time"
 
-	"gptpd/internal/node"
+	"gptpd/internal/node/settings"
 	"gptpd/ptp"
 )
 
@@ -21,7 +21,7 @@ const FastestSlew = 100_000 * ptp.PPM
 // Config is everything that a daemon is told. An empty path or address turns its feature off.
 type Config struct {
 	// Node has a zero Identity unless the file gives one. The daemon fills that in, and Seed.
-	Node node.Config
+	Node settings.Config
 	// NICs has one entry for each of Node.Ports, in the same order.
 	NICs        []NIC
 	SystemClock SystemClock
@@ -120,9 +120,9 @@ type Process struct {
 }
 
 // Default returns a profile's settings, with no ports.
-func Default(profile node.Profile) *Config {
+func Default(profile settings.Profile) *Config {
 	return &Config{
-		Node:          node.DefaultConfig(profile),
+		Node:          settings.DefaultConfig(profile),
 		SystemClock:   SystemClock{Mode: SystemClockOff, ChronySocket: "/run/chrony/gptpd.sock"},
 		Publish:       Publish{File: autoFile},
 		MetricsListen: DefaultMetricsListen,

@@ -10,8 +10,9 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
-	"gptpd/internal/node"
 	"gptpd/internal/node/ieee1588"
+	"gptpd/internal/node/settings"
+	"gptpd/internal/node/step"
 	"gptpd/ptp"
 	"gptpd/slot"
 	"gptpd/status"
@@ -85,31 +86,31 @@ vlan = "off"
 `
 
 func TestEveryKeyReachesItsField(t *testing.T) {
-	second := node.DefaultPort(node.Standard, "eth1")
+	second := settings.DefaultPort(settings.Standard, "eth1")
 	second.Latency.Egress = 7
 	want := &Config{
-		Node: node.Config{
-			Identity: ptp.IdentityOf(ptp.MAC{2, 0, 0, 0, 0, 9}), Profile: node.Standard,
-			Clock: node.ClockConfig{
+		Node: settings.Config{
+			Identity: ptp.IdentityOf(ptp.MAC{2, 0, 0, 0, 0, 9}), Profile: settings.Standard,
+			Clock: settings.ClockConfig{
 				Quality:    ptp.Quality{Class: 6, Accuracy: 0x21, Variance: 4},
 				Timescale:  status.Timescale{TAI: true, UTCOffset: 38, UTCOffsetValid: true, TimeTraceable: true, FrequencyTraceable: true, Source: 0x20},
-				StepPolicy: node.Hold, StepThreshold: 20 * time.Microsecond, MaxSlew: 5 * ptp.PPM, Holdover: time.Minute, UnknownHopError: 30, Watch: true,
+				StepPolicy: step.Hold, StepThreshold: 20 * time.Microsecond, MaxSlew: 5 * ptp.PPM, Holdover: time.Minute, UnknownHopError: 30, Watch: true,
 			},
-			Domains: []node.DomainConfig{
-				{Number: 3, Priority1: 7, Priority2: 2, Roles: map[string]node.Role{"eth1": node.Off}},
+			Domains: []settings.DomainConfig{
+				{Number: 3, Priority1: 7, Priority2: 2, Roles: map[string]settings.Role{"eth1": settings.Off}},
 				{Number: 4, Priority1: 1, Priority2: 8},
 				{Number: 5, Priority1: 1, Priority2: 2},
 			},
-			Redundancy: node.RedundancyConfig{
-				Mode: node.SyncMaster, Domains: []ptp.Domain{3, 4}, Reference: 5, HasReference: true, Threshold: 2 * time.Microsecond, MaxDrift: ptp.PPM, Recovery: 3 * time.Second,
+			Redundancy: settings.RedundancyConfig{
+				Mode: settings.SyncMaster, Domains: []ptp.Domain{3, 4}, Reference: 5, HasReference: true, Threshold: 2 * time.Microsecond, MaxDrift: ptp.PPM, Recovery: 3 * time.Second,
 			},
 			Guard: slot.Window{Cycle: 500 * time.Microsecond, Length: 100 * time.Microsecond},
-			Ports: []node.PortConfig{{
-				Interface: "eth0", Protocol: node.GPTP, IEEE1588: ieee1588.DefaultConfig(), Role: node.Receiver, Shared: true, SyncInterval: -10, AnnounceInterval: -5, PdelayInterval: 1,
+			Ports: []settings.PortConfig{{
+				Interface: "eth0", Protocol: settings.GPTP, IEEE1588: ieee1588.DefaultConfig(), Role: settings.Receiver, Shared: true, SyncInterval: -10, AnnounceInterval: -5, PdelayInterval: 1,
 				OperatingSyncInterval: second.OperatingSyncInterval, OperatingPdelayInterval: second.OperatingPdelayInterval,
 				SyncTimeout: 2, AnnounceTimeout: 4, AllowedLostResponses: 5, TxTimeout: 20 * time.Millisecond,
-				Asymmetry: -0.5, AsymmetryBound: 8, Calibrated: true, ExchangeBudget: node.BudgetOff, Latency: node.Latency{Ingress: 6, Egress: 7},
-				LatencyAt: map[slot.BitRate]node.Latency{100 * slot.Mbps: {Ingress: 9, Egress: 7}},
+				Asymmetry: -0.5, AsymmetryBound: 8, Calibrated: true, ExchangeBudget: settings.BudgetOff, Latency: settings.Latency{Ingress: 6, Egress: 7},
+				LatencyAt: map[slot.BitRate]settings.Latency{100 * slot.Mbps: {Ingress: 9, Egress: 7}},
 				Slotted:   true, Slot: 2, SlotLength: 88 * time.Microsecond, LaunchLead: 200 * time.Microsecond,
 			}, second},
 		},
@@ -138,7 +139,7 @@ var refusals = []struct {
 	{eth0 + "[clock]\nidentity='000000.0000.000000'", 4, "reserved"},
 	{"[[port]]\ninterface='eth0 eth1'", 2, "give one name"},
 	{eth0 + eth0, 4, "has a [[port]] already"},
-	{strings.Repeat(eth0, node.MaxPorts+1), 2*node.MaxPorts + 1, "the limit is 256"},
+	{strings.Repeat(eth0, settings.MaxPorts+1), 2*settings.MaxPorts + 1, "the limit is 256"},
 	{eth0 + "role='slave'\n" + eth1 + "role='receiver'", 6, "both fixed receivers in domain 0"},
 	{"port_defaults.role='receiver'\n" + eth0 + eth1, 1, "both fixed receivers"},
 	{"clock.priority1=255\n" + eth0 + "role='master'", 1, "only transmitters"},
@@ -200,8 +201,8 @@ func TestOneSlipMakesOneErrorAtItsLine(t *testing.T) {
 }
 
 func TestOneLineMakesAProfile(t *testing.T) {
-	for profile, role := range map[node.Profile]node.Role{node.Automotive: node.Receiver, node.Milan: node.Auto} {
-		want := node.DefaultPort(profile, "eth0")
+	for profile, role := range map[settings.Profile]settings.Role{settings.Automotive: settings.Receiver, settings.Milan: settings.Auto} {
+		want := settings.DefaultPort(profile, "eth0")
 		want.Role = role
 		if diff := cmp.Diff(want, parse(t, fmt.Sprintf("profile=%q\n%s", profile, eth0)).Node.Ports[0]); diff != "" {
 			t.Error(diff)
@@ -219,7 +220,7 @@ func TestIntervalsReadBackAsWritten(t *testing.T) {
 
 func TestDefaultFaults(t *testing.T) {
 	for n, want := range []int{0, 0, 0, 1, 1, 1, 1, 2} {
-		if got := defaultFaults(&node.RedundancyConfig{Mode: node.Vote, Domains: make([]ptp.Domain, n)}); got != want {
+		if got := defaultFaults(&settings.RedundancyConfig{Mode: settings.Vote, Domains: make([]ptp.Domain, n)}); got != want {
 			t.Errorf("%d domains: got %d, want %d", n, got, want)
 		}
 	}

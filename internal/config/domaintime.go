@@ -4,7 +4,7 @@ import (
 	"slices"
 
 	"gptpd/internal/config/tomlfile"
-	"gptpd/internal/node"
+	"gptpd/internal/node/settings"
 )
 
 // This file has the keys that give a domain a time of its own, beside the node's.
@@ -15,7 +15,7 @@ const (
 	systemSource = "system"
 )
 
-func readDomainTime(t *tomlfile.Table, d *node.DomainConfig) {
+func readDomainTime(t *tomlfile.Table, d *settings.DomainConfig) {
 	var source, timescale string
 	tomlfile.Get(t, "source", &source, tomlfile.Enum(nodeSource, systemSource))
 	d.ServesSystem = source == systemSource
@@ -24,7 +24,7 @@ func readDomainTime(t *tomlfile.Table, d *node.DomainConfig) {
 	d.SyncInterval.Present = tomlfile.Get(t, "sync_interval", &d.SyncInterval.Value, interval)
 }
 
-func (w *writer) domainTime(d node.DomainConfig) {
+func (w *writer) domainTime(d settings.DomainConfig) {
 	if d.ServesSystem {
 		w.text("source", systemSource)
 	} else {
@@ -39,10 +39,10 @@ func (w *writer) domainTime(d node.DomainConfig) {
 }
 
 // checkDomainTime refuses a Sync interval that the profile or a port rules out, and a source that would do nothing.
-func checkDomainTime(c *node.Config, d *node.DomainConfig, at layers) {
+func checkDomainTime(c *settings.Config, d *settings.DomainConfig, at layers) {
 	switch {
 	case !d.ServesSystem:
-	case c.Redundancy.Mode != node.NoRedundancy:
+	case c.Redundancy.Mode != settings.NoRedundancy:
 		at.errorf("source", "under redundancy every domain carries the same time; remove source")
 	case !canLeadDomain(c, d):
 		at.errorf("source", "source is for a grandmaster, but priority1 = 255 or a fixed receiver keeps this node from leading domain %d; remove it", d.Number)
@@ -52,7 +52,7 @@ func checkDomainTime(c *node.Config, d *node.DomainConfig, at layers) {
 	}
 	portRules{c.Profile, at}.syncInterval(d.SyncInterval.Value)
 	sync := d.SyncInterval.Value.Duration()
-	tooLate := func(p node.PortConfig) bool { return d.RoleOf(&p) != node.Off && p.LaunchLead >= sync }
+	tooLate := func(p settings.PortConfig) bool { return d.RoleOf(&p) != settings.Off && p.LaunchLead >= sync }
 	if slices.ContainsFunc(c.Ports, tooLate) || c.Guard.Cycle > sync {
 		at.errorf("sync_interval", "sync_interval must be longer than each port's launch_lead, and no shorter than the guard's cycle")
 	}
@@ -73,7 +73,7 @@ func (c *Config) checkSystemClockDomains(system *tomlfile.Table, origin Origin) 
 	case !s.HasDomain:
 	case s.Mode != SystemClockFollow && s.Mode != SystemClockChrony:
 		system.Errorf("domain", `domain says which time the system clock takes; remove it, or set mode = "follow"`)
-	case !slices.ContainsFunc(c.Node.Domains, func(d node.DomainConfig) bool { return d.Number == s.Domain }):
+	case !slices.ContainsFunc(c.Node.Domains, func(d settings.DomainConfig) bool { return d.Number == s.Domain }):
 		system.Errorf("domain", "domain %d is not set up; add a [[domain]] with number = %[1]d", s.Domain)
 	}
 }
@@ -81,5 +81,5 @@ func (c *Config) checkSystemClockDomains(system *tomlfile.Table, origin Origin) 
 // readsSystemClock reports whether anything compares network time with the system clock, for which the node must watch its clocks.
 func (c *Config) readsSystemClock() bool {
 	return c.SystemClock.Mode != SystemClockOff || len(c.Node.PulseInputs) > 0 ||
-		slices.ContainsFunc(c.Node.Domains, func(d node.DomainConfig) bool { return d.ServesSystem })
+		slices.ContainsFunc(c.Node.Domains, func(d settings.DomainConfig) bool { return d.ServesSystem })
 }

@@ -7,13 +7,13 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
-	"gptpd/internal/node"
+	"gptpd/internal/node/settings"
 	"gptpd/ptp"
 )
 
 func TestADomainHasATimeOfItsOwn(t *testing.T) {
 	c := parse(t, readFile(t, "configs/two-times.toml"))
-	want := []node.DomainConfig{
+	want := []settings.DomainConfig{
 		{Number: 20, Priority1: 100, Priority2: 248, SyncInterval: ptp.Some[ptp.LogInterval](-5)},
 		{Number: 0, Priority1: 100, Priority2: 248, ServesSystem: true, HasTimescale: true, TAI: true},
 	}

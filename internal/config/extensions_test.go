@@ -9,9 +9,9 @@ import (
 	"testing"
 	"time"
 
-	"gptpd/internal/node"
 	"gptpd/internal/node/autosar"
 	"gptpd/internal/node/ieee1588"
+	"gptpd/internal/node/settings"
 	"gptpd/ptp"
 )
 
@@ -22,11 +22,11 @@ const (
 )
 
 func TestAPlain1588PortStandsOutsideTheProfile(t *testing.T) {
-	for _, profile := range []node.Profile{node.Standard, node.Automotive, node.Milan} {
+	for _, profile := range []settings.Profile{settings.Standard, settings.Automotive, settings.Milan} {
 		c := parse(t, fmt.Sprintf("profile = %q\n", profile)+eth0+sensorPort+"sync_interval = '1s'\nannounce_interval = '2s'\ntimescale = 'UTC'\ndomain = 5\n")
 		port := c.Node.Ports[1]
 		if port.IEEE1588 != (ieee1588.Config{Domain: 5, Timescale: ieee1588.UTC, Priority1: 128, AskSensors: true, MaxSensorOffset: time.Millisecond}) || port.MinorVersion != 0 ||
-			c.NICs[1].Destination != (ptp.MAC{0x01, 0x1B, 0x19}) || (profile == node.Automotive) != (c.Node.Ports[0].Role == node.Receiver) {
+			c.NICs[1].Destination != (ptp.MAC{0x01, 0x1B, 0x19}) || (profile == settings.Automotive) != (c.Node.Ports[0].Role == settings.Receiver) {
 			t.Errorf("%s: %+v with %+v", profile, c.Node.Ports, c.NICs[1])
 		}
 	}

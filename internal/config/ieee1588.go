@@ -2,8 +2,8 @@ package config
 
 import (
 	"gptpd/internal/config/tomlfile"
-	"gptpd/internal/node"
 	"gptpd/internal/node/ieee1588"
+	"gptpd/internal/node/settings"
 	"gptpd/ptp"
 )
 
@@ -14,8 +14,8 @@ const (
 )
 
 // ReadProtocol lays t's protocol, and the keys of a plain IEEE 1588 port, over p.
-func ReadProtocol(t *tomlfile.Table, p *node.PortConfig) {
-	tomlfile.Get(t, "protocol", &p.Protocol, tomlfile.Enum(node.GPTP, node.IEEE1588L2, node.IEEE1588UDP4))
+func ReadProtocol(t *tomlfile.Table, p *settings.PortConfig) {
+	tomlfile.Get(t, "protocol", &p.Protocol, tomlfile.Enum(settings.GPTP, settings.IEEE1588L2, settings.IEEE1588UDP4))
 	var mechanism string
 	if tomlfile.Get(t, "delay_mechanism", &mechanism, tomlfile.Enum(endToEnd, peerToPeer)) {
 		p.PeerDelay = mechanism == peerToPeer
@@ -37,11 +37,11 @@ func servingKeys() []string {
 
 // ApplyProtocol fills in what a port's protocol implies, and refuses the keys of its own table that would do nothing.
 // Those of [port_defaults] are let be, as they may be meant for the other ports.
-func ApplyProtocol(p *node.PortConfig, nic *NIC, tables []*tomlfile.Table) {
+func ApplyProtocol(p *settings.PortConfig, nic *NIC, tables []*tomlfile.Table) {
 	at := layers(tables)
 	own := at[len(at)-1]
 	// A role under [port_defaults] is meant for the gPTP ports, unless the protocol stands beside it.
-	takesTime := p.Protocol.Plain1588() && p.Role == node.Receiver && (own.Has("role") || !own.Has("protocol"))
+	takesTime := p.Protocol.Plain1588() && p.Role == settings.Receiver && (own.Has("role") || !own.Has("protocol"))
 	if !takesTime {
 		refuseOn(own, true, "is only for a port that takes time by plain IEEE 1588", "delay_mechanism")
 		p.PeerDelay = false
@@ -55,7 +55,7 @@ func ApplyProtocol(p *node.PortConfig, nic *NIC, tables []*tomlfile.Table) {
 		refuseOn(own, p.Shared && p.MaxNeighbourOffset != 0, "does nothing on a shared port, which sees no neighbour's time", "max_neighbour_offset")
 		return
 	}
-	refuseOn(own, p.Protocol == node.IEEE1588UDP4, "does nothing with UDP, which always goes to 224.0.1.129", "destination")
+	refuseOn(own, p.Protocol == settings.IEEE1588UDP4, "does nothing with UDP, which always goes to 224.0.1.129", "destination")
 	refuseOn(own, true, "belongs to gPTP, and does nothing on a port of plain IEEE 1588",
 		"shared", "operating_sync_interval", "operating_pdelay_interval", "max_link_delay", "min_link_delay", "max_neighbour_offset",
 		"pdelay_destination", "slot", "autosar")
@@ -65,13 +65,13 @@ func ApplyProtocol(p *node.PortConfig, nic *NIC, tables []*tomlfile.Table) {
 			append(servingKeys(), "sync_interval", "announce_interval")...)
 	} else {
 		refuseOn(own, true, "does nothing on a port that serves plain IEEE 1588", "sync_timeout", "announce_timeout")
-		p.Role = node.Transmitter
+		p.Role = settings.Transmitter
 	}
 
 	p.Shared = false
 	p.Slotted = false
 	nic.PdelayDestination = ptp.MAC{}
-	if p.PeerDelay && p.Protocol == node.IEEE1588L2 {
+	if p.PeerDelay && p.Protocol == settings.IEEE1588L2 {
 		nic.PdelayDestination = ptp.Multicast()
 	}
 	if !at.has("destination") {
@@ -97,7 +97,7 @@ func (c *Config) checkUpstream(origin Origin) {
 			at.errorf("role", "this port and [[pps_in]] would both set the time; remove one of the two")
 		case c.SystemClock.Mode == SystemClockSource || c.Node.Domains[0].ServesSystem:
 			at.errorf("role", "this port and the system clock would both set the time; remove one of the two as a source")
-		case c.Node.Redundancy.Mode != node.NoRedundancy:
+		case c.Node.Redundancy.Mode != settings.NoRedundancy:
 			at.errorf("role", "a port that takes time by plain IEEE 1588 does not go with [redundancy]; remove one of the two")
 		case !canLeadDomain(&c.Node, &c.Node.Domains[0]):
 			at.errorf("role", "a node that takes time by plain IEEE 1588 leads gPTP, which priority1 = 255 or a fixed gPTP receiver prevents; remove that")
@@ -106,7 +106,7 @@ func (c *Config) checkUpstream(origin Origin) {
 	}
 }
 
-func (w *writer) upstreamPort(p *node.PortConfig) {
+func (w *writer) upstreamPort(p *settings.PortConfig) {
 	w.text("role", string(p.Role))
 	w.number("sync_timeout", int(p.SyncTimeout))
 	w.number("announce_timeout", int(p.AnnounceTimeout))
@@ -119,7 +119,7 @@ func (w *writer) upstreamPort(p *node.PortConfig) {
 	w.number("allowed_lost_responses", int(p.AllowedLostResponses))
 }
 
-func (w *writer) sensorPort(p *node.PortConfig) {
+func (w *writer) sensorPort(p *settings.PortConfig) {
 	w.text("timescale", string(p.IEEE1588.Timescale))
 	w.number("announce_priority1", int(p.IEEE1588.Priority1))
 	w.interval("sync_interval", p.SyncInterval)
@@ -130,7 +130,7 @@ func (w *writer) sensorPort(p *node.PortConfig) {
 	w.number("expect_sensors", p.IEEE1588.ExpectSensors)
 }
 
-func (w *writer) plainPort(p *node.PortConfig, nic NIC) {
+func (w *writer) plainPort(p *settings.PortConfig, nic NIC) {
 	w.number("domain", int(p.IEEE1588.Domain))
 	if p.Takes1588() {
 		w.upstreamPort(p)
@@ -138,7 +138,7 @@ func (w *writer) plainPort(p *node.PortConfig, nic NIC) {
 		w.sensorPort(p)
 	}
 	w.duration("tx_timeout", p.TxTimeout)
-	if p.Protocol == node.IEEE1588L2 {
+	if p.Protocol == settings.IEEE1588L2 {
 		w.text("destination", nic.Destination.String())
 	}
 }

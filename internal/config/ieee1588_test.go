@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	"gptpd/internal/node"
+	"gptpd/internal/node/settings"
 	"gptpd/ptp"
 )
 
@@ -14,14 +14,14 @@ const below = eth0 + "protocol='1588-l2'\nrole='receiver'\n"
 
 func TestAPlainPortTakesTimeOnlyIfItIsTold(t *testing.T) {
 	c := parse(t, parse(t, below+"delay_mechanism='P2P'\npdelay_interval='2s'\n"+eth1).Show())
-	if p := c.Node.Ports[0]; p.Role != node.Receiver || !p.PeerDelay || p.PdelayInterval != 1 || c.NICs[0].PdelayDestination != ptp.Multicast() {
+	if p := c.Node.Ports[0]; p.Role != settings.Receiver || !p.PeerDelay || p.PdelayInterval != 1 || c.NICs[0].PdelayDestination != ptp.Multicast() {
 		t.Errorf("the port is %+v with %+v", p, c.NICs[0])
 	}
-	if p := parse(t, "port_defaults.role='receiver'\n"+eth0+eth1+"protocol='1588-l2'").Node.Ports[1]; p.Role != node.Transmitter {
+	if p := parse(t, "port_defaults.role='receiver'\n"+eth0+eth1+"protocol='1588-l2'").Node.Ports[1]; p.Role != settings.Transmitter {
 		t.Errorf("a default role made a sensor's port a %s", p.Role)
 	}
 	inForce, restart, err := Reloaded(parse(t, below), parse(t, eth0+"protocol='1588-l2'"))
-	if err != nil || !slices.Equal(restart, []string{"port.role"}) || inForce.Node.Ports[0].Role != node.Receiver {
+	if err != nil || !slices.Equal(restart, []string{"port.role"}) || inForce.Node.Ports[0].Role != settings.Receiver {
 		t.Errorf("a reload gave %q and %v", restart, err)
 	}
 }

@@ -13,7 +13,7 @@ import (
 	"unicode"
 
 	"gptpd/internal/config/tomlfile"
-	"gptpd/internal/node"
+	"gptpd/internal/node/settings"
 )
 
 // Load reads and checks the file at path, and its key file. Its error has one line for each fault.
@@ -62,10 +62,10 @@ func Parse(name string, data []byte) (*Config, error) {
 
 // ForInterfaces returns the settings of a file that names these interfaces and nothing else.
 func ForInterfaces(names []string) (*Config, error) {
-	if len(names) == 0 || len(names) > node.MaxPorts {
-		return nil, fmt.Errorf("name from 1 to %d interfaces, not %d", node.MaxPorts, len(names))
+	if len(names) == 0 || len(names) > settings.MaxPorts {
+		return nil, fmt.Errorf("name from 1 to %d interfaces, not %d", settings.MaxPorts, len(names))
 	}
-	c := Default(node.Standard)
+	c := Default(settings.Standard)
 	for i, name := range names {
 		if _, err := interfaceName(name); err != nil {
 			return nil, err
@@ -73,7 +73,7 @@ func ForInterfaces(names []string) (*Config, error) {
 		if slices.Contains(names[:i], name) {
 			return nil, fmt.Errorf("interface %q is named twice", name)
 		}
-		c.Node.Ports = append(c.Node.Ports, node.DefaultPort(node.Standard, name))
+		c.Node.Ports = append(c.Node.Ports, settings.DefaultPort(settings.Standard, name))
 		c.NICs = append(c.NICs, DefaultNIC())
 	}
 	return c, nil
@@ -86,11 +86,11 @@ func read(root *tomlfile.Table) (*Config, Origin) {
 	origin := Origin{Node: []*tomlfile.Table{root}}
 
 	defaults := root.Table("port_defaults")
-	basePort, baseNIC := node.DefaultPort(c.Node.Profile, ""), DefaultNIC()
+	basePort, baseNIC := settings.DefaultPort(c.Node.Profile, ""), DefaultNIC()
 	ReadPort(defaults, &basePort)
 	readExtensions(defaults, &basePort)
 	ReadNIC(defaults, &baseNIC)
-	for _, t := range limited(root, "port", node.MaxPorts) {
+	for _, t := range limited(root, "port", settings.MaxPorts) {
 		port, nic := basePort, baseNIC
 		tomlfile.Need(t, "interface", &port.Interface, tomlfile.Parsed(interfaceName))
 		ReadPort(t, &port)
@@ -106,7 +106,7 @@ func read(root *tomlfile.Table) (*Config, Origin) {
 }
 
 // readExtensions lays over p the port keys that ReadPort leaves out.
-func readExtensions(t *tomlfile.Table, p *node.PortConfig) {
+func readExtensions(t *tomlfile.Table, p *settings.PortConfig) {
 	ReadProtocol(t, p)
 	readAuthentication(t, p)
 	readAUTOSAR(t, p)

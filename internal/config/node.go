@@ -11,7 +11,8 @@ import (
 	"time"
 
 	"gptpd/internal/config/tomlfile"
-	"gptpd/internal/node"
+	"gptpd/internal/node/settings"
+	"gptpd/internal/node/step"
 	"gptpd/ptp"
 )
 
@@ -25,15 +26,15 @@ var (
 )
 
 // ReadProfile reads t's profile key.
-func ReadProfile(t *tomlfile.Table) node.Profile {
-	profile := node.Standard
-	tomlfile.Get(t, "profile", &profile, tomlfile.Enum(node.Standard, node.Automotive, node.Milan))
+func ReadProfile(t *tomlfile.Table) settings.Profile {
+	profile := settings.Standard
+	tomlfile.Get(t, "profile", &profile, tomlfile.Enum(settings.Standard, settings.Automotive, settings.Milan))
 	return profile
 }
 
 // ReadNode lays the [clock], [[domain]], [redundancy] and [guard] below t over c.
 // It writes through none of c's slices and maps, so c may be a copy of shared defaults.
-func ReadNode(t *tomlfile.Table, c *node.Config) {
+func ReadNode(t *tomlfile.Table, c *settings.Config) {
 	readClock(t.Table("clock"), c)
 	readDomains(t, c)
 	readRedundancy(t.Table("redundancy"), &c.Redundancy)
@@ -43,7 +44,7 @@ func ReadNode(t *tomlfile.Table, c *node.Config) {
 	tomlfile.Get(guard, "alternate", &c.AlternateCycles, tomlfile.Bool)
 }
 
-func readClock(t *tomlfile.Table, c *node.Config) {
+func readClock(t *tomlfile.Table, c *settings.Config) {
 	tomlfile.Get(t, "identity", &c.Identity, tomlfile.Parsed(clockIdentity))
 	var priority1, priority2 uint8
 	has1, has2 := tomlfile.Get(t, "priority1", &priority1, octet), tomlfile.Get(t, "priority2", &priority2, octet)
@@ -72,7 +73,7 @@ func readClock(t *tomlfile.Table, c *node.Config) {
 	tomlfile.Get(t, "frequency_traceable", &scale.FrequencyTraceable, tomlfile.Bool)
 
 	tomlfile.Get(t, "steer", &clock.Steer, tomlfile.Bool)
-	tomlfile.Get(t, "step_policy", &clock.StepPolicy, tomlfile.Enum(node.Step, node.Slew, node.Hold))
+	tomlfile.Get(t, "step_policy", &clock.StepPolicy, tomlfile.Enum(step.Step, step.Slew, step.Hold))
 	tomlfile.Get(t, "step_threshold", &clock.StepThreshold, stepThreshold)
 	tomlfile.Get(t, "first_step_threshold", &clock.FirstStepThreshold, firstStepThreshold)
 	tomlfile.Get(t, "max_slew", &clock.MaxSlew, tomlfile.Rate(ptp.PPB, FastestSlew))
@@ -113,20 +114,20 @@ func timeSource(v tomlfile.Value) (uint8, error) {
 	return timeSources[name], err
 }
 
-func readDomains(parent *tomlfile.Table, c *node.Config) {
-	var domains []node.DomainConfig
-	for _, t := range limited(parent, "domain", node.MaxDomains) {
-		domain := node.DomainConfig{Priority1: c.Domains[0].Priority1, Priority2: c.Domains[0].Priority2}
+func readDomains(parent *tomlfile.Table, c *settings.Config) {
+	var domains []settings.DomainConfig
+	for _, t := range limited(parent, "domain", settings.MaxDomains) {
+		domain := settings.DomainConfig{Priority1: c.Domains[0].Priority1, Priority2: c.Domains[0].Priority2}
 		tomlfile.Need(t, "number", &domain.Number, domainNumber)
 		tomlfile.Get(t, "priority1", &domain.Priority1, octet)
 		tomlfile.Get(t, "priority2", &domain.Priority2, octet)
 		readDomainTime(t, &domain)
 		roles := t.Table("roles")
 		for _, name := range roles.Keys() {
-			var role node.Role
+			var role settings.Role
 			if tomlfile.Get(roles, name, &role, domainRole) {
 				if domain.Roles == nil {
-					domain.Roles = map[string]node.Role{}
+					domain.Roles = map[string]settings.Role{}
 				}
 				domain.Roles[name] = role
 			}
@@ -138,20 +139,20 @@ func readDomains(parent *tomlfile.Table, c *node.Config) {
 	}
 }
 
-func domainRole(v tomlfile.Value) (node.Role, error) {
-	role, err := tomlfile.Enum(node.Auto, node.Transmitter, node.Receiver, node.Off)(v)
+func domainRole(v tomlfile.Value) (settings.Role, error) {
+	role, err := tomlfile.Enum(settings.Auto, settings.Transmitter, settings.Receiver, settings.Off)(v)
 	if err != nil && strings.HasSuffix(v.String(), "table") {
 		err = fmt.Errorf(`%w; a name with a dot needs quotes, as in "eth0.2" = "receiver"`, err)
 	}
 	return role, err
 }
 
-func readRedundancy(t *tomlfile.Table, r *node.RedundancyConfig) {
-	hasMode := tomlfile.Get(t, "mode", &r.Mode, tomlfile.Enum(node.NoRedundancy, node.HotStandby, node.Vote, node.SyncMaster))
-	if tomlfile.Get(t, "domains", &r.Domains, tomlfile.List(domainNumber, node.MaxDomains)) || hasMode {
+func readRedundancy(t *tomlfile.Table, r *settings.RedundancyConfig) {
+	hasMode := tomlfile.Get(t, "mode", &r.Mode, tomlfile.Enum(settings.NoRedundancy, settings.HotStandby, settings.Vote, settings.SyncMaster))
+	if tomlfile.Get(t, "domains", &r.Domains, tomlfile.List(domainNumber, settings.MaxDomains)) || hasMode {
 		r.Faults = defaultFaults(r)
 	}
-	tomlfile.Get(t, "faults", &r.Faults, tomlfile.Int[int](0, (node.MaxDomains-1)/2))
+	tomlfile.Get(t, "faults", &r.Faults, tomlfile.Int[int](0, (settings.MaxDomains-1)/2))
 	if tomlfile.Get(t, "reference", &r.Reference, domainNumber) {
 		r.HasReference = true
 	}
@@ -162,9 +163,9 @@ func readRedundancy(t *tomlfile.Table, r *node.RedundancyConfig) {
 
 // defaultFaults allows for masters that tell each hearer a different time,
 // which takes 3f+1 of them, once there are enough for that.
-func defaultFaults(r *node.RedundancyConfig) int {
+func defaultFaults(r *settings.RedundancyConfig) int {
 	switch n := len(r.Domains); {
-	case r.Mode != node.Vote && r.Mode != node.SyncMaster:
+	case r.Mode != settings.Vote && r.Mode != settings.SyncMaster:
 		return 0
 	case n < 4:
 		return (n - 1) / 2

@@ -5,7 +5,7 @@ import (
 	"fmt"
 
 	"gptpd/internal/config/tomlfile"
-	"gptpd/internal/node"
+	"gptpd/internal/node/settings"
 )
 
 // Overrides are the settings that flags give. They win over the file's. The zero value changes nothing.
@@ -59,7 +59,7 @@ func (o Overrides) Apply(c *Config) (*Config, error) {
 	return &changed, err
 }
 
-func (o Overrides) applyToDomain(d *node.DomainConfig) {
+func (o Overrides) applyToDomain(d *settings.DomainConfig) {
 	switch {
 	case o.ReceiverOnly:
 		d.Priority1 = neverLeads

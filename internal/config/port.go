@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"gptpd/internal/config/tomlfile"
-	"gptpd/internal/node"
+	"gptpd/internal/node/settings"
 	"gptpd/ptp"
 	"gptpd/slot"
 )
@@ -24,8 +24,8 @@ var (
 
 // ReadPort lays t's port keys over p: all that the core uses, but for interface.
 // It does not write through p's map, so p may be a copy of shared defaults.
-func ReadPort(t *tomlfile.Table, p *node.PortConfig) {
-	tomlfile.Get(t, "role", &p.Role, tomlfile.Enum(node.Auto, node.Transmitter, node.Receiver, node.Off))
+func ReadPort(t *tomlfile.Table, p *settings.PortConfig) {
+	tomlfile.Get(t, "role", &p.Role, tomlfile.Enum(settings.Auto, settings.Transmitter, settings.Receiver, settings.Off))
 	tomlfile.Get(t, "shared", &p.Shared, tomlfile.Bool)
 
 	tomlfile.Get(t, "sync_interval", &p.SyncInterval, interval)
@@ -46,20 +46,20 @@ func ReadPort(t *tomlfile.Table, p *node.PortConfig) {
 	if tomlfile.Get(t, "asymmetry_bound", &p.AsymmetryBound, errorLimit) {
 		p.Calibrated = true
 	}
-	tomlfile.Get(t, "exchange_budget", &p.ExchangeBudget, tomlfile.Enum(node.BudgetAuto, node.BudgetOn, node.BudgetOff))
+	tomlfile.Get(t, "exchange_budget", &p.ExchangeBudget, tomlfile.Enum(settings.BudgetAuto, settings.BudgetOn, settings.BudgetOff))
 	readLatency(t, &p.Latency)
 	readSpeeds(t, p)
 	readSlot(t, p)
 }
 
-func readLatency(t *tomlfile.Table, l *node.Latency) {
+func readLatency(t *tomlfile.Table, l *settings.Latency) {
 	tomlfile.Get(t, "ingress_latency", &l.Ingress, latency)
 	tomlfile.Get(t, "egress_latency", &l.Egress, latency)
 }
 
-func readSpeeds(port *tomlfile.Table, p *node.PortConfig) {
+func readSpeeds(port *tomlfile.Table, p *settings.PortConfig) {
 	if port.Has("at_speed") {
-		p.LatencyAt = map[slot.BitRate]node.Latency{}
+		p.LatencyAt = map[slot.BitRate]settings.Latency{}
 	}
 	for _, t := range limited(port, "at_speed", maxSpeeds) {
 		l := p.Latency
@@ -76,7 +76,7 @@ func readSpeeds(port *tomlfile.Table, p *node.PortConfig) {
 	}
 }
 
-func readSlot(t *tomlfile.Table, p *node.PortConfig) {
+func readSlot(t *tomlfile.Table, p *settings.PortConfig) {
 	if tomlfile.Get(t, "slot", &p.Slot, tomlfile.Int[uint16](0, math.MaxUint16)) {
 		p.Slotted = true
 	}

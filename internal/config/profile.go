@@ -3,17 +3,17 @@ package config
 import (
 	"slices"
 
-	"gptpd/internal/node"
+	"gptpd/internal/node/settings"
 	"gptpd/ptp"
 )
 
 // applyProfile fills in what a profile implies, and refuses half a profile.
-func applyProfile(c *node.Config, origin Origin) {
-	speaksGPTP := func(p node.PortConfig) bool { return !p.Protocol.Plain1588() }
+func applyProfile(c *settings.Config, origin Origin) {
+	speaksGPTP := func(p settings.PortConfig) bool { return !p.Protocol.Plain1588() }
 	first := slices.IndexFunc(c.Ports, speaksGPTP)
 	lone := first >= 0 && !slices.ContainsFunc(c.Ports[first+1:], speaksGPTP)
-	if c.Profile == node.Automotive && lone && c.Ports[first].Role == node.Auto && !origin.port(first).has("role") {
-		c.Ports[first].Role = node.Receiver
+	if c.Profile == settings.Automotive && lone && c.Ports[first].Role == settings.Auto && !origin.port(first).has("role") {
+		c.Ports[first].Role = settings.Receiver
 	}
 	for i := range c.Ports {
 		p := &c.Ports[i]
@@ -21,34 +21,34 @@ func applyProfile(c *node.Config, origin Origin) {
 			continue // The profiles are gPTP's.
 		}
 		rules := portRules{c.Profile, origin.port(i)}
-		if c.Profile != node.Standard && p.MinorVersion != 0 {
+		if c.Profile != settings.Standard && p.MinorVersion != 0 {
 			rules.refuse("minor_version", "speaks 802.1AS-2011, which is minor version 0")
 		}
-		if c.Profile == node.Automotive {
+		if c.Profile == settings.Automotive {
 			rules.automotive(p)
 		} else {
 			rules.withoutOperatingIntervals()
 		}
-		if c.Profile == node.Milan {
+		if c.Profile == settings.Milan {
 			rules.milan(p)
 		}
 		checkProfileRoles(c, i, origin)
 	}
 	for i, d := range c.Domains {
-		if c.Profile == node.Milan && d.Number != 0 {
+		if c.Profile == settings.Milan && d.Number != 0 {
 			portRules{c.Profile, origin.domain(i)}.refuse("number", "has only domain 0")
 		}
 	}
 }
 
-func checkProfileRoles(c *node.Config, port int, origin Origin) {
+func checkProfileRoles(c *settings.Config, port int, origin Origin) {
 	for i := range c.Domains {
 		t, key := origin.role(c, i, port)
 		switch role := c.Domains[i].RoleOf(&c.Ports[port]); {
-		case c.Profile == node.Automotive && role == node.Auto:
+		case c.Profile == settings.Automotive && role == settings.Auto:
 			t.Errorf(key, `profile "automotive" holds no election, so %s needs a fixed role: "receiver" towards the grandmaster, "transmitter" away from it`, c.Ports[port].Interface)
 			return
-		case c.Profile == node.Milan && role != node.Auto:
+		case c.Profile == settings.Milan && role != settings.Auto:
 			portRules{c.Profile, layers{t}}.refuse(key, "elects its roles")
 			return
 		}
@@ -57,7 +57,7 @@ func checkProfileRoles(c *node.Config, port int, origin Origin) {
 
 // portRules reports a profile's rules at the keys that break them.
 type portRules struct {
-	profile node.Profile
+	profile settings.Profile
 	at      layers
 }
 
@@ -77,15 +77,15 @@ func (r portRules) within(key string, value, low, high ptp.LogInterval) {
 
 func (r portRules) syncInterval(value ptp.LogInterval) {
 	switch r.profile {
-	case node.Automotive:
+	case settings.Automotive:
 		r.within("sync_interval", value, -5, -3)
-	case node.Milan:
+	case settings.Milan:
 		r.within("sync_interval", value, -3, -3)
 	default:
 	}
 }
 
-func (r portRules) automotive(p *node.PortConfig) {
+func (r portRules) automotive(p *settings.PortConfig) {
 	for _, key := range []string{"announce_interval", "announce_timeout"} {
 		if r.at.has(key) {
 			r.refuse(key, "sends no Announce")
@@ -113,7 +113,7 @@ func (r portRules) withoutOperatingIntervals() {
 	}
 }
 
-func (r portRules) milan(p *node.PortConfig) {
+func (r portRules) milan(p *settings.PortConfig) {
 	r.syncInterval(p.SyncInterval)
 	r.within("announce_interval", p.AnnounceInterval, 0, 0)
 	r.within("pdelay_interval", p.PdelayInterval, 0, 0)
@@ -128,8 +128,8 @@ func (r portRules) milan(p *node.PortConfig) {
 	}
 }
 
-func checkNICProfile(profile node.Profile, nic NIC, at layers) {
-	if rules := (portRules{profile, at}); profile == node.Milan {
+func checkNICProfile(profile settings.Profile, nic NIC, at layers) {
+	if rules := (portRules{profile, at}); profile == settings.Milan {
 		if nic.Tagged {
 			rules.refuse("vlan", "sends gPTP untagged")
 		}

@@ -9,8 +9,8 @@ import (
 	"gptpd/internal/config/tomlfile"
 	"gptpd/internal/linux/gnss"
 	"gptpd/internal/linux/pins"
-	"gptpd/internal/node"
 	"gptpd/internal/node/pps"
+	"gptpd/internal/node/settings"
 	"gptpd/ptp"
 )
 
@@ -174,7 +174,7 @@ func (c *Config) pulseWarnings() (warnings []string) {
 
 // checkPin returns the uses so far with this one added.
 func (c *Config) checkPin(t *tomlfile.Table, use pinUse, earlier []pinUse) []pinUse {
-	port := slices.IndexFunc(c.Node.Ports, func(p node.PortConfig) bool { return p.Interface == use.name })
+	port := slices.IndexFunc(c.Node.Ports, func(p settings.PortConfig) bool { return p.Interface == use.name })
 	samePin := func(other pinUse) bool {
 		return other.name == use.name && other.pin == use.pin && (other.chosen || use.chosen)
 	}

@@ -7,8 +7,8 @@ import (
 	"slices"
 
 	"gptpd/internal/config/tomlfile"
-	"gptpd/internal/node"
 	"gptpd/internal/node/pps"
+	"gptpd/internal/node/settings"
 	"gptpd/ptp"
 )
 
@@ -37,26 +37,26 @@ type restorer func(running, next *Config) (differed bool)
 
 // reloadRules says how each key reloads. Nothing else decides that, and the manual is tested against it.
 var reloadRules = slices.Concat([]reloadRule{
-	{refused, "profile", field(func(c *Config) *node.Profile { return &c.Node.Profile })},
+	{refused, "profile", field(func(c *Config) *settings.Profile { return &c.Node.Profile })},
 	{applied, "test_mode", nil},
 	{kept, "clock.identity", field(func(c *Config) *ptp.ClockIdentity { return &c.Node.Identity })},
 	{refused, "port.interface", compared(interfaces)},
-	{refused, "port.protocol", portField(func(p *node.PortConfig, _ *NIC) *node.Protocol { return &p.Protocol })},
-	{refused, "port.shared", portField(func(p *node.PortConfig, _ *NIC) *bool { return &p.Shared })},
-	{kept, "port.delay_mechanism", portField(func(p *node.PortConfig, _ *NIC) *bool { return &p.PeerDelay })},
+	{refused, "port.protocol", portField(func(p *settings.PortConfig, _ *NIC) *settings.Protocol { return &p.Protocol })},
+	{refused, "port.shared", portField(func(p *settings.PortConfig, _ *NIC) *bool { return &p.Shared })},
+	{kept, "port.delay_mechanism", portField(func(p *settings.PortConfig, _ *NIC) *bool { return &p.PeerDelay })},
 	{kept, "port.launch_lead", restoreLaunch},
-	{kept, "port.destination", portField(func(_ *node.PortConfig, n *NIC) *ptp.MAC { return &n.Destination })},
-	{kept, "port.pdelay_destination", portField(func(_ *node.PortConfig, n *NIC) *ptp.MAC { return &n.PdelayDestination })},
-	{kept, "port.vlan", portField(func(_ *node.PortConfig, n *NIC) *bool { return &n.Tagged })},
-	{kept, "port.vlan", portField(func(_ *node.PortConfig, n *NIC) *uint16 { return &n.VLAN })},
-	{kept, "port.socket_priority", portField(func(_ *node.PortConfig, n *NIC) *int { return &n.Priority })},
-	{kept, "port.timestamping", portField(func(_ *node.PortConfig, n *NIC) *Timestamping { return &n.Timestamping })},
-	{kept, "port.one_step", portField(func(_ *node.PortConfig, n *NIC) *OneStep { return &n.OneStep })},
+	{kept, "port.destination", portField(func(_ *settings.PortConfig, n *NIC) *ptp.MAC { return &n.Destination })},
+	{kept, "port.pdelay_destination", portField(func(_ *settings.PortConfig, n *NIC) *ptp.MAC { return &n.PdelayDestination })},
+	{kept, "port.vlan", portField(func(_ *settings.PortConfig, n *NIC) *bool { return &n.Tagged })},
+	{kept, "port.vlan", portField(func(_ *settings.PortConfig, n *NIC) *uint16 { return &n.VLAN })},
+	{kept, "port.socket_priority", portField(func(_ *settings.PortConfig, n *NIC) *int { return &n.Priority })},
+	{kept, "port.timestamping", portField(func(_ *settings.PortConfig, n *NIC) *Timestamping { return &n.Timestamping })},
+	{kept, "port.one_step", portField(func(_ *settings.PortConfig, n *NIC) *OneStep { return &n.OneStep })},
 	{refused, "domain.number", compared(domainNumbers)},
-	{kept, "domain.source", domainField(func(d *node.DomainConfig) *bool { return &d.ServesSystem })},
-	{kept, "domain.timescale", domainField(func(d *node.DomainConfig) *bool { return &d.HasTimescale })},
-	{kept, "domain.timescale", domainField(func(d *node.DomainConfig) *bool { return &d.TAI })},
-	{refused, "redundancy.mode", field(func(c *Config) *node.RedundancyMode { return &c.Node.Redundancy.Mode })},
+	{kept, "domain.source", domainField(func(d *settings.DomainConfig) *bool { return &d.ServesSystem })},
+	{kept, "domain.timescale", domainField(func(d *settings.DomainConfig) *bool { return &d.HasTimescale })},
+	{kept, "domain.timescale", domainField(func(d *settings.DomainConfig) *bool { return &d.TAI })},
+	{refused, "redundancy.mode", field(func(c *Config) *settings.RedundancyMode { return &c.Node.Redundancy.Mode })},
 	{refused, "redundancy.domains", field(func(c *Config) *[]ptp.Domain { return &c.Node.Redundancy.Domains })},
 	{refused, "redundancy.reference", field(func(c *Config) *bool { return &c.Node.Redundancy.HasReference })},
 	{refused, "redundancy.reference", field(func(c *Config) *ptp.Domain { return &c.Node.Redundancy.Reference })},
@@ -116,7 +116,7 @@ func field[T any](of func(*Config) *T) restorer {
 }
 
 // portField restores a field of every port. Two different lists of ports are not compared.
-func portField[T any](of func(*node.PortConfig, *NIC) *T) restorer {
+func portField[T any](of func(*settings.PortConfig, *NIC) *T) restorer {
 	return eachPort(func(running, next *Config, i int) bool {
 		return restoreValue(of(&running.Node.Ports[i], &running.NICs[i]), of(&next.Node.Ports[i], &next.NICs[i]))
 	})
@@ -213,7 +213,7 @@ func Reloaded(running, next *Config) (inForce *Config, restart []string, err err
 }
 
 // domainField restores a field of every domain. Two different lists of domains are not compared.
-func domainField[T any](of func(*node.DomainConfig) *T) restorer {
+func domainField[T any](of func(*settings.DomainConfig) *T) restorer {
 	return func(running, next *Config) (differed bool) {
 		if !slices.Equal(domainNumbers(running), domainNumbers(next)) {
 			return false

@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"gptpd/internal/config/tomlfile"
-	"gptpd/internal/node"
+	"gptpd/internal/node/settings"
 	"gptpd/ptp"
 	"gptpd/slot"
 )
@@ -100,7 +100,7 @@ func (w *writer) paths(key string, paths []string) {
 func tomlString(text string) string { return strconv.Quote(text) }
 
 // clock leaves the priorities to each [[domain]].
-func (w *writer) clock(c *node.Config) {
+func (w *writer) clock(c *settings.Config) {
 	clock := &c.Clock
 	scale := clock.Timescale
 	w.table("[clock]")
@@ -162,7 +162,7 @@ func (w *writer) systemClock(s SystemClock) {
 	}
 }
 
-func (w *writer) port(profile node.Profile, p *node.PortConfig, nic NIC) {
+func (w *writer) port(profile settings.Profile, p *settings.PortConfig, nic NIC) {
 	w.table("[[port]]")
 	w.text("interface", p.Interface)
 	w.text("protocol", string(p.Protocol))
@@ -189,7 +189,7 @@ func (w *writer) port(profile node.Profile, p *node.PortConfig, nic NIC) {
 	}
 }
 
-func (w *writer) gptpPort(profile node.Profile, p *node.PortConfig, nic NIC) {
+func (w *writer) gptpPort(profile settings.Profile, p *settings.PortConfig, nic NIC) {
 	w.text("role", string(p.Role))
 	w.flag("shared", p.Shared)
 	w.timers(profile, p)
@@ -212,12 +212,12 @@ func (w *writer) gptpPort(profile node.Profile, p *node.PortConfig, nic NIC) {
 	}
 }
 
-func (w *writer) timers(profile node.Profile, p *node.PortConfig) {
+func (w *writer) timers(profile settings.Profile, p *settings.PortConfig) {
 	w.interval("sync_interval", p.SyncInterval)
 	w.number("sync_timeout", int(p.SyncTimeout))
 	w.interval("pdelay_interval", p.PdelayInterval)
 	w.number("allowed_lost_responses", int(p.AllowedLostResponses))
-	if profile == node.Automotive {
+	if profile == settings.Automotive {
 		w.interval("operating_sync_interval", p.OperatingSyncInterval)
 		w.interval("operating_pdelay_interval", p.OperatingPdelayInterval)
 	} else {
@@ -227,7 +227,7 @@ func (w *writer) timers(profile node.Profile, p *node.PortConfig) {
 	w.duration("tx_timeout", p.TxTimeout)
 }
 
-func (w *writer) latency(l node.Latency) {
+func (w *writer) latency(l settings.Latency) {
 	w.span("ingress_latency", l.Ingress)
 	w.span("egress_latency", l.Egress)
 	if l.AsymmetryBound != 0 {
@@ -246,7 +246,7 @@ func (w *writer) nic(n NIC) {
 	w.text("one_step", string(n.OneStep))
 }
 
-func (w *writer) domain(d node.DomainConfig) {
+func (w *writer) domain(d settings.DomainConfig) {
 	w.table("[[domain]]")
 	w.number("number", int(d.Number))
 	w.number("priority1", int(d.Priority1))
@@ -257,10 +257,10 @@ func (w *writer) domain(d node.DomainConfig) {
 	}
 }
 
-func (w *writer) redundancy(r node.RedundancyConfig) {
+func (w *writer) redundancy(r settings.RedundancyConfig) {
 	w.table("[redundancy]")
 	w.text("mode", string(r.Mode))
-	if r.Mode != node.NoRedundancy {
+	if r.Mode != settings.NoRedundancy {
 		var numbers []string
 		for _, number := range r.Domains {
 			numbers = append(numbers, strconv.Itoa(int(number)))

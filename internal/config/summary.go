@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"strings"
 
-	"gptpd/internal/node"
+	"gptpd/internal/node/settings"
 )
 
 // Summary says in one line what kind of node c makes.
@@ -16,7 +16,7 @@ func (c *Config) Summary() string {
 			ports = append(ports, fmt.Sprintf("%s (%s, %s)", p.Interface, p.Protocol, p.Role))
 		case p.Protocol.Plain1588():
 			ports = append(ports, fmt.Sprintf("%s (%s)", p.Interface, p.Protocol))
-		case p.Role == node.Auto:
+		case p.Role == settings.Auto:
 			ports = append(ports, p.Interface)
 		default:
 			ports = append(ports, fmt.Sprintf("%s (%s)", p.Interface, p.Role))
@@ -29,7 +29,7 @@ func (c *Config) Summary() string {
 	if c.KeyFile != "" {
 		parts = append(parts, "keys from "+c.KeyFile)
 	}
-	if mode := c.Node.Redundancy.Mode; mode != node.NoRedundancy {
+	if mode := c.Node.Redundancy.Mode; mode != settings.NoRedundancy {
 		parts = append(parts, "redundancy "+string(mode))
 	}
 	return strings.Join(append(parts, "system clock "+string(c.SystemClock.Mode)), "; ")

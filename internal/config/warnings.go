@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"slices"
 
-	"gptpd/internal/node"
+	"gptpd/internal/node/settings"
 	"gptpd/internal/node/timebase/source"
 )
 
@@ -17,13 +17,13 @@ func (c *Config) redundancyWarnings() []string {
 	r := &c.Node.Redundancy
 	sources := len(r.Domains)
 	switch {
-	case r.Mode == node.SyncMaster && sources == 1:
+	case r.Mode == settings.SyncMaster && sources == 1:
 		return []string{fmt.Sprintf("this sync master hears only one vote, in domain %d, so a grandmaster that slowly tells the masters "+
 			"different times can pull them apart; add a second compression master and list both in redundancy.domains, "+
 			"as voting-dual-sync-master.toml does", r.Domains[0])}
-	case r.Mode == node.Vote && r.Faults == 0:
+	case r.Mode == settings.Vote && r.Faults == 0:
 		return []string{"with faults = 0 the vote leaves nobody out, so one faulty master moves it; vote over four or more domains, with faults = 1"}
-	case r.Mode == node.Vote && sources <= 3*r.Faults:
+	case r.Mode == settings.Vote && sources <= 3*r.Faults:
 		return []string{fmt.Sprintf("with faults = %d it takes %d domains to keep several voters together when a master sends each a different time, "+
 			"and %d are listed", r.Faults, 3*r.Faults+1, sources)}
 	}
@@ -36,8 +36,8 @@ func (c *Config) slewWarnings() []string {
 	const fewestMasters = 3
 	n := &c.Node
 	hasSource := c.SystemClock.Mode == SystemClockSource || len(n.PulseInputs) > 0 ||
-		slices.ContainsFunc(n.Ports, func(p node.PortConfig) bool { return p.Takes1588() })
-	leadsMasters := n.Redundancy.Mode == node.NoRedundancy && len(n.Ports) >= fewestMasters && len(n.Domains) > 0 && n.Domains[0].Number != 0
+		slices.ContainsFunc(n.Ports, func(p settings.PortConfig) bool { return p.Takes1588() })
+	leadsMasters := n.Redundancy.Mode == settings.NoRedundancy && len(n.Ports) >= fewestMasters && len(n.Domains) > 0 && n.Domains[0].Number != 0
 	acceleration := source.Acceleration(n.Clock.MaxSlew)
 	if !hasSource || !leadsMasters || acceleration < n.Redundancy.MaxDrift {
 		return nil

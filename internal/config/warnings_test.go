@@ -5,7 +5,7 @@ import (
 	"strings"
 	"testing"
 
-	"gptpd/internal/node"
+	"gptpd/internal/node/settings"
 	"gptpd/ptp"
 )
 
@@ -29,7 +29,7 @@ func TestOnlyTheWeakVotingExampleIsWarnedOf(t *testing.T) {
 func TestAVoteOverTooFewIsWarnedOf(t *testing.T) {
 	for faults, want := range map[int]string{0: "leaves nobody out", 1: "takes 4 domains"} {
 		var c Config
-		c.Node.Redundancy = node.RedundancyConfig{Mode: node.Vote, Domains: []ptp.Domain{1, 2, 3}, Faults: faults}
+		c.Node.Redundancy = settings.RedundancyConfig{Mode: settings.Vote, Domains: []ptp.Domain{1, 2, 3}, Faults: faults}
 		if got := strings.Join(c.Warnings(), "\n"); !strings.Contains(got, want) {
 			t.Errorf("faults = %d: %q", faults, got)
 		}

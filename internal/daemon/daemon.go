@@ -18,6 +18,8 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"gptpd/internal/node/input"
+
 	systemd "github.com/coreos/go-systemd/v22/daemon"
 
 	"gptpd/internal/config"
@@ -160,7 +162,7 @@ func (d *Daemon) attachPipes(ctx context.Context, pipes []*nic.Pipe) error {
 	var refused error
 	err := d.loop.call(ctx, func() {
 		for id, pipe := range pipes {
-			refused = errors.Join(refused, d.loop.attach(node.PortID(id), attachment{link: node.Link{Up: true}, address: pipe.Address, wire: pipe}))
+			refused = errors.Join(refused, d.loop.attach(node.PortID(id), attachment{link: input.Link{Up: true}, address: pipe.Address, wire: pipe}))
 		}
 	})
 	return errors.Join(err, refused)

@@ -13,6 +13,7 @@ import (
 	"gptpd/internal/config"
 	"gptpd/internal/linux/nic"
 	"gptpd/internal/node"
+	"gptpd/internal/node/settings"
 	"gptpd/phc"
 	"gptpd/ptp"
 	"gptpd/status"
@@ -43,14 +44,14 @@ func chain(t *testing.T, count int, log io.Writer) []*Daemon {
 	}
 	var daemons []*Daemon
 	for i := range count {
-		settings := &config.Config{Node: node.DefaultConfig(node.Standard), SystemClock: config.SystemClock{Mode: config.SystemClockOff}}
-		settings.Node.Domains[0].Priority1 = uint8(100 + i)
+		given := &config.Config{Node: settings.DefaultConfig(settings.Standard), SystemClock: config.SystemClock{Mode: config.SystemClockOff}}
+		given.Node.Domains[0].Priority1 = uint8(100 + i)
 		for n := range pipes[i] {
-			port := node.DefaultPort(node.Standard, fmt.Sprint("pipe", n))
+			port := settings.DefaultPort(settings.Standard, fmt.Sprint("pipe", n))
 			port.SyncInterval, port.OperatingSyncInterval, port.PdelayInterval, port.OperatingPdelayInterval, port.SyncTimeout = -6, -6, -3, -3, 200
-			settings.Node.Ports, settings.NICs = append(settings.Node.Ports, port), append(settings.NICs, config.DefaultNIC())
+			given.Node.Ports, given.NICs = append(given.Node.Ports, port), append(given.NICs, config.DefaultNIC())
 		}
-		d, err := Start(settings, Options{Log: log, Pipes: pipes[i], Crystal: Crystal{Rate: ptp.Rate(i) * 40 * ptp.PPM, Offset: time.Duration(i) * time.Hour}})
+		d, err := Start(given, Options{Log: log, Pipes: pipes[i], Crystal: Crystal{Rate: ptp.Rate(i) * 40 * ptp.PPM, Offset: time.Duration(i) * time.Hour}})
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -112,10 +113,10 @@ func TestClientsShareSnapshots(t *testing.T) {
 func TestUpdate(t *testing.T) {
 	d := chain(t, 2, io.Discard)[0]
 	snapshotOf(t, d)
-	if err := d.Update(t.Context(), func(c *node.Config) { c.Domains[0].Priority2 = 7 }); err != nil {
+	if err := d.Update(t.Context(), func(c *settings.Config) { c.Domains[0].Priority2 = 7 }); err != nil {
 		t.Fatal(err)
 	}
-	if err := d.Update(t.Context(), func(c *node.Config) { c.Domains[0].Priority2, c.Ports[0].Interface = 8, "other" }); err == nil {
+	if err := d.Update(t.Context(), func(c *settings.Config) { c.Domains[0].Priority2, c.Ports[0].Interface = 8, "other" }); err == nil {
 		t.Error("a new interface was accepted")
 	}
 	config, _ := d.nodeConfig(t.Context())

@@ -11,6 +11,7 @@ import (
 	"gptpd/internal/doctor"
 	"gptpd/internal/node"
 	"gptpd/internal/node/diagnose"
+	"gptpd/internal/node/settings"
 	"gptpd/ptp"
 	"gptpd/status"
 )
@@ -37,8 +38,8 @@ type diagnosis struct {
 	servesSensors atomic.Bool
 }
 
-func newDiagnosis(profile node.Profile) *diagnosis {
-	return &diagnosis{wanted: newLatest[struct{}](), trusting: profile == node.Automotive}
+func newDiagnosis(profile settings.Profile) *diagnosis {
+	return &diagnosis{wanted: newLatest[struct{}](), trusting: profile == settings.Automotive}
 }
 
 // hear is told of each change of a port's role or reason. It does not block.
@@ -53,7 +54,7 @@ func (d *Daemon) diagnose(ctx context.Context) {
 	var due <-chan time.Time
 	wait := firstReview
 	causes := make([]diagnose.Cause, len(d.settings.Node.Ports))
-	if slices.ContainsFunc(d.settings.Node.Ports, func(p node.PortConfig) bool { return p.Protocol.Plain1588() }) {
+	if slices.ContainsFunc(d.settings.Node.Ports, func(p settings.PortConfig) bool { return p.Protocol.Plain1588() }) {
 		d.diagnosis.servesSensors.Store(true)
 		d.diagnosis.wanted.put(struct{}{})
 	}

@@ -13,6 +13,8 @@ import (
 	"gptpd/internal/config"
 	"gptpd/internal/linux/nic"
 	"gptpd/internal/node"
+	"gptpd/internal/node/input"
+	"gptpd/internal/node/settings"
 	"gptpd/internal/serve/observe"
 	"gptpd/phc"
 	"gptpd/ptp"
@@ -75,17 +77,17 @@ type inspection struct {
 	attributes []slog.Attr
 }
 
-func newLinks(settings *config.Config, log *slog.Logger) *links {
+func newLinks(given *config.Config, log *slog.Logger) *links {
 	k := &links{
 		log: log, clocks: map[int]*phc.Clock{}, readOnly: map[*phc.Clock]bool{},
-		events: make(chan []nic.Event, 1), inspections: make(chan inspection, 2*len(settings.NICs)),
+		events: make(chan []nic.Event, 1), inspections: make(chan inspection, 2*len(given.NICs)),
 	}
 	k.keeper = newKeeper(k)
 	// Link events tell of most changes, and the node asks for a look when a port's timestamps or clock go wrong.
 	k.keeper.watched = true
-	k.steer.Store(settings.Node.Clock.Steer)
-	for i, port := range settings.Node.Ports {
-		k.ports = append(k.ports, link{name: port.Interface, settings: settings.NICs[i], launch: port.LaunchLead != 0, udp: port.Protocol == node.IEEE1588UDP4})
+	k.steer.Store(given.Node.Clock.Steer)
+	for i, port := range given.Node.Ports {
+		k.ports = append(k.ports, link{name: port.Interface, settings: given.NICs[i], launch: port.LaunchLead != 0, udp: port.Protocol == settings.IEEE1588UDP4})
 	}
 	return k
 }
@@ -268,7 +270,7 @@ func (p *link) attachment() attachment {
 	if p.err != nil {
 		next.link.Problem = problem(p.name, p.err)
 	} else {
-		next.link = node.Link{Up: p.info.Up, Speed: p.info.Speed}
+		next.link = input.Link{Up: p.info.Up, Speed: p.info.Speed}
 		next.wire = p.socket
 	}
 	if p.clock == nil {

@@ -12,6 +12,9 @@ import (
 	"gptpd/internal/linux/nic"
 	"gptpd/internal/linux/suspend"
 	"gptpd/internal/node"
+	"gptpd/internal/node/action"
+	"gptpd/internal/node/notice"
+	"gptpd/internal/node/settings"
 	"gptpd/internal/serve/relay"
 	"gptpd/phc"
 	"gptpd/ptp"
@@ -27,7 +30,7 @@ const reviewEvery = 30 * time.Second
 // loop owns the node. Other goroutines reach it only through call.
 type loop struct {
 	node   *node.Node
-	config node.Config
+	config settings.Config
 	// loaded is the last config that was loaded, less the changes that wait for a restart. For the node's part, config is in force.
 	loaded *config.Config
 	saved  node.Saved
@@ -204,24 +207,24 @@ func (l *loop) turn() (done bool) {
 
 // act carries out the node's actions.
 func (l *loop) act() {
-	for action := l.node.Next(); action != nil; action = l.node.Next() {
-		switch action.Kind {
-		case node.Send:
-			l.send(action)
-		case node.SendTestStatus:
-			l.sendTestStatus(action)
-		case node.ReadClock:
-			if c := l.clockByID(action.Clock); c != nil {
+	for asked := l.node.Next(); asked != nil; asked = l.node.Next() {
+		switch asked.Kind {
+		case action.Send:
+			l.send(asked)
+		case action.SendTestStatus:
+			l.sendTestStatus(asked)
+		case action.ReadClock:
+			if c := l.clockByID(asked.Clock); c != nil {
 				l.readClock(c)
 			}
-		case node.Adjust:
-			if c := l.clockByID(action.Clock); c != nil && action.Repeat {
+		case action.Adjust:
+			if c := l.clockByID(asked.Clock); c != nil && asked.Repeat {
 				l.submit(c, job{kind: repeatJob})
 			} else if c != nil {
-				l.adjust(c, action.Step, action.Frequency)
+				l.adjust(c, asked.Step, asked.Frequency)
 			}
-		case node.Notify:
-			l.notify(*action.Notice)
+		case action.Notify:
+			l.notify(*asked.Notice)
 		}
 	}
 }
@@ -267,42 +270,42 @@ func (l *loop) chores() {
 	}
 }
 
-func (l *loop) notify(notice node.Notice) {
+func (l *loop) notify(news notice.Notice) {
 	if l.stopping {
 		return // the farewell changes roles and state, which is no news
 	}
-	if notice.Kind == node.CheckStamping {
-		l.inspect(inspection{port: notice.Port})
+	if news.Kind == notice.CheckStamping {
+		l.inspect(inspection{port: news.Port})
 		return
 	}
-	if notice.Kind == node.CheckLinks {
+	if news.Kind == notice.CheckLinks {
 		l.recheck()
 		return
 	}
-	if notice.Kind == node.PortChanged {
-		l.diagnose(notice.Reason)
+	if news.Kind == notice.PortChanged {
+		l.diagnose(news.Reason)
 	}
-	if notice.Kind == node.ClockJumped || notice.Kind == node.ClockBroken || (notice.Kind == node.GrandmasterChanged && notice.Warning) {
+	if news.Kind == notice.ClockJumped || news.Kind == notice.ClockBroken || (news.Kind == notice.GrandmasterChanged && news.Warning) {
 		// The link event that explains it may be held back for a second, or the device may have been replaced.
 		l.recheck()
 	}
-	l.timeMayHaveMoved(notice.Kind)
+	l.timeMayHaveMoved(news.Kind)
 	limit, name := &l.notices, ""
-	if notice.Port != node.NoPort {
-		limit, name = &l.ports[notice.Port].notices, l.config.Ports[notice.Port].Interface
+	if news.Port != node.NoPort {
+		limit, name = &l.ports[news.Port].notices, l.config.Ports[news.Port].Interface
 	}
-	l.history.Notice(&notice, name)
+	l.history.Notice(&news, name)
 	attributes, ok := limit.admit(phc.Monotonic(), name)
 	if !ok {
 		return
 	}
-	attributes = append(attributes, slog.String("event", string(notice.Kind)))
+	attributes = append(attributes, slog.String("event", string(news.Kind)))
 	switch {
-	case notice.Kind == node.StampsLost:
-		l.inspect(inspection{port: notice.Port, lost: notice.Text, attributes: attributes})
-	case notice.Warning:
-		logAt(l.log, slog.LevelWarn, notice.Text, attributes)
+	case news.Kind == notice.StampsLost:
+		l.inspect(inspection{port: news.Port, lost: news.Text, attributes: attributes})
+	case news.Warning:
+		logAt(l.log, slog.LevelWarn, news.Text, attributes)
 	default:
-		logAt(l.log, slog.LevelInfo, notice.Text, attributes)
+		logAt(l.log, slog.LevelInfo, news.Text, attributes)
 	}
 }

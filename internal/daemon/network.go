@@ -10,6 +10,8 @@ import (
 	"time"
 
 	"gptpd/internal/node"
+	"gptpd/internal/node/input"
+	"gptpd/internal/node/settings"
 	"gptpd/internal/node/tally"
 	"gptpd/internal/serve/mgmt"
 	"gptpd/internal/serve/relay"
@@ -64,7 +66,7 @@ func (l *loop) manages(id int) bool {
 	if setting := l.loaded.Management.Network; setting != "" {
 		return setting == "read"
 	}
-	return l.config.Profile == node.Standard && !port.Shared
+	return l.config.Profile == settings.Standard && !port.Shared
 }
 
 func (l *loop) relay() *relay.Relay {
@@ -78,7 +80,7 @@ func (l *loop) relay() *relay.Relay {
 }
 
 // receiveManagement takes the place of the node's Receive.
-func (l *loop) receiveManagement(id node.PortID, frame node.Frame) {
+func (l *loop) receiveManagement(id node.PortID, frame input.Frame) {
 	if !l.node.AdmitManagement(l.now, id, frame) {
 		return
 	}
@@ -136,7 +138,7 @@ func (d *Daemon) answerNetwork(request relay.Message) []relay.Message {
 	if err != nil {
 		return nil
 	}
-	var config node.Config
+	var config settings.Config
 	var now, recent tally.Node
 	open := make([]bool, len(snapshot.Ports))
 	l := d.loop

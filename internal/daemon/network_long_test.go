@@ -13,7 +13,7 @@ import (
 	"gptpd/internal/cli/networkview"
 	"gptpd/internal/config"
 	"gptpd/internal/linux/nic"
-	"gptpd/internal/node"
+	"gptpd/internal/node/settings"
 	"gptpd/internal/serve/control"
 	"gptpd/ptp"
 )
@@ -33,15 +33,15 @@ func tree(t *testing.T, count, fanout int) (daemons []*Daemon) {
 		pipes[(i-1)/fanout] = append(pipes[(i-1)/fanout], down)
 	}
 	for i := range count {
-		settings := &config.Config{Node: node.DefaultConfig(node.Standard), SystemClock: config.SystemClock{Mode: config.SystemClockOff}}
-		settings.Node.Domains[0].Priority1 = uint8(100 + i)
+		given := &config.Config{Node: settings.DefaultConfig(settings.Standard), SystemClock: config.SystemClock{Mode: config.SystemClockOff}}
+		given.Node.Domains[0].Priority1 = uint8(100 + i)
 		for n := range pipes[i] {
-			port := node.DefaultPort(node.Standard, fmt.Sprint("pipe", n))
+			port := settings.DefaultPort(settings.Standard, fmt.Sprint("pipe", n))
 			port.SyncInterval, port.OperatingSyncInterval, port.SyncTimeout, port.AnnounceTimeout = 0, 0, 200, 200
-			settings.Node.Ports = append(settings.Node.Ports, port)
-			settings.NICs = append(settings.NICs, config.DefaultNIC())
+			given.Node.Ports = append(given.Node.Ports, port)
+			given.NICs = append(given.NICs, config.DefaultNIC())
 		}
-		d, err := Start(settings, Options{Log: io.Discard, Pipes: pipes[i]})
+		d, err := Start(given, Options{Log: io.Discard, Pipes: pipes[i]})
 		if err != nil {
 			t.Fatal(err)
 		}

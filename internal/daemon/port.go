@@ -7,6 +7,8 @@ import (
 
 	"gptpd/internal/linux/nic"
 	"gptpd/internal/node"
+	"gptpd/internal/node/action"
+	"gptpd/internal/node/input"
 	"gptpd/internal/serve/relay"
 	"gptpd/phc"
 	"gptpd/ptp"
@@ -31,7 +33,7 @@ type wire interface {
 
 // attachment is what a port has to work with. Without a wire, link.Problem says why, and it may still have a device.
 type attachment struct {
-	link    node.Link
+	link    input.Link
 	address ptp.MAC
 	wire    wire
 	// device is nil with software timestamps.
@@ -82,7 +84,7 @@ func (l *loop) attach(id node.PortID, next attachment) (err error) {
 			err = l.poller.control(unix.EPOLL_CTL_ADD, next.wire.FD(), int32(id), unix.EPOLLIN)
 		}
 		if err != nil {
-			c, next = nil, attachment{link: node.Link{Problem: err.Error()}}
+			c, next = nil, attachment{link: input.Link{Problem: err.Error()}}
 		}
 	}
 	if p.wire != nil && p.wire != next.wire {
@@ -159,9 +161,9 @@ func (l *loop) deliver(id node.PortID, packets []nic.Packet) {
 		l.now = phc.Monotonic()
 		switch {
 		case !packet.Echo && relay.IsManagement(packet.Payload) && l.manages(int(id)):
-			l.receiveManagement(id, node.Frame{Source: packet.Source, Payload: packet.Payload})
+			l.receiveManagement(id, input.Frame{Source: packet.Source, Payload: packet.Payload})
 		case !packet.Echo:
-			l.node.Receive(l.now, id, node.Frame{Source: packet.Source, SourceIP: packet.SourceIP, Payload: packet.Payload, Stamp: stamp, Stamped: stamped})
+			l.node.Receive(l.now, id, input.Frame{Source: packet.Source, SourceIP: packet.SourceIP, Payload: packet.Payload, Stamp: stamp, Stamped: stamped})
 		case stamped:
 			l.node.Sent(l.now, id, packet.Payload, stamp)
 		case packet.Missed:
@@ -177,12 +179,12 @@ func (l *loop) deliver(id node.PortID, packets []nic.Packet) {
 	}
 }
 
-func (l *loop) send(action *node.Action) {
-	if action.Event {
+func (l *loop) send(asked *action.Action) {
+	if asked.Event {
 		l.poller.expectTimestamp()
 	}
-	p := &l.ports[action.Port]
-	if p.wire == nil || p.wire.Send(action.Payload, action.Event, action.Launch) != nil {
-		l.node.SendFailed(phc.Monotonic(), action.Port)
+	p := &l.ports[asked.Port]
+	if p.wire == nil || p.wire.Send(asked.Payload, asked.Event, asked.Launch) != nil {
+		l.node.SendFailed(phc.Monotonic(), asked.Port)
 	}
 }

@@ -6,6 +6,7 @@ import (
 
 	"gptpd/internal/config"
 	"gptpd/internal/node"
+	"gptpd/internal/node/notice"
 	"gptpd/internal/serve/publish"
 	"gptpd/phc"
 	"gptpd/ptp"
@@ -103,15 +104,15 @@ func (p *publisher) withdraw() {
 }
 
 // timeMayHaveMoved passes a notice on to those who show the node's time.
-func (l *loop) timeMayHaveMoved(kind node.NoticeKind) {
+func (l *loop) timeMayHaveMoved(kind notice.Kind) {
 	switch kind {
-	case node.ClockJumped:
+	case notice.ClockJumped:
 		l.restartOutputs(nil)
 		l.publisher.hurry()
-	case node.ClockStepped, node.TimeJumped:
+	case notice.ClockStepped, notice.TimeJumped:
 		l.reviewAt = 0
 		l.publisher.hurry()
-	case node.PulsesChanged:
+	case notice.PulsesChanged:
 		// It may tell of a leap second, which must outlive a crash.
 		if l.saveAt != ptp.Never {
 			l.saveAt = min(l.saveAt, l.now.Add(time.Second))

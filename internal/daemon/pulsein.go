@@ -12,7 +12,8 @@ import (
 	"gptpd/internal/linux/gnss"
 	"gptpd/internal/linux/pins"
 	"gptpd/internal/linux/timex"
-	"gptpd/internal/node"
+	"gptpd/internal/node/gauge"
+	"gptpd/internal/node/notice"
 	"gptpd/internal/node/pps"
 	"gptpd/phc"
 	"gptpd/ptp"
@@ -113,12 +114,12 @@ func (in *pulseInput) deliver(path string, stamp ptp.Time) {
 }
 
 // log writes the lines that syncLog does for a node that follows Syncs.
-func (in *pulseInput) log(report node.SyncReport) {
+func (in *pulseInput) log(report gauge.Sync) {
 	l := in.loop
 	pin := []slog.Attr{slog.String("interface", in.settings.Interface), slog.Int("pin", in.settings.Pin)}
 	if l.log.Enabled(context.Background(), slog.LevelDebug) {
 		logAt(l.log, slog.LevelDebug, "pulse", append(pin,
-			slog.String("event", string(node.PulsesChanged)), tenths("offset_ns", float64(report.Offset)), tenths("frequency_ppb", float64(report.Frequency/ptp.PPB))))
+			slog.String("event", string(notice.PulsesChanged)), tenths("offset_ns", float64(report.Offset)), tenths("frequency_ppb", float64(report.Frequency/ptp.PPB))))
 	}
 	now := phc.Monotonic()
 	// The offset at the first pulse may be years, which would flatten the rest of a plot.

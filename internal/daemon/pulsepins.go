@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"gptpd/internal/linux/pins"
-	"gptpd/internal/node"
+	"gptpd/internal/node/settings"
 )
 
 // pinKeeper is the one owner of all pins. It finds out which clock each is on now, and has that clock's pins mended.
@@ -86,7 +86,7 @@ func (k *pinKeeper) release() {
 
 // portWithPins returns a port if it has a hardware clock.
 func (l *loop) portWithPins(name string) (*port, error) {
-	id := slices.IndexFunc(l.config.Ports, func(p node.PortConfig) bool { return p.Interface == name })
+	id := slices.IndexFunc(l.config.Ports, func(p settings.PortConfig) bool { return p.Interface == name })
 	switch {
 	case id < 0 || l.ports[id].clock == nil:
 		return nil, fmt.Errorf("%s cannot be used", name)

@@ -7,10 +7,11 @@ import (
 	"strings"
 	"time"
 
+	"gptpd/internal/node/settings"
+
 	systemd "github.com/coreos/go-systemd/v22/daemon"
 
 	"gptpd/internal/config"
-	"gptpd/internal/node"
 	"gptpd/phc"
 )
 
@@ -101,13 +102,13 @@ func (l *loop) load(settings *config.Config) error {
 }
 
 // Update changes the node's settings, unless the result is invalid or needs a restart. change runs on the loop.
-func (d *Daemon) Update(ctx context.Context, change func(*node.Config)) error {
+func (d *Daemon) Update(ctx context.Context, change func(*settings.Config)) error {
 	var refused error
 	err := d.loop.call(ctx, func() { refused = d.loop.update(change) })
 	return cmp.Or(err, refused)
 }
 
-func (l *loop) update(change func(*node.Config)) error {
+func (l *loop) update(change func(*settings.Config)) error {
 	running := l.inForce()
 	next := running
 	next.Node = running.Node.Clone()
@@ -118,7 +119,7 @@ func (l *loop) update(change func(*node.Config)) error {
 	return l.reconfigure(next.Node)
 }
 
-func (l *loop) reconfigure(next node.Config) error {
+func (l *loop) reconfigure(next settings.Config) error {
 	if err := l.node.Reconfigure(phc.Monotonic(), next); err != nil {
 		return err
 	}
@@ -138,9 +139,9 @@ func (l *loop) inForce() config.Config {
 	return settings
 }
 
-func (d *Daemon) nodeConfig(ctx context.Context) (settings node.Config, err error) {
-	err = d.loop.call(ctx, func() { settings = d.loop.config })
-	return settings, err
+func (d *Daemon) nodeConfig(ctx context.Context) (given settings.Config, err error) {
+	err = d.loop.call(ctx, func() { given = d.loop.config })
+	return given, err
 }
 
 // showSettings describes what is in force.

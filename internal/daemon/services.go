@@ -6,7 +6,7 @@ import (
 	"sync"
 
 	"gptpd/internal/daemon/sysclock"
-	"gptpd/internal/node"
+	"gptpd/internal/node/settings"
 	"gptpd/internal/serve/control"
 	"gptpd/internal/serve/mgmt"
 )
@@ -51,7 +51,7 @@ func (d *Daemon) statusAnswers() control.Daemon {
 func (d *Daemon) newSystemClock() *sysclock.Keeper {
 	return sysclock.New(sysclock.Options{
 		SystemClock: d.settings.SystemClock, Log: d.log, Do: d.Do,
-		Config: func() *node.Config { return &d.loop.config },
+		Config: func() *settings.Config { return &d.loop.config },
 	})
 }
 

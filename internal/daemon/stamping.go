@@ -10,7 +10,7 @@ import (
 
 	"gptpd/internal/config"
 	"gptpd/internal/linux/nic"
-	"gptpd/internal/node"
+	"gptpd/internal/node/input"
 	"gptpd/phc"
 	"gptpd/ptp"
 )
@@ -92,14 +92,14 @@ func nicIndex(info nic.Info) int {
 }
 
 // txType returns the mode as the node knows it.
-func (s *stamping) txType() node.TxType {
+func (s *stamping) txType() input.TxType {
 	switch s.mode {
 	case nic.OneStepSync:
-		return node.OneStepSync
+		return input.OneStepSync
 	case nic.OneStepP2P:
-		return node.OneStepP2P
+		return input.OneStepP2P
 	default:
-		return node.TwoStep
+		return input.TwoStep
 	}
 }
 

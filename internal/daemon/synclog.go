@@ -7,7 +7,7 @@ import (
 	"strconv"
 	"time"
 
-	"gptpd/internal/node"
+	"gptpd/internal/node/gauge"
 	"gptpd/ptp"
 )
 
@@ -105,7 +105,7 @@ func (l *loop) takeSync(index int, debug bool) {
 	}
 }
 
-func (s *syncSummary) add(sync node.SyncReport) {
+func (s *syncSummary) add(sync gauge.Sync) {
 	s.last = sync.Count
 	s.offset.add(float64(sync.Offset))
 	s.frequency.add(float64(sync.Frequency / ptp.PPB))

@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"gptpd/internal/config"
-	"gptpd/internal/node"
+	"gptpd/internal/node/gauge"
 	"gptpd/ptp"
 )
 
@@ -17,8 +17,8 @@ func TestSummaryFigures(t *testing.T) {
 	var out bytes.Buffer
 	log := slog.New(slog.NewTextHandler(&out, &slog.HandlerOptions{ReplaceAttr: dropTime}))
 	var summary syncSummary
-	summary.add(node.SyncReport{Count: 1, Offset: 1, LinkDelay: 199, Frequency: -20_003 * ptp.PPB})
-	summary.add(node.SyncReport{Count: 2, Offset: -7, LinkDelay: 201, Frequency: -19_997 * ptp.PPB})
+	summary.add(gauge.Sync{Count: 1, Offset: 1, LinkDelay: 199, Frequency: -20_003 * ptp.PPB})
+	summary.add(gauge.Sync{Count: 2, Offset: -7, LinkDelay: 201, Frequency: -19_997 * ptp.PPB})
 	summary.write(log, 3)
 	summary.write(log, 3)
 	const want = "level=INFO msg=summary event=summary domain=3 syncs=2 offset_rms_ns=5.0 offset_max_ns=7.0 " +
@@ -30,9 +30,9 @@ func TestSummaryFigures(t *testing.T) {
 
 func TestOnlyTheFirstLockStartsTheSummaryAgain(t *testing.T) {
 	s := syncLog{domains: make([]syncSummary, 1)}
-	s.domains[0].add(node.SyncReport{Count: 1, Offset: 1e18})
+	s.domains[0].add(gauge.Sync{Count: 1, Offset: 1e18})
 	s.locked()
-	s.domains[0].add(node.SyncReport{Count: 2, Offset: 5e6})
+	s.domains[0].add(gauge.Sync{Count: 2, Offset: 5e6})
 	s.locked()
 	if offsets := s.domains[0].offset; offsets.count != 1 || offsets.largest != 5e6 {
 		t.Errorf("the summary holds %+v", offsets)

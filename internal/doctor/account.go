@@ -6,8 +6,8 @@ import (
 	"strings"
 	"time"
 
-	"gptpd/internal/node"
 	"gptpd/internal/node/diagnose"
+	"gptpd/internal/node/settings"
 	"gptpd/ptp"
 )
 
@@ -183,9 +183,9 @@ func (t *traffic) explainProfile(out *Section) {
 		edition = "802.1AS-2020"
 	}
 	switch {
-	case t.any((*sender).unannounced) && (t.hasProfile(node.Automotive) || t.takesTime()):
+	case t.any((*sender).unannounced) && (t.hasProfile(settings.Automotive) || t.takesTime()):
 		out.add(Fine, "", "this is gPTP (%s) with Sync but no Announce, as this port expects", edition)
-	case t.anySends(ptp.Announce) && t.hasProfile(node.Automotive):
+	case t.anySends(ptp.Announce) && t.hasProfile(settings.Automotive):
 		out.add(Note, `if the neighbour sends no Sync, set profile = "802.1as"`, "this is gPTP (%s) with an election, in which the automotive profile takes no part", edition)
 	case t.any((*sender).unannounced):
 		out.add(Warning, `set profile = "automotive", and role = "receiver" on the port that hears it`,

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"strings"
 
-	"gptpd/internal/node"
+	"gptpd/internal/node/settings"
 	"gptpd/ptp"
 )
 
@@ -26,14 +26,14 @@ func (t transport) String() string { return [...]string{"Ethernet", "UDP", "UDP 
 const lastDomain = 127
 
 // protocol returns the setting that comes nearest to what the sender speaks.
-func (s *sender) protocol() node.Protocol {
+func (s *sender) protocol() settings.Protocol {
 	switch {
 	case s.gptp():
-		return node.GPTP
+		return settings.GPTP
 	case s.transport == ethernet:
-		return node.IEEE1588L2
+		return settings.IEEE1588L2
 	}
-	return node.IEEE1588UDP4
+	return settings.IEEE1588UDP4
 }
 
 func (s *sender) usesPeerDelay() bool { return s.sends(ptp.PdelayReq) || s.sends(ptp.PdelayResp) }

@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"gptpd/internal/linux/nic"
-	"gptpd/internal/node"
+	"gptpd/internal/node/settings"
 	"gptpd/ptp"
 )
 
@@ -118,7 +118,7 @@ func (t *traffic) explainRequests(out *Section, s *sender) {
 		out.add(severity(s.unanswered, asked), "look for errors on the link, or a responder that restarted", "%d of %d Pdelay_Req from %v got no response", s.unanswered, asked, s.identity)
 	case s.sdo == ptp.SDOCMLDS:
 		out.add(Note, "", "nobody answers the CMLDS Pdelay_Req from %v: an 802.1AS-2011 neighbour works in domain 0 only", s.identity)
-	case s.local && t.hasProfile(node.Automotive):
+	case s.local && t.hasProfile(settings.Automotive):
 		out.add(Note, "", "nobody answers the Pdelay_Req from %v, which the automotive profile allows", s.identity)
 	case s.local && t.any(func(o *sender) bool { return o.remote() && o.unannounced() }):
 		out.add(Warning, `set profile = "automotive", which does without an answer`, "the neighbour sends Sync, but does not answer the Pdelay_Req from %v", s.identity)

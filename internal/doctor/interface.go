@@ -8,7 +8,7 @@ import (
 
 	"gptpd/internal/linux/nic"
 	"gptpd/internal/linux/pins"
-	"gptpd/internal/node"
+	"gptpd/internal/node/settings"
 	"gptpd/slot"
 )
 
@@ -88,7 +88,7 @@ func (l *link) checkEEE(out *Section) {
 func (l *link) checkTimestamps(out *Section) {
 	const general = 1<<unix.HWTSTAMP_FILTER_ALL | 1<<unix.HWTSTAMP_FILTER_SOME | 1<<unix.HWTSTAMP_FILTER_PTP_V2_EVENT
 	over, usable := ethernet, uint32(general|1<<unix.HWTSTAMP_FILTER_PTP_V2_L2_EVENT)
-	if l.servesSensors() && l.port.Protocol == string(node.IEEE1588UDP4) {
+	if l.servesSensors() && l.port.Protocol == string(settings.IEEE1588UDP4) {
 		over, usable = udp4, general|1<<unix.HWTSTAMP_FILTER_PTP_V2_L4_EVENT
 	}
 	const betterNIC = `for nanoseconds, use a NIC for which "ethtool -T" lists a PTP hardware clock`

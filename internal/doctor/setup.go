@@ -3,8 +3,8 @@ package doctor
 import (
 	"slices"
 
-	"gptpd/internal/node"
 	"gptpd/internal/node/diagnose"
+	"gptpd/internal/node/settings"
 	"gptpd/ptp"
 	"gptpd/status"
 )
@@ -20,7 +20,7 @@ func (s *setUp) servesSensors() bool { return s.port != nil && s.port.IEEE1588 !
 
 func (s *setUp) shared() bool { return s.port != nil && s.port.Shared }
 
-func (s *setUp) hasProfile(profile node.Profile) bool {
+func (s *setUp) hasProfile(profile settings.Profile) bool {
 	return s.port != nil && s.daemon.Profile == string(profile)
 }
 
@@ -35,5 +35,5 @@ func (s *setUp) takesTime() bool {
 
 // allowed adds the change of profile that a setting needs here, if any.
 func (s *setUp) allowed(setting string) string {
-	return diagnose.Allowed(setting, s.hasProfile(node.Milan))
+	return diagnose.Allowed(setting, s.hasProfile(settings.Milan))
 }

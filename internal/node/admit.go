@@ -4,6 +4,7 @@ import (
 	"gptpd/internal/node/auth"
 	"gptpd/internal/node/autosar"
 	"gptpd/internal/node/diagnose"
+	"gptpd/internal/node/input"
 	"gptpd/internal/node/notice"
 	"gptpd/ptp"
 )
@@ -25,7 +26,7 @@ func (n *Node) configureAuthentication(p *port) {
 }
 
 // admit reports whether a gPTP message may be used, and counts it if not.
-func (n *Node) admit(p *port, msg *ptp.Message, frame *Frame) (bool, change) {
+func (n *Node) admit(p *port, msg *ptp.Message, frame *input.Frame) (bool, change) {
 	if p.auth == nil && msg.Type == ptp.PdelayReq && auth.Signed(frame.Payload) {
 		return true, reelectIf(p.symptoms.HearSigned(n.now))
 	}
@@ -42,7 +43,7 @@ func (n *Node) admit(p *port, msg *ptp.Message, frame *Frame) (bool, change) {
 }
 
 // authenticate reports whether a frame of any protocol may be used, and counts it if not.
-func (n *Node) authenticate(p *port, frame *Frame) (bool, change) {
+func (n *Node) authenticate(p *port, frame *input.Frame) (bool, change) {
 	if p.auth == nil {
 		return true, 0
 	}

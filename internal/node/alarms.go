@@ -3,6 +3,7 @@ package node
 import (
 	"gptpd/internal/node/diagnose"
 	"gptpd/internal/node/localclock"
+	"gptpd/internal/node/notice"
 	"gptpd/status"
 )
 
@@ -39,9 +40,9 @@ func (n *Node) alarms() []status.Alarm {
 func (n *Node) reportAlarms() {
 	raised, ended := n.report.alarms.Update(n.alarms())
 	for _, alarm := range raised {
-		n.warn(AlarmChanged, NoPort, "alarm %s: %s", alarm.Name, alarm.Text)
+		n.warn(notice.AlarmChanged, NoPort, "alarm %s: %s", alarm.Name, alarm.Text)
 	}
 	for _, name := range ended {
-		n.inform(AlarmChanged, NoPort, "alarm %s has ended", name)
+		n.inform(notice.AlarmChanged, NoPort, "alarm %s has ended", name)
 	}
 }

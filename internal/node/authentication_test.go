@@ -4,8 +4,9 @@ import (
 	"bytes"
 	"testing"
 
-	"gptpd/internal/node"
 	"gptpd/internal/node/auth"
+	"gptpd/internal/node/notice"
+	"gptpd/internal/node/settings"
 	"gptpd/internal/sim"
 	"gptpd/ptp"
 	"gptpd/status"
@@ -27,7 +28,7 @@ func keyed(t *testing.T, keyFile string, id auth.KeyID) auth.Config {
 
 func signedLine(t *testing.T, n int) sim.Network {
 	network := line(n)
-	eachPort(&network, func(p *node.PortConfig) { p.Auth = keyed(t, firstKey, 1) })
+	eachPort(&network, func(p *settings.PortConfig) { p.Auth = keyed(t, firstKey, 1) })
 	return network
 }
 
@@ -68,7 +69,7 @@ func TestKeysRollOverWithoutLosingAFrame(t *testing.T) {
 			b.staysWithin(30, 2*second, 0, 1, 2)
 		}
 	}
-	b.wantNotices(0, 2, node.StateChanged, since)
+	b.wantNotices(0, 2, notice.StateChanged, since)
 	if got := b.port(2, 0).Authentication; b.refusals(0, 0)+b.refusals(1, 0)+b.refusals(1, 1)+b.refusals(2, 0) != 0 || got.KeyID != 2 || got.ReceivedKeyID != 2 {
 		b.fail("frames were refused, or the keys are %+v", got)
 	}
@@ -112,7 +113,7 @@ func TestReplayedAndAlteredFramesAreCountedAndChangeNothing(t *testing.T) {
 	}
 	b.staysWithin(30, 3*second, 0, 1)
 	b.wantReason(1, 0, true, "")
-	b.wantNotices(1, 1, node.FramesRefused, since)
+	b.wantNotices(1, 1, notice.FramesRefused, since)
 	p := b.port(1, 0)
 	if want := uint64(len(frames)); p.Dropped["auth_replayed"] != want || p.Dropped["auth_altered"] != want || p.Authentication.LastRefusal == "" {
 		b.fail("of twice %d frames it dropped %v", want, p.Dropped)

@@ -4,8 +4,8 @@ import (
 	"bytes"
 	"testing"
 
-	"gptpd/internal/node"
 	"gptpd/internal/node/autosar"
+	"gptpd/internal/node/settings"
 	"gptpd/internal/sim"
 	"gptpd/ptp"
 	"gptpd/status"
@@ -17,7 +17,7 @@ const allSubTLVs = autosar.Time | autosar.Status | autosar.UserData
 // and a receiver that requires them. Each link has a DataIDList of its own.
 func ecuLine() sim.Network {
 	network := line(3)
-	eachPort(&network, func(*node.PortConfig) {})
+	eachPort(&network, func(*settings.PortConfig) {})
 	upper, lower := autosar.DataIDs{1, 2, 3, 15: 16}, autosar.DataIDs{9, 8, 7, 15: 6}
 	network.Nodes[0].Config.Ports[0].AUTOSAR = &autosar.Config{
 		DataIDs: upper, Send: allSubTLVs, SendCRC: true, TimeFlags: autosar.AllFields, UserData: []byte{0xCA, 0xFE},

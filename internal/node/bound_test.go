@@ -4,9 +4,10 @@ import (
 	"testing"
 	"time"
 
-	"gptpd/internal/node"
+	"gptpd/internal/node/notice"
 	"gptpd/internal/node/pps"
 	"gptpd/internal/node/settings"
+	"gptpd/internal/node/step"
 	"gptpd/internal/sim"
 	"gptpd/ptp"
 	"gptpd/status"
@@ -43,7 +44,7 @@ func TestTheBoundCoversAJumpBeforeItIsFollowed(t *testing.T) {
 
 func TestTheBoundCoversAQueueThatIsAlwaysThere(t *testing.T) {
 	network := line(2)
-	eachPort(&network, func(p *node.PortConfig) { p.Shared = true })
+	eachPort(&network, func(p *settings.PortConfig) { p.Shared = true })
 	b := start(t, network, 0)
 	b.Tap = func(p *sim.Packet) {
 		if p.Type() == ptp.PdelayReq {
@@ -157,16 +158,16 @@ func TestAStepIsToldOfAndTheStartOfASlewIsNot(t *testing.T) {
 	b.Run(2 * second)
 	b.Hosts[0].Clocks[0].ShiftDrift(-12 * ptp.PPM)
 	b.Run(20 * second)
-	b.wantNotices(0, 1, node.TimeJumped, 20*second)
+	b.wantNotices(0, 1, notice.TimeJumped, 20*second)
 	b.Hosts[0].Lie(0, 3000, 0)
 	b.Run(2 * second)
-	b.wantNotices(1, 1, node.TimeJumped, 20*second)
+	b.wantNotices(1, 1, notice.TimeJumped, 20*second)
 }
 
 // Behind a switch, a grandmaster that has slowed down looks like a queue that grows.
 func TestALateSlowSyncBehindASwitchWidensTheBoundAtOnce(t *testing.T) {
 	network := line(2)
-	eachPort(&network, func(p *node.PortConfig) {
+	eachPort(&network, func(p *settings.PortConfig) {
 		p.Shared = true
 		p.SyncInterval = 0
 		p.OperatingSyncInterval = 0
@@ -191,12 +192,12 @@ func TestTheWorstCaseCoversALinkWhoseDelayIsNegative(t *testing.T) {
 
 func TestAGrandmasterThatRefusesItsSourceSaysSoToThoseWhoGetNoBudget(t *testing.T) {
 	network := line(2)
-	eachPort(&network, func(p *node.PortConfig) { p.ExchangeBudget = settings.BudgetOff })
+	eachPort(&network, func(p *settings.PortConfig) { p.ExchangeBudget = settings.BudgetOff })
 	input := pps.DefaultConfig()
 	input.Interface = "eth0"
 	input.TimeOfDay = "gpsd"
 	network.Nodes[0].Config.PulseInputs = []pps.Config{input}
-	network.Nodes[0].Config.Clock.StepPolicy = node.Hold
+	network.Nodes[0].Config.Clock.StepPolicy = step.Hold
 	b := start(t, network, 0)
 	receiver := &sim.Receiver{SentenceDelay: 200 * ms, NoFix: true}
 	b.Wire(b.Hosts[0], 0, receiver)
@@ -265,7 +266,7 @@ func TestTheWorstCaseCoversABackupThatTellsNothing(t *testing.T) {
 		network.Nodes[i].Config.Domains[0].Priority1 = 248
 		network.Nodes[i].Config.Domains[0].Priority2 = uint8(i)
 	}
-	eachPort(&network, func(p *node.PortConfig) { p.ExchangeBudget = settings.BudgetOff })
+	eachPort(&network, func(p *settings.PortConfig) { p.ExchangeBudget = settings.BudgetOff })
 	b := start(t, network, 30*second)
 	b.Cables[0].SetUp(false)
 	b.Run(second)

@@ -6,8 +6,8 @@ import (
 	"strings"
 	"testing"
 
-	"gptpd/internal/node"
 	"gptpd/internal/node/budget"
+	"gptpd/internal/node/settings"
 	"gptpd/internal/sim"
 	"gptpd/ptp"
 	"gptpd/status"
@@ -31,14 +31,14 @@ func (b bench) staysInsideWorstCase(seconds, host, source int) status.Sync {
 }
 
 func TestTheWorstCaseCoversHoldoverAbove(t *testing.T) {
-	for _, exchange := range []node.BudgetExchange{node.BudgetAuto, node.BudgetOff} {
+	for _, exchange := range []settings.BudgetExchange{settings.BudgetAuto, settings.BudgetOff} {
 		network := line(4)
 		network.Nodes[1].Config.Domains[0].Priority1 = 110
 		for i := range network.Nodes {
 			c := &network.Nodes[i].Crystals[0]
 			c.Swing, c.SwingPeriod, c.SwingPhase = 2*ptp.PPM, 120*second, float64(i)/3
 		}
-		eachPort(&network, func(p *node.PortConfig) { p.ExchangeBudget = exchange })
+		eachPort(&network, func(p *settings.PortConfig) { p.ExchangeBudget = exchange })
 		b := start(t, network, 40*second)
 		b.Hosts[0].Crash()
 		s := b.staysInsideWorstCase(50, 3, 0)
@@ -54,7 +54,7 @@ func TestTheWorstCaseCoversHoldoverAbove(t *testing.T) {
 func TestEachLinkCountsWholeUntilItIsCalibrated(t *testing.T) {
 	network := line(4)
 	for i := range network.Nodes {
-		network.Nodes[i].Stamps.Latency = node.Latency{Ingress: ptp.Span(400 * (i % 2)), Egress: ptp.Span(300 * (1 - i/2))}
+		network.Nodes[i].Stamps.Latency = settings.Latency{Ingress: ptp.Span(400 * (i % 2)), Egress: ptp.Span(300 * (1 - i/2))}
 	}
 	b := start(t, network, 10*second)
 	var delays ptp.Span
@@ -80,8 +80,8 @@ func TestEachLinkCountsWholeUntilItIsCalibrated(t *testing.T) {
 
 func TestBridgesThatTellNothingAreCounted(t *testing.T) {
 	network := line(6)
-	eachPort(&network, func(*node.PortConfig) {})
-	network.Nodes[2].Config.Ports[1].ExchangeBudget = node.BudgetOff
+	eachPort(&network, func(*settings.PortConfig) {})
+	network.Nodes[2].Config.Ports[1].ExchangeBudget = settings.BudgetOff
 	b := start(t, network, 10*second)
 	for host, want := range []int{0, 0, 0, 2, 2, 2} {
 		if s := b.Hosts[host].Snapshot(); s.UnknownHops != want || (s.ErrorBudget.UnknownHops-70*ptp.Span(want)).Abs() > 0.1 {
@@ -107,19 +107,19 @@ func (b bench) exchanged() (requests, budgets int) {
 
 func TestTheBudgetGoesOnlyToANeighbourThatAsks(t *testing.T) {
 	for name, c := range map[string]struct {
-		profile       node.Profile
-		parent, child node.BudgetExchange
+		profile       settings.Profile
+		parent, child settings.BudgetExchange
 		requests      int
 		budgets       bool
 	}{
-		"by default":          {node.Standard, node.BudgetAuto, node.BudgetAuto, 1, true},
-		"nobody asks":         {node.Standard, node.BudgetOn, node.BudgetOff, 0, false},
-		"nobody answers":      {node.Standard, node.BudgetOff, node.BudgetAuto, 4, false},
-		"under Milan":         {node.Milan, node.BudgetAuto, node.BudgetAuto, 0, false},
-		"under Milan, if set": {node.Milan, node.BudgetOn, node.BudgetOn, 1, true},
+		"by default":          {settings.Standard, settings.BudgetAuto, settings.BudgetAuto, 1, true},
+		"nobody asks":         {settings.Standard, settings.BudgetOn, settings.BudgetOff, 0, false},
+		"nobody answers":      {settings.Standard, settings.BudgetOff, settings.BudgetAuto, 4, false},
+		"under Milan":         {settings.Milan, settings.BudgetAuto, settings.BudgetAuto, 0, false},
+		"under Milan, if set": {settings.Milan, settings.BudgetOn, settings.BudgetOn, 1, true},
 	} {
 		network := line(2)
-		for i, exchange := range []node.BudgetExchange{c.parent, c.child} {
+		for i, exchange := range []settings.BudgetExchange{c.parent, c.child} {
 			network.Nodes[i].Config.Profile = c.profile
 			port(&network.Nodes[i]).ExchangeBudget = exchange
 		}
@@ -140,7 +140,7 @@ func TestAskingDoesNotOutliveEitherNeighbour(t *testing.T) {
 	}
 	b.Hosts[1].Crash()
 	config := b.Hosts[1].Config()
-	config.Ports[0].ExchangeBudget = node.BudgetOff
+	config.Ports[0].ExchangeBudget = settings.BudgetOff
 	if err := b.Hosts[1].Reconfigure(config); err != nil {
 		t.Fatal(err)
 	}

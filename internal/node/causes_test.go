@@ -7,18 +7,19 @@ import (
 	"testing"
 	"time"
 
-	"gptpd/internal/node"
+	"gptpd/internal/node/notice"
+	"gptpd/internal/node/settings"
 	"gptpd/internal/sim"
 	"gptpd/ptp"
 	"gptpd/status"
 )
 
 func TestNeighbourThatSendsButDoesNotAnswer(t *testing.T) {
-	for code, profile := range map[string]node.Profile{"sync_without_pdelay": node.Automotive, "neighbour_does_not_answer": node.Standard} {
+	for code, profile := range map[string]settings.Profile{"sync_without_pdelay": settings.Automotive, "neighbour_does_not_answer": settings.Standard} {
 		network := line(2)
-		if profile == node.Automotive {
-			network.Nodes[0].Config = node.DefaultConfig(profile)
-			port(&network.Nodes[0]).Role = node.Transmitter
+		if profile == settings.Automotive {
+			network.Nodes[0].Config = settings.DefaultConfig(profile)
+			port(&network.Nodes[0]).Role = settings.Transmitter
 		}
 		b := start(t, network, 0)
 		b.Tap = func(p *sim.Packet) { p.Drop = p.From == b.Hosts[1] }
@@ -34,8 +35,8 @@ func TestNeighbourThatSendsButDoesNotAnswer(t *testing.T) {
 
 func TestTransmitterNamesPlain1588(t *testing.T) {
 	network := line(2)
-	network.Nodes[0].Config = node.DefaultConfig(node.Automotive)
-	port(&network.Nodes[0]).Role = node.Transmitter
+	network.Nodes[0].Config = settings.DefaultConfig(settings.Automotive)
+	port(&network.Nodes[0]).Role = settings.Transmitter
 	b := start(t, network, 0)
 	b.tap(func(p *sim.Packet, m *ptp.Message) bool {
 		m.SDO = ptp.SDO1588
@@ -48,7 +49,7 @@ func TestTransmitterNamesPlain1588(t *testing.T) {
 func TestLongDelayGetsBothCauses(t *testing.T) {
 	for _, latency := range []ptp.Span{3e3, 8e3} {
 		network := line(2)
-		network.Nodes[1].Stamps.Latency = node.Latency{Ingress: latency, Egress: latency}
+		network.Nodes[1].Stamps.Latency = settings.Latency{Ingress: latency, Egress: latency}
 		start(t, network, 3*second).wantReason(1, 0, false, "delay_over_limit", "ingress_latency", "shared = true")
 	}
 }
@@ -61,11 +62,11 @@ func TestPoorTimestampsAreNamed(t *testing.T) {
 		"were lost":                func(s *sim.Stamps) { s.TxLoss = 0.3 },
 	} {
 		network := line(3)
-		eachPort(&network, func(p *node.PortConfig) { p.MaxLinkDelay = ms })
+		eachPort(&network, func(p *settings.PortConfig) { p.MaxLinkDelay = ms })
 		spoil(&network.Nodes[1].Stamps)
 		b := start(t, network, 25*second)
 		warnings := b.port(1, 0).Warning + b.port(1, 1).Warning
-		if logged := b.notices(1, node.QualityChanged, 0) > 0; !strings.Contains(warnings, want) || logged != (want != "") {
+		if logged := b.notices(1, notice.QualityChanged, 0) > 0; !strings.Contains(warnings, want) || logged != (want != "") {
 			b.fail("the warnings are %q, want %q", warnings, want)
 		}
 	}
@@ -90,10 +91,10 @@ func TestEveryAlarmIsLogged(t *testing.T) {
 	if alarms := b.Hosts[1].Snapshot().Alarms; len(alarms) != 1 {
 		b.fail("the alarms are %v", alarms)
 	}
-	b.wantNotices(1, 1, node.AlarmChanged, 0)
+	b.wantNotices(1, 1, notice.AlarmChanged, 0)
 	b.Hosts[1].Stamps.TxLoss = 0
 	b.Run(10 * second)
-	b.wantNotices(2, 1, node.AlarmChanged, 0)
+	b.wantNotices(2, 1, notice.AlarmChanged, 0)
 }
 
 // gptpd takes its peer delay timestamps from its crystal, so they say nothing of its time.
@@ -114,7 +115,7 @@ func TestAStallIsNotBlamedOnTheDriver(t *testing.T) {
 	for _, length := range []time.Duration{800 * ms, 3 * second, 7 * second} {
 		for host := range 2 {
 			network := line(2)
-			eachPort(&network, func(p *node.PortConfig) { p.AllowedLostResponses = 20 })
+			eachPort(&network, func(p *settings.PortConfig) { p.AllowedLostResponses = 20 })
 			b := start(t, network, 12*second)
 			b.Hosts[host].Stall(length)
 			b.Run(length + 25*second)

@@ -6,6 +6,8 @@ import (
 	"time"
 
 	"gptpd/internal/node"
+	"gptpd/internal/node/notice"
+	"gptpd/internal/node/settings"
 	"gptpd/internal/sim"
 	"gptpd/ptp"
 	"gptpd/status"
@@ -68,9 +70,9 @@ func TestEveryNICLocksAndTellsTheTruth(t *testing.T) {
 				b.fail("%v rms", rms)
 			}
 			for i := range b.Hosts {
-				b.wantNotices(0, i, node.ClockJumped, 0)
-				b.wantNotices(0, i, node.ClockStepped, 2*second)
-				b.wantNotices(0, i, node.PortChanged, 2*second)
+				b.wantNotices(0, i, notice.ClockJumped, 0)
+				b.wantNotices(0, i, notice.ClockStepped, 2*second)
+				b.wantNotices(0, i, notice.PortChanged, 2*second)
 			}
 		})
 	}
@@ -95,8 +97,8 @@ func TestMisreadsMoveNoClock(t *testing.T) {
 	b := start(t, network, 3*second)
 	b.staysWithin(100, time.Minute, 0, 1, 2)
 	for i := range b.Hosts {
-		b.wantNotices(0, i, node.ClockJumped, 0)
-		b.wantNotices(0, i, node.ClockStepped, 2*second)
+		b.wantNotices(0, i, notice.ClockJumped, 0)
+		b.wantNotices(0, i, notice.ClockStepped, 2*second)
 	}
 }
 
@@ -135,8 +137,8 @@ func TestTheBoundCountsWhatComparingTwoClocksMayHide(t *testing.T) {
 }
 
 func TestAHardwareClockTakesOverFromTheSoftwareOne(t *testing.T) {
-	config := node.DefaultConfig(node.Standard)
-	config.Ports = []node.PortConfig{node.DefaultPort(node.Standard, "eth0")}
+	config := settings.DefaultConfig(settings.Standard)
+	config.Ports = []settings.PortConfig{settings.DefaultPort(settings.Standard, "eth0")}
 	core := node.New(0, config, node.Saved{})
 	reading := node.Reading{Time: sim.Epoch()}
 	core.AttachClock(0, node.ClockInfo{Name: "software", Software: true, Reading: reading, MaxFrequency: ptp.PPM})
@@ -150,10 +152,10 @@ func TestAHardwareClockTakesOverFromTheSoftwareOne(t *testing.T) {
 func TestAShortStepBackCostsNoLink(t *testing.T) {
 	network := line(3)
 	network.Nodes[1].Crystals[0].Start = network.Nodes[0].Crystals[0].Start.Add(95e6)
-	eachPort(&network, func(p *node.PortConfig) { p.PdelayInterval = -7 })
+	eachPort(&network, func(p *settings.PortConfig) { p.PdelayInterval = -7 })
 	b := start(t, network, 3*second)
-	b.wantNotices(1, 1, node.ClockStepped, 0)
-	b.wantNotices(0, 1, node.PortChanged, 100*ms)
+	b.wantNotices(1, 1, notice.ClockStepped, 0)
+	b.wantNotices(0, 1, notice.PortChanged, 100*ms)
 }
 
 func TestNoisyCardsAreComparedMoreOften(t *testing.T) {

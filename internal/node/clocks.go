@@ -2,6 +2,7 @@ package node
 
 import (
 	"gptpd/internal/node/action"
+	"gptpd/internal/node/input"
 	"gptpd/internal/node/localclock"
 	"gptpd/internal/node/notice"
 	"gptpd/ptp"
@@ -30,7 +31,7 @@ func (n *Node) DetachClock(now ptp.Mono, id ClockID) {
 		n.clocks.Detach(id)
 		for _, p := range n.ports {
 			if p.clock == id {
-				c |= n.setLink(p, Link{Problem: "its clock is gone"})
+				c |= n.setLink(p, input.Link{Problem: "its clock is gone"})
 			}
 		}
 		if id == n.clocks.Primary() {

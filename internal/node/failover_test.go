@@ -6,6 +6,9 @@ import (
 	"time"
 
 	"gptpd/internal/node"
+	"gptpd/internal/node/input"
+	"gptpd/internal/node/notice"
+	"gptpd/internal/node/settings"
 	"gptpd/internal/sim"
 	"gptpd/ptp"
 	"gptpd/status"
@@ -46,7 +49,7 @@ func TestTheBackupTakesOverWithNoStep(t *testing.T) {
 				t.Errorf("the time base went from %+v to %+v", before, after)
 			}
 			for host := 1; host < 4; host++ {
-				b.wantNotices(0, host, node.ClockStepped, 30*second)
+				b.wantNotices(0, host, notice.ClockStepped, 30*second)
 			}
 		})
 	}
@@ -55,7 +58,7 @@ func TestTheBackupTakesOverWithNoStep(t *testing.T) {
 func TestSyncTimeoutIsSettable(t *testing.T) {
 	for _, intervals := range []uint8{2, 3, 10} {
 		network := line(2)
-		eachPort(&network, func(p *node.PortConfig) { p.SyncTimeout = intervals })
+		eachPort(&network, func(p *settings.PortConfig) { p.SyncTimeout = intervals })
 		b := start(t, network, 10*second+10*ms)
 		b.Hosts[0].Crash()
 		b.Run(time.Duration(intervals)*125*ms - 20*ms)
@@ -77,7 +80,7 @@ func TestAReturningGrandmasterIsRejoinedBySlewing(t *testing.T) {
 		b.Run(4 * second)
 		b.wantState(status.Locked, 1, 2)
 		b.staysWithin(40, 5*second, 0, 1, 2)
-		b.wantNotices(0, 2, node.ClockStepped, 20*second)
+		b.wantNotices(0, 2, notice.ClockStepped, 20*second)
 	}
 }
 
@@ -201,7 +204,7 @@ func TestReconfiguringKeepsLock(t *testing.T) {
 		}
 	}
 	b.staysWithin(25, 10*second, 0, 1, 2)
-	b.wantNotices(0, 2, node.StateChanged, 20*second)
+	b.wantNotices(0, 2, notice.StateChanged, 20*second)
 	if syncs := b.count(10*second, 1, ptp.Sync); syncs != 20 {
 		t.Errorf("%d Syncs in 10 s", syncs)
 	}
@@ -214,7 +217,7 @@ func TestAGrandmasterServesItsReference(t *testing.T) {
 	b := start(t, network, 5*second)
 	b.Every(125*ms, func() {
 		b.Hosts[0].Do(func(core *node.Node, now ptp.Mono) {
-			core.SetSystemTime(now, 0, node.SystemTime{Reading: node.Reading{At: now, Time: b.Hosts[2].Time()}, Timescale: status.Timescale{TAI: true, UTCOffset: 40, UTCOffsetValid: true}})
+			core.SetSystemTime(now, 0, input.SystemTime{Reading: node.Reading{At: now, Time: b.Hosts[2].Time()}, Timescale: status.Timescale{TAI: true, UTCOffset: 40, UTCOffsetValid: true}})
 		})
 	})
 	b.Run(3 * second)

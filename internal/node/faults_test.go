@@ -4,6 +4,9 @@ import (
 	"testing"
 
 	"gptpd/internal/node"
+	"gptpd/internal/node/notice"
+	"gptpd/internal/node/settings"
+	"gptpd/internal/node/step"
 	"gptpd/internal/sim"
 	"gptpd/ptp"
 	"gptpd/status"
@@ -16,8 +19,8 @@ func TestLateAndLostStampsCostOnlyTheirSamples(t *testing.T) {
 	}
 	b := start(t, network, 10*second)
 	b.staysWithin(25, 60*second, 0, 1, 2)
-	b.wantNotices(0, 1, node.PortChanged, 10*second)
-	b.wantNotices(0, 1, node.StampsLost, 0)
+	b.wantNotices(0, 1, notice.PortChanged, 10*second)
+	b.wantNotices(0, 1, notice.StampsLost, 0)
 	if lost := b.port(1, 1).Dropped["tx_timestamp_lost"]; lost < 20 {
 		t.Errorf("%d lost timestamps counted", lost)
 	}
@@ -27,13 +30,13 @@ func TestLosingAllStampsIsSaidOnce(t *testing.T) {
 	b := start(t, withBackup(), 10*second)
 	b.Hosts[0].Stamps.TxLoss = 1
 	b.Run(600 * ms)
-	b.wantNotices(1, 0, node.CheckStamping, 0)
+	b.wantNotices(1, 0, notice.CheckStamping, 0)
 	b.Run(5 * second)
 	b.wantReason(0, 0, true, "tx_timestamps_lost")
 	b.wantState(status.Grandmaster, 3)
 	b.Run(30 * second)
-	b.wantNotices(1, 0, node.StampsLost, 0)
-	b.wantNotices(0, 0, node.VersionFallback, 0)
+	b.wantNotices(1, 0, notice.StampsLost, 0)
+	b.wantNotices(0, 0, notice.VersionFallback, 0)
 	b.Hosts[0].Stamps.TxLoss = 0
 	b.Run(5 * second)
 	b.wantState(status.Locked, 1, 2, 3)
@@ -52,7 +55,7 @@ func TestAPHYThatStampsOnlyVersion20(t *testing.T) {
 	})
 	b.Run(4 * second)
 	b.wantState(status.Locked, 1)
-	b.wantNotices(1, 1, node.VersionFallback, 0)
+	b.wantNotices(1, 1, notice.VersionFallback, 0)
 	b.staysWithin(30, 10*second, 0, 1)
 }
 
@@ -60,9 +63,9 @@ func TestAStallRelaysNothingStale(t *testing.T) {
 	b := start(t, line(3), 30*second+200_000)
 	b.Hosts[1].Stall(500 * ms)
 	b.staysWithin(25, 5*second, 0, 1, 2)
-	b.wantNotices(1, 1, node.Stalled, 0)
-	b.wantNotices(0, 1, node.ClockJumped, 0)
-	b.wantNotices(0, 1, node.StateChanged, 30*second)
+	b.wantNotices(1, 1, notice.Stalled, 0)
+	b.wantNotices(0, 1, notice.ClockJumped, 0)
+	b.wantNotices(0, 1, notice.StateChanged, 30*second)
 	if worst := b.port(1, 1).Residence.Max; worst > 100e6 {
 		t.Errorf("a Sync was relayed after %v", worst)
 	}
@@ -72,7 +75,7 @@ func TestADriverThatReloadsItsClock(t *testing.T) {
 	for _, jump := range []ptp.Span{-37e9, 37e9, 500e3} {
 		for host := range 3 {
 			network := line(4)
-			network.Nodes[host].Config.Clock.StepPolicy = node.Slew
+			network.Nodes[host].Config.Clock.StepPolicy = step.Slew
 			network.Nodes[3].Off = true
 			network.Links = append(network.Links[:2], sim.Link{A: network.Nodes[host].Name, B: "n3"})
 			b := start(t, network, 30*second+50*ms)
@@ -84,7 +87,7 @@ func TestADriverThatReloadsItsClock(t *testing.T) {
 			spare.SetUp(true)
 			b.Run(10 * ms)
 			b.staysWithin(40, 5*second, 0, 1, 2)
-			b.wantNotices(1, host, node.ClockJumped, 0)
+			b.wantNotices(1, host, notice.ClockJumped, 0)
 			if moved := b.Hosts[0].Time().Sub(before) - ptp.SpanOf(b.Now()-since).Scale(rate); moved.Abs() > 200 {
 				b.fail("a jump of %v at n%d moved the network's time by %v", jump, host, moved)
 			}
@@ -102,7 +105,7 @@ func TestAReceiverPutsItsClockBackWithoutALinkEvent(t *testing.T) {
 }
 
 func TestEveryoneStepsToALateGrandmaster(t *testing.T) {
-	for _, policy := range []node.StepPolicy{node.Step, node.Slew, node.Hold} {
+	for _, policy := range []step.Action{step.Step, step.Slew, step.Hold} {
 		network := line(8)
 		network.Nodes[0].Off = true
 		for i := 1; i < 8; i++ {
@@ -122,7 +125,7 @@ func TestNobodyLocksToABridgeThatHasYetToHearItsGrandmaster(t *testing.T) {
 	b.Hosts[0].Start()
 	b.Run(3 * second)
 	b.wantState(status.Locked, 1, 2)
-	b.wantNotices(1, 2, node.ClockStepped, 0)
+	b.wantNotices(1, 2, notice.ClockStepped, 0)
 }
 
 func TestSettingTheGrandmasterCostsOneStep(t *testing.T) {
@@ -131,19 +134,19 @@ func TestSettingTheGrandmasterCostsOneStep(t *testing.T) {
 		b.Hosts[0].Clocks[0].Step(jump)
 		b.Run(2 * second)
 		b.staysWithin(40, 3*second, 0, 1, 2)
-		b.wantNotices(1, 1, node.ClockStepped, 20*second)
+		b.wantNotices(1, 1, notice.ClockStepped, 20*second)
 	}
 }
 
 func TestStepPolicies(t *testing.T) {
 	const jump = 2e6
 	network := line(4)
-	network.Nodes[1].Config.Clock.StepPolicy, network.Nodes[2].Config.Clock.StepPolicy = node.Hold, node.Slew
+	network.Nodes[1].Config.Clock.StepPolicy, network.Nodes[2].Config.Clock.StepPolicy = step.Hold, step.Slew
 	b := start(t, network, 30*second)
 	b.Hosts[0].Clocks[0].Step(jump)
 	b.Run(2 * second)
 	b.staysWithin(50, 3*second, 0, 3)
-	b.wantNotices(1, 3, node.ClockStepped, 30*second)
+	b.wantNotices(1, 3, notice.ClockStepped, 30*second)
 	if change := b.Hosts[3].Snapshot().Domains[0].TimeBase.PhaseChange; (change - jump).Abs() > 50 {
 		t.Errorf("the grandmaster reported a change of %v", change)
 	}
@@ -154,14 +157,14 @@ func TestStepPolicies(t *testing.T) {
 	}
 	b.Run(18 * second)
 	b.staysWithin(30, second, 0, 2)
-	b.wantNotices(0, 2, node.ClockStepped, 30*second)
+	b.wantNotices(0, 2, notice.ClockStepped, 30*second)
 
 	held := b.Hosts[1].Snapshot()
 	if e := b.Hosts[1].Offset(b.Hosts[0]); held.State != status.Holdover || len(held.Alarms) != 1 || (e+jump).Abs() > 1e3 || held.ErrorBound < e.Abs() {
 		b.fail("the holding node is %v off in %s, with alarms %v", e, held.State, held.Alarms)
 	}
 	config := b.Hosts[1].Config()
-	config.Clock.StepPolicy = node.Step
+	config.Clock.StepPolicy = step.Step
 	if err := b.Hosts[1].Reconfigure(config); err != nil {
 		t.Fatal(err)
 	}
@@ -193,7 +196,7 @@ func TestANeighbourThatStepsMidExchange(t *testing.T) {
 			return true
 		})
 		b.staysWithin(15, 20*second, 0, 1)
-		b.wantNotices(0, 1, node.PortChanged, 30*second)
+		b.wantNotices(0, 1, notice.PortChanged, 30*second)
 		if p := b.port(1, 0); p.Dropped["pdelay_outlier"] != 1 || (p.LinkDelay-100).Abs() > 2 {
 			t.Errorf("step %v: %d samples dropped, delay %v", step, p.Dropped["pdelay_outlier"], p.LinkDelay)
 		}
@@ -239,7 +242,7 @@ func TestAnUnpluggedPortDoesNotUndoSettingTheClock(t *testing.T) {
 
 func TestBadReceiveStampsHaveAReason(t *testing.T) {
 	for code, stamps := range map[string]sim.Stamps{
-		"rx_timestamps_missing": {RxLoss: 1}, "timestamps_unusable": {Latency: node.Latency{Ingress: 10e9}},
+		"rx_timestamps_missing": {RxLoss: 1}, "timestamps_unusable": {Latency: settings.Latency{Ingress: 10e9}},
 	} {
 		network := line(2)
 		network.Nodes[1].Stamps = stamps
@@ -250,7 +253,7 @@ func TestBadReceiveStampsHaveAReason(t *testing.T) {
 func TestAClockThatComesBackReloaded(t *testing.T) {
 	for host := range 2 {
 		network := line(2)
-		network.Nodes[host].Config.Clock.StepPolicy = node.Hold
+		network.Nodes[host].Config.Clock.StepPolicy = step.Hold
 		b := start(t, network, 20*second)
 		h, clock := b.Hosts[host], b.Hosts[host].Clocks[0]
 		h.SetLinks(false)
@@ -265,6 +268,6 @@ func TestAClockThatComesBackReloaded(t *testing.T) {
 		h.SetLinks(true)
 		b.staysWithin(200, 3*second, 0, 1)
 		b.wantState(status.Locked, 1)
-		b.wantNotices(0, 1-host, node.ClockStepped, 20*second)
+		b.wantNotices(0, 1-host, notice.ClockStepped, 20*second)
 	}
 }

@@ -4,14 +4,16 @@ import (
 	"time"
 
 	"gptpd/internal/node/budget"
+	"gptpd/internal/node/forecast"
 	"gptpd/internal/node/localclock"
+	"gptpd/internal/node/settings"
 	"gptpd/internal/node/timebase"
 	"gptpd/ptp"
 	"gptpd/status"
 )
 
 // Forecast describes the node's times from now until horizon has passed. It reuses the memory of into.
-func (n *Node) Forecast(now ptp.Mono, horizon time.Duration, into *Forecasts) {
+func (n *Node) Forecast(now ptp.Mono, horizon time.Duration, into *forecast.Set) {
 	into.At = now
 	into.Times = append(into.Times[:0], n.ForecastTime(now, horizon, 0))
 	for index := 1; index <= len(n.domains); index++ {
@@ -29,7 +31,7 @@ func (n *Node) Forecast(now ptp.Mono, horizon time.Duration, into *Forecasts) {
 
 // repeatsNode reports whether the time at that index of Forecasts.Times is a domain's that is simply the node's.
 func (n *Node) repeatsNode(index int) bool {
-	return n.config.Redundancy.Mode == NoRedundancy && index-1 == n.timeBase.Domain()
+	return n.config.Redundancy.Mode == settings.NoRedundancy && index-1 == n.timeBase.Domain()
 }
 
 // Revision changes whenever the time at that index of Forecasts.Times may have, unless it repeats the node's.
@@ -44,16 +46,16 @@ func (n *Node) Revision(index int) uint64 {
 }
 
 // ForecastTime is like Forecast, for the time at one index of Forecasts.Times.
-func (n *Node) ForecastTime(now ptp.Mono, horizon time.Duration, index int) Forecast {
+func (n *Node) ForecastTime(now ptp.Mono, horizon time.Duration, index int) forecast.Time {
 	view := n.timeBase.View()
 	d := n.domains[view.Domain]
-	f := Forecast{State: n.State(), Timescale: n.timeBase.Timescale()}
+	f := forecast.Time{State: n.State(), Timescale: n.timeBase.Timescale()}
 	f.Bounded = view.State != timebase.Own || f.State == status.Grandmaster
 	mapping, limits, term := &view.Time, n.limitsOf(&view), view.Term()
 	if index > 0 && !n.repeatsNode(index) {
 		// A domain has its own time, which the node's clocks need not follow.
 		d = n.domains[index-1]
-		f = Forecast{State: d.State(n.now), Timescale: d.Timescale()}
+		f = forecast.Time{State: d.State(n.now), Timescale: d.Timescale()}
 		own := d.Time(n.now, n.local(d))
 		f.Bounded = own.Mapping != nil && (f.State.Synchronised() || f.State == status.Holdover)
 		if own.Mapping != nil && own.Mapping != n.timeBase.Time() {
@@ -73,7 +75,7 @@ func (n *Node) ForecastTime(now ptp.Mono, horizon time.Duration, index int) Fore
 }
 
 // forecastCarried fills in the time that a node carries on the monotonic clock while it has no other, if it does.
-func (n *Node) forecastCarried(now ptp.Mono, horizon time.Duration, view *timebase.View, f *Forecast) bool {
+func (n *Node) forecastCarried(now ptp.Mono, horizon time.Duration, view *timebase.View, f *forecast.Time) bool {
 	if !view.InHoldover() {
 		return false
 	}

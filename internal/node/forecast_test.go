@@ -5,6 +5,8 @@ import (
 	"time"
 
 	"gptpd/internal/node"
+	"gptpd/internal/node/forecast"
+	"gptpd/internal/node/settings"
 	"gptpd/internal/serve/publish"
 	"gptpd/internal/sim"
 	"gptpd/ptp"
@@ -140,16 +142,16 @@ func TestTheBoundOfTenSecondsAheadIsSteady(t *testing.T) {
 }
 
 func TestEveryOutletCoversARefusedOffer(t *testing.T) {
-	const step ptp.Span = 300e6
+	const jump ptp.Span = 300e6
 	network := sim.Line(1, 2)
-	network.Nodes[1].Config.Clock.StepPolicy = node.Hold
+	network.Nodes[1].Config.Clock.StepPolicy = step.Hold
 	w := watch(t, network)
-	w.leader.Clocks[0].Step(step)
+	w.leader.Clocks[0].Step(jump)
 	w.Run(3 * time.Second)
 	read := w.application.Read()
 	now, _ := w.station.NetworkTime()
 	for _, bound := range []ptp.Span{read.Bound, read.WorstCase, now.Bound, now.WorstCase} {
-		if bound < w.leader.Offset(w.station).Abs() || bound > step*1.01 || !read.Alarm {
+		if bound < w.leader.Offset(w.station).Abs() || bound > jump*1.01 || !read.Alarm {
 			t.Fatalf("the file has %+v, and the system clock's keeper %+v", read, now)
 		}
 	}
@@ -193,13 +195,13 @@ func TestEachDomainAndClockHasItsForecast(t *testing.T) {
 	bridge := &network.Nodes[1]
 	bridge.Crystals = append(bridge.Crystals, sim.Crystal{Offset: 30 * ptp.PPM})
 	bridge.Config.Clock.Steer = false
-	network.Nodes[2].Config.Domains[0].Roles = map[string]node.Role{"eth0": node.Off}
+	network.Nodes[2].Config.Domains[0].Roles = map[string]settings.Role{"eth0": settings.Off}
 	s, err := sim.New(network)
 	if err != nil {
 		t.Fatal(err)
 	}
 	s.Run(30 * time.Second)
-	var f node.Forecasts
+	var f forecast.Set
 	s.Hosts[1].Do(func(core *node.Node, now ptp.Mono) { core.Forecast(now, time.Second, &f) })
 	if len(f.Times) != 3 || len(f.Clocks) != 2 || f.Times[2].Domain != 5 {
 		t.Fatalf("%+v", f)
@@ -223,7 +225,7 @@ func TestForecastWithoutAClock(t *testing.T) {
 	second := config.Domains[0]
 	second.Number = 5
 	config.Domains = append(config.Domains, second)
-	var f node.Forecasts
+	var f forecast.Set
 	node.New(0, config, node.Saved{}).Forecast(0, time.Second, &f)
 	if len(f.Times) != 3 {
 		t.Fatalf("%+v", f)

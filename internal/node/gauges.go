@@ -39,12 +39,12 @@ func (n *Node) AppendGauges(now ptp.Mono, id PortID, readings []gauge.Reading) [
 }
 
 // LastSync reports on the domain at an index of Config.Domains. It is cheap, and fails if the domain has no parent.
-func (n *Node) LastSync(index int) (SyncReport, bool) {
+func (n *Node) LastSync(index int) (gauge.Sync, bool) {
 	d := n.domains[index]
 	if d.Parent() == instance.NoPort || n.clocks.Primary() == localclock.None {
-		return SyncReport{}, false
+		return gauge.Sync{}, false
 	}
-	return SyncReport{
+	return gauge.Sync{
 		Count:     d.Samples(),
 		Offset:    d.offset,
 		LinkDelay: n.ports[d.Parent()].link(d).Measurement().MeanLinkDelay,

@@ -6,7 +6,8 @@ import (
 	"testing"
 	"time"
 
-	"gptpd/internal/node"
+	"gptpd/internal/node/notice"
+	"gptpd/internal/node/settings"
 	"gptpd/internal/sim"
 	"gptpd/ptp"
 	"gptpd/status"
@@ -31,14 +32,14 @@ func line(n int) sim.Network {
 }
 
 // port gives a node its next port now, so that a test can change the settings.
-func port(n *sim.Node) *node.PortConfig {
+func port(n *sim.Node) *settings.PortConfig {
 	c := &n.Config
-	c.Ports = append(c.Ports, node.DefaultPort(c.Profile, "eth"+string(rune('0'+len(c.Ports)))))
+	c.Ports = append(c.Ports, settings.DefaultPort(c.Profile, "eth"+string(rune('0'+len(c.Ports)))))
 	return &c.Ports[len(c.Ports)-1]
 }
 
 // eachPort applies change to every port of a line.
-func eachPort(network *sim.Network, change func(*node.PortConfig)) {
+func eachPort(network *sim.Network, change func(*settings.PortConfig)) {
 	for i := range network.Nodes {
 		change(port(&network.Nodes[i]))
 		if i > 0 && i < len(network.Nodes)-1 {
@@ -104,7 +105,7 @@ func (b bench) wantReason(host, port int, capable bool, code string, words ...st
 }
 
 // notices counts a host's notices of one kind since a given time.
-func (b bench) notices(host int, kind node.NoticeKind, since time.Duration) int {
+func (b bench) notices(host int, kind notice.Kind, since time.Duration) int {
 	count := 0
 	for _, n := range b.Hosts[host].Notices {
 		if n.Kind == kind && n.At >= since {
@@ -114,7 +115,7 @@ func (b bench) notices(host int, kind node.NoticeKind, since time.Duration) int 
 	return count
 }
 
-func (b bench) wantNotices(want, host int, kind node.NoticeKind, since time.Duration) {
+func (b bench) wantNotices(want, host int, kind notice.Kind, since time.Duration) {
 	b.t.Helper()
 	if got := b.notices(host, kind, since); got != want {
 		b.fail("n%d gave %d notices of kind %q, want %d", host, got, kind, want)

@@ -5,12 +5,15 @@ import (
 	"time"
 
 	"gptpd/internal/node"
+	"gptpd/internal/node/notice"
+	"gptpd/internal/node/settings"
+	"gptpd/internal/node/step"
 	"gptpd/ptp"
 	"gptpd/status"
 )
 
 func TestThePolicySurvivesTheLossOfTheClockDevice(t *testing.T) {
-	for policy, want := range map[node.StepPolicy]status.State{node.Hold: status.Holdover, node.Slew: status.Acquiring} {
+	for policy, want := range map[step.Action]status.State{step.Hold: status.Holdover, step.Slew: status.Acquiring} {
 		network := line(3)
 		network.Nodes[2].Config.Domains[0].Priority1 = 255
 		network.Nodes[2].Config.Clock.StepPolicy = policy
@@ -44,7 +47,7 @@ func TestThePolicySurvivesTheLossOfTheClockDevice(t *testing.T) {
 
 func TestAFollowerThatGetsGNSSServesIt(t *testing.T) {
 	b := start(t, line(2), 10*second)
-	b.reconfigure(1, func(c *node.Config) {
+	b.reconfigure(1, func(c *settings.Config) {
 		c.Domains[0].Priority1 = 50
 		c.Clock.Quality.Class = 6
 		c.Clock.Timescale.TimeTraceable = true
@@ -53,7 +56,7 @@ func TestAFollowerThatGetsGNSSServesIt(t *testing.T) {
 	b.Hosts[1].Clocks[0].Step(5e6)
 	b.Run(5 * second)
 	b.staysWithin(100, second, 1, 0)
-	b.wantNotices(0, 1, node.ClockStepped, 10*second)
+	b.wantNotices(0, 1, notice.ClockStepped, 10*second)
 	if heard := b.Hosts[0].Snapshot().Timescale; !heard.TimeTraceable {
 		b.fail("it announces %+v", heard)
 	}

@@ -6,6 +6,7 @@ import (
 
 	"gptpd/internal/node/localclock"
 	"gptpd/internal/node/notice"
+	"gptpd/internal/node/settings"
 	"gptpd/ptp"
 )
 
@@ -13,7 +14,7 @@ import (
 
 // Reconfigure applies new settings without losing lock. They must differ from
 // the last in no key that needs a restart; config.RestartKeys names those.
-func (n *Node) Reconfigure(now ptp.Mono, config Config) error {
+func (n *Node) Reconfigure(now ptp.Mono, config settings.Config) error {
 	if err := config.Validate(); err != nil {
 		return err
 	}

@@ -5,7 +5,7 @@ import (
 	"testing"
 	"time"
 
-	"gptpd/internal/node"
+	"gptpd/internal/node/settings"
 	"gptpd/internal/sim"
 	"gptpd/ptp"
 )
@@ -14,7 +14,7 @@ import (
 func worstOfAHundredHops(t *testing.T, seed uint64, ramp sim.Ramp, residence time.Duration) ptp.Span {
 	network := sim.Line(seed, 101)
 	network.Nodes[0].Config.Domains[0].Priority1 = 100
-	eachPort(&network, func(p *node.PortConfig) { p.PdelayInterval = -3 })
+	eachPort(&network, func(p *settings.PortConfig) { p.PdelayInterval = -3 })
 	random := rand.New(rand.NewPCG(seed-1, 1))
 	for i := range network.Nodes {
 		n := &network.Nodes[i]

@@ -5,7 +5,8 @@ import (
 	"testing"
 	"time"
 
-	"gptpd/internal/node"
+	"gptpd/internal/node/notice"
+	"gptpd/internal/node/settings"
 	"gptpd/internal/sim"
 	"gptpd/ptp"
 	"gptpd/slot"
@@ -37,14 +38,14 @@ func TestLinkDelayAndRateRatio(t *testing.T) {
 
 func TestLatencyAndAsymmetryAreAllowedFor(t *testing.T) {
 	network := line(2)
-	latency := node.Latency{Ingress: 2200, Egress: 700}
+	latency := settings.Latency{Ingress: 2200, Egress: 700}
 	network.Links[0].Asymmetry, network.Links[0].Rate, network.Nodes[1].Stamps.Latency = 60, 100*slot.Mbps, latency
 	b := start(t, network, 5*second)
 	b.wantReason(1, 0, false, "delay_over_limit", "1.55us", "800.0ns", "ingress_latency", "max_link_delay")
 
 	config := b.Hosts[1].Config()
 	p := &config.Ports[0]
-	p.Asymmetry, p.Latency, p.LatencyAt = 60, node.Latency{Ingress: 1}, map[slot.BitRate]node.Latency{100 * slot.Mbps: latency}
+	p.Asymmetry, p.Latency, p.LatencyAt = 60, settings.Latency{Ingress: 1}, map[slot.BitRate]settings.Latency{100 * slot.Mbps: latency}
 	if err := b.Hosts[1].Reconfigure(config); err != nil {
 		t.Fatal(err)
 	}
@@ -172,7 +173,7 @@ func TestRequestsLeaveInTheirSlots(t *testing.T) {
 
 func TestASlottedPortAsksWithoutSync(t *testing.T) {
 	network := line(2)
-	eachPort(&network, func(p *node.PortConfig) { p.Slotted, p.Slot = true, 1 })
+	eachPort(&network, func(p *settings.PortConfig) { p.Slotted, p.Slot = true, 1 })
 	if got := start(t, network, 5*second).count(10*second, 0, ptp.PdelayReq); got != 10 {
 		t.Errorf("%d requests in 10 s", got)
 	}
@@ -220,19 +221,19 @@ func TestIntervalRequestsAreObeyed(t *testing.T) {
 			}
 		}
 	}
-	b.wantNotices(0, 1, node.StateChanged, 5*second)
+	b.wantNotices(0, 1, notice.StateChanged, 5*second)
 }
 
 func automotive(n int) sim.Network {
 	network := line(n)
 	for i := range network.Nodes {
 		m := &network.Nodes[i]
-		m.Config = node.DefaultConfig(node.Automotive)
+		m.Config = settings.DefaultConfig(settings.Automotive)
 		if i > 0 {
-			port(m).Role = node.Receiver
+			port(m).Role = settings.Receiver
 		}
 		if i < n-1 {
-			port(m).Role = node.Transmitter
+			port(m).Role = settings.Transmitter
 		}
 	}
 	return network
@@ -256,7 +257,7 @@ func TestAutomotiveLocksFromSyncAlone(t *testing.T) {
 
 func TestAFixedReceiverHoldsOverAndNeverSendsSync(t *testing.T) {
 	standard := line(3)
-	port(&standard.Nodes[1]).Role, port(&standard.Nodes[2]).Role = node.Receiver, node.Receiver
+	port(&standard.Nodes[1]).Role, port(&standard.Nodes[2]).Role = settings.Receiver, settings.Receiver
 	for _, network := range []sim.Network{automotive(3), standard} {
 		b := start(t, network, 20*second)
 		b.Hosts[0].Crash()

@@ -4,7 +4,8 @@ import (
 	"strings"
 	"testing"
 
-	"gptpd/internal/node"
+	"gptpd/internal/node/notice"
+	"gptpd/internal/node/settings"
 	"gptpd/internal/sim"
 	"gptpd/ptp"
 )
@@ -13,7 +14,7 @@ import (
 func (b bench) losses(host int) []string {
 	var texts []string
 	for _, n := range b.Hosts[host].Notices {
-		if n.Kind == node.GrandmasterChanged && n.Warning {
+		if n.Kind == notice.GrandmasterChanged && n.Warning {
 			texts = append(texts, n.Text)
 		}
 	}
@@ -25,7 +26,7 @@ func TestALostGrandmasterIsNamedWithTheEvidence(t *testing.T) {
 		"sync_timeout":  func(b bench) { b.Hosts[0].Crash() },
 		"link":          func(b bench) { b.Hosts[0].SetLinks(false) },
 		"shutting down": func(b bench) { b.Hosts[0].Shutdown() },
-		"worse clock":   func(b bench) { b.reconfigure(0, func(c *node.Config) { c.Domains[0].Priority1 = 250 }) },
+		"worse clock":   func(b bench) { b.reconfigure(0, func(c *settings.Config) { c.Domains[0].Priority1 = 250 }) },
 		"announce_timeout": func(b bench) {
 			b.tap(func(p *sim.Packet, m *ptp.Message) bool {
 				if m.Type == ptp.Announce && p.From == b.Hosts[0] {
@@ -49,7 +50,7 @@ func TestALostGrandmasterIsNamedWithTheEvidence(t *testing.T) {
 
 func TestABetterGrandmasterIsNoLoss(t *testing.T) {
 	b := start(t, line(4), 10*second)
-	b.reconfigure(3, func(c *node.Config) { c.Domains[0].Priority1 = 50 })
+	b.reconfigure(3, func(c *settings.Config) { c.Domains[0].Priority1 = 50 })
 	b.Run(5 * second)
 	for host := range b.Hosts {
 		if got := b.losses(host); got != nil {

@@ -5,7 +5,9 @@ import (
 	"testing"
 	"time"
 
-	"gptpd/internal/node"
+	"gptpd/internal/node/notice"
+	"gptpd/internal/node/settings"
+	"gptpd/internal/node/step"
 	"gptpd/internal/sim"
 	"gptpd/ptp"
 	"gptpd/status"
@@ -13,7 +15,7 @@ import (
 
 // These tests are of the settings that an imported ptp4l file, or pmc, relies on.
 
-func (b bench) reconfigure(host int, change func(*node.Config)) {
+func (b bench) reconfigure(host int, change func(*settings.Config)) {
 	b.t.Helper()
 	config := b.Hosts[host].Config()
 	change(&config)
@@ -23,9 +25,9 @@ func (b bench) reconfigure(host int, change func(*node.Config)) {
 }
 
 func TestALongSlewIsExplainedOnce(t *testing.T) {
-	for key, change := range map[string]func(*node.ClockConfig){
-		"clock.step_threshold": func(c *node.ClockConfig) { c.StepThreshold = second },
-		"clock.step_policy":    func(c *node.ClockConfig) { c.StepPolicy = node.Slew },
+	for key, change := range map[string]func(*settings.ClockConfig){
+		"clock.step_threshold": func(c *settings.ClockConfig) { c.StepThreshold = second },
+		"clock.step_policy":    func(c *settings.ClockConfig) { c.StepPolicy = step.Slew },
 	} {
 		network := line(2)
 		change(&network.Nodes[1].Config.Clock)
@@ -36,13 +38,13 @@ func TestALongSlewIsExplainedOnce(t *testing.T) {
 		b.Hosts[0].Clocks[0].Step(ptp.SpanOf(400 * ms))
 		b.Run(10 * second)
 		b.wantState(status.Acquiring, 1)
-		b.wantNotices(1, 1, node.StateChanged, 10*second)
-		b.wantNotices(0, 1, node.ClockSlewing, 0)
+		b.wantNotices(1, 1, notice.StateChanged, 10*second)
+		b.wantNotices(0, 1, notice.ClockSlewing, 0)
 		if reason := b.Hosts[1].Snapshot().Reason; !strings.Contains(reason, "takes 1h6m") || !strings.Contains(reason, key) || !strings.Contains(reason, "max_slew") {
 			b.fail("the reason is %q", reason)
 		}
 
-		b.reconfigure(1, func(c *node.Config) { c.Clock.MaxSlew = 100_000 * ptp.PPM })
+		b.reconfigure(1, func(c *settings.Config) { c.Clock.MaxSlew = 100_000 * ptp.PPM })
 		b.Run(10 * second)
 		b.wantState(status.Locked, 1)
 		b.staysWithin(100, 2*second, 0, 1)
@@ -56,9 +58,9 @@ func TestTheFirstLockHasAThresholdOfItsOwn(t *testing.T) {
 	start(t, network, 5*second).staysWithin(200, second, 0, 1)
 
 	network.Nodes[1].Config.Clock.FirstStepThreshold = 1 << 62
-	network.Nodes[1].Config.Clock.StepPolicy = node.Slew
+	network.Nodes[1].Config.Clock.StepPolicy = step.Slew
 	b := start(t, network, 5*second)
-	b.wantNotices(1, 1, node.ClockSlewing, 0)
+	b.wantNotices(1, 1, notice.ClockSlewing, 0)
 	if s := b.Hosts[1].Snapshot(); s.Clocks[0].Steps != 0 || !strings.Contains(s.Reason, "clock.first_step_threshold") {
 		b.fail("%d steps, and the reason is %q", s.Clocks[0].Steps, s.Reason)
 	}
@@ -67,18 +69,18 @@ func TestTheFirstLockHasAThresholdOfItsOwn(t *testing.T) {
 func TestANegativeDelayCanBeAllowed(t *testing.T) {
 	network := line(2)
 	port(&network.Nodes[0]).MaxLinkDelay = 0
-	port(&network.Nodes[1]).Latency = node.Latency{Ingress: 3600, Egress: 3600}
+	port(&network.Nodes[1]).Latency = settings.Latency{Ingress: 3600, Egress: 3600}
 	b := start(t, network, 5*second)
 	b.wantReason(1, 0, false, "delay_over_limit", "min_link_delay")
-	b.reconfigure(1, func(c *node.Config) { c.Ports[0].MinLinkDelay = -20 * ms })
+	b.reconfigure(1, func(c *settings.Config) { c.Ports[0].MinLinkDelay = -20 * ms })
 	b.Run(5 * second)
 	b.wantState(status.Locked, 1)
 }
 
 func TestAnAutomotiveReceiverCanLeaveTheRateAlone(t *testing.T) {
 	network := line(2)
-	for i, role := range []node.Role{node.Transmitter, node.Receiver} {
-		network.Nodes[i].Config.Profile = node.Automotive
+	for i, role := range []settings.Role{settings.Transmitter, settings.Receiver} {
+		network.Nodes[i].Config.Profile = settings.Automotive
 		p := port(&network.Nodes[i])
 		p.Role = role
 		p.OperatingSyncInterval = ptp.IntervalUnchanged
@@ -93,7 +95,7 @@ func TestAnAutomotiveReceiverCanLeaveTheRateAlone(t *testing.T) {
 
 func TestADisabledPortIsSilentUntilEnabled(t *testing.T) {
 	b := start(t, line(3), 10*second)
-	b.reconfigure(1, func(c *node.Config) { c.Ports[1].Disabled = true })
+	b.reconfigure(1, func(c *settings.Config) { c.Ports[1].Disabled = true })
 	b.Run(10 * ms)
 	b.Tap = func(p *sim.Packet) {
 		if p.From == b.Hosts[1] && p.Type() != ptp.PdelayReq && p.Type() != ptp.PdelayResp && p.Type() != ptp.PdelayRespFollowUp && p.Type() != ptp.Signaling {
@@ -106,15 +108,15 @@ func TestADisabledPortIsSilentUntilEnabled(t *testing.T) {
 	b.wantReason(2, 0, false, "no_response")
 	b.wantState(status.Locked, 1)
 
-	b.reconfigure(1, func(c *node.Config) { c.Ports[1].Disabled = false })
+	b.reconfigure(1, func(c *settings.Config) { c.Ports[1].Disabled = false })
 	b.Run(5 * second)
 	b.wantState(status.Locked, 1, 2)
 }
 
 func TestUncertaintyIsPassedOnOnlyWhereAsked(t *testing.T) {
 	network := line(4)
-	network.Nodes[0].Config.Clock.Certainty = node.Uncertain
-	network.Nodes[1].Config.Clock.Certainty = node.Certain
+	network.Nodes[0].Config.Clock.Certainty = settings.Uncertain
+	network.Nodes[1].Config.Clock.Certainty = settings.Certain
 	b := start(t, network, 10*second)
 	flagged := map[*sim.Host]bool{}
 	b.tap(func(p *sim.Packet, m *ptp.Message) bool {

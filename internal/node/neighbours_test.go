@@ -7,7 +7,8 @@ import (
 	"testing"
 	"time"
 
-	"gptpd/internal/node"
+	"gptpd/internal/node/notice"
+	"gptpd/internal/node/settings"
 	"gptpd/internal/sim"
 	"gptpd/ptp"
 	"gptpd/status"
@@ -89,7 +90,7 @@ func TestDomainsStayUpBesideOtherStacks(t *testing.T) {
 					b.Run(5 * second)
 					settled := b.Now()
 					b.Run(90 * second)
-					b.wantNotices(0, ours, node.PortChanged, settled)
+					b.wantNotices(0, ours, notice.PortChanged, settled)
 					for _, d := range b.Hosts[1].Snapshot().Domains {
 						if slices.Contains(test.ours, d.Number) && d.State != status.Locked {
 							b.fail("domain %d is in %s", d.Number, d.State)
@@ -225,7 +226,7 @@ func TestAMisstatedIntervalIsNamedAndOutlived(t *testing.T) {
 		if !slices.ContainsFunc(b.Hosts[1].Notices, named) {
 			b.fail("the false interval is not named")
 		}
-		b.wantNotices(0, 1, node.PortChanged, 5*second)
+		b.wantNotices(0, 1, notice.PortChanged, 5*second)
 		if p := b.Hosts[1].Snapshot().Domains[0].Ports[0]; p.SyncTimeouts+p.AnnounceTimeouts > 0 {
 			t.Errorf("with a false interval in %v the port has %+v", kinds, p)
 		}
@@ -233,12 +234,12 @@ func TestAMisstatedIntervalIsNamedAndOutlived(t *testing.T) {
 }
 
 func TestRequestsPauseForSeveralResponders(t *testing.T) {
-	for _, profile := range []node.Profile{node.Standard, node.Milan, node.Automotive} {
+	for _, profile := range []settings.Profile{settings.Standard, settings.Milan, settings.Automotive} {
 		network := segment(3, false)
 		for i := range network.Nodes {
 			network.Nodes[i].Config.Profile = profile
-			if profile == node.Automotive {
-				network.Nodes[i].Config.Ports[0].Role = node.Receiver
+			if profile == settings.Automotive {
+				network.Nodes[i].Config.Ports[0].Role = settings.Receiver
 			}
 		}
 		b := start(t, network, 10*second)

@@ -2,6 +2,7 @@ package node
 
 import (
 	"gptpd/internal/node/drop"
+	"gptpd/internal/node/input"
 	"gptpd/internal/node/tally"
 	"gptpd/ptp"
 )
@@ -9,7 +10,7 @@ import (
 // The driver answers IEEE 1588's management messages on gPTP ports, and passes them on. The node only checks and signs them.
 
 // AdmitManagement takes the place of Receive for such a frame, and reports whether it may be acted on.
-func (n *Node) AdmitManagement(now ptp.Mono, port PortID, frame Frame) bool {
+func (n *Node) AdmitManagement(now ptp.Mono, port PortID, frame input.Frame) bool {
 	c := n.begin(now)
 	authentic, refusal := n.authenticate(n.ports[port], &frame)
 	n.finish(c|refusal, port)

@@ -14,6 +14,7 @@ import (
 	"gptpd/internal/node/localclock"
 	"gptpd/internal/node/nodestate"
 	"gptpd/internal/node/notice"
+	"gptpd/internal/node/settings"
 	"gptpd/internal/node/timebase"
 	"gptpd/internal/node/timebase/selector"
 	"gptpd/internal/node/timebase/source"
@@ -51,7 +52,7 @@ type Node struct {
 	upstream *upstream.Receiver
 	// stepping is true during Step.
 	stepping bool
-	config   Config
+	config   settings.Config
 	saved    Saved
 
 	// These are kept for their memory.
@@ -80,7 +81,7 @@ func reelectIf(changed bool) change {
 }
 
 // New starts a node with every link down. saved may be zero.
-func New(now ptp.Mono, config Config, saved Saved) *Node {
+func New(now ptp.Mono, config settings.Config, saved Saved) *Node {
 	n := &Node{config: config.Clone(), saved: saved, now: now, state: nodestate.New()}
 	n.schedule.Schedule = cadence.NewSchedule(now, len(config.Ports))
 	n.clocks = localclock.New(n.config.ForClocks(), n.schedule.Grid)

@@ -4,6 +4,7 @@ import (
 	"gptpd/internal/node/drop"
 	"gptpd/internal/node/egress"
 	"gptpd/internal/node/histogram"
+	"gptpd/internal/node/input"
 	"gptpd/internal/node/instance"
 	"gptpd/internal/node/pdelay"
 	"gptpd/ptp"
@@ -28,7 +29,7 @@ func (n *Node) finishOneStep(p *port, draft *egress.Frame) bool {
 		p.counters.dropped.Add(drop.TimestampUnusable)
 		return false
 	}
-	if p.state.TxType == OneStepP2P {
+	if p.state.TxType == input.OneStepP2P {
 		// The rate ratio is over the clock that times our turnarounds, which is then the steered one.
 		info := &sync.Info.Value
 		info.Rate = ptp.ScaledRateOf(info.Rate.Rate().Times(clock.Rate.Inverse()))
@@ -54,7 +55,7 @@ func (n *Node) draftFollowUp(p *port, sync *egress.Context, left ptp.Time) insta
 
 // response returns the Pdelay_Resp to a request that arrived at t2, in the port's mode.
 func (p *port) response(request *ptp.Message, t2 ptp.Time) ptp.Message {
-	if p.state.TxType == OneStepP2P {
+	if p.state.TxType == input.OneStepP2P {
 		return pdelay.OneStepResponse(request, p.Latency.Ingress+p.Latency.Egress)
 	}
 	return pdelay.Response(request, t2)

@@ -4,17 +4,19 @@ import (
 	"testing"
 	"time"
 
-	"gptpd/internal/node"
+	"gptpd/internal/node/input"
+	"gptpd/internal/node/notice"
+	"gptpd/internal/node/settings"
 	"gptpd/internal/sim"
 	"gptpd/ptp"
 	"gptpd/status"
 )
 
 // oneStepLine returns a line whose nodes are in these modes, with PHY latencies that the settings correct.
-func oneStepLine(modes ...node.TxType) sim.Network {
-	latency := node.Latency{Ingress: 400, Egress: 150}
+func oneStepLine(modes ...input.TxType) sim.Network {
+	latency := settings.Latency{Ingress: 400, Egress: 150}
 	network := line(len(modes))
-	eachPort(&network, func(p *node.PortConfig) { p.Latency = latency })
+	eachPort(&network, func(p *settings.PortConfig) { p.Latency = latency })
 	for i, mode := range modes {
 		network.Nodes[i].Stamps = sim.Stamps{TxType: mode, Latency: latency}
 		network.Nodes[i].Timing.Processing = 200 * time.Microsecond
@@ -23,7 +25,7 @@ func oneStepLine(modes ...node.TxType) sim.Network {
 }
 
 func TestOneStepKeepsTime(t *testing.T) {
-	const two, sync, p2p = node.TwoStep, node.OneStepSync, node.OneStepP2P
+	const two, sync, p2p = input.TwoStep, input.OneStepSync, input.OneStepP2P
 	from1970 := oneStepLine(p2p, p2p, p2p)
 	from1970.Nodes[1].Crystals[0].Start = ptp.TimeOf(1e9)
 	twoCards := oneStepLine(p2p, p2p, two)
@@ -39,7 +41,7 @@ func TestOneStepKeepsTime(t *testing.T) {
 			b.Run(7 * second)
 			b.staysWithin(20, 30*second, 0, 1, 2)
 			for i := range b.Hosts {
-				b.wantNotices(0, i, node.PortChanged, 3*second)
+				b.wantNotices(0, i, notice.PortChanged, 3*second)
 				p := b.port(i, 0)
 				if p.Dropped["tx_timestamp_lost"] > 0 || (p.LinkDelay-100).Abs() > 5 {
 					t.Errorf("n%d has a link delay of %v and dropped %v", i, p.LinkDelay, p.Dropped)
@@ -50,7 +52,7 @@ func TestOneStepKeepsTime(t *testing.T) {
 }
 
 func TestAOneStepPortSendsNoFollowUps(t *testing.T) {
-	b := start(t, oneStepLine(node.OneStepP2P, node.TwoStep), 3*second)
+	b := start(t, oneStepLine(input.OneStepP2P, input.TwoStep), 3*second)
 	sent := map[ptp.Type]int{}
 	b.tap(func(p *sim.Packet, m *ptp.Message) bool {
 		if p.From == b.Hosts[0] {
@@ -68,7 +70,7 @@ func TestAOneStepPortSendsNoFollowUps(t *testing.T) {
 }
 
 func TestOneStepServesFromAClockThatIsNotSteered(t *testing.T) {
-	network := oneStepLine(node.TwoStep, node.OneStepP2P, node.TwoStep)
+	network := oneStepLine(input.TwoStep, input.OneStepP2P, input.TwoStep)
 	network.Nodes[1].Config.Clock.Steer = false
 	b := start(t, network, 10*second)
 	// The bridge's clock runs up to 100 ppm off for the 200 us that a Sync takes to leave.
@@ -80,7 +82,7 @@ func TestOneStepServesFromAClockThatIsNotSteered(t *testing.T) {
 }
 
 func TestLinuxptpsOneStepSyncIsFollowed(t *testing.T) {
-	b := start(t, oneStepLine(node.OneStepSync, node.TwoStep), 0)
+	b := start(t, oneStepLine(input.OneStepSync, input.TwoStep), 0)
 	b.tap(func(_ *sim.Packet, m *ptp.Message) bool {
 		m.Info.Present = false
 		return m.Type == ptp.Sync
@@ -110,14 +112,14 @@ func TestARoughTimeInATwoStepSyncIsNeverUsed(t *testing.T) {
 // The NIC changes a one-step message after it was signed, and sends no Follow_Up to carry a TLV.
 func TestExtensionsThatOneStepRulesOutSaySo(t *testing.T) {
 	signed := signedLine(t, 2)
-	signed.Nodes[0].Stamps.TxType = node.OneStepP2P
+	signed.Nodes[0].Stamps.TxType = input.OneStepP2P
 	b := start(t, signed, 5*second)
 	if p := b.port(0, 0); p.ReasonCode != "auth_one_step" {
 		b.fail("the reason is %q: %s", p.ReasonCode, p.Reason)
 	}
 
 	ecus := ecuLine()
-	ecus.Nodes[0].Stamps.TxType = node.OneStepSync
+	ecus.Nodes[0].Stamps.TxType = input.OneStepSync
 	b = start(t, ecus, 5*second)
 	b.wantReason(0, 0, true, "autosar_one_step", "Follow_Up")
 }

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"gptpd/internal/node"
+	"gptpd/internal/node/notice"
 	"gptpd/internal/sim"
 	"gptpd/status"
 )
@@ -48,7 +49,7 @@ func TestAPauseInTransmitTimestampsCostsNoLink(t *testing.T) {
 			b.wantState(status.Grandmaster, 0)
 			b.wantState(status.Locked, 1, 2)
 			b.staysWithin(25, 10*second, 0, 1, 2)
-			b.wantNotices(0, test.host, node.QualityChanged, 47*second)
+			b.wantNotices(0, test.host, notice.QualityChanged, 47*second)
 		})
 	}
 }
@@ -68,7 +69,7 @@ func TestAPauseAtTheStartDoesNotLatchVersion20(t *testing.T) {
 		b.Hosts[1].LoseTxStamp(0)
 		b.Run(30 * second)
 		b.wantState(status.Locked, 1, 2)
-		b.wantNotices(0, 1, node.VersionFallback, 0)
+		b.wantNotices(0, 1, notice.VersionFallback, 0)
 		if ours, theirs := b.port(1, 0).MinorVersion, b.port(0, 0).MinorVersion; ours != 1 || theirs != 1 {
 			b.fail("after a pause of %v the two ends send minor versions %d and %d", pause, ours, theirs)
 		}

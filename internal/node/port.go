@@ -11,6 +11,7 @@ import (
 	"gptpd/internal/node/egress"
 	"gptpd/internal/node/histogram"
 	"gptpd/internal/node/ieee1588"
+	"gptpd/internal/node/input"
 	"gptpd/internal/node/localclock"
 	"gptpd/internal/node/pdelay"
 	"gptpd/internal/node/settings"
@@ -41,8 +42,8 @@ type port struct {
 	symptoms diagnose.Symptoms
 	egress   egress.Port
 
-	config *PortConfig
-	state  Link
+	config *settings.PortConfig
+	state  input.Link
 	// opened is true once the port has had a clock.
 	opened     bool
 	neighbours pdelay.Neighbours
@@ -64,7 +65,7 @@ type port struct {
 func (n *Node) addPort(id PortID, random *rand.Rand) {
 	p := &port{
 		id: id, identity: n.config.PortIdentity(int(id)), config: &n.config.Ports[id],
-		state: Link{Problem: "it has not been opened yet"}, clock: localclock.None, symptoms: diagnose.NewSymptoms(n.now),
+		state: input.Link{Problem: "it has not been opened yet"}, clock: localclock.None, symptoms: diagnose.NewSymptoms(n.now),
 	}
 	p.Behaviour = p.config.BehaviourAt(0)
 	n.configureAuthentication(p)
@@ -89,7 +90,7 @@ func (p *port) index() int { return int(p.id) }
 func (p *port) iface() settings.Interface {
 	return settings.Interface{
 		Port: p.index(), Software: p.software, Speed: p.state.Speed,
-		OneStepSync: p.state.TxType != TwoStep, OneStepResponse: p.state.TxType == OneStepP2P,
+		OneStepSync: p.state.TxType != input.TwoStep, OneStepResponse: p.state.TxType == input.OneStepP2P,
 	}
 }
 
@@ -104,13 +105,13 @@ func (p *port) link(d *domain) *pdelay.Link {
 }
 
 // SetLink reports the state of a port's interface. Repeats are harmless.
-func (n *Node) SetLink(now ptp.Mono, port PortID, link Link) {
+func (n *Node) SetLink(now ptp.Mono, port PortID, link input.Link) {
 	c := n.begin(now)
 	c |= n.setLink(n.ports[port], link)
 	n.finish(c, port)
 }
 
-func (n *Node) setLink(p *port, state Link) change {
+func (n *Node) setLink(p *port, state input.Link) change {
 	clock := state.Clock
 	if state.Problem != "" || !n.clocks.Has(clock) {
 		clock = localclock.None

@@ -6,6 +6,8 @@ import (
 	"time"
 
 	"gptpd/internal/node"
+	"gptpd/internal/node/notice"
+	"gptpd/internal/node/settings"
 	"gptpd/internal/sim"
 	"gptpd/ptp"
 	"gptpd/status"
@@ -116,7 +118,7 @@ func (c *capture) requestIntervals(host int, request ptp.IntervalRequest) {
 func milan(n int) sim.Network {
 	network := line(n)
 	for i := range network.Nodes {
-		network.Nodes[i].Config = node.DefaultConfig(node.Milan)
+		network.Nodes[i].Config = settings.DefaultConfig(settings.Milan)
 	}
 	network.Nodes[0].Config.Domains[0].Priority1 = 100
 	return network
@@ -188,7 +190,7 @@ func TestMilanASCapable(t *testing.T) {
 		}
 	}
 	c.Run(10 * second)
-	c.wantNotices(0, 1, node.PortChanged, 5*second)
+	c.wantNotices(0, 1, notice.PortChanged, 5*second)
 
 	c.Run(500 * ms)
 	losing := c.Now()
@@ -313,7 +315,7 @@ func TestAParentThatSlowsDownAtOnceIsNotTimedOut(t *testing.T) {
 		if asked == 0 || c.state(1).SyncTimeouts > 0 {
 			c.fail("asked at %v, and the port has %+v", asked, c.state(1))
 		}
-		c.wantNotices(0, 1, node.StateChanged, second)
+		c.wantNotices(0, 1, notice.StateChanged, second)
 	}
 }
 
@@ -331,7 +333,7 @@ func TestAutomotiveTakesSyncFromAnySource(t *testing.T) {
 	if d := c.Hosts[1].Snapshot().Domains[0]; d.Samples-before < 16 || d.Parent.Clock != renamed {
 		t.Errorf("%d of 16 Syncs were used, and the parent is %v", d.Samples-before, d.Parent)
 	}
-	c.wantNotices(0, 1, node.StateChanged, 10*second)
+	c.wantNotices(0, 1, notice.StateChanged, 10*second)
 }
 
 func TestAnAutomotiveBridgeServesItsOwnTimeAfter20Seconds(t *testing.T) {

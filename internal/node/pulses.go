@@ -4,16 +4,16 @@ import (
 	"slices"
 	"time"
 
+	"gptpd/internal/node/gauge"
 	"gptpd/internal/node/localclock"
+	"gptpd/internal/node/notice"
 	"gptpd/internal/node/pps"
+	"gptpd/internal/node/settings"
 	"gptpd/internal/node/timebase"
 	"gptpd/internal/node/timebase/selector"
 	"gptpd/ptp"
 	"gptpd/status"
 )
-
-// PulsesChanged tells of a change in a pulse input.
-const PulsesChanged NoticeKind = "pulses"
 
 // pulses are the node's inputs. offered is the one that the last offer came from, or nil.
 type pulses struct {
@@ -21,7 +21,7 @@ type pulses struct {
 	offered *pps.Input
 }
 
-func newPulses(config *Config) pulses {
+func newPulses(config *settings.Config) pulses {
 	return pulses{inputs: pps.NewInputs(config.PulseInputs, config.Clock.Timescale.UTCOffset)}
 }
 
@@ -31,14 +31,14 @@ func (p *pulses) slip(deviation ptp.Span) { p.inputs.Slip(deviation) }
 
 // Pulse hands in an edge that a clock has stamped on the pin of an input, which is named by its index in Config.PulseInputs.
 // If the node follows that input and has used the edge, it reports how the clock stood against it.
-func (n *Node) Pulse(now ptp.Mono, index int, clock ClockID, stamp ptp.Time) (report SyncReport, followed bool) {
+func (n *Node) Pulse(now ptp.Mono, index int, clock ClockID, stamp ptp.Time) (report gauge.Sync, followed bool) {
 	c := n.begin(now)
 	if n.clocks.Has(clock) {
 		input := n.pulses.inputs[index]
 		used := n.takeEdge(input, clock, stamp)
 		followed = used && input == n.followedInput()
 		n.quietForPulses()
-		report = SyncReport{Offset: input.Offset(), Frequency: n.clocks.State(n.now).Frequency}
+		report = gauge.Sync{Offset: input.Offset(), Frequency: n.clocks.State(n.now).Frequency}
 		// A pulse changes the time, and with it the accuracy that the node stands for election with.
 		c |= n.serveClocks() | reelectIf(used)
 	}
@@ -125,7 +125,7 @@ func (n *Node) followedInput() *pps.Input {
 func (n *Node) reportPulses() {
 	n.quietForPulses()
 	for _, news := range n.pulses.inputs.News(n.now) {
-		n.notify(Notice{Kind: PulsesChanged, Port: NoPort, Text: news.Text, Warning: news.Warning})
+		n.notify(notice.Notice{Kind: notice.PulsesChanged, Port: NoPort, Text: news.Text, Warning: news.Warning})
 	}
 }
 

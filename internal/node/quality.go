@@ -4,6 +4,7 @@ import (
 	"gptpd/internal/node/diagnose"
 	"gptpd/internal/node/drop"
 	"gptpd/internal/node/notice"
+	"gptpd/internal/node/settings"
 	"gptpd/internal/node/wire"
 	"gptpd/ptp"
 	"gptpd/status"
@@ -62,7 +63,7 @@ func (n *Node) addQuality(p *port, d *domain, s *status.Port) {
 		s.Warning = p.quality.Finding(n.timestampFacts(p)).String()
 	}
 	if s.Warning == "" && d.Parent() == p.index() && !p.Shared {
-		s.Warning = p.symptoms.WrongDelay(n.now, n.config.Profile == Milan).String()
+		s.Warning = p.symptoms.WrongDelay(n.now, n.config.Profile == settings.Milan).String()
 	}
 	if n.showsNeighbourTime(p) {
 		s.NeighbourTime = p.links[0].NeighbourTime(n.now)

@@ -4,6 +4,7 @@ import (
 	"gptpd/bmca"
 	"gptpd/internal/node/diagnose"
 	"gptpd/internal/node/ieee1588"
+	"gptpd/internal/node/input"
 	"gptpd/internal/node/instance"
 	"gptpd/internal/node/localclock"
 	"gptpd/internal/node/pdelay"
@@ -29,9 +30,9 @@ func (n *Node) portFacts(p *port, d *domain) diagnose.Port {
 	in := d.PortFacts(n.now, p.index())
 	facts := diagnose.Port{
 		Now: n.now, Symptoms: &p.symptoms, Authentication: p.checked,
-		Disabled: p.config.Disabled, Off: in.Configured == Off && !p.servesSensors(d) && !p.takes1588(d), AUTOSAR: p.ChecksAUTOSAR,
-		FixedReceiver: in.Configured == Receiver, FixedTransmitter: in.Configured == Transmitter,
-		HasClock: p.clock != localclock.None, Up: p.up(), OneStep: p.state.TxType != TwoStep, StampsLost: p.egress.TimestampsLost(),
+		Disabled: p.config.Disabled, Off: in.Configured == settings.Off && !p.servesSensors(d) && !p.takes1588(d), AUTOSAR: p.ChecksAUTOSAR,
+		FixedReceiver: in.Configured == settings.Receiver, FixedTransmitter: in.Configured == settings.Transmitter,
+		HasClock: p.clock != localclock.None, Up: p.up(), OneStep: p.state.TxType != input.TwoStep, StampsLost: p.egress.TimestampsLost(),
 		Transmits: in.Role == bmca.Transmitter, DomainIdle: d.Samples() == 0 && !d.Serving(),
 		HeardAnnounce: in.HeardAnnounce, LacksDomain: !in.NeighbourHasDomain,
 		NoSync: in.NoSync, UnusableSync: in.UnusableSync, NoTime: n.lacksTimeToSend(p, d),
@@ -73,7 +74,7 @@ func (n *Node) explain(p *port, d *domain, code diagnose.Code) diagnose.Finding 
 	}
 	details := diagnose.Details{
 		Problem: p.state.Problem, Clock: n.clockName(p), Domain: d.Number(), StampsMayResume: p.egress.MayBePaused(n.now),
-		Responders: p.neighbours.Responders(n.now), Pause: pdelay.Pause, Milan: n.config.Profile == Milan, Bridge: len(n.ports) > 1,
+		Responders: p.neighbours.Responders(n.now), Pause: pdelay.Pause, Milan: n.config.Profile == settings.Milan, Bridge: len(n.ports) > 1,
 		LinkDelay: p.link(d).Measurement().MeanLinkDelay, DelayLimit: p.link(d).Status().MeanLinkDelayThresh,
 	}
 	if receiver := d.FixedReceiver(); receiver != instance.NoPort {
@@ -124,7 +125,7 @@ func (n *Node) nodeFinding(view *timebase.View) diagnose.Finding {
 		return diagnose.Held(view.Refused)
 	case view.FollowsNetwork():
 		return n.clockFinding(view)
-	case n.config.Redundancy.Mode == Vote && usable > 0:
+	case n.config.Redundancy.Mode == settings.Vote && usable > 0:
 		return diagnose.TooFewVoters(usable)
 	}
 	return n.domainFinding(n.domains[view.Domain])
@@ -160,9 +161,9 @@ func (n *Node) domainFinding(d *domain) diagnose.Finding {
 		role := d.PortFacts(n.now, i).Configured
 		port := diagnose.DomainPort{
 			Finding: n.explain(p, d, n.portReason(p, d)).With(p.cause),
-			Parent:  i == d.Parent(), FixedReceiver: role == Receiver, ASCapable: d.ASCapable(n.now, i),
+			Parent:  i == d.Parent(), FixedReceiver: role == settings.Receiver, ASCapable: d.ASCapable(n.now, i),
 			// What sensors do on a port that is up never keeps time from the node.
-			Irrelevant: role == Off && (p.server == nil || p.up()) && !p.takes1588(d),
+			Irrelevant: role == settings.Off && (p.server == nil || p.up()) && !p.takes1588(d),
 		}
 		port.Interface = p.config.Interface
 		facts.Ports = append(facts.Ports, port)

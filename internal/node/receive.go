@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"gptpd/internal/node/drop"
+	"gptpd/internal/node/input"
 	"gptpd/internal/node/instance"
 	"gptpd/internal/node/notice"
 	"gptpd/internal/node/pdelay"
@@ -23,13 +24,13 @@ type arrival struct {
 }
 
 // Receive hands in a frame.
-func (n *Node) Receive(now ptp.Mono, port PortID, frame Frame) {
+func (n *Node) Receive(now ptp.Mono, port PortID, frame input.Frame) {
 	c := n.begin(now)
 	c |= n.receive(n.ports[port], &frame)
 	n.finish(c, port)
 }
 
-func (n *Node) receive(p *port, frame *Frame) change {
+func (n *Node) receive(p *port, frame *input.Frame) change {
 	if !p.up() || n.leaving {
 		p.counters.dropped.Add(drop.LinkDown)
 		return 0
@@ -82,7 +83,7 @@ func (n *Node) receive(p *port, frame *Frame) change {
 }
 
 // convertArrival fills in when an event message reached the port.
-func (n *Node) convertArrival(p *port, frame *Frame, at *arrival) change {
+func (n *Node) convertArrival(p *port, frame *input.Frame, at *arrival) change {
 	if !frame.Stamped {
 		p.counters.dropped.Add(drop.RxTimestampMissing)
 		c := reelectIf(p.symptoms.MissTimestamp(n.now))

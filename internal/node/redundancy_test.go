@@ -7,6 +7,9 @@ import (
 	"time"
 
 	"gptpd/internal/node"
+	"gptpd/internal/node/notice"
+	"gptpd/internal/node/settings"
+	"gptpd/internal/node/step"
 	"gptpd/internal/sim"
 	"gptpd/ptp"
 	"gptpd/status"
@@ -17,7 +20,7 @@ func TestEightDomainsShareOneLinkMeasurement(t *testing.T) {
 	for i := range network.Nodes {
 		c := &network.Nodes[i].Config
 		for number := ptp.Domain(1); number < 8; number++ {
-			c.Domains = append(c.Domains, node.DomainConfig{Number: number, Priority1: uint8(100 + (i+int(number))%3)})
+			c.Domains = append(c.Domains, settings.DomainConfig{Number: number, Priority1: uint8(100 + (i+int(number))%3)})
 		}
 	}
 	b := start(t, network, 20*second)
@@ -34,7 +37,7 @@ func TestEightDomainsShareOneLinkMeasurement(t *testing.T) {
 
 func TestA2011NeighbourWorksInDomain0(t *testing.T) {
 	network := line(2)
-	network.Nodes[0].Config.Domains = append(network.Nodes[0].Config.Domains, node.DomainConfig{Number: 1})
+	network.Nodes[0].Config.Domains = append(network.Nodes[0].Config.Domains, settings.DomainConfig{Number: 1})
 	port(&network.Nodes[1]).MinorVersion = 0
 	b := start(t, network, 0)
 	b.tap(func(_ *sim.Packet, m *ptp.Message) bool {
@@ -66,24 +69,24 @@ func newTrees(nodes int) *trees {
 func (t *trees) join(a, b int, down, up []ptp.Domain) {
 	end := func(i int, sends, takes []ptp.Domain) string {
 		p, c := port(&t.Nodes[i]), &t.Nodes[i].Config
-		p.Role = node.Off
+		p.Role = settings.Off
 		for j, number := range slices.Concat(sends, takes) {
-			at := slices.IndexFunc(c.Domains, func(d node.DomainConfig) bool { return d.Number == number })
+			at := slices.IndexFunc(c.Domains, func(d settings.DomainConfig) bool { return d.Number == number })
 			if at < 0 {
 				at = len(c.Domains)
-				c.Domains = append(c.Domains, node.DomainConfig{Number: number, Priority1: 248, Roles: map[string]node.Role{}})
+				c.Domains = append(c.Domains, settings.DomainConfig{Number: number, Priority1: 248, Roles: map[string]settings.Role{}})
 			}
-			c.Domains[at].Roles[p.Interface] = map[bool]node.Role{true: node.Transmitter, false: node.Receiver}[j < len(sends)]
+			c.Domains[at].Roles[p.Interface] = map[bool]settings.Role{true: settings.Transmitter, false: settings.Receiver}[j < len(sends)]
 		}
 		return fmt.Sprintf("n%d:%s", i, p.Interface)
 	}
 	t.Links = append(t.Links, sim.Link{A: end(a, down, up), B: end(b, up, down), Delay: 100})
 }
 
-func (t *trees) combine(i int, mode node.RedundancyMode, faults int, domains ...ptp.Domain) {
+func (t *trees) combine(i int, mode settings.RedundancyMode, faults int, domains ...ptp.Domain) {
 	r := &t.Nodes[i].Config.Redundancy
 	r.Mode, r.Faults, r.Domains = mode, faults, domains
-	r.Reference, r.HasReference = 10, mode == node.SyncMaster
+	r.Reference, r.HasReference = 10, mode == settings.SyncMaster
 }
 
 func (b bench) wantVerdicts(host int, redundant bool, want ...status.Verdict) {
@@ -103,22 +106,22 @@ func TestHotStandby(t *testing.T) {
 	network.join(bridge, secondary, []ptp.Domain{0}, []ptp.Domain{1})
 	network.join(bridge, client, []ptp.Domain{0, 1}, nil)
 	for _, i := range []int{secondary, bridge, client} {
-		network.combine(i, node.HotStandby, 0, 0, 1)
+		network.combine(i, settings.HotStandby, 0, 0, 1)
 	}
-	network.Nodes[secondary].Config.Clock.StepPolicy = node.Hold
+	network.Nodes[secondary].Config.Clock.StepPolicy = step.Hold
 	b := start(t, network.Network, 30*second)
 	b.wantVerdicts(client, true, "agrees", "agrees")
 	b.Hosts[primary].Crash()
 	b.staysWithin(20, 10*second, secondary, bridge, client)
 	b.wantVerdicts(client, false, "silent", "agrees")
 	b.wantState(status.Locked, client)
-	b.wantNotices(0, client, node.StateChanged, 30*second)
+	b.wantNotices(0, client, notice.StateChanged, 30*second)
 
 	b.Hosts[primary].Start()
 	b.Run(5 * second)
 	b.wantVerdicts(client, true, "agrees", "agrees")
 	b.staysWithin(25, 5*second, primary, secondary, bridge, client)
-	b.wantNotices(0, client, node.ClockStepped, 30*second)
+	b.wantNotices(0, client, notice.ClockStepped, 30*second)
 
 	// A standby that holds keeps a primary with the wrong time out of the network.
 	b.Hosts[primary].Crash()
@@ -137,10 +140,10 @@ func hierarchy() sim.Network {
 	for i := 1; i <= 4; i++ {
 		network.join(0, i, []ptp.Domain{10}, nil)
 		network.join(i, compressor, []ptp.Domain{ptp.Domain(i)}, []ptp.Domain{0})
-		network.combine(i, node.SyncMaster, 0, 0)
+		network.combine(i, settings.SyncMaster, 0, 0)
 	}
 	network.join(compressor, voteClient, []ptp.Domain{0}, nil)
-	network.combine(compressor, node.Vote, 1, 1, 2, 3, 4)
+	network.combine(compressor, settings.Vote, 1, 1, 2, 3, 4)
 	return network.Network
 }
 
@@ -234,8 +237,8 @@ func TestASlowClockFinishesItsStepUnderTwoDomains(t *testing.T) {
 		network.join(0, 1, []ptp.Domain{1}, nil)
 		network.join(0, 2, []ptp.Domain{1}, nil)
 		network.join(1, 2, []ptp.Domain{2}, nil)
-		network.combine(1, node.HotStandby, 0, 1, 2)
-		network.combine(2, node.HotStandby, 0, 1, 2)
+		network.combine(1, settings.HotStandby, 0, 1, 2)
+		network.combine(2, settings.HotStandby, 0, 1, 2)
 		network.Nodes[2].Fit(sim.NICNamed("cm4"))
 		start(t, network.Network, 3*second).wantState(status.Locked, 2)
 	}

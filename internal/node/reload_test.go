@@ -3,7 +3,7 @@ package node_test
 import (
 	"testing"
 
-	"gptpd/internal/node"
+	"gptpd/internal/node/settings"
 	"gptpd/internal/sim"
 	"gptpd/slot"
 )
@@ -24,10 +24,10 @@ func TestLoweringAllowedLostResponsesDuringLosses(t *testing.T) {
 
 // The saved delay is the cable's, with the latencies taken off already.
 func TestALinkDelayIsCorrectedForLatencyOnce(t *testing.T) {
-	latency := node.Latency{Ingress: 500, Egress: 300}
+	latency := settings.Latency{Ingress: 500, Egress: 300}
 	network := line(2)
 	network.Nodes[1].Stamps.Latency = latency
-	port(&network.Nodes[1]).LatencyAt = map[slot.BitRate]node.Latency{slot.Gbps: latency}
+	port(&network.Nodes[1]).LatencyAt = map[slot.BitRate]settings.Latency{slot.Gbps: latency}
 	b := start(t, network, 5*second)
 	wantCable := func(when string) {
 		t.Helper()

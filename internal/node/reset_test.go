@@ -5,7 +5,7 @@ import (
 	"testing"
 	"time"
 
-	"gptpd/internal/node"
+	"gptpd/internal/node/notice"
 	"gptpd/internal/sim"
 	"gptpd/ptp"
 	"gptpd/status"
@@ -78,7 +78,7 @@ func TestAClockOutOfActionNeverChangesTheNetworksTime(t *testing.T) {
 					}
 					b.wantState(status.Locked, 1, 2)
 					b.staysWithin(100, second, 0, 1, 2)
-					b.wantNotices(0, 2, node.ClockStepped, since)
+					b.wantNotices(0, 2, notice.ClockStepped, since)
 				})
 			}
 		}
@@ -138,13 +138,13 @@ func TestAGrandmasterThatMayNotSteerWaitsForItsClocksOwner(t *testing.T) {
 		before, since := b.networkTime(), b.Now()
 		b.Hosts[0].ResetNIC(0, sim.Reset{Outage: sim.ReadsZero, For: 300 * ms, Loses: sim.LosesTime, LinksFor: second})
 		b.Run(6 * second)
-		b.wantNotices(0, 1, node.ClockStepped, since)
+		b.wantNotices(0, 1, notice.ClockStepped, since)
 		if mended {
 			b.Hosts[0].Clocks[0].Step(-b.offsetFrom(before, 0))
 		}
 		b.Run(10 * second)
 		b.staysWithin(100, second, 0, 1)
-		if stepped := b.notices(1, node.ClockStepped, since) > 0; stepped == mended {
+		if stepped := b.notices(1, notice.ClockStepped, since) > 0; stepped == mended {
 			b.fail("the clock's being mended is %v, and the network's stepping %v", mended, stepped)
 		}
 	}

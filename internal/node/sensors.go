@@ -7,6 +7,7 @@ import (
 	"gptpd/internal/node/drop"
 	"gptpd/internal/node/egress"
 	"gptpd/internal/node/ieee1588"
+	"gptpd/internal/node/input"
 	"gptpd/internal/node/instance"
 	"gptpd/internal/node/localclock"
 	"gptpd/internal/node/timebase"
@@ -65,7 +66,7 @@ func (n *Node) serveSensors(p *port) (c change) {
 	return c
 }
 
-func (n *Node) receiveFromSensor(p *port, frame *Frame) change {
+func (n *Node) receiveFromSensor(p *port, frame *input.Frame) change {
 	authentic, c := n.authenticate(p, frame)
 	if !authentic {
 		return c

@@ -4,8 +4,8 @@ import (
 	"testing"
 	"time"
 
-	"gptpd/internal/node"
 	"gptpd/internal/node/ieee1588"
+	"gptpd/internal/node/settings"
 	"gptpd/internal/node/wire"
 	"gptpd/internal/sim"
 	"gptpd/ptp"
@@ -13,10 +13,10 @@ import (
 )
 
 // sensorLine returns a grandmaster, a bridge, and beyond the bridge's plain IEEE 1588 port a node that says nothing.
-func sensorLine(change func(bridge *node.Config)) sim.Network {
+func sensorLine(change func(bridge *settings.Config)) sim.Network {
 	network := line(3)
 	port(&network.Nodes[1])
-	port(&network.Nodes[1]).Protocol = node.IEEE1588L2
+	port(&network.Nodes[1]).Protocol = settings.IEEE1588L2
 	change(&network.Nodes[1].Config)
 	return network
 }
@@ -63,7 +63,7 @@ func (s *served) add(b bench, header ptp.Header, message []byte) {
 }
 
 func TestSensorsGetTheNetworksTimeOnTheirOwnScale(t *testing.T) {
-	b, seen := startSensors(t, sensorLine(func(c *node.Config) {
+	b, seen := startSensors(t, sensorLine(func(c *settings.Config) {
 		c.Ports[1].IEEE1588.Timescale = ieee1588.UTC
 		c.Ports[1].IEEE1588.Domain = 24
 	}))
@@ -85,7 +85,7 @@ func TestSensorsGetTheNetworksTimeOnTheirOwnScale(t *testing.T) {
 }
 
 func TestSensorsAreNotGivenABridgesOwnTimeWhileItWaitsForTheNetworks(t *testing.T) {
-	b, seen := startSensors(t, sensorLine(func(*node.Config) {}))
+	b, seen := startSensors(t, sensorLine(func(*settings.Config) {}))
 	b.Hosts[0].Muted = true
 	b.Run(9 * second)
 	b.wantReason(1, 1, false, "no_time")
@@ -100,7 +100,7 @@ func TestSensorsAreNotGivenABridgesOwnTimeWhileItWaitsForTheNetworks(t *testing.
 }
 
 func TestSensorsAreServedThroughHoldoverByANodeThatMayNotLead(t *testing.T) {
-	b, seen := startSensors(t, sensorLine(func(c *node.Config) {
+	b, seen := startSensors(t, sensorLine(func(c *settings.Config) {
 		c.Domains[0].Priority1 = 255
 		c.Clock.Holdover = 20 * second
 	}))
@@ -118,7 +118,7 @@ func TestSensorsAreServedThroughHoldoverByANodeThatMayNotLead(t *testing.T) {
 }
 
 func TestNothingFromASensorMovesTheNodesTime(t *testing.T) {
-	network := sensorLine(func(*node.Config) {})
+	network := sensorLine(func(*settings.Config) {})
 	network.Nodes[2].Config.Domains[0].Priority1 = 1
 	b := start(t, network, 10*second)
 	b.wantReason(1, 1, true, "sensor_speaks_gptp")
@@ -136,7 +136,7 @@ func TestTheExtensionsAllocateNothingPerMessage(t *testing.T) {
 			network.Nodes[i].Config.Ports[j].Auth = keyed(t, firstKey, 1)
 		}
 	}
-	port(&network.Nodes[2]).Protocol = node.IEEE1588L2
+	port(&network.Nodes[2]).Protocol = settings.IEEE1588L2
 	network.Nodes = append(network.Nodes, line(4).Nodes[3])
 	network.Links = line(4).Links
 	b := start(t, network, 20*second)
@@ -152,7 +152,7 @@ func TestTheExtensionsAllocateNothingPerMessage(t *testing.T) {
 
 // Some clients subtract the UTC offset whatever the flags say, and ptpd does so only if it is marked valid.
 func TestEveryKindOfClientFindsTheSameDate(t *testing.T) {
-	alone, announced := startSensors(t, sensorLine(func(*node.Config) {}))
+	alone, announced := startSensors(t, sensorLine(func(*settings.Config) {}))
 	alone.Hosts[0].Muted = true
 	alone.Run(12 * second)
 	if announced.announce.Flags&ptp.UTCOffsetValid == 0 {
@@ -160,7 +160,7 @@ func TestEveryKindOfClientFindsTheSameDate(t *testing.T) {
 	}
 	for _, network := range []status.Timescale{{TAI: true, UTCOffset: 37}, {TAI: true, UTCOffset: 37, UTCOffsetValid: true}, {UTCOffset: 37}} {
 		for _, scale := range []ieee1588.Timescale{ieee1588.TAI, ieee1588.UTC} {
-			nodes := sensorLine(func(c *node.Config) { c.Ports[1].IEEE1588.Timescale = scale })
+			nodes := sensorLine(func(c *settings.Config) { c.Ports[1].IEEE1588.Timescale = scale })
 			nodes.Nodes[0].Config.Clock.Timescale = network
 			b, seen := startSensors(t, nodes)
 			b.Run(5 * second)
@@ -184,7 +184,7 @@ func TestEveryKindOfClientFindsTheSameDate(t *testing.T) {
 
 func TestSensorsAreHandedNoTimeThatOnlyPassesForTheDate(t *testing.T) {
 	fromBoot := func(port ieee1588.Timescale, tai bool) (bench, *served) {
-		network := sensorLine(func(c *node.Config) { c.Ports[1].IEEE1588.Timescale = port })
+		network := sensorLine(func(c *settings.Config) { c.Ports[1].IEEE1588.Timescale = port })
 		network.Nodes[0].Crystals = []sim.Crystal{{Start: ptp.TimeOf(100e9)}}
 		network.Nodes[0].Config.Clock.Timescale.TAI = tai
 		b, seen := startSensors(t, network)

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"gptpd/internal/node"
+	"gptpd/internal/node/step"
 	"gptpd/internal/sim"
 	"gptpd/ptp"
 	"gptpd/status"
@@ -36,12 +37,12 @@ func putToSleep(s *sim.Sim, sleeper *sim.Host, step time.Duration) {
 }
 
 func TestAfterASleepTheTimeHasMovedOnAndIsNotClaimed(t *testing.T) {
-	for clock, step := range clockInSleep {
+	for clock, jump := range clockInSleep {
 		for index, role := range []string{"grandmaster", "receiver"} {
 			for _, nic := range []string{"i210", "cm4"} {
 				t.Run(fmt.Sprintf("a %s whose %s %s", role, nic, clock), func(t *testing.T) {
 					network := sim.Line(1, 2).WithNICs(nic, nic)
-					network.Nodes[index].Config.Clock.StepPolicy = node.Hold
+					network.Nodes[index].Config.Clock.StepPolicy = step.Hold
 					s, err := sim.New(network)
 					if err != nil {
 						t.Fatal(err)
@@ -50,7 +51,7 @@ func TestAfterASleepTheTimeHasMovedOnAndIsNotClaimed(t *testing.T) {
 					sleeper, other := s.Hosts[index], s.Hosts[1-index]
 					application := sim.Application{Host: sleeper}
 					application.Read()
-					putToSleep(s, sleeper, step)
+					putToSleep(s, sleeper, jump)
 					for range 40 {
 						read, snapshot := application.Read(), sleeper.Snapshot()
 						late := other.Time().Sub(read.Estimate).Duration()

@@ -6,7 +6,9 @@ import (
 	"gptpd/internal/node/diagnose"
 	"gptpd/internal/node/drop"
 	"gptpd/internal/node/histogram"
+	"gptpd/internal/node/input"
 	"gptpd/internal/node/localclock"
+	"gptpd/internal/node/settings"
 	"gptpd/internal/node/timebase"
 	"gptpd/internal/node/timebase/selector"
 	"gptpd/internal/node/wire"
@@ -27,7 +29,7 @@ func (n *Node) Snapshot(now ptp.Mono) *status.Snapshot {
 	if n.hasUpstreamTime(&view) && !view.InHoldover() {
 		s.Offset = n.domains[0].offset
 	}
-	s.Vouched = n.config.Clock.Certainty == Certain
+	s.Vouched = n.config.Clock.Certainty == settings.Certain
 	s.ElectionPending = n.domains[view.Domain].ElectionPending(n.now)
 	if view.InHoldover() {
 		s.HoldoverFor = ptp.SpanOf(n.now.Sub(view.LostAt))
@@ -47,7 +49,7 @@ func (n *Node) Snapshot(now ptp.Mono) *status.Snapshot {
 		s.Domains = append(s.Domains, n.domainStatus(d, &view, s.Sync))
 	}
 	s.PulseInputs = n.pulseStatus(&view)
-	if n.config.Redundancy.Mode != NoRedundancy {
+	if n.config.Redundancy.Mode != settings.NoRedundancy {
 		s.Redundancy = &status.Redundancy{Mode: string(n.config.Redundancy.Mode), Redundant: n.timeBase.Redundant()}
 		for source := range n.sources {
 			s.Redundancy.Sources = append(s.Redundancy.Sources, n.sourceStatus(source))
@@ -61,9 +63,9 @@ func (n *Node) domainStatus(d *domain, view *timebase.View, whole status.Sync) s
 	sync, limits := n.domainSync(d)
 	s.Sync = diagnose.Explained(sync, &limits, func() diagnose.Finding { return n.domainFinding(d) })
 	s.Followed = d.index == view.Domain
-	if mode := n.config.Redundancy.Mode; mode == NoRedundancy && s.Followed {
+	if mode := n.config.Redundancy.Mode; mode == settings.NoRedundancy && s.Followed {
 		s.Sync = whole
-	} else if mode == Vote && view.FollowsNetwork() {
+	} else if mode == settings.Vote && view.FollowsNetwork() {
 		agrees := func(source selector.Source) bool { return source.Offer == d.index && source.Verdict == status.Agrees }
 		s.Followed = slices.ContainsFunc(n.timeBase.Sources(), agrees)
 	}
@@ -120,7 +122,7 @@ func (n *Node) portStatus(p *port, d *domain) status.Port {
 	if p.clock != localclock.None {
 		s.Clock = n.clocks.Name(p.clock)
 		s.Hardware = !p.software
-		s.OneStep = [...]string{OneStepSync: "sync", OneStepP2P: "p2p"}[p.state.TxType]
+		s.OneStep = [...]string{input.OneStepSync: "sync", input.OneStepP2P: "p2p"}[p.state.TxType]
 		s.ReceivedSyncInterval = ptp.SpanOf(d.SyncPeriod(p.index()))
 		if rate, known := link.NeighborRateRatio(n.clocks.CrystalAt(n.now)); known {
 			s.RateRatio += float64(rate)

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"gptpd/internal/node/diagnose"
+	"gptpd/internal/node/input"
 	"gptpd/internal/node/localclock"
 	"gptpd/internal/node/notice"
 	"gptpd/internal/node/timebase"
@@ -17,7 +18,7 @@ import (
 
 // SetSystemTime feeds the system's time some 4 to 8 times a second, for the node to serve whenever it leads the domain
 // with that index. The first domain's time is the node's, which its clocks follow. With pulse inputs, see AwaitsFix.
-func (n *Node) SetSystemTime(now ptp.Mono, domain int, t SystemTime) {
+func (n *Node) SetSystemTime(now ptp.Mono, domain int, t input.SystemTime) {
 	c := n.begin(now)
 	if n.clocks.Primary() != localclock.None && (domain != 0 || n.reference.Wants(t.Time, diagnose.PlausibleDate(t.Time), n.standing())) {
 		n.reference.Add(n.now, domain, source.Sample{Crystal: n.clocks.CrystalAt(t.At), Time: t.Time, Epoch: t.Epoch, Timescale: t.Timescale})

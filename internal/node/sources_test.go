@@ -5,6 +5,10 @@ import (
 	"time"
 
 	"gptpd/internal/node"
+	"gptpd/internal/node/input"
+	"gptpd/internal/node/notice"
+	"gptpd/internal/node/settings"
+	"gptpd/internal/node/step"
 	"gptpd/ptp"
 	"gptpd/status"
 )
@@ -24,7 +28,7 @@ func (b bench) feedSystemTime(host, domain int, start ptp.Time) *systemClock {
 	b.Every(250*ms, func() {
 		b.Hosts[host].Do(func(core *node.Node, now ptp.Mono) {
 			scale := status.Timescale{TAI: true, UTCOffset: 37, TimeTraceable: true}
-			core.SetSystemTime(now, domain, node.SystemTime{Reading: node.Reading{At: now, Time: c.time()}, Epoch: c.epoch, Timescale: scale})
+			core.SetSystemTime(now, domain, input.SystemTime{Reading: node.Reading{At: now, Time: c.time()}, Epoch: c.epoch, Timescale: scale})
 		})
 	})
 	return c
@@ -50,7 +54,7 @@ func (c *systemClock) slewsAsOne(d time.Duration) {
 		}
 	}
 	for host := range c.Hosts {
-		c.wantNotices(0, host, node.ClockStepped, from)
+		c.wantNotices(0, host, notice.ClockStepped, from)
 	}
 }
 
@@ -63,7 +67,7 @@ func (c *systemClock) wantArrived() {
 	}
 }
 
-func servedSystemClock(t *testing.T, policy node.StepPolicy) *systemClock {
+func servedSystemClock(t *testing.T, policy step.Action) *systemClock {
 	network := line(3)
 	network.Nodes[0].Config.Clock.Watch = true
 	network.Nodes[0].Config.Clock.StepPolicy = policy
@@ -75,7 +79,7 @@ func servedSystemClock(t *testing.T, policy node.StepPolicy) *systemClock {
 }
 
 func TestASystemClockThatSlewsStepsNobody(t *testing.T) {
-	for _, policy := range []node.StepPolicy{node.Step, node.Hold} {
+	for _, policy := range []step.Action{step.Step, step.Hold} {
 		for rate, length := range map[ptp.Rate]time.Duration{500 * ptp.PPM: 4 * second, -20000 * ptp.PPM: 100 * ms, 20 * ptp.PPM: 30 * second} {
 			c := servedSystemClock(t, policy)
 			c.slew(rate)
@@ -88,13 +92,13 @@ func TestASystemClockThatSlewsStepsNobody(t *testing.T) {
 }
 
 func TestTheStepPolicyAppliesToTheTimeThatIsServed(t *testing.T) {
-	c := servedSystemClock(t, node.Step)
+	c := servedSystemClock(t, step.Step)
 	c.step(2e6)
 	c.Run(5 * second)
 	c.wantArrived()
-	c.wantNotices(1, 2, node.ClockStepped, 20*second)
+	c.wantNotices(1, 2, notice.ClockStepped, 20*second)
 
-	c = servedSystemClock(t, node.Slew)
+	c = servedSystemClock(t, step.Slew)
 	c.step(-2e6)
 	c.slewsAsOne(10 * second)
 	if c.Hosts[2].Snapshot().Timescale.TimeTraceable {
@@ -102,11 +106,11 @@ func TestTheStepPolicyAppliesToTheTimeThatIsServed(t *testing.T) {
 	}
 	c.slewsAsOne(35 * second)
 	c.wantArrived()
-	c.wantNotices(2, 0, node.ClockSlewing, 0)
+	c.wantNotices(2, 0, notice.ClockSlewing, 0)
 }
 
 func TestStepEndsASlewOrAHold(t *testing.T) {
-	for _, policy := range []node.StepPolicy{node.Slew, node.Hold} {
+	for _, policy := range []step.Action{step.Slew, step.Hold} {
 		c := servedSystemClock(t, policy)
 		c.step(300e6)
 		c.slewsAsOne(10 * second)
@@ -122,7 +126,7 @@ func TestStepEndsASlewOrAHold(t *testing.T) {
 		c.step(300e6)
 		c.slewsAsOne(5 * second)
 	}
-	for _, policy := range []node.StepPolicy{node.Slew, node.Hold} {
+	for _, policy := range []step.Action{step.Slew, step.Hold} {
 		network := line(2)
 		network.Nodes[1].Config.Clock.StepPolicy = policy
 		b := start(t, network, 10*second)
@@ -136,7 +140,7 @@ func TestStepEndsASlewOrAHold(t *testing.T) {
 }
 
 func TestNoSlewIsLeftInForce(t *testing.T) {
-	c := servedSystemClock(t, node.Slew)
+	c := servedSystemClock(t, step.Slew)
 	c.step(300e6)
 	c.slewsAsOne(30 * second)
 	c.Hosts[0].Shutdown()
@@ -149,13 +153,13 @@ func TestAWorkingClockAndTheDate(t *testing.T) {
 	network := line(2)
 	for i := range network.Nodes {
 		c := &network.Nodes[i].Config
-		c.Domains = []node.DomainConfig{{Number: 20, Priority1: uint8(100 + 100*i)}, {Number: 0, Priority1: uint8(100 + 100*i)}}
+		c.Domains = []settings.DomainConfig{{Number: 20, Priority1: uint8(100 + 100*i)}, {Number: 0, Priority1: uint8(100 + 100*i)}}
 		network.Nodes[i].Crystals[0].Start = ptp.TimeOf(1000e9)
 	}
 	controller := &network.Nodes[0].Config
 	controller.Clock.Watch = true
 	controller.Clock.Timescale.TAI = false
-	controller.Domains[1] = node.DomainConfig{Priority1: 100, ServesSystem: true, HasTimescale: true, TAI: true, SyncInterval: ptp.Some[ptp.LogInterval](-1)}
+	controller.Domains[1] = settings.DomainConfig{Priority1: 100, ServesSystem: true, HasTimescale: true, TAI: true, SyncInterval: ptp.Some[ptp.LogInterval](-1)}
 	b := start(t, network, 0)
 	date := b.feedSystemTime(0, 1, ptp.TimeOf(1_800_000_000e9))
 	b.Run(5 * second)
@@ -183,7 +187,7 @@ func TestAWorkingClockAndTheDate(t *testing.T) {
 	}
 	date.step(3e9)
 	check(0, 1)
-	b.wantNotices(0, 1, node.ClockStepped, 5*second)
+	b.wantNotices(0, 1, notice.ClockStepped, 5*second)
 	b.Hosts[0].Clocks[0].Step(-7e9)
 	check(1, 1)
 }

@@ -4,7 +4,8 @@ import (
 	"testing"
 	"time"
 
-	"gptpd/internal/node"
+	"gptpd/internal/node/notice"
+	"gptpd/internal/node/settings"
 	"gptpd/internal/sim"
 	"gptpd/ptp"
 	"gptpd/status"
@@ -30,9 +31,9 @@ func TestOneReceiveLatchStampsEveryMessage(t *testing.T) {
 	opposed := latchedLine(3, 2, slow)
 	opposed.Nodes[2].Config.Domains[1].Priority1 = 50
 	fast := latchedLine(3, 1, slow)
-	eachPort(&fast, func(p *node.PortConfig) { p.SyncInterval = -6 })
+	eachPort(&fast, func(p *settings.PortConfig) { p.SyncInterval = -6 })
 	launched := latchedLine(3, 2, slow)
-	eachPort(&launched, func(p *node.PortConfig) { p.LaunchLead = 500 * time.Microsecond })
+	eachPort(&launched, func(p *settings.PortConfig) { p.LaunchLead = 500 * time.Microsecond })
 	guarded := latchedLine(3, 2, slow)
 	for i := range guarded.Nodes {
 		guarded.Nodes[i].Config.Guard.Cycle = ms
@@ -48,7 +49,7 @@ func TestOneReceiveLatchStampsEveryMessage(t *testing.T) {
 			b.staysWithin(30, 30*second, 0, 1, 2)
 			b.wantState(status.Locked, 1, 2)
 			for i, h := range b.Hosts {
-				b.wantNotices(0, i, node.PortChanged, 10*second)
+				b.wantNotices(0, i, notice.PortChanged, 10*second)
 				if h.LatchMisses > 0 {
 					t.Errorf("%d messages found the latch of n%d busy", h.LatchMisses, i)
 				}
@@ -77,12 +78,12 @@ func TestTimestampingIsCheckedOnlyAfterARunOfMisses(t *testing.T) {
 	b.Hosts[1].Stamps.RxLoss = 0
 	b.Run(second)
 	for i := range b.Hosts {
-		b.wantNotices(0, i, node.CheckStamping, 0)
+		b.wantNotices(0, i, notice.CheckStamping, 0)
 	}
 	for i, h := range b.Hosts {
 		h.StopStamping(0)
 		b.Run(3 * second)
-		b.wantNotices(1, i, node.CheckStamping, 0)
+		b.wantNotices(1, i, notice.CheckStamping, 0)
 		b.wantState(status.Locked, 1)
 	}
 }

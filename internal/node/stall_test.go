@@ -4,7 +4,7 @@ import (
 	"testing"
 	"time"
 
-	"gptpd/internal/node"
+	"gptpd/internal/node/settings"
 	"gptpd/internal/sim"
 	"gptpd/status"
 )
@@ -17,7 +17,7 @@ func TestAStallCountsTowardsNoTimeout(t *testing.T) {
 			for i := range network.Nodes {
 				c := &network.Nodes[i].Config
 				if domains == 2 {
-					c.Domains = append(c.Domains, node.DomainConfig{Number: 1, Priority1: c.Domains[0].Priority1})
+					c.Domains = append(c.Domains, settings.DomainConfig{Number: 1, Priority1: c.Domains[0].Priority1})
 				}
 				// The neighbour must bear the silence, as only this node's timeouts are on trial.
 				port(&network.Nodes[i]).AllowedLostResponses = 20

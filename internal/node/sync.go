@@ -8,6 +8,7 @@ import (
 	"gptpd/internal/node/instance"
 	"gptpd/internal/node/localclock"
 	"gptpd/internal/node/notice"
+	"gptpd/internal/node/settings"
 	"gptpd/internal/node/timebase"
 	"gptpd/internal/node/timebase/selector"
 	"gptpd/ptp"
@@ -90,7 +91,7 @@ func (n *Node) acceptSample(from *port, d *domain, sample *instance.Sample) chan
 	d.offset = n.clocks.ReadingAt(sample.Arrival).Sub(sample.Time)
 	followed := d.index == view.Domain
 	// The votes that a sync master hears are made of its own time, and would echo its clock's errors.
-	echo := n.config.Redundancy.Mode == SyncMaster && d.index != n.timeBase.Reference().Offer
+	echo := n.config.Redundancy.Mode == settings.SyncMaster && d.index != n.timeBase.Reference().Offer
 	if followed && !echo && from.clock == n.clocks.Primary() {
 		compare := n.clocks.Compare
 		if from.Shared {
@@ -106,7 +107,7 @@ func (n *Node) acceptSample(from *port, d *domain, sample *instance.Sample) chan
 	switch {
 	case sample.Changed:
 		return reelect
-	case followed || n.config.Redundancy.Mode != NoRedundancy:
+	case followed || n.config.Redundancy.Mode != settings.NoRedundancy:
 		return n.updateTime(true)
 	}
 	return 0

@@ -6,7 +6,8 @@ import (
 	"testing"
 	"time"
 
-	"gptpd/internal/node"
+	"gptpd/internal/node/notice"
+	"gptpd/internal/node/settings"
 	"gptpd/internal/sim"
 	"gptpd/ptp"
 	"gptpd/status"
@@ -133,7 +134,7 @@ func TestABridgeReplacesABadSample(t *testing.T) {
 	if samples := b.Hosts[2].Snapshot().Domains[0].Samples - before; bridge < 15 || end != 0 || samples < 110 {
 		t.Errorf("%d outliers at the bridge; %d below it, and %d samples", bridge, end, samples)
 	}
-	b.wantNotices(0, 1, node.ClockStepped, 20*second)
+	b.wantNotices(0, 1, notice.ClockStepped, 20*second)
 }
 
 func tickOf(change func(*sim.Crystal)) ptp.Span {
@@ -188,7 +189,7 @@ func TestTheErrorBoundIsHonestAndTight(t *testing.T) {
 					// The bound allows for a coarse rate in the clock until 128 Syncs have ruled that out.
 					warmUp = 300 * second
 				}
-				eachPort(&network, func(p *node.PortConfig) {
+				eachPort(&network, func(p *settings.PortConfig) {
 					p.SyncInterval = test.interval
 					if test.interval < -3 {
 						p.PdelayInterval = -7
@@ -230,7 +231,7 @@ func TestSteadyStateAllocatesNothing(t *testing.T) {
 	multi := line(3)
 	for i := range multi.Nodes {
 		c := &multi.Nodes[i].Config
-		c.Domains = append(c.Domains, node.DomainConfig{Number: 1, Priority1: uint8(200 - i)})
+		c.Domains = append(c.Domains, settings.DomainConfig{Number: 1, Priority1: uint8(200 - i)})
 	}
 	multi.Nodes[1].Crystals = append(multi.Nodes[1].Crystals, sim.Crystal{Offset: ptp.PPM})
 	for name, network := range map[string]sim.Network{"line": line(4), "segment": segment(4, true), "automotive": automotive(3), "domains": multi} {

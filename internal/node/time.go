@@ -2,8 +2,10 @@ package node
 
 import (
 	"gptpd/internal/node/budget"
+	"gptpd/internal/node/forecast"
 	"gptpd/internal/node/localclock"
 	"gptpd/internal/node/notice"
+	"gptpd/internal/node/settings"
 	"gptpd/internal/node/timebase"
 	"gptpd/internal/node/timebase/selector"
 	"gptpd/ptp"
@@ -91,10 +93,10 @@ func (n *Node) followTime(result *timebase.Change) change {
 }
 
 // TimeAt gives the node's time at a monotonic instant near now. It fails if the node has no clock, unless it is in holdover.
-func (n *Node) TimeAt(at ptp.Mono) (NetworkTime, bool) {
+func (n *Node) TimeAt(at ptp.Mono) (forecast.Instant, bool) {
 	view := n.timeBase.View()
 	whole := n.budgetAt(max(at, n.now), &view)
-	t := NetworkTime{State: n.State(), Own: view.Origin != timebase.Network || view.State == timebase.Own, Timescale: n.timeBase.Timescale()}
+	t := forecast.Instant{State: n.State(), Own: view.Origin != timebase.Network || view.State == timebase.Own, Timescale: n.timeBase.Timescale()}
 	t.Pulsed = len(n.config.PulseInputs) > 0
 	t.Upstream = n.upstream != nil
 	t.Own = t.Own && !n.hasUpstreamTime(&view)
@@ -118,22 +120,22 @@ func (n *Node) TimeAt(at ptp.Mono) (NetworkTime, bool) {
 }
 
 // TimeIn is like TimeAt for the domain with that index, whose time the node's clocks need not follow. It fails if that has none.
-func (n *Node) TimeIn(domain int, at ptp.Mono) (NetworkTime, bool) {
+func (n *Node) TimeIn(domain int, at ptp.Mono) (forecast.Instant, bool) {
 	d := n.domains[domain]
 	local := n.local(d)
 	own := d.Time(n.now, local)
 	switch {
-	case own.Mapping == n.timeBase.Time() || (domain == n.timeBase.Domain() && n.config.Redundancy.Mode == NoRedundancy):
+	case own.Mapping == n.timeBase.Time() || (domain == n.timeBase.Domain() && n.config.Redundancy.Mode == settings.NoRedundancy):
 		return n.TimeAt(at)
 	case own.Mapping == nil || n.clocks.Primary() == localclock.None:
-		return NetworkTime{}, false
+		return forecast.Instant{}, false
 	}
 	crystal := n.clocks.CrystalAt(at)
 	whole := own.Budget.Of(own.Mapping, own.Term, crystal)
 	whole.Here[budget.Hardware] += n.clocks.MonoError(at)
 	totals := whole.Totals()
 	fromSystem := own.Mapping == local.Time
-	return NetworkTime{
+	return forecast.Instant{
 		Time: own.Mapping.At(crystal), Rate: own.Mapping.RateAt(crystal).Times(n.clocks.CrystalRate(at)),
 		Bound: totals.ErrorBound, WorstCase: totals.WorstCase, State: d.State(n.now), Timescale: d.Timescale(), Own: fromSystem, FromSystem: fromSystem,
 	}, true

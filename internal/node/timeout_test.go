@@ -4,7 +4,7 @@ import (
 	"testing"
 	"time"
 
-	"gptpd/internal/node"
+	"gptpd/internal/node/notice"
 	"gptpd/internal/sim"
 	"gptpd/ptp"
 	"gptpd/status"
@@ -79,5 +79,5 @@ func TestAWithheldAnnounceDoesNotOutliveALaterOne(t *testing.T) {
 		return true
 	})
 	b.Run(2 * second)
-	b.wantNotices(0, 1, node.GrandmasterChanged, 15*second)
+	b.wantNotices(0, 1, notice.GrandmasterChanged, 15*second)
 }

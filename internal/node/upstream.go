@@ -2,6 +2,7 @@ package node
 
 import (
 	"gptpd/internal/node/drop"
+	"gptpd/internal/node/input"
 	"gptpd/internal/node/instance"
 	"gptpd/internal/node/localclock"
 	"gptpd/internal/node/timebase"
@@ -19,7 +20,7 @@ func (n *Node) hasUpstreamTime(view *timebase.View) bool {
 	return n.upstream != nil && view.Origin == timebase.Outside && view.State != timebase.Own
 }
 
-func (n *Node) receiveUpstream(p *port, frame *Frame) change {
+func (n *Node) receiveUpstream(p *port, frame *input.Frame) change {
 	authentic, c := n.authenticate(p, frame)
 	if !authentic {
 		return c

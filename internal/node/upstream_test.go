@@ -4,7 +4,9 @@ import (
 	"testing"
 	"time"
 
-	"gptpd/internal/node"
+	"gptpd/internal/node/input"
+	"gptpd/internal/node/notice"
+	"gptpd/internal/node/settings"
 	"gptpd/internal/node/wire"
 	"gptpd/internal/sim"
 	"gptpd/ptp"
@@ -18,16 +20,16 @@ func belowAppliance() sim.Network {
 	appliance := &network.Nodes[0].Config.Clock
 	appliance.Quality.Class, appliance.Quality.Accuracy = 6, 0x21
 	appliance.Timescale = status.Timescale{TAI: true, UTCOffset: 38, UTCOffsetValid: true, Leap: 1, TimeTraceable: true, Source: 0x20}
-	port(&network.Nodes[0]).Protocol = node.IEEE1588L2
+	port(&network.Nodes[0]).Protocol = settings.IEEE1588L2
 	up := port(&network.Nodes[1])
-	up.Protocol, up.Role = node.IEEE1588L2, node.Receiver
+	up.Protocol, up.Role = settings.IEEE1588L2, settings.Receiver
 	return network
 }
 
 func TestTimeFromAnApplianceIsPassedOn(t *testing.T) {
 	for name, change := range map[string]func(*sim.Network){
 		"two-step":            func(*sim.Network) {},
-		"one-step":            func(n *sim.Network) { n.Nodes[0].Stamps.TxType = node.OneStepSync },
+		"one-step":            func(n *sim.Network) { n.Nodes[0].Stamps.TxType = input.OneStepSync },
 		"a Sync every second": func(n *sim.Network) { n.Nodes[0].Config.Ports[0].SyncInterval = 0 },
 		"through a busy switch": func(n *sim.Network) {
 			n.Switches = []sim.Switch{{Name: "switch", FIFO: true}}
@@ -71,7 +73,7 @@ func TestHoldoverBelowAnAppliance(t *testing.T) {
 	b.Hosts[0].Start()
 	b.staysInsideWorstCase(30, 2, 0)
 	b.staysWithin(40, 5*second, 0, 1, 2)
-	b.wantNotices(0, 2, node.ClockStepped, 30*second)
+	b.wantNotices(0, 2, notice.ClockStepped, 30*second)
 }
 
 func TestTheBestApplianceIsFollowed(t *testing.T) {
@@ -113,12 +115,12 @@ func TestAnEndStationBelowAnApplianceLocks(t *testing.T) {
 func TestAReceiverSaysWhyNothingComes(t *testing.T) {
 	lose := func(kind ptp.Type) func(*sim.Packet) { return func(p *sim.Packet) { p.Drop = p.Type() == kind } }
 	for code, c := range map[string]struct {
-		change func(*node.PortConfig)
+		change func(*settings.PortConfig)
 		tap    func(*sim.Packet)
 		words  string
 	}{
-		"other_domain":            {change: func(p *node.PortConfig) { p.IEEE1588.Domain = 24 }, words: "domain = 24"},
-		"grandmaster_speaks_gptp": {change: func(p *node.PortConfig) { p.Protocol = node.GPTP }, words: `protocol = "gptp"`},
+		"other_domain":            {change: func(p *settings.PortConfig) { p.IEEE1588.Domain = 24 }, words: "domain = 24"},
+		"grandmaster_speaks_gptp": {change: func(p *settings.PortConfig) { p.Protocol = settings.GPTP }, words: `protocol = "gptp"`},
 		"no_1588_grandmaster":     {tap: lose(ptp.Announce), words: "no Announce"},
 		"no_delay_response":       {tap: lose(wire.DelayResp), words: "does not answer Delay_Req"},
 	} {

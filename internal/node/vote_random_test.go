@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"gptpd/internal/node"
+	"gptpd/internal/node/settings"
 	"gptpd/internal/sim"
 	"gptpd/ptp"
 	"gptpd/status"
@@ -71,8 +72,8 @@ func wireStandby(t *trees) {
 	t.join(0, 1, []ptp.Domain{1}, nil)
 	t.join(1, 2, []ptp.Domain{2}, nil)
 	t.join(2, 3, []ptp.Domain{0}, nil)
-	t.combine(1, node.HotStandby, 0, 1, 2)
-	t.combine(2, node.HotStandby, 0, 1, 2)
+	t.combine(1, settings.HotStandby, 0, 1, 2)
+	t.combine(2, settings.HotStandby, 0, 1, 2)
 }
 
 // wireStandbyLine puts two bridges between the primary and the standby, n3, and a station on the first.
@@ -82,7 +83,7 @@ func wireStandbyLine(t *trees) {
 	t.join(2, 3, []ptp.Domain{0}, []ptp.Domain{1})
 	t.join(1, 4, []ptp.Domain{0, 1}, nil)
 	for i := 1; i <= 4; i++ {
-		t.combine(i, node.HotStandby, 0, 0, 1)
+		t.combine(i, settings.HotStandby, 0, 0, 1)
 	}
 }
 
@@ -92,7 +93,7 @@ func wireElectedStandby(t *trees) {
 	for i := range t.Nodes {
 		config := &t.Nodes[i].Config
 		for p := range config.Ports {
-			config.Ports[p].Role = node.Auto
+			config.Ports[p].Role = settings.Auto
 		}
 		for d := range config.Domains {
 			config.Domains[d].Roles = nil
@@ -108,9 +109,9 @@ func wireMasters(t *trees, votes ...ptp.Domain) {
 		t.join(0, master, []ptp.Domain{10}, nil)
 		for i := range votes {
 			t.join(master, 5+i, []ptp.Domain{ptp.Domain(master)}, votes[i:i+1])
-			t.combine(5+i, node.Vote, 1, 1, 2, 3, 4)
+			t.combine(5+i, settings.Vote, 1, 1, 2, 3, 4)
 		}
-		t.combine(master, node.SyncMaster, 0, votes...)
+		t.combine(master, settings.SyncMaster, 0, votes...)
 	}
 }
 
@@ -130,7 +131,7 @@ func wireLocalVoter(t *trees) {
 	for master := 1; master <= 4; master++ {
 		t.join(master, 7, []ptp.Domain{ptp.Domain(master)}, nil)
 	}
-	t.combine(7, node.Vote, 1, 1, 2, 3, 4)
+	t.combine(7, settings.Vote, 1, 1, 2, 3, 4)
 }
 
 // trial is a random redundant network, and what happens to it.
@@ -209,11 +210,11 @@ func (tr *trial) begin(plain bool) bench {
 	for i := range network.Nodes {
 		config := network.Nodes[i].Config.Clone()
 		if plain {
-			defaults := node.DefaultConfig(node.Standard)
+			defaults := settings.DefaultConfig(settings.Standard)
 			config.Domains = defaults.Domains
 			config.Redundancy = defaults.Redundancy
 			for p := range config.Ports {
-				config.Ports[p].Role = node.Auto
+				config.Ports[p].Role = settings.Auto
 			}
 		}
 		if i == 0 {

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"gptpd/internal/node"
+	"gptpd/internal/node/settings"
 	"gptpd/internal/sim"
 	"gptpd/ptp"
 	"gptpd/status"
@@ -59,12 +60,12 @@ func votingNetwork(seed uint64, twoVotes bool) sim.Network {
 		own := []ptp.Domain{ptp.Domain(master + 1)}
 		t.join(sender, votingCM1, own, vote1)
 		t.join(sender, votingCM2, own, vote2)
-		t.combine(master+1, node.SyncMaster, 0, slices.Concat(vote1, vote2)...)
+		t.combine(master+1, settings.SyncMaster, 0, slices.Concat(vote1, vote2)...)
 	}
 	t.join(votingCM1, votingClient1, []ptp.Domain{0}, nil)
 	t.join(votingCM2, votingClient2, []ptp.Domain{0}, nil)
-	t.combine(votingCM1, node.Vote, 1, 1, 2, 3, 4)
-	t.combine(votingCM2, node.Vote, 1, 1, 2, 3, 4)
+	t.combine(votingCM1, settings.Vote, 1, 1, 2, 3, 4)
+	t.combine(votingCM2, settings.Vote, 1, 1, 2, 3, 4)
 	return t.Network
 }
 

@@ -5,7 +5,7 @@ import (
 	"strings"
 	"time"
 
-	"gptpd/internal/node"
+	"gptpd/internal/node/settings"
 	"gptpd/ptp"
 )
 
@@ -74,7 +74,7 @@ func (m *importer) convertPorts(p *process) {
 			s.apply(portRules())
 			s.convertLink()
 		case m.onlyInOtherDomains(p, iface):
-			s.setRole(p.get(global, "domainNumber"), node.Off)
+			s.setRole(p.get(global, "domainNumber"), settings.Off)
 		}
 	}
 }
@@ -115,7 +115,7 @@ func (s scope) convertLink() {
 }
 
 // setRole gives the port a role in the process's domain.
-func (s scope) setRole(o *option, role node.Role) {
+func (s scope) setRole(o *option, role settings.Role) {
 	if s.severalDomains() {
 		s.set(o, s.domain(), "roles."+quoted(s.section), quoted(string(role)))
 	} else {
@@ -125,7 +125,7 @@ func (s scope) setRole(o *option, role node.Role) {
 
 func serverOnly(s scope, o *option) {
 	if s.on(o) {
-		s.setRole(o, node.Transmitter)
+		s.setRole(o, settings.Transmitter)
 	} else {
 		o.needless("a port is not a fixed transmitter by default")
 	}
@@ -136,7 +136,7 @@ func clientOnly(s scope, o *option) {
 	case !s.on(o):
 		o.needless("gptpd can also be grandmaster by default")
 	case s.process.fixedReceiver(s.section):
-		s.setRole(o, node.Receiver)
+		s.setRole(o, settings.Receiver)
 	case s.get("BMCA").is("noop"):
 		o.needless("the port's role as a transmitter overrides it")
 	case o.section != global:
@@ -312,7 +312,7 @@ func twoStepFlag(s scope, o *option) {
 }
 
 func txTimeout(s scope, o *option) {
-	usual := node.DefaultPort(node.Standard, "").TxTimeout
+	usual := settings.DefaultPort(settings.Standard, "").TxTimeout
 	ms, ok := s.integer(o)
 	if timeout := time.Duration(ms) * time.Millisecond; ok && timeout > usual {
 		s.put(o, "tx_timeout", duration(timeout))

@@ -1,7 +1,7 @@
 package sim
 
 import (
-	"gptpd/internal/node"
+	"gptpd/internal/node/forecast"
 	"gptpd/internal/serve/publish"
 	"gptpd/internal/serve/timefile"
 	"gptpd/ptp"
@@ -19,7 +19,7 @@ type Application struct {
 
 	record    timefile.Time
 	promise   publish.Promise
-	forecasts node.Forecasts
+	forecasts forecast.Set
 	// boot is the host's count of starts when the promise was made.
 	boot uint32
 }

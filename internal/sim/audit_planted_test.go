@@ -5,7 +5,7 @@ import (
 	"testing"
 	"time"
 
-	"gptpd/internal/node"
+	"gptpd/internal/node/settings"
 	"gptpd/ptp"
 )
 
@@ -25,7 +25,7 @@ func TestTheAuditFindsPlantedMissesAndTheirCauses(t *testing.T) {
 	}{
 		"nothing": {},
 		"hidden latency": {
-			prepare:   func(n *Network) { n.Nodes[2].Stamps.Latency = node.Latency{Ingress: 600} },
+			prepare:   func(n *Network) { n.Nodes[2].Stamps.Latency = settings.Latency{Ingress: 600} },
 			worstCase: verdicts{outside: true},
 		},
 		"an asymmetric cable": {

@@ -6,8 +6,10 @@ import (
 	"slices"
 	"time"
 
-	"gptpd/internal/node"
 	"gptpd/internal/node/budget"
+	"gptpd/internal/node/forecast"
+	"gptpd/internal/node/notice"
+	"gptpd/internal/node/settings"
 	"gptpd/internal/serve/publish"
 	"gptpd/ptp"
 	"gptpd/status"
@@ -128,7 +130,7 @@ type claimant struct {
 	stale    bool
 	statusAt time.Duration
 	// forecasts are as of the simulator's event with the number forecastAt.
-	forecasts  node.Forecasts
+	forecasts  forecast.Set
 	forecastAt uint64
 
 	// These are of its status while it was locked, since the audit began to watch.
@@ -219,7 +221,7 @@ func startAuditor(s *Sim, onVerdict func(*miss)) *auditor {
 
 // hasOwnOutlets reports whether a domain's status and time are other than copies of the node's.
 func (c *claimant) hasOwnOutlets(d int) bool {
-	return d > 0 || c.config.Redundancy.Mode != node.NoRedundancy
+	return d > 0 || c.config.Redundancy.Mode != settings.NoRedundancy
 }
 
 func (a *auditor) named(identity ptp.ClockIdentity) *claimant {
@@ -231,7 +233,7 @@ func (a *auditor) named(identity ptp.ClockIdentity) *claimant {
 	return nil
 }
 
-func (a *auditor) notice(h *Host, _ node.NoticeKind) {
+func (a *auditor) notice(h *Host, _ notice.Kind) {
 	c := a.nodes[h.index]
 	c.stale = true
 	if c.boots == h.boot {
@@ -263,7 +265,7 @@ func (c *claimant) snapshot() *status.Snapshot {
 	return c.status
 }
 
-func (c *claimant) forecast() *node.Forecasts {
+func (c *claimant) forecast() *forecast.Set {
 	if event := c.region.handled; c.forecastAt != event {
 		c.forecastAt = event
 		c.core.Forecast(c.Mono(), publish.Life, &c.forecasts)
@@ -442,7 +444,7 @@ func (a *auditor) judgeTotal(c *claimant, what *claim, to total, limit ptp.Span)
 // hasOtherPath reports whether redundancy gives a node a live path to its source on which nobody lies.
 func (c *claimant) hasOtherPath(what *claim, to total) bool {
 	redundancy := &c.config.Redundancy
-	if what.domain != wholeNode || redundancy.Mode == node.NoRedundancy || (redundancy.HasReference && to == toSource) {
+	if what.domain != wholeNode || redundancy.Mode == settings.NoRedundancy || (redundancy.HasReference && to == toSource) {
 		return false
 	}
 	return slices.ContainsFunc(redundancy.Domains, func(number ptp.Domain) bool {

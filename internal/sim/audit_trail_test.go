@@ -6,6 +6,10 @@ import (
 	"time"
 
 	"gptpd/internal/node"
+	"gptpd/internal/node/forecast"
+	"gptpd/internal/node/input"
+	"gptpd/internal/node/localclock"
+	"gptpd/internal/node/settings"
 	"gptpd/internal/node/wire"
 	"gptpd/ptp"
 	"gptpd/status"
@@ -127,7 +131,7 @@ type sentSync struct {
 }
 
 // refusedBy reports whether a port's config makes it ignore the Sync, which then shows it nothing.
-func (s *sentSync) refusedBy(port *node.PortConfig) bool {
+func (s *sentSync) refusedBy(port *settings.PortConfig) bool {
 	return (port.Auth.Association != nil && !s.signed) || (port.AUTOSAR != nil && port.AUTOSAR.Require != 0 && !s.withAUTOSAR)
 }
 
@@ -278,7 +282,7 @@ func (c *claimant) sourceOf(d int, served ptp.Time) (source trail, derived bool)
 	}
 	candidates := c.appendNews(nil, d, true)
 	// A domain that has no time of its own to carry on is given the node's.
-	if times := c.forecast().Times; c.config.Redundancy.Mode != node.NoRedundancy || times[1+d].Time == times[0].Time {
+	if times := c.forecast().Times; c.config.Redundancy.Mode != settings.NoRedundancy || times[1+d].Time == times[0].Time {
 		if t, _ := c.core.TimeAt(c.Mono()); t.Own {
 			return c.trueTime(), t.Pulsed && !c.core.AwaitsFix()
 		}
@@ -335,7 +339,7 @@ func (a *auditor) newsFromBoundaryClock(c *claimant, m *member) news {
 }
 
 // receive notes each whole Sync that reaches a node from its parent.
-func (a *auditor) receive(h *Host, p node.PortID, f *node.Frame) {
+func (a *auditor) receive(h *Host, p node.PortID, f *input.Frame) {
 	c := a.nodes[h.index]
 	header, ok := timeMessage(f.Payload)
 	if !ok {
@@ -386,7 +390,7 @@ func linkAsymmetry(from *Host, out node.PortID, to *Host, in node.PortID) ptp.Sp
 }
 
 func (c *claimant) domainIndex(number ptp.Domain) int {
-	return slices.IndexFunc(c.config.Domains, func(d node.DomainConfig) bool { return d.Number == number })
+	return slices.IndexFunc(c.config.Domains, func(d settings.DomainConfig) bool { return d.Number == number })
 }
 
 func (c *claimant) isParent(d int, p node.PortID, sender ptp.PortIdentity) bool {
@@ -437,7 +441,7 @@ func (c *claimant) timelineOf(d int) (line timeline, known bool) {
 }
 
 // primary returns the clock that the node has had for longest, and what it believes of it.
-func (c *claimant) primary(forecasts *node.Forecasts) (*Clock, *node.ClockForecast) {
+func (c *claimant) primary(forecasts *forecast.Set) (*Clock, *localclock.Line) {
 	clock := c.Clocks[c.primaryIndex]
 	if clock.device != c.primaryDevice {
 		c.primaryIndex = (c.primaryIndex + 1) % len(c.Clocks)

@@ -6,6 +6,8 @@ import (
 
 	"gptpd/bmca"
 	"gptpd/internal/node"
+	"gptpd/internal/node/action"
+	"gptpd/internal/node/settings"
 	"gptpd/ptp"
 )
 
@@ -36,7 +38,7 @@ type boundaryClock struct {
 type boundaryPort struct {
 	id       node.PortID
 	identity ptp.PortIdentity
-	config   *node.PortConfig
+	config   *settings.PortConfig
 	role     bmca.Role
 
 	// heard and announce are from the best Announce, which counts until either timeout, if hears.
@@ -230,7 +232,7 @@ func (b *boundaryClock) send(p *boundaryPort, m *ptp.Message) {
 	// Only a time before 1970 cannot be sent.
 	if err == nil && h.ports[p.id].up() {
 		b.buffer = payload
-		h.send(h.Mono(), &node.Action{Port: p.id, Payload: payload, Event: m.Type.Event()})
+		h.send(h.Mono(), &action.Action{Port: p.id, Payload: payload, Event: m.Type.Event()})
 	}
 }
 

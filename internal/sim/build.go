@@ -10,6 +10,8 @@ import (
 	"time"
 
 	"gptpd/internal/node"
+	"gptpd/internal/node/input"
+	"gptpd/internal/node/settings"
 	"gptpd/ptp"
 	"gptpd/slot"
 )
@@ -84,7 +86,7 @@ func (b *builder) addNode(n Node) error {
 	h.seed(b.Sim)
 	h.device = &device{name: n.Name, host: h}
 	if len(h.config.Domains) == 0 {
-		h.config = node.DefaultConfig(node.Standard)
+		h.config = settings.DefaultConfig(settings.Standard)
 	}
 	if h.config.Identity == (ptp.ClockIdentity{}) {
 		h.config.Identity = ptp.IdentityOf(h.address(0))
@@ -101,12 +103,12 @@ func (b *builder) addNode(n Node) error {
 		crystal := n.Crystals[0]
 		crystal.Driver = Driver{}
 		n.Crystals = []Crystal{crystal}
-		h.Stamps.TxType = node.TwoStep
+		h.Stamps.TxType = input.TwoStep
 		h.Stamps.RxHold = 0
 	}
 	if n.Make != nil {
 		n.Crystals = n.Crystals[:1]
-		h.Stamps.TxType = node.TwoStep
+		h.Stamps.TxType = input.TwoStep
 	}
 	for _, c := range n.Crystals {
 		h.Clocks = append(h.Clocks, newClock(b.Sim, c))
@@ -172,7 +174,7 @@ func (b *builder) plug(e *end, where string) error {
 	}
 	if i < 0 {
 		i = len(h.ports)
-		h.addPort(node.DefaultPort(h.config.Profile, iface))
+		h.addPort(settings.DefaultPort(h.config.Profile, iface))
 	}
 	if h.ports[i].end != nil {
 		return fmt.Errorf("%q already has a link", where)

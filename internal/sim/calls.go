@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"gptpd/internal/node"
+	"gptpd/internal/node/action"
 	"gptpd/ptp"
 )
 
@@ -44,13 +45,13 @@ const (
 )
 
 // useClock carries out a ReadClock or an Adjust. An instant clock answers before it returns.
-func (h *Host) useClock(a *node.Action) {
+func (h *Host) useClock(a *action.Action) {
 	index := slices.Index(h.clockIDs, a.Clock)
 	c := h.Clocks[index]
 	driver, calls := &c.Driver, &c.calls
 	at := max(h.region.now, calls.free)
 	first := len(calls.stages)
-	if a.Kind == node.ReadClock {
+	if a.Kind == action.ReadClock {
 		b, took := driver.read(&h.random)
 		calls.add(stage{kind: latchTime, at: at + b.latches, bracket: b})
 		calls.add(stage{kind: answerRead, at: at + took})

@@ -6,7 +6,7 @@ import (
 	"testing"
 	"time"
 
-	"gptpd/internal/node"
+	"gptpd/internal/node/action"
 	"gptpd/ptp"
 )
 
@@ -56,7 +56,7 @@ func TestAnAdjustmentActsAtTheEndOfEachCall(t *testing.T) {
 	s.RunUntil(1030 * ms)
 	h, c := s.Hosts[0], s.Hosts[0].Clocks[0]
 	start := max(s.Now(), c.calls.free)
-	h.useClock(&node.Action{Kind: node.Adjust, Clock: h.clockIDs[0], Step: time.Second, Frequency: 10 * ptp.PPM})
+	h.useClock(&action.Action{Kind: action.Adjust, Clock: h.clockIDs[0], Step: time.Second, Frequency: 10 * ptp.PPM})
 	for _, want := range []struct {
 		after time.Duration
 		ahead ptp.Span

@@ -5,6 +5,8 @@ import (
 	"time"
 
 	"gptpd/internal/node"
+	"gptpd/internal/node/input"
+	"gptpd/internal/node/settings"
 	"gptpd/ptp"
 )
 
@@ -34,7 +36,7 @@ func (h *Host) Shutdown() {
 }
 
 // Reconfigure gives the daemon new settings, which it also starts from next time.
-func (h *Host) Reconfigure(config node.Config) error {
+func (h *Host) Reconfigure(config settings.Config) error {
 	err := config.Validate()
 	if err == nil {
 		h.Do(func(core *node.Node, now ptp.Mono) { err = core.Reconfigure(now, config) })
@@ -76,9 +78,9 @@ type lie struct {
 	rate   ptp.Rate
 }
 
-func (l *lie) tell(payload []byte, now ptp.Time, mode node.TxType) {
+func (l *lie) tell(payload []byte, now ptp.Time, mode input.TxType) {
 	carrier := ptp.FollowUp
-	if mode != node.TwoStep {
+	if mode != input.TwoStep {
 		carrier = ptp.Sync
 	}
 	if l.offset == 0 && l.rate == 0 || typeOf(payload) != carrier {

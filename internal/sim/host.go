@@ -7,7 +7,12 @@ import (
 	"time"
 
 	"gptpd/internal/node"
+	"gptpd/internal/node/action"
+	"gptpd/internal/node/forecast"
+	"gptpd/internal/node/input"
 	"gptpd/internal/node/localclock"
+	"gptpd/internal/node/notice"
+	"gptpd/internal/node/settings"
 	"gptpd/ptp"
 	"gptpd/status"
 )
@@ -54,7 +59,7 @@ type Host struct {
 	// Receiver is the latest that was wired to the host, or nil.
 	Receiver *Receiver
 	device   *device
-	config   node.Config
+	config   settings.Config
 	// otherMake is nil for the protocol core. If it is not, boundary takes the place of core.
 	otherMake *BoundaryClock
 	boundary  *boundaryClock
@@ -71,7 +76,7 @@ type port struct {
 
 func (p *port) up() bool { return p.end != nil && p.end.up }
 
-func (h *Host) addPort(config node.PortConfig) {
+func (h *Host) addPort(config settings.PortConfig) {
 	h.config.Ports, h.ports = append(h.config.Ports, config), append(h.ports, port{})
 }
 
@@ -83,14 +88,14 @@ func (h *Host) address(p node.PortID) ptp.MAC {
 func (h *Host) clockOf(p node.PortID) *Clock { return h.Clocks[int(p)%len(h.Clocks)] }
 
 // Config returns a copy of the node's settings, with every port.
-func (h *Host) Config() node.Config { return h.config.Clone() }
+func (h *Host) Config() settings.Config { return h.config.Clone() }
 
 // Identity returns the node's clock identity.
 func (h *Host) Identity() ptp.ClockIdentity { return h.config.Identity }
 
 // Port returns the port with that interface, or node.NoPort.
 func (h *Host) Port(iface string) node.PortID {
-	return node.PortID(slices.IndexFunc(h.config.Ports, func(p node.PortConfig) bool { return p.Interface == iface }))
+	return node.PortID(slices.IndexFunc(h.config.Ports, func(p settings.PortConfig) bool { return p.Interface == iface }))
 }
 
 // Cable returns the cable in a port, or nil.
@@ -127,9 +132,9 @@ func (h *Host) Snapshot() *status.Snapshot {
 }
 
 // NetworkTime returns what the node believes the time to be, with its error bound.
-func (h *Host) NetworkTime() (node.NetworkTime, bool) {
+func (h *Host) NetworkTime() (forecast.Instant, bool) {
 	if h.core == nil {
-		return node.NetworkTime{}, false
+		return forecast.Instant{}, false
 	}
 	return h.core.TimeAt(h.Mono())
 }
@@ -217,7 +222,7 @@ func (h *Host) linkChanged(p node.PortID) {
 		h.boundary.linkChanged(h.Mono(), p)
 	}
 	h.Do(func(core *node.Node, now ptp.Mono) {
-		link := node.Link{Clock: h.clockIDs[int(p)%len(h.Clocks)], TxType: h.Stamps.TxType}
+		link := input.Link{Clock: h.clockIDs[int(p)%len(h.Clocks)], TxType: h.Stamps.TxType}
 		if link.Clock == localclock.None {
 			link.Problem = "its clock is gone"
 		} else if e := h.ports[p].end; e != nil && e.up {
@@ -233,13 +238,13 @@ func (h *Host) linkChanged(p node.PortID) {
 func (h *Host) drain(now ptp.Mono) {
 	for a := h.core.Next(); a != nil; a = h.core.Next() {
 		switch a.Kind {
-		case node.Send:
+		case action.Send:
 			h.send(now, a)
-		case node.ReadClock, node.Adjust:
+		case action.ReadClock, action.Adjust:
 			h.useClock(a)
-		case node.Notify:
+		case action.Notify:
 			h.notify(Notice{h.region.now, *a.Notice})
-		case node.SendTestStatus:
+		case action.SendTestStatus:
 			// Only test equipment reads it, and none is simulated.
 		}
 	}
@@ -248,7 +253,7 @@ func (h *Host) drain(now ptp.Mono) {
 }
 
 func (h *Host) notify(n Notice) {
-	if n.Kind == node.CheckStamping {
+	if n.Kind == notice.CheckStamping {
 		h.ports[n.Port].stamper.off = false
 	}
 	if h.region.sim.OnNotice != nil {

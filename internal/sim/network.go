@@ -10,7 +10,8 @@ import (
 	"cmp"
 	"time"
 
-	"gptpd/internal/node"
+	"gptpd/internal/node/input"
+	"gptpd/internal/node/settings"
 	"gptpd/ptp"
 	"gptpd/slot"
 )
@@ -29,7 +30,7 @@ type Node struct {
 	Name string
 	// Config is the standard profile's if it has no domains. A zero Identity or
 	// Seed is filled in, and identities rise in the order of Network.Nodes.
-	Config node.Config
+	Config settings.Config
 	// Crystals has one entry per hardware clock, or none for one ideal clock.
 	// Port i uses clock i modulo their number.
 	Crystals []Crystal
@@ -99,12 +100,12 @@ type Stamps struct {
 	RxHold                     time.Duration
 	ResponseLatch, HoldsEvents bool
 	// TxType is the one-step mode that every port is in.
-	TxType node.TxType
+	TxType input.TxType
 	// Outliers is the chance that a timestamp is wrong by up to OutlierSize, either way.
 	Outliers    float64
 	OutlierSize ptp.Span
 	// Latency is the true time between the timestamp point and the wire.
-	Latency node.Latency
+	Latency settings.Latency
 }
 
 // DefaultProcessing is the Timing.Processing of a node that gives none.

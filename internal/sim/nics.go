@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"gptpd/internal/node"
+	"gptpd/internal/node/input"
 	"gptpd/ptp"
 )
 
@@ -69,7 +69,7 @@ func NICs() []NIC {
 	}, {
 		Name: "ksz", Tick: 8 * ns,
 		Driver: Driver{MaxRate: 6250 * ptp.PPM, Call: 200 * us, Jitter: 200 * us},
-		Stamps: Stamps{OneOutstanding: true, TxDelay: 200 * us, TxJitter: 500 * us, TxType: node.OneStepP2P},
+		Stamps: Stamps{OneOutstanding: true, TxDelay: 200 * us, TxJitter: 500 * us, TxType: input.OneStepP2P},
 	}}
 }
 

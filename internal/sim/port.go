@@ -2,13 +2,15 @@ package sim
 
 import (
 	"gptpd/internal/node"
+	"gptpd/internal/node/action"
+	"gptpd/internal/node/input"
 	"gptpd/ptp"
 	"gptpd/slot"
 )
 
 func (h *Host) processing() ptp.Span { return about(&h.random, h.Timing.MeanProcessing()) }
 
-func (h *Host) send(now ptp.Mono, a *node.Action) {
+func (h *Host) send(now ptp.Mono, a *action.Action) {
 	r, p := h.region, &h.ports[a.Port]
 	if !p.up() {
 		h.core.SendFailed(now, a.Port)
@@ -27,7 +29,7 @@ func (h *Host) send(now ptp.Mono, a *node.Action) {
 	p.lastOut = after(f.at)
 	if a.Launch != 0 {
 		f.at = later(f.at, instant(r.now).Add(h.until(now, a.Launch)))
-	} else if p.end.queues == nil && h.Stamps.TxType == node.TwoStep {
+	} else if p.end.queues == nil && h.Stamps.TxType == input.TwoStep {
 		// This saves an event. A one-step NIC needs it, to read its clock as the frame leaves.
 		p.end.transmit(f)
 		return
@@ -133,7 +135,7 @@ func (h *Host) receive(now ptp.Mono, f *frame) {
 func (h *Host) Inject(p node.PortID, source ptp.MAC, payload []byte) {
 	h.Do(func(core *node.Node, now ptp.Mono) {
 		stamp := h.clockOf(p).stamp(instant(h.region.now), 0, &h.random)
-		core.Receive(now, p, node.Frame{Source: source, Payload: payload, Stamp: stamp, Stamped: true})
+		core.Receive(now, p, input.Frame{Source: source, Payload: payload, Stamp: stamp, Stamped: true})
 	})
 }
 

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"gptpd/internal/node"
+	"gptpd/internal/node/settings"
 	"gptpd/ptp"
 )
 
@@ -35,8 +35,8 @@ const (
 )
 
 // phyLatencies are those of real parts, at 1 Gb/s or 100 Mb/s, and of a driver that has taken them off.
-func phyLatencies() []node.Latency {
-	return []node.Latency{{}, {Egress: 201, Ingress: 429}, {Egress: 85, Ingress: 377}, {Egress: 86, Ingress: 186}, {Egress: 705, Ingress: 2346}}
+func phyLatencies() []settings.Latency {
+	return []settings.Latency{{}, {Egress: 201, Ingress: 429}, {Egress: 85, Ingress: 377}, {Egress: 86, Ingress: 186}, {Egress: 705, Ingress: 2346}}
 }
 
 // hardNetwork draws a network as randomNetwork does, and then its conditions.
@@ -103,7 +103,7 @@ func listPorts(network *Network) {
 	}
 }
 
-func eachPort(network *Network, change func(*node.PortConfig)) {
+func eachPort(network *Network, change func(*settings.PortConfig)) {
 	for i := range network.Nodes {
 		for j := range network.Nodes[i].Config.Ports {
 			change(&network.Nodes[i].Config.Ports[j])
@@ -115,7 +115,7 @@ func hideLatencies(network *Network, random *rand.Rand) {
 	for i := range network.Nodes {
 		network.Nodes[i].Stamps.Latency = pick(random, phyLatencies()...)
 	}
-	eachPort(network, func(p *node.PortConfig) { p.MaxLinkDelay = longestLinkDelay })
+	eachPort(network, func(p *settings.PortConfig) { p.MaxLinkDelay = longestLinkDelay })
 	if len(network.Switches) > 0 {
 		return
 	}
@@ -133,7 +133,7 @@ func holdSyncs(network *Network, random *rand.Rand) {
 
 func slowSyncs(network *Network, random *rand.Rand) {
 	interval := pick[ptp.LogInterval](random, -1, 0)
-	eachPort(network, func(p *node.PortConfig) {
+	eachPort(network, func(p *settings.PortConfig) {
 		p.SyncInterval = interval
 		p.OperatingSyncInterval = interval
 	})
@@ -163,7 +163,7 @@ func mixMakes(network *Network, random *rand.Rand) {
 func addDomain(network *Network, random *rand.Rand) {
 	for i, priority := range random.Perm(len(network.Nodes)) {
 		c := &network.Nodes[i].Config
-		c.Domains = append(c.Domains, node.DomainConfig{Number: 1, Priority1: uint8(100 + priority), Priority2: 248})
+		c.Domains = append(c.Domains, settings.DomainConfig{Number: 1, Priority1: uint8(100 + priority), Priority2: 248})
 	}
 }
 

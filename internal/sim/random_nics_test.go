@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"gptpd/internal/node"
+	"gptpd/internal/node/input"
 	"gptpd/ptp"
 )
 
@@ -28,7 +29,7 @@ func fitOddNICs(network *Network) {
 		}
 		// A one-step Sync is longer than the Pdelay messages, so a plain switch holds it for longer than convergedError allows.
 		if n.Tagged {
-			n.Stamps.TxType = node.TwoStep
+			n.Stamps.TxType = input.TwoStep
 		}
 		// Two clocks are compared by reading them, and slow readings cannot keep them within convergedError.
 		if d := &n.Crystals[0].Driver; d.Call+d.Jitter > 5*time.Microsecond {
@@ -58,7 +59,7 @@ func mixedNIC(random *rand.Rand) NIC {
 		func() { d.OnLinkUp = LosesRate },
 		func() { d.OnLinkUp = LosesTime },
 		func() { nic.Stamps.RxHold = 2 * time.Millisecond },
-		func() { nic.Stamps.TxType = node.OneStepSync },
+		func() { nic.Stamps.TxType = input.OneStepSync },
 	)()
 	return nic
 }

@@ -9,11 +9,11 @@ import (
 	"testing"
 	"time"
 
-	"gptpd/internal/node"
 	"gptpd/internal/node/auth"
 	"gptpd/internal/node/autosar"
 	"gptpd/internal/node/ieee1588"
 	"gptpd/internal/node/settings"
+	"gptpd/internal/node/step"
 	"gptpd/ptp"
 	"gptpd/slot"
 	"gptpd/status"
@@ -24,7 +24,7 @@ import (
 // setter draws new values for some settings of a node, or of one of its ports.
 type setter struct {
 	keys string
-	set  func(c *node.Config, p *node.PortConfig, r *rand.Rand)
+	set  func(c *settings.Config, p *settings.PortConfig, r *rand.Rand)
 	// calibrates is true if the values say what the hardware is like, so that a wrong one moves the time unseen.
 	calibrates bool
 }
@@ -35,48 +35,48 @@ func coin(r *rand.Rand) bool { return r.IntN(2) == 0 }
 
 func nodeSetters() []setter {
 	const ms = time.Millisecond
-	of := func(keys string, set func(*node.Config, *rand.Rand)) setter {
-		return setter{keys: keys, set: func(c *node.Config, _ *node.PortConfig, r *rand.Rand) { set(c, r) }}
+	of := func(keys string, set func(*settings.Config, *rand.Rand)) setter {
+		return setter{keys: keys, set: func(c *settings.Config, _ *settings.PortConfig, r *rand.Rand) { set(c, r) }}
 	}
 	return []setter{
-		of("priority1 and priority2", func(c *node.Config, r *rand.Rand) {
+		of("priority1 and priority2", func(c *settings.Config, r *rand.Rand) {
 			d := &c.Domains[r.IntN(len(c.Domains))]
 			d.Priority1 = pick[uint8](r, 50, 105, 248, 255)
 			d.Priority2 = pick[uint8](r, 1, 248)
 		}),
-		of("a domain's sync_interval", func(c *node.Config, r *rand.Rand) {
+		of("a domain's sync_interval", func(c *settings.Config, r *rand.Rand) {
 			c.Domains[r.IntN(len(c.Domains))].SyncInterval = ptp.Optional[ptp.LogInterval]{Value: pick[ptp.LogInterval](r, -4, -2), Present: coin(r)}
 		}),
-		of("class, accuracy and variance", func(c *node.Config, r *rand.Rand) {
+		of("class, accuracy and variance", func(c *settings.Config, r *rand.Rand) {
 			c.Clock.Quality = ptp.Quality{Class: pick[uint8](r, 6, 13, 248), Accuracy: pick[uint8](r, 0x21, 0xFE), Variance: pick[uint16](r, 0x4000, 0x436A)}
 		}),
-		of("the timescale", func(c *node.Config, r *rand.Rand) {
+		of("the timescale", func(c *settings.Config, r *rand.Rand) {
 			c.Clock.Timescale = status.Timescale{
 				TAI: coin(r), UTCOffset: pick[int16](r, 36, 37), UTCOffsetValid: coin(r),
 				TimeTraceable: coin(r), FrequencyTraceable: coin(r), Source: pick[uint8](r, 0x20, 0xA0),
 			}
 		}),
-		of("steer", func(c *node.Config, r *rand.Rand) { c.Clock.Steer = r.IntN(3) == 0 }),
-		of("step_policy", func(c *node.Config, r *rand.Rand) { c.Clock.StepPolicy = pick(r, node.Step, node.Slew, node.Hold) }),
-		of("the step thresholds", func(c *node.Config, r *rand.Rand) {
+		of("steer", func(c *settings.Config, r *rand.Rand) { c.Clock.Steer = r.IntN(3) == 0 }),
+		of("step_policy", func(c *settings.Config, r *rand.Rand) { c.Clock.StepPolicy = pick(r, step.Step, step.Slew, step.Hold) }),
+		of("the step thresholds", func(c *settings.Config, r *rand.Rand) {
 			c.Clock.StepThreshold = pick(r, 2*ms, 10*ms, 100*ms)
 			c.Clock.FirstStepThreshold = pick(r, 0, ms/50)
 		}),
-		of("max_slew", func(c *node.Config, r *rand.Rand) { c.Clock.MaxSlew = pick[ptp.Rate](r, 50, 150) * ptp.PPM }),
-		of("holdover", func(c *node.Config, r *rand.Rand) { c.Clock.Holdover = pick(r, 0, 2*time.Second, 8*time.Second) }),
-		of("the certainty that pmc sets", func(c *node.Config, r *rand.Rand) {
-			c.Clock.Certainty = pick(r, node.NoWord, node.Certain, node.Uncertain)
+		of("max_slew", func(c *settings.Config, r *rand.Rand) { c.Clock.MaxSlew = pick[ptp.Rate](r, 50, 150) * ptp.PPM }),
+		of("holdover", func(c *settings.Config, r *rand.Rand) { c.Clock.Holdover = pick(r, 0, 2*time.Second, 8*time.Second) }),
+		of("the certainty that pmc sets", func(c *settings.Config, r *rand.Rand) {
+			c.Clock.Certainty = pick(r, settings.NoWord, settings.Certain, settings.Uncertain)
 		}),
-		of("test_mode", func(c *node.Config, r *rand.Rand) { c.TestMode = c.Profile == node.Automotive && coin(r) }),
-		of("the watching of clocks", func(c *node.Config, r *rand.Rand) { c.Clock.Watch = coin(r) }),
-		{keys: "unknown_hop_error", calibrates: true, set: func(c *node.Config, _ *node.PortConfig, r *rand.Rand) {
+		of("test_mode", func(c *settings.Config, r *rand.Rand) { c.TestMode = c.Profile == settings.Automotive && coin(r) }),
+		of("the watching of clocks", func(c *settings.Config, r *rand.Rand) { c.Clock.Watch = coin(r) }),
+		{keys: "unknown_hop_error", calibrates: true, set: func(c *settings.Config, _ *settings.PortConfig, r *rand.Rand) {
 			c.Clock.UnknownHopError = pick[ptp.Span](r, 0, 70, 500)
 		}},
-		of("the guard window", func(c *node.Config, r *rand.Rand) {
+		of("the guard window", func(c *settings.Config, r *rand.Rand) {
 			c.Guard = pick(r, slot.Window{}, slot.Window{Cycle: ms, Length: ms / 2}, slot.Window{Cycle: 5 * ms, Length: ms})
 			c.AlternateCycles = c.Guard.Cycle > 0 && coin(r)
 		}),
-		of("the limits of redundancy", func(c *node.Config, r *rand.Rand) {
+		of("the limits of redundancy", func(c *settings.Config, r *rand.Rand) {
 			c.Redundancy.Faults = r.IntN(2)
 			c.Redundancy.MaxDrift = pick[ptp.Rate](r, 2.5, 10) * ptp.PPM
 			c.Redundancy.Threshold = time.Duration(pick(r, 1, 5, 20)) * time.Microsecond
@@ -87,85 +87,87 @@ func nodeSetters() []setter {
 
 func portSetters() []setter {
 	const us = time.Microsecond
-	of := func(keys string, set func(*node.PortConfig, *rand.Rand)) setter {
-		return setter{keys: keys, set: func(_ *node.Config, p *node.PortConfig, r *rand.Rand) { set(p, r) }}
+	of := func(keys string, set func(*settings.PortConfig, *rand.Rand)) setter {
+		return setter{keys: keys, set: func(_ *settings.Config, p *settings.PortConfig, r *rand.Rand) { set(p, r) }}
 	}
 	calibrating := func(s setter) setter {
 		s.calibrates = true
 		return s
 	}
-	role := func(r *rand.Rand) node.Role { return pick(r, node.Auto, node.Transmitter, node.Receiver, node.Off) }
-	latency := func(r *rand.Rand) node.Latency {
-		return node.Latency{Ingress: pick[ptp.Span](r, 0, 150, 400), Egress: pick[ptp.Span](r, 0, 100)}
+	role := func(r *rand.Rand) settings.Role {
+		return pick(r, settings.Auto, settings.Transmitter, settings.Receiver, settings.Off)
+	}
+	latency := func(r *rand.Rand) settings.Latency {
+		return settings.Latency{Ingress: pick[ptp.Span](r, 0, 150, 400), Egress: pick[ptp.Span](r, 0, 100)}
 	}
 	return []setter{
-		of("role", func(p *node.PortConfig, r *rand.Rand) { p.Role = role(r) }),
-		{keys: "a domain's roles", set: func(c *node.Config, p *node.PortConfig, r *rand.Rand) {
+		of("role", func(p *settings.PortConfig, r *rand.Rand) { p.Role = role(r) }),
+		{keys: "a domain's roles", set: func(c *settings.Config, p *settings.PortConfig, r *rand.Rand) {
 			d := &c.Domains[r.IntN(len(c.Domains))]
 			if d.Roles == nil {
-				d.Roles = map[string]node.Role{}
+				d.Roles = map[string]settings.Role{}
 			}
 			d.Roles[p.Interface] = role(r)
 		}},
-		of("the disabling that pmc sets", func(p *node.PortConfig, r *rand.Rand) { p.Disabled = coin(r) }),
-		of("sync_interval", func(p *node.PortConfig, r *rand.Rand) { p.SyncInterval = pick[ptp.LogInterval](r, -4, -3, -1) }),
-		of("announce_interval", func(p *node.PortConfig, r *rand.Rand) { p.AnnounceInterval = pick[ptp.LogInterval](r, -2, 0, 1) }),
-		of("pdelay_interval", func(p *node.PortConfig, r *rand.Rand) { p.PdelayInterval = pick[ptp.LogInterval](r, -3, -1, 0) }),
-		of("the operating intervals", func(p *node.PortConfig, r *rand.Rand) {
+		of("the disabling that pmc sets", func(p *settings.PortConfig, r *rand.Rand) { p.Disabled = coin(r) }),
+		of("sync_interval", func(p *settings.PortConfig, r *rand.Rand) { p.SyncInterval = pick[ptp.LogInterval](r, -4, -3, -1) }),
+		of("announce_interval", func(p *settings.PortConfig, r *rand.Rand) { p.AnnounceInterval = pick[ptp.LogInterval](r, -2, 0, 1) }),
+		of("pdelay_interval", func(p *settings.PortConfig, r *rand.Rand) { p.PdelayInterval = pick[ptp.LogInterval](r, -3, -1, 0) }),
+		of("the operating intervals", func(p *settings.PortConfig, r *rand.Rand) {
 			p.OperatingSyncInterval = pick[ptp.LogInterval](r, -3, -1, ptp.IntervalUnchanged)
 			p.OperatingPdelayInterval = pick[ptp.LogInterval](r, 0, 1)
 		}),
-		of("the timeouts", func(p *node.PortConfig, r *rand.Rand) {
+		of("the timeouts", func(p *settings.PortConfig, r *rand.Rand) {
 			p.SyncTimeout = pick[uint8](r, 3, 6)
 			p.AnnounceTimeout = pick[uint8](r, 2, 4)
 			p.TxTimeout = time.Duration(pick(r, 20, 200)) * time.Millisecond
 		}),
-		of("allowed_lost_responses", func(p *node.PortConfig, r *rand.Rand) { p.AllowedLostResponses = pick[uint8](r, 1, 3, 200) }),
-		of("minor_version", func(p *node.PortConfig, r *rand.Rand) { p.MinorVersion = pick[uint8](r, 0, 1) }),
-		of("the limits of the link delay and the neighbour's offset", func(p *node.PortConfig, r *rand.Rand) {
+		of("allowed_lost_responses", func(p *settings.PortConfig, r *rand.Rand) { p.AllowedLostResponses = pick[uint8](r, 1, 3, 200) }),
+		of("minor_version", func(p *settings.PortConfig, r *rand.Rand) { p.MinorVersion = pick[uint8](r, 0, 1) }),
+		of("the limits of the link delay and the neighbour's offset", func(p *settings.PortConfig, r *rand.Rand) {
 			p.MaxLinkDelay = pick(r, 0, 2*us, 1)
 			p.MinLinkDelay = pick(r, 0, -us)
 			p.MaxNeighbourOffset = pick(r, 0, 10*us)
 		}),
-		calibrating(of("asymmetry", func(p *node.PortConfig, r *rand.Rand) { p.Asymmetry = pick[ptp.Span](r, -200, 0, 200) })),
-		calibrating(of("asymmetry_bound", func(p *node.PortConfig, r *rand.Rand) {
+		calibrating(of("asymmetry", func(p *settings.PortConfig, r *rand.Rand) { p.Asymmetry = pick[ptp.Span](r, -200, 0, 200) })),
+		calibrating(of("asymmetry_bound", func(p *settings.PortConfig, r *rand.Rand) {
 			p.Calibrated = coin(r)
 			p.AsymmetryBound = pick[ptp.Span](r, 0, 8)
 			p.Latency.AsymmetryBound = pick[ptp.Span](r, 0, 4)
 		})),
-		of("the exchange of budgets", func(p *node.PortConfig, r *rand.Rand) {
+		of("the exchange of budgets", func(p *settings.PortConfig, r *rand.Rand) {
 			p.ExchangeBudget = pick(r, settings.BudgetAuto, settings.BudgetOn, settings.BudgetOff)
 		}),
-		calibrating(of("the latencies", func(p *node.PortConfig, r *rand.Rand) { p.Latency = latency(r) })),
-		calibrating(of("at_speed", func(p *node.PortConfig, r *rand.Rand) {
-			p.LatencyAt = map[slot.BitRate]node.Latency{pick(r, 100*slot.Mbps, slot.Gbps): latency(r)}
+		calibrating(of("the latencies", func(p *settings.PortConfig, r *rand.Rand) { p.Latency = latency(r) })),
+		calibrating(of("at_speed", func(p *settings.PortConfig, r *rand.Rand) {
+			p.LatencyAt = map[slot.BitRate]settings.Latency{pick(r, 100*slot.Mbps, slot.Gbps): latency(r)}
 		})),
-		of("the slot", func(p *node.PortConfig, r *rand.Rand) {
+		of("the slot", func(p *settings.PortConfig, r *rand.Rand) {
 			p.Slotted = coin(r)
 			p.Slot = pick[uint16](r, 1, 20)
 			p.SlotLength = pick(r, 0, 100*us)
 		}),
-		of("launch_lead", func(p *node.PortConfig, r *rand.Rand) {
+		of("launch_lead", func(p *settings.PortConfig, r *rand.Rand) {
 			// Whether there is one cannot change.
 			if p.LaunchLead != 0 {
 				p.LaunchLead = pick(r, 300*us, 2000*us)
 			}
 		}),
-		of("what sensors are served", func(p *node.PortConfig, r *rand.Rand) {
+		of("what sensors are served", func(p *settings.PortConfig, r *rand.Rand) {
 			p.IEEE1588.Domain = pick[ptp.Domain](r, 0, 44)
 			p.IEEE1588.Timescale = pick(r, ieee1588.TAI, ieee1588.UTC)
 			p.IEEE1588.DelayReqInterval = pick[ptp.LogInterval](r, -2, 0)
 			p.IEEE1588.Priority1 = pick[uint8](r, 10, 128)
 		}),
-		of("what is asked and expected of sensors", func(p *node.PortConfig, r *rand.Rand) {
+		of("what is asked and expected of sensors", func(p *settings.PortConfig, r *rand.Rand) {
 			p.IEEE1588.AskSensors = coin(r)
 			p.IEEE1588.MaxSensorOffset = pick(r, 0, 10*us)
 			p.IEEE1588.ExpectSensors = r.IntN(3)
 		}),
-		of("spp and key_id", func(p *node.PortConfig, r *rand.Rand) {
+		of("spp and key_id", func(p *settings.PortConfig, r *rand.Rand) {
 			p.Auth = pick(r, auth.Config{}, auth.Config{Association: twoKeys(), KeyID: 1}, auth.Config{Association: twoKeys(), KeyID: 2})
 		}),
-		of("autosar", func(p *node.PortConfig, r *rand.Rand) {
+		of("autosar", func(p *settings.PortConfig, r *rand.Rand) {
 			p.AUTOSAR = pick(r, nil, &autosar.Config{Send: autosar.Status, SendCRC: true}, &autosar.Config{Require: autosar.Status})
 		}),
 	}
@@ -202,7 +204,7 @@ func drawEdit(network *Network, among []setter, random *rand.Rand) edit {
 }
 
 // edited returns a host's config after the edits. It leaves out any that would make it invalid.
-func edited(config node.Config, host int, edits ...edit) node.Config {
+func edited(config settings.Config, host int, edits ...edit) settings.Config {
 	for _, e := range edits {
 		next := config.Clone()
 		for p := range next.Ports {
@@ -211,7 +213,7 @@ func edited(config node.Config, host int, edits ...edit) node.Config {
 			}
 		}
 		// Whether a port takes time by plain IEEE 1588 cannot change.
-		sameWay := func(a, b node.PortConfig) bool { return takes1588(a) == takes1588(b) }
+		sameWay := func(a, b settings.PortConfig) bool { return takes1588(a) == takes1588(b) }
 		if next.Validate() == nil && slices.EqualFunc(next.Ports, config.Ports, sameWay) {
 			config = next
 		}
@@ -220,7 +222,7 @@ func edited(config node.Config, host int, edits ...edit) node.Config {
 }
 
 // settingsOf returns every setting by its path, such as "Ports.0.Latency.Ingress".
-func settingsOf(config node.Config) map[string]string {
+func settingsOf(config settings.Config) map[string]string {
 	values := map[string]string{}
 	var visit func(path string, v reflect.Value)
 	visit = func(path string, v reflect.Value) {
@@ -244,7 +246,7 @@ func settingsOf(config node.Config) map[string]string {
 }
 
 // describeReload lists the settings that differ.
-func describeReload(from, to node.Config) string {
+func describeReload(from, to settings.Config) string {
 	var changes []string
 	old := settingsOf(from)
 	for path, value := range settingsOf(to) {
@@ -264,8 +266,8 @@ func TestTheRandomReloadsChangeEverySettingThatMayChange(t *testing.T) {
 		"Redundancy.Mode", "Redundancy.Domains", "Redundancy.Reference", "Redundancy.HasReference",
 		"Ports.0.Interface", "Ports.0.Protocol", "Ports.0.Shared", "Ports.0.PeerDelay",
 	}
-	config := node.DefaultConfig(node.Automotive)
-	config.Ports = []node.PortConfig{node.DefaultPort(node.Automotive, "eth0")}
+	config := settings.DefaultConfig(settings.Automotive)
+	config.Ports = []settings.PortConfig{settings.DefaultPort(settings.Automotive, "eth0")}
 	config.Ports[0].LaunchLead = time.Millisecond
 	unchanged := settingsOf(config)
 	for _, s := range setters() {
@@ -303,7 +305,7 @@ func (r *trial) scheduleReload(network *Network, random *rand.Rand) {
 }
 
 // reload gives a host a config in which the simulator has not filled in the identity and the seed.
-func (r *trial) reload(h *Host, config node.Config) {
+func (r *trial) reload(h *Host, config settings.Config) {
 	config.Identity = h.config.Identity
 	config.Seed = h.config.Seed
 	if *replaySeed != 0 {

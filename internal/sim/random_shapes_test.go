@@ -6,7 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"gptpd/internal/node"
+	"gptpd/internal/node/settings"
 	"gptpd/ptp"
 	"gptpd/slot"
 )
@@ -82,10 +82,10 @@ func (p *patchPanel) addNodes(seed uint64, count int) {
 }
 
 // addPort gives a node its next port, and returns that and its name for a Link.
-func (p *patchPanel) addPort(i int) (*node.PortConfig, string) {
+func (p *patchPanel) addPort(i int) (*settings.PortConfig, string) {
 	c := &p.Nodes[i].Config
 	name := fmt.Sprintf("eth%d", len(c.Ports))
-	c.Ports = append(c.Ports, node.DefaultPort(c.Profile, name))
+	c.Ports = append(c.Ports, settings.DefaultPort(c.Profile, name))
 	return &c.Ports[len(c.Ports)-1], p.Nodes[i].Name + ":" + name
 }
 
@@ -144,16 +144,16 @@ func (p *patchPanel) addFixedPort(i int, sends, takes []ptp.Domain) string {
 		c.Domains = nil
 	}
 	config, end := p.addPort(i)
-	config.Role = node.Off
+	config.Role = settings.Off
 	for _, number := range slices.Concat(takes, sends) {
-		at := slices.IndexFunc(c.Domains, func(d node.DomainConfig) bool { return d.Number == number })
+		at := slices.IndexFunc(c.Domains, func(d settings.DomainConfig) bool { return d.Number == number })
 		if at < 0 {
 			at = len(c.Domains)
-			c.Domains = append(c.Domains, node.DomainConfig{Number: number, Priority1: 248, Roles: map[string]node.Role{}})
+			c.Domains = append(c.Domains, settings.DomainConfig{Number: number, Priority1: 248, Roles: map[string]settings.Role{}})
 		}
-		role := node.Receiver
+		role := settings.Receiver
 		if slices.Contains(sends, number) {
-			role = node.Transmitter
+			role = settings.Transmitter
 		}
 		c.Domains[at].Roles[config.Interface] = role
 	}
@@ -169,7 +169,7 @@ func (p *patchPanel) layStandby() {
 			p.join(1, i, []ptp.Domain{2}, nil)
 		}
 		redundancy := &p.Nodes[i].Config.Redundancy
-		redundancy.Mode = node.HotStandby
+		redundancy.Mode = settings.HotStandby
 		redundancy.Domains = []ptp.Domain{1, 2}
 	}
 	p.join(2, last, []ptp.Domain{0}, nil)
@@ -182,7 +182,7 @@ func (p *patchPanel) layVoting() {
 	for _, own := range masters {
 		p.join(0, int(own), []ptp.Domain{reference}, nil)
 		redundancy := &p.Nodes[own].Config.Redundancy
-		redundancy.Mode = node.SyncMaster
+		redundancy.Mode = settings.SyncMaster
 		redundancy.Domains = votes
 		redundancy.Faults = 0
 		redundancy.Reference = reference
@@ -195,7 +195,7 @@ func (p *patchPanel) layVoting() {
 		}
 		p.join(voter, voter+len(votes), []ptp.Domain{0}, nil)
 		redundancy := &p.Nodes[voter].Config.Redundancy
-		redundancy.Mode = node.Vote
+		redundancy.Mode = settings.Vote
 		redundancy.Domains = masters
 		redundancy.Faults = 1
 	}

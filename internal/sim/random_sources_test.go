@@ -6,8 +6,9 @@ import (
 	"slices"
 	"time"
 
-	"gptpd/internal/node"
 	"gptpd/internal/node/pps"
+	"gptpd/internal/node/settings"
+	"gptpd/internal/node/step"
 	"gptpd/ptp"
 )
 
@@ -32,7 +33,7 @@ func addReceiver(network *Network, random *rand.Rand) {
 	input.TimeOfDay = "gpsd"
 	n.Make = nil
 	n.Config.PulseInputs = []pps.Config{input}
-	n.Config.Clock.StepPolicy = pick(random, node.Step, node.Slew, node.Hold)
+	n.Config.Clock.StepPolicy = pick(random, step.Step, step.Slew, step.Hold)
 }
 
 // wireReceivers connects a receiver to each pulse input. It has no fix at first.
@@ -50,7 +51,7 @@ func (r *trial) wireReceivers(random *rand.Rand) {
 		// It takes some pulses more to trust them.
 		r.faultsEnd = max(r.faultsEnd, fix+repairTime)
 		// A slew may last for hours, and a hold for ever.
-		r.mayNeverRest = h.config.Clock.StepPolicy != node.Step
+		r.mayNeverRest = h.config.Clock.StepPolicy != step.Step
 	}
 }
 
@@ -60,16 +61,16 @@ func addAppliance(network *Network, random *rand.Rand) {
 	best := bestNode(network)
 	p.Nodes[best].Make = nil
 	taker, below := p.addPort(best)
-	taker.Protocol = node.IEEE1588L2
-	taker.Role = node.Receiver
+	taker.Protocol = settings.IEEE1588L2
+	taker.Role = settings.Receiver
 
-	config := node.DefaultConfig(node.Standard)
+	config := settings.DefaultConfig(settings.Standard)
 	config.Clock.Quality.Class = 6
 	config.Clock.Quality.Accuracy = 0x21
 	config.Clock.Timescale.UTCOffsetValid = true
 	p.Nodes = append(p.Nodes, Node{Name: "appliance", Config: config, Crystals: []Crystal{TypicalCrystal(random)}})
 	giver, above := p.addPort(len(p.Nodes) - 1)
-	giver.Protocol = node.IEEE1588L2
+	giver.Protocol = settings.IEEE1588L2
 	giver.SyncInterval = pick[ptp.LogInterval](random, -3, 0)
 
 	if coin(random) {
@@ -85,4 +86,6 @@ func addAppliance(network *Network, random *rand.Rand) {
 func isAppliance(h *Host) bool { return h.config.Ports[0].Protocol.Plain1588() }
 
 // takes1588 reports whether a port takes time from an appliance.
-func takes1588(p node.PortConfig) bool { return p.Protocol.Plain1588() && p.Role == node.Receiver }
+func takes1588(p settings.PortConfig) bool {
+	return p.Protocol.Plain1588() && p.Role == settings.Receiver
+}

@@ -11,7 +11,7 @@ import (
 	"testing"
 	"time"
 
-	"gptpd/internal/node"
+	"gptpd/internal/node/notice"
 	"gptpd/ptp"
 	"gptpd/status"
 )
@@ -40,7 +40,7 @@ const (
 type trial struct {
 	*Sim
 	shape       shape
-	onNotice    func(*Host, node.NoticeKind)
+	onNotice    func(*Host, notice.Kind)
 	beforeFault func()
 	log         func(string)
 	// tolerance is how close to its leader each clock must come.
@@ -196,7 +196,7 @@ func misled(island []*Host) string {
 func buildTrial(t *testing.T, seed uint64, network Network) *trial {
 	r := &trial{
 		Sim: build(t, network), shape: shapeOf(seed), tolerance: convergedError,
-		log: func(string) {}, onNotice: func(*Host, node.NoticeKind) {}, beforeFault: func() {},
+		log: func(string) {}, onNotice: func(*Host, notice.Kind) {}, beforeFault: func() {},
 	}
 	if *replaySeed != 0 {
 		r.log = func(text string) { t.Logf("%11.6f %s", r.Now().Seconds(), text) }

@@ -13,6 +13,7 @@ import (
 
 	"gptpd/internal/node"
 	"gptpd/internal/node/budget"
+	"gptpd/internal/node/notice"
 	"gptpd/internal/node/settings"
 	"gptpd/internal/node/wire"
 	"gptpd/ptp"
@@ -40,9 +41,9 @@ func twinNetwork(seed uint64, random *rand.Rand) Network {
 	network := randomNetwork(seed, random)
 	switch seed % 10 {
 	case 1:
-		network = profileTree(seed, node.Automotive, random)
+		network = profileTree(seed, settings.Automotive, random)
 	case 2:
-		network = profileTree(seed, node.Milan, random)
+		network = profileTree(seed, settings.Milan, random)
 	case 4:
 		addDomain(&network, random)
 	}
@@ -64,26 +65,26 @@ func twinNetwork(seed uint64, random *rand.Rand) Network {
 		}
 	}
 	if random.IntN(8) == 0 {
-		eachPort(&network, func(p *node.PortConfig) { p.LaunchLead = time.Millisecond })
+		eachPort(&network, func(p *settings.PortConfig) { p.LaunchLead = time.Millisecond })
 	}
 	return network
 }
 
 // profileTree draws a tree under one of Avnu's profiles. The automotive one has fixed roles.
-func profileTree(seed uint64, profile node.Profile, random *rand.Rand) Network {
+func profileTree(seed uint64, profile settings.Profile, random *rand.Rand) Network {
 	p := &patchPanel{Network: Tree(seed, 2+random.IntN(4), 2), random: random}
 	for i := range p.Nodes {
-		p.Nodes[i].Config = node.DefaultConfig(profile)
+		p.Nodes[i].Config = settings.DefaultConfig(profile)
 	}
 	listPorts(&p.Network)
-	if profile != node.Automotive {
+	if profile != settings.Automotive {
 		return p.Network
 	}
 	for i := range p.Nodes {
 		for j := range p.Nodes[i].Config.Ports {
-			role := node.Transmitter
+			role := settings.Transmitter
 			if i > 0 && j == 0 {
-				role = node.Receiver
+				role = settings.Receiver
 			}
 			p.Nodes[i].Config.Ports[j].Role = role
 		}
@@ -95,8 +96,8 @@ func profileTree(seed uint64, profile node.Profile, random *rand.Rand) Network {
 func addSensor(network *Network, random *rand.Rand) {
 	p := &patchPanel{Network: *network, random: random}
 	port, end := p.addPort(random.IntN(len(p.Nodes)))
-	port.Protocol = node.IEEE1588L2
-	p.Nodes = append(p.Nodes, Node{Name: "sensor", Config: node.DefaultConfig(node.Standard), Off: true})
+	port.Protocol = settings.IEEE1588L2
+	p.Nodes = append(p.Nodes, Node{Name: "sensor", Config: settings.DefaultConfig(settings.Standard), Off: true})
 	_, sensor := p.addPort(len(p.Nodes) - 1)
 	p.addCable(end, sensor)
 	*network = p.Network
@@ -164,11 +165,11 @@ func (b *behaviour) differences(started *behaviour) (found []string) {
 // unheard reports whether a port sends Sync to an automotive one that is no receiver. It keeps the interval that was last asked for.
 func unheard(h *Host, p node.PortID) bool {
 	peer := h.ports[p].end.peer
-	if h.config.Profile != node.Automotive {
+	if h.config.Profile != settings.Automotive {
 		return false
 	}
 	config := &peer.host.config
-	return config.Domains[0].RoleOf(&config.Ports[peer.port]) != node.Receiver
+	return config.Domains[0].RoleOf(&config.Ports[peer.port]) != settings.Receiver
 }
 
 // lookAt notes a node's status.
@@ -251,12 +252,12 @@ func (b *behaviour) timeLosses(r *trial, silent *Host) {
 			intervals[h] = max(intervals[h], p.ReceivedSyncInterval)
 		}
 		// Announce or Pdelay may time out first, and then at any point of its own interval.
-		if intervals[h] > ptp.SpanOf(time.Second/8) || slices.ContainsFunc(h.config.Ports, func(p node.PortConfig) bool { return p.AllowedLostResponses < 3 }) {
+		if intervals[h] > ptp.SpanOf(time.Second/8) || slices.ContainsFunc(h.config.Ports, func(p settings.PortConfig) bool { return p.AllowedLostResponses < 3 }) {
 			delete(intervals, h)
 		}
 	}
-	r.onNotice = func(h *Host, kind node.NoticeKind) {
-		if interval, ok := intervals[h]; ok && (kind == node.StateChanged || kind == node.GrandmasterChanged) {
+	r.onNotice = func(h *Host, kind notice.Kind) {
+		if interval, ok := intervals[h]; ok && (kind == notice.StateChanged || kind == notice.GrandmasterChanged) {
 			b.measure(h.Name+"'s wait for Sync, in ms", float64((r.Now() - since).Milliseconds()), 2e3*interval.Seconds())
 			delete(intervals, h)
 		}
@@ -412,7 +413,7 @@ func compareTwins(t *testing.T, seed uint64, rest time.Duration) []string {
 	return run(first, append(reloads, final)).differences(started)
 }
 
-func sameSettings(running, next node.Config) bool {
+func sameSettings(running, next settings.Config) bool {
 	next.Identity = running.Identity
 	next.Seed = running.Seed
 	return reflect.DeepEqual(running, next)

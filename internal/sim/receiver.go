@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"gptpd/internal/node"
+	"gptpd/internal/node/input"
 	"gptpd/internal/node/pps"
 	"gptpd/ptp"
 	"gptpd/status"
@@ -59,7 +60,7 @@ func (s *Sim) FeedDate(h *Host, off ptp.Span) {
 		h.Do(func(core *node.Node, now ptp.Mono) {
 			date := node.Reading{At: now, Time: s.TrueTime().Add(off)}
 			scale := status.Timescale{TAI: true, UTCOffset: int16(utcOffset / time.Second)}
-			core.SetSystemTime(now, 0, node.SystemTime{Reading: date, Timescale: scale})
+			core.SetSystemTime(now, 0, input.SystemTime{Reading: date, Timescale: scale})
 		})
 	})
 }

@@ -5,7 +5,7 @@ import (
 	"math/rand/v2"
 	"time"
 
-	"gptpd/internal/node"
+	"gptpd/internal/node/settings"
 	"gptpd/ptp"
 )
 
@@ -26,7 +26,7 @@ func Tree(seed uint64, n, fanout int) Network {
 	network := Network{Seed: seed}
 	for i := range n {
 		network.Nodes = append(network.Nodes, Node{
-			Name: fmt.Sprintf("n%d", i), Config: node.DefaultConfig(node.Standard),
+			Name: fmt.Sprintf("n%d", i), Config: settings.DefaultConfig(settings.Standard),
 			Crystals: []Crystal{TypicalCrystal(random)},
 			Timing:   Timing{MonoOffset: 20 * ptp.PPM * ptp.Rate(2*random.Float64()-1)},
 		})

@@ -5,6 +5,8 @@ import (
 	"time"
 
 	"gptpd/internal/node"
+	"gptpd/internal/node/input"
+	"gptpd/internal/node/notice"
 	"gptpd/ptp"
 )
 
@@ -25,7 +27,7 @@ type Sim struct {
 	// OnSample, if set, is told whenever a node accepts a Sync, and the true time. It must not call into the node.
 	OnSample func(*Host, time.Duration)
 	// OnReceive, if set, sees each gPTP frame just before a host's daemon does. Like Tap, it keeps the run to one core.
-	OnReceive func(*Host, node.PortID, *node.Frame)
+	OnReceive func(*Host, node.PortID, *input.Frame)
 
 	// main has the calls and, unless the network is split, everything else.
 	main region
@@ -55,7 +57,7 @@ type Packet struct {
 // Notice is a node's notice and the true time that it came.
 type Notice struct {
 	At time.Duration
-	node.Notice
+	notice.Notice
 }
 
 type scheduled struct {

@@ -8,7 +8,7 @@ import (
 	"testing"
 	"time"
 
-	"gptpd/internal/node"
+	"gptpd/internal/node/settings"
 	"gptpd/ptp"
 	"gptpd/slot"
 	"gptpd/status"
@@ -171,9 +171,9 @@ func clocksOnly(seed uint64, c Crystal) Network {
 func TestLaunchTimesRemoveTheHostsJitter(t *testing.T) {
 	jitter := func(lead time.Duration) ptp.Span {
 		network := Line(1, 2)
-		port := node.DefaultPort(node.Standard, "eth0")
+		port := settings.DefaultPort(settings.Standard, "eth0")
 		port.LaunchLead = lead
-		network.Nodes[0].Config.Ports, network.Nodes[0].Timing.MonoOffset = []node.PortConfig{port}, 0
+		network.Nodes[0].Config.Ports, network.Nodes[0].Timing.MonoOffset = []settings.PortConfig{port}, 0
 		s := build(t, network)
 		s.RunUntil(5 * time.Second)
 		var times []ptp.Time

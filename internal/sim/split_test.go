@@ -7,7 +7,7 @@ import (
 	"testing"
 	"time"
 
-	"gptpd/internal/node"
+	"gptpd/internal/node/settings"
 	"gptpd/ptp"
 	"gptpd/slot"
 	"gptpd/status"
@@ -20,12 +20,12 @@ func largeMixed() Network {
 		network.Links[i].Loss = 0.002
 	}
 	network.Nodes[7].Timing = Timing{Processing: 300 * time.Microsecond, Residence: time.Millisecond}
-	shared := node.DefaultPort(node.Standard, "lan")
+	shared := settings.DefaultPort(settings.Standard, "lan")
 	shared.Shared = true
-	config := node.DefaultConfig(node.Standard)
-	config.Ports = []node.PortConfig{shared}
+	config := settings.DefaultConfig(settings.Standard)
+	config.Ports = []settings.PortConfig{shared}
 	network.Nodes = append(network.Nodes, Node{Name: "camera", Config: config})
-	network.Nodes[120].Config.Ports = []node.PortConfig{shared, node.DefaultPort(node.Standard, "up")}
+	network.Nodes[120].Config.Ports = []settings.PortConfig{shared, settings.DefaultPort(settings.Standard, "up")}
 	network.Links[119].B = "n120:up"
 	network.Switches = []Switch{{Name: "s", Latency: 1000}}
 	network.Links = append(network.Links, Link{A: "n120:lan", B: "s", Delay: 100}, Link{A: "camera:lan", B: "s", Delay: 100})

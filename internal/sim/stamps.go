@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"gptpd/internal/node"
+	"gptpd/internal/node/input"
 	"gptpd/ptp"
 )
 
@@ -64,12 +65,12 @@ func (h *Host) stampTransmit(f *frame, start ptp.Time) {
 }
 
 // completes reports whether a NIC in that mode writes the time into the message, and so returns no timestamp.
-func completes(mode node.TxType, payload []byte) bool {
+func completes(mode input.TxType, payload []byte) bool {
 	if len(payload) < shortestSync {
 		return false
 	}
 	t := typeOf(payload)
-	return (t == ptp.Sync && mode != node.TwoStep) || (t == ptp.PdelayResp && mode == node.OneStepP2P)
+	return (t == ptp.Sync && mode != input.TwoStep) || (t == ptp.PdelayResp && mode == input.OneStepP2P)
 }
 
 // complete writes the time of leaving into a Sync, or the turnaround into a Pdelay_Resp.
@@ -117,7 +118,7 @@ func (h *Host) latch(f *frame) {
 	}
 	f.Stamp = h.timestamp(f.end.port, f.at, f.echo)
 	f.Stamped = true
-	if !f.echo && h.Stamps.TxType == node.OneStepP2P && typeOf(f.Payload) == ptp.PdelayReq && len(f.Payload) >= shortestSync {
+	if !f.echo && h.Stamps.TxType == input.OneStepP2P && typeOf(f.Payload) == ptp.PdelayReq && len(f.Payload) >= shortestSync {
 		beginTurnaround(f.Payload, f.Stamp)
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"gptpd/internal/node"
+	"gptpd/internal/node/input"
 	"gptpd/ptp"
 	"gptpd/slot"
 )
@@ -41,7 +42,7 @@ type frame struct {
 	at     ptp.Time
 	stream *Stream
 
-	node.Frame
+	input.Frame
 	// buffer holds the payload of most frames.
 	buffer   [usualPayload]byte
 	size     slot.Bytes
@@ -65,7 +66,7 @@ func (r *region) newFrame(payload []byte) *frame {
 	}
 	f := r.spare[len(r.spare)-1]
 	r.spare = r.spare[:len(r.spare)-1]
-	*f = frame{index: f.index, Frame: node.Frame{Payload: f.Payload[:0]}}
+	*f = frame{index: f.index, Frame: input.Frame{Payload: f.Payload[:0]}}
 	f.Payload = append(f.Payload, payload...)
 	f.size = max(slot.Bytes(len(payload))+Framing, MinFrame)
 	f.priority = gptpPriority

@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"gptpd/internal/config"
-	"gptpd/internal/node"
+	"gptpd/internal/node/settings"
 	"gptpd/ptp"
 	"gptpd/slot"
 	"gptpd/status"
@@ -221,7 +221,7 @@ func TestTheLinesAllowForWhatIsSetAndKeepOtherSpeeds(t *testing.T) {
 		return r.Lines()
 	}
 	port := parse(t, set+lines()).Node.Ports[0]
-	for speed, want := range map[slot.BitRate]node.Latency{
+	for speed, want := range map[slot.BitRate]settings.Latency{
 		slot.Gbps:       {Ingress: 240.5, Egress: -230, AsymmetryBound: 8},
 		100 * slot.Mbps: {Ingress: 10.5, Egress: 7, AsymmetryBound: 9},
 		10 * slot.Mbps:  {Ingress: 10.5},

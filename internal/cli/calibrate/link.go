@@ -11,7 +11,7 @@ import (
 	"strings"
 
 	"gptpd/internal/config"
-	"gptpd/internal/node"
+	"gptpd/internal/node/settings"
 	"gptpd/ptp"
 	"gptpd/slot"
 	"gptpd/status"
@@ -21,7 +21,7 @@ import (
 type Link struct {
 	snapshot *status.Snapshot
 	port     *status.Port
-	settings *node.PortConfig
+	settings *settings.PortConfig
 	course   course
 }
 
@@ -30,19 +30,19 @@ type course struct {
 	grandmaster ptp.ClockIdentity
 	parent      ptp.PortIdentity
 	speed       slot.BitRate
-	latency     node.Latency
+	latency     settings.Latency
 	asymmetry   ptp.Span
 	moves       uint64
 }
 
 // Find returns the link at an interface, or says why it cannot be calibrated now.
-func Find(name string, s *status.Snapshot, settings *config.Config) (*Link, error) {
+func Find(name string, s *status.Snapshot, given *config.Config) (*Link, error) {
 	index := slices.IndexFunc(s.Ports, func(p status.Port) bool { return p.Interface == name })
-	configured := slices.IndexFunc(settings.Node.Ports, func(p node.PortConfig) bool { return p.Interface == name })
+	configured := slices.IndexFunc(given.Node.Ports, func(p settings.PortConfig) bool { return p.Interface == name })
 	if index < 0 || configured < 0 {
 		return nil, fmt.Errorf("the daemon has no port on %q; it has %s", name, interfacesOf(s))
 	}
-	l := &Link{snapshot: s, port: &s.Ports[index], settings: &settings.Node.Ports[configured]}
+	l := &Link{snapshot: s, port: &s.Ports[index], settings: &given.Node.Ports[configured]}
 	if err := l.check(); err != nil {
 		return nil, err
 	}

@@ -8,7 +8,7 @@ import (
 	"strconv"
 	"strings"
 
-	"gptpd/internal/node"
+	"gptpd/internal/node/settings"
 	"gptpd/ptp"
 	"gptpd/slot"
 )
@@ -42,10 +42,10 @@ func (r *Result) Bound() ptp.Span {
 }
 
 // Latency returns the port's new latencies. Their sum stays, and with it the link's delay, so they hold in both roles.
-func (r *Result) Latency() node.Latency {
+func (r *Result) Latency() settings.Latency {
 	old := r.link.course.latency
 	shift := ptp.Span(math.Round(float64(r.Offset)))
-	return node.Latency{Ingress: old.Ingress - shift, Egress: old.Egress + shift, AsymmetryBound: r.Bound()}
+	return settings.Latency{Ingress: old.Ingress - shift, Egress: old.Egress + shift, AsymmetryBound: r.Bound()}
 }
 
 // Lines returns the TOML for the end of the port's table. A port's at_speed tables
@@ -55,7 +55,7 @@ func (r *Result) Lines() string {
 	if speed == 0 {
 		return latencyLines(r.Latency())
 	}
-	tables := map[slot.BitRate]node.Latency{}
+	tables := map[slot.BitRate]settings.Latency{}
 	maps.Copy(tables, r.link.settings.LatencyAt)
 	tables[speed] = r.Latency()
 	var text strings.Builder
@@ -65,7 +65,7 @@ func (r *Result) Lines() string {
 	return text.String()
 }
 
-func latencyLines(l node.Latency) string {
+func latencyLines(l settings.Latency) string {
 	lines := fmt.Sprintf("ingress_latency = %q\negress_latency = %q\n", formatSpan(l.Ingress), formatSpan(l.Egress))
 	if l.AsymmetryBound != 0 {
 		lines += fmt.Sprintf("asymmetry_bound = %q\n", formatSpan(l.AsymmetryBound))
@@ -99,10 +99,10 @@ func (r *Result) Summary() string {
 	}
 	fmt.Fprintf(&text, "and %v from the wire and the pins.\n", r.Setup)
 	fmt.Fprintf(&text, "Put these lines at the end of the [[port]] table of %s", r.link.port.Interface)
-	switch settings := r.link.settings; {
-	case r.link.course.speed == 0 && (settings.Calibrated || settings.Latency != node.Latency{}):
+	switch given := r.link.settings; {
+	case r.link.course.speed == 0 && (given.Calibrated || given.Latency != settings.Latency{}):
 		text.WriteString(", in place of the same keys")
-	case r.link.course.speed != 0 && len(settings.LatencyAt) > 0:
+	case r.link.course.speed != 0 && len(given.LatencyAt) > 0:
 		text.WriteString(", in place of its at_speed tables")
 	}
 	text.WriteString(", and reload:\n")

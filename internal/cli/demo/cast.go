@@ -10,7 +10,7 @@ import (
 	"gptpd/internal/daemon"
 	"gptpd/internal/linux/netns"
 	"gptpd/internal/linux/nic"
-	"gptpd/internal/node"
+	"gptpd/internal/node/settings"
 	"gptpd/phc"
 	"gptpd/ptp"
 	"gptpd/status"
@@ -57,13 +57,13 @@ func (m member) cable() (own, far netns.End) {
 
 // config has no socket, no metrics and no state, so the daemon touches no file.
 func (m member) config() *config.Config {
-	settings := &config.Config{Node: node.DefaultConfig(node.Standard), SystemClock: config.SystemClock{Mode: config.SystemClockOff}}
-	settings.Node.Identity, settings.Node.Domains[0].Priority1 = m.identity(), cast[m].priority
+	given := &config.Config{Node: settings.DefaultConfig(settings.Standard), SystemClock: config.SystemClock{Mode: config.SystemClockOff}}
+	given.Node.Identity, given.Node.Domains[0].Priority1 = m.identity(), cast[m].priority
 	add := func(end netns.End) {
 		card := config.DefaultNIC()
 		card.Timestamping = config.SoftwareTimestamps
-		settings.NICs = append(settings.NICs, card)
-		settings.Node.Ports = append(settings.Node.Ports, node.DefaultPort(node.Standard, end.Name))
+		given.NICs = append(given.NICs, card)
+		given.Node.Ports = append(given.Node.Ports, settings.DefaultPort(settings.Standard, end.Name))
 	}
 	for _, leaf := range leaves {
 		switch own, far := leaf.cable(); m {
@@ -74,7 +74,7 @@ func (m member) config() *config.Config {
 		default:
 		}
 	}
-	return settings
+	return given
 }
 
 func (m member) start(pipes []*nic.Pipe) (*daemon.Daemon, error) {

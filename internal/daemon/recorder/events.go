@@ -9,7 +9,7 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"gptpd/internal/node"
+	"gptpd/internal/node/notice"
 	"gptpd/internal/serve/history"
 )
 
@@ -29,13 +29,13 @@ type events struct {
 }
 
 // Notice takes a notice of the node's. name is that of its port's interface, if it has one.
-func (r *Recorder) Notice(notice *node.Notice, name string) {
+func (r *Recorder) Notice(news *notice.Notice, name string) {
 	if r.size == 0 {
 		return
 	}
 	uptime, _ := r.clocks()
 	r.events.fresh = true
-	r.events.add(history.Event{Uptime: uptime, Kind: string(notice.Kind), Interface: name, Text: notice.Text, Warning: notice.Warning})
+	r.events.add(history.Event{Uptime: uptime, Kind: string(news.Kind), Interface: name, Text: news.Text, Warning: news.Warning})
 }
 
 func (e *events) add(event history.Event) {

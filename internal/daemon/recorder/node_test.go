@@ -7,6 +7,7 @@ import (
 	"gptpd/internal/node"
 	"gptpd/internal/node/gauge"
 	"gptpd/internal/node/pps"
+	"gptpd/internal/node/settings"
 	"gptpd/internal/node/wire"
 	"gptpd/internal/sim"
 	"gptpd/ptp"
@@ -40,8 +41,8 @@ func TestAGNSSGrandmasterItsBridgeAndASensor(t *testing.T) {
 	network.Nodes[0].Config.PulseInputs = []pps.Config{input}
 	network.Nodes[0].Config.Domains[0].Priority1 = 100
 	bridge := &network.Nodes[1].Config
-	bridge.Ports = []node.PortConfig{node.DefaultPort(node.Standard, "eth0"), node.DefaultPort(node.Standard, "eth1")}
-	bridge.Ports[1].Protocol = node.IEEE1588L2
+	bridge.Ports = []settings.PortConfig{settings.DefaultPort(settings.Standard, "eth0"), settings.DefaultPort(settings.Standard, "eth1")}
+	bridge.Ports[1].Protocol = settings.IEEE1588L2
 	s, err := sim.New(network)
 	if err != nil {
 		t.Fatal(err)

@@ -12,6 +12,7 @@ import (
 
 	"gptpd/internal/linux/timex"
 	"gptpd/internal/node"
+	"gptpd/internal/node/forecast"
 	"gptpd/internal/node/gauge"
 	"gptpd/internal/serve/history"
 	"gptpd/internal/version"
@@ -31,7 +32,7 @@ type Node interface {
 	State() status.State
 	Sync(now ptp.Mono) (sync status.Sync, course gauge.Course, samples uint64)
 	AppendGauges(now ptp.Mono, port node.PortID, readings []gauge.Reading) []gauge.Reading
-	TimeAt(at ptp.Mono) (node.NetworkTime, bool)
+	TimeAt(at ptp.Mono) (forecast.Instant, bool)
 }
 
 // Options tie a Recorder to the daemon.

@@ -12,7 +12,9 @@ import (
 	"time"
 
 	"gptpd/internal/node"
+	"gptpd/internal/node/forecast"
 	"gptpd/internal/node/gauge"
+	"gptpd/internal/node/notice"
 	"gptpd/internal/serve/history"
 	"gptpd/ptp"
 	"gptpd/status"
@@ -30,7 +32,7 @@ func (s *scripted) State() status.State { return s.sync.State }
 func (s *scripted) Sync(ptp.Mono) (status.Sync, gauge.Course, uint64) {
 	return s.sync, gauge.Course{}, s.samples
 }
-func (s *scripted) TimeAt(ptp.Mono) (node.NetworkTime, bool) { return node.NetworkTime{}, false }
+func (s *scripted) TimeAt(ptp.Mono) (forecast.Instant, bool) { return forecast.Instant{}, false }
 
 func (s *scripted) AppendGauges(_ ptp.Mono, port node.PortID, readings []gauge.Reading) []gauge.Reading {
 	if port == node.NoPort {
@@ -276,10 +278,10 @@ func TestAFloodOfEventsHidesNoStep(t *testing.T) {
 	r := started(t)
 	for range 10 * 8 {
 		for range 100 {
-			r.Notice(&node.Notice{Kind: node.PortChanged, Text: "role is disabled"}, "eth0")
+			r.Notice(&notice.Notice{Kind: notice.PortChanged, Text: "role is disabled"}, "eth0")
 			r.Turn(r.now, &r.node)
 		}
-		r.Notice(&node.Notice{Kind: node.ClockStepped, Text: "stepped"}, "")
+		r.Notice(&notice.Notice{Kind: notice.ClockStepped, Text: "stepped"}, "")
 		r.run(syncInterval)
 	}
 	_, seconds := r.stop()
@@ -292,7 +294,7 @@ func TestAFloodOfEventsHidesNoStep(t *testing.T) {
 func TestABusySecondStillHasItsSourceAndAlarms(t *testing.T) {
 	r := started(t)
 	for range 2 * snapshotBurst {
-		r.Notice(&node.Notice{Kind: node.PortChanged}, "eth0")
+		r.Notice(&notice.Notice{Kind: notice.PortChanged}, "eth0")
 		r.Turn(r.now, &r.node)
 	}
 	r.node.sync.State = status.Holdover
@@ -362,7 +364,7 @@ func TestAPlaceThatCannotBeWrittenCostsOneWarning(t *testing.T) {
 func TestOffCostsNothingAndAReloadSwitches(t *testing.T) {
 	r := newRig(t, "")
 	r.Resize(0, r.logger)
-	r.Notice(&node.Notice{}, "")
+	r.Notice(&notice.Notice{}, "")
 	r.Heard(0, nil, 0, followUp)
 	r.Turn(0, nil)
 	if _, err := os.Stat(r.options.Path); err == nil || r.Status() != nil || r.spool.done != nil || r.logger.Enabled(t.Context(), slog.LevelInfo) {

@@ -4,7 +4,8 @@ import (
 	"time"
 
 	"gptpd/internal/config"
-	"gptpd/internal/node"
+	"gptpd/internal/node/forecast"
+	"gptpd/internal/node/settings"
 	"gptpd/ptp"
 	"gptpd/status"
 )
@@ -16,13 +17,13 @@ type visited struct {
 	// fed is true if the node wanted the system's time.
 	fed bool
 	// time is what the system clock is compared with, and settings have the timescale of that time's domain.
-	time     node.NetworkTime
-	settings node.ClockConfig
+	time     forecast.Instant
+	settings settings.ClockConfig
 }
 
 // exchange gives the node the system's time wherever it wants that, and takes its time in return. It runs on the loop.
-func (v *visited) exchange(now ptp.Mono, n network, settings *node.Config, system reading, options config.SystemClock) {
-	for index, domain := range settings.Domains {
+func (v *visited) exchange(now ptp.Mono, n network, given *settings.Config, system reading, options config.SystemClock) {
+	for index, domain := range given.Domains {
 		wanted := domain.ServesSystem
 		offset := config.SystemClock{}
 		if index == 0 {
@@ -31,17 +32,17 @@ func (v *visited) exchange(now ptp.Mono, n network, settings *node.Config, syste
 		}
 		if wanted {
 			v.fed = true
-			n.SetSystemTime(now, index, v.server.serve(system, settings.TimescaleOf(index), offset))
+			n.SetSystemTime(now, index, v.server.serve(system, given.TimescaleOf(index), offset))
 		}
 	}
 
-	v.settings = settings.Clock
-	v.settings.Timescale = settings.TimescaleOf(0)
+	v.settings = given.Clock
+	v.settings.Timescale = given.TimescaleOf(0)
 	var known bool
 	v.time, known = n.TimeAt(system.at)
-	for index, domain := range settings.Domains {
+	for index, domain := range given.Domains {
 		if options.HasDomain && domain.Number == options.Domain {
-			v.settings.Timescale = settings.TimescaleOf(index)
+			v.settings.Timescale = given.TimescaleOf(index)
 			v.time, known = n.TimeIn(index, system.at)
 		}
 	}

@@ -8,14 +8,15 @@ import (
 	"time"
 
 	"gptpd/internal/config"
-	"gptpd/internal/node"
+	"gptpd/internal/node/settings"
+	"gptpd/internal/node/step"
 	"gptpd/ptp"
 	"gptpd/status"
 )
 
 func TestEachDomainThatServesTheSystemGetsItsTimescale(t *testing.T) {
 	w := newWorld(t, config.SystemClockOff, today)
-	w.domains = []node.DomainConfig{{}, {ServesSystem: true, HasTimescale: true, TAI: true}, {ServesSystem: true, HasTimescale: true}}
+	w.domains = []settings.DomainConfig{{}, {ServesSystem: true, HasTimescale: true, TAI: true}, {ServesSystem: true, HasTimescale: true}}
 	w.run(period)
 	utc := w.system.utc()
 	if len(w.fed) != 2 || w.fed[1].Time != shift(utc, 37) || !w.fed[1].Timescale.TAI || w.fed[2].Time != utc || w.fed[2].Timescale.TAI {
@@ -66,7 +67,7 @@ func TestTheSystemClockDoesNotFollowItself(t *testing.T) {
 
 func TestTheSystemClockFollowsTheDomainThatItIsGiven(t *testing.T) {
 	w := newWorld(t, config.SystemClockFollow, today)
-	w.domains = []node.DomainConfig{{Number: 20}, {Number: 3}}
+	w.domains = []settings.DomainConfig{{Number: 20}, {Number: 3}}
 	w.keeper.options.HasDomain, w.keeper.options.Domain = true, 3
 	date := w.network
 	w.network.Time = ptp.TimeOf(int64(time.Hour))
@@ -83,7 +84,7 @@ func TestTheSystemClockFollowsTheDomainThatItIsGiven(t *testing.T) {
 }
 
 func TestAStepOnRequestEndsASlewOrAHold(t *testing.T) {
-	for _, policy := range []node.StepPolicy{node.Slew, node.Hold} {
+	for _, policy := range []step.Action{step.Slew, step.Hold} {
 		w := following(t)
 		w.settings.StepPolicy = policy
 		// A request with nothing to do is not kept for later.

@@ -12,6 +12,9 @@ import (
 	"gptpd/internal/config"
 	"gptpd/internal/linux/rival"
 	"gptpd/internal/node"
+	"gptpd/internal/node/forecast"
+	"gptpd/internal/node/input"
+	"gptpd/internal/node/settings"
 	"gptpd/ptp"
 	"gptpd/status"
 )
@@ -36,13 +39,13 @@ type world struct {
 	// lateTick makes a leap fall between the reading of the clock and its adjustment.
 	lateTick bool
 
-	network   node.NetworkTime
-	settings  node.ClockConfig
-	domains   []node.DomainConfig
+	network   forecast.Instant
+	settings  settings.ClockConfig
+	domains   []settings.DomainConfig
 	awaitsFix bool
 	// second is the time of the second domain, and fed has the last that each domain was given.
-	second node.NetworkTime
-	fed    map[int]node.SystemTime
+	second forecast.Instant
+	fed    map[int]input.SystemTime
 	// These are of the first domain.
 	reference node.Reading
 	announced status.Timescale
@@ -59,10 +62,10 @@ func at(date string) ptp.Time {
 // newWorld has a system clock that is an hour slow, and a node locked to a grandmaster whose UTC is date.
 func newWorld(t *testing.T, mode config.SystemClockMode, date string) *world {
 	w := &world{
-		t: t, now: ptp.Mono(time.Minute), rounding: 150 * ptp.PPB, settings: node.DefaultConfig(node.Standard).Clock,
-		domains: make([]node.DomainConfig, 1), fed: map[int]node.SystemTime{},
+		t: t, now: ptp.Mono(time.Minute), rounding: 150 * ptp.PPB, settings: settings.DefaultConfig(settings.Standard).Clock,
+		domains: make([]settings.DomainConfig, 1), fed: map[int]input.SystemTime{},
 		system: reading{tai: at(date).Add(-ptp.Span(time.Hour))},
-		network: node.NetworkTime{
+		network: forecast.Instant{
 			Time: shift(at(date), 37), Rate: 40 * ptp.PPM, Bound: 30, WorstCase: 500, State: status.Locked,
 			Timescale: status.Timescale{TAI: true, UTCOffset: 37, UTCOffsetValid: true},
 		},
@@ -70,7 +73,7 @@ func newWorld(t *testing.T, mode config.SystemClockMode, date string) *world {
 	w.keeper = &Keeper{
 		options: Options{
 			SystemClock: config.SystemClock{Mode: mode}, Log: slog.New(slog.DiscardHandler),
-			Config: func() *node.Config { return &node.Config{Clock: w.settings, Domains: w.domains} },
+			Config: func() *settings.Config { return &settings.Config{Clock: w.settings, Domains: w.domains} },
 		},
 		clock:  w,
 		visit:  func(_ context.Context, f func(ptp.Mono, network)) error { w.leap(); f(w.now, w); return nil },
@@ -84,16 +87,16 @@ func newWorld(t *testing.T, mode config.SystemClockMode, date string) *world {
 	return w
 }
 
-func (w *world) TimeAt(ptp.Mono) (node.NetworkTime, bool) { return w.network, true }
+func (w *world) TimeAt(ptp.Mono) (forecast.Instant, bool) { return w.network, true }
 
-func (w *world) TimeIn(domain int, _ ptp.Mono) (node.NetworkTime, bool) {
-	t := []node.NetworkTime{w.network, w.second}[domain]
+func (w *world) TimeIn(domain int, _ ptp.Mono) (forecast.Instant, bool) {
+	t := []forecast.Instant{w.network, w.second}[domain]
 	return t, t.State != ""
 }
 
 func (w *world) AwaitsFix() bool { return w.awaitsFix }
 
-func (w *world) SetSystemTime(_ ptp.Mono, domain int, t node.SystemTime) {
+func (w *world) SetSystemTime(_ ptp.Mono, domain int, t input.SystemTime) {
 	w.fed[domain] = t
 	if domain == 0 {
 		w.reference, w.announced = t.Reading, t.Timescale

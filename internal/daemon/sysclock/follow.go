@@ -4,8 +4,8 @@ import (
 	"fmt"
 	"time"
 
-	"gptpd/internal/node"
 	"gptpd/internal/node/diagnose"
+	"gptpd/internal/node/settings"
 	"gptpd/internal/node/step"
 	"gptpd/ptp"
 	"gptpd/servo"
@@ -106,7 +106,7 @@ func offsetOf(now reading, t target) ptp.Span {
 }
 
 // steer returns the adjustment that brings the clock to t.
-func (f *follower) steer(now reading, t target, policy node.ClockConfig) (adjustment, trouble) {
+func (f *follower) steer(now reading, t target, policy settings.ClockConfig) (adjustment, trouble) {
 	offset := offsetOf(now, t)
 	a := adjustment{taiOffset: t.taiOffset, keepOffset: t.leaping, leap: t.leap, seize: !f.steering}
 	a.bounds = t.bounds.plus(offset.Abs() + ptp.SpanOf(now.window)/2)

@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"gptpd/internal/config"
-	"gptpd/internal/node"
+	"gptpd/internal/node/forecast"
 	"gptpd/ptp"
 )
 
@@ -34,7 +34,7 @@ func (k *Keeper) wake(slept time.Duration) {
 }
 
 // judge says why a time that the system clock is offset from must not be handed to it, if so.
-func (w *waking) judge(network node.NetworkTime, offset ptp.Span) trouble {
+func (w *waking) judge(network forecast.Instant, offset ptp.Span) trouble {
 	fromPulses := network.Pulsed && network.Timescale.TimeTraceable
 	if w.tolerance == 0 || !network.Own || fromPulses || offset.Abs() <= w.tolerance {
 		w.tolerance = 0

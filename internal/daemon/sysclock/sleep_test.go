@@ -4,7 +4,7 @@ import (
 	"testing"
 	"time"
 
-	"gptpd/internal/node"
+	"gptpd/internal/node/step"
 	"gptpd/ptp"
 	"gptpd/status"
 )
@@ -32,7 +32,7 @@ func TestTheDateThatTheKernelRestoredIsKept(t *testing.T) {
 		"pulses that show the RTC's error": {slept + time.Minute, status.Grandmaster, true, true, true},
 	} {
 		w := following(t)
-		w.settings.StepPolicy = node.Hold
+		w.settings.StepPolicy = step.Hold
 		w.sleep(slept)
 		w.run(period)
 		if w.synchronised {

@@ -20,6 +20,9 @@ import (
 	"gptpd/internal/linux/suspend"
 	"gptpd/internal/node"
 	"gptpd/internal/node/diagnose"
+	"gptpd/internal/node/forecast"
+	"gptpd/internal/node/input"
+	"gptpd/internal/node/settings"
 	"gptpd/ptp"
 	"gptpd/status"
 )
@@ -37,14 +40,14 @@ type Options struct {
 	// Do runs a function on the protocol loop. The node's Clock.Watch must be set.
 	Do func(context.Context, func(now ptp.Mono, n *node.Node)) error
 	// Config returns the settings in force. It is called only from inside Do.
-	Config func() *node.Config
+	Config func() *settings.Config
 }
 
 // network is what a Keeper needs of the node.
 type network interface {
-	TimeAt(ptp.Mono) (node.NetworkTime, bool)
-	TimeIn(domain int, at ptp.Mono) (node.NetworkTime, bool)
-	SetSystemTime(now ptp.Mono, domain int, t node.SystemTime)
+	TimeAt(ptp.Mono) (forecast.Instant, bool)
+	TimeIn(domain int, at ptp.Mono) (forecast.Instant, bool)
+	SetSystemTime(now ptp.Mono, domain int, t input.SystemTime)
 	AwaitsFix() bool
 }
 
@@ -250,15 +253,15 @@ func (k *Keeper) cycle(ctx context.Context) {
 }
 
 // target works out what the system clock should show, and whether that can be vouched for.
-func (k *Keeper) target(network node.NetworkTime, system reading, settings node.ClockConfig) target {
-	scale := effectiveScale(network.Timescale, settings.Timescale, k.options.SystemClock)
+func (k *Keeper) target(network forecast.Instant, system reading, given settings.ClockConfig) target {
+	scale := effectiveScale(network.Timescale, given.Timescale, k.options.SystemClock)
 	t := k.calendar.target(network, scale)
 	if hasTime(network.State) && !network.Own {
-		k.move.observe(network.Time, t, system, settings.Timescale.UTCOffset)
+		k.move.observe(network.Time, t, system, given.Timescale.UTCOffset)
 	}
 	// A kernel that is synchronised writes its date to the RTC, where a wrong one would outlast a reboot.
 	doubted := k.move.by != 0 && !scale.UTCOffsetValid
-	t.vouched = referenced(network, settings) && diagnose.PlausibleDate(t.utc()) && !doubted
+	t.vouched = referenced(network, given) && diagnose.PlausibleDate(t.utc()) && !doubted
 	return t
 }
 
@@ -274,13 +277,13 @@ func (k *Keeper) setWarning(text string) {
 	k.timescaleWarning = text
 }
 
-func (k *Keeper) follow(system reading, t target, settings node.ClockConfig) trouble {
+func (k *Keeper) follow(system reading, t target, given settings.ClockConfig) trouble {
 	if t.leaping && !k.follower.steering {
 		return trouble{reason: "waiting for a leap second to pass"}
 	}
 	deed := k.follower.observe(system)
 	wasSlewing := k.follower.slewing != ""
-	a, held := k.follower.steer(system, t, settings)
+	a, held := k.follower.steer(system, t, given)
 	// Seizing the clock in the day's last second would put the leap off by a day.
 	a.seize = a.seize || deed != "" && !t.leaping
 	if err := k.clock.adjust(a); err != nil {

@@ -16,6 +16,7 @@ import (
 	"gptpd/internal/config"
 	"gptpd/internal/linux/timex"
 	"gptpd/internal/node"
+	"gptpd/internal/node/step"
 	"gptpd/ptp"
 	"gptpd/status"
 )
@@ -31,7 +32,7 @@ func following(t *testing.T) *world {
 func TestFollowStepsOnceAndTracks(t *testing.T) {
 	for _, rate := range []ptp.Rate{0, 40 * ptp.PPM, -730 * ptp.PPM} {
 		w := newWorld(t, config.SystemClockFollow, today)
-		w.network.Rate, w.settings.StepPolicy, w.system.looped = rate, node.Hold, true
+		w.network.Rate, w.settings.StepPolicy, w.system.looped = rate, step.Hold, true
 		w.run(10 * time.Second)
 		w.wantTracking(1)
 		w.wantAlarms()
@@ -90,22 +91,22 @@ func TestUTCOffset(t *testing.T) {
 
 func TestStepPolicies(t *testing.T) {
 	const jump = ptp.Span(time.Millisecond)
-	jumped := func(policy node.StepPolicy) *world {
+	jumped := func(policy step.Action) *world {
 		w := following(t)
 		w.settings.StepPolicy, w.network.Time = policy, w.network.Time.Add(jump)
 		w.run(5 * time.Second)
 		return w
 	}
-	jumped(node.Step).wantTracking(2)
+	jumped(step.Step).wantTracking(2)
 
-	w := jumped(node.Slew)
+	w := jumped(step.Slew)
 	if moved := jump + w.offset(); moved < 350e3 || moved > 500e3 || w.synchronised {
 		t.Errorf("slewed %v in 5 s at 100 ppm; synchronised %v", moved, w.synchronised)
 	}
 	w.run(15 * time.Second)
 	w.wantTracking(1)
 
-	w = jumped(node.Hold)
+	w = jumped(step.Hold)
 	w.wantAlarms(alarmHeld)
 	if moved := jump + w.offset(); moved.Abs() > 100 || w.synchronised {
 		t.Errorf("moved %v while holding; synchronised %v", moved, w.synchronised)
@@ -122,7 +123,7 @@ func TestBriefJumpIsNotPassedOn(t *testing.T) {
 
 func TestOwnTimeLeavesTheFirstStepUnspent(t *testing.T) {
 	w := newWorld(t, config.SystemClockFollow, today)
-	w.settings.StepPolicy, w.network.State, w.network.Own = node.Slew, status.Grandmaster, true
+	w.settings.StepPolicy, w.network.State, w.network.Own = step.Slew, status.Grandmaster, true
 	w.run(2 * time.Second)
 	w.network.State, w.network.Own, w.network.Time = status.Locked, false, shift(w.network.Time, 500)
 	w.run(10 * time.Second)

@@ -7,6 +7,9 @@ import (
 	"gptpd/internal/config"
 	"gptpd/internal/node"
 	"gptpd/internal/node/diagnose"
+	"gptpd/internal/node/forecast"
+	"gptpd/internal/node/input"
+	"gptpd/internal/node/settings"
 	"gptpd/ptp"
 	"gptpd/status"
 )
@@ -70,8 +73,8 @@ func effectiveScale(announced, configured status.Timescale, options config.Syste
 func hasTime(state status.State) bool { return state.Synchronised() || state == status.Holdover }
 
 // referenced reports whether network time comes from more than this node's own crystal.
-func referenced(network node.NetworkTime, settings node.ClockConfig) bool {
-	return !network.Own || network.Timescale.TimeTraceable || settings.Quality.Class == classPrimary
+func referenced(network forecast.Instant, given settings.ClockConfig) bool {
+	return !network.Own || network.Timescale.TimeTraceable || given.Quality.Class == classPrimary
 }
 
 // calendar turns network time into TAI and UTC. It remembers a leap second, so
@@ -82,7 +85,7 @@ type calendar struct {
 	before int16    // the offset until then
 }
 
-func (c *calendar) target(network node.NetworkTime, scale status.Timescale) target {
+func (c *calendar) target(network forecast.Instant, scale status.Timescale) target {
 	t := target{tai: network.Time, rate: network.Rate, bounds: bounds{network.Bound, network.WorstCase}, own: network.Own, taiOffset: scale.UTCOffset}
 	if !scale.TAI {
 		*c = calendar{}
@@ -139,7 +142,7 @@ const (
 )
 
 // dateCure says how a grandmaster that serves its own clock's time gets the date.
-func dateCure(network node.NetworkTime) string {
+func dateCure(network forecast.Instant) string {
 	if network.Pulsed {
 		return "the pulses will set the date once they lock"
 	}
@@ -150,7 +153,7 @@ func dateCure(network node.NetworkTime) string {
 }
 
 // fitness says why network time must not be handed to the system, if so.
-func fitness(network node.NetworkTime, t target, system reading, allowArbitrary bool) trouble {
+func fitness(network forecast.Instant, t target, system reading, allowArbitrary bool) trouble {
 	switch {
 	case !hasTime(network.State):
 		return trouble{reason: reasonWaiting}
@@ -179,7 +182,7 @@ type server struct {
 }
 
 // serve may be called for one reading several times, with different timescales.
-func (s *server) serve(system reading, configured status.Timescale, options config.SystemClock) node.SystemTime {
+func (s *server) serve(system reading, configured status.Timescale, options config.SystemClock) input.SystemTime {
 	if !s.started {
 		s.started = true
 		s.first = system.taiOffset
@@ -210,5 +213,5 @@ func (s *server) serve(system reading, configured status.Timescale, options conf
 	case scale.TAI:
 		served = shift(served, scale.UTCOffset)
 	}
-	return node.SystemTime{Reading: node.Reading{At: system.at, Time: served}, Epoch: system.epochOf(served), Timescale: scale}
+	return input.SystemTime{Reading: node.Reading{At: system.at, Time: served}, Epoch: system.epochOf(served), Timescale: scale}
 }

@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"gptpd/internal/config"
-	"gptpd/internal/node"
+	"gptpd/internal/node/forecast"
 	"gptpd/ptp"
 	"gptpd/status"
 )
@@ -215,7 +215,7 @@ func TestWithTheModeOffAReviewLooksTwice(t *testing.T) {
 // config check refuses a mode of "source" beside either, and each brings its own timescale.
 func TestANodeWithASourceIsAdvisedNoSettingThatItRulesOut(t *testing.T) {
 	system := reading{tai: at("2026-06-30 12:00:00")}
-	for source, network := range map[string]node.NetworkTime{"pulses": {Pulsed: true}, "IEEE 1588": {Upstream: true}} {
+	for source, network := range map[string]forecast.Instant{"pulses": {Pulsed: true}, "IEEE 1588": {Upstream: true}} {
 		network.State, network.Own, network.Timescale = status.Grandmaster, true, status.Timescale{TAI: true, UTCOffset: 37}
 		for _, network.Time = range []ptp.Time{ptp.TimeOf(5e9), system.tai} {
 			unfit := fitness(network, target{tai: network.Time, taiOffset: 37}, system, false)

@@ -5,8 +5,8 @@ import (
 	"time"
 
 	"gptpd/internal/config"
-	"gptpd/internal/node"
 	"gptpd/internal/node/diagnose"
+	"gptpd/internal/node/forecast"
 	"gptpd/ptp"
 	"gptpd/status"
 )
@@ -19,7 +19,7 @@ func sameDate(a, b ptp.Time) bool { return a.Sub(b).Abs() < dateSlack }
 
 // warning says why network time does not seem to be on the timescale that it is taken
 // for, and what cures that. It is empty if nothing is amiss.
-func (k *Keeper) warning(network node.NetworkTime, system reading, configured status.Timescale) string {
+func (k *Keeper) warning(network forecast.Instant, system reading, configured status.Timescale) string {
 	switch {
 	case !hasTime(network.State) && !network.Served:
 		return ""
@@ -39,7 +39,7 @@ func (k *Keeper) warning(network node.NetworkTime, system reading, configured st
 }
 
 // leaderWarning compares the time that this node serves with its system clock.
-func leaderWarning(network node.NetworkTime, system reading, options config.SystemClock) string {
+func leaderWarning(network forecast.Instant, system reading, options config.SystemClock) string {
 	scale := network.Timescale
 	cure, offsetCure := dateCure(network), dateCure(network)
 	if options.Mode == config.SystemClockSource {

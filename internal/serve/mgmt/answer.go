@@ -4,7 +4,7 @@ import (
 	"context"
 	"time"
 
-	"gptpd/internal/node"
+	"gptpd/internal/node/settings"
 	"gptpd/ptp"
 )
 
@@ -75,7 +75,7 @@ func (s *Server) change(ctx context.Context, r *request, views []view, by *sette
 	}
 	wanted, err := by.decode(r.data)
 	if err == nil {
-		err = s.options.Update(ctx, func(config *node.Config) {
+		err = s.options.Update(ctx, func(config *settings.Config) {
 			for _, each := range views {
 				wanted.apply(each, config)
 			}

@@ -2,7 +2,7 @@ package mgmt
 
 import (
 	"gptpd/bmca"
-	"gptpd/internal/node"
+	"gptpd/internal/node/settings"
 	"gptpd/ptp"
 	"gptpd/status"
 )
@@ -80,7 +80,7 @@ const ptpVersion = 2
 // view is the daemon as one domain, and perhaps one port, shows it.
 type view struct {
 	snapshot *status.Snapshot
-	config   *node.Config
+	config   *settings.Config
 	domain   *status.Domain
 	port     *status.Port
 	state    *status.PortState
@@ -208,9 +208,9 @@ func (v view) grandmasterSettings() fields {
 
 func (v view) syncUncertain() uint8 {
 	switch v.config.Clock.Certainty {
-	case node.Certain:
+	case settings.Certain:
 		return syncCertain
-	case node.Uncertain:
+	case settings.Uncertain:
 		return syncUncertain
 	default:
 		return syncDontCare

@@ -5,7 +5,7 @@ import (
 	"encoding/json"
 	"slices"
 
-	"gptpd/internal/node"
+	"gptpd/internal/node/settings"
 	"gptpd/internal/node/tally"
 	"gptpd/internal/serve/netmap"
 	"gptpd/internal/serve/observe"
@@ -33,7 +33,7 @@ const (
 // Source is what answering the wire needs of the daemon. Nothing in it can change a setting.
 type Source struct {
 	Snapshot *status.Snapshot
-	Config   *node.Config
+	Config   *settings.Config
 	Recent   *tally.Node
 	// Open says which ports take management messages.
 	Open []bool

@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	"gptpd/internal/node"
+	"gptpd/internal/node/settings"
 	"gptpd/internal/node/tally"
 	"gptpd/internal/serve/netmap"
 	"gptpd/internal/serve/relay"
@@ -17,12 +17,12 @@ import (
 // networkSource is a locked bridge with that many ports.
 func networkSource(ports int) *Source {
 	self, parent := ptp.ClockIdentity{2}, ptp.ClockIdentity{1}
-	config := node.DefaultConfig(node.Standard)
+	config := settings.DefaultConfig(settings.Standard)
 	s := &status.Snapshot{Identity: self, Name: "middle", Version: "0.3.0"}
 	d := status.Domain{Sync: status.Sync{State: status.Locked, Grandmaster: parent, Offset: -3.5}, Parent: ptp.PortIdentity{Clock: parent, Port: 2}}
 	for i := range ports {
 		name := "eth" + strings.Repeat("x", i)
-		config.Ports = append(config.Ports, node.DefaultPort(node.Standard, name))
+		config.Ports = append(config.Ports, settings.DefaultPort(settings.Standard, name))
 		state := status.PortState{Interface: name, Role: status.Transmitter}
 		if i == 0 {
 			state.Role = status.Receiver

@@ -6,7 +6,7 @@ import (
 	"strconv"
 	"strings"
 
-	"gptpd/internal/node"
+	"gptpd/internal/node/settings"
 	"gptpd/ptp"
 	"gptpd/slot"
 	"gptpd/status"
@@ -86,7 +86,7 @@ func (v view) portSettings() fields {
 }
 
 func (v view) masterOnly() uint8 {
-	return bit[uint8](v.domainIn(v.config).RoleOf(v.portIn(v.config)) == node.Transmitter, 1)
+	return bit[uint8](v.domainIn(v.config).RoleOf(v.portIn(v.config)) == settings.Transmitter, 1)
 }
 
 // portCorrections gives the latencies that hold at the link's present speed.

@@ -10,7 +10,7 @@ import (
 	"sync"
 	"time"
 
-	"gptpd/internal/node"
+	"gptpd/internal/node/settings"
 	"gptpd/internal/serve/observe"
 	"gptpd/internal/serve/relay"
 	"gptpd/status"
@@ -35,9 +35,9 @@ type Options struct {
 	// Snapshot may hand out one result for a while, but not across an Update.
 	Snapshot func(context.Context) (*status.Snapshot, error)
 	// Config returns the settings in force. The server only reads them.
-	Config func(context.Context) (node.Config, error)
+	Config func(context.Context) (settings.Config, error)
 	// Update changes a copy of the settings, and applies that if it is valid.
-	Update func(context.Context, func(*node.Config)) error
+	Update func(context.Context, func(*settings.Config)) error
 	// Ask, if set, sends a request to the network, and returns once it has handed over the replies. It alone is called concurrently.
 	Ask func(ctx context.Context, request relay.Message, use func(reply relay.Message))
 }

@@ -17,7 +17,7 @@ import (
 	"testing"
 	"time"
 
-	"gptpd/internal/node"
+	"gptpd/internal/node/settings"
 	"gptpd/ptp"
 	"gptpd/status"
 )
@@ -27,17 +27,17 @@ var self, leader = ptp.IdentityOf(ptp.MAC{2, 0, 0, 0, 0, 2}), ptp.IdentityOf(ptp
 // daemon is a locked bridge in domains 0 and 5, whose first port receives.
 type daemon struct {
 	mu        sync.Mutex
-	config    node.Config
+	config    settings.Config
 	state     status.State
 	samples   uint64
 	snapshots int
 }
 
 func newDaemon(ports int) *daemon {
-	d := &daemon{config: node.DefaultConfig(node.Standard), state: status.Locked}
-	d.config.Domains = append(d.config.Domains, node.DomainConfig{Number: 5, Priority1: 55, Priority2: 248})
+	d := &daemon{config: settings.DefaultConfig(settings.Standard), state: status.Locked}
+	d.config.Domains = append(d.config.Domains, settings.DomainConfig{Number: 5, Priority1: 55, Priority2: 248})
 	for i := range ports {
-		d.config.Ports = append(d.config.Ports, node.DefaultPort(node.Standard, fmt.Sprint("swp", i)))
+		d.config.Ports = append(d.config.Ports, settings.DefaultPort(settings.Standard, fmt.Sprint("swp", i)))
 	}
 	return d
 }
@@ -84,8 +84,8 @@ func (d *daemon) options() Options {
 			d.with(func() { s = d.snapshot() })
 			return s, nil
 		},
-		Config: func(context.Context) (node.Config, error) { return d.config, nil },
-		Update: func(_ context.Context, change func(*node.Config)) error {
+		Config: func(context.Context) (settings.Config, error) { return d.config, nil },
+		Update: func(_ context.Context, change func(*settings.Config)) error {
 			d.with(func() { change(&d.config) })
 			return nil
 		},
@@ -262,7 +262,7 @@ func TestSettingsAndRefusals(t *testing.T) {
 		if d.config.Domains[1].Priority1 != 55 {
 			t.Error("a setting reached another domain")
 		}
-		if p := d.config.Ports[0]; !p.Disabled || p.Latency != (node.Latency{Egress: 100, Ingress: 200.5}) || p.Asymmetry != -3 {
+		if p := d.config.Ports[0]; !p.Disabled || p.Latency != (settings.Latency{Egress: 100, Ingress: 200.5}) || p.Asymmetry != -3 {
 			t.Errorf("the port is %+v", p)
 		}
 	})
@@ -280,9 +280,9 @@ func TestASettingIsLoggedInWords(t *testing.T) {
 }
 
 func TestEveryPortOfALargeBridgeAnswers(t *testing.T) {
-	p := dial(t, serve(t, newDaemon(node.MaxPorts))+"/ro", "c")
+	p := dial(t, serve(t, newDaemon(settings.MaxPorts))+"/ro", "c")
 	p.send(encode(actionGet, idPort, ""))
-	for want := range uint16(node.MaxPorts) {
+	for want := range uint16(settings.MaxPorts) {
 		if got := portAt(p.next()[20:]).Port; got != want+1 {
 			t.Fatalf("reply from port %d, want %d", got, want+1)
 		}
@@ -305,7 +305,7 @@ func TestConnectedClientIsAnswered(t *testing.T) {
 
 // A connected client's queue has no limit, so it can fill any send buffer.
 func TestStalledClientBlocksNobody(t *testing.T) {
-	dir := serve(t, newDaemon(node.MaxPorts))
+	dir := serve(t, newDaemon(settings.MaxPorts))
 	stalled, err := net.DialUnix("unixgram", &net.UnixAddr{Name: dir + "/s"}, &net.UnixAddr{Name: dir + "/rw"})
 	if err != nil {
 		t.Fatal(err)

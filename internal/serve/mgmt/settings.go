@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"time"
 
-	"gptpd/internal/node"
+	"gptpd/internal/node/settings"
 	"gptpd/ptp"
 	"gptpd/status"
 )
@@ -23,7 +23,7 @@ type setter struct {
 // A change is one request's effect.
 type change struct {
 	// apply is called for each port addressed, or once for the clock.
-	apply func(v view, config *node.Config)
+	apply func(v view, config *settings.Config)
 	// words are the new values for the log, in pairs, under the names of gptpd's keys.
 	words []any
 }
@@ -38,28 +38,28 @@ const (
 	syncDontCare  = 0xFF
 )
 
-func (v view) domainIn(config *node.Config) *node.DomainConfig {
+func (v view) domainIn(config *settings.Config) *settings.DomainConfig {
 	for i := range config.Domains {
 		if config.Domains[i].Number == v.domain.Number {
 			return &config.Domains[i]
 		}
 	}
-	return &node.DomainConfig{} // not reached, as only a restart changes the domains
+	return &settings.DomainConfig{} // not reached, as only a restart changes the domains
 }
 
-func (v view) portIn(config *node.Config) *node.PortConfig {
+func (v view) portIn(config *settings.Config) *settings.PortConfig {
 	for i := range config.Ports {
 		if config.Ports[i].Interface == v.port.Interface {
 			return &config.Ports[i]
 		}
 	}
-	return &node.PortConfig{} // not reached, as only a restart changes the ports
+	return &settings.PortConfig{} // not reached, as only a restart changes the ports
 }
 
 func setPriority1(data []byte) (change, error) {
 	priority := data[0]
 	return change{
-		apply: func(v view, config *node.Config) { v.domainIn(config).Priority1 = priority },
+		apply: func(v view, config *settings.Config) { v.domainIn(config).Priority1 = priority },
 		words: []any{"priority1", priority},
 	}, nil
 }
@@ -67,7 +67,7 @@ func setPriority1(data []byte) (change, error) {
 func setPriority2(data []byte) (change, error) {
 	priority := data[0]
 	return change{
-		apply: func(v view, config *node.Config) { v.domainIn(config).Priority2 = priority },
+		apply: func(v view, config *settings.Config) { v.domainIn(config).Priority2 = priority },
 		words: []any{"priority2", priority},
 	}, nil
 }
@@ -91,7 +91,7 @@ func setGrandmasterSettings(data []byte) (change, error) {
 		timescale = "tai"
 	}
 	return change{
-		apply: func(_ view, config *node.Config) {
+		apply: func(_ view, config *settings.Config) {
 			config.Clock.Quality = quality
 			config.Clock.Timescale = scale
 		},
@@ -104,18 +104,18 @@ func setGrandmasterSettings(data []byte) (change, error) {
 }
 
 func setSyncUncertain(data []byte) (change, error) {
-	var certainty node.Certainty
+	var certainty settings.Certainty
 	switch data[0] {
 	case syncCertain:
-		certainty = node.Certain
+		certainty = settings.Certain
 	case syncUncertain:
-		certainty = node.Uncertain
+		certainty = settings.Uncertain
 	case syncDontCare:
 	default:
 		return change{}, errors.New("the value is not 0, 1 or 255")
 	}
 	return change{
-		apply: func(_ view, config *node.Config) { config.Clock.Certainty = certainty },
+		apply: func(_ view, config *settings.Config) { config.Clock.Certainty = certainty },
 		words: []any{"uncertain", data[0]},
 	}, nil
 }
@@ -124,7 +124,7 @@ func setSyncUncertain(data []byte) (change, error) {
 func setPortSettings(data []byte) (change, error) {
 	limit := time.Duration(wire.Uint32(data))
 	return change{
-		apply: func(v view, config *node.Config) { v.portIn(config).MaxLinkDelay = limit },
+		apply: func(v view, config *settings.Config) { v.portIn(config).MaxLinkDelay = limit },
 		words: []any{"max_link_delay", limit},
 	}, nil
 }
@@ -132,13 +132,13 @@ func setPortSettings(data []byte) (change, error) {
 // setPortCorrections makes the latencies hold at every link speed, as they do in ptp4l.
 func setPortCorrections(data []byte) (change, error) {
 	at := func(offset int) ptp.Span { return hostIntervalAt(data[offset:]) }
-	latency := node.Latency{Egress: at(0), Ingress: at(8)}
+	latency := settings.Latency{Egress: at(0), Ingress: at(8)}
 	asymmetry := at(16)
 	if max(latency.Egress.Abs(), latency.Ingress.Abs(), asymmetry.Abs()) > ptp.SpanOf(maxCorrection) {
 		return change{}, fmt.Errorf("a correction is beyond %v", maxCorrection)
 	}
 	return change{
-		apply: func(v view, config *node.Config) {
+		apply: func(v view, config *settings.Config) {
 			port := v.portIn(config)
 			port.Latency = latency
 			port.LatencyAt = nil
@@ -149,9 +149,9 @@ func setPortCorrections(data []byte) (change, error) {
 }
 
 func enablePort([]byte) (change, error) {
-	return change{apply: func(v view, config *node.Config) { v.portIn(config).Disabled = false }}, nil
+	return change{apply: func(v view, config *settings.Config) { v.portIn(config).Disabled = false }}, nil
 }
 
 func disablePort([]byte) (change, error) {
-	return change{apply: func(v view, config *node.Config) { v.portIn(config).Disabled = true }}, nil
+	return change{apply: func(v view, config *settings.Config) { v.portIn(config).Disabled = true }}, nil
 }

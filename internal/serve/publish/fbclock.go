@@ -8,7 +8,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"gptpd/internal/node"
+	"gptpd/internal/node/forecast"
 	"gptpd/ptp"
 	"gptpd/status"
 )
@@ -62,25 +62,25 @@ func OpenFBClock(path string) (*FBClock, error) {
 }
 
 // Publish writes a forecast that holds for FBClockLife from now. After an error, the FBClock is good only for closing.
-func (f *FBClock) Publish(now ptp.Mono, forecast *node.Forecast) error {
+func (f *FBClock) Publish(now ptp.Mono, line *forecast.Time) error {
 	next := &f.last
-	tai, scale, doubt := asTAI(forecast.Time, forecast.Timescale, ptp.TimeOf(f.system().UnixNano()))
+	tai, scale, doubt := asTAI(line.Time, line.Timescale, ptp.TimeOf(f.system().UnixNano()))
 	f.doubt = noDoubt
-	if forecast.Bounded {
+	if line.Bounded {
 		f.doubt = doubt
 	}
 	next.time = tai.Nanoseconds()
 	next.lastSync = next.time
 	next.anchor = now
 	next.clockID = unix.CLOCK_MONOTONIC_RAW
-	next.ratePPB = int64(math.Round(float64(forecast.Rate / ptp.PPB)))
+	next.ratePPB = int64(math.Round(float64(line.Rate / ptp.PPB)))
 	next.growth = 0
 	next.bound = fbclockNoBound
-	if forecast.Bounded && doubt == noDoubt {
+	if line.Bounded && doubt == noDoubt {
 		// Rounding the rate to whole ppb costs up to half of one.
-		grown := ptp.SpanOf(FBClockLife) * ptp.Span(forecast.WorstCaseGrowth+ptp.PPB/2)
+		grown := ptp.SpanOf(FBClockLife) * ptp.Span(line.WorstCaseGrowth+ptp.PPB/2)
 		// The library's users compare the windows of several hosts, so these must hold the source's time, asymmetry and all.
-		next.bound = uint32(min(roundUp(forecast.WorstCase+grown)+roundings, fbclockNoBound))
+		next.bound = uint32(min(roundUp(line.WorstCase+grown)+roundings, fbclockNoBound))
 	}
 	next.noteLeap(scale)
 	return f.store()

@@ -5,7 +5,7 @@ import (
 	"testing"
 	"time"
 
-	"gptpd/internal/node"
+	"gptpd/internal/node/forecast"
 	"gptpd/ptp"
 	"gptpd/status"
 )
@@ -36,7 +36,7 @@ func TestFBClockGivesTheDateOrAnError(t *testing.T) {
 			t.Fatal(err)
 		}
 		f.system = func() time.Time { return time.Unix(0, int64(c.system)) }
-		if err := f.Publish(1, &node.Forecast{Time: ptp.TimeOf(int64(c.network)), Bounded: true, Timescale: c.scale}); err != nil {
+		if err := f.Publish(1, &forecast.Time{Time: ptp.TimeOf(int64(c.network)), Bounded: true, Timescale: c.scale}); err != nil {
 			t.Fatal(err)
 		}
 		record := *f.section

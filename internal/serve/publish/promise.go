@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"gptpd/internal/node"
+	"gptpd/internal/node/forecast"
 	"gptpd/ptp"
 )
 
@@ -13,14 +14,14 @@ const lookAhead = time.Second
 // Promise is what applications were last told. It decides when they must be told afresh
 // before Interval has passed, so that doubt reaches them as fast as it reaches the node.
 type Promise struct {
-	forecasts node.Forecasts
+	forecasts forecast.Set
 	// revisions has the one of each time that was last found covered.
 	revisions []uint64
 	alarm     bool
 }
 
 // Renew returns the forecasts to publish from now on, which are valid until the next call. alarm is true if the driver has one of its own.
-func (p *Promise) Renew(now ptp.Mono, n *node.Node, alarm bool) *node.Forecasts {
+func (p *Promise) Renew(now ptp.Mono, n *node.Node, alarm bool) *forecast.Set {
 	n.Forecast(now, Life, &p.forecasts)
 	p.alarm = alarm
 	p.revisions = p.revisions[:0]

@@ -7,7 +7,7 @@ import (
 	"strings"
 	"sync/atomic"
 
-	"gptpd/internal/node"
+	"gptpd/internal/node/forecast"
 	"gptpd/internal/serve/timefile"
 	"gptpd/ptp"
 )
@@ -42,7 +42,7 @@ func Open(path string, monotonic func() ptp.Mono) (*Writer, error) {
 }
 
 // Publish puts forecasts in use, unless they are too old by then. After an error, the Writer is good only for closing.
-func (w *Writer) Publish(forecasts *node.Forecasts) (published bool, err error) {
+func (w *Writer) Publish(forecasts *forecast.Set) (published bool, err error) {
 	err = w.shared.write(func() {
 		current, _ := w.file.Current()
 		spare := w.file.Spare()
@@ -87,7 +87,7 @@ func predecessor(current *timefile.Copy, index int, domain ptp.Domain) *timefile
 	return &unpublished
 }
 
-func (w *Writer) writeClocks(spare *timefile.Copy, forecasts *node.Forecasts) (count int) {
+func (w *Writer) writeClocks(spare *timefile.Copy, forecasts *forecast.Set) (count int) {
 	for i := range forecasts.Clocks {
 		clock := &forecasts.Clocks[i]
 		number, isDevice := strings.CutPrefix(clock.Name, "/dev/ptp")

@@ -13,8 +13,9 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"gptpd/internal/node"
 	"gptpd/internal/node/budget"
+	"gptpd/internal/node/forecast"
+	"gptpd/internal/node/localclock"
 	"gptpd/internal/serve/timefile"
 	"gptpd/ptp"
 	"gptpd/status"
@@ -22,8 +23,8 @@ import (
 
 const epoch = 1797759037e9
 
-func locked(at ptp.Mono, off ptp.Span) node.Forecast {
-	return node.Forecast{
+func locked(at ptp.Mono, off ptp.Span) forecast.Time {
+	return forecast.Time{
 		Time: ptp.TimeOf(epoch + int64(at)).Add(off), Bounded: true, Bound: 100, Growth: 10 * ptp.PPB, State: status.Locked,
 		WorstCase: 400, WorstCaseGrowth: 20 * ptp.PPB,
 		Timescale: status.Timescale{TAI: true, UTCOffset: 37},
@@ -78,10 +79,10 @@ func TestAJumpIsCountedUnlessTheBoundAllowedForIt(t *testing.T) {
 
 func TestTheTimeRunsOnWhileTheNodeHasNoClock(t *testing.T) {
 	var record timefile.Time
-	for i, forecast := range []node.Forecast{locked(1e9, 0), {}, {}, locked(4e9, 0)} {
+	for i, line := range []forecast.Time{locked(1e9, 0), {}, {}, locked(4e9, 0)} {
 		now := ptp.Mono(i+1) * 1e9
-		record = Succeed(&record, now, &forecast)
-		if record.Discontinuities > 0 || (record.Bound >= 0) != forecast.Bounded || record.Time != epoch+int64(now) {
+		record = Succeed(&record, now, &line)
+		if record.Discontinuities > 0 || (record.Bound >= 0) != line.Bounded || record.Time != epoch+int64(now) {
 			t.Errorf("record %d: %+v", i, record)
 		}
 	}
@@ -118,7 +119,7 @@ func (r *rig) open(t *testing.T) {
 
 func (r *rig) publish(off ptp.Span) error {
 	r.now += 1e9
-	_, err := r.Publish(&node.Forecasts{At: r.now, Times: []node.Forecast{locked(r.now, off)}})
+	_, err := r.Publish(&forecast.Set{At: r.now, Times: []forecast.Time{locked(r.now, off)}})
 	return err
 }
 
@@ -189,7 +190,7 @@ func TestATruncatedFileIsAnErrorAndNoCrash(t *testing.T) {
 
 func TestAWriterThatWasHeldUpPublishesNothing(t *testing.T) {
 	r := newRig(t)
-	published, err := r.Publish(&node.Forecasts{At: r.now.Add(-overlap), Times: []node.Forecast{locked(r.now, 0)}})
+	published, err := r.Publish(&forecast.Set{At: r.now.Add(-overlap), Times: []forecast.Time{locked(r.now, 0)}})
 	if err != nil || published || r.file.Sequence != 0 {
 		t.Errorf("the sequence is %d, %v", r.file.Sequence, err)
 	}
@@ -197,7 +198,7 @@ func TestAWriterThatWasHeldUpPublishesNothing(t *testing.T) {
 
 func TestPublishingAllocatesNothing(t *testing.T) {
 	r := newRig(t)
-	forecasts := node.Forecasts{At: r.now, Times: make([]node.Forecast, 3), Clocks: []node.ClockForecast{{Name: "/dev/ptp0"}, {Name: "software"}}}
+	forecasts := forecast.Set{At: r.now, Times: make([]forecast.Time, 3), Clocks: []localclock.Line{{Name: "/dev/ptp0"}, {Name: "software"}}}
 	if allocations := testing.AllocsPerRun(10, func() { _, _ = r.Publish(&forecasts) }); allocations > 0 || r.file.Sequence != 11 {
 		t.Errorf("%v allocations in %d publications", allocations, r.file.Sequence)
 	}

@@ -4,8 +4,9 @@ import (
 	"math"
 	"time"
 
-	"gptpd/internal/node"
 	"gptpd/internal/node/budget"
+	"gptpd/internal/node/forecast"
+	"gptpd/internal/node/localclock"
 	"gptpd/internal/serve/timefile"
 	"gptpd/ptp"
 )
@@ -29,23 +30,23 @@ const (
 
 // Succeed returns the record that follows previous, given the forecast from an instant on.
 // If it is put in use within overlap, the time does not go back unless a discontinuity is counted.
-func Succeed(previous *timefile.Time, now ptp.Mono, forecast *node.Forecast) timefile.Time {
+func Succeed(previous *timefile.Time, now ptp.Mono, line *forecast.Time) timefile.Time {
 	next := timefile.Time{
-		Anchor: now, Time: forecast.Time.Nanoseconds(), Rate: forecast.Rate, Bound: timefile.Unbounded, Expires: now.Add(Life),
-		Discontinuities: previous.Discontinuities, Grandmaster: forecast.Grandmaster,
-		State: timefile.StateOf(forecast.State), Domain: forecast.Domain,
+		Anchor: now, Time: line.Time.Nanoseconds(), Rate: line.Rate, Bound: timefile.Unbounded, Expires: now.Add(Life),
+		Discontinuities: previous.Discontinuities, Grandmaster: line.Grandmaster,
+		State: timefile.StateOf(line.State), Domain: line.Domain,
 	}
-	next.SetTimescale(forecast.Timescale)
-	if forecast.Bounded {
-		next.Bound = roundUp(forecast.Bound) + roundings
-		next.ReadBound = time.Duration(forecast.ReadBound)
-		next.Growth = forecast.Growth
+	next.SetTimescale(line.Timescale)
+	if line.Bounded {
+		next.Bound = roundUp(line.Bound) + roundings
+		next.ReadBound = time.Duration(line.ReadBound)
+		next.Growth = line.Growth
 	}
-	if forecast.Bounded && forecast.WorstCase < budget.Unlimited {
-		next.WorstCase = roundUp(forecast.WorstCase) + roundings
-		next.WorstCaseGrowth = forecast.WorstCaseGrowth
+	if line.Bounded && line.WorstCase < budget.Unlimited {
+		next.WorstCase = roundUp(line.WorstCase) + roundings
+		next.WorstCaseGrowth = line.WorstCaseGrowth
 	}
-	if forecast.Alarm {
+	if line.Alarm {
 		next.Alarm = 1
 	}
 	if next.Time == 0 {
@@ -89,7 +90,7 @@ type hardware struct {
 type rateRange struct{ low, high ptp.Rate }
 
 // update replaces the record of the clock /dev/ptpN with N = index.
-func (h *hardware) update(now ptp.Mono, index int, clock *node.ClockForecast) {
+func (h *hardware) update(now ptp.Mono, index int, clock *localclock.Line) {
 	rate := clock.Rate
 	if h.record.Anchor == 0 || h.record.Index != int64(index) {
 		*h = hardware{steps: clock.Steps, recent: rateRange{rate, rate}, earlier: rateRange{rate, rate}, turned: now}

@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"gptpd/internal/config"
-	"gptpd/internal/node"
+	"gptpd/internal/node/settings"
 	"gptpd/internal/sim"
 	"gptpd/ptp"
 	"gptpd/slot"
@@ -45,7 +45,7 @@ func (p *planner) planGuard(seg segment, slots time.Duration) {
 	}
 	e := p.extremesOf(seg)
 	followUp := followUpPayload
-	if port := p.port(seg.port); !port.Shared && port.ExchangeBudget != node.BudgetOff {
+	if port := p.port(seg.port); !port.Shared && port.ExchangeBudget != settings.BudgetOff {
 		followUp += budgetPayload
 	}
 	var burst ptp.Span

@@ -4,7 +4,7 @@ import (
 	"slices"
 	"strings"
 
-	"gptpd/internal/node"
+	"gptpd/internal/node/settings"
 	"gptpd/internal/sim"
 	"gptpd/ptp"
 	"gptpd/slot"
@@ -51,10 +51,10 @@ func (t *topology) isSwitch(name string) bool {
 
 // portIndex returns the place among its node's ports of the one that a hop leaves by.
 func (t *topology) portIndex(h *hop) int {
-	return slices.IndexFunc(t.Nodes[t.index[h.from]].Config.Ports, func(p node.PortConfig) bool { return p.Interface == h.iface })
+	return slices.IndexFunc(t.Nodes[t.index[h.from]].Config.Ports, func(p settings.PortConfig) bool { return p.Interface == h.iface })
 }
 
-func (t *topology) port(h *hop) node.PortConfig {
+func (t *topology) port(h *hop) settings.PortConfig {
 	return t.Nodes[t.index[h.from]].Config.Ports[t.portIndex(h)]
 }
 

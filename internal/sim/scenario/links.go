@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"gptpd/internal/config/tomlfile"
-	"gptpd/internal/node"
+	"gptpd/internal/node/settings"
 	"gptpd/internal/sim"
 	"gptpd/slot"
 )
@@ -119,8 +119,8 @@ func (r *reader) plug(t *table, key, end string) string {
 		t.Errorf(key, "%v", err)
 	case slices.Contains(d.linked, iface):
 		t.Errorf(key, "%s already has a link", tomlfile.Quote(end))
-	case len(d.linked) == node.MaxPorts:
-		t.Errorf(key, "node %s has more than %d links, which is the limit", tomlfile.Quote(name), node.MaxPorts)
+	case len(d.linked) == settings.MaxPorts:
+		t.Errorf(key, "node %s has more than %d links, which is the limit", tomlfile.Quote(name), settings.MaxPorts)
 	default:
 		d.linked = append(d.linked, iface)
 	}

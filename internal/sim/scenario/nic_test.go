@@ -5,7 +5,7 @@ import (
 	"testing"
 	"time"
 
-	"gptpd/internal/node"
+	"gptpd/internal/node/input"
 	"gptpd/internal/sim"
 )
 
@@ -32,7 +32,7 @@ nic = "ideal"
 	if c := nodes[0].Crystals[0]; c.Driver != sim.NICNamed("i219-38").Driver || c.Tick != 26 {
 		t.Errorf("a has %+v", c)
 	}
-	if got := nodes[1].Stamps; got.RxHold != time.Millisecond || got.TxHang != time.Second || got.TxType != node.OneStepSync {
+	if got := nodes[1].Stamps; got.RxHold != time.Millisecond || got.TxHang != time.Second || got.TxType != input.OneStepSync {
 		t.Errorf("b has %+v", got)
 	}
 	if n := s.Variants[0].Network(1).Nodes[0]; n.Crystals[0].Driver != (sim.Driver{}) || n.Stamps.RxHold != 0 {

@@ -7,7 +7,8 @@ import (
 
 	"gptpd/internal/config"
 	"gptpd/internal/config/tomlfile"
-	"gptpd/internal/node"
+	"gptpd/internal/node/input"
+	"gptpd/internal/node/settings"
 	"gptpd/internal/sim"
 	"gptpd/ptp"
 )
@@ -32,7 +33,7 @@ func (r *reader) readNodes() {
 		first := r.readNode(t)
 		count, fanout := 0, 1
 		tomlfile.Get(t, "count", &count, tomlfile.Int[int](1, maxNodes))
-		if tomlfile.Get(t, "fanout", &fanout, tomlfile.Int[int](1, node.MaxPorts-1)) && !t.Has("count") {
+		if tomlfile.Get(t, "fanout", &fanout, tomlfile.Int[int](1, settings.MaxPorts-1)) && !t.Has("count") {
 			t.Errorf("fanout", "fanout shapes a group of nodes; give count too")
 		}
 		if len(r.nodes)+max(count, 1) > maxNodes {
@@ -64,13 +65,13 @@ func (r *reader) readNode(own *table) draft {
 	}}
 	tomlfile.Need(own, "name", &d.Name, deviceName)
 	d.origin.Node = r.layers(own)
-	profile := node.Standard
+	profile := settings.Standard
 	for _, t := range d.origin.Node {
 		if given := config.ReadProfile(t); t.Has("profile") {
 			profile = given
 		}
 	}
-	d.Config = node.DefaultConfig(profile)
+	d.Config = settings.DefaultConfig(profile)
 	d.readNIC()
 	for _, t := range d.origin.Node {
 		if t == own && d.Name != "" {
@@ -81,7 +82,7 @@ func (r *reader) readNode(own *table) draft {
 	}
 	var plain bool
 	if r.variant != nil && tomlfile.Get(r.variant, "single_domain", &plain, tomlfile.Bool) && plain {
-		defaults := node.DefaultConfig(profile)
+		defaults := settings.DefaultConfig(profile)
 		d.Config.Domains, d.Config.Redundancy = defaults.Domains, defaults.Redundancy
 	}
 	return d
@@ -111,10 +112,10 @@ func (d *draft) readNIC() {
 	}
 }
 
-func readServo(t *table, into *node.Baseline) {
+func readServo(t *table, into *settings.Baseline) {
 	var name string
 	if tomlfile.Get(t, "servo", &name, tomlfile.Enum("gptpd", "step-and-rate", "step-only")) {
-		*into = map[string]node.Baseline{"step-and-rate": sim.StepAndRate, "step-only": sim.StepOnly}[name]
+		*into = map[string]settings.Baseline{"step-and-rate": sim.StepAndRate, "step-only": sim.StepOnly}[name]
 	}
 }
 
@@ -171,7 +172,7 @@ func readTiming(t *table, timing *sim.Timing) {
 // readPorts gives the node a port for each of its links.
 func (r *reader) readPorts(d *draft) {
 	own := map[string]*table{} // by interface, or "" for all
-	for _, t := range limited(d.table, "port", node.MaxPorts+1) {
+	for _, t := range limited(d.table, "port", settings.MaxPorts+1) {
 		var name string
 		named := tomlfile.Get(t, "interface", &name, tomlfile.Parsed(interfaceName))
 		switch {
@@ -201,7 +202,7 @@ func (r *reader) readPorts(d *draft) {
 		if r.variant != nil {
 			tables = append(tables, r.variant.Table("port"))
 		}
-		port, nic := node.DefaultPort(d.Config.Profile, iface), config.DefaultNIC()
+		port, nic := settings.DefaultPort(d.Config.Profile, iface), config.DefaultNIC()
 		for _, t := range tables {
 			r.file.About(r.subject(d), func() {
 				config.ReadPort(t, &port)
@@ -220,9 +221,9 @@ func (r *reader) readPorts(d *draft) {
 		d.Stamps.Software = d.Stamps.Software || nic.Timestamping == config.SoftwareTimestamps
 		switch nic.OneStep {
 		case config.OneStepSync:
-			d.Stamps.TxType = max(d.Stamps.TxType, node.OneStepSync)
+			d.Stamps.TxType = max(d.Stamps.TxType, input.OneStepSync)
 		case config.OneStepP2P:
-			d.Stamps.TxType = node.OneStepP2P
+			d.Stamps.TxType = input.OneStepP2P
 		case config.OneStepAuto:
 		}
 		d.Config.Ports, d.origin.Ports = append(d.Config.Ports, port), append(d.origin.Ports, tables)
@@ -232,7 +233,7 @@ func (r *reader) readPorts(d *draft) {
 
 // checkUpstream refuses another source of time beside a port that takes it by plain IEEE 1588.
 func (d *draft) checkUpstream() {
-	taken := d.table.Has("pps_in") || d.Config.Redundancy.Mode != node.NoRedundancy
+	taken := d.table.Has("pps_in") || d.Config.Redundancy.Mode != settings.NoRedundancy
 	for i := range d.Config.Ports {
 		if !d.Config.Ports[i].Takes1588() {
 			continue
@@ -257,10 +258,10 @@ func leader(nodes []sim.Node) int {
 	return best
 }
 
-func rank(c *node.Config) []int {
+func rank(c *settings.Config) []int {
 	follows := 0
 	for _, d := range c.Domains {
-		if slices.ContainsFunc(c.Ports, func(p node.PortConfig) bool { return d.RoleOf(&p) == node.Receiver }) {
+		if slices.ContainsFunc(c.Ports, func(p settings.PortConfig) bool { return d.RoleOf(&p) == settings.Receiver }) {
 			follows = 1
 		}
 	}

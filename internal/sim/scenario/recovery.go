@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"gptpd/internal/node"
+	"gptpd/internal/node/notice"
 	"gptpd/internal/sim"
 	"gptpd/ptp"
 	"gptpd/status"
@@ -71,10 +71,10 @@ func (c *Case) watchFailover(s *sim.Sim) *failoverWatch {
 	}
 	s.OnSample = w.sample
 	log := s.OnNotice
-	s.OnNotice = func(h *sim.Host, notice sim.Notice) {
-		log(h, notice)
-		if n := w.nodes[h]; notice.Kind == node.GrandmasterChanged && notice.At >= w.fault && n.used == 0 {
-			n.followed = notice.At
+	s.OnNotice = func(h *sim.Host, news sim.Notice) {
+		log(h, news)
+		if n := w.nodes[h]; news.Kind == notice.GrandmasterChanged && news.At >= w.fault && n.used == 0 {
+			n.followed = news.At
 		}
 	}
 	if first.node == c.Leader && slices.Contains([]faultKind{crash, shutdown, stall, mute, linkDown}, first.kind) {

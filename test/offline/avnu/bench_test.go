@@ -6,6 +6,9 @@ import (
 	"time"
 
 	"gptpd/internal/node"
+	"gptpd/internal/node/action"
+	"gptpd/internal/node/input"
+	"gptpd/internal/node/settings"
 	"gptpd/ptp"
 	"gptpd/status"
 )
@@ -24,7 +27,7 @@ var device = identity{0x02, 0, 0, 0xFF, 0xFE, 0, 0, 0x80}
 
 // bench is the device under test, with an ideal clock and a scripted neighbour on each port.
 type bench struct {
-	profile    node.Profile
+	profile    settings.Profile
 	core       *node.Node
 	clockID    node.ClockID
 	neighbours []*neighbour
@@ -51,12 +54,12 @@ func (b *bench) want(ok bool, format string, args ...any) {
 }
 
 // start brings the device up with a port for each role, which counts only under the automotive profile.
-func (b *bench) start(change func(*node.Config), roles ...node.Role) {
-	config := node.DefaultConfig(b.profile)
+func (b *bench) start(change func(*settings.Config), roles ...settings.Role) {
+	config := settings.DefaultConfig(b.profile)
 	config.Identity = ptp.ClockIdentity(device)
 	for i, role := range roles {
-		port := node.DefaultPort(b.profile, fmt.Sprint("eth", i))
-		if b.profile == node.Automotive {
+		port := settings.DefaultPort(b.profile, fmt.Sprint("eth", i))
+		if b.profile == settings.Automotive {
 			port.Role = role
 		}
 		config.Ports = append(config.Ports, port)
@@ -75,18 +78,18 @@ func (b *bench) start(change func(*node.Config), roles ...node.Role) {
 
 // leader starts a device that is expected to lead its one neighbour, and follower one whose neighbour leads.
 func (b *bench) leader() *neighbour {
-	b.start(nil, node.Transmitter)
+	b.start(nil, settings.Transmitter)
 	return b.neighbours[0]
 }
 
 func (b *bench) follower() *neighbour {
-	b.start(nil, node.Receiver)
+	b.start(nil, settings.Receiver)
 	b.neighbours[0].leads = true
 	return b.neighbours[0]
 }
 
 func (b *bench) bridge() (above, below *neighbour) {
-	b.start(nil, node.Receiver, node.Transmitter)
+	b.start(nil, settings.Receiver, settings.Transmitter)
 	b.neighbours[0].leads = true
 	return b.neighbours[0], b.neighbours[1]
 }
@@ -133,15 +136,15 @@ func (b *bench) run(d time.Duration) {
 func (b *bench) act() {
 	for a := b.core.Next(); a != nil; a = b.core.Next() {
 		switch a.Kind {
-		case node.Send:
+		case action.Send:
 			port, payload, stamped := a.Port, slices.Clone(a.Payload), a.Event
 			b.after(hostDelay, func() { b.transmit(port, payload, stamped) })
-		case node.ReadClock:
+		case action.ReadClock:
 			b.core.ClockRead(b.mono(), a.Clock, node.Reading{At: b.mono(), Time: b.clock()})
-		case node.Adjust:
+		case action.Adjust:
 			b.reading, b.adjusted, b.frequency = b.clock().Add(ptp.SpanOf(a.Step)), b.now, a.Frequency
 			b.core.Adjusted(b.mono(), a.Clock, node.Outcome{Step: a.Step, Frequency: a.Frequency, Began: b.mono(), Ended: b.mono()})
-		case node.SendTestStatus:
+		case action.SendTestStatus:
 			n := b.neighbours[a.Port]
 			n.statuses = append(n.statuses, heard{a.TestStatus.Frame(ptp.MAC{2, 0, 0, 0, 0, 0x80}, ptp.TimeOf(epoch)), b.now})
 		default:
@@ -184,7 +187,7 @@ type heard struct {
 
 func newNeighbour(b *bench, port int) *neighbour {
 	n := &neighbour{bench: b, port: node.PortID(port), identity: identity{0x02, 0, 0, 0xFF, 0xFE, 0, 1, byte(port)}, delay: 200, syncInterval: -3}
-	if b.profile == node.Automotive {
+	if b.profile == settings.Automotive {
 		n.syncInterval = -5
 	}
 	n.every(func() time.Duration { return second }, n.request)
@@ -207,7 +210,7 @@ func (n *neighbour) every(gap func() time.Duration, do func(sequence uint16)) {
 }
 
 func (n *neighbour) plug(up bool) {
-	n.core.SetLink(n.mono(), n.port, node.Link{Up: up, Clock: n.clockID})
+	n.core.SetLink(n.mono(), n.port, input.Link{Up: up, Clock: n.clockID})
 }
 
 func (n *neighbour) time() int64 { return epoch + int64(n.now) + int64(float64(n.now)*n.ppm/1e6) }
@@ -225,7 +228,7 @@ func (n *neighbour) send(f frame) {
 // inject sends a frame past the script.
 func (n *neighbour) inject(f frame) {
 	n.after(n.delay, func() {
-		n.core.Receive(n.mono(), n.port, node.Frame{Source: ptp.MAC{2, 0, 0, 0, 1, f[sourceAt+7]}, Payload: f, Stamp: n.clock(), Stamped: true})
+		n.core.Receive(n.mono(), n.port, input.Frame{Source: ptp.MAC{2, 0, 0, 0, 1, f[sourceAt+7]}, Payload: f, Stamp: n.clock(), Stamped: true})
 	})
 }
 
@@ -236,7 +239,7 @@ func (n *neighbour) request(sequence uint16) {
 }
 
 func (n *neighbour) announce(sequence uint16) {
-	if n.leads && n.profile != node.Automotive {
+	if n.leads && n.profile != settings.Automotive {
 		n.send(newAnnounce(n.identity, sequence, 100, n.identity))
 	}
 }

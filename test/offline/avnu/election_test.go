@@ -4,7 +4,7 @@ import (
 	"bytes"
 	"fmt"
 
-	"gptpd/internal/node"
+	"gptpd/internal/node/settings"
 )
 
 func ignoresAnnounce(change func(frame) frame) func(*bench) {
@@ -64,7 +64,7 @@ func passivePort(b *bench) {
 }
 
 func neverLeads(b *bench) {
-	b.start(func(c *node.Config) { c.Domains[0].Priority1 = 255 }, node.Auto)
+	b.start(func(c *settings.Config) { c.Domains[0].Priority1 = 255 }, settings.Auto)
 	n := b.neighbours[0]
 	b.want(len(n.during(10*second, sync)) == 0, "it sends Sync")
 	b.want(!has(n.since(0, announce), func(a heard) bool { return a.frame[priority1At] != 255 || a.frame[classAt] != 255 }), "it stands for election")

@@ -8,21 +8,21 @@ import (
 	"testing"
 	"time"
 
-	"gptpd/internal/node"
+	"gptpd/internal/node/settings"
 )
 
 // procedure is named by Avnu's number where it has one.
 type procedure struct {
 	name     string
-	profiles []node.Profile
+	profiles []settings.Profile
 	try      func(*bench)
 }
 
 // The automotive profile has no Announce, and its ports are always asCapable.
 var (
-	elected    = []node.Profile{node.Standard, node.Milan}
-	automotive = []node.Profile{node.Automotive}
-	all        = []node.Profile{node.Standard, node.Milan, node.Automotive}
+	elected    = []settings.Profile{settings.Standard, settings.Milan}
+	automotive = []settings.Profile{settings.Automotive}
+	all        = []settings.Profile{settings.Standard, settings.Milan, settings.Automotive}
 )
 
 var procedures = []procedure{
@@ -88,7 +88,7 @@ var procedures = []procedure{
 	{"automotive-test-mode", automotive, automotiveTestMode},
 }
 
-func (p procedure) run(profile node.Profile) (failed failure) {
+func (p procedure) run(profile settings.Profile) (failed failure) {
 	defer func() {
 		if cause := recover(); cause != nil {
 			var ours bool
@@ -112,7 +112,7 @@ func TestProcedures(t *testing.T) {
 	for _, p := range procedures {
 		for _, profile := range p.profiles {
 			t.Run(p.name+"/"+string(profile), func(t *testing.T) {
-				deviates := profile == node.Standard && bytes.Contains(firstColumn, []byte("`"+p.name+"`"))
+				deviates := profile == settings.Standard && bytes.Contains(firstColumn, []byte("`"+p.name+"`"))
 				if failed := p.run(profile); failed != "" && !deviates {
 					t.Error(failed)
 				} else if failed == "" && deviates {
@@ -144,7 +144,7 @@ func has(messages []heard, matches func(heard) bool) bool {
 
 // lostAllowed is allowedLostResponses, which 802.1AS-2020 has raised.
 func (b *bench) lostAllowed() int {
-	if b.profile == node.Standard {
+	if b.profile == settings.Standard {
 		return 9
 	}
 	return 3

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"gptpd/internal/node"
+	"gptpd/internal/node/settings"
 	"gptpd/status"
 )
 
@@ -25,7 +25,7 @@ func timesOut(fault func(*neighbour)) func(*bench) {
 		b.want(b.status().Ports[0].SyncTimeouts == before, "it timed out early")
 		b.run(timeout * 6 / 10)
 		b.want(b.status().Ports[0].SyncTimeouts > before, "it has not timed out after %v", b.now-from)
-		b.want(b.profile == node.Automotive || len(n.since(from, announce)) > 0, "it does not announce itself")
+		b.want(b.profile == settings.Automotive || len(n.since(from, announce)) > 0, "it does not announce itself")
 	}
 }
 
@@ -40,7 +40,7 @@ func lateFollowUp(n *neighbour) {
 func grandmastersCorrection(b *bench) {
 	above, below := b.bridge()
 	above.ppm = 31.4159
-	above.leads = b.profile != node.Automotive
+	above.leads = b.profile != settings.Automotive
 	b.run(settled)
 	above.leads = false
 	b.run(20 * second)
@@ -80,7 +80,7 @@ func headers(b *bench) {
 		}
 	}
 	b.wantSpacing(n.since(settled, sync), n.syncInterval)
-	if b.profile != node.Automotive {
+	if b.profile != settings.Automotive {
 		b.wantSpacing(n.since(settled, announce), 0)
 	}
 }
@@ -198,7 +198,7 @@ func automotiveTestMode(b *bench) {
 	quiet.follower().run(second)
 	b.want(len(quiet.neighbours[0].statuses) == 0, "test mode is on by default")
 
-	b.start(func(c *node.Config) { c.TestMode = true }, node.Receiver)
+	b.start(func(c *settings.Config) { c.TestMode = true }, settings.Receiver)
 	n := b.neighbours[0]
 	b.run(second)
 	n.leads = true

@@ -9,6 +9,9 @@ import (
 	"time"
 
 	"gptpd/internal/node"
+	"gptpd/internal/node/action"
+	"gptpd/internal/node/input"
+	"gptpd/internal/node/settings"
 	"gptpd/ptp"
 )
 
@@ -16,7 +19,7 @@ import (
 type host struct {
 	name     byte
 	core     *node.Node
-	config   node.Config
+	config   settings.Config
 	clock    node.ClockID
 	out      []*wire // by port
 	deadline ptp.Mono
@@ -79,7 +82,7 @@ var hashSeed = maphash.MakeSeed()
 func newNetwork(priorities []uint8, cables []string, planted bug) *network {
 	n := &network{bug: planted}
 	for i, priority := range priorities {
-		h := &host{name: 'a' + byte(i), config: node.DefaultConfig(node.Standard)}
+		h := &host{name: 'a' + byte(i), config: settings.DefaultConfig(settings.Standard)}
 		h.config.Identity = ptp.ClockIdentity{2, 7: h.name}
 		h.config.Domains[0].Priority1 = priority
 		// Clocks start seconds apart, so a node that follows the wrong one shows.
@@ -96,7 +99,7 @@ func newNetwork(priorities []uint8, cables []string, planted bug) *network {
 	}
 	for _, h := range n.hosts {
 		for port := range h.out {
-			h.config.Ports = append(h.config.Ports, node.DefaultPort(node.Standard, string(rune('0'+port))))
+			h.config.Ports = append(h.config.Ports, settings.DefaultPort(settings.Standard, string(rune('0'+port))))
 		}
 		h.core = node.New(n.now, h.config, node.Saved{})
 		h.clock = h.core.AttachClock(n.now, node.ClockInfo{
@@ -115,7 +118,7 @@ func (n *network) plug(cable int, up bool) {
 		w.up, w.announces, w.others, w.delivered = up, nil, nil, nil
 	}
 	for _, w := range n.wires[2*cable:][:2] {
-		w.to.core.SetLink(n.now, w.port, node.Link{Up: up, Clock: w.to.clock})
+		w.to.core.SetLink(n.now, w.port, input.Link{Up: up, Clock: w.to.clock})
 		n.drain(w.to)
 	}
 }
@@ -133,21 +136,21 @@ func (n *network) drain(h *host) {
 	}
 }
 
-func (n *network) act(h *host, a *node.Action) {
+func (n *network) act(h *host, a *action.Action) {
 	switch a.Kind {
-	case node.Send:
+	case action.Send:
 		payload := slices.Clone(a.Payload)
 		n.send(h.out[a.Port], payload)
 		if a.Event {
 			h.core.Sent(n.now, a.Port, payload, h.read(n.now))
 		}
-	case node.ReadClock:
+	case action.ReadClock:
 		h.core.ClockRead(n.now, h.clock, node.Reading{At: n.now, Time: h.read(n.now)})
-	case node.Adjust:
+	case action.Adjust:
 		h.setAt, h.setTo, h.frequency = n.now, h.read(n.now).Add(ptp.SpanOf(a.Step)), a.Frequency
 		h.core.Adjusted(n.now, h.clock, node.Outcome{Step: a.Step, Frequency: a.Frequency, Began: n.now, Ended: n.now})
-	case node.SendTestStatus:
-	case node.Notify:
+	case action.SendTestStatus:
+	case action.Notify:
 		n.changed = n.now
 	}
 }
@@ -190,7 +193,7 @@ func (n *network) deliver(w *wire, payload []byte) {
 	head[8], head[9] = byte(w.port), byte(len(payload))
 	_, _ = h.inputs.Write(head[:]) // a hash takes everything
 	_, _ = h.inputs.Write(payload)
-	h.core.Receive(n.now, w.port, node.Frame{Source: ptp.MAC{2, 5: w.from.name}, Payload: payload, Stamp: h.read(n.now), Stamped: true})
+	h.core.Receive(n.now, w.port, input.Frame{Source: ptp.MAC{2, 5: w.from.name}, Payload: payload, Stamp: h.read(n.now), Stamped: true})
 	n.drain(h)
 	if news {
 		n.watchPath(h)
