@@ -7,6 +7,7 @@ import (
 	"gptpd/internal/node"
 	"gptpd/internal/node/forecast"
 	"gptpd/internal/node/settings"
+	"gptpd/internal/node/step"
 	"gptpd/internal/serve/publish"
 	"gptpd/internal/sim"
 	"gptpd/ptp"

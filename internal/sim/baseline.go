@@ -6,7 +6,7 @@ import (
 	"gptpd/servo"
 )
 
-// Baseline is one of the papers' simple servos, for node.Config.Baseline.
+// Baseline is one of the papers' simple servos, for settings.Config.Baseline.
 type Baseline uint8
 
 // The baselines.
