@@ -177,7 +177,7 @@ func TestManualExplainsEveryReasonDropAndAlarm(t *testing.T) {
 func TestManualNamesEveryLogEvent(t *testing.T) {
 	manual := readProject(t, "docs/running.md")
 	neverLogged := []string{"check_stamping", "check_links"}
-	for _, name := range slices.Concat(defined(t, "internal/node", `NoticeKind = "(\w+)"`), defined(t, "internal/daemon", `"event", "(\w+)"`)) {
+	for _, name := range slices.Concat(defined(t, "internal/node/notice", `Kind = "(\w+)"`), defined(t, "internal/daemon", `"event", "(\w+)"`)) {
 		if !slices.Contains(neverLogged, name) && !strings.Contains(manual, "`"+name+"`") && !strings.Contains(manual, "event="+name) {
 			t.Errorf("docs/running.md does not name the event %s", name)
 		}
