@@ -9,5 +9,5 @@
 // folders hold no tests of gptpd: harness is the tests' helper package, and lab
 // is the guest with its NICs, which is also a measuring tool of its own.
 //
-// Tests that take long have the build tag "long".
+// The guest's tests take minutes, and have the build tag "guest". Tests that take longer still, of any kind, have the tag "long".
 package test

@@ -1,3 +1,5 @@
+//go:build guest || long
+
 package guest
 
 import (
@@ -8,6 +10,7 @@ import (
 
 // The build tag "long" runs the whole catalog.
 func TestPairMeetsItsLimits(t *testing.T) {
+	t.Parallel()
 	pair, _ := lab.Named("pair")
 	lab.Test(t, pair)
 }

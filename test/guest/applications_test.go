@@ -1,3 +1,5 @@
+//go:build guest || long
+
 package guest
 
 import (
@@ -48,6 +50,7 @@ func readApplication(t *testing.T, text string) (lines []applicationLine) {
 
 // A C program on node 1 reads the published time. Node 0 leads, and node 2 after it.
 func TestTimeForApplications(t *testing.T) {
+	t.Parallel()
 	program := filepath.Join(t.TempDir(), "application")
 	if output, err := exec.Command(harness.Tool(t, "gcc"), "-O2", "-I../../include", "-o", program, "testdata/application.c").CombinedOutput(); err != nil {
 		t.Fatalf("%v: %s", err, output)

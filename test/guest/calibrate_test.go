@@ -1,3 +1,5 @@
+//go:build guest || long
+
 package guest
 
 import (
@@ -44,6 +46,7 @@ func meanError(series lab.Series) float64 {
 
 // The PHYs put node 1 230 ns behind. Its latencies are wrong by another 40 ns, and it has them for a second speed too.
 func TestCalibrate(t *testing.T) {
+	t.Parallel()
 	const wrong = "[port_defaults]\ningress_latency = \"100ns\"\negress_latency = \"180ns\"\n" +
 		"[[port_defaults.at_speed]]\nspeed = \"10Mbps\"\ningress_latency = \"7ns\"\n"
 	r := lab.Test(t, lab.Scenario{

@@ -1,3 +1,5 @@
+//go:build guest || long
+
 package guest
 
 import (
@@ -13,6 +15,7 @@ import (
 
 // TestCommonFaults has one small network for each fault, all in one guest.
 func TestCommonFaults(t *testing.T) {
+	t.Parallel()
 	unshared := func(n int) lab.Node { return lab.Node{Config: fmt.Sprintf("[[port]]\ninterface = \"n%dp0\"\n", n)} }
 	r := lab.Test(t, lab.Scenario{
 		Links: []lab.Link{{0, 1}, {2, 3}, {4, 5}, {6, 7}, {8, 9}}, Switch: []int{10, 11, 12}, Duration: 14 * time.Second,

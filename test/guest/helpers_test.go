@@ -1,3 +1,5 @@
+//go:build guest || long
+
 package guest
 
 import (

@@ -1,3 +1,5 @@
+//go:build guest || long
+
 package guest
 
 import (
@@ -12,6 +14,7 @@ import (
 
 // TestOddInterfaces has one small network for each kind, all in one guest.
 func TestOddInterfaces(t *testing.T) {
+	t.Parallel()
 	const leader = "[clock]\npriority1 = 100\n"
 	r := lab.Test(t, lab.Scenario{
 		Links: []lab.Link{{0, 1}, {0, 1}, {2, 3}, {4, 5}, {6, 7}, {8, 9}, {9, 10}, {11, 12}}, Duration: 14 * time.Second,
@@ -71,6 +74,7 @@ mv /dev/ptp13 /dev/late`,
 
 // TestSlowBusHoldsUpNoOtherPort gives a bridge a second card whose clock turns slow, and another bridge one that always was.
 func TestSlowBusHoldsUpNoOtherPort(t *testing.T) {
+	t.Parallel()
 	const limit = ptp.Span(10 * time.Millisecond)
 	r := lab.Test(t, lab.Scenario{
 		Links: []lab.Link{{0, 1}, {1, 2}, {2, 3}, {1, 4}, {2, 5}}, Duration: 12 * time.Second,

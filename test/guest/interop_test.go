@@ -1,3 +1,5 @@
+//go:build guest || long
+
 package guest
 
 import (
@@ -11,6 +13,7 @@ import (
 
 // Node 1 has the PHY, between a ptp4l and a gptpd that starts with version 2.1. A second ptp4l ends the chain.
 func TestPHYThatStampsOnlyVersion20(t *testing.T) {
+	t.Parallel()
 	r := lab.Test(t, lab.Scenario{
 		Links: lab.Chain(3), Window: 25 * time.Second, Duration: 30 * time.Second,
 		Nodes:  map[int]lab.Node{0: {Daemon: lab.Ptp4l}, 3: {Daemon: lab.Ptp4l}},

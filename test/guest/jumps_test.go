@@ -1,3 +1,5 @@
+//go:build guest || long
+
 package guest
 
 import (
@@ -12,6 +14,7 @@ import (
 
 // Nodes 2, 3 and 4 hang on the bridge, each with another step policy.
 func TestTimeThatJumps(t *testing.T) {
+	t.Parallel()
 	const (
 		stepper, slewer, holder = 2, 3, 4
 		jump                    = 500 * time.Microsecond

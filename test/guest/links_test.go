@@ -1,3 +1,5 @@
+//go:build guest || long
+
 package guest
 
 import (
@@ -9,7 +11,10 @@ import (
 	"gptpd/test/lab"
 )
 
-func TestLinks(t *testing.T) { testLinks(t, 4, 2) }
+func TestLinks(t *testing.T) {
+	t.Parallel()
+	testLinks(t, 4, 2)
+}
 
 // testLinks takes node 1's link away in each way that Linux has. Node 2 is a fixed receiver.
 func testLinks(t *testing.T, flaps, replugs int) {

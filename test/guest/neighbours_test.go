@@ -1,3 +1,5 @@
+//go:build guest || long
+
 package guest
 
 import (
@@ -11,6 +13,7 @@ import (
 
 // TestNeighboursTimeAgainstTheTruth has a bridge serve two ptp4l, of which one's crystal then runs away, and a gptpd.
 func TestNeighboursTimeAgainstTheTruth(t *testing.T) {
+	t.Parallel()
 	r := lab.Test(t, lab.Scenario{
 		Links: []lab.Link{{0, 1}, {1, 2}, {1, 3}, {1, 4}}, Duration: 46 * time.Second,
 		Nodes: map[int]lab.Node{

@@ -1,3 +1,5 @@
+//go:build guest || long
+
 package guest
 
 import (
@@ -61,6 +63,7 @@ func (c nicChain) keepsRoles(t *testing.T, r *lab.Result) {
 // TestNICBehaviours has a short chain for each way in which real drivers differ
 // from the ideal, all in one guest. The build tag "long" runs each NIC at full length.
 func TestNICBehaviours(t *testing.T) {
+	t.Parallel()
 	s := lab.Scenario{
 		Nodes: map[int]lab.Node{}, Crystal: lab.Crystal{WalkPPB: 3},
 		Window: nicsSettled * time.Second, Duration: nicsEnd * time.Second,
@@ -126,6 +129,7 @@ func TestNICBehaviours(t *testing.T) {
 // The bridge's third port is on a card whose clock takes 3 ms for every call.
 // This has a guest of its own, as other daemons on the one CPU would add to the residence time.
 func TestSlowBusDelaysNoOtherPort(t *testing.T) {
+	t.Parallel()
 	const bridge, station, slowStation, slowClock = 1, 2, 3, 3
 	r := lab.Test(t, lab.Scenario{
 		Links: []lab.Link{{0, bridge}, {bridge, station}, {bridge, slowStation}}, Duration: 15 * time.Second,

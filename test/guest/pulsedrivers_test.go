@@ -1,3 +1,5 @@
+//go:build guest || long
+
 package guest
 
 import (
@@ -36,6 +38,7 @@ done 1<> %[2]s &`, clock+2, fifo)
 
 // The even nodes take the same receiver's pulses, and the odd ones make pulses, each on a driver with other faults.
 func TestPinsOfOddDrivers(t *testing.T) {
+	t.Parallel()
 	const receiver = 6
 	const refusesStart, raisesStart, losesPins = 1, 2, 4
 	cm4 := lab.CM4
@@ -99,6 +102,7 @@ func TestPinsOfOddDrivers(t *testing.T) {
 
 // stmmac's coarse period has the pulses tied to the second again every 1.25 s, and sja1105 cannot do it.
 func TestThirtyHertzStaysTiedToTheSecond(t *testing.T) {
+	t.Parallel()
 	const first, last, phase = 4, 12, 5 * time.Millisecond
 	camera := "frequency = \"30Hz\"\nphase = \"5ms\""
 	s := lab.Scenario{

@@ -1,3 +1,5 @@
+//go:build guest || long
+
 package guest
 
 import (
@@ -15,6 +17,7 @@ done) &`
 
 // The bridge has 48 ports and one core. Only two of its neighbours run a daemon, to keep this short; a long test has them all.
 func TestReadersHoldUpNoSync(t *testing.T) {
+	t.Parallel()
 	const ports, from, to, limit = 48, 4, 7, 10 * time.Millisecond
 	s := lab.Scenario{
 		Links: lab.Chain(2), Duration: (to + 1) * time.Second,

@@ -1,3 +1,5 @@
+//go:build guest || long
+
 package guest
 
 import (
@@ -28,6 +30,7 @@ type bugReport struct {
 }
 
 func TestDoctorReportsOnNICs(t *testing.T) {
+	t.Parallel()
 	r := lab.Test(t, lab.Scenario{
 		Links: []lab.Link{{0, 1}, {2, 3}, {4, 5}}, Duration: 8 * time.Second, Ignore: []int{2, 3, 4},
 		Nodes: map[int]lab.Node{

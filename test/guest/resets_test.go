@@ -1,3 +1,5 @@
+//go:build guest || long
+
 package guest
 
 import (
@@ -10,6 +12,7 @@ import (
 
 // TestResets has a pair of nodes for each way in which a driver puts its clock out of action, all in one guest.
 func TestResets(t *testing.T) {
+	t.Parallel()
 	const began, mended, end = 5, 11, 13
 	s := lab.Scenario{Nodes: map[int]lab.Node{}, Duration: end * time.Second}
 	pair := func() nicChain { return addChain(&s, lab.I210, lab.I210) }

@@ -1,3 +1,5 @@
+//go:build guest || long
+
 package guest
 
 import (
@@ -48,4 +50,7 @@ func serveTwoSensors(t *testing.T, nic lab.NIC) {
 	logSensors(t, r, 30, 45, 2, 3)
 }
 
-func TestSensorsFollowOverEthernetAndUDP(t *testing.T) { serveTwoSensors(t, lab.I210) }
+func TestSensorsFollowOverEthernetAndUDP(t *testing.T) {
+	t.Parallel()
+	serveTwoSensors(t, lab.I210)
+}

@@ -1,3 +1,5 @@
+//go:build guest || long
+
 package guest
 
 import (
@@ -11,6 +13,7 @@ import (
 
 // TestTimestampingModes has one small network for each mode, all in one guest.
 func TestTimestampingModes(t *testing.T) {
+	t.Parallel()
 	const end = 20
 	both := lab.NIC{Port: lab.Settings{"one_step": 1}}
 	r := lab.Test(t, lab.Scenario{

@@ -1,3 +1,5 @@
+//go:build guest || long
+
 package guest
 
 import (
@@ -12,6 +14,7 @@ import (
 
 // One bridge, node 1, suffers each fault in turn.
 func TestTimestampFaults(t *testing.T) {
+	t.Parallel()
 	const bounce = "nic port n1p0 carrier 0; sleep 0.2; nic port n1p0 carrier 1"
 	r := lab.Test(t, lab.Scenario{
 		Links: lab.Chain(2), Duration: 66 * time.Second,

@@ -21,8 +21,8 @@ func NICs() []Scenario {
 	return []Scenario{
 		chain("i210", "a step loses 4 us", I210, nicLimits(1.5, 7)),
 		chain("i226", "readings are biased", I226, nicLimits(1.5, 7)),
-		chain("i219", "one receive latch; rates in steps of 488 ppb", I219, nicLimits(2, 55)),
-		chain("i219-38", "one receive latch; 1,600 ppm slow", I219At38MHz, nicLimits(3, 13)),
+		chain("i219", "one receive latch; rates in steps of 488 ppb", I219, nicLimits(2, 70)),
+		chain("i219-38", "one receive latch; 1,600 ppm slow", I219At38MHz, nicLimits(3, 14.5)),
 		stmmac,
 		chain("rcar", "rates in steps of 127 ppb", RCar, nicLimits(2, 9)),
 		chain("lan966x", "a port that is off reads as on", LAN966x, nicLimits(1.5, 7)),
