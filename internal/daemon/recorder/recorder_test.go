@@ -8,6 +8,7 @@ import (
 	"runtime"
 	"slices"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
@@ -53,6 +54,8 @@ type rig struct {
 	logger    *slog.Logger
 	// disk holds up the writer's start until it is closed.
 	disk chan struct{}
+	// ticking guards now, which the writer reads when it logs.
+	ticking sync.Mutex
 }
 
 const (
@@ -74,6 +77,8 @@ func newRig(t *testing.T, path string) *rig {
 		return &status.Snapshot{Sync: r.node.sync, Alarms: r.node.alarms}
 	}})
 	r.clocks = func() (uptime, origin time.Duration) {
+		r.ticking.Lock()
+		defer r.ticking.Unlock()
 		return time.Duration(r.now).Truncate(time.Millisecond), r.origin
 	}
 	r.logger = r.Listen(slog.New(slog.NewTextHandler(&r.log, &slog.HandlerOptions{Level: slog.LevelWarn})))
@@ -103,7 +108,9 @@ func (r *rig) sync(offset ptp.Span) {
 }
 
 func (r *rig) tick() {
+	r.ticking.Lock()
 	r.now = r.now.Add(syncInterval)
+	r.ticking.Unlock()
 	r.sync(1)
 	r.Turn(r.now, &r.node)
 }
