@@ -83,8 +83,6 @@ func newLinks(given *config.Config, log *slog.Logger) *links {
 		events: make(chan []nic.Event, 1), inspections: make(chan inspection, 2*len(given.NICs)),
 	}
 	k.keeper = newKeeper(k)
-	// Link events tell of most changes, and the node asks for a look when a port's timestamps or clock go wrong.
-	k.keeper.watched = true
 	k.steer.Store(given.Node.Clock.Steer)
 	for i, port := range given.Node.Ports {
 		k.ports = append(k.ports, link{name: port.Interface, settings: given.NICs[i], launch: port.LaunchLead != 0, udp: port.Protocol == settings.IEEE1588UDP4})
@@ -178,7 +176,14 @@ func (k *links) mend(ctx context.Context) bool {
 		k.lookedAt = now
 		k.refreshWhere(ctx, k.outdated)
 	}
+	// Link events tell of most changes, and the node asks for a look when a port's timestamps or clock go wrong.
+	k.keeper.watched = !slices.ContainsFunc(k.ports, link.mayGetClock)
 	return !slices.ContainsFunc(k.ports, link.unsettled)
+}
+
+// mayGetClock reports whether a port makes do with software timestamps, and its driver could bring a clock with no event.
+func (p link) mayGetClock() bool {
+	return p.err == nil && p.clock == nil && p.info.Up && !p.info.Virtual && p.settings.Timestamping != config.SoftwareTimestamps
 }
 
 // unsettled reports whether a port lacks something that may come with no event, as when udev has yet to see to its clock.

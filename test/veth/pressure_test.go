@@ -51,8 +51,10 @@ func checkFlood(w *harness.World, next func(buffer []byte) []byte, keys ...strin
 	grown, s, now := bridge.MemoryKiB()-memory, bridge.Status(), station.Status()
 	took, overflow := time.Since(began), int(s.Ports[2].Dropped["overflow"])
 	w.Logf("%d frames in %v, of which %d overflowed; memory grew by %d KiB", sent, took, overflow, grown)
-	if limit := int(took.Seconds()*daemonpkg.MaxFrameRate) + 2000; overflow == 0 || sent-overflow > limit {
-		w.Errorf("it read %d frames, over its limit of %d", sent-overflow, limit)
+	// Frames that still wait in the socket have not been read. One that has been is received, or dropped, or both.
+	read := max(total(s.Ports[2].Received), total(s.Ports[2].Dropped)-overflow)
+	if limit := int(took.Seconds()*daemonpkg.MaxFrameRate) + 2000; overflow == 0 || read == 0 || read > limit {
+		w.Errorf("it read %d frames, where its limit is %d", read, limit)
 	}
 	if grown > 2048 {
 		w.Error("memory is not flat")
@@ -157,4 +159,11 @@ func TestStalledReadersDelayNoSync(t *testing.T) {
 			w.Errorf("it exited with %d", code)
 		}
 	})
+}
+
+func total(counts map[string]uint64) (sum int) {
+	for _, count := range counts {
+		sum += int(count)
+	}
+	return sum
 }
