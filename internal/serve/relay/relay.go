@@ -28,7 +28,7 @@ const (
 	// repeatAfter tells a client that asks again from a copy that took a way of the same length.
 	// Each run of pmc starts from sequenceId 0, and lasts at least 100 ms.
 	repeatAfter = 90 * time.Millisecond
-	// recentReplies is the size of the table that finds a reply's copies.
+	// recentReplies is how many replies are remembered at least, to find their copies.
 	recentReplies = 4096
 )
 
@@ -73,10 +73,11 @@ type Relay struct {
 	// paidUntil has, for each Origin, the time by which its requests so far would have come at RequestRate.
 	paidUntil []ptp.Mono
 	routes    map[Exchange]route
-	// replies holds hashes. If a reply is pushed out before its copy comes, the count of hops still ends that.
-	replies [recentReplies]uint64
-	seed    maphash.Seed
-	queues  []queue
+	// replies holds hashes, and olderReplies those from before it was last full.
+	// If a reply is forgotten before its copy comes, the count of hops still ends that.
+	replies, olderReplies map[uint64]bool
+	seed                  maphash.Seed
+	queues                []queue
 	// queued counts the bytes in all of the queues.
 	queued int
 	// latest is when the last message was taken.
@@ -94,7 +95,7 @@ type route struct {
 func New(ports int, link func(port int) Link) *Relay {
 	return &Relay{
 		link: link, paidUntil: make([]ptp.Mono, ownOrigins+ports), routes: map[Exchange]route{},
-		seed: maphash.MakeSeed(), queues: make([]queue, ports),
+		replies: map[uint64]bool{}, seed: maphash.MakeSeed(), queues: make([]queue, ports),
 	}
 }
 
@@ -164,8 +165,7 @@ func (r *Relay) takeReply(now ptp.Mono, from Origin, m Message) Verdict {
 		return Ignored
 	}
 	hash := r.hash(m, back)
-	seen := &r.replies[hash%recentReplies]
-	if *seen == hash {
+	if r.replies[hash] || r.olderReplies[hash] {
 		return Ignored
 	}
 	verdict := Own
@@ -173,9 +173,17 @@ func (r *Relay) takeReply(now ptp.Mono, from Origin, m Message) Verdict {
 		verdict = r.pass(int(back.from), m)
 	}
 	if verdict != Limited {
-		*seen = hash
+		r.remember(hash)
 	}
 	return verdict
+}
+
+func (r *Relay) remember(reply uint64) {
+	if len(r.replies) == recentReplies {
+		r.olderReplies = r.replies
+		r.replies = map[uint64]bool{}
+	}
+	r.replies[reply] = true
 }
 
 // hash covers all of a reply but its hops, and differs each time that its request is repeated.
