@@ -83,16 +83,33 @@ func TestSlowBusHoldsUpNoOtherPort(t *testing.T) {
 		Setup: "nic set 4 bracket_pct 1; nic set 6 bracket_pct 1; nic set 4 bus_ns 3000000",
 		Events: []lab.Event{
 			lab.At(4, "nic set 6 bus_ns 3000000"),
+			lab.At(6, statuses("slow", 2)),
 			lab.At(11, statuses("end", 1, 2)),
 		},
 	})
-	for _, node := range []int{1, 2} {
+	// The two calls that show a clock to have turned slow hold up the loop, and with it any Sync that is then on its way.
+	const twoCalls = ptp.Span(2 * 3 * 3 * time.Millisecond)
+	turning := inState(t, r, "slow", 2, status.Locked).Ports[1].Residence
+	if turning.Max > limit+twoCalls {
+		t.Errorf("node 2 has residence up to %v while its clock turns slow", turning.Max)
+	}
+	for node, excused := range map[int]uint64{1: 0, 2: countOver(&turning, limit)} {
 		s := inState(t, r, "end", node, status.Locked)
 		residence := s.Ports[1].Residence.Max
 		t.Logf("node %d: residence up to %v", node, residence)
-		if residence == 0 || residence > limit || s.Clocks[0].Slow || !s.Clocks[1].Slow {
+		if residence == 0 || countOver(&s.Ports[1].Residence, limit) > excused || s.Clocks[0].Slow || !s.Clocks[1].Slow {
 			t.Errorf("node %d has residence up to %v, with clocks %+v", node, residence, s.Clocks)
 		}
 	}
 	follow(t, r, 3, 12, 1, 2, 3)
+}
+
+// countOver returns how many of a histogram's samples may be over a limit.
+func countOver(h *status.Histogram, limit ptp.Span) (count uint64) {
+	for i, n := range h.Counts {
+		if i >= len(h.Bounds) || h.Bounds[i] > limit {
+			count += n
+		}
+	}
+	return count
 }
