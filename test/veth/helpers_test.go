@@ -12,7 +12,7 @@ import (
 
 func TestMain(m *testing.M) {
 	// The tests mostly wait, so more of them than cores can run at once.
-	_ = flag.Set("test.parallel", "4")
+	_ = flag.Set("test.parallel", "7")
 	flag.Parse()
 	os.Exit(harness.Main(m))
 }
