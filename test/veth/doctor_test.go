@@ -9,6 +9,7 @@ import (
 )
 
 func TestDoctorOnVeth(t *testing.T) {
+	t.Parallel()
 	out := harness.Script(t, `
 echo 1 > /proc/sys/net/ipv6/conf/default/disable_ipv6 || true
 save nothing gptpd doctor

@@ -12,6 +12,7 @@ import (
 func squeezed(text string) string { return strings.Join(strings.Fields(text), " ") + " " }
 
 func TestPmc(t *testing.T) {
+	t.Parallel()
 	want := map[string]string{
 		"DEFAULT_DATA_SET":             "twoStepFlag 1 slaveOnly 0 numberPorts 2 priority1 248 clockClass",
 		"CURRENT_DATA_SET":             "stepsRemoved 1 offsetFromMaster",
